@@ -1,0 +1,33 @@
+PYTHON ?= python3
+PORT ?= 8000
+PIP = .venv/bin/python -m pip --disable-pip-version-check
+
+.PHONY: run test check install pin
+
+run: .venv/installed
+	@exec .venv/bin/python manage.py serve --demo --port $(PORT)
+
+test: .venv/installed
+	.venv/bin/python -m pytest -n 2 --dist loadfile
+
+check: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+	.venv/bin/python manage.py makemigrations --check --dry-run
+
+install: .venv/installed
+
+.venv/installed: requirements.txt pyproject.toml cli/pyproject.toml package-lock.json $(wildcard assets/*.*)
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Partkeep needs Python 3.11 or newer. Run: make PYTHON=python3.11")'
+	@echo "Installing into .venv. The first time takes a few minutes."
+	@test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	@$(PIP) install --quiet --requirement requirements.txt
+	@$(PIP) install --quiet --no-deps --editable . --editable cli
+	@touch $@
+
+# Rewrites requirements.txt from the two pyproject.toml files. It needs uv.
+pin:
+	uv pip compile pyproject.toml cli/pyproject.toml --group dev --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command "make pin" --quiet --output-file requirements.txt

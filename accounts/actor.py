@@ -1,0 +1,158 @@
+"""Who is acting, and what they may do. This is Python's half of `sql/principal.sql`."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+from uuid import UUID
+
+from django.db.models import Model
+
+from accounts.errors import Denied
+from accounts.models import Permission, Tenant, User, Workspace
+from accounts.models.roles import PLATFORM_ADMIN, WORKSPACE_ADMIN
+from accounts.rls import call
+
+# A password sign-in covers every permission, and the things that only a person may do.
+PERSON_SCOPES = ("*", "person")
+# These count only when the role is held tenant-wide.
+TENANT_WIDE_PERMISSIONS = frozenset({"tenant.admin.manage"})
+
+
+@dataclass(frozen=True)
+class HeldRole:
+    name: str
+    rank: int
+    workspace_id: UUID | None
+    permissions: frozenset[str]
+
+    @property
+    def standing(self) -> int:
+        """A tenant-wide admin outranks a workspace's own admin."""
+        return self.rank + (self.name == WORKSPACE_ADMIN and self.workspace_id is None)
+
+
+@dataclass(frozen=True)
+class Actor:
+    """A user in their active tenant, as the database described them for this request."""
+
+    user: User | None
+    tenant: Tenant
+    roles: tuple[HeldRole, ...]
+    workspace_ids: tuple[UUID, ...]
+    # The names that front ends know permissions by.
+    aliases: dict[str, str] = field(default_factory=dict)
+    scopes: tuple[str, ...] = PERSON_SCOPES
+    credential: str = ""
+    address: str | None = None
+    settings: dict[UUID | None, Any] = field(default_factory=dict, compare=False)
+
+    @classmethod
+    def load(cls, user_id: UUID, tenant_slug: str | None = None, **known: Any) -> Self | None:
+        """None for someone who is deactivated or has no role anywhere. Needs service access.
+
+        If they can't act in the named tenant, the answer is for one where they can.
+        """
+        facts = call("describe_caller", user_id, tenant_slug)
+        if facts is None:
+            return None
+        roles = tuple(
+            HeldRole(
+                name=held["role"],
+                rank=held["rank"],
+                workspace_id=held["workspace"] and UUID(held["workspace"]),
+                permissions=frozenset(held["permissions"]),
+            )
+            for held in facts["roles"]
+        )
+        return cls(
+            user=_instance(User, facts["user"]),
+            tenant=_instance(Tenant, facts["tenant"]),
+            roles=roles,
+            workspace_ids=tuple(UUID(workspace) for workspace in facts["workspaces"]),
+            aliases=facts["aliases"],
+            **known,
+        )
+
+    @classmethod
+    def system(cls, tenant: Tenant, credential: str) -> Self:
+        """An operator's command. It holds everything, and works only under service access."""
+        everything = frozenset(Permission.objects.values_list("name", flat=True))
+        workspaces = tuple(Workspace.objects.filter(tenant=tenant).values_list("pk", flat=True))
+        role = HeldRole(PLATFORM_ADMIN, 100, None, everything)
+        return cls(None, tenant, (role,), workspaces, credential=credential)
+
+    @classmethod
+    def job(cls, tenant: Tenant, name: str) -> Self:
+        """A worker, as the audit log names it. It holds nothing."""
+        return cls(None, tenant, (), (), credential=f"job:{name}")
+
+    @property
+    def user_id(self) -> UUID | None:
+        return self.user.pk if self.user else None
+
+    @property
+    def person(self) -> User:
+        if self.user is None:
+            raise Denied("Only a person can do this.")
+        return self.user
+
+    @property
+    def in_person(self) -> bool:
+        return "person" in self.scopes
+
+    @property
+    def role(self) -> str:
+        """The tenant-wide role or, without one, the highest role in a workspace."""
+        return max(self.roles, key=lambda held: (held.workspace_id is None, held.rank)).name
+
+    @property
+    def is_platform_admin(self) -> bool:
+        return any(held.name == PLATFORM_ADMIN for held in self.roles)
+
+    @cached_property
+    def permissions(self) -> frozenset[str]:
+        """What the actor holds in at least one place."""
+        names = {name for held in self.roles for name in held.permissions}
+        return frozenset(name for name in names if self._places_with(name))
+
+    @cached_property
+    def own_workspace_ids(self) -> list[UUID]:
+        """The workspaces that any of the actor's roles reach."""
+        return self._expand({held.workspace_id for held in self.roles})
+
+    def workspaces_with(self, permission: str) -> list[UUID]:
+        return self._expand(self._places_with(permission))
+
+    def can(self, permission: str, workspace_id: UUID | None) -> bool:
+        """With no workspace, the question is about the whole tenant."""
+        places = self._places_with(permission)
+        if workspace_id is None:
+            return None in places
+        return workspace_id in places or (None in places and workspace_id in self.workspace_ids)
+
+    def can_on_platform(self, permission: str) -> bool:
+        return self.is_platform_admin and self.can(permission, None)
+
+    def require(self, permission: str, workspace_id: UUID | None) -> None:
+        if not self.can(permission, workspace_id):
+            raise Denied(permission=permission)
+
+    def standing(self, workspace_id: UUID | None) -> int:
+        reaching = [held for held in self.roles if held.workspace_id in {None, workspace_id}]
+        return max((held.standing for held in reaching), default=0)
+
+    def _places_with(self, permission: str) -> set[UUID | None]:
+        covering = {"*", permission, "read" if permission.endswith(".read") else "*"}
+        if covering.isdisjoint(self.scopes):
+            return set()
+        places = {held.workspace_id for held in self.roles if permission in held.permissions}
+        return places & {None} if permission in TENANT_WIDE_PERMISSIONS else places
+
+    def _expand(self, places: set[UUID | None]) -> list[UUID]:
+        return [each for each in self.workspace_ids if None in places or each in places]
+
+
+def _instance(model: type[Model], row: dict[str, Any]) -> Any:
+    fields = [each for each in model._meta.concrete_fields if each.attname in row]
+    values = [each.to_python(row[each.attname]) for each in fields]
+    return model.from_db("default", [each.attname for each in fields], values)

@@ -1,0 +1,166 @@
+"""What every model's admin shares: the caller's rows, the caller's rights, and the audit log."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar
+from uuid import UUID
+
+from django.contrib import admin
+from django.contrib.admin.utils import get_model_from_relation, unquote
+from django.core.exceptions import ValidationError
+from django.core.paginator import Paginator
+from django.db.models import Model, QuerySet
+from django.forms import ModelForm
+from django.http import Http404, HttpRequest, HttpResponse
+from django.template.response import TemplateResponse
+
+from accounts import audit
+from accounts.actor import Actor
+from accounts.errors import Conflict, Denied, Invalid
+from accounts.mirror import allowed, require, rules_for, visible
+from accounts.models import AuditEvent
+from accounts.pages import actor_of
+
+M = TypeVar("M", bound=Model)
+COUNT_UP_TO = 10_000
+HISTORY_LENGTH = 200
+
+
+class ScopedFilter(admin.RelatedFieldListFilter):
+    """Offers only rows that the caller can see."""
+
+    def field_choices(self, field: Any, request: HttpRequest, model_admin: Any) -> list[Any]:
+        rows = visible(actor_of(request), get_model_from_relation(field))
+        return [(row.pk, str(row)) for row in rows[:200]]
+
+
+class BoundedPaginator(Paginator[Any]):
+    """Counting a million rows would be most of the page's time. Filters reach the rest."""
+
+    @cached_property
+    def count(self) -> int:
+        rows: Any = self.object_list
+        return int(rows.order_by().values("pk")[:COUNT_UP_TO].count())
+
+
+class ScopedAdmin(admin.ModelAdmin[M]):
+    """Read-only, until a subclass says what can be added, edited or deleted."""
+
+    add_fields: ClassVar[Sequence[str]] = ()
+    edit_fields: ClassVar[Sequence[str]] = ()
+    hidden_fields: ClassVar[Sequence[str]] = ()
+    deletable = False
+
+    ordering: ClassVar[Any] = ["-pk"]
+    paginator = BoundedPaginator
+    show_full_result_count = False
+    show_facets = admin.ShowFacets.NEVER
+    list_per_page = 50
+    view_on_site = False
+
+    def create(self, actor: Actor, values: dict[str, Any]) -> M:
+        """Call the function that the API calls, with the values of `add_fields`."""
+        raise NotImplementedError
+
+    def change(self, actor: Actor, row: M, form: ModelForm[M]) -> None:
+        require(actor, "update", row)
+        row.save(update_fields=form.changed_data)
+        old = {name: str(form.initial.get(name)) for name in form.changed_data}
+        new = {name: str(form.cleaned_data[name]) for name in form.changed_data}
+        audit.record(actor, f"{self.opts.model_name}.edited", row, old=old, new=new)
+
+    def remove(self, actor: Actor, row: M) -> None:
+        require(actor, "delete", row)
+        audit.record(actor, f"{self.opts.model_name}.deleted", row)
+        row.delete()
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[M]:
+        return visible(actor_of(request), self.model).order_by(*self.ordering)
+
+    def has_module_permission(self, request: HttpRequest) -> bool:
+        return self.admin_site.has_permission(request)
+
+    def has_view_permission(self, request: HttpRequest, obj: M | None = None) -> bool:
+        return self.admin_site.has_permission(request)
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        needed = rules_for(self.model).create
+        return bool(self.add_fields) and (not needed or needed in actor_of(request).permissions)
+
+    def has_change_permission(self, request: HttpRequest, obj: M | None = None) -> bool:
+        return bool(self.edit_fields) and (obj is None or allowed(actor_of(request), "update", obj))
+
+    def has_delete_permission(self, request: HttpRequest, obj: M | None = None) -> bool:
+        return self.deletable and obj is not None and allowed(actor_of(request), "delete", obj)
+
+    def get_fields(self, request: HttpRequest, obj: M | None = None) -> Any:
+        if obj is None:
+            return list(self.add_fields)
+        hidden = {"id", *self.hidden_fields, *rules_for(self.model).secret_fields}
+        stored = [field.name for field in self.opts.fields if field.name not in hidden]
+        stored.sort(key=lambda name: name == "created_at")
+        return self.fields or [*stored, *self.readonly_fields]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: M | None = None) -> Any:
+        if obj is None:
+            return []
+        return [name for name in self.get_fields(request, obj) if name not in self.edit_fields]
+
+    def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        kwargs.setdefault("queryset", visible(actor_of(request), db_field.related_model))
+        return super().formfield_for_foreignkey(db_field, request, **kwargs)
+
+    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        field: Any = super().formfield_for_dbfield(db_field, request, **kwargs)
+        if field and hasattr(field.widget, "can_add_related"):
+            field.widget = field.widget.widget  # Without the row of pop-up icons.
+        return field
+
+    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        try:
+            return super().changeform_view(request, *args, **kwargs)
+        except (Invalid, Conflict, Denied) as refusal:
+            # Nothing was saved. Show the form again as it was filled in, with the reason.
+            request.refusal = refusal  # type: ignore[attr-defined]
+            return super().changeform_view(request, *args, **kwargs)
+
+    def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        form = super().get_form(request, *args, **kwargs)
+        if refusal := getattr(request, "refusal", None):
+
+            def clean(self: Any) -> None:
+                raise ValidationError(refusal.message)
+
+            return type(form.__name__, (form,), {"clean": clean})
+        return form
+
+    def save_form(self, request: HttpRequest, form: Any, change: bool) -> Any:
+        row = super().save_form(request, form, change)
+        return row if change else self.create(actor_of(request), form.cleaned_data)
+
+    def save_model(self, request: HttpRequest, obj: M, form: Any, change: bool) -> None:
+        if change and form.has_changed():
+            self.change(actor_of(request), obj, form)
+
+    def delete_model(self, request: HttpRequest, obj: M) -> None:
+        self.remove(actor_of(request), obj)
+
+    def history_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> Any:
+        row = self.get_object(request, unquote(object_id))
+        if row is None:
+            raise Http404
+        target = row.pk if isinstance(row.pk, UUID) else UUID(int=0)
+        events = visible(actor_of(request), AuditEvent).filter(target_id=target).order_by("-id")
+        return self.page(
+            request, "admin/history.html", f"History of {row}", events=events[:HISTORY_LENGTH]
+        )
+
+    def page(self, request: HttpRequest, template: str, title: str, **context: Any) -> HttpResponse:
+        request.current_app = self.admin_site.name
+        shared = {**self.admin_site.each_context(request), "opts": self.opts, "title": title}
+        return TemplateResponse(request, template, {**shared, **context})
+
+    def _not_logged(self, *args: Any, **kwargs: Any) -> Any:
+        """The audit log takes the place of Django's own."""
+
+    log_addition = log_change = log_deletions = _not_logged

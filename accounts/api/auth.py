@@ -1,0 +1,61 @@
+from dataclasses import asdict
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts import sessions, signin
+from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.visitors import Visitor
+
+
+class Grant(serializers.Serializer[None]):
+    grant_type = serializers.ChoiceField(["password", "refresh_token"])
+    email = serializers.CharField(required=False, max_length=254)
+    password = serializers.CharField(required=False, max_length=1000, trim_whitespace=False)
+    refresh_token = serializers.CharField(required=False, max_length=1000)
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        needed = ["email", "password"] if attrs["grant_type"] == "password" else ["refresh_token"]
+        if missing := [name for name in needed if name not in attrs]:
+            raise serializers.ValidationError(dict.fromkeys(missing, "This field is required."))
+        return attrs
+
+
+class Tokens(serializers.Serializer[None]):
+    access_token = serializers.CharField()
+    refresh_token = serializers.CharField()
+    expires_at = serializers.IntegerField(help_text="When the access token expires, in Unix time.")
+    token_type = serializers.CharField()
+
+
+class Token(Endpoint):
+    authentication_classes = ()
+    permission_classes = ()
+
+    @extend_schema(request=Grant, responses=Tokens)
+    def post(self, request: Request) -> Response:
+        """Exchange a password, or a refresh token, for tokens. A refresh token works once."""
+        grant = self.body(Grant)
+        if grant["grant_type"] == "password":
+            pair = signin.sign_in_for_tokens(
+                email=grant["email"],
+                password=grant["password"],
+                visitor=Visitor.of(request._request),
+            )
+        else:
+            pair = signin.refresh(refresh_token=grant["refresh_token"])
+        body = {**asdict(pair), "token_type": "bearer"}
+        return Response(body, headers={"Cache-Control": "no-store"})
+
+
+class Logout(Endpoint):
+    needs = {"POST": ANYONE_SIGNED_IN}
+
+    @extend_schema(request=None, responses={204: None})
+    def post(self, request: Request) -> Response:
+        """End the caller's session, with its access and refresh tokens."""
+        sessions.end(actor=self.actor, session_id=sessions.current_id(self.actor))
+        return Response(status=204)

@@ -1,0 +1,56 @@
+"""The base of every API route."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, TypeVar
+
+from django.db.models import Model, QuerySet
+from rest_framework.generics import GenericAPIView
+from rest_framework.response import Response
+from rest_framework.serializers import BaseSerializer
+
+from accounts import mirror
+from accounts.actor import Actor
+from accounts.pages import actor_of
+
+M = TypeVar("M", bound=Model)
+
+# For a route whose rows, or whose action, decide everything.
+ANYONE_SIGNED_IN: tuple[str, ...] = ()
+
+
+class Endpoint(GenericAPIView[Any]):
+    """`needs` maps each method to the permissions of which the caller must hold one.
+
+    A method that it leaves out is closed.
+    """
+
+    needs: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    ordering = "id"
+    error_extras: ClassVar[Mapping[str, Any]] = {}
+
+    @property
+    def actor(self) -> Actor:
+        return actor_of(self.request._request)
+
+    def body(self, shape: type[BaseSerializer[Any]], *, partial: bool = False) -> dict[str, Any]:
+        return _validated(shape(data=self.request.data, partial=partial))
+
+    def query(self, shape: type[BaseSerializer[Any]]) -> dict[str, Any]:
+        return _validated(shape(data=self.request.query_params))
+
+    def row(self, model: type[M], **lookup: Any) -> M:
+        """The row that the URL names, checked for this method."""
+        row = mirror.find(self.actor, model, **lookup)
+        self.check_object_permissions(self.request, row)
+        return row
+
+    def listing(
+        self, rows: QuerySet[Any], shape: type[BaseSerializer[Any]], **context: Any
+    ) -> Response:
+        page = self.paginate_queryset(rows)
+        return self.get_paginated_response(shape(page, many=True, context=context).data)
+
+
+def _validated(serializer: BaseSerializer[Any]) -> dict[str, Any]:
+    serializer.is_valid(raise_exception=True)
+    return dict(serializer.validated_data)

@@ -1,0 +1,74 @@
+import json
+from collections.abc import Iterable, Mapping
+from typing import IO, Any, NoReturn
+
+from django.conf import settings
+from rest_framework.negotiation import BaseContentNegotiation
+from rest_framework.parsers import BaseParser, JSONParser
+from rest_framework.renderers import BaseRenderer
+from rest_framework.request import Request
+
+from accounts.errors import Invalid, TooLarge
+
+DEEPEST_NESTING = 16
+
+
+class BoundedJSONParser(JSONParser):
+    """A JSON object of bounded size and depth, holding only text that PostgreSQL can store."""
+
+    def parse(
+        self,
+        stream: IO[Any],
+        media_type: str | None = None,
+        parser_context: Mapping[str, Any] | None = None,
+    ) -> dict[str, Any]:
+        limit = settings.DATA_UPLOAD_MAX_MEMORY_SIZE
+        declared = (parser_context or {})["request"].META.get("CONTENT_LENGTH") or 0
+        if int(declared) > limit or len(body := stream.read(limit + 1)) > limit:
+            raise TooLarge(f"A request's body is at most {limit // 2**20} MB.")
+        try:
+            data = json.loads(body, parse_constant=_refuse_constant)
+        except RecursionError as error:
+            raise _too_deep() from error
+        except ValueError as error:
+            raise Invalid(f"The body is not JSON: {error}.") from error
+        if not isinstance(data, dict):
+            raise Invalid("The body must be a JSON object.")
+        _check(data, depth=1)
+        return data
+
+
+def _check(value: Any, depth: int) -> None:
+    if isinstance(value, str):
+        if "\0" in value or not (value.isascii() or _is_unicode(value)):
+            raise Invalid("Text can't hold a NUL character or half a surrogate pair.")
+    elif isinstance(value, dict | list):
+        if depth > DEEPEST_NESTING:
+            raise _too_deep()
+        for item in [*value, *value.values()] if isinstance(value, dict) else value:
+            _check(item, depth + 1)
+
+
+def _is_unicode(text: str) -> bool:
+    return text.encode(errors="replace").decode() == text
+
+
+def _too_deep() -> Invalid:
+    return Invalid(f"The body nests more than {DEEPEST_NESTING} levels deep.")
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(f"{name} is not a number")
+
+
+class AlwaysJSON(BaseContentNegotiation):
+    """JSON in and out, whatever the headers say, so that a bare `curl -d` works."""
+
+    def select_parser(self, request: Request, parsers: Iterable[BaseParser]) -> BaseParser:
+        return next(iter(parsers))
+
+    def select_renderer(
+        self, request: Request, renderers: Iterable[BaseRenderer], format_suffix: str | None = None
+    ) -> tuple[BaseRenderer, str]:
+        renderer = next(iter(renderers))
+        return renderer, renderer.media_type

@@ -1,0 +1,40 @@
+"""Writes the audit log, in the transaction of the change that it describes."""
+
+from collections.abc import Iterable
+from typing import Any
+from uuid import UUID
+
+from django.db.models import Model
+
+from accounts.actor import Actor
+from accounts.models import AuditEvent, Workspace
+
+
+def record(actor: Actor, action: str, target: Model | None = None, /, **details: Any) -> None:
+    event(actor, action, target, **details).save(force_insert=True)
+
+
+def record_all(events: Iterable[AuditEvent]) -> None:
+    AuditEvent.objects.bulk_create(events)
+
+
+def event(actor: Actor, action: str, target: Model | None = None, /, **details: Any) -> AuditEvent:
+    row = AuditEvent(
+        tenant_id=actor.tenant.pk,
+        actor_id=actor.user_id,
+        actor_name=actor.user.email if actor.user else "system",
+        credential=actor.credential,
+        address=actor.address,
+        action=action,
+        details=details,
+    )
+    if target is not None:
+        row.workspace_id = _workspace_of(target)
+        row.target_type = target._meta.model_name or ""
+        row.target_id = target.pk
+        row.target_name = str(target)[:300]
+    return row
+
+
+def _workspace_of(target: Model) -> UUID | None:
+    return target.pk if isinstance(target, Workspace) else getattr(target, "workspace_id", None)

@@ -1,0 +1,55 @@
+"""What an action raises when it refuses. The API, pages, admin and commands each render these."""
+
+
+class Refusal(Exception):
+    status = 400
+    error = "Bad request"
+
+    def __init__(self, message: str, *, error: str | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.headers: dict[str, str] = {}
+        if error:
+            self.error = error
+
+
+class Invalid(Refusal):
+    pass
+
+
+class Unauthorized(Refusal):
+    status = 401
+    error = "Unauthorized"
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        self.headers["WWW-Authenticate"] = "Bearer"
+
+
+class Denied(Refusal):
+    status = 403
+    error = "Permission denied"
+
+    def __init__(self, message: str = "", *, permission: str | None = None) -> None:
+        super().__init__(message or f"This needs the permission {permission}.")
+        self.permission = permission
+
+
+class NotFound(Refusal):
+    status = 404
+    error = "Not found"
+
+
+class Conflict(Refusal):
+    status = 409
+    error = "Conflict"
+
+
+class TooLarge(Refusal):
+    status = 413
+    error = "Too large"
+
+
+class Unavailable(Refusal):
+    status = 503
+    error = "Unavailable"

@@ -1,0 +1,31 @@
+"""Procrastinate, made to work with a login that can read nothing."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+from procrastinate import PsycopgConnector
+from procrastinate.tasks import Task
+from psycopg import AsyncConnection, AsyncCursor
+from psycopg.types.json import Jsonb
+
+from accounts.rls import call
+from accounts.rls.names import SERVICE
+from accounts.rls.principal import ASSUME, Principal
+
+
+def enqueue(task: Task[Any, Any, Any], **arguments: Any) -> None:
+    """Add a job in the current transaction, so that it exists only if that commits."""
+    call("enqueue_job", task.queue, task.name, task.priority, Jsonb(arguments))
+
+
+class ServiceConnector(PsycopgConnector):
+    """Takes the service role for each of the worker's own statements."""
+
+    @asynccontextmanager
+    async def _get_cursor(
+        self, connection: AsyncConnection | None = None
+    ) -> AsyncIterator[AsyncCursor[dict[str, Any]]]:
+        async with super()._get_cursor(connection) as cursor:
+            await cursor.execute(ASSUME, Principal(SERVICE))
+            yield cursor

@@ -1,0 +1,24 @@
+from accounts.models.audit import AuditEvent
+from accounts.models.base import Record, WorkspaceModel
+from accounts.models.credentials import Password, Session
+from accounts.models.memberships import Membership
+from accounts.models.roles import Grant, Permission, Role
+from accounts.models.settings import Setting
+from accounts.models.tenancy import Tenant, Workspace
+from accounts.models.users import User
+
+__all__ = [
+    "AuditEvent",
+    "Grant",
+    "Membership",
+    "Password",
+    "Permission",
+    "Record",
+    "Role",
+    "Session",
+    "Setting",
+    "Tenant",
+    "User",
+    "Workspace",
+    "WorkspaceModel",
+]

@@ -1,0 +1,23 @@
+from django.db import models
+from django.utils import timezone
+
+from accounts.ids import new_id
+
+
+class Record(models.Model):
+    """Ids are made in Python, so an INSERT needs no RETURNING, and so no right to read."""
+
+    id = models.UUIDField(primary_key=True, default=new_id, editable=False)
+    created_at = models.DateTimeField(default=timezone.now, editable=False)
+
+    class Meta:
+        abstract = True
+
+
+class WorkspaceModel(Record):
+    workspace = models.ForeignKey(
+        "accounts.Workspace", on_delete=models.DO_NOTHING, related_name="+", db_index=False
+    )
+
+    class Meta:
+        abstract = True

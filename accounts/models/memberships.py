@@ -1,0 +1,63 @@
+from django.db import models
+from django.db.models import Q
+
+from accounts.models.base import Record
+from accounts.models.roles import PLATFORM_ADMIN, Role
+from accounts.models.tenancy import Tenant, Workspace
+from accounts.models.users import User
+from accounts.rls import (
+    IN_ACTIVE_TENANT,
+    Policy,
+    Reference,
+    all_of,
+    any_of,
+    holds,
+    holds_in_tenant,
+    is_caller,
+)
+
+
+def administers(permission: str) -> str:
+    """The caller has `permission` where the row applies: its workspace, or the whole tenant."""
+    return any_of(holds_in_tenant(permission), holds(permission))
+
+
+MANAGES = any_of(administers("members.team.manage"), administers("roles.team.assign"))
+OUTRANKS = "outranks(user_id, workspace_id)"
+WITHIN_RANK = "may_grant(role_id, workspace_id)"
+
+
+class Membership(Record):
+    """A role held tenant-wide, or on one workspace. Offboarding ends it and keeps the row."""
+
+    user = models.ForeignKey(User, on_delete=models.DO_NOTHING, related_name="memberships")
+    tenant = models.ForeignKey(Tenant, on_delete=models.DO_NOTHING)
+    workspace = models.ForeignKey(
+        Workspace,
+        on_delete=models.DO_NOTHING,
+        null=True,
+        blank=True,
+        help_text="Empty for a role in every workspace of the tenant.",
+    )
+    role = models.ForeignKey(Role, on_delete=models.DO_NOTHING, db_index=False)
+    ended_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["user", "tenant", "workspace"], nulls_distinct=False, name="one_role_there"
+            ),
+            models.CheckConstraint(condition=~Q(role=PLATFORM_ADMIN), name="not_a_tenant_role"),
+            Reference.to("accounts_workspace", "workspace", within="tenant_id"),
+            Policy.read(any_of(all_of(is_caller("user_id"), IN_ACTIVE_TENANT), MANAGES)),
+            Policy.create(all_of(administers("members.team.manage"), OUTRANKS, WITHIN_RANK)),
+            Policy.update(
+                all_of(MANAGES, OUTRANKS),
+                check=all_of(MANAGES, OUTRANKS, WITHIN_RANK),
+                columns=["role_id", "ended_at"],
+            ),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.user} as {self.role_id}"

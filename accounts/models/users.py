@@ -1,0 +1,55 @@
+from typing import ClassVar
+
+from django.contrib.auth.base_user import AbstractBaseUser
+from django.db import models
+from django.db.models.functions import Lower
+
+from accounts.models.base import Record
+from accounts.rls import IN_PERSON, Policy, all_of, any_of, holds_on_platform, is_caller
+
+
+class User(Record, AbstractBaseUser):
+    """One account for an address, across tenants. Users are deactivated, never deleted."""
+
+    # Colleagues read this row, so the hash is in `Password` and sign-ins are in `Session`.
+    password = None  # type: ignore[assignment]
+    last_login = None
+
+    email = models.EmailField(unique=True)
+    name = models.CharField(max_length=200, blank=True)
+    is_active = models.BooleanField(default=True)
+    is_platform_admin = models.BooleanField(default=False)
+
+    objects: ClassVar[models.Manager["User"]] = models.Manager()
+
+    USERNAME_FIELD = "email"
+
+    class Meta:
+        verbose_name = "person"
+        verbose_name_plural = "people"
+        ordering = ["email"]
+        constraints = [
+            models.CheckConstraint(condition=models.Q(email=Lower("email")), name="email_lower"),
+            Policy.read(
+                any_of(
+                    is_caller("id"),
+                    holds_on_platform("members.team.manage"),
+                    """id IN (
+                        SELECT user_id FROM workspace_people(
+                            workspaces_with('annotations.team.read')
+                            || workspaces_with('members.team.manage')
+                            || workspaces_with('roles.team.assign')
+                        )
+                    )""",
+                )
+            ),
+            Policy.update(all_of(is_caller("id"), IN_PERSON), columns=["name"]),
+            Policy.service("SELECT", "INSERT", "UPDATE"),
+        ]
+
+    def __str__(self) -> str:
+        return self.email
+
+    def has_usable_password(self) -> bool:
+        """Hides the admin's own change-password link. The account page has ours."""
+        return False

@@ -1,0 +1,42 @@
+"""The bar at the top of every page. Apps add their own sections."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from django.http import HttpRequest
+from django.utils.functional import SimpleLazyObject
+
+from accounts.actor import Actor
+from accounts.mirror import visible
+from accounts.models import Tenant
+
+
+@dataclass(frozen=True, order=True)
+class Section:
+    position: int
+    label: str
+    path: str
+    permission: str
+
+
+SECTIONS = [Section(90, "Admin", "/admin/", "members.team.manage")]
+
+
+def add(section: Section) -> None:
+    SECTIONS.append(section)
+    SECTIONS.sort()
+
+
+def sections_for(actor: Actor) -> list[Section]:
+    return [section for section in SECTIONS if section.permission in actor.permissions]
+
+
+def context(request: HttpRequest) -> dict[str, Any]:
+    actor = getattr(request, "actor", None)
+    if actor is None:
+        return {}
+    return {
+        "actor": actor,
+        "sections": [(each, request.path.startswith(each.path)) for each in sections_for(actor)],
+        "tenants": SimpleLazyObject(lambda: list(visible(actor, Tenant))),
+    }

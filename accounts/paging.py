@@ -1,0 +1,46 @@
+"""Pages of rows for server-rendered lists, and counts that stay quick."""
+
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+from uuid import UUID
+
+from django.db.models import Model, QuerySet
+from django.http import HttpRequest
+
+from accounts.errors import Invalid
+
+M = TypeVar("M", bound=Model)
+PAGE_SIZE = 50
+COUNT_UP_TO = 1000
+
+
+@dataclass(frozen=True)
+class Page(Generic[M]):
+    rows: list[M]
+    next_after: UUID | None
+    is_first: bool
+
+
+def page_of(request: HttpRequest, rows: QuerySet[M], *, newest_first: bool = False) -> Page[M]:
+    if after := uuid_from(request.GET, "after"):
+        rows = rows.filter(**{"id__lt" if newest_first else "id__gt": after})
+    found = list(rows.order_by("-id" if newest_first else "id")[: PAGE_SIZE + 1])
+    return Page(found[:PAGE_SIZE], found[-2].pk if found[PAGE_SIZE:] else None, after is None)
+
+
+def uuid_from(values: Any, name: str) -> UUID | None:
+    try:
+        return UUID(values[name]) if values.get(name) else None
+    except ValueError as error:
+        raise Invalid(f"`{name}` must be an id.") from error
+
+
+class Tally(int):
+    """A count that stopped once it passed `COUNT_UP_TO`, and prints that way."""
+
+    def __str__(self) -> str:
+        return f"{COUNT_UP_TO:,}+" if self > COUNT_UP_TO else f"{int(self):,}"
+
+
+def tally(rows: QuerySet[Any]) -> Tally:
+    return Tally(rows.order_by().values("pk")[: COUNT_UP_TO + 1].count())

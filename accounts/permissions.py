@@ -1,0 +1,176 @@
+"""The Python mirror of this app's policies."""
+
+from typing import Any
+from uuid import UUID
+
+from django.db.models import Q
+from django.db.models.expressions import RawSQL
+
+from accounts import ranks
+from accounts.actor import Actor
+from accounts.mirror import EVERYTHING, NOTHING, Action, Rules, mirrors, where_holds
+from accounts.models import (
+    AuditEvent,
+    Grant,
+    Membership,
+    Password,
+    Permission,
+    Role,
+    Session,
+    Setting,
+    Tenant,
+    User,
+    Workspace,
+)
+from accounts.models.settings import Tier
+
+ADMIN_PERMISSIONS = ("members.team.manage", "roles.team.assign")
+
+
+def where_administers(actor: Actor, permission: str) -> Q:
+    """Rows of a workspace where the actor holds `permission`, or of the tenant if they do there."""
+    if actor.can(permission, None):
+        return Q(tenant=actor.tenant)
+    return where_holds(actor, permission)
+
+
+def administers(actor: Actor, permission: str, tenant: UUID | None, workspace: UUID | None) -> bool:
+    return tenant == actor.tenant.pk and actor.can(permission, workspace)
+
+
+@mirrors(Role, Permission, Grant)
+class MatrixRules(Rules[Any]):
+    def readable(self, actor: Actor) -> Q:
+        return EVERYTHING
+
+
+@mirrors(Tenant)
+class TenantRules(Rules[Tenant]):
+    create = "platform.admin.configure"
+    update = "tenant.admin.manage"
+
+    def readable(self, actor: Actor) -> Q:
+        if actor.is_platform_admin:
+            return EVERYTHING
+        # A caller reads their memberships of the active tenant only, so ask for the rest.
+        return Q(pk__in=RawSQL("SELECT unnest(tenants_of(%s))", [actor.user_id]))
+
+    def allows(self, actor: Actor, action: Action, row: Tenant) -> bool:
+        if action == "create":
+            return actor.can_on_platform(self.create)
+        return action == "update" and administers(actor, self.update, row.pk, None)
+
+
+@mirrors(Workspace)
+class WorkspaceRules(Rules[Workspace]):
+    create = delete = "tenant.admin.manage"
+    update = "workspaces.team.manage"
+
+    def readable(self, actor: Actor) -> Q:
+        if any(held.workspace_id is None for held in actor.roles):
+            return Q(tenant=actor.tenant)
+        return Q(pk__in=actor.own_workspace_ids)
+
+    def allows(self, actor: Actor, action: Action, row: Workspace) -> bool:
+        place = row.pk if action == "update" else None
+        return administers(actor, getattr(self, action), row.tenant_id, place)
+
+
+@mirrors(User)
+class UserRules(Rules[User]):
+    def readable(self, actor: Actor) -> Q:
+        if actor.can_on_platform("members.team.manage"):
+            return EVERYTHING
+        permissions = ("annotations.team.read", *ADMIN_PERMISSIONS)
+        workspaces = list({each for name in permissions for each in actor.workspaces_with(name)})
+        colleagues = RawSQL("SELECT user_id FROM workspace_people(%s::uuid[])", [workspaces])
+        return Q(pk=actor.user_id) | Q(pk__in=colleagues)
+
+    def allows(self, actor: Actor, action: Action, row: User) -> bool:
+        return action == "update" and row.pk == actor.user_id and actor.in_person
+
+
+@mirrors(Membership)
+class MembershipRules(Rules[Membership]):
+    create = "members.team.manage"
+    update = "roles.team.assign"
+
+    def readable(self, actor: Actor) -> Q:
+        condition = Q(user_id=actor.user_id, tenant=actor.tenant)
+        for permission in ADMIN_PERMISSIONS:
+            condition |= where_administers(actor, permission)
+        return condition
+
+    def allows(self, actor: Actor, action: Action, row: Membership) -> bool:
+        permissions = {"create": [self.create], "update": ADMIN_PERMISSIONS, "delete": []}[action]
+        return (
+            any(administers(actor, name, row.tenant_id, row.workspace_id) for name in permissions)
+            and ranks.outranks(actor, row.user_id, row.workspace_id)
+            and ranks.may_grant(actor, row.role, row.workspace_id)
+        )
+
+
+class OwnInPerson(Rules[Any]):
+    """Rows that only their user reads, and not through an API key."""
+
+    def readable(self, actor: Actor) -> Q:
+        return Q(user_id=actor.user_id) if actor.in_person else NOTHING
+
+
+@mirrors(Password)
+class PasswordRules(OwnInPerson):
+    secret_fields = ("hash",)
+
+
+@mirrors(Session)
+class SessionRules(OwnInPerson):
+    secret_fields = ("refresh_digest", "previous_digest")
+
+    def allows(self, actor: Actor, action: Action, row: Session) -> bool:
+        return action == "update" and row.user_id == actor.user_id and actor.in_person
+
+
+@mirrors(AuditEvent)
+class AuditRules(Rules[AuditEvent]):
+    read = "audit.team.read"
+
+    def readable(self, actor: Actor) -> Q:
+        condition = Q(tenant=actor.tenant) & where_administers(actor, self.read)
+        return condition | Q(tenant=None) if actor.can_on_platform(self.read) else condition
+
+    def allows(self, actor: Actor, action: Action, row: AuditEvent) -> bool:
+        mine = row.actor_id == actor.user_id and row.tenant_id == actor.tenant.pk
+        return action == "create" and mine
+
+
+@mirrors(Setting)
+class SettingRules(Rules[Setting]):
+    def readable(self, actor: Actor) -> Q:
+        condition = Q(user=None) & where_holds(actor, "workspaces.team.manage")
+        if actor.can("tenant.admin.manage", None):
+            condition |= Q(tenant=actor.tenant, workspace=None, user=None)
+        if actor.can_on_platform("platform.admin.configure"):
+            condition |= Q(tenant=None)
+        if actor.in_person:
+            reachable = Q(workspace=None) | Q(workspace_id__in=actor.own_workspace_ids)
+            condition |= Q(tenant=actor.tenant, user_id=actor.user_id) & reachable
+        return condition
+
+    def needs(self, actor: Actor, action: Action, row: Setting) -> str | None:
+        return {
+            Tier.PLATFORM: "platform.admin.configure",
+            Tier.TENANT: "tenant.admin.manage",
+            Tier.WORKSPACE: "workspaces.team.manage",
+        }.get(row.tier)
+
+    def allows(self, actor: Actor, action: Action, row: Setting) -> bool:
+        permission = self.needs(actor, action, row)
+        if permission and row.tier == Tier.PLATFORM:
+            return actor.can_on_platform(permission)
+        if permission:
+            return administers(actor, permission, row.tenant_id, row.workspace_id)
+        return (
+            actor.in_person
+            and (row.user_id, row.tenant_id) == (actor.user_id, actor.tenant.pk)
+            and row.workspace_id in {None, *actor.own_workspace_ids}
+        )

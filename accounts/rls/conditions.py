@@ -1,0 +1,39 @@
+"""The vocabulary of policies. Each piece is SQL.
+
+Every function call sits in a sub-select, so PostgreSQL works it out once for a statement and
+not once for each row.
+"""
+
+CALLER = "(SELECT caller_id())"
+SIGNED_IN = f"{CALLER} IS NOT NULL"
+# Signed in with a password, as opposed to using an API key.
+IN_PERSON = "(SELECT in_person())"
+IN_ACTIVE_TENANT = "tenant_id = (SELECT active_tenant())"
+EVERY_ROW = "true"
+
+
+def holds(permission: str, column: str = "workspace_id") -> str:
+    """The caller has `permission` in the row's workspace."""
+    return f"{column} = ANY((SELECT workspaces_with('{permission}'))::uuid[])"
+
+
+def holds_in_tenant(permission: str, column: str = "tenant_id") -> str:
+    """The row is in the active tenant, where the caller has `permission` tenant-wide."""
+    return f"{column} = (SELECT tenant_with('{permission}'))"
+
+
+def holds_on_platform(permission: str) -> str:
+    """The caller is a platform admin, using a credential that covers `permission`."""
+    return f"(SELECT platform_with('{permission}'))"
+
+
+def is_caller(column: str) -> str:
+    return f"{column} = {CALLER}"
+
+
+def any_of(*conditions: str) -> str:
+    return " OR ".join(f"({condition})" for condition in conditions)
+
+
+def all_of(*conditions: str) -> str:
+    return " AND ".join(f"({condition})" for condition in conditions)

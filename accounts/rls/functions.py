@@ -1,0 +1,41 @@
+"""Calls the SQL functions that apps keep in their `sql/` folders."""
+
+from typing import Any
+
+import psycopg
+from django.db import DatabaseError, connection
+
+from accounts import errors
+
+# `refuse(status, ...)` in SQL raises the SQLSTATE `PK<status>`.
+REFUSALS = {"PK400": errors.Invalid, "PK404": errors.NotFound, "PK409": errors.Conflict}
+
+
+def call(function: str, *arguments: Any) -> Any:
+    """The single value that a function returns."""
+    return call_for_rows(function, *arguments)[0][0]
+
+
+def call_for_rows(function: str, *arguments: Any) -> list[tuple[Any, ...]]:
+    placeholders = ", ".join(["%s"] * len(arguments))
+    try:
+        with connection.cursor() as cursor:
+            cursor.execute(f"SELECT * FROM {function}({placeholders})", arguments)
+            return list(cursor.fetchall())
+    except DatabaseError as error:
+        if refusal := as_refusal(error):
+            raise refusal from error
+        raise
+
+
+def as_refusal(error: Exception) -> errors.Refusal | None:
+    """The refusal that a database error stands for, if it is one."""
+    cause = error.__cause__
+    if not isinstance(cause, psycopg.Error):
+        return None
+    message = cause.diag.message_primary or ""
+    if cause.sqlstate == "PK403":
+        return errors.Denied(message, permission=cause.diag.message_hint or None)
+    if cause.sqlstate in REFUSALS:
+        return REFUSALS[cause.sqlstate](message)
+    return None

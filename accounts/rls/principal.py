@@ -1,0 +1,81 @@
+"""Says who the database is working for. Outside these blocks the app can read nothing.
+
+The role and the principal last for one transaction, so they can't leak to the next request on
+the same connection, even through a transaction pooler.
+"""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, NamedTuple
+
+from django.db import connection, transaction
+
+from accounts.rls.names import ANONYMOUS, SCHEMA, SERVICE, USER
+
+if TYPE_CHECKING:
+    from accounts.actor import Actor
+
+# JIT is off because a policy's sub-selects inflate plan costs past its threshold.
+ASSUME = f"""
+    SELECT set_config('role', %s, true),
+           set_config('partkeep.user_id', %s, true),
+           set_config('partkeep.tenant_id', %s, true),
+           set_config('partkeep.scopes', %s, true),
+           set_config('search_path', '{SCHEMA}', true),
+           set_config('jit', 'off', true)
+"""
+
+
+class Principal(NamedTuple):
+    role: str
+    user_id: str = ""
+    tenant_id: str = ""
+    scopes: str = ""
+
+
+NOBODY = Principal("none")
+_current: ContextVar[Principal] = ContextVar("principal", default=NOBODY)
+
+
+def acting_as(actor: "Actor") -> AbstractContextManager[None]:
+    """A transaction in which the policies apply to `actor`.
+
+    The system's actor is nobody to the database, so it keeps whatever access is in force.
+    """
+    if actor.user_id is None:
+        return transaction.atomic()
+    return assume(Principal(USER, str(actor.user_id), str(actor.tenant.pk), ",".join(actor.scopes)))
+
+
+def anonymous_access() -> AbstractContextManager[None]:
+    return assume(Principal(ANONYMOUS))
+
+
+def service_access() -> AbstractContextManager[None]:
+    """A transaction that sees every tenant.
+
+    It is for work that has no caller yet, or none at all: sign-in, jobs and commands. A test
+    lists the modules that may use it.
+    """
+    return assume(Principal(SERVICE))
+
+
+@contextmanager
+def assume(principal: Principal) -> Iterator[None]:
+    outer, nested = _current.get(), connection.in_atomic_block
+    token = _current.set(principal)
+    try:
+        with transaction.atomic():
+            _apply(principal)
+            yield
+            # Rolling a savepoint back restores the outer principal; releasing it does not.
+            if nested and not transaction.get_rollback():
+                _apply(outer)
+    finally:
+        _current.reset(token)
+
+
+def _apply(principal: Principal) -> None:
+    with connection.cursor() as cursor:
+        cursor.execute(ASSUME, principal)

@@ -1,0 +1,102 @@
+-- Who may see and manage whom.
+
+-- A user's rank in a workspace, or tenant-wide when the workspace is NULL.
+-- A tenant-wide admin counts one more, and so outranks a workspace's own admin.
+CREATE OR REPLACE FUNCTION standing(p_user uuid, p_tenant uuid, p_workspace uuid) RETURNS integer
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF NOT is_service() AND (
+        p_tenant IS DISTINCT FROM active_tenant()
+        OR places_with('members.team.manage') || places_with('roles.team.assign') = '{}'
+    ) THEN
+        RETURN NULL;
+    END IF;
+    RETURN (
+        SELECT coalesce(max(r.rank + (held.tenant_wide AND r.name = 'workspace_admin')::integer), 0)
+        FROM (
+            SELECT role_id, workspace_id IS NULL FROM accounts_membership
+            WHERE user_id = p_user AND tenant_id = p_tenant AND ended_at IS NULL
+              AND (workspace_id IS NULL OR workspace_id = p_workspace)
+            UNION ALL
+            SELECT 'platform_admin', false FROM accounts_user WHERE id = p_user AND is_platform_admin
+        ) held (role_id, tenant_wide)
+        JOIN accounts_role r ON r.name = held.role_id
+    );
+END $$;
+
+-- Nobody manages themselves or their equal, except that platform admins manage each other.
+CREATE OR REPLACE FUNCTION outranks(p_user uuid, p_workspace uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN coalesce(
+        p_user <> caller_id()
+        AND (standing(caller_id(), active_tenant(), p_workspace) > standing(p_user, active_tenant(), p_workspace)
+             OR EXISTS (SELECT FROM accounts_user WHERE id = caller_id() AND is_platform_admin)),
+        false
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION may_grant(p_role text, p_workspace uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN coalesce(
+        standing(caller_id(), active_tenant(), p_workspace) >= (SELECT rank FROM accounts_role WHERE name = p_role),
+        false
+    );
+END $$;
+
+-- Everyone who holds or held a role that reaches one of these workspaces. It lets those who
+-- read a workspace's work see who did it, without opening the tenant's membership rows to them.
+CREATE OR REPLACE FUNCTION workspace_people(p_workspaces uuid[])
+RETURNS TABLE (user_id uuid, workspace_id uuid, role text, tenant_wide boolean, is_current boolean)
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    allowed uuid[] := CASE
+        WHEN is_service() THEN p_workspaces
+        ELSE workspaces_with('annotations.team.read') || workspaces_with('members.team.manage')
+             || workspaces_with('roles.team.assign')
+    END;
+BEGIN
+    RETURN QUERY
+    SELECT m.user_id, w.id, m.role_id::text, m.workspace_id IS NULL, m.ended_at IS NULL AND u.is_active
+    FROM accounts_workspace w
+    JOIN accounts_membership m
+      ON m.tenant_id = w.tenant_id AND (m.workspace_id IS NULL OR m.workspace_id = w.id)
+    JOIN accounts_user u ON u.id = m.user_id
+    WHERE w.id = ANY(p_workspaces) AND w.id = ANY(allowed);
+END $$;
+
+-- Whether someone else holds a permission in a workspace. For other definer functions.
+CREATE OR REPLACE FUNCTION user_holds(p_user uuid, p_permission text, p_workspace uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN EXISTS (
+        SELECT FROM accounts_user u
+        JOIN accounts_grant g ON g.permission_id = p_permission
+        WHERE u.id = p_user AND u.is_active AND (
+            (u.is_platform_admin AND g.role_id = 'platform_admin')
+            OR g.role_id IN (
+                SELECT m.role_id FROM accounts_membership m
+                JOIN accounts_workspace w ON w.id = p_workspace AND w.tenant_id = m.tenant_id
+                WHERE m.user_id = p_user AND m.ended_at IS NULL
+                  AND (m.workspace_id IS NULL OR m.workspace_id = p_workspace)
+            )
+        )
+    );
+END $$;
+
+-- An address has one account across tenants, and an admin can't see those in other tenants.
+CREATE OR REPLACE FUNCTION find_or_create_user(p_email text, p_name text) RETURNS uuid
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF NOT is_service() AND places_with('members.team.manage') = '{}' THEN
+        PERFORM refuse(403, 'Only an admin adds people.', 'members.team.manage');
+    END IF;
+    INSERT INTO accounts_user (id, created_at, email, name, is_active, is_platform_admin)
+    VALUES (new_id(), now(), p_email, p_name, true, false)
+    ON CONFLICT (email) DO NOTHING;
+    RETURN (SELECT id FROM accounts_user WHERE email = p_email);
+END $$;
+
+GRANT EXECUTE ON FUNCTION standing, outranks, may_grant, workspace_people, find_or_create_user
+TO partkeep_user, partkeep_service;

@@ -1,0 +1,201 @@
+-- Who the caller is and what they hold. Roles are read from the tables on every statement.
+
+CREATE OR REPLACE FUNCTION new_id() RETURNS uuid
+LANGUAGE sql VOLATILE SET search_path = partkeep, pg_temp AS $$
+    SELECT (
+        lpad(to_hex(micros / 1000), 12, '0') || '7' || lpad(to_hex(micros % 1000 * 4096 / 1000), 3, '0')
+        || right(replace(gen_random_uuid()::text, '-', ''), 16)
+    )::uuid
+    FROM (SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint) AS clock (micros)
+$$;
+
+-- Raises an error that `accounts.rls.call` turns into the refusal with that HTTP status.
+CREATE OR REPLACE FUNCTION refuse(p_status integer, p_message text, p_permission text DEFAULT '')
+RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RAISE USING ERRCODE = 'PK' || p_status, MESSAGE = p_message, HINT = p_permission;
+END $$;
+
+CREATE OR REPLACE FUNCTION is_service() RETURNS boolean
+LANGUAGE sql STABLE SET search_path = partkeep, pg_temp AS $$
+    SELECT current_setting('role') = 'partkeep_service'
+$$;
+
+-- A setting reads as '' once the transaction that set it has ended.
+CREATE OR REPLACE FUNCTION caller_id() RETURNS uuid
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN (
+        SELECT id FROM accounts_user
+        WHERE id = nullif(current_setting('partkeep.user_id', true), '')::uuid AND is_active
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION active_tenant() RETURNS uuid
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN nullif(current_setting('partkeep.tenant_id', true), '')::uuid;
+END $$;
+
+-- Whether the caller's credential covers a permission. It never adds one.
+CREATE OR REPLACE FUNCTION in_scope(p_permission text) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN coalesce(
+        string_to_array(current_setting('partkeep.scopes', true), ',')
+        && ARRAY['*', p_permission, CASE WHEN p_permission LIKE '%.read' THEN 'read' ELSE '*' END],
+        false
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION in_person() RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN coalesce('person' = ANY(string_to_array(current_setting('partkeep.scopes', true), ',')), false);
+END $$;
+
+-- Where the caller holds a permission in the active tenant. NULL in the array is tenant-wide.
+CREATE OR REPLACE FUNCTION places_with(p_permission text) RETURNS uuid[]
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF NOT in_scope(p_permission) THEN
+        RETURN '{}';
+    END IF;
+    RETURN ARRAY(
+        SELECT held.workspace_id
+        FROM accounts_user u
+        CROSS JOIN LATERAL (
+            SELECT m.workspace_id, m.role_id FROM accounts_membership m
+            WHERE m.user_id = u.id AND m.ended_at IS NULL
+              AND m.tenant_id = nullif(current_setting('partkeep.tenant_id', true), '')::uuid
+            UNION ALL
+            SELECT NULL, 'platform_admin' WHERE u.is_platform_admin
+        ) held
+        JOIN accounts_grant g ON g.role_id = held.role_id AND g.permission_id = p_permission
+        WHERE u.id = nullif(current_setting('partkeep.user_id', true), '')::uuid AND u.is_active
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION workspaces_with(p_permission text) RETURNS uuid[]
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    places uuid[] := places_with(p_permission);
+    tenant uuid := active_tenant();
+BEGIN
+    IF array_position(places, NULL) IS NULL THEN
+        RETURN places;
+    END IF;
+    RETURN ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant);
+END $$;
+
+-- The active tenant, if the caller holds the permission tenant-wide.
+CREATE OR REPLACE FUNCTION tenant_with(p_permission text) RETURNS uuid
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN CASE WHEN array_position(places_with(p_permission), NULL) > 0 THEN active_tenant() END;
+END $$;
+
+CREATE OR REPLACE FUNCTION platform_with(p_permission text) RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN in_scope(p_permission)
+        AND EXISTS (SELECT FROM accounts_user WHERE id = caller_id() AND is_platform_admin);
+END $$;
+
+-- The tenants that a user can act in. A caller may ask only about themselves.
+CREATE OR REPLACE FUNCTION tenants_of(p_user uuid) RETURNS uuid[]
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF NOT coalesce(p_user = caller_id() OR is_service(), false) THEN
+        RETURN '{}';
+    ELSIF EXISTS (SELECT FROM accounts_user WHERE id = p_user AND is_platform_admin) THEN
+        RETURN ARRAY(SELECT id FROM accounts_tenant);
+    END IF;
+    RETURN ARRAY(
+        SELECT DISTINCT tenant_id FROM accounts_membership WHERE user_id = p_user AND ended_at IS NULL
+    );
+END $$;
+
+-- The active tenant, if the caller has any role there that is tenant-wide.
+CREATE OR REPLACE FUNCTION tenant_of_caller() RETURNS uuid
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    caller uuid := caller_id();
+    tenant uuid := active_tenant();
+BEGIN
+    RETURN tenant WHERE EXISTS (SELECT FROM accounts_user WHERE id = caller AND is_platform_admin)
+        OR EXISTS (
+            SELECT FROM accounts_membership
+            WHERE user_id = caller AND tenant_id = tenant AND workspace_id IS NULL AND ended_at IS NULL
+        );
+END $$;
+
+-- The workspaces of the active tenant where the caller has a role of that workspace's own.
+CREATE OR REPLACE FUNCTION workspaces_of_caller() RETURNS uuid[]
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    caller uuid := caller_id();
+    tenant uuid := active_tenant();
+BEGIN
+    RETURN ARRAY(
+        SELECT workspace_id FROM accounts_membership
+        WHERE user_id = caller AND tenant_id = tenant AND workspace_id IS NOT NULL AND ended_at IS NULL
+    );
+END $$;
+
+-- The first line of a definer function that acts in a workspace.
+CREATE OR REPLACE FUNCTION require_permission(p_permission text, p_workspace uuid) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF NOT coalesce(is_service() OR p_workspace = ANY(workspaces_with(p_permission)), false) THEN
+        PERFORM refuse(403, format('This needs the permission %s.', p_permission), p_permission);
+    END IF;
+END $$;
+
+-- Everything that Python needs to know about a user in one tenant, in one round trip.
+-- With no tenant named: the default one if they can act there, or else the first they joined.
+CREATE OR REPLACE FUNCTION describe_caller(p_user uuid, p_tenant_slug text) RETURNS json
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    person record;
+    tenant record;
+BEGIN
+    SELECT * INTO person FROM accounts_user WHERE id = p_user AND is_active;
+    IF NOT FOUND THEN
+        RETURN NULL;
+    END IF;
+    SELECT t.id, t.slug, t.name INTO tenant
+    FROM accounts_tenant t
+    LEFT JOIN accounts_membership m ON m.tenant_id = t.id AND m.user_id = p_user AND m.ended_at IS NULL
+    WHERE (m.id IS NOT NULL OR person.is_platform_admin)
+    ORDER BY t.slug IS NOT DISTINCT FROM p_tenant_slug DESC, t.slug = 'default' DESC, m.id, t.id
+    LIMIT 1;
+    IF NOT FOUND THEN
+        RETURN NULL;
+    END IF;
+    RETURN json_build_object(
+        'user', to_json(person),
+        'tenant', to_json(tenant),
+        'workspaces', ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant.id),
+        'aliases', (SELECT json_object_agg(name, alias) FROM accounts_permission WHERE alias <> ''),
+        'roles', ARRAY(
+            SELECT json_build_object(
+                'workspace', held.workspace_id, 'role', r.name, 'rank', r.rank,
+                'permissions', ARRAY(SELECT permission_id FROM accounts_grant WHERE role_id = r.name)
+            )
+            FROM (
+                SELECT workspace_id, role_id FROM accounts_membership
+                WHERE user_id = p_user AND tenant_id = tenant.id AND ended_at IS NULL
+                UNION ALL
+                SELECT NULL, 'platform_admin' WHERE person.is_platform_admin
+            ) held
+            JOIN accounts_role r ON r.name = held.role_id
+        )
+    );
+END $$;
+
+GRANT EXECUTE ON FUNCTION
+    new_id, refuse, is_service, caller_id, active_tenant, in_scope, in_person,
+    workspaces_with, tenant_with, platform_with, tenants_of, tenant_of_caller, workspaces_of_caller
+TO partkeep_user, partkeep_service;
+GRANT EXECUTE ON FUNCTION describe_caller TO partkeep_service;

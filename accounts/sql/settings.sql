@@ -1,0 +1,51 @@
+-- The values that apply to a user in a workspace, most specific first. For other functions.
+CREATE OR REPLACE FUNCTION settings_for(p_tenant uuid, p_workspace uuid, p_user uuid)
+RETURNS TABLE (key text, tier text, value jsonb)
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN QUERY
+    SELECT s.key::text,
+           CASE
+               WHEN s.user_id IS NOT NULL AND s.workspace_id IS NOT NULL THEN 'user_workspace'
+               WHEN s.user_id IS NOT NULL THEN 'user'
+               WHEN s.workspace_id IS NOT NULL THEN 'workspace'
+               WHEN s.tenant_id IS NOT NULL THEN 'tenant'
+               ELSE 'platform'
+           END,
+           s.value
+    FROM accounts_setting s
+    WHERE (s.tenant_id IS NULL OR s.tenant_id = p_tenant)
+      AND (s.workspace_id IS NULL OR s.workspace_id = p_workspace)
+      AND (s.user_id IS NULL OR s.user_id = p_user)
+    ORDER BY s.user_id NULLS LAST, s.workspace_id NULLS LAST, s.tenant_id NULLS LAST;
+END $$;
+
+-- A workspace's value for a key, or NULL where no tier sets it. For other functions.
+CREATE OR REPLACE FUNCTION workspace_setting(p_key text, p_workspace uuid) RETURNS jsonb
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN (
+        SELECT s.value
+        FROM settings_for((SELECT tenant_id FROM accounts_workspace WHERE id = p_workspace), p_workspace, NULL) s
+        WHERE s.key = p_key
+        LIMIT 1
+    );
+END $$;
+
+-- Everyone is subject to settings that they can't read as rows.
+CREATE OR REPLACE FUNCTION resolve_settings(p_tenant uuid, p_workspace uuid)
+RETURNS TABLE (key text, tier text, value jsonb)
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF is_service() OR (
+        p_tenant = active_tenant() AND (
+            tenant_of_caller() IS NOT NULL
+            OR p_workspace = ANY(workspaces_of_caller())
+            OR (p_workspace IS NULL AND p_tenant = ANY(tenants_of(caller_id())))
+        )
+    ) THEN
+        RETURN QUERY SELECT * FROM settings_for(p_tenant, p_workspace, caller_id());
+    END IF;
+END $$;
+
+GRANT EXECUTE ON FUNCTION resolve_settings TO partkeep_user, partkeep_service;

@@ -1,0 +1,32 @@
+"""Housekeeping for jobs and sessions."""
+
+from datetime import timedelta
+
+from django.utils import timezone
+from procrastinate.contrib.django import app
+
+from accounts.models import Session
+from accounts.rls import service_access
+
+KEEP = timedelta(days=30)
+
+
+@app.periodic(cron="* * * * *")
+@app.task(name="retry_stalled_jobs", queueing_lock="retry_stalled_jobs", priority=10)
+async def retry_stalled_jobs(timestamp: int) -> None:
+    """Pick up the jobs of workers that died."""
+    for job in await app.job_manager.get_stalled_jobs():
+        await app.job_manager.retry_job(job)
+
+
+@app.periodic(cron="20 3 * * *")
+@app.task(name="forget_old_jobs")
+async def forget_old_jobs(timestamp: int) -> None:
+    await app.job_manager.delete_old_jobs(nb_hours=KEEP.days * 24, include_failed=True)
+
+
+@app.periodic(cron="25 3 * * *")
+@app.task(name="forget_old_sessions")
+def forget_old_sessions(timestamp: int) -> None:
+    with service_access():
+        Session.objects.filter(expires_at__lt=timezone.now() - KEEP).delete()

@@ -1,0 +1,67 @@
+"""The formats of bearer secrets. Nothing here touches the database."""
+
+import hashlib
+import secrets
+from datetime import UTC, datetime, timedelta
+from uuid import UUID
+
+import jwt
+from django.utils.crypto import salted_hmac
+
+from accounts.errors import Unauthorized
+
+ACCESS_LIFETIME = timedelta(hours=1)
+ISSUER = "partkeep"
+
+
+def issue_access_token(user_id: UUID, session_id: UUID) -> tuple[str, int]:
+    """The token and when it expires. It names a session, and carries no role."""
+    expires_at = int((datetime.now(UTC) + ACCESS_LIFETIME).timestamp())
+    claims = {"iss": ISSUER, "aud": ISSUER, "sub": str(user_id), "sid": str(session_id)}
+    claims["jti"] = secrets.token_urlsafe(6)
+    return jwt.encode({**claims, "exp": expires_at}, _signing_key(), "HS256"), expires_at
+
+
+def session_named_by(access_token: str) -> UUID:
+    try:
+        claims = jwt.decode(
+            access_token,
+            _signing_key(),
+            algorithms=["HS256"],
+            issuer=ISSUER,
+            audience=ISSUER,
+            options={"require": ["exp", "sub", "sid"]},
+        )
+    except jwt.ExpiredSignatureError as error:
+        raise Unauthorized("The access token has expired.") from error
+    except jwt.InvalidTokenError as error:
+        raise Unauthorized("The access token is not valid.") from error
+    return UUID(claims["sid"])
+
+
+def new_secret(prefix: str, row_id: UUID) -> tuple[str, str]:
+    """A secret of the form `prefix_<row id>_<random>`, and the digest to store in that row."""
+    secret = f"{prefix}_{row_id.hex}_{secrets.token_hex(24)}"
+    return secret, digest(secret)
+
+
+def row_named_by(prefix: str, secret: str) -> UUID | None:
+    match secret.split("_"):
+        case [found, row_id, _] if found == prefix:
+            try:
+                return UUID(hex=row_id)
+            except ValueError:
+                return None
+    return None
+
+
+def digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+def matches(secret: str, stored_digest: str) -> bool:
+    return secrets.compare_digest(digest(secret), stored_digest)
+
+
+def _signing_key() -> bytes:
+    return salted_hmac("partkeep.access-token", "", algorithm="sha256").digest()

@@ -1,0 +1,32 @@
+"""Turns a model's own validation into refusals."""
+
+from collections.abc import Collection
+
+from django.core.exceptions import ValidationError
+from django.db import IntegrityError, transaction
+from django.db.models import Model
+from psycopg.errors import UniqueViolation
+
+from accounts.errors import Conflict, Invalid
+
+
+def validate(row: Model, *, only: Collection[str] = ()) -> None:
+    """Check the row's own values. Its keys and uniqueness are the database's to check."""
+    fields = row._meta.fields
+    skipped = [each.name for each in fields if each.is_relation or (only and each.name not in only)]
+    try:
+        row.clean_fields(exclude=skipped)
+    except ValidationError as error:
+        problems = (f"{name}: {' '.join(texts)}" for name, texts in error.message_dict.items())
+        raise Invalid(" ".join(problems)) from error
+
+
+def insert(row: Model, *, taken: str) -> None:
+    validate(row)
+    try:
+        with transaction.atomic():
+            row.save(force_insert=True)
+    except IntegrityError as error:
+        if isinstance(error.__cause__, UniqueViolation):
+            raise Conflict(taken) from error
+        raise

@@ -1,0 +1,20 @@
+from typing import Any
+
+from django.db.backends.postgresql import base
+
+from accounts.rls.names import OWNER_ALIAS, SCHEMA
+from config.database import embedded
+
+
+class DatabaseWrapper(base.DatabaseWrapper):
+    def get_connection_params(self) -> dict[str, Any]:
+        params = super().get_connection_params()
+        if home := self.settings_dict.get("EMBEDDED"):
+            params.update(host=str(embedded.attach(home).socket_dir), port=embedded.PORT)
+        return params
+
+    def init_connection_state(self) -> None:
+        super().init_connection_state()
+        # The app sets its search path in each transaction instead, which suits a pooler.
+        if self.alias == OWNER_ALIAS:
+            self.connection.execute(f"SET search_path = {SCHEMA}")

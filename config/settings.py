@@ -1,0 +1,191 @@
+"""Settings, read from the environment and then from `.env`. See `.env.example`."""
+
+from ipaddress import ip_network
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import django_stubs_ext
+import environ
+from django.core.exceptions import ImproperlyConfigured
+
+from config import home
+
+django_stubs_ext.monkeypatch()
+
+PACKAGE_DIR = Path(__file__).resolve().parent
+IS_CHECKOUT = (PACKAGE_DIR.parent / "manage.py").exists()
+# A wheel carries `templates` and `static` inside this package.
+ASSET_DIR = PACKAGE_DIR.parent if IS_CHECKOUT else PACKAGE_DIR
+
+env = environ.Env()
+ENV_FILE = Path(env.str("PARTKEEP_ENV_FILE", (ASSET_DIR if IS_CHECKOUT else Path()) / ".env"))
+if ENV_FILE.is_file():
+    environ.Env.read_env(ENV_FILE)
+
+DEFAULT_HOME = ASSET_DIR / ".partkeep" if IS_CHECKOUT else Path("~/.partkeep")
+PARTKEEP_HOME = Path(env.str("PARTKEEP_HOME", "") or DEFAULT_HOME).expanduser().resolve()
+PARTKEEP_URL = env.str("PARTKEEP_URL", "").rstrip("/")
+
+SECRET_KEY = env.str("PARTKEEP_SECRET_KEY", "") or home.secret_key(PARTKEEP_HOME)
+DEBUG = env.bool("PARTKEEP_DEBUG", False)
+ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
+if PARTKEEP_URL:
+    ALLOWED_HOSTS.append(urlsplit(PARTKEEP_URL).hostname or "")
+    CSRF_TRUSTED_ORIGINS = [PARTKEEP_URL]
+TRUSTED_PROXIES = [
+    ip_network(each.strip()) for each in env.list("PARTKEEP_TRUSTED_PROXIES", default=[])
+]
+
+INSTALLED_APPS = [
+    "config",
+    "accounts",
+    "datasets",
+    "annotations",
+    "accounts.apps.AdminConfig",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.humanize",
+    "django.contrib.messages",
+    "django.contrib.staticfiles",
+    "procrastinate.contrib.django",
+    "rest_framework",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
+]
+
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "accounts.middleware.PrincipalMiddleware",
+]
+API_PATHS = ("/api/", "/functions/", "/rest/", "/files/")
+
+ROOT_URLCONF = "config.urls"
+WSGI_APPLICATION = "config.wsgi.application"
+APPEND_SLASH = False
+
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [ASSET_DIR / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+                "accounts.navigation.context",
+            ],
+        },
+    }
+]
+
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [ASSET_DIR / "static"]
+WHITENOISE_USE_FINDERS = True
+
+# Database
+
+
+def database(url: str, embedded_login: str) -> dict[str, Any]:
+    if url:
+        found = environ.Env.db_url_config(url)
+        if "postgres" not in found.get("ENGINE", ""):
+            raise ImproperlyConfigured("Partkeep needs PostgreSQL: use a postgres:// URL.")
+    else:
+        found = {"NAME": "partkeep", "USER": embedded_login, "EMBEDDED": PARTKEEP_HOME}
+    return {
+        **found,
+        "ENGINE": "config.database",
+        "CONN_MAX_AGE": 600,
+        "CONN_HEALTH_CHECKS": True,
+        "DISABLE_SERVER_SIDE_CURSORS": True,
+    }
+
+
+DATABASE_URL = env.str("DATABASE_URL", "")
+DATABASE_OWNER_URL = env.str("DATABASE_OWNER_URL", "")
+if DATABASE_OWNER_URL and not DATABASE_URL:
+    raise ImproperlyConfigured("DATABASE_OWNER_URL is set, so set DATABASE_URL too.")
+DATABASES = {"default": database(DATABASE_URL, "partkeep_app")}
+if DATABASE_OWNER_URL or not DATABASE_URL:
+    DATABASES["owner"] = database(DATABASE_OWNER_URL, "partkeep_owner")
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+# Files
+
+R2_BUCKET = env.str("R2_BUCKET", "")
+R2_ENDPOINT = env.str("R2_ENDPOINT", "")
+R2_REGION = env.str("R2_REGION", "auto")
+R2_ACCESS_KEY_ID = env.str("R2_ACCESS_KEY_ID", "")
+R2_SECRET_ACCESS_KEY = env.str("R2_SECRET_ACCESS_KEY", "")
+if R2_BUCKET and not (R2_ACCESS_KEY_ID and R2_SECRET_ACCESS_KEY):
+    raise ImproperlyConfigured("R2_BUCKET needs R2_ACCESS_KEY_ID and R2_SECRET_ACCESS_KEY.")
+
+MAX_FILE_BYTES = env.int("PARTKEEP_MAX_FILE_MB", 200) * 2**20
+MAX_UNPACKED_BYTES = env.int("PARTKEEP_MAX_UNPACKED_MB", 500) * 2**20
+MAX_FACES = env.int("PARTKEEP_MAX_FACES", 50_000)
+GEOMETRY_SECONDS = env.int("PARTKEEP_GEOMETRY_SECONDS", 300)
+GEOMETRY_MEMORY_BYTES = env.int("PARTKEEP_GEOMETRY_MEMORY_MB", 4096) * 2**20
+DATA_UPLOAD_MAX_MEMORY_SIZE = 10 * 2**20
+
+# Sign-in
+
+AUTH_USER_MODEL = "accounts.User"
+AUTHENTICATION_BACKENDS: list[str] = []
+LOGIN_URL = "/login"
+PASSWORD_HASHERS = ["accounts.passwords.Argon2Hasher"]
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator"},
+]
+# The cookie only names a row of `accounts.Session`, which is checked on every request.
+SESSION_ENGINE = "django.contrib.sessions.backends.signed_cookies"
+SESSION_COOKIE_NAME = "partkeep_session"
+SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = PARTKEEP_URL.startswith("https:")
+MESSAGE_STORAGE = "django.contrib.messages.storage.cookie.CookieStorage"
+CSRF_FAILURE_VIEW = "accounts.pages.csrf_failure"
+
+# API
+
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": ["accounts.api.authentication.ActorAuthentication"],
+    "DEFAULT_PERMISSION_CLASSES": ["accounts.api.access.MirrorsPolicies"],
+    "DEFAULT_PARSER_CLASSES": ["accounts.api.parsing.BoundedJSONParser"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "accounts.api.parsing.AlwaysJSON",
+    "DEFAULT_PAGINATION_CLASS": "accounts.api.pagination.KeysetPagination",
+    "DEFAULT_METADATA_CLASS": None,
+    "DEFAULT_SCHEMA_CLASS": "accounts.api.schema.Schema",
+    "EXCEPTION_HANDLER": "accounts.api.errors.handle",
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "Partkeep",
+    "VERSION": "1",
+    "SERVE_INCLUDE_SCHEMA": False,
+    "COMPONENT_SPLIT_REQUEST": True,
+    "SWAGGER_UI_DIST": "SIDECAR",
+    "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
+    "SWAGGER_UI_SETTINGS": {"deepLinking": True, "validatorUrl": None},
+}
+
+TIME_ZONE = "UTC"
+USE_I18N = False
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {
+        "django": {"handlers": [], "level": "WARNING"},
+        # Refusals go to the audit log.
+        "django.request": {"level": "ERROR"},
+    },
+}

@@ -1,0 +1,72 @@
+"""Keeps the web server and the workers running, and leaves nothing behind."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+from django.conf import settings
+from django.core.management import CommandError
+
+STOP_SECONDS = 6
+# A child that keeps dying this soon after its start is not going to get better.
+HEALTHY_SECONDS, MOST_EARLY_DEATHS = 10, 5
+PR_SET_PDEATHSIG = 1
+
+
+class Child:
+    """A process in a group of its own, so that it can be ended along with what it started."""
+
+    def __init__(self, name: str, arguments: Sequence[str], pass_fds: Sequence[int] = ()) -> None:
+        self.name, self.arguments, self.pass_fds = name, arguments, pass_fds
+        self.early_deaths = 0
+        self.start()
+
+    def start(self) -> None:
+        self.started_at = time.monotonic()
+        search_path = [str(settings.PACKAGE_DIR.parent), os.environ.get("PYTHONPATH", "")]
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", *self.arguments],
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, search_path))},
+            stdin=subprocess.DEVNULL,
+            pass_fds=self.pass_fds,
+            start_new_session=True,
+            preexec_fn=_end_with_parent,
+        )
+
+    def restart_if_dead(self) -> None:
+        if (code := self.process.poll()) is None:
+            return
+        self.signal_group(signal.SIGKILL)
+        died_early = time.monotonic() - self.started_at < HEALTHY_SECONDS
+        self.early_deaths = self.early_deaths + 1 if died_early else 0
+        if self.early_deaths >= MOST_EARLY_DEATHS:
+            raise CommandError(f"The {self.name} keeps stopping. Its errors are above.")
+        print(f"The {self.name} stopped with status {code}. Starting it again.", file=sys.stderr)
+        self.start()
+
+    def signal_group(self, number: signal.Signals) -> None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.process.pid, number)
+
+
+def stop(children: Sequence[Child]) -> None:
+    """A job that is cut short is picked up again by the next worker."""
+    for child in children:
+        child.process.terminate()
+    deadline = time.monotonic() + STOP_SECONDS
+    for child in children:
+        with suppress(subprocess.TimeoutExpired):
+            child.process.wait(max(deadline - time.monotonic(), 0))
+        child.signal_group(signal.SIGKILL)
+        child.process.wait()
+
+
+def _end_with_parent() -> None:
+    """Covers a SIGKILL of `serve`, which gives it no chance to stop its children."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGTERM)

@@ -1,0 +1,25 @@
+from django.contrib import admin
+from django.urls import include, path
+from django.views.generic import RedirectView
+from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
+from rest_framework.negotiation import DefaultContentNegotiation
+
+from config.health import healthz
+
+PUBLIC = {"authentication_classes": [], "content_negotiation_class": DefaultContentNegotiation}
+
+urlpatterns = [
+    path("", include("accounts.urls")),
+    path("", include("datasets.urls")),
+    path("", include("annotations.urls")),
+    path("admin/", admin.site.urls),
+    path("admin", RedirectView.as_view(url="/admin/")),
+    path("healthz", healthz),
+    path("api/schema", SpectacularJSONAPIView.as_view(**PUBLIC), name="schema"),
+    path("api/docs", SpectacularSwaggerSplitView.as_view(**PUBLIC), name="api-docs"),
+]
+
+handler400 = "accounts.pages.bad_request"
+handler403 = "accounts.pages.forbidden"
+handler404 = "accounts.pages.not_found"
+handler500 = "accounts.pages.server_error"
