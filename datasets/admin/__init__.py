@@ -1,0 +1,3 @@
+from datasets.admin import parts, projects, snapshots, vocabulary
+
+__all__ = ["parts", "projects", "snapshots", "vocabulary"]

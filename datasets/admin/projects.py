@@ -1,0 +1,72 @@
+import copy
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+from django.utils.html import format_html
+
+from accounts.actor import Actor
+from accounts.admin.base import ScopedAdmin, ScopedFilter
+from accounts.errors import Invalid
+from accounts.mirror import require, visible
+from accounts.pages import actor_of
+from datasets import label_sets, projects
+from datasets.models import LabelSet, Project
+
+
+class NewProjectForm(forms.ModelForm[Project]):
+    labels = forms.ChoiceField(label="Label set", help_text="It can't be changed afterwards.")
+
+
+@admin.register(Project)
+class ProjectAdmin(ScopedAdmin[Project]):
+    list_display = ["slug", "name", "workspace", "label_set", "parts"]
+    list_filter = [("workspace", ScopedFilter)]
+    search_fields = ["slug", "name"]
+    ordering = ["slug"]
+    add_fields = ["name", "slug", "workspace", "labels"]
+    edit_fields = ["name"]
+    hidden_fields = ["tenant"]
+    deletable = True
+
+    def parts(self, project: Project) -> str:
+        url = reverse("parts", query={"project": project.slug})
+        return format_html('<a href="{}">Open</a>', url)
+
+    def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if obj is not None:
+            return super().get_form(request, obj, *args, **kwargs)
+        form = super().get_form(request, obj, *args, **{**kwargs, "form": NewProjectForm})
+        own = visible(actor_of(request), LabelSet).values_list("name", flat=True)
+        choices = [(name, name) for name in dict.fromkeys([*label_sets.BUILT_IN, *own])]
+        # The declared field is shared by every request, so this form gets a copy.
+        field = form.base_fields["labels"] = copy.deepcopy(form.base_fields["labels"])
+        field.choices = choices
+        return form
+
+    def create(self, actor: Actor, values: dict[str, Any]) -> Project:
+        label_set = values.pop("labels")
+        return projects.create_project(actor=actor, label_set=label_set, **values)
+
+    def delete_view(
+        self, request: HttpRequest, object_id: str, extra_context: Any = None
+    ) -> HttpResponse:
+        actor, project = actor_of(request), self.get_object(request, object_id)
+        if project is None:
+            raise Http404
+        require(actor, "delete", project)
+        problem = ""
+        if request.method == "POST":
+            confirmation = request.POST.get("confirm", "").strip()
+            try:
+                projects.delete_project(actor=actor, project=project, confirmation=confirmation)
+            except Invalid:
+                problem = f"Type {project.slug} to confirm."
+            else:
+                messages.success(request, f"Deleted the project {project.slug}.")
+                return redirect("admin:datasets_project_changelist")
+        context = {"project": project, "contents": projects.contents(project), "problem": problem}
+        return self.page(request, "admin/delete_project.html", f"Delete {project.slug}?", **context)

@@ -1,0 +1,81 @@
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpRequest
+from django.urls import reverse
+from django.utils.html import format_html
+
+from accounts.actor import Actor
+from accounts.admin.base import ScopedAdmin, ScopedFilter
+from accounts.errors import Conflict
+from datasets import label_sets, tag_definitions
+from datasets.models import LabelClass, LabelSet, TagDefinition
+
+
+class NewLabelSetForm(forms.ModelForm[LabelSet]):
+    class_names = forms.CharField(label="Classes", widget=forms.Textarea, help_text="One a line.")
+
+
+@admin.register(LabelSet)
+class LabelSetAdmin(ScopedAdmin[LabelSet]):
+    list_display = ["name", "workspace", "its_classes"]
+    list_filter = [("workspace", ScopedFilter)]
+    search_fields = ["name"]
+    add_fields = ["name", "workspace", "class_names"]
+    readonly_fields = ["its_classes"]
+
+    @admin.display(description="classes")
+    def its_classes(self, label_set: LabelSet) -> str:
+        query = {"label_set__id__exact": label_set.pk}
+        url = reverse("admin:datasets_labelclass_changelist", query=query)
+        return format_html('<a href="{}">Edit the classes</a>', url)
+
+    def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if obj is None:
+            kwargs["form"] = NewLabelSetForm
+        return super().get_form(request, obj, *args, **kwargs)
+
+    def create(self, actor: Actor, values: dict[str, Any]) -> LabelSet:
+        classes = [line.strip() for line in values.pop("class_names").splitlines() if line.strip()]
+        return label_sets.create_label_set(actor=actor, classes=classes, **values)
+
+
+@admin.register(LabelClass)
+class LabelClassAdmin(ScopedAdmin[LabelClass]):
+    list_display = ["name", "number", "colour", "description", "retired", "label_set"]
+    list_filter = [("label_set", ScopedFilter), "retired"]
+    search_fields = ["name"]
+    ordering = ["label_set_id", "number"]
+    add_fields = ["label_set", "name", "description"]
+    edit_fields = ["name", "colour", "description", "retired"]
+
+    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        if db_field.name == "colour":
+            kwargs["widget"] = forms.ColorInput
+        return super().formfield_for_dbfield(db_field, request, **kwargs)
+
+    def create(self, actor: Actor, values: dict[str, Any]) -> LabelClass:
+        return label_sets.add_class(actor=actor, **values)
+
+    def change(self, actor: Actor, row: LabelClass, form: Any) -> None:
+        others = LabelClass.objects.filter(label_set_id=row.label_set_id).exclude(pk=row.pk)
+        if others.filter(name=row.name).exists():
+            raise Conflict(f"The label set already has a class {row.name}.")
+        super().change(actor, row, form)
+
+
+@admin.register(TagDefinition)
+class TagDefinitionAdmin(ScopedAdmin[TagDefinition]):
+    list_display = ["key", "type", "allowed_values", "workspace"]
+    list_filter = [("workspace", ScopedFilter)]
+    search_fields = ["key"]
+    add_fields = ["key", "workspace", *tag_definitions.EDITABLE]
+    edit_fields = tag_definitions.EDITABLE
+    deletable = True
+
+    def create(self, actor: Actor, values: dict[str, Any]) -> TagDefinition:
+        return tag_definitions.define_tag(actor=actor, **values)
+
+    def change(self, actor: Actor, row: TagDefinition, form: Any) -> None:
+        self.create(actor, {"workspace": row.workspace, "key": row.key, **form.cleaned_data})

@@ -1,0 +1,123 @@
+from typing import Any
+from uuid import UUID
+
+from django.db.models import QuerySet
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.mirror import visible
+from datasets import parts, tagging
+from datasets.filters import PartFilter, filter_parts
+from datasets.models import Part, Project, Status
+
+READS_PARTS = ("parts.team.read", "parts.own.read", "queue.own.claim")
+
+
+class PartQuery(PartFilter):
+    project = serializers.CharField(required=False)
+
+
+class PartOut(serializers.Serializer[Any]):
+    id = serializers.UUIDField()
+    part_id = serializers.CharField()
+    project = serializers.CharField()
+    annotation_status = serializers.ChoiceField(Status.values)
+    processing = serializers.BooleanField()
+    face_count = serializers.IntegerField(allow_null=True)
+    volume_mm3 = serializers.FloatField(allow_null=True)
+    unit = serializers.CharField(allow_null=True)
+    blob_hash = serializers.CharField()
+    split = serializers.CharField(allow_null=True)
+    source = serializers.CharField(allow_null=True)  # type: ignore[assignment]
+    tags = serializers.DictField(child=serializers.CharField())
+    error = serializers.CharField(allow_null=True)
+    warning = serializers.CharField(allow_null=True)
+    created_at = serializers.DateTimeField()
+
+    def to_representation(self, instance: Part) -> dict[str, Any]:
+        """Written out, because field-by-field serialising was most of a list's time."""
+        return {
+            "id": str(instance.pk),
+            "part_id": instance.name,
+            "project": instance.project_slug,
+            "annotation_status": instance.status,
+            "processing": instance.processing,
+            "face_count": instance.face_count,
+            "volume_mm3": instance.volume_mm3,
+            "unit": instance.unit or None,
+            "blob_hash": instance.blob_hash,
+            "split": instance.split or None,
+            "source": instance.source or None,
+            "tags": self.context["tags"][instance.pk],
+            "error": instance.error or None,
+            "warning": instance.warning or None,
+            "created_at": instance.created_at.isoformat().replace("+00:00", "Z"),
+        }
+
+
+def described(part: Part) -> dict[str, Any]:
+    return PartOut(part, context={"tags": tagging.tags_of([part.pk])}).data
+
+
+class PartEdit(serializers.Serializer[None]):
+    split = serializers.CharField(required=False, allow_blank=True)
+    source = serializers.CharField(required=False, allow_blank=True)  # type: ignore[assignment]
+    tags = serializers.DictField(child=serializers.CharField(), required=False)
+
+
+class Count(serializers.Serializer[None]):
+    count = serializers.IntegerField()
+
+
+class FilteredParts(Endpoint):
+    needs = {"GET": READS_PARTS}
+
+    def matching(self) -> QuerySet[Part]:
+        filters = self.query(PartQuery)
+        rows = visible(self.actor, Part)
+        if slug := filters.get("project"):
+            project = visible(self.actor, Project).filter(slug=slug).first()
+            # An annotator sees no project, and finds its parts by the slug that they repeat.
+            rows = rows.filter(project=project) if project else rows.filter(project_slug=slug)
+        return filter_parts(rows, filters)
+
+
+class Parts(FilteredParts):
+    @extend_schema(parameters=[PartQuery], responses=PartOut(many=True))
+    def get(self, request: Request) -> Response:
+        """The parts that the caller can see, oldest first."""
+        page = list(self.paginate_queryset(self.matching()) or [])
+        context = {"tags": tagging.tags_of([part.pk for part in page])}
+        return self.get_paginated_response(PartOut(page, many=True, context=context).data)
+
+
+class PartCount(FilteredParts):
+    @extend_schema(parameters=[PartQuery], responses=Count)
+    def get(self, request: Request) -> Response:
+        """How many parts pass the filters."""
+        return Response({"count": self.matching().count()})
+
+
+class OnePart(Endpoint):
+    needs = {"GET": READS_PARTS, "PATCH": ANYONE_SIGNED_IN, "DELETE": ANYONE_SIGNED_IN}
+
+    @extend_schema(responses=PartOut)
+    def get(self, request: Request, id: UUID) -> Response:
+        """One part."""
+        return Response(described(self.row(Part, pk=id)))
+
+    @extend_schema(request=PartEdit, responses=PartOut)
+    def patch(self, request: Request, id: UUID) -> Response:
+        """Change a part's split, source or tags. `tags` replaces them all."""
+        part = self.row(Part, pk=id)
+        parts.edit_part(actor=self.actor, part=part, **self.body(PartEdit))
+        return Response(described(part))
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Delete a part with its labels. Snapshots keep their copy."""
+        parts.delete_part(actor=self.actor, part=self.row(Part, pk=id))
+        return Response(status=204)

@@ -1,0 +1,82 @@
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts import tenancy
+from accounts.api.endpoint import Endpoint
+from accounts.mirror import visible
+from datasets import projects
+from datasets.api.vocabulary import ClassOut
+from datasets.labels import Classes
+from datasets.models import Project
+
+
+class ProjectIn(serializers.Serializer[None]):
+    slug = serializers.SlugField(max_length=50)
+    name = serializers.CharField(max_length=200)
+    label_set = serializers.CharField(help_text="`mfcad`, `mfcad++`, `fusion360` or your own.")
+    workspace = serializers.CharField(required=False, allow_null=True)
+
+
+class ProjectOut(serializers.Serializer[Project]):
+    id = serializers.UUIDField()
+    slug = serializers.CharField()
+    name = serializers.CharField()
+    workspace = serializers.CharField(source="workspace.slug")
+    label_set = serializers.CharField(source="label_set.name")
+    created_at = serializers.DateTimeField()
+
+
+class ProjectDetail(ProjectOut):
+    classes = ClassOut(many=True)
+
+
+class Confirmation(serializers.Serializer[None]):
+    confirm = serializers.CharField(default="", help_text="The project's slug or name.")
+
+
+class ProjectEndpoint(Endpoint):
+    """A route under `/api/projects/{project}`."""
+
+    @property
+    def project(self) -> Project:
+        return projects.find_project(self.actor, self.kwargs["project"])
+
+
+class Projects(Endpoint):
+    needs = {"GET": ("projects.team.read",), "POST": ("projects.team.manage",)}
+
+    @extend_schema(responses=ProjectOut(many=True))
+    def get(self, request: Request) -> Response:
+        """The projects that the caller can see."""
+        rows = visible(self.actor, Project).select_related("workspace", "label_set")
+        return self.listing(rows, ProjectOut)
+
+    @extend_schema(request=ProjectIn, responses={201: ProjectOut})
+    def post(self, request: Request) -> Response:
+        """Create a project. Without `workspace`, in the caller's only one or in `main`."""
+        body = self.body(ProjectIn)
+        body["workspace"] = tenancy.choose_workspace(
+            self.actor, body.get("workspace"), "projects.team.manage"
+        )
+        project = projects.create_project(actor=self.actor, **body)
+        return Response(ProjectOut(project).data, status=201)
+
+
+class OneProject(ProjectEndpoint):
+    needs = {"GET": ("projects.team.read",), "DELETE": ("projects.team.delete",)}
+
+    @extend_schema(responses=ProjectDetail)
+    def get(self, request: Request, project: str) -> Response:
+        """A project, with its classes."""
+        found = self.project
+        classes = Classes.of(found.label_set_id).all
+        return Response({**ProjectOut(found).data, "classes": classes})
+
+    @extend_schema(parameters=[Confirmation], responses={204: None})
+    def delete(self, request: Request, project: str) -> Response:
+        """Delete a project and all that hangs on it. Without `confirm`, the 400 says what."""
+        confirmation = self.query(Confirmation)["confirm"]
+        projects.delete_project(actor=self.actor, project=self.project, confirmation=confirmation)
+        return Response(status=204)

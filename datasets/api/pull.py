@@ -1,0 +1,171 @@
+from typing import Any
+from uuid import UUID
+
+from django.db.models import QuerySet
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.mirror import visible
+from datasets import downloads, manifests, snapshots
+from datasets.api.parts import READS_PARTS
+from datasets.api.projects import ProjectEndpoint
+from datasets.filters import MOST_NAMES, PartFilter, filter_items, filter_parts
+from datasets.labels import Classes
+from datasets.models import Part
+
+
+class FileQuery(serializers.Serializer[None]):
+    part_id = serializers.CharField(trim_whitespace=False)
+    project = serializers.CharField(required=False)
+
+
+class FileURL(serializers.Serializer[None]):
+    url = serializers.CharField()
+    expires_at = serializers.DateTimeField()
+
+
+class NamedFileURL(FileURL):
+    part_id = serializers.CharField()
+    blob_hash = serializers.CharField()
+
+
+class FileURLs(serializers.Serializer[None]):
+    results = NamedFileURL(many=True)
+
+
+class Face(serializers.Serializer[None]):
+    entity = serializers.IntegerField(allow_null=True)
+    name = serializers.CharField()
+    surface = serializers.CharField()
+    area = serializers.FloatField()
+    centroid = serializers.ListField(child=serializers.FloatField())
+    meshed = serializers.BooleanField()
+
+
+class GeometryOut(serializers.Serializer[None]):
+    mesh_url = serializers.CharField()
+    expires_at = serializers.DateTimeField()
+    solid_count = serializers.IntegerField()
+    box_mm = serializers.ListField(child=serializers.ListField(child=serializers.FloatField()))
+    faces = Face(many=True)
+
+
+class Selection(serializers.Serializer[None]):
+    snapshot = serializers.CharField(required=False, help_text="A snapshot's or a pin's name.")
+    filters = PartFilter(required=False)
+    after = serializers.CharField(default="", allow_blank=True, trim_whitespace=False)
+    limit = serializers.IntegerField(min_value=1, max_value=MOST_NAMES, default=MOST_NAMES)
+
+
+class ManifestEntry(serializers.Serializer[None]):
+    part_id = serializers.CharField()
+    blob_hash = serializers.CharField()
+    size = serializers.IntegerField()
+    face_count = serializers.IntegerField(allow_null=True)
+    annotation_status = serializers.CharField()
+    split = serializers.CharField(allow_null=True)
+    source = serializers.CharField(allow_null=True)  # type: ignore[assignment]
+    tags = serializers.DictField(child=serializers.CharField())
+    labels = serializers.ListField(
+        child=serializers.IntegerField(), allow_null=True, help_text="Class numbers, by face."
+    )
+
+
+class ManifestPage(serializers.Serializer[None]):
+    results = ManifestEntry(many=True)
+    next = serializers.CharField(allow_null=True, help_text="Send it as `after`.")
+
+
+class DatasetURL(Endpoint):
+    needs = {"GET": ANYONE_SIGNED_IN}
+
+    @extend_schema(parameters=[FileQuery], responses=FileURL)
+    def get(self, request: Request) -> Response:
+        """A signed URL for a part's STEP file. 403 alike for a forbidden and an unknown part."""
+        query = self.query(FileQuery)
+        part = downloads.find_downloadable(self.actor, query["part_id"], query.get("project"))
+        [signed] = downloads.sign_files(self.actor, [part])
+        url = request.build_absolute_uri(signed.url)
+        return Response({"url": url, "expires_at": signed.expires_at})
+
+
+class Geometry(Endpoint):
+    needs = {"GET": READS_PARTS}
+
+    @extend_schema(responses=GeometryOut)
+    def get(self, request: Request, id: UUID) -> Response:
+        """Facts about each face of a part, and a signed URL for its mesh."""
+        signed = downloads.sign_mesh(self.actor, self.row(Part, pk=id))
+        return Response(
+            {
+                "mesh_url": request.build_absolute_uri(signed.url),
+                "expires_at": signed.expires_at,
+                "solid_count": signed.blob.solid_count,
+                "box_mm": signed.blob.box_mm,
+                "faces": signed.blob.faces,
+            }
+        )
+
+
+class PullStep(ProjectEndpoint):
+    """These only read. They are POSTs because a list of names does not fit in a URL."""
+
+    needs = {"POST": ("parts.team.read", "snapshots.team.read")}
+
+    def selected(self, selection: dict[str, Any]) -> QuerySet[Any]:
+        project, filters = self.project, selection.get("filters", {})
+        if "snapshot" in selection:
+            snapshot = snapshots.find_snapshot(self.actor, project, selection["snapshot"])
+            classes = Classes(snapshot.label_set["classes"])
+            rows: QuerySet[Any] = filter_items(
+                snapshots.items(self.actor, snapshot), filters, classes
+            )
+        else:
+            self.actor.require("parts.team.read", project.workspace_id)
+            rows = filter_parts(visible(self.actor, Part).filter(project=project), filters)
+        return rows.filter(name__gt=selection["after"]).order_by("name")
+
+
+class Manifest(PullStep):
+    @extend_schema(request=Selection, responses=ManifestPage)
+    def post(self, request: Request, project: str) -> Response:
+        """Hashes, splits and approved labels, in name order: live, or from a snapshot."""
+        selection = self.body(Selection)
+        rows, limit = self.selected(selection), selection["limit"]
+        rows = rows if "snapshot" in selection else manifests.describe(rows)
+        found = list(rows.values(*manifests.FIELDS)[: limit + 1])
+        results = [_entry(row) for row in found[:limit]]
+        return Response(
+            {"results": results, "next": results[-1]["part_id"] if found[limit:] else None}
+        )
+
+
+class Downloads(PullStep):
+    @extend_schema(request=Selection, responses=FileURLs)
+    def post(self, request: Request, project: str) -> Response:
+        """Signed URLs for up to 1,000 files, usually named by `filters.part_id`."""
+        selection = self.body(Selection)
+        rows = list(self.selected(selection)[: selection["limit"]])
+        results = [
+            {
+                "part_id": signed.part_id,
+                "blob_hash": signed.blob.sha256,
+                "url": request.build_absolute_uri(signed.url),
+                "expires_at": signed.expires_at,
+            }
+            for signed in downloads.sign_files(self.actor, rows)
+        ]
+        return Response({"results": results})
+
+
+def _entry(row: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "part_id": row.pop("name"),
+        "annotation_status": row.pop("status"),
+        **row,
+        "split": row["split"] or None,
+        "source": row["source"] or None,
+    }

@@ -1,0 +1,81 @@
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any, get_args
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from datasets import pushing
+from datasets.api.projects import ProjectEndpoint
+
+LARGEST_BATCH = 500
+
+
+class LabelsField(serializers.DictField):
+    """`{"<face index>": "<class name>"}`, checked without a field for each of 50,000 faces."""
+
+    child = serializers.CharField()
+
+    def to_internal_value(self, data: Any) -> dict[str, str]:
+        if not isinstance(data, dict) or not all(isinstance(name, str) for name in data.values()):
+            raise serializers.ValidationError('Give an object like {"0": "stock", "1": "chamfer"}.')
+        return data
+
+
+class PushedFile(serializers.Serializer[None]):
+    part_id = serializers.CharField(trim_whitespace=False, allow_blank=True, max_length=1000)
+    sha256 = serializers.RegexField(r"^[0-9a-f]{64}$")
+    size = serializers.IntegerField(min_value=0)
+    labels = LabelsField(required=False, allow_null=True, allow_empty=False)
+
+
+class Push(serializers.Serializer[None]):
+    files = serializers.ListField(child=PushedFile(), min_length=1, max_length=LARGEST_BATCH)
+    replace = serializers.BooleanField(default=False)
+    approved = serializers.BooleanField(default=False, help_text="The labels are ground truth.")
+    split = serializers.CharField(default="", allow_blank=True)
+    source = serializers.CharField(default="", allow_blank=True)  # type: ignore[assignment]
+    tags = serializers.DictField(child=serializers.CharField(), default=dict)
+
+
+class PushResult(serializers.Serializer[None]):
+    part_id = serializers.CharField()
+    outcome = serializers.ChoiceField(get_args(pushing.Outcome))
+    message = serializers.CharField()
+    url = serializers.CharField(allow_null=True)
+    id = serializers.UUIDField(allow_null=True)
+    same_content_as = serializers.CharField(allow_null=True)
+
+
+class PushResults(serializers.Serializer[None]):
+    results = PushResult(many=True)
+
+
+class PushStep(ProjectEndpoint):
+    needs = {"POST": ("parts.own.create",)}
+
+    def run(self, step: Callable[..., list[pushing.Result]]) -> Response:
+        project, body = self.project, self.body(Push)
+        files = [pushing.File(**file) for file in body.pop("files")]
+        results = step(
+            actor=self.actor, project=project, files=files, options=pushing.Options(**body)
+        )
+        for result in results:
+            result.url = result.url and self.request.build_absolute_uri(result.url)
+        return Response({"results": [asdict(result) for result in results]})
+
+
+class Uploads(PushStep):
+    @extend_schema(request=Push, responses=PushResults)
+    def post(self, request: Request, project: str) -> Response:
+        """The first step of a push. PUT each file whose outcome is `upload` to its `url`."""
+        return self.run(pushing.plan_uploads)
+
+
+class PushedParts(PushStep):
+    @extend_schema(request=Push, responses=PushResults)
+    def post(self, request: Request, project: str) -> Response:
+        """The second step of a push: check the uploads' hashes, and add the parts."""
+        return self.run(pushing.add_parts)

@@ -1,0 +1,125 @@
+from dataclasses import asdict
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.mirror import visible
+from datasets import diffs, snapshots
+from datasets.api.projects import ProjectEndpoint
+from datasets.filters import PartFilter
+from datasets.models import Pin, Snapshot
+
+READS, CREATES = ("snapshots.team.read",), ("snapshots.team.create",)
+
+
+class SnapshotIn(serializers.Serializer[None]):
+    name = serializers.CharField()
+    description = serializers.CharField(default="", allow_blank=True)
+    filters = PartFilter(default=dict)
+    limit = serializers.IntegerField(min_value=1, max_value=2**31 - 1, required=False)
+
+
+class SnapshotOut(serializers.Serializer[Snapshot]):
+    id = serializers.UUIDField()
+    name = serializers.CharField()
+    description = serializers.CharField()
+    part_count = serializers.IntegerField()
+    digest = serializers.CharField()
+    filters = serializers.DictField()
+    summary = serializers.DictField()
+    label_set = serializers.DictField()
+    pins = serializers.SerializerMethodField()
+    created_at = serializers.DateTimeField()
+
+    def get_pins(self, snapshot: Snapshot) -> list[str]:
+        return sorted(pin.name for pin in snapshot.pins.all())
+
+
+class ChangeOut(serializers.Serializer[None]):
+    part_id = serializers.CharField()
+    change = serializers.ChoiceField(["added", "removed", "changed"])
+    differences = serializers.ListField(child=serializers.ChoiceField(list(diffs.COMPARED)))
+
+
+class PinIn(serializers.Serializer[None]):
+    snapshot = serializers.CharField()
+
+
+class PinOut(serializers.Serializer[Pin]):
+    name = serializers.CharField()
+    snapshot = serializers.CharField(source="snapshot.name")
+
+
+class SnapshotEndpoint(ProjectEndpoint):
+    def snapshot(self, name: str) -> Snapshot:
+        return snapshots.find_snapshot(self.actor, self.project, name)
+
+
+class Snapshots(SnapshotEndpoint):
+    needs = {"GET": READS, "POST": CREATES}
+
+    @extend_schema(responses=SnapshotOut(many=True))
+    def get(self, request: Request, project: str) -> Response:
+        """A project's snapshots, oldest first."""
+        rows = visible(self.actor, Snapshot).filter(project=self.project)
+        return self.listing(rows.prefetch_related("pins"), SnapshotOut)
+
+    @extend_schema(request=SnapshotIn, responses={201: SnapshotOut})
+    def post(self, request: Request, project: str) -> Response:
+        """Freeze the parts that pass the filters: the approved ones, unless told otherwise."""
+        found, body = self.project, self.body(SnapshotIn)
+        snapshot = snapshots.create_snapshot(actor=self.actor, project=found, **body)
+        return Response(SnapshotOut(snapshot).data, status=201)
+
+
+class OneSnapshot(SnapshotEndpoint):
+    needs = {"GET": READS}
+
+    @extend_schema(responses=SnapshotOut)
+    def get(self, request: Request, project: str, name: str) -> Response:
+        """A snapshot, by its name or a pin's."""
+        return Response(SnapshotOut(self.snapshot(name)).data)
+
+
+class SnapshotDiff(SnapshotEndpoint):
+    needs = {"GET": READS}
+    ordering = "name"
+
+    @extend_schema(responses=ChangeOut(many=True))
+    def get(self, request: Request, project: str, name: str, other: str) -> Response:
+        """The parts that `other` adds to `name`, removes from it, or has differently."""
+        old, new = self.snapshot(name), self.snapshot(other)
+        page = list(self.paginate_queryset(diffs.differing(self.actor, old, new)) or [])
+        return self.get_paginated_response(
+            [asdict(c) for c in diffs.explain(self.actor, old, page)]
+        )
+
+
+class Pins(SnapshotEndpoint):
+    needs = {"GET": READS}
+
+    @extend_schema(responses=PinOut(many=True))
+    def get(self, request: Request, project: str) -> Response:
+        """A project's pins."""
+        rows = visible(self.actor, Pin).filter(project=self.project).select_related("snapshot")
+        return self.listing(rows, PinOut)
+
+
+class OnePin(SnapshotEndpoint):
+    needs = {"PUT": CREATES, "DELETE": CREATES}
+
+    @extend_schema(request=PinIn, responses=PinOut)
+    def put(self, request: Request, project: str, name: str) -> Response:
+        """Point a pin at a snapshot, creating the pin if need be."""
+        snapshot = self.snapshot(self.body(PinIn)["snapshot"])
+        return Response(
+            PinOut(snapshots.set_pin(actor=self.actor, snapshot=snapshot, name=name)).data
+        )
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, project: str, name: str) -> Response:
+        """Remove a pin. Its snapshot stays."""
+        snapshots.remove_pin(actor=self.actor, pin=self.row(Pin, project=self.project, name=name))
+        return Response(status=204)

@@ -1,0 +1,86 @@
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts import tenancy
+from accounts.api.endpoint import Endpoint
+from accounts.mirror import visible
+from datasets import label_sets, tag_definitions
+from datasets.filters import texts
+from datasets.models import LabelSet, TagDefinition
+
+NEEDS = {"GET": ("labels.team.read",), "POST": ("labels.team.update",)}
+
+
+class ClassOut(serializers.Serializer[None]):
+    number = serializers.IntegerField()
+    name = serializers.CharField()
+    colour = serializers.CharField()
+    description = serializers.CharField()
+    retired = serializers.BooleanField()
+
+
+class LabelSetOut(serializers.Serializer[LabelSet]):
+    id = serializers.UUIDField()
+    name = serializers.CharField()
+    workspace = serializers.CharField(source="workspace.slug")
+    classes = ClassOut(many=True)
+
+
+class LabelSetIn(serializers.Serializer[None]):
+    name = serializers.CharField()
+    classes = texts(min_length=1, max_length=500)
+    workspace = serializers.CharField(required=False)
+
+
+class TagDefinitionIn(serializers.Serializer[TagDefinition]):
+    key = serializers.CharField()
+    type = serializers.ChoiceField(TagDefinition.Type.values, default="text")
+    allowed_values = texts(default=list, max_length=500)
+    description = serializers.CharField(default="", allow_blank=True)
+    workspace = serializers.CharField(required=False)
+
+
+class TagDefinitionOut(TagDefinitionIn):
+    id = serializers.UUIDField()
+    workspace = serializers.CharField(source="workspace.slug")
+
+
+class LabelSets(Endpoint):
+    needs = NEEDS
+
+    @extend_schema(responses=LabelSetOut(many=True))
+    def get(self, request: Request) -> Response:
+        """The label sets in use in the caller's workspaces."""
+        rows = visible(self.actor, LabelSet).select_related("workspace").prefetch_related("classes")
+        return self.listing(rows, LabelSetOut)
+
+    @extend_schema(request=LabelSetIn, responses={201: LabelSetOut})
+    def post(self, request: Request) -> Response:
+        """Create a label set. Its classes are numbered in the order given."""
+        body = self.body(LabelSetIn)
+        body["workspace"] = tenancy.choose_workspace(
+            self.actor, body.get("workspace"), *NEEDS["POST"]
+        )
+        label_set = label_sets.create_label_set(actor=self.actor, **body)
+        return Response(LabelSetOut(label_set).data, status=201)
+
+
+class TagDefinitions(Endpoint):
+    needs = NEEDS
+
+    @extend_schema(responses=TagDefinitionOut(many=True))
+    def get(self, request: Request) -> Response:
+        """The tags that have a type or a list of allowed values."""
+        rows = visible(self.actor, TagDefinition).select_related("workspace")
+        return self.listing(rows, TagDefinitionOut)
+
+    @extend_schema(request=TagDefinitionIn, responses=TagDefinitionOut)
+    def post(self, request: Request) -> Response:
+        """Define a tag, or replace its definition."""
+        body = self.body(TagDefinitionIn)
+        body["workspace"] = tenancy.choose_workspace(
+            self.actor, body.get("workspace"), *NEEDS["POST"]
+        )
+        return Response(TagDefinitionOut(tag_definitions.define_tag(actor=self.actor, **body)).data)

@@ -1,0 +1,202 @@
+"""What OpenCASCADE finds in a STEP file. Lengths are millimetres, whatever the file's unit."""
+
+import io
+import math
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from OCP.Bnd import Bnd_Box
+from OCP.BRep import BRep_Tool
+from OCP.BRepAdaptor import BRepAdaptor_Surface
+from OCP.BRepBndLib import BRepBndLib
+from OCP.BRepGProp import BRepGProp
+from OCP.BRepMesh import BRepMesh_IncrementalMesh
+from OCP.collections import (
+    IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher,
+    Sequence_TCollection_AsciiString,
+)
+from OCP.GProp import GProp_GProps
+from OCP.IFSelect import IFSelect_RetDone
+from OCP.STEPControl import STEPControl_Reader
+from OCP.TopAbs import TopAbs_FACE, TopAbs_REVERSED, TopAbs_SOLID
+from OCP.TopExp import TopExp
+from OCP.TopLoc import TopLoc_Location
+from OCP.TopoDS import TopoDS
+
+from datasets.geometry import Unreadable
+from datasets.geometry.mesh import Mesh, Patch
+from datasets.geometry.text import record_ids
+
+KERNEL = f"OpenCASCADE {version('cadquery-ocp-novtk')}"
+DEFLECTION = 0.001  # of the box's diagonal
+ANGLE = 0.5  # radians
+UNITS = {"millimetre": "mm", "centimetre": "cm", "metre": "m", "millimeter": "mm", "meter": "m"}
+EXTERNAL_REFERENCES = (b"EXTERNAL_SOURCE", b"DOCUMENT_FILE", b"APPLIED_EXTERNAL_IDENTIFICATION")
+
+
+@dataclass(frozen=True)
+class Reading:
+    facts: dict[str, Any]
+    mesh: Mesh
+
+
+def read(text: bytes, *, face_limit: int) -> Reading:
+    _refuse_too_many(text.count(b"ADVANCED_FACE("), face_limit)
+    reader = STEPControl_Reader()
+    if reader.ReadStream("part", io.BytesIO(text)) != IFSelect_RetDone:
+        raise Unreadable("The file is damaged: its STEP syntax can't be read.")
+    reader.TransferRoots()
+    shape = reader.OneShape()
+    faces = [] if shape.IsNull() else faces_of(shape)
+    if not faces:
+        raise Unreadable(_why_no_faces(text))
+    _refuse_too_many(len(faces), face_limit)
+
+    solids = sub_shapes(shape, TopAbs_SOLID)
+    box = _box(shape)
+    BRepMesh_IncrementalMesh(shape, DEFLECTION * math.dist(*box), False, ANGLE, False)
+    patches = [_patch(face) for face in faces]
+    described = [
+        {**origin, **measure(face), "meshed": patch is not None}
+        for face, origin, patch in zip(faces, _origins(reader, text, faces), patches, strict=True)
+    ]
+    facts = {
+        "kernel": KERNEL,
+        "unit": _unit(reader),
+        "face_count": len(faces),
+        "solid_count": len(solids),
+        "volume_mm3": _finite(sum(map(_volume, solids))) if solids else None,
+        "box_mm": box,
+        "faces": described,
+        "warning": " ".join(_warnings(reader, solids, patches)),
+    }
+    return Reading(facts, Mesh.join(patches, centre=np.mean(box, axis=0)))
+
+
+def sub_shapes(shape: Any, kind: Any) -> list[Any]:
+    """In traversal order, which is what a face's index means."""
+    found = IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher()
+    TopExp.MapShapes_s(shape, kind, found)
+    return [found.FindKey(position) for position in range(1, found.Extent() + 1)]
+
+
+def faces_of(shape: Any) -> list[Any]:
+    return [TopoDS.Face(face) for face in sub_shapes(shape, TopAbs_FACE)]
+
+
+def _refuse_too_many(count: int, limit: int) -> None:
+    if count > limit:
+        raise Unreadable(f"The file has {count:,} faces, and the limit is {limit:,}.")
+
+
+def _why_no_faces(text: bytes) -> str:
+    if any(marker in text for marker in EXTERNAL_REFERENCES):
+        return (
+            "This assembly only refers to other files, and holds no geometry. Push those files, "
+            "or export the assembly as a single file."
+        )
+    return "The file holds no faces."
+
+
+def _warnings(reader: Any, solids: list[Any], patches: list[Patch | None]) -> list[str]:
+    warnings = []
+    if not solids:
+        warnings.append("The file holds surfaces but no solid, so it has no volume.")
+    if not reader.WS().ModelCheckList().IsEmpty(True):
+        warnings.append("Some records could not be read, so check that the part looks whole.")
+    if unmeshed := [str(index) for index, patch in enumerate(patches) if patch is None]:
+        listed = ", ".join(unmeshed[:10]) + (" and more" if unmeshed[10:] else "")
+        warnings.append(f"Faces that can't be drawn, and are only in the face list: {listed}.")
+    return warnings
+
+
+def _box(shape: Any) -> list[list[float]]:
+    box = Bnd_Box()
+    BRepBndLib.AddOptimal_s(shape, box, False, False)
+    if box.IsVoid() or box.IsOpen():
+        raise Unreadable("The file's faces have no finite size.")
+    return [_rounded(box.CornerMin().Coord()), _rounded(box.CornerMax().Coord())]
+
+
+def _unit(reader: Any) -> str:
+    lengths, angles, solid_angles = (Sequence_TCollection_AsciiString() for _ in range(3))
+    reader.FileUnits(lengths, angles, solid_angles)
+    name = _text(lengths.Value(1)).lower() if lengths.Length() else ""
+    return UNITS.get(name, name)[:40]
+
+
+def _volume(solid: Any) -> float:
+    properties = GProp_GProps()
+    BRepGProp.VolumeProperties_s(solid, properties)
+    return float(properties.Mass())
+
+
+def measure(face: Any) -> dict[str, Any]:
+    properties = GProp_GProps()
+    BRepGProp.SurfaceProperties_s(face, properties)
+    surface = BRepAdaptor_Surface(face).GetType().name.removeprefix("GeomAbs_")
+    return {
+        "surface": surface.removesuffix("Surface").removeprefix("SurfaceOf").lower(),
+        "area": _finite(properties.Mass()),
+        "centroid": _rounded(properties.CentreOfMass().Coord()),
+    }
+
+
+def _origins(reader: Any, text: bytes, faces: list[Any]) -> list[dict[str, Any]]:
+    """Each face's `#` number and name in the file."""
+    transfer = reader.WS().TransferReader()
+    # A placed face has no entity of its own, so look up the unplaced one, once.
+    unplaced = IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher()
+    slots = [unplaced.Add(face.Located(TopLoc_Location())) for face in faces]
+    entities = [
+        transfer.EntityFromShapeResult(unplaced.FindKey(slot), 1)
+        for slot in range(1, unplaced.Extent() + 1)
+    ]
+    # The kernel's own `Number` answers 0. Its i-th entity is the file's i-th record, though, and
+    # comes back as the same Python object while `entities` holds on to it.
+    model, records = reader.StepModel(), record_ids(text)
+    numbers: dict[int, int | None] = {id(entity): None for entity in entities if entity is not None}
+    if len(records) == model.NbEntities():
+        for position, record in enumerate(records, start=1):
+            if (key := id(model.Value(position))) in numbers:
+                numbers[key] = record
+    origins = [{"entity": numbers.get(id(entity)), "name": _name(entity)} for entity in entities]
+    return [origins[slot - 1] for slot in slots]
+
+
+def _name(entity: Any) -> str:
+    name = entity.Name() if hasattr(entity, "Name") else None
+    return _text(name)[:200] if name is not None else ""
+
+
+def _text(string: Any) -> str:
+    try:
+        return str(string.ToCString())
+    except UnicodeDecodeError as error:
+        return error.object.decode("latin-1")
+
+
+def _patch(face: Any) -> Patch | None:
+    location = TopLoc_Location()
+    found = BRep_Tool.Triangulation_s(face, location)
+    if found is None or not found.NbTriangles():
+        return None
+    nodes = [found.Node(n) for n in range(1, found.NbNodes() + 1)]
+    if not location.IsIdentity():
+        placement = location.Transformation()
+        nodes = [node.Transformed(placement) for node in nodes]
+    triangles = np.array([found.Triangle(n).Get() for n in range(1, found.NbTriangles() + 1)]) - 1
+    if face.Orientation() == TopAbs_REVERSED:
+        triangles = triangles[:, ::-1]
+    return Patch(np.array([node.Coord() for node in nodes]), triangles)
+
+
+def _finite(number: float) -> float:
+    """JSON has no NaN, and a degenerate face can produce one."""
+    return float(f"{number:.10g}") if math.isfinite(number) else 0.0
+
+
+def _rounded(point: tuple[float, ...]) -> list[float]:
+    return [round(_finite(value), 6) for value in point]

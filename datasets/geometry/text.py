@@ -1,0 +1,79 @@
+"""The text of a STEP file: making it something the kernel reads, and finding its records."""
+
+import codecs
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from typing import IO
+
+from datasets.geometry import Unreadable
+
+# Strings and comments come first, so that a `#12=` inside one is passed over.
+RECORD = re.compile(rb"'[^']*'|/\*.*?\*/|#(\d+)\s*=", re.DOTALL)
+START = re.compile(rb"(?:\s|/\*.*?\*/)*+ISO-10303-21\s*;", re.DOTALL)
+END = b"END-ISO-10303-21"
+
+
+def plain_step(content: bytes, *, unpacked_limit: int) -> bytes:
+    """Unpacked, in a one-byte encoding, and without a byte-order mark."""
+    text = _narrow(_unpack(content, unpacked_limit))
+    if not text.strip():
+        raise Unreadable("The file is empty.")
+    if not START.match(text[:65536]):
+        raise Unreadable("This is not a STEP file: it does not begin with ISO-10303-21.")
+    end = text.rfind(END)
+    if end < 0:
+        raise Unreadable("The file is cut off: it does not end with END-ISO-10303-21.")
+    # Some systems append padding, an end-of-file mark or a signature.
+    return text[:end] + END + b";\n"
+
+
+def record_ids(text: bytes) -> list[int]:
+    """The `#` number of every record, in file order."""
+    return [int(number) for number in RECORD.findall(text) if number]
+
+
+def _unpack(content: bytes, limit: int) -> bytes:
+    try:
+        if content.startswith(b"\x1f\x8b"):
+            with gzip.open(io.BytesIO(content)) as packed:
+                return _read_within(packed, limit)
+        if content.startswith(b"PK\x03\x04"):
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                files = [name for name in archive.namelist() if not _is_litter(name)]
+                if len(files) != 1:
+                    raise Unreadable(f"The archive holds {len(files)} files, and must hold one.")
+                with archive.open(files[0]) as member:
+                    return _read_within(member, limit)
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise Unreadable(f"The compressed file can't be unpacked: {error}.") from error
+    return content
+
+
+def _is_litter(name: str) -> bool:
+    return name.endswith("/") or any(part.startswith((".", "__MACOSX")) for part in name.split("/"))
+
+
+def _read_within(packed: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
+    content = packed.read(limit + 1)
+    if len(content) > limit:
+        raise Unreadable(f"The file unpacks to more than the limit of {limit // 2**20} MB.")
+    return content
+
+
+def _narrow(content: bytes) -> bytes:
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif content[1:8:2] == b"\0" * 4:
+        encoding = "utf-16-le"
+    elif content[0:8:2] == b"\0" * 4:
+        encoding = "utf-16-be"
+    else:
+        while content.startswith(codecs.BOM_UTF8):
+            content = content.removeprefix(codecs.BOM_UTF8)
+        return content
+    return content.decode(encoding, errors="replace").encode()

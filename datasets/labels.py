@@ -1,0 +1,61 @@
+"""Labels as people write them, `{"<face index>": "<class name>"}`, and as they are stored."""
+
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+from uuid import UUID
+
+from django.conf import settings
+
+from accounts.errors import Invalid
+from datasets.models import LabelClass
+
+# A class number for each face, in face order. Only a draft has gaps.
+Stored = list[int | None]
+
+
+class Classes:
+    """One label set's classes: dictionaries of `number`, `name`, `colour` and so on."""
+
+    FIELDS = ("number", "name", "colour", "description", "retired")
+
+    def __init__(self, classes: Iterable[Mapping[str, Any]]) -> None:
+        self.all = [dict(each) for each in classes]
+        self.names: dict[int, str] = {each["number"]: each["name"] for each in self.all}
+        self.numbers = {name: number for number, name in self.names.items()}
+
+    @classmethod
+    def of(cls, label_set_id: UUID) -> Self:
+        return cls(LabelClass.objects.filter(label_set_id=label_set_id).values(*cls.FIELDS))
+
+    def number(self, name: str) -> int:
+        if name in self.numbers:
+            return self.numbers[name]
+        close = difflib.get_close_matches(name[:100], self.numbers, n=1)
+        hint = f"Did you mean {close[0]}?" if close else f"It has: {', '.join(self.numbers)}."
+        raise Invalid(f"The label set has no class {name[:100]!r}. {hint}")
+
+    def parse(self, labels: Mapping[str, str], face_count: int | None) -> Stored:
+        """Without a face count, the highest index is taken to be the last face."""
+        limit = settings.MAX_FACES if face_count is None else face_count
+        numbers = {_face_index(face, limit): self.number(name) for face, name in labels.items()}
+        length = max(numbers, default=-1) + 1 if face_count is None else face_count
+        return [numbers.get(face) for face in range(length)]
+
+    def named(self, labels: Sequence[int | None]) -> dict[str, str]:
+        return {str(face): self.names[n] for face, n in enumerate(labels) if n is not None}
+
+
+def require_complete(labels: Stored) -> list[int]:
+    if gaps := [face for face, number in enumerate(labels) if number is None]:
+        listed = ", ".join(map(str, gaps[:50]))
+        more = f" and {len(gaps) - 50} more" if len(gaps) > 50 else ""
+        raise Invalid(f"Every face needs a label. Unlabelled faces: {listed}{more}.")
+    return [number for number in labels if number is not None]
+
+
+def _face_index(face: str, face_count: int) -> int:
+    is_number = face.isascii() and face.isdigit() and len(face) < 10 and str(int(face)) == face
+    if not is_number or int(face) >= face_count:
+        raise Invalid(f"There is no face {face[:20]}: indices run from 0 to {face_count - 1}.")
+    return int(face)

@@ -1,0 +1,36 @@
+"""What a pull needs to know about each part, live or as a snapshot froze it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.db.models import Aggregate, F, JSONField, OuterRef, QuerySet, Subquery, Value
+from django.db.models.functions import Coalesce
+
+from datasets.models import Part, PartTag
+
+# A snapshot's items have these as columns, and `describe` gives them to live parts.
+FIELDS = ("name", "blob_hash", "size", "face_count", "status", "split", "source", "tags", "labels")
+BATCH = 2000
+
+
+class JSONObjectAgg(Aggregate):
+    function = "jsonb_object_agg"
+    output_field = JSONField()
+
+
+def describe(parts: QuerySet[Part]) -> QuerySet[Any]:
+    tags = PartTag.objects.filter(part=OuterRef("pk")).values("part")
+    as_object = Subquery(tags.annotate(all=JSONObjectAgg("key", "value")).values("all"))
+    return parts.annotate(
+        size=F("blob__size"),
+        tags=Coalesce(as_object, Value({}, JSONField())),
+        labels=F("canonical__labels"),
+    )
+
+
+def entries(rows: QuerySet[Any]) -> Iterator[dict[str, Any]]:
+    """Every row in name order, a batch at a time."""
+    last = ""
+    while batch := list(rows.filter(name__gt=last).order_by("name").values(*FIELDS)[:BATCH]):
+        yield from batch
+        last = batch[-1]["name"]

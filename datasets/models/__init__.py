@@ -1,0 +1,23 @@
+from datasets.models.blobs import Blob
+from datasets.models.label_sets import LabelClass, LabelSet
+from datasets.models.labels import CanonicalLabels, LabelImport
+from datasets.models.parts import Part, Status
+from datasets.models.projects import Project
+from datasets.models.snapshots import Pin, Snapshot, SnapshotItem
+from datasets.models.tags import PartTag, TagDefinition
+
+__all__ = [
+    "Blob",
+    "CanonicalLabels",
+    "LabelClass",
+    "LabelImport",
+    "LabelSet",
+    "Part",
+    "PartTag",
+    "Pin",
+    "Project",
+    "Snapshot",
+    "SnapshotItem",
+    "Status",
+    "TagDefinition",
+]

@@ -1,0 +1,77 @@
+from django.db import models
+from django.db.models import Q
+
+from accounts.models import Tenant, WorkspaceModel
+from accounts.rls import CALLER, Policy, Reference, all_of, any_of, holds
+
+
+class Blob(WorkspaceModel):
+    """A stored STEP file, and what the geometry kernel found in it.
+
+    Seeing this row is the right to download the file: its keys are made from its columns, and
+    nothing else is ever signed. The row exists only once the server has hashed the bytes.
+    """
+
+    tenant = models.ForeignKey(Tenant, models.DO_NOTHING, related_name="+", db_index=False)
+    sha256 = models.CharField(max_length=64)
+    size = models.BigIntegerField()
+
+    read_at = models.DateTimeField(null=True)
+    error = models.TextField(blank=True)
+    warning = models.TextField(blank=True)
+    kernel = models.CharField(max_length=40, blank=True)
+    unit = models.CharField(max_length=40, blank=True)
+    face_count = models.IntegerField(null=True)
+    solid_count = models.IntegerField(null=True)
+    volume_mm3 = models.FloatField(null=True)
+    box_mm = models.JSONField(null=True, help_text="The lowest corner and the highest.")
+    faces = models.JSONField(null=True, help_text="Facts about each face, in traversal order.")
+
+    class Meta:
+        verbose_name = "file"
+        constraints = [
+            models.UniqueConstraint(fields=["workspace", "sha256"], name="blob_stored_once"),
+            models.UniqueConstraint(fields=["id", "workspace", "sha256"], name="blob_scope"),
+            models.CheckConstraint(condition=Q(sha256__regex="^[0-9a-f]{64}$"), name="blob_hash"),
+            Reference.to(
+                "accounts_workspace", "workspace", within="tenant_id", on_delete="RESTRICT"
+            ),
+            Policy.read(
+                any_of(
+                    holds("parts.team.read"),
+                    all_of(
+                        holds("parts.own.read"),
+                        f"""EXISTS (
+                            SELECT FROM datasets_part p
+                            WHERE p.blob_id = datasets_blob.id AND p.owner_id = {CALLER}
+                        )""",
+                    ),
+                    all_of(
+                        holds("snapshots.team.read"),
+                        "EXISTS (SELECT FROM datasets_snapshotitem i "
+                        "WHERE i.blob_id = datasets_blob.id)",
+                    ),
+                )
+            ),
+            Policy.create(all_of(holds("parts.own.create"), "read_at IS NULL")),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return self.sha256[:12]
+
+    @property
+    def key(self) -> str:
+        return f"{self.tenant_id}/{self.workspace_id}/{self.sha256}"
+
+    @property
+    def mesh_key(self) -> str:
+        return f"{self.key}.mesh"
+
+    @property
+    def thumbnail_key(self) -> str:
+        return f"{self.key}.png"
+
+    @property
+    def is_ready(self) -> bool:
+        return self.read_at is not None and not self.error

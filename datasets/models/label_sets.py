@@ -1,0 +1,61 @@
+from django.core.validators import RegexValidator
+from django.db import models
+
+from accounts.models import WorkspaceModel
+from accounts.rls import Policy, Reference, any_of, holds
+from datasets.names import validate_class_name, validate_word
+
+# A project or an annotation means nothing without its classes, whatever a key is scoped to.
+CLASS_READERS = ("labels.team.read", "projects.team.read", "annotations.team.read")
+READS = any_of(*map(holds, CLASS_READERS))
+EDITS = holds("labels.team.update")
+
+
+class LabelSet(WorkspaceModel):
+    """The classes that a project's faces are labelled with."""
+
+    name = models.CharField(max_length=50, validators=[validate_word])
+
+    class Meta:
+        ordering = ["name"]
+        constraints = [
+            models.UniqueConstraint(fields=["workspace", "name"], name="label_set_name"),
+            models.UniqueConstraint(fields=["id", "workspace"], name="label_set_scope"),
+            Policy.read(READS),
+            Policy.write(EDITS, columns=["name"]),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class LabelClass(WorkspaceModel):
+    """Labels store the number, so a class can be renamed or retired and lose nothing."""
+
+    label_set = models.ForeignKey(
+        LabelSet, on_delete=models.DO_NOTHING, related_name="classes", db_index=False
+    )
+    number = models.PositiveSmallIntegerField()
+    name = models.CharField(max_length=80, validators=[validate_class_name])
+    colour = models.CharField(
+        max_length=7, validators=[RegexValidator(r"\A#[0-9a-fA-F]{6}\Z", "Write it as #rrggbb.")]
+    )
+    description = models.CharField(max_length=500, blank=True)
+    retired = models.BooleanField(default=False, help_text="Kept on old labels, offered no more.")
+
+    class Meta:
+        verbose_name_plural = "label classes"
+        ordering = ["number"]
+        constraints = [
+            models.UniqueConstraint(fields=["label_set", "number"], name="class_number"),
+            models.UniqueConstraint(fields=["label_set", "name"], name="class_name"),
+            Reference.to("datasets_labelset", "label_set"),
+            Policy.read(READS),
+            Policy.create(EDITS),
+            Policy.update(EDITS, columns=["name", "colour", "description", "retired"]),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return self.name

@@ -1,0 +1,61 @@
+"""Labels are class numbers in face order, for one exact file."""
+
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+
+from accounts.models import User
+from accounts.rls import Policy, Trigger, all_of, any_of, holds, is_caller
+from datasets.models.parts import OF_PART, PartModel, part_where
+
+
+class CanonicalLabels(PartModel):
+    """Approved labels. A part points at its current ones; a correction adds a row."""
+
+    blob_hash = models.CharField(max_length=64)
+    labels = ArrayField(models.SmallIntegerField())
+    approved_by = models.ForeignKey(
+        User, models.DO_NOTHING, related_name="+", null=True, db_index=False
+    )
+
+    class Meta:
+        verbose_name = verbose_name_plural = "approved labels"
+        constraints = [
+            models.UniqueConstraint(fields=["id", "part", "blob_hash"], name="canonical_scope"),
+            OF_PART,
+            Policy.read(
+                any_of(
+                    holds("parts.team.read"),
+                    all_of(
+                        holds("parts.own.read"),
+                        part_where("datasets_canonicallabels", is_caller("owner_id")),
+                    ),
+                )
+            ),
+            Policy.service("SELECT", "INSERT"),
+            Trigger(name="canonical_is_final", event="BEFORE UPDATE", function="never_changes"),
+        ]
+
+    def __str__(self) -> str:
+        return f"Labels approved {self.created_at:%Y-%m-%d %H:%M}"
+
+
+class LabelImport(PartModel):
+    """The labels last pushed with a part. They wait here until its faces have been counted."""
+
+    labels = ArrayField(models.SmallIntegerField())
+    approved = models.BooleanField(help_text="Ground truth, as opposed to pre-labels.")
+    pending = models.BooleanField(default=True)
+    author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True, db_index=False)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["part"], name="one_import_for_a_part"),
+            OF_PART,
+            Policy.read(holds("annotations.team.read")),
+            Policy.create(all_of(holds("annotations.team.review"), is_caller("author_id"))),
+            Policy.delete(holds("annotations.team.review")),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return f"Labels pushed {self.created_at:%Y-%m-%d %H:%M}"

@@ -1,0 +1,143 @@
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+
+from accounts.models import User, WorkspaceModel
+from accounts.rls import Policy, Reference, all_of, any_of, holds, is_caller
+from datasets.models.blobs import Blob
+from datasets.models.label_sets import LabelSet
+from datasets.models.projects import Project
+from datasets.names import LONGEST_PART_NAME, validate_part_name, validate_word
+
+
+class Status(models.TextChoices):
+    UNANNOTATED = "unannotated", "Unannotated"
+    PRE_LABELED = "pre-labeled", "In the queue"
+    IN_PROGRESS = "in-progress", "In progress"
+    IN_REVIEW = "in-review", "In review"
+    APPROVED = "approved", "Approved"
+
+
+def may(action: str) -> str:
+    """The caller may do this to every part of the workspace, or to their own and it is theirs."""
+    return any_of(
+        holds(f"parts.team.{action}"), all_of(is_caller("owner_id"), holds(f"parts.own.{action}"))
+    )
+
+
+class Part(WorkspaceModel):
+    """A named STEP file in a project. The API calls `name` its `part_id`.
+
+    Status, file and labels change only through the functions in `sql/`. Annotators read neither
+    projects nor files, so a part repeats the few facts of those that they need.
+    """
+
+    project = models.ForeignKey(Project, models.DO_NOTHING, related_name="+", db_index=False)
+    project_slug = models.SlugField("project", db_index=False)
+    label_set = models.ForeignKey(LabelSet, models.DO_NOTHING, related_name="+", db_index=False)
+    name = models.CharField(
+        max_length=LONGEST_PART_NAME, db_collation="C", validators=[validate_part_name]
+    )
+    owner = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
+    split = models.CharField(max_length=40, blank=True, validators=[validate_word])
+    source = models.CharField(max_length=200, blank=True)
+
+    blob = models.ForeignKey(Blob, models.DO_NOTHING, related_name="+")
+    blob_hash = models.CharField(max_length=64)
+    face_count = models.IntegerField(null=True, blank=True)
+    volume_mm3 = models.FloatField(null=True, blank=True)
+    unit = models.CharField(max_length=40, blank=True)
+
+    status = models.CharField(max_length=20, choices=Status, default=Status.UNANNOTATED)
+    processing = models.BooleanField(default=True, help_text="A worker has yet to look at it.")
+    error = models.TextField(blank=True)
+    warning = models.TextField(blank=True)
+    canonical = models.ForeignKey(
+        "datasets.CanonicalLabels", models.DO_NOTHING, related_name="+", null=True, blank=True
+    )
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["project", "id"], name="part_by_project"),
+            models.Index(fields=["project", "status", "id"], name="part_by_status"),
+            models.Index(fields=["name"], name="part_by_name"),
+            models.Index(
+                fields=["workspace", "id"], condition=Q(status="pre-labeled"), name="part_waiting"
+            ),
+            models.Index(
+                fields=["workspace", "id"], condition=Q(status="in-review"), name="part_in_review"
+            ),
+            models.Index(fields=["workspace", "id"], condition=Q(error__gt=""), name="part_failed"),
+            models.Index(
+                fields=["project", "id"], condition=Q(processing=True), name="part_processing"
+            ),
+        ]
+        constraints = [
+            models.UniqueConstraint(fields=["project", "name"], name="part_name"),
+            models.UniqueConstraint(fields=["id", "workspace"], name="part_scope"),
+            models.CheckConstraint(
+                condition=~Q(status="approved") | Q(canonical__isnull=False),
+                name="approved_has_labels",
+            ),
+            Reference.to(
+                "datasets_project",
+                "project",
+                copying={"project_slug": "slug", "label_set_id": "label_set_id"},
+            ),
+            Reference.to(
+                "datasets_blob", "blob", on_delete="RESTRICT", copying={"blob_hash": "sha256"}
+            ),
+            Reference(
+                name="part_has_its_own_labels",
+                columns=["canonical_id", "id", "blob_hash"],
+                table="datasets_canonicallabels",
+                targets=["id", "part_id", "blob_hash"],
+            ),
+            Policy.read(may("read")),
+            Policy.create(
+                all_of(
+                    holds("parts.own.create"),
+                    is_caller("owner_id"),
+                    "status = 'unannotated' AND canonical_id IS NULL AND face_count IS NULL",
+                )
+            ),
+            Policy.update(may("update"), columns=["split", "source"]),
+            Policy.delete(may("delete")),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("part", args=[self.pk])
+
+    @property
+    def state(self) -> str:
+        """The status, or what stands in its way. For pages."""
+        if self.processing:
+            return "processing"
+        return "failed" if self.error else self.status
+
+    @property
+    def state_label(self) -> str:
+        return {"processing": "Processing", "failed": "Failed"}.get(
+            self.state, self.get_status_display()
+        )
+
+
+class PartModel(WorkspaceModel):
+    """A row that belongs to a part. Declare `OF_PART` among its constraints."""
+
+    part = models.ForeignKey(Part, models.DO_NOTHING, related_name="+")
+
+    class Meta:
+        abstract = True
+
+
+OF_PART = Reference.to("datasets_part", "part")
+
+
+def part_where(table: str, condition: str = "true") -> str:
+    """The row's part is one that the caller can read, and that meets `condition`."""
+    return f"EXISTS (SELECT FROM datasets_part WHERE id = {table}.part_id AND ({condition}))"

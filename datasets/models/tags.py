@@ -1,0 +1,64 @@
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+
+from accounts.models import WorkspaceModel
+from accounts.rls import Policy, any_of, holds
+from datasets.models.parts import OF_PART, PartModel, may, part_where
+from datasets.names import validate_word
+
+LONGEST_KEY, LONGEST_VALUE = 60, 200
+
+
+class TagDefinition(WorkspaceModel):
+    """Limits the values of one tag. A tag without a definition takes any text."""
+
+    class Type(models.TextChoices):
+        TEXT = "text"
+        INTEGER = "integer"
+        NUMBER = "number"
+        BOOLEAN = "boolean"
+
+    key = models.CharField(max_length=LONGEST_KEY, validators=[validate_word])
+    type = models.CharField(max_length=10, choices=Type, default=Type.TEXT)
+    allowed_values = ArrayField(
+        models.CharField(max_length=LONGEST_VALUE),
+        default=list,
+        blank=True,
+        help_text="Empty allows any value of the type.",
+    )
+    description = models.CharField(max_length=500, blank=True)
+
+    class Meta:
+        ordering = ["key"]
+        constraints = [
+            models.UniqueConstraint(fields=["workspace", "key"], name="tag_defined_once"),
+            Policy.read(holds("labels.team.read")),
+            Policy.write(
+                holds("labels.team.update"), columns=["type", "allowed_values", "description"]
+            ),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return self.key
+
+
+class PartTag(PartModel):
+    """A table rather than a JSON column, because `@>` can't use its index under a policy."""
+
+    key = models.CharField(max_length=LONGEST_KEY, validators=[validate_word])
+    value = models.CharField(max_length=LONGEST_VALUE)
+
+    class Meta:
+        verbose_name = "tag"
+        indexes = [models.Index(fields=["workspace", "key", "value", "part"], name="tag_lookup")]
+        constraints = [
+            models.UniqueConstraint(fields=["part", "key"], name="one_value_for_a_tag"),
+            OF_PART,
+            Policy.read(any_of(holds("parts.team.read"), part_where("datasets_parttag"))),
+            Policy.write(part_where("datasets_parttag", may("update")), columns=["value"]),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.key}={self.value}"

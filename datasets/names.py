@@ -1,0 +1,27 @@
+"""What things may be called."""
+
+import unicodedata
+
+from django.core.exceptions import ValidationError
+from django.core.validators import RegexValidator
+
+LONGEST_PART_NAME = 200
+
+validate_word = RegexValidator(
+    r"\A[A-Za-z0-9][A-Za-z0-9_.+-]*\Z",
+    "Start with a letter or digit, and use only letters, digits and . _ + -",
+)
+validate_class_name = RegexValidator(
+    r"\A\w([\w .+/()-]*[\w.+)])?\Z",
+    "Start with a letter or digit, and use only letters, digits, spaces and . _ + / ( ) -",
+)
+
+
+def validate_part_name(name: str) -> None:
+    """A part's name becomes a file's name on whatever disk it is pulled to."""
+    if not name.strip(". "):
+        raise ValidationError("A part's name can't be empty, or only dots and spaces.")
+    if any(char in "/\\" or unicodedata.category(char) in {"Cc", "Cs"} for char in name):
+        raise ValidationError("A part's name can't hold a slash or a control character.")
+    if len(name.encode()) > LONGEST_PART_NAME:
+        raise ValidationError(f"A part's name has at most {LONGEST_PART_NAME} bytes.")

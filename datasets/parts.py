@@ -1,0 +1,49 @@
+"""Edits and deletes single parts."""
+
+from collections.abc import Mapping
+
+from django.db import transaction
+
+from accounts import audit
+from accounts.actor import Actor
+from accounts.mirror import require
+from accounts.validation import validate
+from datasets import tagging
+from datasets.models import Part, PartTag
+
+
+@transaction.atomic
+def edit_part(
+    *,
+    actor: Actor,
+    part: Part,
+    split: str | None = None,
+    source: str | None = None,
+    tags: Mapping[str, str] | None = None,
+) -> None:
+    """What is left out stays. `tags` replaces all of the part's tags."""
+    require(actor, "update", part)
+    old = {"split": part.split, "source": part.source, "tags": tagging.tags_of([part.pk])[part.pk]}
+    part.split = part.split if split is None else split
+    part.source = part.source if source is None else source
+    validate(part, only=["split", "source"])
+    part.save(update_fields=["split", "source"])
+    if tags is not None:
+        tags = tagging.clean(actor, part.workspace_id, tags)
+        PartTag.objects.filter(part=part).exclude(key__in=tags).delete()
+        tagging.put([part], tags)
+    new = {
+        "split": part.split,
+        "source": part.source,
+        "tags": old["tags"] if tags is None else tags,
+    }
+    if new != old:
+        audit.record(actor, "part.edited", part, old=old, new=new)
+
+
+@transaction.atomic
+def delete_part(*, actor: Actor, part: Part) -> None:
+    """Its labels go with it. Snapshots keep their own copy, and the file."""
+    require(actor, "delete", part)
+    audit.record(actor, "part.deleted", part, sha256=part.blob_hash)
+    part.delete()

@@ -1,0 +1,86 @@
+"""What a worker does with a pushed part. It has no caller, so it works under service access."""
+
+import io
+from uuid import UUID
+
+from django.utils import timezone
+
+from accounts import audit
+from accounts.actor import Actor
+from accounts.rls import call, service_access
+from datasets import signals
+from datasets.geometry import Unreadable, reader
+from datasets.models import Blob, LabelImport, Part, Status
+from datasets.storage import MissingFile, store
+
+
+def process(part_id: UUID | str) -> None:
+    """Safe to repeat, and to run beside a push that replaces the part."""
+    with service_access():
+        waiting = Part.objects.filter(pk=part_id, processing=True)
+        part = waiting.select_related("blob__tenant").defer("blob__faces").first()
+    if part is None:
+        return
+    blob = part.blob
+    # No transaction is open while the kernel works.
+    found = {} if blob.is_ready else _read(blob)
+    with service_access():
+        if found:
+            unread = Blob.objects.filter(pk=blob.pk).exclude(read_at__isnull=False, error="")
+            unread.update(**found)
+            for name, value in found.items():
+                setattr(blob, name, value)
+        for locked in waiting.filter(blob=blob).select_for_update(no_key=True):
+            _settle(locked, blob)
+
+
+def give_up(part_ids: list[str], reason: str) -> None:
+    with service_access():
+        Part.objects.filter(pk__in=part_ids, processing=True).update(processing=False, error=reason)
+
+
+def _read(blob: Blob) -> dict[str, object]:
+    try:
+        with reader.borrow() as kernel, store().open(blob.key) as step:
+            geometry = kernel.read(step)
+    except Unreadable as error:
+        return {"read_at": timezone.now(), "error": str(error)}
+    except MissingFile:
+        return {"read_at": timezone.now(), "error": "The file is missing from the store."}
+    store().write(blob.mesh_key, io.BytesIO(geometry.mesh))
+    store().write(blob.thumbnail_key, io.BytesIO(geometry.thumbnail))
+    return {**geometry.facts, "read_at": timezone.now(), "error": ""}
+
+
+def _settle(part: Part, blob: Blob) -> None:
+    imported = LabelImport.objects.filter(part=part, pending=True).first()
+    part.error = blob.error
+    if imported and not part.error and len(imported.labels) != blob.face_count:
+        part.error = (
+            f"The labels are for {len(imported.labels)} faces, but the part has {blob.face_count}. "
+            "Push it again with the right labels, or with none."
+        )
+        imported.delete()
+    if not part.error and part.status == Status.UNANNOTATED:
+        part.status = Status.PRE_LABELED
+    Part.objects.filter(pk=part.pk).update(
+        processing=False,
+        status=part.status,
+        error=part.error,
+        warning=blob.warning,
+        face_count=blob.face_count,
+        volume_mm3=blob.volume_mm3,
+        unit=blob.unit,
+    )
+    worker = Actor.job(blob.tenant, "process_parts")
+    audit.record(worker, "part.failed" if part.error else "part.read", part, error=part.error)
+    if imported and not part.error:
+        _apply(worker, part, imported)
+
+
+def _apply(worker: Actor, part: Part, imported: LabelImport) -> None:
+    LabelImport.objects.filter(pk=imported.pk).update(pending=False)
+    signals.labels_imported.send(LabelImport, part=part, imported=imported)
+    if imported.approved:
+        call("promote_labels", part.pk, imported.labels, imported.author_id)
+        audit.record(worker, "part.approved", part, pushed_by=imported.author_id)

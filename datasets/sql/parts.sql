@@ -1,0 +1,55 @@
+-- Changes to the columns of a part that no caller may update directly.
+
+-- Locks a part, once the caller is known to hold the permission where it is.
+CREATE OR REPLACE FUNCTION lock_part(p_part uuid, p_permission text) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM require_permission(p_permission, (SELECT workspace_id FROM datasets_part WHERE id = p_part));
+    PERFORM FROM datasets_part WHERE id = p_part FOR NO KEY UPDATE;
+    IF NOT FOUND THEN
+        PERFORM refuse(404, 'The part has been deleted.');
+    END IF;
+END $$;
+
+-- Hands a part to the workers again. With another file, its labels and status start over.
+CREATE OR REPLACE FUNCTION reprocess_part(p_part uuid, p_blob uuid) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    part datasets_part;
+BEGIN
+    SELECT * INTO part FROM datasets_part WHERE id = p_part;
+    PERFORM lock_part(p_part, CASE
+        WHEN part.owner_id = caller_id() AND part.workspace_id = ANY(workspaces_with('parts.own.update'))
+        THEN 'parts.own.update' ELSE 'parts.team.update'
+    END);
+    SELECT * INTO part FROM datasets_part WHERE id = p_part;
+
+    IF p_blob = part.blob_id THEN
+        UPDATE datasets_part SET processing = true, error = '' WHERE id = p_part;
+        RETURN;
+    END IF;
+    DELETE FROM datasets_labelimport WHERE part_id = p_part;
+    UPDATE datasets_part p
+    SET blob_id = b.id, blob_hash = b.sha256, status = 'unannotated', canonical_id = NULL,
+        face_count = NULL, volume_mm3 = NULL, unit = '', processing = true, error = '', warning = ''
+    FROM datasets_blob b
+    WHERE p.id = p_part AND b.id = p_blob AND b.workspace_id = p.workspace_id;
+    IF NOT FOUND THEN
+        PERFORM refuse(404, 'There is no such file.');
+    END IF;
+END $$;
+
+-- Makes labels a part's canonical ones. The caller has checked the right and locked the part.
+CREATE OR REPLACE FUNCTION promote_labels(p_part uuid, p_labels smallint[], p_approver uuid) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    promoted uuid := new_id();
+BEGIN
+    INSERT INTO datasets_canonicallabels (id, created_at, workspace_id, part_id, blob_hash, labels, approved_by_id)
+    SELECT promoted, now(), workspace_id, id, blob_hash, p_labels, p_approver
+    FROM datasets_part WHERE id = p_part;
+    UPDATE datasets_part SET status = 'approved', canonical_id = promoted, error = '' WHERE id = p_part;
+END $$;
+
+GRANT EXECUTE ON FUNCTION reprocess_part TO partkeep_user, partkeep_service;
+GRANT EXECUTE ON FUNCTION promote_labels TO partkeep_service;

@@ -1,0 +1,35 @@
+from django.urls import include, path
+
+from datasets.api import parts, projects, pull, push, snapshots, vocabulary
+from datasets.views import files, part_list, part_page
+
+in_project = [
+    path("uploads", push.Uploads.as_view()),
+    path("parts", push.PushedParts.as_view()),
+    path("manifest", pull.Manifest.as_view()),
+    path("downloads", pull.Downloads.as_view()),
+    path("snapshots", snapshots.Snapshots.as_view()),
+    path("snapshots/<name>", snapshots.OneSnapshot.as_view()),
+    path("snapshots/<name>/diff/<other>", snapshots.SnapshotDiff.as_view()),
+    path("pins", snapshots.Pins.as_view()),
+    path("pins/<name>", snapshots.OnePin.as_view()),
+]
+
+urlpatterns = [
+    path("parts", part_list.part_list, name="parts"),
+    path("parts/<uuid:id>", part_page.part_page, name="part"),
+    path("parts/<uuid:id>/file", part_page.download, name="part-file"),
+    path("parts/<uuid:id>/edit", part_page.edit, name="part-edit"),
+    path("parts/<uuid:id>/delete", part_page.delete, name="part-delete"),
+    path("files/<path:key>", files.file),
+    path("api/projects", projects.Projects.as_view()),
+    path("api/projects/<slug:project>", projects.OneProject.as_view()),
+    path("api/projects/<slug:project>/", include(in_project)),
+    path("api/label-sets", vocabulary.LabelSets.as_view()),
+    path("api/tag-definitions", vocabulary.TagDefinitions.as_view()),
+    path("api/parts", parts.Parts.as_view()),
+    path("api/parts/count", parts.PartCount.as_view()),
+    path("api/parts/<uuid:id>", parts.OnePart.as_view()),
+    path("api/parts/<uuid:id>/geometry", pull.Geometry.as_view()),
+    path("functions/v1/dataset-url", pull.DatasetURL.as_view()),
+]

@@ -1,0 +1,75 @@
+from typing import Any
+
+from django.db.models import Count, QuerySet
+from django.http import HttpRequest, HttpResponse, QueryDict
+from django.shortcuts import render
+
+from accounts.actor import Actor
+from accounts.errors import Invalid
+from accounts.mirror import visible
+from accounts.pages import page
+from accounts.paging import page_of
+from datasets import downloads, projects, tagging
+from datasets.filters import PartFilter, filter_parts
+from datasets.labels import Classes
+from datasets.models import Part, Project, Status
+
+
+@page("parts.team.read")
+def part_list(request: HttpRequest, actor: Actor) -> HttpResponse:
+    choices = list(visible(actor, Project))
+    slug = request.GET.get("project")
+    project = projects.find_project(actor, slug) if slug else next(iter(choices), None)
+    if project is None:
+        return render(request, "datasets/no_projects.html")
+
+    parts, problem = visible(actor, Part).filter(project=project), ""
+    try:
+        filters = _filters(request.GET)
+        tab: dict[str, Any] = {
+            key: filters.pop(key) for key in ("annotation_status", "failed") if key in filters
+        }
+        parts = filter_parts(parts, filters)
+    except Invalid as refusal:
+        parts, filters, tab, problem = parts.none(), {}, {}, refusal.message
+    shown = page_of(request, filter_parts(parts, tab), newest_first=True)
+    tags = tagging.tags_of([part.pk for part in shown.rows])
+    thumbnails = downloads.thumbnails(actor, shown.rows)
+    context = {
+        "projects": choices,
+        "project": project,
+        "page": shown,
+        "rows": [(part, thumbnails.get(part.pk), tags[part.pk].items()) for part in shown.rows],
+        "tabs": _tabs(parts, tab),
+        "filtered": bool(filters or tab or problem),
+        "problem": problem,
+        "tag_suggestions": tagging.suggestions(actor, [project.workspace_id]),
+        "class_names": Classes.of(project.label_set_id).numbers,
+        "can_push": actor.can("parts.own.create", project.workspace_id),
+        "busy": any(part.processing for part in shown.rows),
+    }
+    return render(request, "datasets/part_list.html", context)
+
+
+def _filters(query: QueryDict) -> dict[str, Any]:
+    filled = QueryDict(mutable=True)
+    for name, values in query.lists():
+        if values := [value for value in values if value.strip()]:
+            filled.setlist(name, values)
+    form = PartFilter(data=filled)
+    if not form.is_valid():
+        raise Invalid(f"These filters can't be used: {', '.join(form.errors)}.")
+    return dict(form.validated_data)
+
+
+def _tabs(parts: QuerySet[Part], chosen: dict[str, Any]) -> list[dict[str, Any]]:
+    counts = dict(parts.values_list("status").annotate(count=Count("*")).order_by())
+    tabs: list[tuple[str, int, dict[str, Any]]] = [
+        ("All", sum(counts.values()), {}),
+        *((each.label, counts.get(each, 0), {"annotation_status": each.value}) for each in Status),
+        ("Failed", parts.filter(error__gt="").count(), {"failed": True}),
+    ]
+    return [
+        {"label": label, "count": count, "current": filters == chosen, **filters}
+        for label, count, filters in tabs
+    ]

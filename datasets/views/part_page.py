@@ -1,0 +1,99 @@
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+from uuid import UUID
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+
+from accounts.actor import Actor
+from accounts.errors import Invalid
+from accounts.mirror import allowed, find, visible
+from accounts.pages import action, page, reporting
+from datasets import downloads, parts, tagging
+from datasets.models import Blob, CanonicalLabels, Part
+from datasets.views.viewer import viewer_data
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A later app's section of the page. It may also choose the labels that are drawn."""
+
+    template: str
+    context: dict[str, Any] = field(default_factory=dict)
+    labels: list[int | None] | None = None
+    caption: str = ""
+
+
+PANELS: list[Callable[[HttpRequest, Actor, Part], Panel | None]] = []
+
+
+@page()
+def part_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    part = find(actor, Part, pk=id)
+    downloads.require_fetchable(actor, part)
+    blob = visible(actor, Blob).defer("faces").get(pk=part.blob_id)
+    panels = [panel for make in PANELS if (panel := make(request, actor, part))]
+    labels, caption = _labels_to_draw(actor, part, panels)
+    editable = allowed(actor, "update", part)
+    context = {
+        "part": part,
+        "blob": blob,
+        "size_mm": blob.box_mm and [high - low for low, high in zip(*blob.box_mm, strict=True)],
+        "tags": [f"{key}={value}" for key, value in tagging.tags_of([part.pk])[part.pk].items()],
+        "tag_suggestions": editable and tagging.suggestions(actor, [part.workspace_id]),
+        "panels": panels,
+        "caption": caption,
+        "viewer": part.face_count and viewer_data(part, labels),
+        "can_edit": editable,
+        "can_delete": allowed(actor, "delete", part),
+    }
+    return render(request, "datasets/part.html", context)
+
+
+def _labels_to_draw(actor: Actor, part: Part, panels: list[Panel]) -> tuple[Any, str]:
+    for panel in panels:
+        if panel.labels:
+            return panel.labels, panel.caption
+    approved = visible(actor, CanonicalLabels).filter(pk__in=[part.canonical_id]).first()
+    return (approved.labels, "Approved labels") if approved else (None, "No labels yet")
+
+
+@page()
+def download(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    part = find(actor, Part, pk=id)
+    downloads.require_fetchable(actor, part)
+    return redirect(downloads.sign_files(actor, [part])[0].url)
+
+
+@action()
+def edit(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    part = find(actor, Part, pk=id)
+    with reporting(request, "Saved."):
+        parts.edit_part(
+            actor=actor,
+            part=part,
+            split=request.POST.get("split", "").strip(),
+            source=request.POST.get("source", "").strip(),
+            tags=_tags(request.POST.getlist("tag")),
+        )
+    return redirect(part)
+
+
+@action()
+def delete(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    part = find(actor, Part, pk=id)
+    with reporting(request, f"Deleted {part.name}."):
+        parts.delete_part(actor=actor, part=part)
+    return redirect(reverse("parts", query={"project": part.project_slug}))
+
+
+def _tags(written: list[str]) -> dict[str, str]:
+    tags = {}
+    for text in filter(str.strip, written):
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise Invalid(f"Write a tag as key=value, not {text!r}.")
+        tags[key.strip()] = value
+    return tags
