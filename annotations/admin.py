@@ -1,0 +1,43 @@
+from django.contrib import admin, messages
+from django.db.models import QuerySet
+from django.http import HttpRequest
+
+from accounts.admin.base import ScopedAdmin, ScopedFilter
+from accounts.pages import actor_of
+from annotations import queue
+from annotations.models import Annotation, Assignment, Review
+from annotations.models.assignments import State
+
+
+@admin.register(Assignment)
+class AssignmentAdmin(ScopedAdmin[Assignment]):
+    list_display = ["part", "annotator", "state", "sent_back", "lease_expires_at", "reason"]
+    list_select_related = ["part", "annotator"]
+    list_filter = ["state", ("workspace", ScopedFilter)]
+    search_fields = ["part__name", "annotator__email"]
+    actions = ["unassign"]
+
+    @admin.action(description="Return the selected open parts to the queue")
+    def unassign(self, request: HttpRequest, selected: QuerySet[Assignment]) -> None:
+        still_open = list(
+            selected.filter(state=State.OPEN).select_related("part").order_by("part_id")
+        )
+        for assignment in still_open:
+            queue.assign(actor=actor_of(request), part=assignment.part, annotator_id=None)
+        messages.success(request, f"Returned {len(still_open)} to the queue. Drafts are kept.")
+
+
+@admin.register(Annotation)
+class AnnotationAdmin(ScopedAdmin[Annotation]):
+    list_display = ["saved_at", "part", "kind", "author"]
+    list_select_related = ["part", "author"]
+    list_filter = ["kind", ("workspace", ScopedFilter)]
+    search_fields = ["part__name"]
+
+
+@admin.register(Review)
+class ReviewAdmin(ScopedAdmin[Review]):
+    list_display = ["created_at", "part", "decision", "reviewer", "comment"]
+    list_select_related = ["part", "reviewer"]
+    list_filter = ["decision", ("workspace", ScopedFilter)]
+    search_fields = ["part__name"]

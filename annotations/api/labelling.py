@@ -1,0 +1,114 @@
+from uuid import UUID
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.mirror import find, visible
+from annotations import labelling, review
+from annotations.models import Annotation, Review
+from annotations.models.versions import Kind
+from datasets.api.parts import PartOut, described
+from datasets.api.push import LabelsField
+from datasets.labels import Classes
+from datasets.models import Part
+
+
+class SubmissionIn(serializers.Serializer[None]):
+    labels = LabelsField()
+    blob_hash = serializers.CharField(
+        required=False, help_text="409 unless this is still the file."
+    )
+
+
+class DraftIn(SubmissionIn):
+    revision = serializers.IntegerField(
+        required=False, help_text="409 unless the saved draft has this revision. 0 for none."
+    )
+
+
+class DecisionIn(serializers.Serializer[None]):
+    decision = serializers.ChoiceField(Review.Decision.values)
+    comment = serializers.CharField(default="", allow_blank=True, allow_null=True)
+    annotation = serializers.UUIDField(required=False, help_text="409 unless it is the newest.")
+    labels = LabelsField(required=False, help_text="Corrections, to approve instead.")
+
+    def validate_comment(self, comment: str | None) -> str:
+        return comment or ""
+
+
+class ReviewOut(serializers.Serializer[Review]):
+    decision = serializers.ChoiceField(Review.Decision.values)
+    comment = serializers.CharField()
+    created_at = serializers.DateTimeField()
+
+
+class Saved(serializers.Serializer[Annotation]):
+    id = serializers.UUIDField()
+    kind = serializers.ChoiceField(Kind.values)
+    model_assisted = serializers.BooleanField()
+    labels = serializers.SerializerMethodField()
+    author = serializers.UUIDField(source="author_id", allow_null=True)
+    blob_hash = serializers.CharField()
+    revision = serializers.IntegerField()
+    saved_at = serializers.DateTimeField()
+
+    def get_labels(self, annotation: Annotation) -> dict[str, str]:
+        classes: Classes = self.context["classes"]
+        return classes.named(annotation.labels)
+
+
+class AnnotationOut(Saved):
+    review = ReviewOut(allow_null=True)
+
+
+class Submitted(serializers.Serializer[None]):
+    id = serializers.UUIDField(help_text="The version.")
+
+
+class Annotations(Endpoint):
+    needs = {"GET": ANYONE_SIGNED_IN}
+    ordering = "-id"
+
+    @extend_schema(responses=AnnotationOut(many=True))
+    def get(self, request: Request, id: UUID) -> Response:
+        """A part's versions, newest first: pre-labels, drafts, submissions and imports."""
+        part = self.row(Part, pk=id)
+        rows = visible(self.actor, Annotation).filter(part=part).select_related("review")
+        return self.listing(rows, AnnotationOut, classes=Classes.of(part.label_set_id))
+
+
+class Draft(Endpoint):
+    needs = {"PUT": ANYONE_SIGNED_IN}
+
+    @extend_schema(request=DraftIn, responses=Saved)
+    def put(self, request: Request, id: UUID) -> Response:
+        """Save the caller's unfinished labels, and renew their lease."""
+        # Not `self.row`: it is the draft that changes, and not the part.
+        part = find(self.actor, Part, pk=id)
+        draft = labelling.save_draft(actor=self.actor, part=part, **self.body(DraftIn))
+        return Response(Saved(draft, context={"classes": Classes.of(part.label_set_id)}).data)
+
+
+class Submit(Endpoint):
+    needs = {"POST": ANYONE_SIGNED_IN}
+
+    @extend_schema(request=SubmissionIn, responses=Submitted)
+    def post(self, request: Request, id: UUID) -> Response:
+        """Send a label for every face to review. Sending it twice makes one version."""
+        part = self.row(Part, pk=id)
+        return Response(
+            {"id": labelling.submit(actor=self.actor, part=part, **self.body(SubmissionIn))}
+        )
+
+
+class Decision(Endpoint):
+    needs = {"POST": (review.REVIEWS,)}
+
+    @extend_schema(request=DecisionIn, responses=PartOut)
+    def post(self, request: Request, id: UUID) -> Response:
+        """Approve the newest submission, or reject it with a comment."""
+        review.decide(actor=self.actor, part=self.row(Part, pk=id), **self.body(DecisionIn))
+        return Response(described(find(self.actor, Part, pk=id)))

@@ -1,0 +1,62 @@
+from uuid import UUID
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.mirror import find
+from annotations import queue
+from datasets.api.parts import PartOut, described
+from datasets.models import Part
+
+
+class Claim(serializers.Serializer[None]):
+    id = serializers.UUIDField(allow_null=True)
+    part_id = serializers.CharField(allow_null=True)
+
+
+class Reason(serializers.Serializer[None]):
+    reason = serializers.CharField()
+
+
+class Assignee(serializers.Serializer[None]):
+    annotator = serializers.UUIDField(help_text="A user's id.")
+
+
+class ClaimNextPart(Endpoint):
+    needs = {"POST": (queue.CLAIM,)}
+
+    @extend_schema(request=None, responses=Claim)
+    def post(self, request: Request) -> Response:
+        """The caller's open part, or else the oldest waiting one. Nulls on an empty queue."""
+        part = queue.claim_next(actor=self.actor)
+        return Response({"id": part and part.pk, "part_id": part and part.name})
+
+
+class Release(Endpoint):
+    needs = {"POST": ANYONE_SIGNED_IN}
+
+    @extend_schema(request=Reason, responses={204: None})
+    def post(self, request: Request, id: UUID) -> Response:
+        """Hand a part back. The queue won't offer it to this annotator again."""
+        queue.hand_back(actor=self.actor, part=self.row(Part, pk=id), **self.body(Reason))
+        return Response(status=204)
+
+
+class PartAssignment(Endpoint):
+    needs = {"PUT": ANYONE_SIGNED_IN, "DELETE": ANYONE_SIGNED_IN}
+
+    @extend_schema(request=Assignee, responses=PartOut)
+    def put(self, request: Request, id: UUID) -> Response:
+        """Give a part to an annotator, taking it from whoever has it."""
+        part = self.row(Part, pk=id)
+        queue.assign(actor=self.actor, part=part, annotator_id=self.body(Assignee)["annotator"])
+        return Response(described(find(self.actor, Part, pk=id)))
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Take a part from its annotator and return it to the queue."""
+        queue.assign(actor=self.actor, part=self.row(Part, pk=id), annotator_id=None)
+        return Response(status=204)

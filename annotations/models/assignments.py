@@ -1,0 +1,89 @@
+from django.db import models
+from django.db.models import Q
+
+from accounts.models import User
+from accounts.rls import CALLER, Policy, Trigger, all_of, any_of, holds, is_caller
+from datasets.models.parts import OF_PART, PartModel
+
+ANNOTATES = holds("queue.own.claim")
+
+
+class State(models.TextChoices):
+    OPEN = "open"
+    SUBMITTED = "submitted"
+    APPROVED = "approved"
+    HANDED_BACK = "handed-back", "Handed back"
+    EXPIRED = "expired"
+    UNASSIGNED = "unassigned"
+    SUPERSEDED = "superseded"
+
+
+# The annotator can fetch the part's file.
+ACTIVE = (State.OPEN, State.SUBMITTED)
+# The annotator can see the part's row.
+THEIRS = (*ACTIVE, State.APPROVED)
+
+
+def assigned(part_column: str, *states: State) -> str:
+    """The caller has an assignment of that part in one of these states."""
+    listed = ", ".join(f"'{state.value}'" for state in states)
+    return (
+        f"EXISTS (SELECT FROM annotations_assignment a WHERE a.part_id = {part_column} "
+        f"AND a.annotator_id = {CALLER} AND a.state IN ({listed}))"
+    )
+
+
+class Assignment(PartModel):
+    """One annotator's turn at one part. Only the functions in `sql/` write these."""
+
+    annotator = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
+    state = models.CharField(max_length=20, choices=State, default=State.OPEN)
+    lease_expires_at = models.DateTimeField()
+    sent_back = models.BooleanField(default=False)
+    reason = models.TextField(blank=True, help_text="Why it was handed back, or sent back.")
+    ended_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["annotator", "state", "part"], name="assignment_by_annotator"),
+            models.Index(
+                fields=["lease_expires_at"], condition=Q(state="open"), name="assignment_lease"
+            ),
+        ]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["part"],
+                condition=Q(state__in=[state.value for state in ACTIVE]),
+                name="one_annotator_at_a_time",
+            ),
+            OF_PART,
+            Policy.read(
+                any_of(holds("annotations.team.read"), all_of(is_caller("annotator_id"), ANNOTATES))
+            ),
+            Policy.service(),
+            Policy.opens(
+                "datasets_part",
+                all_of(
+                    ANNOTATES,
+                    any_of("status = 'pre-labeled'", assigned("datasets_part.id", *THEIRS)),
+                ),
+            ),
+            Policy.opens(
+                "datasets_blob",
+                all_of(
+                    ANNOTATES,
+                    "EXISTS (SELECT FROM datasets_part p WHERE p.blob_id = datasets_blob.id "
+                    f"AND {assigned('p.id', *ACTIVE)})",
+                ),
+            ),
+            Trigger(
+                name="new_file_ends_assignment",
+                on="datasets_part",
+                event="AFTER UPDATE OF blob_id",
+                when="OLD.blob_id <> NEW.blob_id",
+                function="supersede_assignment",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"Assignment of {self.created_at:%Y-%m-%d %H:%M}"

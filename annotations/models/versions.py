@@ -1,0 +1,103 @@
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from accounts.models import User
+from accounts.rls import CALLER, Policy, Reference, Trigger, all_of, any_of, holds, is_caller
+from annotations.models.assignments import ANNOTATES, THEIRS, State, assigned
+from datasets.models.parts import OF_PART, PartModel
+
+THIS_PART = "annotations_annotation.part_id"
+OWN = all_of(is_caller("author_id"), holds("annotations.own.create"))
+
+
+class Kind(models.TextChoices):
+    PRE_LABEL = "pre-label", "Pre-labels"
+    DRAFT = "draft"
+    SUBMISSION = "submission"
+    IMPORT = "import", "Pushed as approved"
+
+
+class Annotation(PartModel):
+    """One version of a part's labels. Only a draft ever changes."""
+
+    kind = models.CharField(max_length=20, choices=Kind)
+    author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
+    blob_hash = models.CharField(max_length=64)
+    labels = ArrayField(models.SmallIntegerField(null=True))
+    revision = models.IntegerField(default=1, help_text="Counts a draft's saves.")
+    saved_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["id", "part"], name="annotation_of_part"),
+            models.UniqueConstraint(
+                fields=["part", "author", "blob_hash"], condition=Q(kind="draft"), name="one_draft"
+            ),
+            OF_PART,
+            Policy.read(
+                any_of(
+                    holds("annotations.team.read"),
+                    OWN,
+                    all_of("kind = 'pre-label'", ANNOTATES, assigned(THIS_PART, *THEIRS)),
+                )
+            ),
+            Policy.write(
+                all_of(
+                    OWN,
+                    "kind = 'draft'",
+                    any_of(holds("parts.team.read"), assigned(THIS_PART, State.OPEN)),
+                ),
+                columns=["labels", "revision", "saved_at"],
+            ),
+            Policy.service(),
+            Trigger(
+                name="version_is_final",
+                event="BEFORE UPDATE",
+                when="OLD.kind <> 'draft'",
+                function="never_changes",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} of {self.saved_at:%Y-%m-%d %H:%M}"
+
+    @property
+    def model_assisted(self) -> bool:
+        return self.kind == Kind.PRE_LABEL
+
+
+class Review(PartModel):
+    """A reviewer's decision on a submission."""
+
+    class Decision(models.TextChoices):
+        APPROVE = "approve", "Approved"
+        REJECT = "reject", "Rejected"
+
+    annotation = models.OneToOneField(Annotation, models.DO_NOTHING, related_name="review")
+    reviewer = models.ForeignKey(
+        User, models.DO_NOTHING, related_name="+", null=True, db_index=False
+    )
+    decision = models.CharField(max_length=10, choices=Decision)
+    comment = models.TextField(blank=True)
+
+    class Meta:
+        constraints = [
+            OF_PART,
+            Reference.to("annotations_annotation", "annotation", within="part_id"),
+            Policy.read(
+                any_of(
+                    holds("annotations.team.read"),
+                    all_of(
+                        holds("annotations.own.create"),
+                        "EXISTS (SELECT FROM annotations_annotation v "
+                        f"WHERE v.id = annotation_id AND v.author_id = {CALLER})",
+                    ),
+                )
+            ),
+            Policy.service("SELECT", "INSERT"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.get_decision_display()} {self.created_at:%Y-%m-%d %H:%M}"

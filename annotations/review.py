@@ -1,0 +1,60 @@
+"""Approves and rejects submissions."""
+
+from collections.abc import Mapping
+from uuid import UUID
+
+from django.db import transaction
+from django.db.models import QuerySet
+
+from accounts import audit
+from accounts.actor import Actor
+from accounts.errors import Invalid
+from accounts.mirror import visible
+from accounts.rls import call
+from annotations import labelling, queue
+from annotations.models import Annotation, Review
+from annotations.models.versions import Kind
+from datasets.labels import Classes
+from datasets.models import Part, Status
+
+REVIEWS = "annotations.team.review"
+
+
+def awaiting(actor: Actor) -> QuerySet[Part]:
+    workspaces = actor.workspaces_with(REVIEWS)
+    return visible(actor, Part).filter(status=Status.IN_REVIEW, workspace_id__in=workspaces)
+
+
+def latest_submission(actor: Actor, part: Part) -> Annotation | None:
+    return labelling.versions(actor, part).filter(kind=Kind.SUBMISSION).first()
+
+
+@transaction.atomic
+def decide(
+    *,
+    actor: Actor,
+    part: Part,
+    decision: str,
+    comment: str = "",
+    annotation: UUID | None = None,
+    labels: Mapping[str, str] | None = None,
+) -> None:
+    """`annotation` is the submission that the reviewer saw. `labels` correct it on approval."""
+    actor.require(REVIEWS, part.workspace_id)
+    approves = decision == Review.Decision.APPROVE
+    comment = queue.clean_reason(comment, missing="" if approves else "Say what needs correcting.")
+    if labels is not None:
+        if not approves:
+            raise Invalid("Corrected labels go with an approval, not a rejection.")
+        annotation = _correct(actor, part, call("begin_review", part.pk, annotation), labels)
+    version = call("review_part", part.pk, annotation, decision, comment)
+    action = "part.approved" if approves else "part.rejected"
+    audit.record(actor, action, part, version=version, comment=comment)
+
+
+def _correct(actor: Actor, part: Part, pending: UUID, labels: Mapping[str, str]) -> UUID:
+    """The version to approve: the reviewer's own, unless they changed nothing."""
+    corrected = Classes.of(part.label_set_id).parse(labels, part.face_count)
+    if labelling.versions(actor, part).filter(pk=pending, labels=corrected).exists():
+        return pending
+    return labelling.submit(actor=actor, part=part, labels=labels)

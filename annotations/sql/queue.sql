@@ -1,0 +1,204 @@
+-- Handing parts out and taking them back. Annotators can update neither parts nor assignments,
+-- so each step is a function that checks the caller.
+--
+-- To rule out deadlocks, locks are taken in one order: annotator, part, assignment.
+
+CREATE OR REPLACE FUNCTION lease_end(p_workspace uuid) RETURNS timestamptz
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN now() + coalesce(workspace_setting('queue.lease_hours', p_workspace)::float, 24) * interval '1 hour';
+END $$;
+
+CREATE OR REPLACE FUNCTION lock_annotator(p_user uuid) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM pg_advisory_xact_lock(hashtextextended('annotator ' || p_user, 0));
+END $$;
+
+-- Ends a part's active assignment, if it has one. The caller has locked the part.
+CREATE OR REPLACE FUNCTION end_assignment(p_part uuid, p_state text, p_reason text DEFAULT NULL) RETURNS uuid
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    annotator uuid;
+BEGIN
+    UPDATE annotations_assignment
+    SET state = p_state, reason = coalesce(p_reason, reason), ended_at = now()
+    WHERE part_id = p_part AND state IN ('open', 'submitted')
+    RETURNING annotator_id INTO annotator;
+    RETURN annotator;
+END $$;
+
+-- A part that was approved before goes back to that, and any other goes back to the queue.
+CREATE OR REPLACE FUNCTION put_back(p_part uuid) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    UPDATE datasets_part
+    SET status = CASE WHEN canonical_id IS NULL THEN 'pre-labeled' ELSE 'approved' END
+    WHERE id = p_part;
+END $$;
+
+CREATE OR REPLACE FUNCTION open_assignment(p_part uuid, p_workspace uuid, p_annotator uuid) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    INSERT INTO annotations_assignment
+        (id, created_at, workspace_id, part_id, annotator_id, state, lease_expires_at, sent_back, reason)
+    VALUES (new_id(), now(), p_workspace, p_part, p_annotator, 'open', lease_end(p_workspace), false, '');
+    UPDATE datasets_part SET status = 'in-progress' WHERE id = p_part;
+END $$;
+
+CREATE OR REPLACE FUNCTION supersede_assignment() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM end_assignment(NEW.id, 'superseded');
+    RETURN NULL;
+END $$;
+
+-- Returns idle claims to the queue, in these workspaces or (NULL) in all. Drafts stay.
+CREATE OR REPLACE FUNCTION expire_leases(p_workspaces uuid[]) RETURNS integer
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    idle record;
+    expired integer := 0;
+BEGIN
+    FOR idle IN
+        SELECT id, part_id, workspace_id, annotator_id FROM annotations_assignment
+        WHERE state = 'open' AND lease_expires_at < now()
+          AND (p_workspaces IS NULL OR workspace_id = ANY(p_workspaces))
+    LOOP
+        PERFORM FROM datasets_part WHERE id = idle.part_id FOR NO KEY UPDATE SKIP LOCKED;
+        CONTINUE WHEN NOT FOUND;
+        -- Its annotator may have saved or submitted since the loop began.
+        UPDATE annotations_assignment SET state = 'expired', ended_at = now()
+        WHERE id = idle.id AND state = 'open' AND lease_expires_at < now();
+        CONTINUE WHEN NOT FOUND;
+        PERFORM put_back(idle.part_id);
+        INSERT INTO accounts_auditevent (
+            id, created_at, tenant_id, workspace_id, actor_name, credential, action,
+            target_type, target_id, target_name, details
+        )
+        SELECT new_id(), now(), w.tenant_id, w.id, 'system', '', 'part.lease_expired',
+               'part', p.id, p.name, jsonb_build_object('annotator', idle.annotator_id)
+        FROM datasets_part p JOIN accounts_workspace w ON w.id = p.workspace_id
+        WHERE p.id = idle.part_id;
+        expired := expired + 1;
+    END LOOP;
+    RETURN expired;
+END $$;
+
+CREATE OR REPLACE FUNCTION renew_lease(p_part uuid) RETURNS boolean
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    UPDATE annotations_assignment SET lease_expires_at = lease_end(workspace_id)
+    WHERE part_id = p_part AND annotator_id = (SELECT caller_id()) AND state = 'open'
+      AND workspace_id = ANY((SELECT workspaces_with('queue.own.claim'))::uuid[]);
+    RETURN FOUND;
+END $$;
+
+-- The caller's open part if they have one, or else the oldest that is waiting. No row if none is.
+CREATE OR REPLACE FUNCTION claim_next_part()
+RETURNS TABLE (part uuid, part_name text, workspace uuid, is_new boolean)
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    caller uuid := caller_id();
+    allowed uuid[];
+    candidate uuid;
+BEGIN
+    -- Offboarding takes this lock too, so read the caller's rights only once it is ours.
+    PERFORM lock_annotator(caller);
+    allowed := workspaces_with('queue.own.claim');
+    IF allowed = '{}' THEN
+        PERFORM refuse(403, 'This needs the permission queue.own.claim.', 'queue.own.claim');
+    END IF;
+
+    FOR part, part_name, workspace IN
+        SELECT p.id, p.name, p.workspace_id
+        FROM annotations_assignment a JOIN datasets_part p ON p.id = a.part_id
+        WHERE a.annotator_id = caller AND a.state = 'open' AND a.workspace_id = ANY(allowed)
+        ORDER BY a.sent_back, a.id
+    LOOP
+        IF renew_lease(part) THEN
+            is_new := false;
+            RETURN NEXT;
+            RETURN;
+        END IF;
+    END LOOP;
+
+    PERFORM expire_leases(allowed);
+    -- One workspace at a time, so that each look is the head of an index.
+    FOR candidate IN
+        SELECT w.id FROM unnest(allowed) AS w (id)
+        CROSS JOIN LATERAL (
+            SELECT p.id FROM datasets_part p
+            WHERE p.workspace_id = w.id AND p.status = 'pre-labeled' AND NOT handed_back(p.id, caller)
+            ORDER BY p.id LIMIT 1
+        ) oldest
+        ORDER BY oldest.id
+    LOOP
+        SELECT p.id, p.name, p.workspace_id INTO part, part_name, workspace
+        FROM datasets_part p
+        WHERE p.workspace_id = candidate AND p.status = 'pre-labeled' AND NOT handed_back(p.id, caller)
+        ORDER BY p.id LIMIT 1
+        FOR NO KEY UPDATE SKIP LOCKED;
+        IF FOUND THEN
+            PERFORM open_assignment(part, workspace, caller);
+            is_new := true;
+            RETURN NEXT;
+            RETURN;
+        END IF;
+    END LOOP;
+END $$;
+
+CREATE OR REPLACE FUNCTION handed_back(p_part uuid, p_annotator uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE COST 1 SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN EXISTS (
+        SELECT FROM annotations_assignment
+        WHERE annotator_id = p_annotator AND state = 'handed-back' AND part_id = p_part
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION release_part(p_part uuid, p_reason text) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM lock_part(p_part, 'queue.own.claim');
+    IF NOT EXISTS (
+        SELECT FROM annotations_assignment
+        WHERE part_id = p_part AND annotator_id = caller_id() AND state = 'open'
+    ) THEN
+        PERFORM refuse(409, 'This is not an open part of yours.');
+    END IF;
+    PERFORM end_assignment(p_part, 'handed-back', p_reason);
+    PERFORM put_back(p_part);
+END $$;
+
+-- Gives a part to an annotator or, with NULL, to nobody. Returns who had it.
+CREATE OR REPLACE FUNCTION assign_part(p_part uuid, p_annotator uuid) RETURNS uuid
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    part datasets_part;
+    previous uuid;
+BEGIN
+    PERFORM lock_annotator(p_annotator);
+    PERFORM lock_part(p_part, 'parts.team.update');
+    SELECT * INTO part FROM datasets_part WHERE id = p_part;
+    IF part.status IN ('unannotated', 'in-review') THEN
+        PERFORM refuse(409, format('A part that is %s can''t be assigned or unassigned.', part.status));
+    ELSIF p_annotator IS NOT NULL AND NOT user_holds(p_annotator, 'queue.own.claim', part.workspace_id) THEN
+        PERFORM refuse(400, 'That person is not an annotator in this workspace.');
+    END IF;
+
+    SELECT annotator_id INTO previous FROM annotations_assignment WHERE part_id = p_part AND state = 'open';
+    IF previous IS DISTINCT FROM p_annotator THEN
+        PERFORM end_assignment(p_part, 'unassigned');
+        IF p_annotator IS NULL THEN
+            PERFORM put_back(p_part);
+        ELSE
+            PERFORM open_assignment(p_part, part.workspace_id, p_annotator);
+        END IF;
+    END IF;
+    RETURN previous;
+END $$;
+
+GRANT EXECUTE ON FUNCTION claim_next_part, renew_lease, release_part, assign_part
+TO partkeep_user, partkeep_service;
+GRANT EXECUTE ON FUNCTION expire_leases, end_assignment, put_back TO partkeep_service;

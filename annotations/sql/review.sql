@@ -1,0 +1,124 @@
+-- Submitting labels and deciding on them.
+
+-- A part's newest version that is neither a draft nor a pre-label.
+CREATE OR REPLACE FUNCTION latest_version(p_part uuid) RETURNS uuid
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN (
+        SELECT v.id FROM annotations_annotation v
+        JOIN datasets_part p ON p.id = v.part_id AND p.blob_hash = v.blob_hash
+        WHERE v.part_id = p_part AND v.kind IN ('submission', 'import')
+        ORDER BY v.saved_at DESC, v.id DESC LIMIT 1
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION submit_labels(p_part uuid, p_blob_hash text, p_labels smallint[])
+RETURNS TABLE (version uuid, is_new boolean)
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    caller uuid := caller_id();
+    part datasets_part;
+    latest annotations_annotation;
+BEGIN
+    PERFORM lock_part(p_part, 'annotations.own.create');
+    SELECT * INTO part FROM datasets_part WHERE id = p_part;
+
+    UPDATE annotations_assignment SET state = 'submitted'
+    WHERE part_id = p_part AND annotator_id = caller AND state = 'open';
+    IF NOT FOUND THEN
+        SELECT * INTO latest FROM annotations_annotation WHERE id = (SELECT latest_version(p_part));
+        IF latest.kind = 'submission' AND latest.author_id = caller AND latest.labels = p_labels
+            AND part.status IN ('in-review', 'approved')
+            AND NOT EXISTS (SELECT FROM annotations_review WHERE annotation_id = latest.id AND decision = 'reject')
+        THEN
+            RETURN QUERY SELECT latest.id, false;
+            RETURN;
+        END IF;
+
+        IF part.workspace_id <> ALL(workspaces_with('parts.team.read')) THEN
+            IF EXISTS (SELECT FROM annotations_assignment WHERE part_id = p_part AND annotator_id = caller) THEN
+                PERFORM refuse(409, 'This part is no longer open for you. Your saved work is kept.');
+            END IF;
+            PERFORM refuse(403, 'You can submit only a part that is assigned to you.', 'parts.team.read');
+        ELSIF part.status = 'in-progress' THEN
+            PERFORM refuse(409, 'An annotator is working on this part. Unassign it first.');
+        ELSIF part.status = 'in-review' AND latest.author_id IS DISTINCT FROM caller
+            AND part.workspace_id <> ALL(workspaces_with('annotations.team.review'))
+        THEN
+            PERFORM refuse(409, 'Someone else''s labels for this part are waiting for review.');
+        END IF;
+    END IF;
+
+    IF part.status = 'unannotated' OR part.blob_hash IS DISTINCT FROM p_blob_hash THEN
+        PERFORM refuse(409, 'The part''s file has changed, or is not ready to be labelled.');
+    ELSIF (array_dims(p_labels) = format('[1:%s]', part.face_count) AND p_labels <@ ARRAY(
+        SELECT number FROM datasets_labelclass WHERE label_set_id = part.label_set_id
+    )) IS NOT TRUE THEN
+        PERFORM refuse(400, 'Every face needs a class from the project''s label set.');
+    END IF;
+
+    version := new_id();
+    is_new := true;
+    INSERT INTO annotations_annotation
+        (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, revision)
+    VALUES (
+        version, now(), clock_timestamp(), part.workspace_id, p_part, 'submission', caller,
+        part.blob_hash, p_labels, 1
+    );
+    DELETE FROM annotations_annotation
+    WHERE part_id = p_part AND author_id = caller AND kind = 'draft' AND blob_hash = part.blob_hash;
+    UPDATE datasets_part SET status = 'in-review' WHERE id = p_part;
+    RETURN NEXT;
+END $$;
+
+-- Locks a part that is in review, and returns the submission that awaits a decision.
+-- `p_seen` is the one that the reviewer looked at, if they say.
+CREATE OR REPLACE FUNCTION begin_review(p_part uuid, p_seen uuid) RETURNS uuid
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    current_status text;
+BEGIN
+    PERFORM lock_part(p_part, 'annotations.team.review');
+    SELECT status INTO current_status FROM datasets_part WHERE id = p_part;
+    IF current_status <> 'in-review' THEN
+        PERFORM refuse(409, format('The part is %s, not in review.', current_status));
+    ELSIF p_seen <> latest_version(p_part) THEN
+        PERFORM refuse(409, 'Newer labels have been submitted. Look at those first.');
+    END IF;
+    RETURN latest_version(p_part);
+END $$;
+
+CREATE OR REPLACE FUNCTION review_part(p_part uuid, p_seen uuid, p_decision text, p_comment text) RETURNS uuid
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    pending uuid := begin_review(p_part, p_seen);
+    submission annotations_annotation;
+BEGIN
+    IF p_decision NOT IN ('approve', 'reject') THEN
+        PERFORM refuse(400, 'The decision is approve or reject.');
+    END IF;
+    SELECT * INTO submission FROM annotations_annotation WHERE id = pending;
+    INSERT INTO annotations_review
+        (id, created_at, workspace_id, part_id, annotation_id, reviewer_id, decision, comment)
+    VALUES (new_id(), now(), submission.workspace_id, p_part, pending, caller_id(), p_decision, p_comment);
+
+    IF p_decision = 'approve' THEN
+        PERFORM end_assignment(p_part, 'approved');
+        PERFORM promote_labels(p_part, submission.labels, caller_id());
+        RETURN pending;
+    END IF;
+
+    -- Work sent back to someone who has left would never be finished.
+    UPDATE annotations_assignment
+    SET state = 'open', sent_back = true, reason = p_comment, lease_expires_at = lease_end(workspace_id)
+    WHERE part_id = p_part AND state = 'submitted' AND user_holds(annotator_id, 'queue.own.claim', workspace_id);
+    IF FOUND THEN
+        UPDATE datasets_part SET status = 'in-progress' WHERE id = p_part;
+    ELSE
+        PERFORM end_assignment(p_part, 'unassigned', p_comment);
+        PERFORM put_back(p_part);
+    END IF;
+    RETURN pending;
+END $$;
+
+GRANT EXECUTE ON FUNCTION submit_labels, begin_review, review_part TO partkeep_user, partkeep_service;

@@ -1,0 +1,57 @@
+"""The labelling section of a part's page."""
+
+from uuid import UUID
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+
+from accounts.actor import Actor
+from accounts.mirror import find, visible
+from accounts.pages import action, reporting
+from accounts.paging import uuid_from
+from annotations import labelling, queue, review
+from annotations.models import Assignment
+from annotations.models.assignments import ACTIVE, State
+from annotations.models.versions import Kind
+from datasets.models import Part, Status
+from datasets.views.part_page import Panel
+
+MOST_SHOWN = 50
+
+
+def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel:
+    versions = list(labelling.versions(actor, part).select_related("author", "review")[:MOST_SHOWN])
+    asked_for = uuid_from(request.GET, "version")
+    if asked_for or part.canonical_id:
+        shown = next((each for each in versions if each.pk == asked_for), None)
+    else:
+        shown = next((each for each in versions if each.kind != Kind.DRAFT), None)
+
+    assignments = visible(actor, Assignment).filter(part=part).prefetch_related("annotator")
+    turns = list(assignments.filter(state__in=[*ACTIVE, State.HANDED_BACK]).order_by("-id"))
+    is_free = part.status in {Status.PRE_LABELED, Status.APPROVED}
+    can_assign = actor.can("parts.team.update", part.workspace_id) and (
+        is_free or part.status == Status.IN_PROGRESS
+    )
+    context = {
+        "versions": versions,
+        "shown": shown,
+        "assignment": next((each for each in turns if each.state in ACTIVE), None),
+        "handed_back": [each for each in turns if each.state == State.HANDED_BACK],
+        "annotators": list(queue.annotators(actor, part.workspace_id)) if can_assign else [],
+        "can_unassign": can_assign and not is_free,
+        "can_label": is_free and actor.can(labelling.LABELS, part.workspace_id),
+        "can_review": part.status == Status.IN_REVIEW
+        and actor.can(review.REVIEWS, part.workspace_id),
+    }
+    template = "annotations/part_panel.html"
+    return Panel(template, context, shown.labels, str(shown)) if shown else Panel(template, context)
+
+
+@action()
+def assign(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    part = find(actor, Part, pk=id)
+    annotator_id = uuid_from(request.POST, "annotator")
+    with reporting(request, "Assigned." if annotator_id else "Unassigned."):
+        queue.assign(actor=actor, part=part, annotator_id=annotator_id)
+    return redirect(part)

@@ -1,0 +1,83 @@
+from uuid import UUID
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+
+from accounts.actor import Actor
+from accounts.errors import Conflict
+from accounts.mirror import find, visible
+from accounts.pages import action, page, reporting
+from accounts.paging import tally
+from annotations import labelling, queue
+from annotations.models.assignments import State
+from annotations.models.versions import Kind
+from datasets import downloads
+from datasets.models import CanonicalLabels, Part
+from datasets.views.viewer import viewer_data
+
+
+@page(queue.CLAIM)
+def my_queue(request: HttpRequest, actor: Actor) -> HttpResponse:
+    own = queue.own_assignments(actor)
+    open_now = list(own.filter(state=State.OPEN).select_related("part").order_by("id"))
+    thumbnails = downloads.thumbnails(actor, [each.part for each in open_now])
+    rows = [(each, thumbnails.get(each.part_id)) for each in open_now]
+    context = {
+        "open": [row for row in rows if not row[0].sent_back],
+        "sent_back": [row for row in rows if row[0].sent_back],
+        "waiting": tally(queue.waiting_for(actor)),
+        "in_review": tally(own.filter(state=State.SUBMITTED)),
+        "approved": tally(own.filter(state=State.APPROVED)),
+    }
+    return render(request, "annotations/queue.html", context)
+
+
+@action(queue.CLAIM)
+def next_part(request: HttpRequest, actor: Actor) -> HttpResponse:
+    if part := queue.claim_next(actor=actor):
+        return redirect("label", part.pk)
+    messages.info(request, "Nothing is waiting for you now.")
+    return redirect("queue")
+
+
+@page(labelling.LABELS)
+def label(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    part = find(actor, Part, pk=id)
+    try:
+        labelling.require_open(actor, part)
+    except Conflict as conflict:
+        messages.info(request, conflict.message)
+        return redirect("home")
+    assignment = queue.own_assignments(actor).filter(part=part, state=State.OPEN).first()
+    draft = labelling.own_draft(actor, part)
+    labels, origin = (draft.labels, "your draft") if draft else _starting_point(actor, part)
+    viewer = viewer_data(
+        part,
+        labels,
+        mode="label",
+        user=actor.user_id,
+        revision=draft.revision if draft else 0,
+        afterwards=None if assignment else part.get_absolute_url(),
+    )
+    context = {"part": part, "assignment": assignment, "origin": origin, "viewer": viewer}
+    return render(request, "annotations/label.html", context)
+
+
+def _starting_point(actor: Actor, part: Part) -> tuple[list[int | None] | None, str]:
+    versions = labelling.versions(actor, part)
+    if approved := visible(actor, CanonicalLabels).filter(pk__in=[part.canonical_id]).first():
+        return list(approved.labels), "the approved labels"
+    if own := versions.filter(kind=Kind.SUBMISSION, author_id=actor.user_id).first():
+        return own.labels, "your last submission"
+    if pre_label := versions.filter(kind=Kind.PRE_LABEL).first():
+        return pre_label.labels, "pre-labels"
+    return None, ""
+
+
+@action(queue.CLAIM)
+def hand_back(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    part = find(actor, Part, pk=id)
+    with reporting(request, f"Handed back {part.name}. You won't be given it again."):
+        queue.hand_back(actor=actor, part=part, reason=request.POST.get("reason", ""))
+    return redirect("queue")

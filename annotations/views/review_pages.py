@@ -1,0 +1,79 @@
+from collections.abc import Sequence
+from uuid import UUID
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+
+from accounts.actor import Actor
+from accounts.mirror import find, visible
+from accounts.models import User
+from accounts.pages import page
+from accounts.paging import page_of, tally, uuid_from
+from annotations import labelling, review
+from annotations.models import Annotation
+from annotations.models.versions import Kind
+from datasets import downloads
+from datasets.models import Part, Status
+from datasets.views.viewer import viewer_data
+
+
+@page(review.REVIEWS)
+def review_list(request: HttpRequest, actor: Actor) -> HttpResponse:
+    shown = page_of(request, review.awaiting(actor))
+    thumbnails = downloads.thumbnails(actor, shown.rows)
+    submissions = _newest(actor, shown.rows, Kind.SUBMISSION)
+    pre_labels = _newest(actor, shown.rows, Kind.PRE_LABEL)
+    rows = [
+        {
+            "part": part,
+            "thumbnail": thumbnails.get(part.pk),
+            "submission": submissions[part.pk],
+            "changed": _count_changes(pre_labels.get(part.pk), submissions[part.pk]),
+        }
+        for part in shown.rows
+        if part.pk in submissions
+    ]
+    context = {"page": shown, "rows": rows, "count": tally(review.awaiting(actor))}
+    return render(request, "annotations/review_list.html", context)
+
+
+def _newest(actor: Actor, parts: Sequence[Part], kind: Kind) -> dict[UUID, Annotation]:
+    files = {part.pk: part.blob_hash for part in parts}
+    versions = visible(actor, Annotation).filter(part__in=parts, kind=kind).select_related("author")
+    return {v.part_id: v for v in versions.order_by("saved_at") if v.blob_hash == files[v.part_id]}
+
+
+def _count_changes(before: Annotation | None, after: Annotation) -> int | None:
+    if before is None:
+        return None
+    return sum(old != new for old, new in zip(before.labels, after.labels, strict=True))
+
+
+@page(review.REVIEWS)
+def next_review(request: HttpRequest, actor: Actor) -> HttpResponse:
+    waiting = review.awaiting(actor).order_by("id")
+    after = uuid_from(request.GET, "after")
+    part = (after and waiting.filter(id__gt=after).first()) or waiting.first()
+    return redirect("review", part.pk) if part else redirect("reviews")
+
+
+@page(review.REVIEWS)
+def review_part(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    part = find(actor, Part, pk=id)
+    actor.require(review.REVIEWS, part.workspace_id)
+    submission = review.latest_submission(actor, part)
+    if part.status != Status.IN_REVIEW or submission is None:
+        messages.info(request, f"{part.name} is not waiting for review.")
+        return redirect(part)
+    pre_label = labelling.versions(actor, part).filter(kind=Kind.PRE_LABEL).first()
+    viewer = viewer_data(
+        part,
+        submission.labels,
+        mode="review",
+        annotation=submission.pk,
+        preLabels=pre_label and pre_label.labels,
+    )
+    author = submission.author_id and visible(actor, User).filter(pk=submission.author_id).first()
+    context = {"part": part, "submission": submission, "author": author, "viewer": viewer}
+    return render(request, "annotations/review.html", context)
