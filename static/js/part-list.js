@@ -1,0 +1,60 @@
+// /parts: uploading by drag and drop, and keeping the list fresh while workers read files.
+
+import { byId, element, plural } from "./dom.js";
+import { droppedFiles, push } from "./upload.js";
+
+const REFRESH_MS = 1500;
+let refreshTimer;
+
+async function refresh() {
+  clearTimeout(refreshTimer);
+  const response = await fetch(location.href).catch(() => null);
+  if (response?.ok) {
+    const fresh = new DOMParser().parseFromString(await response.text(), "text/html").getElementById("listing");
+    if (fresh) byId("listing").replaceWith(fresh);
+  }
+  refreshWhileBusy();
+}
+
+function refreshWhileBusy() {
+  if ("busy" in byId("listing").dataset) refreshTimer = setTimeout(refresh, REFRESH_MS);
+}
+
+async function upload(files) {
+  if (!files.length) return;
+  const [summary, progress, notes] = ["summary", "progress", "notes"].map((name) => byId(`upload-${name}`));
+  const counts = { created: 0, unchanged: 0, updated: 0, refused: 0 };
+  Object.assign(progress, { max: files.length, value: 0, hidden: false });
+  summary.textContent = `Pushing ${plural(files.length, "file")}…`;
+  notes.replaceChildren();
+  byId("upload").hidden = false;
+  for await (const { name, outcome, message } of push(byId("files").dataset.project, files)) {
+    counts[outcome] += 1;
+    progress.value += 1;
+    if (message) notes.append(element("li", { className: outcome === "refused" ? "danger" : "" }, `${name}: ${message}`));
+  }
+  progress.hidden = true;
+  summary.textContent = `${counts.created} added, ${counts.unchanged + counts.updated} already here, ${counts.refused} refused.`;
+  await refresh();
+}
+
+if (byId("files")) {
+  byId("choose-files").onclick = () => byId("files").click();
+  byId("files").onchange = ({ target }) => {
+    upload([...target.files]);
+    target.value = "";
+  };
+  document.addEventListener("dragover", (event) => {
+    if (!event.dataTransfer.types.includes("Files")) return;
+    event.preventDefault();
+    document.body.classList.add("dropping");
+  });
+  document.addEventListener("dragleave", () => document.body.classList.remove("dropping"));
+  document.addEventListener("drop", (event) => {
+    if (!event.dataTransfer.types.includes("Files")) return;
+    event.preventDefault();
+    document.body.classList.remove("dropping");
+    droppedFiles(event.dataTransfer).then(upload);
+  });
+}
+refreshWhileBusy();

@@ -1,0 +1,145 @@
+// Saves the draft after each change. Until the server has it, a copy stays in the browser.
+
+import { api } from "../api.js";
+import { byId } from "../dom.js";
+import { clearProblem, showError, showProblem } from "./problems.js";
+import { sameLabels } from "./state.js";
+
+const DELAY_MS = 300;
+const RETRY_MS = 3000;
+
+export class Autosave {
+  #timer = null;
+  #saving = Promise.resolve();
+  #stopped = false;
+  #inConflict = false;
+  #troubled = false;
+  // Labels that were sent without an answer. The server may have them.
+  #unconfirmed = [];
+
+  constructor(state, data) {
+    Object.assign(this, { state, data, revision: data.revision, saved: state.labels });
+    this.copyKey = `draft ${data.user} ${data.api} ${data.blobHash}`;
+    this.#show(data.revision ? "saved" : "", data.revision ? "Saved" : "No changes yet");
+    state.addEventListener("labels", () => this.#changed());
+    addEventListener("online", () => this.#schedule(0));
+    this.#recover();
+  }
+
+  /** Waits for any save under way, runs `submit`, and answers true if that went through. */
+  async finish(submit) {
+    if (this.#inConflict) return this.#askWhichToKeep();
+    this.#stopped = true;
+    await this.#saving;
+    try {
+      await submit();
+      localStorage.removeItem(this.copyKey);
+      return true;
+    } catch (error) {
+      this.#stopped = false;
+      this.#schedule(0);
+      throw error;
+    }
+  }
+
+  #recover() {
+    const copy = JSON.parse(localStorage.getItem(this.copyKey));
+    if (!copy) return;
+    if (sameLabels(copy.labels, this.state.labels)) return localStorage.removeItem(this.copyKey);
+    // Saving from the copy's revision finds out whether the draft has moved on since.
+    this.revision = copy.revision;
+    this.#unconfirmed = copy.unconfirmed;
+    this.state.replaceLabels(copy.labels);
+  }
+
+  #changed() {
+    this.#keepCopy();
+    if (!this.#troubled && !this.#inConflict) this.#show("", "Saving…");
+    this.#schedule(DELAY_MS);
+  }
+
+  #keepCopy() {
+    const copy = { labels: this.state.labels, revision: this.revision, unconfirmed: this.#unconfirmed };
+    try {
+      localStorage.setItem(this.copyKey, JSON.stringify(copy));
+    } catch {
+      // Storage is full or switched off. The save state still tells the truth.
+    }
+  }
+
+  #schedule(delay) {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => (this.#saving = this.#saving.then(() => this.#save())), delay);
+  }
+
+  async #save() {
+    const { labels } = this.state;
+    if (this.#stopped || this.#inConflict) return;
+    if (labels === this.saved && !this.#unconfirmed.length) return this.#settle();
+    const body = { labels: this.state.namedLabels(), revision: this.revision, blob_hash: this.data.blobHash };
+    this.#unconfirmed = [...this.#unconfirmed.filter((sent) => !sameLabels(sent, labels)).slice(-4), labels];
+    this.#keepCopy();
+    try {
+      this.revision = (await api("PUT", `${this.data.api}/draft`, body)).revision;
+      this.saved = labels;
+      this.#unconfirmed = [];
+      this.#settle();
+    } catch (error) {
+      if (error.error === "Draft changed") await this.#reconcile().catch((failure) => this.#fail(failure));
+      else this.#fail(error);
+    }
+  }
+
+  #settle() {
+    if (this.state.labels !== this.saved) return this.#changed();
+    localStorage.removeItem(this.copyKey);
+    if (this.#troubled) clearProblem();
+    this.#troubled = false;
+    this.#show("saved", "Saved");
+  }
+
+  #fail(error) {
+    this.#troubled = true;
+    const passing = error.status === 0 || error.status === 429 || error.status >= 500;
+    this.#show("trouble", passing ? "Offline: kept in this browser" : "Not saved");
+    if (!passing) showError(error);
+    if (passing || error.status === 401) this.#schedule(RETRY_MS);
+  }
+
+  async #reconcile() {
+    const { results } = await api("GET", `${this.data.api}/annotations`);
+    const draft = results.find(
+      ({ kind, author, blob_hash }) => kind === "draft" && author === this.data.user && blob_hash === this.data.blobHash,
+    );
+    const numbers = new Map([...this.state.classes.values()].map(({ name, number }) => [name, number]));
+    this.theirs = draft && this.state.labels.map((_, face) => numbers.get(draft.labels[face]) ?? null);
+    this.theirRevision = draft?.revision ?? 0;
+    if (draft && !this.#unconfirmed.some((sent) => sameLabels(sent, this.theirs))) {
+      this.#inConflict = true;
+      this.#show("trouble", "Not saved");
+      return this.#askWhichToKeep();
+    }
+    // It was a save of our own whose answer was lost.
+    this.revision = this.theirRevision;
+    this.#schedule(0);
+  }
+
+  #askWhichToKeep() {
+    const keep = (labels) => {
+      this.#inConflict = false;
+      this.revision = this.theirRevision;
+      clearProblem();
+      this.state.replaceLabels(labels);
+      this.#changed();
+    };
+    showProblem("This draft was changed in another tab or on another computer.", {
+      "Keep these labels": () => keep(this.state.labels),
+      "Use the other labels": () => keep(this.theirs),
+    });
+  }
+
+  #show(state, text) {
+    byId("save-state").dataset.state = state;
+    byId("save-state").textContent = text;
+  }
+}

@@ -1,0 +1,37 @@
+// What labelling and reviewing share: undo, clearing, and finding what is left to do.
+
+import { byId, plural } from "../dom.js";
+import { explain, onKey } from "./keys.js";
+import { labelSelection } from "./palette.js";
+import { clearProblem, showProblem } from "./problems.js";
+
+export function enableEditing(state) {
+  explain("1…0 Q…L", "Give a class to the selection, or to the face under the pointer");
+  onKey("Backspace", "Clear the selection's labels", () => labelSelection(state, null));
+  onKey("Delete", null, () => labelSelection(state, null));
+  onKey("n", "Select the next unlabelled face", () => {
+    const [left, at] = [state.unlabelled(), [...state.selection].at(-1) ?? -1];
+    if (left.length) state.select([left.find((face) => face > at) ?? left[0]]);
+  });
+  onKey("m", "Select every unlabelled face", () => state.select(state.unlabelled()));
+  onKey("Ctrl+Z", "Undo", () => state.undo());
+  onKey("Ctrl+Shift+Z", "Redo", () => state.redo());
+  onKey("Ctrl+Y", null, () => state.redo());
+  byId("undo").onclick = () => state.undo();
+  byId("redo").onclick = () => state.redo();
+  state.watch(["labels"], () => {
+    byId("undo").disabled = !state.canUndo;
+    byId("redo").disabled = !state.canRedo;
+  });
+}
+
+/** If any face is unlabelled, names and selects them. */
+export function isComplete(state) {
+  const left = state.unlabelled();
+  if (!left.length) return true;
+  const listed = left.slice(0, 20).join(", ") + (left.length > 20 ? " and more" : "");
+  showProblem(`${plural(left.length, "face")} still unlabelled: ${listed}. They are selected now.`);
+  state.select(left);
+  state.addEventListener("labels", clearProblem, { once: true });
+  return false;
+}

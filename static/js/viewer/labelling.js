@@ -1,0 +1,36 @@
+// The labelling page: autosave, and "Submit and next".
+
+import { api, csrfToken } from "../api.js";
+import { byId } from "../dom.js";
+import { Autosave } from "./autosave.js";
+import { isComplete } from "./editing.js";
+import { onKey } from "./keys.js";
+import { showError } from "./problems.js";
+
+export function enableLabelling(state, data) {
+  const autosave = new Autosave(state, data);
+  const button = byId("submit");
+
+  async function submit() {
+    await api("POST", `${data.api}/submit`, { labels: state.namedLabels(), blob_hash: data.blobHash });
+  }
+
+  button.onclick = async () => {
+    if (!isComplete(state)) return;
+    button.disabled = true;
+    try {
+      if (await autosave.finish(submit)) return data.afterwards ? location.assign(data.afterwards) : claimNext();
+    } catch (error) {
+      showError(error);
+    }
+    button.disabled = false;
+  };
+  button.disabled = false;
+  onKey("Enter", "Submit", () => button.click());
+}
+
+function claimNext() {
+  const form = byId("next-part");
+  form.elements.csrfmiddlewaretoken.value = csrfToken();
+  form.submit();
+}

@@ -1,0 +1,53 @@
+// The classes, with how many faces each has. When editing, each is on a key.
+
+import { byId, element } from "../dom.js";
+import { onKey } from "./keys.js";
+
+// The three top rows of the keyboard. The bottom row is for tools.
+const CLASS_KEYS = [..."1234567890qwertyuiopasdfghjkl"];
+
+export function swatch(colour = "") {
+  const node = element("span", { className: "swatch" });
+  node.style.backgroundColor = colour;
+  return node;
+}
+
+export function showPalette(state, { editable }) {
+  const rows = [...state.classes.values()].map((each, position) => {
+    const offered = editable && !each.retired;
+    const key = offered ? CLASS_KEYS[position] : undefined;
+    const count = element("span", { className: "quiet number" });
+    const button = element(
+      "button",
+      { title: each.description },
+      editable ? element("kbd", { ariaHidden: true }, key ?? "\u00a0") : null,
+      swatch(each.colour),
+      element("span", { className: "grow" }, each.name),
+      count,
+    );
+    // With nothing selected there is nothing to label, so show where the class is instead.
+    button.onclick = () => {
+      if (offered && state.selection.size) labelSelection(state, each.number);
+      else state.select(state.facesWhere((face) => state.labels[face] === each.number));
+    };
+    if (key) onKey(key, null, () => labelSelection(state, each.number));
+    return { number: each.number, offered, count, node: element("li", {}, button) };
+  });
+  byId("classes").append(...rows.map((row) => row.node));
+
+  state.watch(["labels"], () => {
+    const counts = new Map();
+    for (const number of state.labels) counts.set(number, (counts.get(number) ?? 0) + 1);
+    for (const { number, offered, count, node } of rows) {
+      count.textContent = counts.get(number) ?? "";
+      node.hidden = !offered && !counts.has(number);
+    }
+  });
+}
+
+/** Labels the selection, and lets go of it to show the new colour. Without one, the hovered face. */
+export function labelSelection(state, number) {
+  const faces = state.selection.size ? [...state.selection] : [state.hovered];
+  state.label(faces, number);
+  state.select([]);
+}

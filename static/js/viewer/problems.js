@@ -1,0 +1,21 @@
+// The notice over the part that says what went wrong, and offers ways out.
+
+import { byId, element } from "../dom.js";
+
+/** `choices` maps a button's text to what it does. */
+export function showProblem(message, choices = {}) {
+  const buttons = Object.entries(choices).map(([text, onclick]) => element("button", { onclick }, text));
+  byId("problem").replaceChildren(element("span", { className: "grow" }, message), ...buttons);
+  byId("problem").hidden = false;
+}
+
+export function clearProblem() {
+  byId("problem").hidden = true;
+}
+
+export function showError(error) {
+  if (error.status !== 401) return showProblem(error.message);
+  showProblem("You have been signed out. Your labels are kept in this browser.", {
+    "Sign in again": () => location.assign(`/login?next=${encodeURIComponent(location.pathname)}`),
+  });
+}

@@ -1,0 +1,58 @@
+// The review page: what the annotator changed, and the decision.
+
+import { api } from "../api.js";
+import { byId, element, plural } from "../dom.js";
+import { isComplete } from "./editing.js";
+import { onKey } from "./keys.js";
+import { showError } from "./problems.js";
+import { sameLabels } from "./state.js";
+
+const MOST_LISTED = 200;
+
+export function enableReviewing(state, data) {
+  const approve = byId("approve");
+  const isCorrected = () => !sameLabels(state.labels, data.labels);
+  let decided = false;
+
+  async function decide(body) {
+    approve.disabled = true;
+    try {
+      await api("POST", `${data.api}/review`, { ...body, annotation: data.annotation });
+      decided = true;
+      location.assign(byId("skip").href);
+    } catch (error) {
+      showError(error);
+      approve.disabled = false;
+    }
+  }
+
+  approve.onclick = () => {
+    if (isComplete(state)) decide({ decision: "approve", labels: isCorrected() ? state.namedLabels() : undefined });
+  };
+  approve.disabled = false;
+  onKey("Enter", "Approve", () => approve.click());
+  byId("reject").addEventListener("submit", ({ target }) => {
+    decide({ decision: "reject", comment: target.elements.comment.value });
+  });
+  addEventListener("beforeunload", (event) => {
+    if (isCorrected() && !decided) event.preventDefault();
+  });
+  state.watch(["labels"], () => {
+    approve.firstElementChild.textContent = isCorrected() ? "Approve with corrections" : "Approve";
+    listChanges(state);
+  });
+}
+
+function listChanges(state) {
+  const changed = state.facesWhere((face) => state.isChanged(face));
+  let summary = `${plural(changed.length, "face")}, marked with a grid on the part.`;
+  if (!changed.length) summary = state.preLabels ? "Nothing was changed." : "This part had no pre-labels.";
+  byId("changes-summary").textContent = summary;
+  byId("changes").replaceChildren(
+    ...changed.slice(0, MOST_LISTED).map((face) => {
+      const [before, after] = [state.classes.get(state.preLabels[face]), state.classOf(face)];
+      const text = `Face ${face}: ${before.name} → ${after?.name ?? "unlabelled"}`;
+      return element("li", {}, element("button", { className: "bare", onclick: () => state.select([face]) }, text));
+    }),
+  );
+}

@@ -1,0 +1,65 @@
+// Joins the 3D scene to the state: it paints labels, and turns the pointer into a selection.
+
+import { byId } from "../dom.js";
+import { Flag } from "./materials.js";
+import { PartScene } from "./scene.js";
+
+// A press that moves further than this is an orbit, not a click.
+const CLICK_SLACK = 4;
+
+export function showStage(state, { faces, mesh }) {
+  const canvas = byId("stage").querySelector("canvas");
+  const scene = new PartScene(canvas, mesh, faces.length);
+
+  const look = (face) => {
+    const found = state.classOf(face);
+    const flags =
+      (found ? 0 : Flag.UNLABELLED) |
+      (state.selection.has(face) ? Flag.SELECTED : 0) |
+      (state.hovered === face ? Flag.HOVERED : 0) |
+      (state.isChanged(face) ? Flag.CHANGED : 0);
+    return [found ? parseInt(found.colour.slice(1), 16) : 0, flags];
+  };
+  state.watch(["labels", "selection", "hover"], () => scene.paint(faces.keys(), look));
+  state.watch(["labels", "hover"], () => {
+    const face = state.hovered;
+    byId("hovered").textContent =
+      face === null ? "" : `Face ${face} · ${state.classOf(face)?.name ?? "unlabelled"} · ${describe(faces[face])}`;
+  });
+  followPointer(canvas, scene, state);
+  return scene;
+}
+
+function describe({ surface, area }) {
+  return `${surface}, ${area.toLocaleString("en", { maximumSignificantDigits: 4 })} mm²`;
+}
+
+function followPointer(canvas, scene, state) {
+  let pressed = null;
+  let latestMove = null;
+
+  canvas.addEventListener("pointerdown", (event) => (pressed = event.button === 0 ? event : null));
+  canvas.addEventListener("pointerup", (event) => {
+    if (!pressed || Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) > CLICK_SLACK) return;
+    const face = scene.faceAt(event.clientX, event.clientY);
+    const adds = event.shiftKey || event.ctrlKey || event.metaKey;
+    if (!adds) state.select(face === null ? [] : [face]);
+    else if (face !== null) state.toggle(face);
+  });
+
+  // Picking once a frame is enough, however fast the pointer reports.
+  canvas.addEventListener("pointermove", (event) => {
+    if (event.buttons) return;
+    if (!latestMove) {
+      requestAnimationFrame(() => {
+        if (latestMove) state.hover(scene.faceAt(latestMove.clientX, latestMove.clientY));
+        latestMove = null;
+      });
+    }
+    latestMove = event;
+  });
+  canvas.addEventListener("pointerleave", () => {
+    latestMove = null;
+    state.hover(null);
+  });
+}

@@ -1,0 +1,44 @@
+// Starts the viewer for a part's page, the labelling page and the review page.
+
+import { byId } from "./dom.js";
+import { enableEditing } from "./viewer/editing.js";
+import { showFaceList } from "./viewer/face-list.js";
+import { explain, onKey } from "./viewer/keys.js";
+import { enableLabelling } from "./viewer/labelling.js";
+import { loadGeometry } from "./viewer/mesh.js";
+import { showPalette } from "./viewer/palette.js";
+import { showError, showProblem } from "./viewer/problems.js";
+import { enableReviewing } from "./viewer/reviewing.js";
+import { showStage } from "./viewer/stage.js";
+import { State } from "./viewer/state.js";
+
+const data = JSON.parse(byId("viewer-data").textContent);
+const state = new State(data);
+const enableMode = { label: enableLabelling, review: enableReviewing }[data.mode];
+
+explain("Click", "Select a face. With Shift, add it or take it out");
+explain("Drag", "Orbit. With the right button, pan. The wheel zooms");
+onKey("Escape", "Select nothing", () => state.select([]));
+onKey("?", null, () => byId("shortcuts").showModal());
+showPalette(state, { editable: Boolean(enableMode) });
+
+try {
+  const geometry = await loadGeometry(data.api);
+  showFaceList(state, geometry.faces);
+  try {
+    const scene = showStage(state, geometry);
+    onKey("v", "Show the whole part again", () => scene.lookFrom());
+  } catch (error) {
+    console.error(error);
+    showProblem("This browser can't draw in 3D (it needs WebGL 2). The face list still works.");
+  }
+  if (enableMode) {
+    enableEditing(state);
+    enableMode(state, data);
+  }
+  byId("stage").dataset.ready = "";
+} catch (error) {
+  showError(error);
+} finally {
+  byId("loading").remove();
+}
