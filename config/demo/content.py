@@ -1,0 +1,131 @@
+"""Fills the demo by doing what its users would do, each as themselves."""
+
+import hashlib
+import io
+import random
+from collections.abc import Iterable
+
+from accounts import onboarding, passwords, tenancy
+from accounts.actor import Actor
+from accounts.models import Tenant
+from accounts.rls import acting_as
+from annotations import labelling, queue, review
+from config import demo
+from datasets import processing, projects, pushing, snapshots, staging, tag_definitions
+from datasets.geometry.samples import Sample, make_sample
+from datasets.models import Part, Project
+from datasets.storage import store
+
+LABEL_SET = "mfcad++"
+MATERIALS = ["aluminium", "brass", "steel"]
+SOURCE = "generated"
+
+
+def load(system: Actor) -> None:
+    """Call it under service access."""
+    tenancy.create_tenant(actor=system, slug=demo.OTHER_TENANT, name="Neighbour")
+    people = {login.email: _onboard(login, system) for login in demo.LOGINS}
+    admin, engineer, annotator = (
+        people[f"{name}@demo.example"] for name in ("admin", "engineer", "annotator")
+    )
+    project = _project(admin, "blocks", "Machined blocks")
+    samples = {f"block-{number:03}": make_sample(number) for number in range(1, 34)}
+    names = list(samples)
+
+    def push(
+        chosen: list[str], split: str, *, approved: bool = False, labelled: bool = True
+    ) -> None:
+        for name in chosen:
+            labels = samples[name].labels if approved else _with_mistakes(samples[name])
+            tags = {"material": random.Random(name).choice(MATERIALS)}
+            options = pushing.Options(approved=approved, split=split, source=SOURCE, tags=tags)
+            _push(
+                engineer, project, name, samples[name].step, labels if labelled else None, options
+            )
+
+    push(names[:8], "train", approved=True)
+    push(names[8:10], "test", approved=True)
+    with acting_as(engineer):
+        snapshots.create_snapshot(actor=engineer, project=project, name="v001", filters={})
+    push(names[10:29], "train")
+    push(names[29:], "val", labelled=False)
+    cut_off = make_sample(99).step[:4000]
+    _push(engineer, project, "cut-off-in-transfer", cut_off, None, pushing.Options(source=SOURCE))
+
+    done = [_label_next(annotator, samples) for _ in range(9)]
+    with acting_as(engineer):
+        for part in done[:4]:
+            review.decide(actor=engineer, part=part, decision="approve")
+        newest = snapshots.create_snapshot(actor=engineer, project=project, name="v002", filters={})
+        snapshots.set_pin(actor=engineer, snapshot=newest, name="production")
+    with acting_as(annotator):
+        queue.claim_next(actor=annotator)
+    with acting_as(engineer):
+        comment = "Look at the underside once more before you submit."
+        review.decide(actor=engineer, part=done[4], decision="reject", comment=comment)
+
+    neighbour = people["admin@neighbour.example"]
+    theirs = _project(neighbour, "fixtures", "Fixtures")
+    for number in range(1, 7):
+        sample = make_sample(100 + number)
+        options = pushing.Options(approved=number <= 3, source=SOURCE)
+        _push(neighbour, theirs, f"fixture-{number:03}", sample.step, sample.labels, options)
+
+
+def _onboard(login: demo.Login, system: Actor) -> Actor:
+    inside = Actor.system(Tenant.objects.get(slug=login.tenant), system.credential)
+    user = onboarding.onboard(actor=inside, email=login.email, role=login.role).user
+    passwords.store(user.pk, demo.saved_passwords()[login.email])
+    actor = Actor.load(user.pk, login.tenant, credential=system.credential)
+    assert actor
+    return actor
+
+
+def _project(admin: Actor, slug: str, name: str) -> Project:
+    with acting_as(admin):
+        workspace = tenancy.choose_workspace(admin, None, "projects.team.manage")
+        tag_definitions.define_tag(
+            actor=admin, workspace=workspace, key="material", allowed_values=MATERIALS
+        )
+        return projects.create_project(
+            actor=admin, workspace=workspace, slug=slug, name=name, label_set=LABEL_SET
+        )
+
+
+def _push(
+    actor: Actor,
+    project: Project,
+    name: str,
+    step: bytes,
+    labels: list[str] | None,
+    options: pushing.Options,
+) -> None:
+    sha256 = hashlib.sha256(step).hexdigest()
+    store().write(staging.staging_key(actor, project.workspace_id, sha256), io.BytesIO(step))
+    file = pushing.File(name, sha256, len(step), _by_face(labels) if labels else None)
+    with acting_as(actor):
+        [result] = pushing.add_parts(actor=actor, project=project, files=[file], options=options)
+    assert result.id, result.message
+    processing.process(result.id)
+
+
+def _label_next(annotator: Actor, samples: dict[str, Sample]) -> Part:
+    with acting_as(annotator):
+        claimed = queue.claim_next(actor=annotator)
+        assert claimed
+        part = Part.objects.get(pk=claimed.pk)
+        labelling.submit(actor=annotator, part=part, labels=_by_face(samples[part.name].labels))
+    return part
+
+
+def _with_mistakes(sample: Sample) -> list[str]:
+    """Pre-labels that need correcting: up to two faces of features are called stock."""
+    labels, chance = list(sample.labels), random.Random(len(sample.step))
+    features = [face for face, name in enumerate(labels) if name != "stock"]
+    for face in chance.sample(features, chance.randint(0, 2)):
+        labels[face] = "stock"
+    return labels
+
+
+def _by_face(labels: Iterable[str]) -> dict[str, str]:
+    return {str(face): name for face, name in enumerate(labels)}
