@@ -1,0 +1,1 @@
+"""The client for Partkeep. It needs neither Django nor a geometry kernel."""

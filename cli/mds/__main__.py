@@ -1,0 +1,3 @@
+from mds.main import run
+
+run()

@@ -1,0 +1,137 @@
+"""Talks to the API: signs requests, refreshes tokens, follows pages, explains refusals."""
+
+import os
+import time
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import quote
+
+import httpx
+
+from mds import logins
+from mds.config import Config
+from mds.errors import ApiError, MdsError, listing
+from mds.retrying import ATTEMPTS, check_passing, retrying
+
+TIMEOUT = httpx.Timeout(600, connect=10)
+PAGE = 1000
+REFRESH_EARLY_SECONDS = 60
+
+
+class Client:
+    def __init__(self, config: Config | None = None) -> None:
+        self.config = config or Config.load()
+        self.url = self.config.server
+        self.http = httpx.Client(timeout=TIMEOUT, headers={"User-Agent": "mds"})
+        self.fixed_secret = (
+            os.environ.get("MDS_API_KEY") or os.environ.get("MDS_TOKEN", "")
+        ).strip()
+        if not (self.fixed_secret.isascii() and self.fixed_secret.isprintable()):
+            raise MdsError("MDS_API_KEY or MDS_TOKEN holds characters that no key or token has.")
+
+    def get(self, path: str, **query: Any) -> Any:
+        return self.request("GET", path, params=query)
+
+    def post(self, path: str, body: Any = None, *, repeatable: bool = True) -> Any:
+        return self.request("POST", path, json=body, attempts=ATTEMPTS if repeatable else 1)
+
+    def request(self, method: str, path: str, **options: Any) -> Any:
+        secret = self._secret()
+        try:
+            return self._send(method, path, secret, **options)
+        except ApiError as error:
+            if error.status != 401 or self.fixed_secret:
+                raise
+        return self._send(method, path, self._secret(refused=secret), **options)
+
+    def rows(self, path: str, *, limit: int | None = None, **query: Any) -> Iterator[Any]:
+        """Every row of a list, or the first `limit`."""
+        while limit is None or limit > 0:
+            page = self.get(path, **query, limit=min(limit or PAGE, PAGE))
+            yield from page["results"]
+            if not page["next"]:
+                return
+            # Only the cursor: behind a proxy, the link may name another host than ours.
+            query["cursor"] = httpx.URL(page["next"]).params["cursor"]
+            limit = None if limit is None else limit - len(page["results"])
+
+    def project(self, slug: str | None = None) -> dict[str, Any]:
+        """The one named, or configured, or else the caller's only one."""
+        if not (slug := slug or self.config.project):
+            slugs = [project["slug"] for project in self.rows("/api/projects")]
+            if not slugs:
+                raise MdsError(
+                    "You have no project yet. An admin makes one with `mds project create`."
+                )
+            if len(slugs) > 1:
+                raise MdsError(f"You have several projects, so pass --project: {listing(slugs)}.")
+            slug = slugs[0]
+        return dict(self.get(project_path(slug)))
+
+    def sign_in(self, **grant: str) -> logins.Login:
+        answer = self._send("POST", "/api/auth/token", None, json=grant, attempts=1)
+        logins.save(login := logins.Login.from_answer(self.url, answer))
+        return login
+
+    def _secret(self, refused: str | None = None) -> str:
+        if self.fixed_secret:
+            return self.fixed_secret
+
+        def is_usable(login: logins.Login) -> bool:
+            is_fresh = login.expires_at > time.time() + REFRESH_EARLY_SECONDS
+            return is_fresh and login.access_token != refused
+
+        if is_usable(login := self._login()):
+            return login.access_token
+        with logins.locked():
+            # Another process may have refreshed while this one waited.
+            if not is_usable(login := self._login()):
+                login = self._refresh(login)
+        return login.access_token
+
+    def _login(self) -> logins.Login:
+        if login := logins.load(self.url):
+            return login
+        raise MdsError(f"You are not signed in to {self.url}. Run `mds login`, or set MDS_API_KEY.")
+
+    def _refresh(self, login: logins.Login) -> logins.Login:
+        try:
+            return self.sign_in(grant_type="refresh_token", refresh_token=login.refresh_token)
+        except ApiError as error:
+            raise MdsError("Your sign-in has ended. Run `mds login`.") from error
+
+    def _send(
+        self,
+        method: str,
+        path: str,
+        secret: str | None,
+        *,
+        attempts: int = ATTEMPTS,
+        **options: Any,
+    ) -> Any:
+        headers = {"Authorization": f"Bearer {secret}"} if secret else {}
+        if self.config.tenant:
+            headers["X-Tenant"] = quote(self.config.tenant)
+
+        def attempt() -> Any:
+            response = self.http.request(method, self.url + path, headers=headers, **options)
+            if response.status_code == 204:
+                return None
+            try:
+                answer = response.json()
+                message = "" if response.is_success else str(answer["message"])
+            except (ValueError, KeyError, TypeError):
+                message = f"{self.url} answered {response.status_code}, and not as Partkeep would."
+            if not message:
+                return answer
+            check_passing(response, message)
+            raise ApiError(response.status_code, message)
+
+        return retrying(attempt, target=self.url, attempts=attempts)
+
+
+def project_path(slug: str, *rest: str) -> str:
+    for name in (slug, *rest):
+        if not name.strip(".") or "/" in name:
+            raise MdsError(f"{name!r} is not a valid name.")
+    return "/api/projects/" + "/".join(quote(name, safe="") for name in (slug, *rest))

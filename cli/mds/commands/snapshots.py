@@ -1,0 +1,103 @@
+from collections import Counter
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from mds.commands import options
+from mds.commands.output import count, say, show_json, show_json_list, show_table
+
+if TYPE_CHECKING:
+    from mds.client import Client
+
+app = typer.Typer(help="Freeze sets of parts, and compare them.", no_args_is_help=True)
+Name = Annotated[str, Argument(help="A snapshot's name, or a pin's.")]
+
+
+def _route(project: str | None, *rest: str) -> tuple["Client", str]:
+    from mds.client import project_path
+
+    client = options.connect()
+    return client, project_path(client.project(project)["slug"], *rest)
+
+
+@app.command()
+def create(
+    name: str,
+    description: Annotated[str, Option(help="What it is for.")] = "",
+    status: options.Status = None,
+    split: options.Split = None,
+    source: options.Source = None,
+    tags: options.Tags = None,
+    features: options.Features = None,
+    limit: options.Limit = None,
+    project: options.Project = None,
+) -> None:
+    """Freeze the parts that pass the filters: by default, the approved ones."""
+    client, path = _route(project, "snapshots")
+    filters = options.filters(status, split, source, tags, features)
+    body = {"name": name, "description": description, "filters": filters}
+    snapshot = client.post(path, {**body, "limit": limit} if limit else body, repeatable=False)
+    say(f"Created {snapshot['name']} with {count(snapshot['part_count'], 'part')}.")
+
+
+@app.command("list")
+def list_snapshots(as_json: options.AsJSON = False, project: options.Project = None) -> None:
+    """List a project's snapshots, with their pins."""
+    client, path = _route(project, "snapshots")
+    if as_json:
+        show_json_list(client.rows(path))
+        return
+    rows = [
+        [each["name"], each["part_count"], each["created_at"][:10], ", ".join(each["pins"])]
+        for each in client.rows(path)
+    ]
+    show_table(["SNAPSHOT", "PARTS", "CREATED", "PINS"], rows, empty="There are no snapshots.")
+
+
+@app.command()
+def show(name: Name, as_json: options.AsJSON = False, project: options.Project = None) -> None:
+    """Show a snapshot's size, digest, splits and class balance."""
+    client, path = _route(project, "snapshots", name)
+    snapshot = client.get(path)
+    if as_json:
+        show_json(snapshot)
+        return
+    splits = snapshot["summary"]["splits"].items()
+    facts = {
+        "Snapshot": snapshot["name"],
+        "About": snapshot["description"],
+        "Pins": ", ".join(snapshot["pins"]),
+        "Created": snapshot["created_at"][:19].replace("T", " ") + " UTC",
+        "Parts": f"{snapshot['part_count']:,}",
+        "Splits": ", ".join(f"{split or 'none'} {number:,}" for split, number in splits),
+        "Label set": snapshot["label_set"]["name"],
+        "Digest": snapshot["digest"],
+    }
+    say("\n".join(f"{label:<11}{value}" for label, value in facts.items() if value) + "\n")
+    classes = Counter(snapshot["summary"]["classes"]).most_common()
+    show_table(["CLASS", "FACES"], classes, empty="It has no labels.")
+
+
+@app.command()
+def diff(
+    old: Name, new: Name, as_json: options.AsJSON = False, project: options.Project = None
+) -> None:
+    """Show the parts that NEW adds to OLD, removes from it, or has differently."""
+    client, path = _route(project, "snapshots", old, "diff", new)
+    if as_json:
+        show_json_list(client.rows(path))
+        return
+    totals = Counter(added=0, removed=0, changed=0)
+    for row in client.rows(path):
+        totals[row["change"]] += 1
+        what = f" ({', '.join(row['differences'])})" if row["differences"] else ""
+        say(f"{row['change']:<8}{row['part_id']}{what}")
+    say(", ".join(f"{number:,} {change}" for change, number in totals.items()) + ".")
+
+
+def pin(name: str, snapshot: Name, project: options.Project = None) -> None:
+    """Point the movable name NAME at a snapshot."""
+    client, path = _route(project, "pins", name)
+    moved = client.request("PUT", path, json={"snapshot": snapshot})
+    say(f"{moved['name']} now points at {moved['snapshot']}.")

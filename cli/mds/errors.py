@@ -1,0 +1,14 @@
+class MdsError(Exception):
+    """Something that the user can put right. The message says what."""
+
+
+class ApiError(MdsError):
+    """The server refused."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def listing(names: list[str], most: int = 10) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")

@@ -1,0 +1,40 @@
+"""Reads `--part-ids-from`: a JSON list, or one id a line."""
+
+import json
+import re
+from pathlib import Path
+
+from mds import text
+from mds.errors import MdsError
+
+HEADINGS = {"part", "part_id", "part_ids"}
+
+
+def read(path: Path) -> list[str]:
+    content = text.readings(path)[0].strip()
+    # A part may be called `[old] bracket`, so a bracket alone does not make it JSON.
+    if re.match(r"""\[\s*(["'\]{]|-?\d+\s*[,\]])|\{\s*["}]""", content):
+        ids = _from_json(content, path)
+    else:
+        ids = _from_lines(content)
+    return list(dict.fromkeys(ids))
+
+
+def _from_json(content: str, path: Path) -> list[str]:
+    try:
+        found = json.loads(content)
+    except ValueError as error:
+        raise MdsError(f"{path} is not valid JSON: {error}.") from error
+    if not isinstance(found, list) or not all(type(each) in {str, int} for each in found):
+        raise MdsError(f'{path} must be a list of part ids, like ["bracket", "cover"].')
+    return [str(each) for each in found]
+
+
+def _from_lines(content: str) -> list[str]:
+    # A spreadsheet pads rows with separators, and quotes what holds one.
+    lines = [line.strip().rstrip(",;\t").strip() for line in re.split(r"[\r\n]+", content)]
+    cells = [
+        line[1:-1].replace('""', '"') if re.fullmatch('".*"', line) else line for line in lines
+    ]
+    ids = [text.from_cell(cell) for cell in cells if cell]
+    return ids[1:] if ids and text.heading(ids[0]) in HEADINGS else ids

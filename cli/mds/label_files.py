@@ -1,0 +1,75 @@
+"""Reads a CSV of labels: the columns `part`, `face_index` and `class_name`."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from mds import text
+from mds.errors import MdsError, listing
+
+COLUMNS = ["part", "face_index", "class_name"]
+MOST_PROBLEMS = 20
+
+Labels = dict[str, str]
+
+
+@dataclass(frozen=True)
+class LabelFile:
+    by_part: dict[str, Labels]
+    other_parts: list[str]
+
+
+def read(path: Path, part_ids: Collection[str], classes: Collection[str]) -> LabelFile:
+    """The labels of these parts. Every problem is reported at once, before anything is pushed."""
+    # macOS spells accented file names differently from the editor that wrote the CSV.
+    known = {_comparable(part_id): part_id for part_id in part_ids}
+    names = {*known, *classes}
+    # A legacy code page doesn't say which it is. The right one is the one whose names are ours.
+    tables = [list(text.table(each, COLUMNS, name=str(path))) for each in text.readings(path)]
+    rows = max(tables, key=lambda rows: sum(cell in names for _, cells in rows for cell in cells))
+
+    by_part: dict[str, Labels] = defaultdict(dict)
+    seen: dict[tuple[str, str], int] = {}
+    others, problems = set(), []
+    for row, (part, index, name) in rows:
+        part_id = known.get(_comparable(text.from_cell(part)))
+        if part and part_id is None:
+            others.add(part)
+            continue
+        where = f"Row {row}, part {part}"
+        if part_id is None:
+            problems.append(f"Row {row} names no part.")
+        elif (face := _face_index(index)) is None:
+            problems.append(f"{where}: {index!r} is not a face index.")
+        elif (first := seen.setdefault((part_id, face), row)) != row:
+            problems.append(f"{where}: face {face} is also on row {first}.")
+        else:
+            by_part[part_id][face] = name
+            if name not in classes:
+                problems.append(f"{where}: the project has no class {name!r}.")
+    for part_id, labels in by_part.items():
+        if gaps := [str(face) for face in range(len(labels)) if str(face) not in labels]:
+            problems.append(
+                f"Part {part_id}: no row labels face {listing(gaps)}. Faces count from 0."
+            )
+
+    if problems:
+        more = [f"And {len(problems) - MOST_PROBLEMS} more."] if problems[MOST_PROBLEMS:] else []
+        raise MdsError("\n  ".join([f"{path} was not imported:", *problems[:MOST_PROBLEMS], *more]))
+    if not by_part:
+        found = f"It names {listing(sorted(others), 3)}." if others else "It has no rows."
+        raise MdsError(f"{path} labels none of the files being pushed. {found}")
+    return LabelFile(dict(by_part), sorted(others))
+
+
+def _comparable(name: str) -> str:
+    return unicodedata.normalize("NFC", name).strip()
+
+
+def _face_index(cell: str) -> str | None:
+    """A spreadsheet may write 3 as `3.0` or `3,00`. `1,000` could be either, and is refused."""
+    match = re.fullmatch(r"([0-9]{1,9})(?:[.,]00?)?", cell)
+    return str(int(match[1])) if match else None

@@ -1,0 +1,74 @@
+"""The folder that a pull writes. `docs/formats.md` in the Partkeep repository describes it."""
+
+import csv
+import hashlib
+import io
+import json
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mds.files import replacing
+from mds.text import as_cell
+
+FORMAT = 1
+MANIFEST, LABELS = "manifest.json", "labels.csv"
+UNSAFE = re.compile(r'[/\\\x00-\x1f:*?"<>|]' if os.name == "nt" else r"[/\\\x00-\x1f]")
+WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+Entry = dict[str, Any]
+
+
+class FileNames:
+    """Gives each part a name that stays in the folder, and is its own on any disk."""
+
+    def __init__(self) -> None:
+        self._taken: set[int] = set()
+
+    def stem(self, part_id: str) -> str:
+        stem = UNSAFE.sub("_", part_id)
+        if os.name == "nt" and WINDOWS_DEVICES.fullmatch(stem):
+            stem = f"_{stem}"
+        clashes = stem != part_id
+        while clashes or _folded(stem) in self._taken:
+            stem += "~" + hashlib.sha256(part_id.encode()).hexdigest()[:8]
+            clashes = False
+        self._taken.add(_folded(stem))
+        return stem
+
+
+def _folded(stem: str) -> int:
+    """A hash, so that a million names take little memory."""
+    folded = unicodedata.normalize("NFD", unicodedata.normalize("NFD", stem).upper().casefold())
+    return int.from_bytes(hashlib.blake2b(folded.encode(), digest_size=7).digest())
+
+
+@contextmanager
+def index_writer(
+    folder: Path, head: Mapping[str, Any], names: Mapping[int, str]
+) -> Iterator[Callable[[Entry], None]]:
+    """Writes the manifest and the labels a part at a time. They appear only when both are whole."""
+    with replacing(folder / MANIFEST) as manifest, replacing(folder / LABELS) as labels_file:
+        labels = io.TextIOWrapper(labels_file, "utf-8", newline="", write_through=True)
+        rows = csv.writer(labels, lineterminator="\n")
+        rows.writerow(["part", "face_index", "class_name", "class_id"])
+        manifest.write(b"{\n")
+        for key, value in {"format": FORMAT, **head}.items():
+            manifest.write(f'"{key}": {json.dumps(value, sort_keys=True)},\n'.encode())
+        manifest.write(b'"parts": [')
+        separator = "\n"
+
+        def add(entry: Entry) -> None:
+            nonlocal separator
+            part = as_cell(entry["part_id"])
+            rows.writerows([part, i, names[n], n] for i, n in enumerate(entry["labels"] or []))
+            manifest.write((separator + json.dumps(entry, sort_keys=True)).encode())
+            separator = ",\n"
+
+        yield add
+        manifest.write(b"\n]\n}\n")
+        labels.detach()

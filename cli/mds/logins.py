@@ -1,0 +1,56 @@
+"""`~/.mds/auth.json`: the tokens of the last `mds login`."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any, Self
+
+from filelock import FileLock
+
+from mds import config
+from mds.files import replacing
+
+
+@dataclass(frozen=True)
+class Login:
+    url: str
+    access_token: str
+    refresh_token: str
+    expires_at: float
+
+    @classmethod
+    def from_answer(cls, url: str, answer: dict[str, Any]) -> Self:
+        return cls(url, answer["access_token"], answer["refresh_token"], answer["expires_at"])
+
+
+def path() -> Path:
+    return config.folder() / "auth.json"
+
+
+def load(url: str) -> Login | None:
+    """Tokens go only to the server that issued them."""
+    try:
+        saved = json.loads(path().read_text())
+        login = Login(*(saved[field.name] for field in fields(Login)))
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+    return login if login.url == url else None
+
+
+def save(login: Login) -> None:
+    config.folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+    with replacing(path(), mode=0o600) as file:
+        file.write(json.dumps(asdict(login), indent=2).encode())
+
+
+def forget() -> None:
+    path().unlink(missing_ok=True)
+
+
+@contextmanager
+def locked() -> Iterator[None]:
+    """A refresh token works once, so two processes must not both spend it."""
+    with FileLock(config.folder() / "auth.lock"):
+        yield

@@ -1,0 +1,41 @@
+"""The `mds` command. Each subcommand imports what it needs when it runs, to start quickly."""
+
+import os
+import sys
+
+import typer
+
+from mds.commands import account, parts, projects, snapshots
+from mds.commands.output import warn
+from mds.errors import MdsError
+
+app = typer.Typer(
+    help="Push CAD parts to Partkeep, and pull labelled snapshots.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (account.init, account.login, account.logout, account.whoami):
+    app.command()(command)
+app.command()(parts.push)
+app.command()(parts.query)
+app.command()(parts.pull)
+app.command()(parts.verify)
+app.command()(snapshots.pin)
+app.add_typer(snapshots.app, name="snapshot")
+app.add_typer(projects.app, name="project")
+
+
+def run() -> None:
+    try:
+        app(prog_name="mds")
+    except BrokenPipeError:
+        # As in `mds query | head`. Python would complain again while flushing at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MdsError as error:
+        warn(f"Error: {error}")
+        sys.exit(1)
+    except OSError as error:
+        warn(f"Error: {error.filename or 'A file'}: {error.strerror or error}.")
+        sys.exit(1)

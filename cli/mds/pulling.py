@@ -1,0 +1,158 @@
+"""Pulls parts into a folder. Files that are already right are left alone, so it resumes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from mds import layout
+from mds.client import PAGE, Client, project_path
+from mds.errors import MdsError, listing
+from mds.files import PARTIAL_SUFFIX, sha256_of
+from mds.layout import Entry
+from mds.progress import Bar, bar
+from mds.transfers import Transfers, with_fresh_url
+
+# Signing is audited, so ask only for what is about to be fetched.
+BATCH = 250
+
+
+@dataclass(frozen=True)
+class Selection:
+    snapshot: str | None = None
+    filters: Mapping[str, Any] = field(default_factory=dict)
+    part_ids: Sequence[str] | None = None
+    limit: int | None = None
+
+
+@dataclass
+class Pulled:
+    snapshot: str | None
+    downloaded: int = 0
+    skipped: int = 0
+    unlabelled: int = 0
+    strangers: int = 0
+    renamed: list[str] = field(default_factory=list)
+
+
+def pull(client: Client, project: Mapping[str, Any], selection: Selection, folder: Path) -> Pulled:
+    source = _Source(client, project, selection)
+    source.require_every_id()
+    folder.mkdir(parents=True, exist_ok=True)
+    for leftover in folder.glob(f".*{PARTIAL_SUFFIX}"):
+        leftover.unlink(missing_ok=True)
+
+    pulled, file_names = Pulled(source.snapshot_name), layout.FileNames()
+    entries = islice(source.entries(), selection.limit)
+    with (
+        Transfers() as transfers,
+        bar("Pulling") as progress,
+        layout.index_writer(folder, source.head, source.class_names) as add_to_index,
+    ):
+        while batch := list(islice(entries, BATCH)):
+            progress.expect(len(batch))
+            for entry in batch:
+                entry["file"] = f"{file_names.stem(entry['part_id'])}.step"
+                add_to_index(entry)
+                pulled.unlabelled += entry["labels"] is None
+                if entry["file"] != f"{entry['part_id']}.step":
+                    pulled.renamed.append(entry["file"])
+            fetched = _fetch(source, batch, folder, transfers, progress)
+            pulled.downloaded += fetched
+            pulled.skipped += len(batch) - fetched
+    present = sum(1 for _ in folder.glob("*.step"))
+    pulled.strangers = present - pulled.downloaded - pulled.skipped
+    return pulled
+
+
+def _fetch(
+    source: "_Source", batch: list[Entry], folder: Path, transfers: Transfers, progress: Bar
+) -> int:
+    def is_missing(entry: Entry) -> bool:
+        path = folder / entry["file"]
+        is_there = path.is_file() and path.stat().st_size == entry["size"]
+        return not (is_there and sha256_of(path) == entry["blob_hash"])
+
+    def download(entry: Entry) -> None:
+        try:
+            with_fresh_url(
+                lambda url: transfers.download(url, folder / entry["file"], entry["blob_hash"]),
+                urls[entry["part_id"]],
+                renew=lambda: source.sign([entry])[entry["part_id"]],
+            )
+        except MdsError as error:
+            raise MdsError(f"{entry['part_id']}: {error} Run the pull again to resume.") from error
+        progress.advance()
+
+    checks = transfers.each(is_missing, batch)
+    missing = [entry for entry, lacks in zip(batch, checks, strict=True) if lacks]
+    progress.advance(len(batch) - len(missing))
+    urls = source.sign(missing) if missing else {}
+    return len(list(transfers.each(download, missing)))
+
+
+class _Source:
+    """A project as it is now, or one snapshot of it."""
+
+    def __init__(self, client: Client, project: Mapping[str, Any], selection: Selection) -> None:
+        self.client, self.slug, self.selection = client, project["slug"], selection
+        self.snapshot_name: str | None = None
+        label_set, classes, digest = project["label_set"], project["classes"], None
+        if selection.snapshot:
+            # From here on by the snapshot's own name, in case a pin moves during the pull.
+            snapshot = client.get(project_path(self.slug, "snapshots", selection.snapshot))
+            self.snapshot_name, digest = snapshot["name"], snapshot["digest"]
+            label_set, classes = snapshot["label_set"]["name"], snapshot["label_set"]["classes"]
+        self.class_names = {each["number"]: each["name"] for each in classes}
+        is_whole = not (selection.filters or selection.limit) and selection.part_ids is None
+        self.head = {
+            "project": self.slug,
+            "snapshot": self.snapshot_name,
+            "digest": digest if is_whole else None,
+            "label_set": label_set,
+            "classes": [{"id": n, "name": name} for n, name in sorted(self.class_names.items())],
+        }
+
+    def require_every_id(self) -> None:
+        wanted = self.selection.part_ids
+        if wanted is None:
+            return
+        found = {entry["part_id"] for entry in self._matching({})}
+        if unknown := [part_id for part_id in wanted if part_id not in found]:
+            place = (
+                f"snapshot {self.snapshot_name}" if self.snapshot_name else f"project {self.slug}"
+            )
+            raise MdsError(f"The {place} has no part {listing(unknown)}. Nothing was pulled.")
+
+    def entries(self) -> Iterator[Entry]:
+        return self._matching(self.selection.filters)
+
+    def sign(self, entries: list[Entry]) -> dict[str, str]:
+        names = {"part_id": [entry["part_id"] for entry in entries]}
+        signed = {each["part_id"]: each for each in self._post("downloads", names)["results"]}
+        for entry in entries:
+            if signed.get(entry["part_id"], {}).get("blob_hash") != entry["blob_hash"]:
+                raise MdsError(f"{entry['part_id']} changed during the pull. Run it again.")
+        return {part_id: each["url"] for part_id, each in signed.items()}
+
+    def _matching(self, filters: Mapping[str, Any]) -> Iterator[Entry]:
+        if self.selection.part_ids is None:
+            yield from self._pages(filters)
+            return
+        names = sorted(self.selection.part_ids)
+        for start in range(0, len(names), PAGE):
+            yield from self._pages({**filters, "part_id": names[start : start + PAGE]})
+
+    def _pages(self, filters: Mapping[str, Any]) -> Iterator[Entry]:
+        after: str | None = ""
+        while after is not None:
+            page = self._post("manifest", filters, after=after, limit=BATCH)
+            yield from page["results"]
+            after = page["next"]
+
+    def _post(self, step: str, filters: Mapping[str, Any], **more: Any) -> Any:
+        snapshot = {"snapshot": self.snapshot_name} if self.snapshot_name else {}
+        return self.client.post(
+            project_path(self.slug, step), {**snapshot, "filters": filters, **more}
+        )

@@ -1,0 +1,144 @@
+"""Pushes files in batches. Each batch is committed, so a push that is cut short resumes."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mds.client import Client, project_path
+from mds.errors import MdsError
+from mds.files import sha256_of
+from mds.progress import Bar, bar
+from mds.transfers import Transfers, with_fresh_url
+
+BATCH_FILES, BATCH_BYTES, BATCH_LABELS = 100, 64 * 2**20, 60_000
+STALLED_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Options:
+    replace: bool = False
+    approved: bool = False
+    split: str = ""
+    source: str = ""
+    tags: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class File:
+    part_id: str
+    path: Path
+    labels: Mapping[str, str] | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """`outcome` is created, replaced, updated, unchanged or refused."""
+
+    part_id: str
+    outcome: str
+    message: str = ""
+    same_content_as: str | None = None
+
+
+def push(client: Client, project: str, files: list[File], options: Options) -> Iterator[Result]:
+    with Transfers() as transfers, bar("Pushing", len(files)) as progress:
+        pusher = _Pusher(client, project, options, transfers, progress)
+        for batch in _batches(files):
+            yield from pusher.push(batch)
+
+
+def _batches(files: list[File]) -> Iterator[list[File]]:
+    batch: list[File] = []
+    size = labels = 0
+    for file in files:
+        batch.append(file)
+        size, labels = size + file.path.stat().st_size, labels + len(file.labels or {})
+        if len(batch) >= BATCH_FILES or size >= BATCH_BYTES or labels >= BATCH_LABELS:
+            yield batch
+            batch, size, labels = [], 0, 0
+    if batch:
+        yield batch
+
+
+@dataclass(frozen=True)
+class _Pusher:
+    client: Client
+    project: str
+    options: Options
+    transfers: Transfers
+    progress: Bar
+
+    def push(self, batch: list[File]) -> Iterator[Result]:
+        files = {file.part_id: file for file in batch}
+        described = {each["part_id"]: each for each in self.transfers.each(_describe, batch)}
+        plans = self._send("uploads", list(described.values()))
+        # Files with the same content share a URL, and one upload serves them all.
+        uploads = {described[plan["part_id"]]["sha256"]: plan for plan in plans if plan["url"]}
+        self.progress.advance(len(batch) - len(uploads))
+
+        def upload(plan: dict[str, Any]) -> str:
+            return self._upload(plan["url"], files[plan["part_id"]], described[plan["part_id"]])
+
+        failures = dict(zip(uploads, self.transfers.each(upload, uploads.values()), strict=True))
+        ready = []
+        for plan in plans:
+            entry = described[plan["part_id"]]
+            if problem := plan["message"] or failures.get(entry["sha256"]):
+                yield Result(plan["part_id"], "refused", problem)
+            else:
+                ready.append({**entry, "labels": files[plan["part_id"]].labels})
+        for added in self._send("parts", ready) if ready else []:
+            yield Result(
+                added["part_id"], added["outcome"], added["message"], added["same_content_as"]
+            )
+
+    def _upload(self, url: str, file: File, entry: dict[str, Any]) -> str:
+        """Returns why it failed, if it did."""
+        try:
+            with_fresh_url(
+                lambda url: self.transfers.upload(url, file.path),
+                url,
+                renew=lambda: self._send("uploads", [entry])[0]["url"],
+            )
+        except MdsError as error:
+            return str(error)
+        finally:
+            self.progress.advance()
+        return ""
+
+    def _send(self, step: str, files: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        body = {"files": files, **asdict(self.options)}
+        return list(self.client.post(project_path(self.project, step), body)["results"])
+
+
+def _describe(file: File) -> dict[str, Any]:
+    return {
+        "part_id": file.part_id,
+        "sha256": sha256_of(file.path),
+        "size": file.path.stat().st_size,
+    }
+
+
+def wait(
+    client: Client, project: str, part_ids: set[str], on_stall: Callable[[], None]
+) -> list[dict[str, Any]]:
+    """Until workers have read these parts. Returns the ones that failed."""
+
+    def parts(**filters: bool) -> list[dict[str, Any]]:
+        found = client.rows("/api/parts", project=project, **filters)
+        return [part for part in found if part["part_id"] in part_ids]
+
+    left, moved_at = len(part_ids), time.monotonic()
+    with bar("Reading", left) as progress:
+        while remaining := len(parts(processing=True)):
+            if remaining != left:
+                progress.advance(left - remaining)
+                left, moved_at = remaining, time.monotonic()
+            elif time.monotonic() - moved_at > STALLED_SECONDS:
+                on_stall()
+                moved_at = float("inf")
+            # Asking is work for the server too, so ask less often the more there is left.
+            time.sleep(min(0.1 + remaining / 100, 10))
+    return parts(failed=True)

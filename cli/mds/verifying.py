@@ -1,0 +1,71 @@
+"""Checks a pulled folder against its own manifest, with no server."""
+
+import csv
+import hashlib
+import json
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+from mds.errors import MdsError
+from mds.files import sha256_of
+from mds.layout import FORMAT, LABELS, MANIFEST
+from mds.text import as_cell
+
+
+@dataclass(frozen=True)
+class Verdict:
+    part_count: int
+    digest: str | None
+    problems: list[str]
+
+
+def verify(folder: Path) -> Verdict:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        if manifest["format"] > FORMAT:
+            raise MdsError(f"{folder} was written by a newer mds. Upgrade this one.")
+        problems = [problem for part in manifest["parts"] if (problem := _check_file(folder, part))]
+        problems += _check_labels(folder, manifest)
+        if manifest["digest"] not in {None, digest_of(manifest)}:
+            problems.append(f"{MANIFEST} does not match the snapshot's digest.")
+        return Verdict(len(manifest["parts"]), manifest["digest"], problems)
+    except (ValueError, KeyError, TypeError) as error:
+        raise MdsError(f"{folder} is not as `mds pull` wrote it: {error!r}.") from error
+
+
+def digest_of(manifest: dict[str, Any]) -> str:
+    lines = [
+        [[each["id"], each["name"]] for each in manifest["classes"]],
+        *([p["part_id"], p["blob_hash"], p["split"] or "", p["labels"]] for p in manifest["parts"]),
+    ]
+    digest = hashlib.sha256()
+    for line in lines:
+        digest.update(json.dumps(line, separators=(",", ":")).encode() + b"\n")
+    return digest.hexdigest()
+
+
+def _check_file(folder: Path, part: dict[str, Any]) -> str | None:
+    path = folder / Path(part["file"]).name
+    if not path.is_file():
+        return f"{path.name} is missing."
+    return None if sha256_of(path) == part["blob_hash"] else f"{path.name} has been altered."
+
+
+def _check_labels(folder: Path, manifest: dict[str, Any]) -> list[str]:
+    if not (folder / LABELS).is_file():
+        return [f"{LABELS} is missing."]
+    names = {each["id"]: each["name"] for each in manifest["classes"]}
+    expected = (
+        [as_cell(part["part_id"]), str(face), names[number], str(number)]
+        for part in manifest["parts"]
+        for face, number in enumerate(part["labels"] or [])
+    )
+    with (folder / LABELS).open(encoding="utf-8", newline="") as file:
+        rows = csv.reader(file)
+        next(rows, None)
+        for number, (found, wanted) in enumerate(zip_longest(rows, expected), start=2):
+            if found != wanted:
+                return [f"{LABELS} differs from the manifest at row {number}."]
+    return []
