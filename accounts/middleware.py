@@ -7,13 +7,14 @@ from uuid import UUID
 from django.conf import settings
 from django.contrib.auth.middleware import AuthenticationMiddleware
 from django.contrib.auth.models import AnonymousUser
+from django.core.exceptions import RequestDataTooBig
 from django.db import transaction
 from django.http import HttpRequest, HttpResponseBase
 from django.urls import Resolver404, resolve
 
 from accounts import audit, signin, tokens
 from accounts.actor import Actor
-from accounts.errors import Invalid, Refusal, Unauthorized
+from accounts.errors import Invalid, Refusal, TooLarge, Unauthorized
 from accounts.pages import refusal_response
 from accounts.rls import acting_as, anonymous_access
 from accounts.rls.functions import as_refusal
@@ -52,6 +53,9 @@ class PrincipalMiddleware(AuthenticationMiddleware):
         return response
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponseBase | None:
+        if isinstance(error, RequestDataTooBig):
+            limit = settings.DATA_UPLOAD_MAX_MEMORY_SIZE // 2**20
+            error = TooLarge(f"A request's body is at most {limit} MB.")
         refusal = error if isinstance(error, Refusal) else as_refusal(error)
         return refusal_response(request, refusal) if refusal else None
 

@@ -9,10 +9,10 @@ in_project = [
     path("manifest", pull.Manifest.as_view()),
     path("downloads", pull.Downloads.as_view()),
     path("snapshots", snapshots.Snapshots.as_view()),
-    path("snapshots/<name>", snapshots.OneSnapshot.as_view()),
-    path("snapshots/<name>/diff/<other>", snapshots.SnapshotDiff.as_view()),
+    path("snapshots/<str:name>", snapshots.OneSnapshot.as_view()),
+    path("snapshots/<str:name>/diff/<str:other>", snapshots.SnapshotDiff.as_view()),
     path("pins", snapshots.Pins.as_view()),
-    path("pins/<name>", snapshots.OnePin.as_view()),
+    path("pins/<str:name>", snapshots.OnePin.as_view()),
 ]
 
 urlpatterns = [

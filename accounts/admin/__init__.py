@@ -1,11 +1,14 @@
 from django.contrib import admin
-from django.contrib.auth import admin as auth_admin
+from django.contrib.auth.admin import GroupAdmin  # noqa: F401
 from django.contrib.auth.models import Group
+from procrastinate.contrib.django.admin import ProcrastinateJobAdmin  # noqa: F401
+from procrastinate.contrib.django.models import ProcrastinateJob
 
 from accounts.admin import audit, people, roles, settings, tenancy
 
-__all__ = ["audit", "auth_admin", "people", "roles", "settings", "tenancy"]
+__all__ = ["audit", "people", "roles", "settings", "tenancy"]
 
 admin.site.disable_action("delete_selected")
-# Roles take the place of groups.
-admin.site.unregister(Group)
+# Importing their admins registered these. Roles take the place of groups, and jobs belong to
+# no tenant, so no caller can read them.
+admin.site.unregister([Group, ProcrastinateJob])

@@ -2,19 +2,18 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import IO, Any, NoReturn
 
-from django.conf import settings
 from rest_framework.negotiation import BaseContentNegotiation
 from rest_framework.parsers import BaseParser, JSONParser
 from rest_framework.renderers import BaseRenderer
 from rest_framework.request import Request
 
-from accounts.errors import Invalid, TooLarge
+from accounts.errors import Invalid
 
 DEEPEST_NESTING = 16
 
 
 class BoundedJSONParser(JSONParser):
-    """A JSON object of bounded size and depth, holding only text that PostgreSQL can store."""
+    """A JSON object of bounded depth, holding only text that PostgreSQL can store."""
 
     def parse(
         self,
@@ -22,12 +21,8 @@ class BoundedJSONParser(JSONParser):
         media_type: str | None = None,
         parser_context: Mapping[str, Any] | None = None,
     ) -> dict[str, Any]:
-        limit = settings.DATA_UPLOAD_MAX_MEMORY_SIZE
-        declared = (parser_context or {})["request"].META.get("CONTENT_LENGTH") or 0
-        if int(declared) > limit or len(body := stream.read(limit + 1)) > limit:
-            raise TooLarge(f"A request's body is at most {limit // 2**20} MB.")
         try:
-            data = json.loads(body, parse_constant=_refuse_constant)
+            data = json.loads(stream.read(), parse_constant=_refuse_constant)
         except RecursionError as error:
             raise _too_deep() from error
         except ValueError as error:

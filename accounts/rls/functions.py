@@ -1,11 +1,14 @@
 """Calls the SQL functions that apps keep in their `sql/` folders."""
 
+import logging
 from typing import Any
 
 import psycopg
 from django.db import DatabaseError, connection
 
 from accounts import errors
+
+logger = logging.getLogger(__name__)
 
 # `refuse(status, ...)` in SQL raises the SQLSTATE `PK<status>`.
 REFUSALS = {"PK400": errors.Invalid, "PK404": errors.NotFound, "PK409": errors.Conflict}
@@ -38,4 +41,8 @@ def as_refusal(error: Exception) -> errors.Refusal | None:
         return errors.Denied(message, permission=cause.diag.message_hint or None)
     if cause.sqlstate in REFUSALS:
         return REFUSALS[cause.sqlstate](message)
+    if isinstance(cause, psycopg.errors.InsufficientPrivilege):
+        # Python allowed it, so either a role changed in mid-request or the mirror is wrong.
+        logger.warning("The database refused what Python had allowed: %s", message)
+        return errors.Denied("Your role does not allow this.")
     return None

@@ -1,0 +1,283 @@
+"""Who may do what to each kind of row, written by hand from the access model.
+
+A case builds an unsaved row in a project's workspace, for the person `me` who is being tried.
+Each action lists the roles that may take it; an action left out is closed to all.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from django.utils import timezone
+
+from accounts import models as accounts
+from annotations import models as annotations
+from datasets import models as datasets
+from tests.support import factories as make
+
+PLATFORM = "platform"
+ADMINS = "platform admin"
+ENGINEERS = "platform admin engineer"
+WRITERS = "platform admin engineer contributor"
+READERS = "platform admin engineer contributor operator viewer"
+STAFF = "platform admin engineer contributor operator viewer annotator"
+LABELLERS = "platform admin engineer contributor annotator"
+EVERYONE = "platform admin engineer contributor operator viewer annotator guest"
+
+# Which of a person's roles count for a row.
+WORKSPACE = "a role that reaches the row's workspace"
+TENANT_WIDE = "a tenant-wide role in the row's tenant"
+IN_TENANT = "any role in the row's tenant"
+ANYWHERE = "any role at all"
+
+
+@dataclass
+class Case:
+    name: str
+    build: Callable
+    read: str = ""
+    create: str = ""
+    update: str = ""
+    delete: str = ""
+    write: str = ""
+    counts: str = WORKSPACE
+    # Actions for which other roles count than for the rest.
+    except_for: dict = field(default_factory=dict)
+    # Platform admins may take these actions whichever tenant is active.
+    across_tenants: str = ""
+    # For a row that must exist already, or an update that must set something.
+    saved: bool = False
+    change: dict = field(default_factory=dict)
+
+    def roles(self, action):
+        return (getattr(self, action) or ("" if action == "read" else self.write)).split()
+
+
+def someone(project, role="viewer"):
+    return make.member(role, project.tenant, project.workspace)
+
+
+def membership(role, *, wide=False):
+    def build(project, me):
+        workspace = None if wide else project.workspace
+        return accounts.Membership(
+            user=make.User(), tenant=project.tenant, workspace=workspace, role_id=role
+        )
+
+    return build
+
+
+def setting(*owners):
+    def build(project, me):
+        known = {"tenant": project.tenant, "workspace": project.workspace, "user": me}
+        known["colleague"] = someone(project)
+        given = {name.replace("colleague", "user"): known[name] for name in owners}
+        return accounts.Setting(key="viewer.test", value=1, **given)
+
+    return build
+
+
+def event(project, **fields):
+    return accounts.AuditEvent(**{"tenant": project.tenant, "action": "test", **fields})
+
+
+def part(project, me=None, state=None, **fields):
+    """A saved part, and an assignment of it to `me` in that state."""
+    row = make.Part(project=project, **{"status": "in-progress", **fields})
+    if state:
+        make.Assignment(part=row, annotator=me, state=state)
+    return row
+
+
+def new_part(project, **fields):
+    return make.Part.build(project=project, status="unannotated", face_count=None, **fields)
+
+
+def frozen_blob(project, me):
+    return make.SnapshotItem(snapshot=make.Snapshot(project=project)).blob
+
+
+def version(kind, *, mine, state=None):
+    def build(project, me):
+        author = me if mine else someone(project)
+        return make.Annotation.build(part=part(project, me, state), kind=kind, author=author)
+
+    return build
+
+
+def review(*, mine):
+    def build(project, me):
+        (submission := version("submission", mine=mine)(project, me)).save()
+        return make.Review.build(annotation=submission)
+
+    return build
+
+
+def first(model):
+    return Case("any", lambda p, me: model.objects.first(), EVERYONE, counts=ANYWHERE, saved=True)
+
+
+# fmt: off
+EXPECTATIONS = {
+    accounts.Role: [first(accounts.Role)],
+    accounts.Permission: [first(accounts.Permission)],
+    accounts.Grant: [first(accounts.Grant)],
+    accounts.Tenant: [
+        Case("existing", lambda p, me: p.tenant, saved=True, read=EVERYONE, update=ADMINS,
+             counts=IN_TENANT, except_for={"update": TENANT_WIDE}, across_tenants="read"),
+        Case("new", lambda p, me: make.Tenant.build(), read=PLATFORM, create=PLATFORM,
+             counts=ANYWHERE),
+    ],
+    accounts.Workspace: [
+        Case("existing", lambda p, me: p.workspace, saved=True, read=EVERYONE, update=ADMINS,
+             delete=ADMINS, except_for={"delete": TENANT_WIDE}),
+        Case("new", lambda p, me: make.Workspace.build(tenant=p.tenant), read=EVERYONE,
+             write=ADMINS, counts=TENANT_WIDE),
+    ],
+    accounts.User: [
+        Case("me", lambda p, me: me, saved=True, read=EVERYONE, update=EVERYONE, counts=ANYWHERE),
+        Case("a colleague", lambda p, me: someone(p), saved=True, read=READERS,
+             across_tenants="read"),
+        Case("with no role", lambda p, me: make.User.build(), read=PLATFORM, counts=ANYWHERE),
+    ],
+    accounts.Membership: [
+        Case("on a workspace", membership("annotator"), read=ADMINS, create=ADMINS, update=ADMINS),
+        Case("tenant-wide", membership("annotator", wide=True), read=ADMINS, create=ADMINS,
+             update=ADMINS, counts=TENANT_WIDE),
+        Case("of a workspace's admin", membership("workspace_admin"), read=ADMINS, create=ADMINS,
+             update=ADMINS, except_for={"update": TENANT_WIDE}),
+        Case("of a tenant's admin", membership("workspace_admin", wide=True), read=ADMINS,
+             create=ADMINS, update=PLATFORM, counts=TENANT_WIDE),
+        Case("mine", lambda p, me: me.memberships.first(), saved=True, read=EVERYONE,
+             counts=ANYWHERE),
+    ],
+    accounts.Password: [
+        Case("mine", lambda p, me: accounts.Password(user=me), read=EVERYONE, counts=ANYWHERE),
+        Case("a colleague's", lambda p, me: accounts.Password(user=someone(p))),
+    ],
+    accounts.Session: [
+        Case("mine", lambda p, me: make.Session.build(user=me), read=EVERYONE, update=EVERYONE,
+             counts=ANYWHERE, change={"ended_at": timezone.now()}),
+        Case("a colleague's", lambda p, me: make.Session.build(user=someone(p)),
+             change={"ended_at": timezone.now()}),
+    ],
+    accounts.AuditEvent: [
+        Case("in a workspace", lambda p, me: event(p, workspace=p.workspace, actor=someone(p)),
+             read=ADMINS),
+        Case("mine, in the tenant", lambda p, me: event(p, actor=me), read=ADMINS, create=EVERYONE,
+             counts=TENANT_WIDE, except_for={"create": IN_TENANT}),
+        Case("in no tenant", lambda p, me: event(p, tenant=None), read=PLATFORM, counts=ANYWHERE),
+    ],
+    accounts.Setting: [
+        Case("the platform's", setting(), read=PLATFORM, write=PLATFORM, counts=ANYWHERE),
+        Case("the tenant's", setting("tenant"), read=ADMINS, write=ADMINS, counts=TENANT_WIDE),
+        Case("a workspace's", setting("tenant", "workspace"), read=ADMINS, write=ADMINS),
+        Case("mine", setting("tenant", "user"), read=EVERYONE, write=EVERYONE, counts=IN_TENANT),
+        Case("mine in a workspace", setting("tenant", "workspace", "user"), read=EVERYONE,
+             write=EVERYONE),
+        Case("a colleague's", setting("tenant", "workspace", "colleague")),
+    ],
+    datasets.LabelSet: [
+        Case("any", lambda p, me: make.LabelSet.build(workspace=p.workspace), read=STAFF,
+             write=ENGINEERS),
+    ],
+    datasets.LabelClass: [
+        Case("any", lambda p, me: make.LabelClass.build(label_set=p.label_set), read=STAFF,
+             create=ENGINEERS, update=ENGINEERS),
+    ],
+    datasets.TagDefinition: [
+        Case("any", lambda p, me: datasets.TagDefinition(workspace=p.workspace, key="finish"),
+             read=STAFF, write=ENGINEERS),
+    ],
+    datasets.Project: [
+        Case("any", lambda p, me: make.Project.build(workspace=p.workspace, label_set=p.label_set),
+             read=READERS, write=ADMINS),
+    ],
+    datasets.Blob: [
+        Case("just uploaded", lambda p, me: make.Blob.build(workspace=p.workspace, read_at=None),
+             read=READERS, create=WRITERS),
+        Case("of a waiting part", lambda p, me: part(p, status="pre-labeled").blob, saved=True,
+             read=READERS),
+        Case("of my own part", lambda p, me: part(p, owner=me).blob, saved=True, read=EVERYONE),
+        Case("of my open part", lambda p, me: part(p, me, "open").blob, saved=True, read=STAFF),
+        Case("of my part in review", lambda p, me: part(p, me, "submitted").blob, saved=True,
+             read=STAFF),
+        Case("of my approved part", lambda p, me: part(p, me, "approved").blob, saved=True,
+             read=READERS),
+        Case("of another's open part", lambda p, me: part(p, someone(p), "open").blob, saved=True,
+             read=READERS),
+        Case("only in a snapshot", frozen_blob, saved=True, read=READERS),
+    ],
+    datasets.Part: [
+        Case("pushed by me", lambda p, me: new_part(p, owner=me), read=EVERYONE, write=WRITERS),
+        Case("pushed by another", lambda p, me: new_part(p, owner=someone(p)), read=READERS,
+             update=ENGINEERS, delete=ENGINEERS),
+        Case("waiting", lambda p, me: make.Part.build(project=p), read=STAFF, update=ENGINEERS,
+             delete=ENGINEERS),
+        Case("assigned to me", lambda p, me: part(p, me, "open"), saved=True, read=STAFF,
+             update=ENGINEERS, delete=ENGINEERS),
+        Case("labelled by me", lambda p, me: make.approved(p, me), saved=True, read=STAFF,
+             update=ENGINEERS, delete=ENGINEERS),
+        Case("once mine", lambda p, me: part(p, me, "expired"), saved=True, read=READERS,
+             update=ENGINEERS, delete=ENGINEERS),
+        Case("assigned to another", lambda p, me: part(p, someone(p), "open"), saved=True,
+             read=READERS, update=ENGINEERS, delete=ENGINEERS),
+    ],
+    datasets.PartTag: [
+        Case("on my own part", lambda p, me: make.PartTag.build(part=part(p, owner=me)),
+             read=EVERYONE, write=WRITERS),
+        Case("on my open part", lambda p, me: make.PartTag.build(part=part(p, me, "open")),
+             read=STAFF, write=ENGINEERS),
+        Case("on another part", lambda p, me: make.PartTag.build(part=part(p)), read=READERS,
+             write=ENGINEERS),
+    ],
+    datasets.CanonicalLabels: [
+        Case("of my own part", lambda p, me: make.CanonicalLabels.build(part=part(p, owner=me)),
+             read=EVERYONE),
+        Case("of my open part", lambda p, me: make.CanonicalLabels.build(part=part(p, me, "open")),
+             read=READERS),
+    ],
+    datasets.LabelImport: [
+        Case("mine", lambda p, me: make.LabelImport.build(part=part(p, me, "open"), author=me),
+             read=READERS, create=ENGINEERS, delete=ENGINEERS),
+    ],
+    datasets.Snapshot: [
+        Case("sealed", lambda p, me: make.Snapshot.build(project=p, author=me), read=ENGINEERS,
+             create=ENGINEERS),
+        Case("being filled", lambda p, me: make.Snapshot.build(project=p, author=me, digest=""),
+             read=ENGINEERS, create=ENGINEERS, update=ENGINEERS),
+    ],
+    datasets.SnapshotItem: [
+        Case("of a sealed one",
+             lambda p, me: make.SnapshotItem.build(snapshot=make.Snapshot(project=p)),
+             read=ENGINEERS),
+        Case("of one being filled",
+             lambda p, me: make.SnapshotItem.build(snapshot=make.Snapshot(project=p, digest="")),
+             read=ENGINEERS, create=ENGINEERS),
+    ],
+    datasets.Pin: [
+        Case("any", lambda p, me: make.Pin.build(snapshot=make.Snapshot(project=p)),
+             read=ENGINEERS, write=ENGINEERS),
+    ],
+    annotations.Assignment: [
+        Case("mine", lambda p, me: make.Assignment.build(part=part(p), annotator=me), read=STAFF),
+        Case("another's", lambda p, me: make.Assignment.build(part=part(p), annotator=someone(p)),
+             read=READERS),
+    ],
+    annotations.Annotation: [
+        Case("my draft on my open part", version("draft", mine=True, state="open"), read=STAFF,
+             write=LABELLERS),
+        Case("my draft after the lease", version("draft", mine=True, state="expired"), read=STAFF,
+             write=WRITERS),
+        Case("my submission", version("submission", mine=True, state="open"), read=STAFF),
+        Case("another's draft", version("draft", mine=False, state="open"), read=READERS),
+        Case("another's submission", version("submission", mine=False, state="open"), read=READERS),
+        Case("ground truth", version("import", mine=False, state="open"), read=READERS),
+        Case("pre-labels on my part", version("pre-label", mine=False, state="open"), read=STAFF),
+        Case("pre-labels elsewhere", version("pre-label", mine=False), read=READERS),
+    ],
+    annotations.Review: [
+        Case("of my work", review(mine=True), read=STAFF),
+        Case("of another's work", review(mine=False), read=READERS),
+    ],
+}
+# fmt: on

@@ -1,0 +1,171 @@
+"""A workspace with one of everything, and a request for every route that could reach it."""
+
+import re
+from urllib.parse import urlencode
+
+from django.apps import apps
+from django.contrib import admin
+from django.urls import URLResolver, get_resolver
+
+from accounts import models as accounts
+from datasets.models import TagDefinition
+from tests.support import factories as make
+
+LABELS = {"0": "stock", "1": "hole", "2": "slot"}
+
+
+class Scene:
+    def __init__(self, world):
+        self.world, self.project = world, world.project
+        project, annotator = world.project, world.local["annotator"]
+        self.open = make.claimed(project, annotator)
+        self.in_review = make.submitted(project, annotator)
+        self.part = make.approved(project, annotator)
+        make.Annotation(part=self.open, kind="pre-label")
+        make.Part(project=project), make.PartTag(part=self.part), make.LabelImport(part=self.part)
+        self.snapshot = make.Snapshot(project=project)
+        make.SnapshotItem(snapshot=self.snapshot)
+        self.pin = make.Pin(snapshot=self.snapshot)
+        self.person = world.local["viewer"]
+        self.session = make.Session(user=self.person)
+        accounts.Password.objects.create(user=self.person)
+        inside = {"tenant": world.tenant, "workspace": world.workspace}
+        accounts.Setting.objects.create(**inside, key="queue.lease_hours", value=5)
+        accounts.AuditEvent.objects.create(
+            **inside, action="part.pushed", target_name=self.part.name
+        )
+        TagDefinition.objects.create(workspace=world.workspace, key="secret-finish")
+
+    def rows(self, model):
+        """The rows of a model that belong to the scene's workspace or its people."""
+        names = {field.name for field in model._meta.concrete_fields}
+        if model is accounts.Workspace:
+            return model.objects.filter(pk=self.world.workspace.pk)
+        if model is accounts.User:
+            return model.objects.filter(pk=self.person.pk)
+        if "workspace" in names:
+            return model.objects.filter(workspace=self.world.workspace)
+        return model.objects.filter(user=self.person) if "user" in names else model.objects.none()
+
+    def secrets(self):
+        """Ids, and names that could only have come from these rows."""
+        found = {"secret-finish"}
+        for model in apps.get_models():
+            if issubclass(model, accounts.Record):
+                for row in self.rows(model).values():
+                    found.add(str(row["id"]))
+                    texts = (value for value in row.values() if isinstance(value, str))
+                    found.update(text for text in texts if re.search(r"[0-9a-f]{10}", text))
+        return found
+
+    def requests(self):
+        """`{route: [(method, path, body), ...]}`"""
+        project, part = f"/api/projects/{self.project.slug}", f"/api/parts/{self.part.pk}"
+        snapshot, workspace = self.snapshot.name, str(self.world.workspace.pk)
+        file = {"files": [{"part_id": "new", "sha256": self.part.blob_hash, "size": 1000}]}
+        annotator = {"annotator": self.world.local["annotator"].pk}
+
+        def get(path, **query):
+            return "GET", f"{path}?{urlencode(query)}", None
+
+        return {
+            "": [get("/")],
+            "api/me": [get("/api/me")],
+            "tenant": [("POST", "/tenant", {"tenant": self.world.tenant.slug})],
+            "parts": [get("/parts"), get("/parts", project=self.project.slug)],
+            "parts/<uuid:id>": [get(f"/parts/{self.part.pk}")],
+            "parts/<uuid:id>/file": [get(f"/parts/{self.part.pk}/file")],
+            "parts/<uuid:id>/edit": [("POST", f"/parts/{self.part.pk}/edit", {"split": "x"})],
+            "parts/<uuid:id>/delete": [("POST", f"/parts/{self.part.pk}/delete", {})],
+            "parts/<uuid:id>/assign": [("POST", f"/parts/{self.part.pk}/assign", annotator)],
+            "queue": [get("/queue")],
+            "queue/next": [("POST", "/queue/next", {})],
+            "queue/<uuid:id>": [get(f"/queue/{self.open.pk}")],
+            "queue/<uuid:id>/hand-back": [("POST", f"/queue/{self.open.pk}/hand-back", {"reason": "x"})],
+            "review": [get("/review")],
+            "review/next": [get("/review/next")],
+            "review/<uuid:id>": [get(f"/review/{self.in_review.pk}")],
+            "api/projects": [
+                get("/api/projects"),
+                ("POST", "/api/projects", {"slug": "x", "name": "x", "label_set": "mfcad", "workspace": workspace}),
+            ],
+            "api/projects/<slug:project>": [get(project), ("DELETE", f"{project}?confirm={self.project.slug}", None)],
+            "api/projects/<slug:project>/uploads": [("POST", f"{project}/uploads", file)],
+            "api/projects/<slug:project>/parts": [("POST", f"{project}/parts", file)],
+            "api/projects/<slug:project>/manifest": [
+                ("POST", f"{project}/manifest", {}),
+                ("POST", f"{project}/manifest", {"snapshot": snapshot}),
+            ],
+            "api/projects/<slug:project>/downloads": [
+                ("POST", f"{project}/downloads", {}),
+                ("POST", f"{project}/downloads", {"snapshot": snapshot}),
+            ],
+            "api/projects/<slug:project>/snapshots": [
+                get(f"{project}/snapshots"),
+                ("POST", f"{project}/snapshots", {"name": "x"}),
+            ],
+            "api/projects/<slug:project>/snapshots/<str:name>": [get(f"{project}/snapshots/{snapshot}")],
+            "api/projects/<slug:project>/snapshots/<str:name>/diff/<str:other>": [
+                get(f"{project}/snapshots/{snapshot}/diff/{self.pin.name}")
+            ],
+            "api/projects/<slug:project>/pins": [get(f"{project}/pins")],
+            "api/projects/<slug:project>/pins/<str:name>": [
+                ("PUT", f"{project}/pins/x", {"snapshot": snapshot}),
+                ("DELETE", f"{project}/pins/{self.pin.name}", None),
+            ],
+            "api/label-sets": [
+                get("/api/label-sets"),
+                ("POST", "/api/label-sets", {"name": "x", "classes": ["a"], "workspace": workspace}),
+            ],
+            "api/tag-definitions": [
+                get("/api/tag-definitions"),
+                ("POST", "/api/tag-definitions", {"key": "x", "workspace": workspace}),
+            ],
+            "api/parts": [get("/api/parts"), get("/api/parts", project=self.project.slug)],
+            "api/parts/count": [get("/api/parts/count")],
+            "api/parts/<uuid:id>": [get(part), ("PATCH", part, {"split": "x"}), ("DELETE", part, None)],
+            "api/parts/<uuid:id>/geometry": [get(f"{part}/geometry")],
+            "api/parts/<uuid:id>/annotations": [get(f"{part}/annotations")],
+            "api/parts/<uuid:id>/draft": [("PUT", f"{part}/draft", {"labels": LABELS})],
+            "api/parts/<uuid:id>/submit": [("POST", f"{part}/submit", {"labels": LABELS})],
+            "api/parts/<uuid:id>/review": [("POST", f"/api/parts/{self.in_review.pk}/review", {"decision": "approve"})],
+            "api/parts/<uuid:id>/release": [("POST", f"/api/parts/{self.open.pk}/release", {"reason": "x"})],
+            "api/parts/<uuid:id>/assignment": [
+                ("PUT", f"{part}/assignment", annotator),
+                ("DELETE", f"/api/parts/{self.open.pk}/assignment", None),
+            ],
+            "functions/v1/claim-next-part": [("POST", "/functions/v1/claim-next-part", None)],
+            "functions/v1/dataset-url": [get("/functions/v1/dataset-url", part_id=self.part.name)],
+            "admin/": [get(path) for path in self.admin_paths()],
+        }  # fmt: skip
+
+    def admin_paths(self):
+        yield "/admin/"
+        for model in admin.site._registry:
+            base = f"/admin/{model._meta.app_label}/{model._meta.model_name}/"
+            yield from (base, f"{base}add/")
+            if row := self.rows(model).first():
+                yield from (f"{base}{row.pk}/{view}/" for view in ("change", "history", "delete"))
+
+
+# These take no caller, or act only on the caller's own sign-in. Other tests cover them.
+WITHOUT_ROWS = {
+    "login",
+    "logout",
+    "admin",
+    "healthz",
+    "api/schema",
+    "api/docs",
+    "api/auth/token",
+    "api/auth/logout",
+    "files/<path:key>",
+}
+
+
+def every_route(patterns=None, prefix=""):
+    for pattern in get_resolver().url_patterns if patterns is None else patterns:
+        route = prefix + str(pattern.pattern)
+        if isinstance(pattern, URLResolver) and route != "admin/":
+            yield from every_route(pattern.url_patterns, route)
+        else:
+            yield route

@@ -1,0 +1,85 @@
+import io
+from contextlib import contextmanager
+
+import pytest
+from django.conf import settings
+from django.core.management import CommandError, call_command
+from django.db import connections, transaction
+
+from accounts.rls.safety import login_faults
+from config.database import embedded
+
+DEFINER = "CREATE FUNCTION planted() RETURNS int LANGUAGE sql SECURITY DEFINER {} AS 'SELECT 1'"
+FAULTS = {
+    "CREATE TABLE notes (id int)": "Table notes has no row-level security",
+    "ALTER TABLE datasets_part DISABLE ROW LEVEL SECURITY": "Table datasets_part has no row-level",
+    "CREATE VIEW every_part AS SELECT * FROM datasets_part": "View every_part reads as its owner",
+    "GRANT SELECT ON datasets_pin TO partkeep_anon": "partkeep_anon has SELECT on datasets_pin",
+    "GRANT TRUNCATE ON datasets_pin TO PUBLIC": "PUBLIC has TRUNCATE on datasets_pin",
+    "GRANT SELECT (email) ON accounts_user TO PUBLIC": "PUBLIC has SELECT on accounts_user.email",
+    "GRANT UPDATE (status) ON datasets_part TO partkeep_user": "UPDATE on datasets_part.status",
+    "GRANT SELECT ON datasets_part TO partkeep_app": "partkeep_app has SELECT on datasets_part",
+    DEFINER.format("") + "; REVOKE ALL ON FUNCTION planted FROM PUBLIC": "planted must SET search_path",
+    "ALTER FUNCTION claim_next_part SET search_path = public": "claim_next_part must SET search_path",
+    DEFINER.format("SET search_path = partkeep, pg_temp"): "planted can be executed by PUBLIC",
+    "ALTER POLICY part_read ON datasets_part USING (true)": "part_read on datasets_part differs",
+    "ALTER POLICY pin_write_update ON datasets_pin WITH CHECK (true)": "pin_write_update on datasets_pin differs",
+    "ALTER POLICY pin_service_select ON datasets_pin TO PUBLIC": "pin_service_select on datasets_pin differs",
+    "CREATE POLICY extra ON datasets_pin USING (true)": "extra on datasets_pin is not declared",
+    "DROP POLICY pin_read ON datasets_pin": "pin_read on datasets_pin is declared but missing",
+    "ALTER TABLE accounts_auditevent DISABLE TRIGGER append_only": "append_only on accounts_auditevent",
+    "ALTER TABLE datasets_pin DROP CONSTRAINT pin_project_in_scope": "pin_project_in_scope on datasets_pin",
+}  # fmt: skip
+
+
+def faults():
+    printed = io.StringIO()
+    with pytest.raises(CommandError) as failure:
+        call_command("check_rls", stdout=printed)
+    assert failure.value.returncode == 1
+    return printed.getvalue().splitlines()
+
+
+@contextmanager
+def as_superuser(do, undo):
+    with embedded.attach(settings.PARTKEEP_HOME).connect_as_superuser() as db:
+        db.execute(do)
+        try:
+            yield
+        finally:
+            db.execute(undo)
+
+
+def test_a_migrated_database_passes(database):
+    call_command("check_rls", stdout=(printed := io.StringIO()))
+    assert "matches" in printed.getvalue()
+
+
+@pytest.mark.parametrize(("statement", "report"), FAULTS.items())
+def test_a_planted_fault_is_caught(database, statement, report):
+    with transaction.atomic(using="owner"), connections["owner"].cursor() as cursor:
+        cursor.execute(statement)
+        [fault] = faults()
+        transaction.set_rollback(True, using="owner")
+    assert report in fault
+
+
+@pytest.mark.parametrize(
+    ("do", "undo", "report"),
+    [
+        ("ALTER ROLE partkeep_app BYPASSRLS", "ALTER ROLE partkeep_app NOBYPASSRLS", "has BYPASSRLS"),
+        ("ALTER ROLE partkeep_app SUPERUSER", "ALTER ROLE partkeep_app NOSUPERUSER", "is a superuser"),
+        ("ALTER ROLE partkeep_user BYPASSRLS", "ALTER ROLE partkeep_user NOBYPASSRLS", "partkeep_user, which has BYPASSRLS"),
+        ("GRANT partkeep_owner TO partkeep_app", "REVOKE partkeep_owner FROM partkeep_app", "owns Partkeep's schema"),
+    ],
+)  # fmt: skip
+def test_a_login_that_can_bypass_the_policies_is_caught(database, do, undo, report):
+    with as_superuser(do, undo):
+        assert any(report in fault for fault in faults())
+
+
+def test_a_login_that_inherits_its_roles_is_caught(database):
+    create = "CREATE ROLE careless LOGIN INHERIT IN ROLE partkeep_service"
+    with as_superuser(create, "DROP ROLE careless"), connections["owner"].cursor() as cursor:
+        [fault] = login_faults(cursor, "careless")
+    assert "NOINHERIT" in fault

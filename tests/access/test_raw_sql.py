@@ -1,0 +1,197 @@
+"""What a row policy alone would let through: columns, keys and functions."""
+
+import re
+
+import pytest
+from django.apps import apps
+from django.db import ProgrammingError, connection, transaction
+from psycopg import errors
+
+from accounts.actor import Actor
+from accounts.models import Grant, Permission, Role
+from accounts.rls import acting_as, anonymous_access
+from accounts.rls.principal import NOBODY, assume
+from tests.support import factories, shared
+from tests.support.clients import sql_as
+
+DENIED = errors.InsufficientPrivilege
+
+
+@pytest.fixture
+def annotator(world):
+    return world.actor(world.annotator)
+
+
+@pytest.fixture
+def part(world):
+    return factories.claimed(world.project, world.annotator)
+
+
+def tables():
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT tablename FROM pg_tables WHERE schemaname = 'partkeep'")
+        return [name for (name,) in cursor.fetchall()]
+
+
+def refusal(outcome):
+    return getattr(outcome, "sqlstate", None)
+
+
+def test_the_grants_are_the_access_matrix(db):
+    rows = shared.read_csv(shared.folder() / "access-matrix.csv")
+    roles = Role.objects.values_list("name", flat=True)
+    expected = {(role, row["permission"]) for row in rows for role in roles if row[role] == "1"}
+    assert set(Grant.objects.values_list("role", "permission")) == expected
+    aliases = {row["permission"]: row["alias"] for row in rows}
+    assert dict(Permission.objects.values_list("name", "alias")) == aliases
+
+
+def test_an_annotator_cannot_approve_a_part(annotator, part):
+    assert sql_as(annotator, "SELECT FROM datasets_part WHERE id = %s", part.pk) == 1
+    assert isinstance(sql_as(annotator, "UPDATE datasets_part SET status = 'approved'"), DENIED)
+    assert isinstance(
+        sql_as(annotator, "SELECT promote_labels(%s, '{0,0,0}', NULL)", part.pk), DENIED
+    )
+    assert (
+        refusal(sql_as(annotator, "SELECT review_part(%s, NULL, 'approve', '')", part.pk))
+        == "PK403"
+    )
+
+
+def test_an_annotator_cannot_change_a_parts_file(world, annotator, part):
+    other = factories.Blob(workspace=world.workspace)
+    assert isinstance(sql_as(annotator, "UPDATE datasets_part SET blob_id = %s", other.pk), DENIED)
+    assert refusal(sql_as(annotator, "SELECT reprocess_part(%s, %s)", part.pk, other.pk)) == "PK403"
+
+
+def test_an_annotator_cannot_change_an_assignment(world, annotator, part):
+    waiting = factories.Part(project=world.project)
+    for change in ("annotator_id = annotator_id", "part_id = part_id", "lease_expires_at = now()"):
+        assert isinstance(sql_as(annotator, f"UPDATE annotations_assignment SET {change}"), DENIED)
+    chosen = sql_as(annotator, "SELECT assign_part(%s, %s)", waiting.pk, world.annotator.pk)
+    assert refusal(chosen) == "PK403"
+
+
+def test_an_annotator_cannot_move_or_promote_an_annotation(world, annotator, part):
+    factories.Annotation(part=part, author=world.annotator, kind="draft")
+    other = factories.claimed(world.project, world.annotator)
+    assert sql_as(annotator, "UPDATE annotations_annotation SET labels = '{1,1,1}'") == 1
+    assert isinstance(
+        sql_as(annotator, "UPDATE annotations_annotation SET part_id = %s", other.pk), DENIED
+    )
+    assert isinstance(
+        sql_as(annotator, "UPDATE annotations_annotation SET kind = 'import'"), DENIED
+    )
+
+
+@pytest.mark.parametrize("role", ["annotator", "admin"])
+def test_nobody_changes_their_own_role(world, role):
+    actor = world.actor(world.wide[role])
+    demote = "UPDATE accounts_membership SET role_id = 'ml_engineer' WHERE user_id = %s"
+    assert sql_as(actor, demote, actor.user_id) == 0
+    assert isinstance(sql_as(actor, "UPDATE accounts_user SET is_platform_admin = true"), DENIED)
+    assert isinstance(sql_as(actor, "UPDATE accounts_grant SET role_id = 'annotator'"), DENIED)
+    join = "INSERT INTO accounts_membership (id, created_at, user_id, tenant_id, workspace_id, role_id) VALUES (new_id(), now(), %s, %s, %s, 'guest')"
+    assert isinstance(sql_as(actor, join, actor.user_id, world.tenant.pk, world.lab.pk), DENIED)
+
+
+def test_an_annotator_sees_no_snapshot(world, annotator):
+    snapshot = factories.Snapshot(project=world.project)
+    factories.SnapshotItem(snapshot=snapshot), factories.Pin(snapshot=snapshot)
+    for table in ("datasets_snapshot", "datasets_snapshotitem", "datasets_pin"):
+        assert sql_as(world.actor(world.engineer), f"SELECT FROM {table}") == 1
+        assert sql_as(annotator, f"SELECT FROM {table}") == 0
+
+
+def test_a_contributor_cannot_approve_their_own_part(world):
+    part = factories.Part(project=world.project, owner=world.contributor)
+    contributor = world.actor(world.contributor)
+    assert (
+        sql_as(contributor, "UPDATE datasets_part SET split = 'test' WHERE id = %s", part.pk) == 1
+    )
+    assert isinstance(sql_as(contributor, "UPDATE datasets_part SET status = 'approved'"), DENIED)
+
+
+@pytest.mark.parametrize(
+    "labels", ["{0,1}", "{0,1,2,0}", "{0,1,99}", "{0,1,NULL}", "{{0,1,2}}", None]
+)
+def test_the_database_checks_a_submission_too(annotator, part, labels):
+    call = "SELECT submit_labels(%s, %s, %s::smallint[])"
+    assert sql_as(annotator, call, part.pk, part.blob_hash, "{0,1,2}") == 1
+    assert refusal(sql_as(annotator, call, part.pk, part.blob_hash, labels)) == "PK400"
+
+
+def test_naming_another_tenant_as_active_opens_nothing(world, part):
+    intruder = Actor(world.outsider, world.tenant, (), ())
+    for model in apps.get_models():
+        columns = {field.column for field in model._meta.concrete_fields}
+        for column, value in {
+            "workspace_id": world.workspace.pk,
+            "tenant_id": world.tenant.pk,
+        }.items():
+            if column in columns:
+                query = f"SELECT FROM {model._meta.db_table} WHERE {column} = %s"
+                assert sql_as(intruder, query, value) == 0, model
+    for call in ("release_part(%s, 'x')", "assign_part(%s, NULL)", "begin_review(%s, NULL)"):
+        assert refusal(sql_as(intruder, f"SELECT {call}", part.pk)) == "PK403"
+    assert sql_as(intruder, "SELECT FROM workspace_people(%s)", [world.workspace.pk]) == 0
+
+
+def test_a_row_cannot_point_into_another_tenant(world, part):
+    tag = "INSERT INTO datasets_parttag (id, created_at, workspace_id, part_id, key, value) VALUES (new_id(), now(), %s, %s, 'k', 'v')"
+    assert sql_as(world.actor(world.admin), tag, world.workspace.pk, part.pk) == 1
+    theirs = world.other_project.workspace_id
+    assert isinstance(
+        sql_as(world.actor(world.admin), tag, theirs, part.pk), errors.ForeignKeyViolation
+    )
+    own = factories.Part(project=world.other_project)
+    borrowed = sql_as(
+        world.actor(world.outsider), "SELECT reprocess_part(%s, %s)", own.pk, part.blob_id
+    )
+    assert refusal(borrowed) == "PK404"
+
+
+def test_no_caller_reads_a_hash_or_a_digest(world):
+    platform = world.actor(world.platform)
+    assert isinstance(sql_as(platform, "SELECT hash FROM accounts_password"), DENIED)
+    assert isinstance(sql_as(platform, "SELECT refresh_digest FROM accounts_session"), DENIED)
+
+
+@pytest.mark.parametrize("access", [anonymous_access, lambda: assume(NOBODY)])
+def test_without_a_caller_every_table_is_refused(db, access):
+    for table in tables():
+        with (
+            pytest.raises(ProgrammingError, match="permission denied"),
+            access(),
+            connection.cursor() as cursor,
+        ):
+            cursor.execute(f"SELECT FROM partkeep.{table}")
+
+
+def test_the_principal_ends_with_its_transaction(saved_world, team):
+    with acting_as(Actor(saved_world.admin, saved_world.tenant, (), ())):
+        pass
+    with transaction.atomic(), connection.cursor() as cursor:
+        cursor.execute("SELECT current_user, current_setting('partkeep.user_id')")
+        assert cursor.fetchone() == ("partkeep_app", "")
+
+
+def test_service_access_is_used_only_where_there_is_no_caller():
+    users = {
+        path.relative_to(shared.ROOT).as_posix()
+        for app in apps.get_app_configs()
+        if (folder := shared.ROOT / app.name).is_dir()
+        for path in folder.rglob("*.py")
+        if re.search(r"\bservice_access\(|Principal\(SERVICE", path.read_text())
+    }
+    assert users == {
+        "accounts/jobs.py",
+        "accounts/management/base.py",
+        "accounts/rls/principal.py",
+        "accounts/signin.py",
+        "accounts/tasks.py",
+        "annotations/tasks.py",
+        "config/demo/__init__.py",
+        "datasets/processing.py",
+        "datasets/sweeping.py",
+    }

@@ -1,0 +1,55 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.world import PASSWORD
+
+FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--enable-unsafe-swiftshader",
+]
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    names = [os.environ.get("CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome"]
+    path = next(filter(None, map(shutil.which, names)), None)
+    assert path, "The browser tests need Chromium. Install it, or set CHROMIUM to its path."
+    with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
+        # Playwright's event loop shares this thread, and Django would take it for async code.
+        patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
+
+
+@pytest.fixture
+def visit(chromium, server):
+    """Opens a window, signed in as `user` if there is one. A script error fails the test."""
+    contexts, errors = [], []
+
+    def open_window(user=None, site=server, **options):
+        options.setdefault("viewport", {"width": 1366, "height": 768})
+        contexts.append(context := chromium.new_context(base_url=site.url, **options))
+        context.on("weberror", lambda error: errors.append(error.error))
+        page = context.new_page()
+        if user:
+            page.goto("/login")
+            sign_in(page, user.email)
+        return page
+
+    yield open_window
+    for context in contexts:
+        context.close()
+    assert errors == []
+
+
+def sign_in(page, email, password=PASSWORD):
+    page.get_by_label("Email").fill(email)
+    page.get_by_label("Password").fill(password)
+    page.get_by_role("button", name="Sign in").click()
+    page.get_by_role("button", name="Sign out").wait_for()

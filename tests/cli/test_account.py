@@ -1,0 +1,58 @@
+import json
+import stat
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.support.installation import Mds, free_port, run
+from tests.support.world import PASSWORD
+
+
+@pytest.fixture
+def signed_in(server, team, tmp_path):
+    mds = Mds(tmp_path)
+    mds.user, mds.auth = team.member("engineer"), tmp_path / ".mds/auth.json"
+    mds("init", stdin=server.url + "/\n")
+    mds("login", stdin=f"{mds.user.email.upper()}\n{PASSWORD}\n")
+    return mds
+
+
+def test_login_keeps_private_tokens_and_logout_ends_them(server, signed_in):
+    assert stat.S_IMODE(signed_in.auth.stat().st_mode) == 0o600
+    assert f"{signed_in.user.email}, ml_engineer" in signed_in("whoami").stdout
+    token = json.loads(signed_in.auth.read_text())["access_token"]
+    signed_in("logout")
+    assert "mds login" in signed_in.fails("whoami")
+    assert server.http(token).get("/api/me").status_code == 401
+
+
+@pytest.mark.parametrize("change", [{"expires_at": 0}, {"access_token": "stale"}])
+def test_processes_that_refresh_at_once_all_stay_signed_in(signed_in, change):
+    before = json.loads(signed_in.auth.read_text())
+    signed_in.auth.write_text(json.dumps(before | change))
+    with ThreadPoolExecutor(4) as pool:
+        answers = list(pool.map(lambda _: signed_in("whoami").stdout, range(4)))
+    assert all(signed_in.user.email in answer for answer in answers)
+    assert json.loads(signed_in.auth.read_text())["refresh_token"] != before["refresh_token"]
+
+
+def test_the_environment_wins_and_tokens_go_only_to_their_own_server(server, signed_in):
+    signed_in.environment["MDS_URL"] = server.url.replace("127.0.0.1", "localhost")
+    assert "not signed in to http://localhost" in signed_in.fails("whoami")
+
+
+def test_set_up_mistakes_get_one_clear_line(server, tmp_path):
+    assert "mds init" in Mds(tmp_path).fails("whoami")
+    assert "not a server's address" in Mds(tmp_path).fails("init", "--url", "example.com")
+    wrong = Mds(tmp_path, MDS_URL=server.url).fails(
+        "login", "--email", "a@example.com", stdin="x\n"
+    )
+    assert wrong == "Error: The email or password is wrong.\n"
+    down = Mds(tmp_path, MDS_URL=f"http://127.0.0.1:{free_port()}")
+    assert "Can't reach" in down.fails("login", "--email", "a@example.com", stdin="x\n")
+
+
+def test_starting_mds_loads_no_heavy_library(tmp_path):
+    script = "import sys, mds.main; print(*{'django', 'httpx', 'rich', 'OCP'} & set(sys.modules))"
+    assert run([sys.executable, "-c", script], Mds(tmp_path).environment).stdout == "\n"

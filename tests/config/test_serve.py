@@ -1,0 +1,95 @@
+import re
+import signal
+import socket
+
+import psutil
+import pytest
+from django.conf import settings
+from django.core.management import CommandError
+
+from config import preflight
+from config.database import embedded
+from datasets.models import Status
+from tests.support.installation import Installation, wait_until
+from tests.support.world import ROLES
+
+
+def logins(site):
+    return re.findall(r"^  (\w+) +(\S+@\S+) +(\S+) +(\w+)$", site.log.read_text(), re.MULTILINE)
+
+
+def processes_of(site):
+    postmaster = int((site.home / "postgres/postmaster.pid").read_text().split()[0])
+    roots = [psutil.Process(site.process.pid), psutil.Process(postmaster)]
+    return [process for root in roots for process in (root, *root.children(recursive=True))]
+
+
+def is_running(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_the_demo_starts_stops_cleanly_and_keeps_its_data(tmp_path):
+    # Too long for a socket's path, and with a space in it.
+    site = Installation(tmp_path / "a folder" / ("x" * 90))
+    with site.serving("--demo"):
+        printed = logins(site)
+        assert {role for role, *_ in printed} == {"platform_admin", *ROLES.values()}
+        parts = {}
+        for role, email, password, tenant in printed:
+            http = site.sign_in(email, password)
+            assert http.get("/api/me").json()["role"] == role
+            if role == "workspace_admin":
+                parts[tenant] = http.get("/api/parts").json()["results"]
+        assert sorted(map(len, parts.values())) == [6, 34]
+        assert {part["annotation_status"] for part in parts["default"]} == set(Status.values)
+        site.manage("create_tenant", "added-while-serving")
+        site.manage("check_rls")
+
+        started = processes_of(site)
+        site.process.send_signal(signal.SIGINT)
+        assert site.process.wait(60) == 0
+        wait_until(lambda: not any(map(is_running, started)), "every process to end", seconds=10)
+        assert "Traceback" not in site.log.read_text()
+
+    with site.serving("--demo"):
+        assert logins(site) == printed
+        assert "Generating" not in site.log.read_text()
+        me = site.sign_in(*printed[0][1:3]).get("/api/me").json()
+        assert me["tenants"] == ["added-while-serving", "default", "neighbour"]
+
+
+def test_a_busy_port_gets_one_line(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        port = busy.getsockname()[1]
+        done = Installation(tmp_path).manage("serve", "--port", port, check=False)
+    [line] = done.stderr.splitlines()
+    assert done.returncode == 1
+    assert f"Port {port} is in use" in line
+    assert f"PORT={port + 1}" in line
+
+
+def test_a_missing_library_gets_one_line(monkeypatch):
+    monkeypatch.setattr(preflight, "LIBRARIES", {"libGL.so.9999": "libgl1", "libc.so.6": "libc6"})
+    with pytest.raises(CommandError, match=r"\A[^\n]*apt-get install libgl1\Z"):
+        preflight.require_libraries()
+
+
+@pytest.mark.parametrize(
+    ("login", "cause"), [("postgres", "superuser"), ("partkeep_owner", "CREATEROLE")]
+)
+def test_it_refuses_to_serve_as_a_login_that_policies_cannot_hold(database, tmp_path, login, cause):
+    socket_dir = embedded.attach(settings.PARTKEEP_HOME).socket_dir
+    site = Installation(tmp_path, DATABASE_URL=f"postgres://{login}@/{socket_dir}/partkeep")
+    done = site.manage("serve", "--port", 0, check=False)
+    assert done.returncode == 1
+    assert cause in done.stderr
+
+
+def test_web_processes_do_not_load_the_geometry_kernel(server):
+    children = psutil.Process(server.process.pid).children(recursive=True)
+    web = [process for process in children if "gunicorn" in process.cmdline()]
+    assert web
+    assert not [each for process in web for each in process.memory_maps() if "OCP" in each.path]

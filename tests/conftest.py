@@ -1,0 +1,71 @@
+"""Tests run against embedded PostgreSQL, as the app's own restricted login."""
+
+import pytest
+from django.conf import settings
+from django.core.management import call_command
+from django.db import connection, connections, transaction
+from hypothesis import settings as hypothesis_settings
+
+from accounts.rls import service_access
+from tests.support import shared
+from tests.support.installation import Installation
+from tests.support.s3 import S3Server
+from tests.support.world import Team, World
+
+hypothesis_settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=60
+)
+hypothesis_settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def database(django_db_blocker):
+    with django_db_blocker.unblock():
+        call_command("migrate", verbosity=0)
+        yield
+        connections.close_all()
+
+
+@pytest.fixture
+def db(database):
+    """Rolled back afterwards. The test has service access; requests that it makes do not."""
+    with service_access():
+        yield
+        if not transaction.get_rollback():
+            connection.check_constraints()
+        transaction.set_rollback(True)
+
+
+@pytest.fixture(scope="session")
+def saved_world(database):
+    with service_access():
+        return World()
+
+
+@pytest.fixture
+def world(saved_world, db):
+    return saved_world
+
+
+@pytest.fixture(scope="session")
+def server(database):
+    """`manage.py serve`, on the tests' own database."""
+    with Installation(settings.PARTKEEP_HOME).serving() as running:
+        yield running
+
+
+@pytest.fixture
+def team(database):
+    """A tenant of the test's own, committed so that other connections and `server` see it."""
+    return Team()
+
+
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory):
+    with S3Server(tmp_path_factory.mktemp("s3")) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def cad():
+    return shared.folder() / "cad"

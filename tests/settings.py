@@ -1,0 +1,16 @@
+"""The real settings, with a throwaway home and nothing taken from the developer's environment."""
+
+import atexit
+import os
+import shutil
+import tempfile
+
+for name in list(os.environ):
+    if name.startswith(("PARTKEEP_", "DATABASE_", "R2_", "SUPABASE_", "MDS_", "AWS_", "EMAIL_")):
+        del os.environ[name]
+os.environ["PARTKEEP_HOME"] = tempfile.mkdtemp(prefix="partkeep-test-")
+os.environ["PARTKEEP_ENV_FILE"] = os.devnull
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+atexit.register(shutil.rmtree, os.environ["PARTKEEP_HOME"], ignore_errors=True)
+
+from config.settings import *  # noqa: E402, F403

@@ -1,0 +1,247 @@
+"""Rows made directly, for setting a scene. Use them under service access."""
+
+import functools
+import secrets
+from datetime import timedelta
+
+import factory
+from django.utils import timezone
+from factory import LazyAttribute, LazyFunction, SelfAttribute
+from factory.django import DjangoModelFactory
+
+from accounts import models as accounts
+from annotations import models as annotations
+from datasets import models as datasets
+
+CLASSES = ["stock", "hole", "slot"]
+
+
+def unique(prefix, suffix=""):
+    return LazyFunction(lambda: f"{prefix}-{secrets.token_hex(5)}{suffix}")
+
+
+def tomorrow():
+    return timezone.now() + timedelta(days=1)
+
+
+@functools.cache
+def sample(seed):
+    """A real STEP file, and its true labels."""
+    from datasets.geometry.samples import make_sample
+
+    return make_sample(seed)
+
+
+class Tenant(DjangoModelFactory):
+    class Meta:
+        model = accounts.Tenant
+
+    slug = unique("tenant")
+    name = SelfAttribute("slug")
+
+
+class Workspace(DjangoModelFactory):
+    class Meta:
+        model = accounts.Workspace
+
+    slug = unique("workspace")
+    name = SelfAttribute("slug")
+
+
+class User(DjangoModelFactory):
+    class Meta:
+        model = accounts.User
+
+    email = unique("person", "@example.com")
+
+
+class Session(DjangoModelFactory):
+    class Meta:
+        model = accounts.Session
+
+    kind = "token"
+    address = "127.0.0.1"
+    expires_at = LazyFunction(tomorrow)
+
+
+def member(role, tenant, workspace=None, **fields):
+    user = User(**fields)
+    accounts.Membership.objects.create(user=user, tenant=tenant, workspace=workspace, role_id=role)
+    return user
+
+
+class LabelSet(DjangoModelFactory):
+    class Meta:
+        model = datasets.LabelSet
+        skip_postgeneration_save = True
+
+    name = unique("labels")
+
+    @factory.post_generation
+    def classes(self, create, names):
+        for number, name in enumerate((names or CLASSES) if create else []):
+            LabelClass(label_set=self, number=number, name=name)
+
+
+class LabelClass(DjangoModelFactory):
+    class Meta:
+        model = datasets.LabelClass
+
+    workspace = SelfAttribute("label_set.workspace")
+    number = factory.Sequence(lambda n: 100 + n % 30_000)
+    name = unique("class")
+    colour = "#336699"
+
+
+class Project(DjangoModelFactory):
+    class Meta:
+        model = datasets.Project
+
+    tenant = SelfAttribute("workspace.tenant")
+    slug = unique("project")
+    name = unique("Project")
+    label_set = LazyAttribute(lambda project: LabelSet(workspace=project.workspace))
+
+
+class Blob(DjangoModelFactory):
+    class Meta:
+        model = datasets.Blob
+
+    tenant = SelfAttribute("workspace.tenant")
+    sha256 = LazyFunction(lambda: secrets.token_hex(32))
+    size = 1000
+    read_at = LazyFunction(timezone.now)
+    face_count = 3
+    solid_count = 1
+    box_mm = [[0, 0, 0], [1, 1, 1]]
+    faces = []
+
+
+class Part(DjangoModelFactory):
+    """Waiting in the queue, with three faces. Its file has a row but no bytes."""
+
+    class Meta:
+        model = datasets.Part
+
+    workspace = SelfAttribute("project.workspace")
+    project_slug = SelfAttribute("project.slug")
+    label_set = SelfAttribute("project.label_set")
+    name = unique("part")
+    blob = LazyAttribute(lambda part: Blob(workspace=part.workspace))
+    blob_hash = SelfAttribute("blob.sha256")
+    face_count = SelfAttribute("blob.face_count")
+    status = "pre-labeled"
+    processing = False
+
+
+class OfPart(DjangoModelFactory):
+    workspace = SelfAttribute("part.workspace")
+
+
+class PartTag(OfPart):
+    class Meta:
+        model = datasets.PartTag
+
+    key = unique("key")
+    value = unique("value")
+
+
+class CanonicalLabels(OfPart):
+    class Meta:
+        model = datasets.CanonicalLabels
+
+    blob_hash = SelfAttribute("part.blob_hash")
+    labels = [0, 1, 2]
+
+
+class LabelImport(OfPart):
+    class Meta:
+        model = datasets.LabelImport
+
+    labels = [0, 1, 2]
+    approved = False
+    pending = False
+
+
+class Assignment(OfPart):
+    class Meta:
+        model = annotations.Assignment
+
+    lease_expires_at = LazyFunction(tomorrow)
+
+
+class Annotation(OfPart):
+    class Meta:
+        model = annotations.Annotation
+
+    kind = "submission"
+    blob_hash = SelfAttribute("part.blob_hash")
+    labels = [0, 1, 2]
+
+
+class Review(OfPart):
+    class Meta:
+        model = annotations.Review
+
+    part = SelfAttribute("annotation.part")
+    decision = "approve"
+    comment = unique("comment")
+
+
+class Snapshot(DjangoModelFactory):
+    class Meta:
+        model = datasets.Snapshot
+
+    workspace = SelfAttribute("project.workspace")
+    name = unique("snapshot")
+    label_set = {
+        "name": "labels",
+        "classes": [{"number": n, "name": c} for n, c in enumerate(CLASSES)],
+    }
+    summary = {"splits": {}, "classes": {}}
+    digest = LazyFunction(lambda: secrets.token_hex(32))
+
+
+class SnapshotItem(DjangoModelFactory):
+    class Meta:
+        model = datasets.SnapshotItem
+
+    workspace = SelfAttribute("snapshot.workspace")
+    origin_id = SelfAttribute("blob.id")
+    name = unique("item")
+    blob = LazyAttribute(lambda item: Blob(workspace=item.workspace))
+    blob_hash = SelfAttribute("blob.sha256")
+    size = 1000
+    status = "approved"
+
+
+class Pin(DjangoModelFactory):
+    class Meta:
+        model = datasets.Pin
+
+    workspace = SelfAttribute("snapshot.workspace")
+    project = SelfAttribute("snapshot.project")
+    name = unique("pin")
+
+
+def claimed(project, annotator, **fields):
+    part = Part(project=project, status="in-progress", **fields)
+    Assignment(part=part, annotator=annotator)
+    return part
+
+
+def submitted(project, annotator, **fields):
+    part = Part(project=project, status="in-review", **fields)
+    Assignment(part=part, annotator=annotator, state="submitted")
+    Annotation(part=part, author=annotator)
+    return part
+
+
+def approved(project, annotator=None, labels=(0, 1, 2), **fields):
+    part = Part(project=project, **fields)
+    part.status, part.canonical = "approved", CanonicalLabels(part=part, labels=list(labels))
+    part.save()
+    if annotator:
+        Assignment(part=part, annotator=annotator, state="approved")
+        Review(annotation=Annotation(part=part, author=annotator))
+    return part

@@ -1,0 +1,89 @@
+"""The whole job on public parts, through nothing but the public interface, with files in S3."""
+
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+from tests.support import shared
+from tests.support.installation import Installation, Mds
+from tests.support.world import PASSWORD
+
+ANNOTATORS = 16
+
+
+def labels_in(path):
+    return {(row["part"], row["face_index"]): row["class_name"] for row in shared.read_csv(path)}
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def drain(http, start):
+    """Accepts the pre-labels of every part that the queue hands out."""
+    done = []
+    start.wait()
+    while (claim := http.post("/functions/v1/claim-next-part").raise_for_status().json())["id"]:
+        path = f"/api/parts/{claim['id']}"
+        [pre_label] = http.get(f"{path}/annotations").json()["results"]
+        assert pre_label["model_assisted"]
+        http.post(f"{path}/submit", json={"labels": pre_label["labels"]}).raise_for_status()
+        done.append(claim["part_id"])
+    return done
+
+
+def test_push_label_review_snapshot_and_pull(cad, s3, tmp_path):
+    site = Installation(tmp_path / "home", **s3.environment)
+    with site.serving():
+        people = {"admin": "workspace_admin", "engineer": "ml_engineer"}
+        people |= {f"annotator{number}": "annotator" for number in range(ANNOTATORS)}
+
+        def onboard(name):
+            email = f"{name}@example.com"
+            site.manage(
+                "onboard", email, "--role", people[name], "--password-stdin", stdin=PASSWORD
+            )
+            return site.sign_in(email, PASSWORD)
+
+        with ThreadPoolExecutor(2) as pool:
+            admin, engineer, *annotators = pool.map(onboard, people)
+        project = {"slug": "mfcad", "name": "MFCAD", "label_set": "mfcad"}
+        assert admin.post("/api/projects", json=project).status_code == 201
+
+        mds = Mds(tmp_path / "user")
+        mds("init", "--url", site.url)
+        mds("login", "--email", "Engineer@example.com", "--password-stdin", stdin=PASSWORD)
+        mds("push", cad / "mfcad", "--labels", cad / "mfcad_labels.csv", "--wait")
+        assert mds("query", "--count", "--annotation-status", "pre-labeled").stdout == "200\n"
+
+        start = threading.Barrier(ANNOTATORS)
+        with ThreadPoolExecutor(ANNOTATORS) as pool:
+            shares = list(pool.map(drain, annotators, [start] * ANNOTATORS))
+        originals = {path.name: path.read_bytes() for path in (cad / "mfcad").glob("*.step")}
+        assert sorted(f"{name}.step" for share in shares for name in share) == sorted(originals)
+        assert sum(map(bool, shares)) > 1
+
+        parts = json.loads(mds("query", "--json", "--annotation-status", "in-review").stdout)
+        for part in parts:
+            decision = {"decision": "approve"}
+            engineer.post(f"/api/parts/{part['id']}/review", json=decision).raise_for_status()
+        mds("snapshot", "create", "v1")
+        mds("pull", "--snapshot", "v1", "--output", tmp_path / "first")
+
+        pulled = contents(tmp_path / "first")
+        assert {name: pulled[name] for name in pulled if name.endswith(".step")} == originals
+        labels = labels_in(tmp_path / "first/labels.csv")
+        assert len(labels) == 4479
+        assert labels == labels_in(cad / "mfcad_labels.csv")
+
+        path = f"/api/parts/{parts[0]['id']}"
+        all_stock = {str(face): "stock" for face in range(parts[0]["face_count"])}
+        engineer.post(f"{path}/submit", json={"labels": all_stock}).raise_for_status()
+        engineer.post(f"{path}/review", json={"decision": "approve"}).raise_for_status()
+        mds("snapshot", "create", "v2")
+        assert "0 added, 0 removed, 1 changed" in mds("snapshot", "diff", "v1", "v2").stdout
+        mds("pull", "--snapshot", "v1", "--output", tmp_path / "second")
+        assert contents(tmp_path / "second") == pulled
+
+        assert not (tmp_path / "home/files").exists()
+        assert "Traceback" not in site.log.read_text()
