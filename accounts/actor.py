@@ -1,6 +1,8 @@
 """Who is acting, and what they may do. This is Python's half of `sql/principal.sql`."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 from uuid import UUID
@@ -10,7 +12,7 @@ from django.db.models import Model
 from accounts.errors import Denied
 from accounts.models import Permission, Tenant, User, Workspace
 from accounts.models.roles import PLATFORM_ADMIN, WORKSPACE_ADMIN
-from accounts.rls import call
+from accounts.rls import acting_as, call
 
 # A password sign-in covers every permission, and the things that only a person may do.
 PERSON_SCOPES = ("*", "person")
@@ -41,10 +43,13 @@ class Actor:
     workspace_ids: tuple[UUID, ...]
     # The names that front ends know permissions by.
     aliases: dict[str, str] = field(default_factory=dict)
+    has_authenticator: bool = False
     scopes: tuple[str, ...] = PERSON_SCOPES
     credential: str = ""
     address: str | None = None
-    settings: dict[UUID | None, Any] = field(default_factory=dict, compare=False)
+    # What this request has looked up, and what it has counted against rate limits.
+    settings: dict[UUID | None, Any] = field(default_factory=dict, compare=False, init=False)
+    spent: list[Any] = field(default_factory=list, compare=False, init=False)
 
     @classmethod
     def load(cls, user_id: UUID, tenant_slug: str | None = None, **known: Any) -> Self | None:
@@ -70,6 +75,7 @@ class Actor:
             roles=roles,
             workspace_ids=tuple(UUID(workspace) for workspace in facts["workspaces"]),
             aliases=facts["aliases"],
+            has_authenticator=facts["has_authenticator"],
             **known,
         )
 
@@ -85,6 +91,18 @@ class Actor:
     def job(cls, tenant: Tenant, name: str) -> Self:
         """A worker, as the audit log names it. It holds nothing."""
         return cls(None, tenant, (), (), credential=f"job:{name}")
+
+    @contextmanager
+    def visiting(self, tenant: Tenant) -> Iterator[Self]:
+        """A platform admin, or the system, acting for a moment in another tenant."""
+        roles = tuple(held for held in self.roles if held.name == PLATFORM_ADMIN)
+        visitor = replace(self, tenant=tenant, roles=roles)
+        with acting_as(visitor):
+            workspaces = Workspace.objects.filter(tenant=tenant).values_list("pk", flat=True)
+            yield replace(visitor, workspace_ids=tuple(workspaces))
+
+    def only_roles_with(self, permission: str) -> Self:
+        return replace(self, roles=tuple(r for r in self.roles if permission in r.permissions))
 
     @property
     def user_id(self) -> UUID | None:

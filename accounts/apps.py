@@ -1,3 +1,5 @@
+from importlib import import_module
+
 from django.apps import AppConfig
 from django.contrib.admin import apps as admin_apps
 from django.utils.module_loading import autodiscover_modules
@@ -10,6 +12,9 @@ class AccountsConfig(AppConfig):
 
     def ready(self) -> None:
         autodiscover_modules("permissions")
+        # Settings and limits are declared beside their use, and every process needs them all.
+        for module in ("invitations", "profiles", "resets", "signin", "two_factor"):
+            import_module(f"accounts.{module}")
 
 
 class AdminConfig(admin_apps.AdminConfig):

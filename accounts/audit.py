@@ -19,6 +19,8 @@ def record_all(events: Iterable[AuditEvent]) -> None:
 
 
 def event(actor: Actor, action: str, target: Model | None = None, /, **details: Any) -> AuditEvent:
+    """A `workspace` among the details is where it happened, for a target that belongs to none."""
+    workspace = details.pop("workspace", None)
     row = AuditEvent(
         tenant_id=actor.tenant.pk,
         actor_id=actor.user_id,
@@ -31,8 +33,10 @@ def event(actor: Actor, action: str, target: Model | None = None, /, **details: 
     if target is not None:
         row.workspace_id = _workspace_of(target)
         row.target_type = target._meta.model_name or ""
-        row.target_id = target.pk
+        row.target_id = target.pk if isinstance(target.pk, UUID) else None
         row.target_name = str(target)[:300]
+    if workspace:
+        row.workspace_id, row.details["workspace"] = workspace.pk, workspace.slug
     return row
 
 

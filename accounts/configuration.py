@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
-import jsonschema
 from django.db import transaction
 
-from accounts import audit
+from accounts import audit, locks
 from accounts.actor import Actor
 from accounts.errors import Invalid
 from accounts.mirror import require
@@ -35,6 +34,9 @@ class Key:
         if tier not in self.tiers:
             allowed = ", ".join(tier.value for tier in self.tiers)
             raise Invalid(f"{self.name} can't be set for {tier.value}, only for: {allowed}.")
+        # It is slow to import, and only a change of a setting needs it.
+        import jsonschema
+
         try:
             jsonschema.validate(value, self.schema)
         except jsonschema.ValidationError as error:
@@ -57,6 +59,10 @@ def declare(key: Key) -> Key:
 
 def whole_number(minimum: int, maximum: int) -> dict[str, Any]:
     return {"type": "integer", "minimum": minimum, "maximum": maximum}
+
+
+def object_of(**properties: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "object", "properties": properties, "additionalProperties": False}
 
 
 def resolve(tenant_id: UUID | None, workspace_id: UUID | None = None) -> dict[str, Resolved]:
@@ -122,6 +128,7 @@ def _slot(actor: Actor, name: str, tier: Tier, workspace: Workspace | None) -> S
     }
     blank = Setting(**owners)
     require(actor, "update", blank)
+    locks.hold(f"setting {name} {actor.tenant.pk}")
     return Setting.objects.filter(**owners).first() or blank
 
 

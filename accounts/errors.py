@@ -53,3 +53,18 @@ class TooLarge(Refusal):
 class Unavailable(Refusal):
     status = 503
     error = "Unavailable"
+
+
+class CodeRequired(Unauthorized):
+    """The password was right, and the account also has an authenticator."""
+
+    error = "Code required"
+
+
+class Throttled(Refusal):
+    status = 429
+    error = "Too many requests"
+
+    def __init__(self, message: str, *, seconds: int) -> None:
+        super().__init__(f"{message} Try again in {seconds} s.")
+        self.headers["Retry-After"] = str(seconds)

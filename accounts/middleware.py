@@ -2,23 +2,26 @@
 
 from collections.abc import Callable
 from typing import Any
-from uuid import UUID
 
 from django.conf import settings
 from django.contrib.auth.middleware import AuthenticationMiddleware
 from django.contrib.auth.models import AnonymousUser
 from django.core.exceptions import RequestDataTooBig
-from django.db import transaction
+from django.db import DatabaseError, transaction
 from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import redirect
 from django.urls import Resolver404, resolve
 
-from accounts import audit, signin, tokens
+from accounts import audit, limits, signin, two_factor
 from accounts.actor import Actor
-from accounts.errors import Invalid, Refusal, TooLarge, Unauthorized
+from accounts.authentication import authenticate
+from accounts.errors import Denied, Invalid, Refusal, TooLarge
 from accounts.pages import refusal_response
+from accounts.redaction import redact
 from accounts.rls import acting_as, anonymous_access
 from accounts.rls.functions import as_refusal
-from accounts.visitors import Visitor
+
+OPEN_WITHOUT_AUTHENTICATOR = {"two-factor", "logout", "switch-tenant"}
 
 
 class PrincipalMiddleware(AuthenticationMiddleware):
@@ -37,19 +40,18 @@ class PrincipalMiddleware(AuthenticationMiddleware):
                 raise Invalid("The address holds a NUL character.")
             if _manages_own_transactions(request):
                 return self.get_response(request)
-            request.actor = _authenticate(request)
+            actor = request.actor = authenticate(request)
         except Refusal as refusal:
             return refusal_response(request, refusal)
 
-        actor = request.actor
         request.user = actor.user if actor else request.user
         with acting_as(actor) if actor else anonymous_access():
-            response = self.get_response(request)
+            response = _demand_authenticator(request, actor) or self.get_response(request)
             # Django has already turned any exception into a response.
             if response.status_code >= 400:
                 transaction.set_rollback(True)
-        if actor and response.status_code == 403:
-            _record_refusal(request, actor)
+        if actor and response.status_code >= 400:
+            _keep_despite_rollback(request, actor, response)
         return response
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponseBase | None:
@@ -63,39 +65,31 @@ class PrincipalMiddleware(AuthenticationMiddleware):
 def _manages_own_transactions(request: HttpRequest) -> bool:
     """Sign-in has no caller yet, and a file transfer must not hold a connection."""
     try:
-        view = resolve(request.path_info).func
+        request.resolver_match = resolve(request.path_info)
     except Resolver404:
         return False
-    return "default" in getattr(view, "_non_atomic_requests", ())
+    return "default" in getattr(request.resolver_match.func, "_non_atomic_requests", ())
 
 
-def _authenticate(request: HttpRequest) -> Actor | None:
-    visitor = Visitor.of(request)
-    named_tenant = request.headers.get("X-Tenant")
-    if named_tenant and not named_tenant.isprintable():
-        raise Invalid("X-Tenant must be a tenant's slug.")
-    is_api = request.path.startswith(settings.API_PATHS)
-    if is_api and (header := request.headers.get("Authorization")):
-        scheme, _, secret = header.partition(" ")
-        if scheme.lower() != "bearer":
-            raise Unauthorized("Send `Authorization: Bearer` with a token or an API key.")
-        actor = signin.actor_of_session(
-            tokens.session_named_by(secret.strip()), named_tenant, visitor
-        )
-    elif session_id := request.session.get("session"):
-        try:
-            tenant = named_tenant or request.session.get("tenant")
-            actor = signin.actor_of_session(UUID(session_id), tenant, visitor)
-        except Unauthorized:
-            request.session.flush()
-            return None
-    else:
+def _demand_authenticator(request: HttpRequest, actor: Actor | None) -> HttpResponseBase | None:
+    route = request.resolver_match.url_name if request.resolver_match else None
+    if not actor or route in OPEN_WITHOUT_AUTHENTICATOR or not two_factor.is_missing(actor):
         return None
-    signin.require_tenant(actor, named_tenant)
-    return actor
+    if request.path.startswith(settings.API_PATHS):
+        return refusal_response(request, Denied(signin.missing_authenticator(actor)))
+    return redirect("two-factor")
 
 
-def _record_refusal(request: HttpRequest, actor: Actor) -> None:
-    """In a transaction of its own, because the request's was rolled back."""
-    with acting_as(actor):
-        audit.record(actor, "request.refused", method=request.method, path=request.path[:300])
+def _keep_despite_rollback(request: HttpRequest, actor: Actor, response: HttpResponseBase) -> None:
+    if response.status_code != 403 and not actor.spent:
+        return
+    try:
+        with acting_as(actor):
+            limits.spend_again(actor)
+            if response.status_code == 403:
+                path = redact(request.path)[:300]
+                audit.record(actor, "request.refused", method=request.method, path=path)
+    except DatabaseError as error:
+        # Someone who was offboarded in mid-request can no longer write even this.
+        if not as_refusal(error):
+            raise

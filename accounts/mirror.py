@@ -29,7 +29,7 @@ class Rules(Generic[M]):
     create: ClassVar[str | None] = None
     update: ClassVar[str | None] = None
     delete: ClassVar[str | None] = None
-    # Columns that the read policy leaves out.
+    # Columns that are never loaded for showing. Some the read policy leaves out too.
     secret_fields: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self) -> None:

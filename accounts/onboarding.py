@@ -1,24 +1,51 @@
-"""Gives a person a role. The admin, the API and `manage.py onboard` all come here."""
+"""Brings a person in. The admin, the API and `manage.py onboard` all come here."""
 
 from dataclasses import dataclass
+from uuid import UUID
 
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 from django.db import transaction
 
-from accounts import audit, ranks
+from accounts import audit, invitations, memberships, passwords, ranks
 from accounts.actor import Actor
-from accounts.errors import Denied, Invalid
-from accounts.mirror import require
-from accounts.models import Membership, User, Workspace
-from accounts.models.roles import PLATFORM_ADMIN
+from accounts.errors import Conflict, Invalid
+from accounts.mirror import visible
+from accounts.models import Invitation, User, Workspace
 from accounts.rls import call
+from accounts.validation import validate
 
 
 @dataclass(frozen=True)
 class Onboarded:
     user: User
     role: str
+    workspace: Workspace | None
+    previous_role: str | None
+    had_password: bool
+    invitation: Invitation | None = None
+    link: str | None = None
+
+    @property
+    def change(self) -> str:
+        place = f" in the workspace {self.workspace.slug}" if self.workspace else ""
+        if self.previous_role == self.role:
+            return f"Already {self.role}{place}."
+        if self.previous_role:
+            return f"Changed from {self.previous_role} to {self.role}{place}."
+        return f"Added as {self.role}{place}."
+
+    @property
+    def way_in(self) -> str:
+        if self.had_password:
+            return "Has an account already, and keeps its password."
+        if self.invitation:
+            return (
+                "Gets an invitation by mail."
+                if self.invitation.by_mail
+                else "Send them their link."
+            )
+        return ""
 
 
 def clean_email(email: str) -> str:
@@ -26,28 +53,57 @@ def clean_email(email: str) -> str:
     try:
         validate_email(email)
     except ValidationError as error:
-        raise Invalid(f"{email!r} is not an email address.") from error
-    if len(email) > 254:
-        raise Invalid("An email address has at most 254 characters.")
+        raise Invalid(f"{email[:100]!r} is not an email address.") from error
     return email
 
 
 @transaction.atomic
 def onboard(
-    *, actor: Actor, email: str, role: str, workspace: Workspace | None = None, name: str = ""
+    *,
+    actor: Actor,
+    email: str,
+    role: str,
+    workspace: Workspace | None = None,
+    name: str = "",
+    by_mail: bool = True,
+    invite_again: bool = True,
+    password: str | None = None,
 ) -> Onboarded:
-    granted = ranks.find_role(role)
-    actor.require("members.team.manage", workspace.pk if workspace else None)
-    user_id = call("find_or_create_user", clean_email(email), name)
-    if granted.name == PLATFORM_ADMIN:
-        if actor.user or workspace:
-            raise Denied("A platform admin is made with `manage.py onboard`, with no workspace.")
-        User.objects.filter(pk=user_id).update(is_platform_admin=True)
-    else:
-        place = {"user_id": user_id, "tenant": actor.tenant, "workspace": workspace}
-        require(actor, "create", Membership(**place, role=granted))
-        if not Membership.objects.filter(**place).update(role=granted, ended_at=None):
-            Membership.objects.create(**place, role=granted)
-    user = User.objects.get(pk=user_id)
-    audit.record(actor, "user.onboarded", user, role=granted.name)
-    return Onboarded(user, granted.name)
+    """Someone without a password gets an invitation, or from the system `password`.
+
+    A password that exists is never touched: the account may belong to other tenants too.
+    """
+    actor.require(memberships.MANAGES, workspace.pk if workspace else None)
+    granted, email, name = ranks.find_role(role), clean_email(email), " ".join(name.split())
+    validate(User(email=email, name=name), only=["email", "name"])
+    memberships.take_turn()
+    user_id = call("find_or_create_user", email, name)
+    _reactivate_if_allowed(actor, user_id)
+    previous = memberships.give_role(actor, user_id, granted, workspace)
+    user = visible(actor, User).get(pk=user_id)
+    if not user.is_active:
+        raise Conflict(
+            f"{email} has been offboarded everywhere. Only a platform admin can undo that."
+        )
+    if previous != granted.name:
+        action = "role.changed" if previous else "user.onboarded"
+        audit.record(actor, action, user, old=previous, new=granted.name, workspace=workspace)
+
+    had_password, invitation, link = call("has_password", user_id), None, None
+    already_invited = invitations.open_ones(actor).filter(user=user, workspace=workspace)
+    if not had_password and password is not None:
+        passwords.store(user_id, password)
+    elif not had_password and (invite_again or not already_invited.exists()):
+        invitation, link = invitations.invite(
+            actor=actor, user=user, role=granted, workspace=workspace, by_mail=by_mail
+        )
+    return Onboarded(user, granted.name, workspace, previous, had_password, invitation, link)
+
+
+def _reactivate_if_allowed(actor: Actor, user_id: UUID) -> None:
+    """They come back with the role that is being given now, and none of their old ones."""
+    user = visible(actor, User).filter(pk=user_id, is_active=False).first()
+    if user and actor.can_on_platform("users.admin.delete"):
+        call("set_platform_admin", user_id, False)
+        call("set_user_active", user_id, True)
+        audit.record(actor, "user.reactivated", user)

@@ -9,13 +9,15 @@ from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth.views import redirect_to_login
 from django.db import transaction
+from django.forms import BaseForm
 from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import render
 from django.template.loader import render_to_string
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_http_methods
 
 from accounts.actor import Actor
-from accounts.errors import Conflict, Denied, Invalid, NotFound, Refusal, Unauthorized
+from accounts.errors import Conflict, Denied, Invalid, NotFound, Refusal, Throttled, Unauthorized
 
 P = ParamSpec("P")
 PageView = Callable[Concatenate[HttpRequest, Actor, P], HttpResponse]
@@ -57,6 +59,38 @@ def action(*permissions: str) -> Callable[[PageView[P]], Callable[..., HttpRespo
     return page(*permissions, methods=("POST",))
 
 
+def public_page(
+    view: Callable[Concatenate[HttpRequest, P], HttpResponse],
+) -> Callable[..., HttpResponse]:
+    """A form for someone who is not signed in. It runs in no transaction, and as nobody."""
+    guarded = require_http_methods(["GET", "HEAD", "POST"])(view)
+    return transaction.non_atomic_requests(never_cache(guarded))
+
+
+def form_page(
+    request: HttpRequest,
+    template: str,
+    form: BaseForm,
+    submit: Callable[..., HttpResponse],
+    **context: Any,
+) -> HttpResponse:
+    """Hands a valid form's values to `submit`. If that refuses, the form comes back saying why."""
+    refusal = None
+    if form.is_valid():
+        try:
+            return submit(**form.cleaned_data)
+        except (Invalid, Conflict, Throttled, Unauthorized) as error:
+            refusal = error
+            form.add_error(None, refusal.message)
+    response = render(request, template, {"form": form, **context})
+    if isinstance(refusal, Throttled):
+        response.status_code, response["Retry-After"] = (
+            refusal.status,
+            refusal.headers["Retry-After"],
+        )
+    return response
+
+
 @contextmanager
 def reporting(request: HttpRequest, done: str = "") -> Iterator[None]:
     """Show the outcome of a form's action as a message on the next page."""
@@ -74,7 +108,9 @@ def refusal_response(request: HttpRequest, refusal: Refusal) -> HttpResponse:
     """It makes no query, because the transaction may be broken by now."""
     response: HttpResponse
     if request.path.startswith(settings.API_PATHS):
+        view = getattr(request.resolver_match and request.resolver_match.func, "cls", None)
         body = {"error": refusal.error, "message": refusal.message}
+        body.update(getattr(view, "error_extras", {}))
         response = JsonResponse(body, status=refusal.status)
     elif isinstance(refusal, Unauthorized):
         return redirect_to_login(request.get_full_path() if request.method == "GET" else "/")

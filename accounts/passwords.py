@@ -1,4 +1,4 @@
-"""Stores and checks passwords. Hashes are readable only under service access."""
+"""Stores and checks passwords. A hash is readable by its owner, and under service access."""
 
 import secrets
 from uuid import UUID

@@ -10,11 +10,15 @@ from accounts import ranks
 from accounts.actor import Actor
 from accounts.mirror import EVERYTHING, NOTHING, Action, Rules, mirrors, where_holds
 from accounts.models import (
+    ApiKey,
     AuditEvent,
+    Authenticator,
     Grant,
+    Invitation,
     Membership,
     Password,
     Permission,
+    RateCounter,
     Role,
     Session,
     Setting,
@@ -110,11 +114,33 @@ class MembershipRules(Rules[Membership]):
         )
 
 
+@mirrors(Invitation)
+class InvitationRules(Rules[Invitation]):
+    create = update = "members.team.manage"
+    secret_fields = ("digest",)
+
+    def readable(self, actor: Actor) -> Q:
+        return where_administers(actor, self.create)
+
+    def allows(self, actor: Actor, action: Action, row: Invitation) -> bool:
+        if action == "delete" or not administers(
+            actor, self.create, row.tenant_id, row.workspace_id
+        ):
+            return False
+        is_own = row.invited_by_id == actor.user_id
+        return action == "update" or (is_own and ranks.may_grant(actor, row.role, row.workspace_id))
+
+
 class OwnInPerson(Rules[Any]):
     """Rows that only their user reads, and not through an API key."""
 
+    actions: tuple[Action, ...] = ("update",)
+
     def readable(self, actor: Actor) -> Q:
         return Q(user_id=actor.user_id) if actor.in_person else NOTHING
+
+    def allows(self, actor: Actor, action: Action, row: Any) -> bool:
+        return action in self.actions and row.user_id == actor.user_id and actor.in_person
 
 
 @mirrors(Password)
@@ -126,8 +152,44 @@ class PasswordRules(OwnInPerson):
 class SessionRules(OwnInPerson):
     secret_fields = ("refresh_digest", "previous_digest")
 
-    def allows(self, actor: Actor, action: Action, row: Session) -> bool:
-        return action == "update" and row.user_id == actor.user_id and actor.in_person
+
+@mirrors(Authenticator)
+class AuthenticatorRules(OwnInPerson):
+    actions = ("create", "update", "delete")
+    secret_fields = ("secret",)
+
+
+@mirrors(ApiKey)
+class ApiKeyRules(Rules[ApiKey]):
+    create = "api_keys.own.manage"
+    secret_fields = ("digest",)
+
+    def readable(self, actor: Actor) -> Q:
+        whose = Q() if actor.can("tenant.admin.manage", None) else Q(user_id=actor.user_id)
+        return Q(whose, tenant=actor.tenant) if actor.in_person else NOTHING
+
+    def allows(self, actor: Actor, action: Action, row: ApiKey) -> bool:
+        is_own = row.user_id == actor.user_id
+        return (
+            actor.in_person
+            and row.tenant_id == actor.tenant.pk
+            and {
+                "create": is_own and self.create in actor.permissions,
+                "update": is_own or actor.can("tenant.admin.manage", None),
+                "delete": False,
+            }[action]
+        )
+
+
+@mirrors(RateCounter)
+class RateCounterRules(Rules[RateCounter]):
+    read = delete = "platform.admin.configure"
+
+    def readable(self, actor: Actor) -> Q:
+        return EVERYTHING if actor.can_on_platform(self.read) else NOTHING
+
+    def allows(self, actor: Actor, action: Action, row: RateCounter) -> bool:
+        return action == "delete" and actor.can_on_platform(self.delete)
 
 
 @mirrors(AuditEvent)

@@ -27,3 +27,7 @@ def end(*, actor: Actor, session_id: UUID | None) -> None:
     require(actor, "update", session)
     if Session.objects.filter(pk=session.pk, ended_at=None).update(ended_at=timezone.now()):
         audit.record(actor, "session.ended", session)
+
+
+def end_others(actor: Actor) -> None:
+    live(actor).exclude(pk__in=[current_id(actor)]).update(ended_at=timezone.now())

@@ -1,26 +1,36 @@
-"""Turns a password into a session, and a session into an actor.
+"""Checks passwords and codes, and opens sessions.
 
-There is no caller until this has run, so it works under service access.
+There is no caller until this has run, so it works under service access. Call it outside any
+transaction, so that a failure is counted even though the request is refused.
 """
 
 from dataclasses import dataclass
 from datetime import timedelta
-from uuid import UUID
 
 from django.utils import timezone
 
-from accounts import audit, passwords, tokens
+from accounts import audit, limits, links, locks, passwords, tokens, two_factor
 from accounts.actor import Actor
-from accounts.errors import Denied, Unauthorized
-from accounts.models import Session, User
+from accounts.errors import CodeRequired, Unauthorized
+from accounts.models import AuditEvent, Membership, Session, User
 from accounts.rls import service_access
 from accounts.visitors import Visitor
 
 LIFETIMES = {Session.Kind.BROWSER: timedelta(days=14), Session.Kind.TOKEN: timedelta(days=30)}
-REFRESH_PREFIX = "pkr"
 # Two clients that share a token may race. Later reuse means that the token was copied.
 REUSE_GRACE = timedelta(seconds=10)
-LAST_SEEN_STEP = timedelta(minutes=5)
+
+PER_ACCOUNT, PER_ADDRESS = (
+    limits.declare(
+        f"limits.failed_sign_ins_per_{subject}",
+        f"Failed sign-ins for one {subject} in five minutes.",
+        default=default,
+        seconds=300,
+        message="There have been too many failed sign-ins.",
+        per_tenant=False,
+    )
+    for subject, default in (("account", 10), ("address", 50))
+)
 
 
 @dataclass(frozen=True)
@@ -30,33 +40,95 @@ class TokenPair:
     expires_at: int
 
 
-def sign_in(*, email: str, password: str, kind: Session.Kind, visitor: Visitor) -> Session:
+def sign_in(
+    *, email: str, password: str | None, code: str = "", kind: Session.Kind, visitor: Visitor
+) -> Session:
+    """`password` is None in the second step of the sign-in page, which has checked it already."""
+    email = email.strip().lower()
+    # What was typed may be a password in the wrong box, so the counter is named by a digest.
+    subjects = {PER_ACCOUNT: tokens.digest(email)[:32], PER_ADDRESS: visitor.network}
     with service_access():
-        user = User.objects.filter(email=email.strip().lower()).first()
-        correct = passwords.matches(user.pk if user else None, password)
-        if not (user and correct and (actor := Actor.load(user.pk, address=visitor.address))):
-            raise Unauthorized("The email or password is wrong.")
-        session = Session.objects.create(
-            user=user,
-            kind=kind,
+        # One guess at a time, or many could pass the check before any was counted.
+        locks.hold(f"sign-in {subjects[PER_ACCOUNT]}")
+        limits.require_unspent(subjects)
+        user = User.objects.filter(email=email).first()
+        actor = Actor.load(user.pk, address=visitor.address) if user else None
+        problem = _check(actor, password, code)
+        if actor and not problem:
+            return open_session(actor, kind, visitor)
+        for limit, subject in subjects.items():
+            limits.count(limit, subject)
+        record_for_user(user, "sign_in.failed", visitor)
+    raise Unauthorized(problem)
+
+
+def _check(actor: Actor | None, password: str | None, code: str) -> str:
+    """What is wrong, if anything."""
+    is_right = password is None or passwords.matches(actor.user_id if actor else None, password)
+    if not (actor and is_right):
+        return "The email or password is wrong."
+    if actor.has_authenticator and not code:
+        raise CodeRequired("Give the code from your authenticator app, as `otp`.")
+    if actor.has_authenticator and not two_factor.use_code(actor.person.pk, code):
+        return two_factor.WRONG_CODE
+    return ""
+
+
+def open_session(actor: Actor, kind: Session.Kind, visitor: Visitor) -> Session:
+    """A browser may sign in without a required authenticator, and can then only set one up."""
+    if kind == Session.Kind.TOKEN and two_factor.is_missing(actor):
+        raise Unauthorized(missing_authenticator(actor))
+    session = Session.objects.create(
+        user=actor.person,
+        kind=kind,
+        address=visitor.address,
+        client=visitor.client,
+        expires_at=timezone.now() + LIFETIMES[kind],
+    )
+    record_for_user(actor.user, "user.signed_in", visitor, f"session:{session.pk}")
+    return session
+
+
+def missing_authenticator(actor: Actor) -> str:
+    page = links.link_to("two-factor")
+    return (
+        f"{actor.tenant.name} requires its admins to use an authenticator app. Set one up at {page}"
+    )
+
+
+def record_for_user(user: User | None, action: str, visitor: Visitor, credential: str = "") -> None:
+    """An account spans tenants, so each of its tenants gets the event. With none, the platform."""
+    held = Membership.objects.filter(user=user) if user else Membership.objects.none()
+    # A tenant that someone has left has no business with their sign-ins elsewhere.
+    tenants = set(held.filter(ended_at=None).values_list("tenant_id", flat=True))
+    audit.record_all(
+        AuditEvent(
+            tenant_id=tenant_id,
+            actor=user,
+            actor_name=user.email if user else "unknown",
+            credential=credential,
             address=visitor.address,
-            client=visitor.client,
-            expires_at=timezone.now() + LIFETIMES[kind],
+            action=action,
+            target_type="user" if user else "",
+            target_id=user.pk if user else None,
+            target_name=user.email if user else "",
         )
-        audit.record(actor, "user.signed_in", user, kind=kind, session=session.pk)
-        return session
+        for tenant_id in tenants or [None]
+    )
 
 
-def sign_in_for_tokens(*, email: str, password: str, visitor: Visitor) -> TokenPair:
-    session = sign_in(email=email, password=password, kind=Session.Kind.TOKEN, visitor=visitor)
+def sign_in_for_tokens(*, email: str, password: str, code: str, visitor: Visitor) -> TokenPair:
+    kind = Session.Kind.TOKEN
+    session = sign_in(email=email, password=password, code=code, kind=kind, visitor=visitor)
     with service_access():
         return _rotate(session)
 
 
 def refresh(*, refresh_token: str) -> TokenPair:
-    session_id = tokens.row_named_by(REFRESH_PREFIX, refresh_token)
+    session_id = tokens.row_named_by(tokens.REFRESH_PREFIX, refresh_token)
     with service_access():
-        session = _live_session(session_id, lock=True)
+        live = Session.objects.filter(ended_at=None, expires_at__gt=timezone.now())
+        session = live.filter(pk__in=[session_id]).select_for_update().first()
         if session and Actor.load(session.user_id):
             if tokens.matches(refresh_token, session.refresh_digest):
                 return _rotate(session)
@@ -67,37 +139,9 @@ def refresh(*, refresh_token: str) -> TokenPair:
     raise Unauthorized("The refresh token is not valid. Sign in again.")
 
 
-def actor_of_session(session_id: UUID, tenant_slug: str | None, visitor: Visitor) -> Actor:
-    with service_access():
-        session = _live_session(session_id)
-        actor = session and Actor.load(
-            session.user_id,
-            tenant_slug,
-            credential=f"session:{session_id}",
-            address=visitor.address,
-        )
-        if not session or not actor:
-            raise Unauthorized("The session has ended. Sign in again.")
-        if timezone.now() > session.last_seen_at + LAST_SEEN_STEP:
-            Session.objects.filter(pk=session_id).update(last_seen_at=timezone.now())
-        return actor
-
-
-def require_tenant(actor: Actor, tenant_slug: str | None) -> None:
-    if tenant_slug and tenant_slug != actor.tenant.slug:
-        raise Denied("There is no such tenant, or you are not a member of it.")
-
-
-def _live_session(session_id: UUID | None, *, lock: bool = False) -> Session | None:
-    if session_id is None:
-        return None
-    live = Session.objects.filter(pk=session_id, ended_at=None, expires_at__gt=timezone.now())
-    return next(iter(live.select_for_update() if lock else live), None)
-
-
 def _rotate(session: Session) -> TokenPair:
     session.previous_digest = session.refresh_digest
-    refresh_token, session.refresh_digest = tokens.new_secret(REFRESH_PREFIX, session.pk)
+    refresh_token, session.refresh_digest = tokens.new_secret(tokens.REFRESH_PREFIX, session.pk)
     session.rotated_at = timezone.now()
     session.expires_at = session.rotated_at + LIFETIMES[Session.Kind.TOKEN]
     session.save(update_fields=["previous_digest", "refresh_digest", "rotated_at", "expires_at"])

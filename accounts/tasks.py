@@ -1,12 +1,16 @@
-"""Housekeeping for jobs and sessions."""
+"""This app's jobs: housekeeping here, and mail beside what it is about."""
 
 from datetime import timedelta
 
 from django.utils import timezone
 from procrastinate.contrib.django import app
 
-from accounts.models import Session
+from accounts.joining import mail_invitation
+from accounts.models import RateCounter, Session
+from accounts.resets import mail_reset
 from accounts.rls import service_access
+
+__all__ = ["mail_invitation", "mail_reset"]
 
 KEEP = timedelta(days=30)
 
@@ -30,3 +34,4 @@ async def forget_old_jobs(timestamp: int) -> None:
 def forget_old_sessions(timestamp: int) -> None:
     with service_access():
         Session.objects.filter(expires_at__lt=timezone.now() - KEEP).delete()
+        RateCounter.objects.filter(resets_at__lt=timezone.now()).delete()

@@ -1,17 +1,15 @@
-"""Creates tenants and workspaces."""
+"""Tenants and workspaces."""
 
-from dataclasses import replace
+from django.db import IntegrityError, transaction
 
-from django.db import transaction
-
-from accounts import audit
+from accounts import audit, locks, signals
 from accounts.actor import Actor
-from accounts.errors import Invalid, NotFound
+from accounts.errors import Conflict, Invalid, NotFound
 from accounts.mirror import require, visible
-from accounts.models import Tenant, Workspace
+from accounts.models import Membership, Tenant, Workspace
 from accounts.models.tenancy import FIRST_WORKSPACE
-from accounts.rls import acting_as
-from accounts.validation import insert
+from accounts.rls import call
+from accounts.validation import insert, validate
 
 
 @transaction.atomic
@@ -20,8 +18,7 @@ def create_tenant(*, actor: Actor, slug: str, name: str = "") -> Tenant:
     require(actor, "create", tenant)
     insert(tenant, taken=f"A tenant {slug} already exists.")
     audit.record(actor, "tenant.created", tenant)
-    inside = replace(actor, tenant=tenant, workspace_ids=(), settings={})
-    with acting_as(inside):
+    with actor.visiting(tenant) as inside:
         create_workspace(actor=inside, slug=FIRST_WORKSPACE, name="Main")
     return tenant
 
@@ -33,6 +30,36 @@ def create_workspace(*, actor: Actor, slug: str, name: str = "") -> Workspace:
     insert(workspace, taken=f"A workspace {slug} already exists.")
     audit.record(actor, "workspace.created", workspace)
     return workspace
+
+
+@transaction.atomic
+def rename_workspace(*, actor: Actor, workspace: Workspace, name: str) -> None:
+    require(actor, "update", workspace)
+    old, workspace.name = workspace.name, name
+    validate(workspace)
+    workspace.save(update_fields=["name"])
+    audit.record(actor, "workspace.edited", workspace, old=old, new=name)
+
+
+@transaction.atomic
+def delete_workspace(*, actor: Actor, workspace: Workspace) -> None:
+    """Only one without projects. Its members' roles, settings and label sets go with it."""
+    require(actor, "delete", workspace)
+    locks.hold(f"workspaces {actor.tenant.pk}")
+    if visible(actor, Workspace).count() == 1:
+        raise Conflict("A tenant needs at least one workspace.")
+    members = list(Membership.objects.filter(workspace=workspace).values_list("user_id", flat=True))
+    audit.record(actor, "workspace.deleted", workspace)
+    signals.workspace_deleted.send(Workspace, workspace=workspace)
+    try:
+        with transaction.atomic():
+            Workspace.objects.filter(pk=workspace.pk).delete()
+    except IntegrityError as error:
+        raise Conflict(
+            f"The workspace {workspace.slug} has projects. Delete those first."
+        ) from error
+    for user_id in members:
+        call("revoke_unbacked_credentials", user_id)
 
 
 def find_workspace(actor: Actor, reference: str) -> Workspace:

@@ -12,6 +12,7 @@ from accounts.errors import Unauthorized
 
 ACCESS_LIFETIME = timedelta(hours=1)
 ISSUER = "partkeep"
+API_KEY_PREFIX, INVITATION_PREFIX, REFRESH_PREFIX, RESET_PREFIX = "pkk", "pki", "pkr", "pkp"
 
 
 def issue_access_token(user_id: UUID, session_id: UUID) -> tuple[str, int]:
@@ -53,6 +54,12 @@ def row_named_by(prefix: str, secret: str) -> UUID | None:
             except ValueError:
                 return None
     return None
+
+
+def new_api_key() -> tuple[str, str]:
+    """A key, and its prefix: the part that is stored to find it by and is safe to show."""
+    prefix = f"{API_KEY_PREFIX}_{secrets.token_hex(6)}"
+    return f"{prefix}_{secrets.token_hex(24)}", prefix
 
 
 def digest(secret: str) -> str:

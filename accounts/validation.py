@@ -14,6 +14,10 @@ def validate(row: Model, *, only: Collection[str] = ()) -> None:
     """Check the row's own values. Its keys and uniqueness are the database's to check."""
     fields = row._meta.fields
     skipped = [each.name for each in fields if each.is_relation or (only and each.name not in only)]
+    for field in fields:
+        value = None if field.name in skipped else getattr(row, field.attname)
+        if isinstance(value, str) and "\0" in value:
+            raise Invalid(f"{field.name}: Text can't hold a NUL character.")
     try:
         row.clean_fields(exclude=skipped)
     except ValidationError as error:

@@ -20,6 +20,13 @@ class Visitor:
         client = request.headers.get("User-Agent", "")
         return cls(client_address(request), "".join(filter(str.isprintable, client))[:200])
 
+    @property
+    def network(self) -> str:
+        """What counts as one address for a limit. An IPv6 customer has a whole /64."""
+        if self.address and ":" in self.address:
+            return str(ipaddress.ip_network((self.address, 64), strict=False))
+        return self.address or "unknown"
+
 
 def client_address(request: HttpRequest) -> str | None:
     """The peer's address, or what it reports if it is one of the configured proxies."""

@@ -1,19 +1,33 @@
+from typing import Any
+
 from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.pages import actor_of
-from annotations import queue
+from annotations import oversight, queue
 from annotations.models import Annotation, Assignment, Review
 from annotations.models.assignments import State
 
 
+class StaleFilter(admin.SimpleListFilter):
+    title = parameter_name = "idle"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("yes", f"For over {oversight.STALE_AFTER.seconds // 3600} hours")]
+
+    def queryset(
+        self, request: HttpRequest, queryset: QuerySet[Assignment]
+    ) -> QuerySet[Assignment]:
+        return oversight.stale(queryset) if self.value() else queryset
+
+
 @admin.register(Assignment)
 class AssignmentAdmin(ScopedAdmin[Assignment]):
-    list_display = ["part", "annotator", "state", "sent_back", "lease_expires_at", "reason"]
+    list_display = ["part", "annotator", "state", "sent_back", "active_at", "reason"]
     list_select_related = ["part", "annotator"]
-    list_filter = ["state", ("workspace", ScopedFilter)]
+    list_filter = ["state", StaleFilter, ("workspace", ScopedFilter)]
     search_fields = ["part__name", "annotator__email"]
     actions = ["unassign"]
 

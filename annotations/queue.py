@@ -1,11 +1,12 @@
 """Claiming, handing back and assigning. `sql/queue.sql` does the work and checks the caller."""
 
+from typing import Any
 from uuid import UUID
 
 from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
 
-from accounts import audit, configuration
+from accounts import audit, configuration, limits
 from accounts.actor import Actor
 from accounts.errors import Denied, Invalid
 from accounts.mirror import visible
@@ -26,6 +27,13 @@ LEASE_HOURS = configuration.declare(
         schema={"type": "number", "exclusiveMinimum": 0, "maximum": 24 * 365},
     )
 )
+CLAIMS = limits.declare(
+    "limits.claims_per_minute",
+    "Claims that one annotator may make in a minute.",
+    default=60,
+    seconds=60,
+    message="That was too many claims.",
+)
 
 
 @transaction.atomic
@@ -33,6 +41,7 @@ def claim_next(*, actor: Actor) -> Part | None:
     """The answer has only its id, name and workspace loaded."""
     if CLAIM not in actor.permissions:
         raise Denied(permission=CLAIM)
+    limits.spend(actor, CLAIMS)
     for part_id, name, workspace_id, is_new in call_for_rows("claim_next_part"):
         part = Part.from_db(
             "default", ["id", "workspace_id", "name"], [part_id, workspace_id, name]
@@ -59,6 +68,10 @@ def assign(*, actor: Actor, part: Part, annotator_id: UUID | None) -> None:
     if previous != annotator_id:
         action = "part.assigned" if annotator_id else "part.unassigned"
         audit.record(actor, action, part, old=previous, new=annotator_id)
+
+
+def release_unbacked_claims(*, user_id: UUID, **signal: Any) -> None:
+    call("release_unbacked_claims", user_id)
 
 
 def clean_reason(text: str, *, missing: str = "") -> str:

@@ -1,11 +1,12 @@
 """Everything that this app adds to the earlier ones, apart from its policies."""
 
-from accounts import navigation
-from annotations import imports
+from accounts import attention, navigation, offboarding
+from accounts.signals import access_changed
+from annotations import imports, oversight, queue
 from annotations.models import Annotation
 from annotations.permissions import being_worked_on
 from annotations.views.part_panel import part_panel
-from datasets import downloads, projects, signals
+from datasets import downloads, projects, readers, signals
 from datasets.views import part_page
 
 
@@ -13,6 +14,10 @@ def register() -> None:
     navigation.add(navigation.Section(20, "Queue", "/queue", "queue.own.claim"))
     navigation.add(navigation.Section(30, "Review", "/review", "annotations.team.review"))
     signals.labels_imported.connect(imports.keep_as_version)
+    access_changed.connect(queue.release_unbacked_claims)
+    offboarding.SECTIONS.append(oversight.open_parts)
+    attention.FIGURES.extend(oversight.FIGURES)
+    readers.REASONS.append(oversight.through_the_queue)
     downloads.FILE_OPENINGS.append(being_worked_on)
     part_page.PANELS.append(part_panel)
     projects.CONTENTS["annotations"] = lambda project: Annotation.objects.filter(

@@ -6,7 +6,7 @@ from uuid import UUID
 from django.db import transaction
 from django.db.models import QuerySet
 
-from accounts import audit
+from accounts import audit, configuration
 from accounts.actor import Actor
 from accounts.errors import Invalid
 from accounts.mirror import visible
@@ -18,6 +18,18 @@ from datasets.labels import Classes
 from datasets.models import Part, Status
 
 REVIEWS = "annotations.team.review"
+
+# `picked_for_review` in `sql/review.sql` applies it.
+POLICY = configuration.declare(
+    configuration.Key(
+        "review.policy",
+        "Which of annotators' submissions wait for a reviewer: all, a sample, or none.",
+        default={"mode": "all", "percent": 20},
+        schema=configuration.object_of(
+            mode={"enum": ["all", "sample", "none"]}, percent=configuration.whole_number(0, 100)
+        ),
+    )
+)
 
 
 def awaiting(actor: Actor) -> QuerySet[Part]:

@@ -151,6 +151,17 @@ SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = PARTKEEP_URL.startswith("https:")
 MESSAGE_STORAGE = "django.contrib.messages.storage.cookie.CookieStorage"
 CSRF_FAILURE_VIEW = "accounts.pages.csrf_failure"
 
+# Mail
+
+EMAIL_URL = env.str("PARTKEEP_EMAIL_URL", "")
+if EMAIL_URL:
+    vars().update(environ.Env.email_url_config(EMAIL_URL))
+EMAIL_TIMEOUT = 30
+DEFAULT_FROM_EMAIL = (
+    env.str("PARTKEEP_EMAIL_FROM", "")
+    or f"partkeep@{ALLOWED_HOSTS[-1] if PARTKEEP_URL else 'localhost'}"
+)
+
 # API
 
 REST_FRAMEWORK = {
@@ -180,7 +191,12 @@ USE_I18N = False
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
+    "formatters": {
+        "plain": {
+            "()": "accounts.redaction.Formatter",
+            "fmt": "%(asctime)s %(levelname)s %(name)s: %(message)s",
+        }
+    },
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {

@@ -6,6 +6,6 @@ class DatasetsConfig(AppConfig):
     verbose_name = "Parts and snapshots"
 
     def ready(self) -> None:
-        from accounts import navigation
+        from datasets import registrations
 
-        navigation.add(navigation.Section(10, "Parts", "/parts", "parts.team.read"))
+        registrations.register()

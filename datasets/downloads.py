@@ -8,7 +8,7 @@ from uuid import UUID
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from accounts import audit, configuration
+from accounts import audit, configuration, limits
 from accounts.actor import Actor
 from accounts.errors import Conflict, Denied, Invalid
 from accounts.mirror import rules_for, visible
@@ -24,6 +24,15 @@ URL_SECONDS = configuration.declare(
         schema=configuration.whole_number(1, 86_400),
     )
 )
+FILE_URLS = limits.declare(
+    "limits.file_urls_per_minute",
+    "File and mesh URLs that one annotator may ask for in a minute.",
+    default=120,
+    seconds=60,
+    message="That was too many requests for files.",
+)
+# A page shows them at once, and they are not audited, so they need not last.
+THUMBNAIL_SECONDS = 120
 # Later apps add the parts whose files they open to more people.
 FILE_OPENINGS: list[Callable[[Actor], Q]] = []
 
@@ -48,6 +57,7 @@ def fetchable(actor: Actor) -> QuerySet[Part]:
 
 
 def require_fetchable(actor: Actor, part: Part) -> None:
+    _pace(actor, part)
     if not fetchable(actor).filter(pk=part.pk).exists():
         raise _no_access()
 
@@ -60,6 +70,7 @@ def find_downloadable(actor: Actor, reference: str, project: str | None) -> Part
     found = list(parts.filter(name=reference)[:10])
     if not found and (part_id := _as_uuid(reference)):
         found = list(parts.filter(pk=part_id))
+    _pace(actor, found[0] if found else None)
     if not found:
         raise _no_access()
     if len(found) > 1:
@@ -98,20 +109,26 @@ def thumbnails(actor: Actor, parts: Sequence[Part]) -> dict[UUID, str]:
     """By part, for those whose file has been read and is the caller's to see."""
     blobs = visible(actor, Blob).defer("faces").in_bulk({part.blob_id for part in parts})
     return {
-        part.pk: store().download_url(blob.thumbnail_key, seconds=_lifetime(actor, blob))
+        part.pk: store().download_url(blob.thumbnail_key, seconds=THUMBNAIL_SECONDS)
         for part in parts
         if (blob := blobs.get(part.blob_id)) and blob.is_ready
     }
 
 
+def _pace(actor: Actor, part: Part | None) -> None:
+    """Someone who may read every part anyway is never slowed."""
+    if part:
+        reads_all = actor.can("parts.team.read", part.workspace_id)
+    else:
+        reads_all = "parts.team.read" in actor.permissions
+    if not reads_all:
+        limits.spend(actor, FILE_URLS)
+
+
 def _sign(actor: Actor, part: Part | SnapshotItem, blob: Blob, key: str, name: str) -> Download:
-    seconds = _lifetime(actor, blob)
+    seconds = configuration.value_of(URL_SECONDS, actor, blob.workspace_id)
     url = store().download_url(key, seconds=seconds, file_name=name)
     return Download(part.name, blob, url, timezone.now() + timedelta(seconds=seconds))
-
-
-def _lifetime(actor: Actor, blob: Blob) -> int:
-    return int(configuration.value_of(URL_SECONDS, actor, blob.workspace_id))
 
 
 def _event(actor: Actor, action: str, part: Part | SnapshotItem, signed: Download) -> AuditEvent:

@@ -55,3 +55,12 @@ def _sweep_batch(workspace_id: UUID) -> int:
                 for key in (blob.key, blob.mesh_key, blob.thumbnail_key):
                     store().delete(key)
     return len(blobs)
+
+
+def sweep_deleted_workspace(tenant_id: str, workspace_id: str) -> None:
+    """Its rows have gone with it, so only the store still knows its files."""
+    with service_access():
+        if Workspace.objects.filter(pk=workspace_id).exists():
+            return
+    for stored in store().list(f"{UUID(tenant_id)}/{UUID(workspace_id)}/"):
+        store().delete(stored.key)

@@ -47,3 +47,8 @@ def process_parts(context: JobContext, part_ids: list[str]) -> None:
 @app.task(name="sweep_files", queueing_lock="sweep_files")
 def sweep_files(timestamp: int) -> None:
     sweeping.sweep()
+
+
+@app.task(name="sweep_workspace", retry=RetryStrategy(max_attempts=ATTEMPTS, exponential_wait=4))
+def sweep_workspace(tenant_id: str, workspace_id: str) -> None:
+    sweeping.sweep_deleted_workspace(tenant_id, workspace_id)

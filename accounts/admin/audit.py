@@ -1,9 +1,59 @@
-from django.contrib import admin
+from typing import Any
 
-from accounts.admin.base import ScopedAdmin
+from django.contrib import admin
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest, HttpResponseBase
+from django.utils.text import Truncator
+
+from accounts import audit_log
+from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.models import AuditEvent
+from accounts.pages import actor_of
+
+# Listing the actions that occur would read the whole log.
+KINDS = {
+    "Sign-ins": ["user.signed_in", "sign_in.", "session.", "password.", "totp."],
+    "Refusals": ["request.refused", "sign_in.failed"],
+    "People and roles": ["user.o", "user.re", "user.invited", "role.", "member.", "invitation."],
+    "API keys": ["key."],
+    "Pushes": ["part.pushed", "upload."],
+    "Fetched files": ["file.signed", "mesh.signed"],
+    "Queue": ["part.claimed", "part.handed", "part.lease", "part.assigned", "part.unassigned"],
+    "Submissions and reviews": ["part.submitted", "part.approved", "part.rejected"],
+    "Snapshots": ["snapshot.", "pin."],
+    "Settings": ["setting."],
+}
+
+
+class KindFilter(admin.SimpleListFilter):
+    title = parameter_name = "kind"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [(kind, kind) for kind in KINDS]
+
+    def queryset(
+        self, request: HttpRequest, queryset: QuerySet[AuditEvent]
+    ) -> QuerySet[AuditEvent]:
+        starts = [Q(action__startswith=start) for start in KINDS.get(self.value() or "", [])]
+        return queryset.filter(Q(*starts, _connector=Q.OR))
 
 
 @admin.register(AuditEvent)
 class AuditEventAdmin(ScopedAdmin[AuditEvent]):
-    list_display = ["created_at", "actor_name", "action", "target_name", "address"]
+    list_display = ["when", "actor_name", "action", "target_name", "address", "detail"]
+    list_filter = [KindFilter, "created_at", ("workspace", ScopedFilter)]
+    search_fields = ["actor_name", "action", "target_name", "credential"]
+    search_help_text = "An address, an action, a part's name or a key's prefix."
+    hidden_fields = ["actor"]
+    actions = ["export"]
+
+    @admin.display(description="when (UTC)", ordering="id")
+    def when(self, event: AuditEvent) -> str:
+        return f"{event.created_at:%Y-%m-%d\u00a0%H:%M:%S}"
+
+    def detail(self, event: AuditEvent) -> str:
+        return Truncator(event.summary).chars(60)
+
+    @admin.action(description="Export as CSV")
+    def export(self, request: HttpRequest, selected: QuerySet[AuditEvent]) -> HttpResponseBase:
+        return audit_log.export(actor_of(request), selected)

@@ -5,13 +5,14 @@ from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 from uuid import UUID
 
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.contrib.admin.utils import get_model_from_relation, unquote
 from django.core.exceptions import ValidationError
 from django.core.paginator import Paginator
 from django.db.models import Model, QuerySet
 from django.forms import ModelForm
 from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 
 from accounts import audit
@@ -49,7 +50,10 @@ class ScopedAdmin(admin.ModelAdmin[M]):
     add_fields: ClassVar[Sequence[str]] = ()
     edit_fields: ClassVar[Sequence[str]] = ()
     hidden_fields: ClassVar[Sequence[str]] = ()
+    add_form: ClassVar[type[ModelForm[Any]] | None] = None
     deletable = False
+    # Everyone sees only their own rows of it, so the menus leave it out.
+    is_personal = False
 
     ordering: ClassVar[Any] = ["-pk"]
     paginator = BoundedPaginator
@@ -73,6 +77,20 @@ class ScopedAdmin(admin.ModelAdmin[M]):
         require(actor, "delete", row)
         audit.record(actor, f"{self.opts.model_name}.deleted", row)
         row.delete()
+
+    def extra_context(self, actor: Actor, row: M) -> dict[str, Any]:
+        """More for a row's page to show."""
+        return {}
+
+    def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
+        return {} if self.is_personal else super().get_model_perms(request)
+
+    def render_change_form(
+        self, request: HttpRequest, context: Any, *args: Any, **kwargs: Any
+    ) -> Any:
+        if row := kwargs.get("obj"):
+            context.update(self.extra_context(actor_of(request), row))
+        return super().render_change_form(request, context, *args, **kwargs)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[M]:
         return visible(actor_of(request), self.model).order_by(*self.ordering)
@@ -124,8 +142,12 @@ class ScopedAdmin(admin.ModelAdmin[M]):
             request.refusal = refusal  # type: ignore[attr-defined]
             return super().changeform_view(request, *args, **kwargs)
 
-    def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        form = super().get_form(request, *args, **kwargs)
+    def get_form(
+        self, request: HttpRequest, obj: M | None = None, *args: Any, **kwargs: Any
+    ) -> Any:
+        if obj is None and self.add_form:
+            kwargs["form"] = self.add_form
+        form = super().get_form(request, obj, *args, **kwargs)
         if refusal := getattr(request, "refusal", None):
 
             def clean(self: Any) -> None:
@@ -133,6 +155,13 @@ class ScopedAdmin(admin.ModelAdmin[M]):
 
             return type(form.__name__, (form,), {"clean": clean})
         return form
+
+    def delete_view(self, request: HttpRequest, object_id: str, extra_context: Any = None) -> Any:
+        try:
+            return super().delete_view(request, object_id, extra_context)
+        except Conflict as refusal:
+            messages.error(request, refusal.message)
+            return redirect(request.path)
 
     def save_form(self, request: HttpRequest, form: Any, change: bool) -> Any:
         row = super().save_form(request, form, change)

@@ -1,27 +1,93 @@
-from django.contrib import admin
+from functools import partial
+from typing import Any
 
-from accounts.admin.base import ScopedAdmin, ScopedFilter
-from accounts.models import Membership, Password, Session, User
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.urls import path
+
+from accounts import holdings, memberships
+from accounts.actor import Actor
+from accounts.admin import offboarding_pages, onboarding_pages
+from accounts.admin.base import ScopedAdmin
+from accounts.models import User
+from accounts.models.memberships import Ending
+from accounts.pages import actor_of
+
+
+class AccessFilter(admin.SimpleListFilter):
+    title, parameter_name = "role here", "role"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        held = holdings.by_user(actor_of(request))
+        roles = sorted({holding.role for found in held.values() for holding in found})
+        return [*((role, role) for role in roles), ("none", "None any more")]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[User]) -> QuerySet[User]:
+        if not self.value():
+            return queryset
+        held = holdings.by_user(actor_of(request))
+        if self.value() == "none":
+            return queryset.exclude(pk__in=held)
+        chosen = [pk for pk, found in held.items() if any(h.role == self.value() for h in found)]
+        return queryset.filter(pk__in=chosen)
 
 
 @admin.register(User)
 class UserAdmin(ScopedAdmin[User]):
-    list_display = ["email", "name", "is_active"]
+    list_filter = [AccessFilter]
     search_fields = ["email", "name"]
     ordering = ["email"]
+    fields = ["email", "name", "is_active", "created_at"]
+    actions = ["offboard"]
+    change_form_template = "admin/person.html"
+    change_list_template = "admin/people.html"
 
+    def get_list_display(self, request: HttpRequest) -> list[Any]:
+        held = holdings.by_user(actor_of(request))
 
-@admin.register(Membership)
-class MembershipAdmin(ScopedAdmin[Membership]):
-    list_display = ["user", "role", "workspace", "ended_at"]
-    list_filter = ["role", ("workspace", ScopedFilter)]
+        def roles(user: User) -> str:
+            return "; ".join(map(str, held[user.pk])) or "None here"
 
+        return ["email", "name", roles, "is_active"]
 
-@admin.register(Session)
-class SessionAdmin(ScopedAdmin[Session]):
-    list_display = ["created_at", "kind", "address", "client", "last_seen_at", "ended_at"]
+    def get_urls(self) -> list[Any]:
+        def route(pattern: str, view: Any, name: str) -> Any:
+            return path(pattern, self.admin_site.admin_view(view), name=f"accounts_user_{name}")
 
+        return [
+            route("import/", partial(onboarding_pages.from_file, self), "import"),
+            route("offboard/", partial(offboarding_pages.offboard, self), "offboard"),
+            route("<uuid:id>/reinstate/", offboarding_pages.reinstate, "reinstate"),
+            *super().get_urls(),
+        ]
 
-@admin.register(Password)
-class PasswordAdmin(ScopedAdmin[Password]):
-    list_display = ["user", "changed_at"]
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return self.admin_site.has_permission(request)
+
+    def has_offboard_permission(self, request: HttpRequest) -> bool:
+        return actor_of(request).can("tenant.admin.manage", None)
+
+    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return onboarding_pages.one_person(self, request)
+
+    @admin.action(description="Offboard the selected people", permissions=["offboard"])
+    def offboard(self, request: HttpRequest, selected: QuerySet[User]) -> HttpResponse:
+        return offboarding_pages.report(
+            self, request, list(selected), everywhere=False, apply=False
+        )
+
+    def extra_context(self, actor: Actor, user: User) -> dict[str, Any]:
+        held = list(memberships.of(actor, user.pk).select_related("workspace").order_by("id"))
+        is_other = user.pk != actor.user_id
+        in_tenant = is_other and user.is_active and actor.can("tenant.admin.manage", None)
+        everywhere = is_other and actor.can_on_platform("users.admin.delete")
+        has_role = any(each.ended_at is None for each in held)
+        was_offboarded = not has_role and any(each.ending == Ending.OFFBOARDED for each in held)
+        return {
+            "memberships": held,
+            "effective": holdings.effective_permissions(actor, user),
+            "can_offboard": in_tenant and has_role,
+            "can_offboard_everywhere": everywhere and user.is_active,
+            "can_reinstate": (in_tenant and was_offboarded) or (everywhere and not user.is_active),
+        }

@@ -1,4 +1,7 @@
+from typing import Any
+
 from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
 
 from accounts.admin.base import ScopedAdmin
 from accounts.models import Grant, Permission, Role
@@ -6,8 +9,17 @@ from accounts.models import Grant, Permission, Role
 
 @admin.register(Role)
 class RoleAdmin(ScopedAdmin[Role]):
-    list_display = ["name", "rank", "description"]
     ordering = ["-rank", "name"]
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
+        roles, grants = (
+            list(Role.objects.all()),
+            set(Grant.objects.values_list("role", "permission")),
+        )
+        rows = [
+            (p, [(role.pk, p.pk) in grants for role in roles]) for p in Permission.objects.all()
+        ]
+        return self.page(request, "admin/matrix.html", "Permission matrix", roles=roles, rows=rows)
 
 
 @admin.register(Permission)

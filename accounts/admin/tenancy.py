@@ -1,11 +1,14 @@
 from typing import Any
 
 from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
 
 from accounts import tenancy
 from accounts.actor import Actor
 from accounts.admin.base import ScopedAdmin
 from accounts.models import Tenant, Workspace
+from accounts.pages import actor_of
 
 
 @admin.register(Tenant)
@@ -19,6 +22,11 @@ class TenantAdmin(ScopedAdmin[Tenant]):
     def create(self, actor: Actor, values: dict[str, Any]) -> Tenant:
         return tenancy.create_tenant(actor=actor, **values)
 
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Tenant]:
+        """Having some role in another tenant does not make it theirs to administer."""
+        actor, tenants = actor_of(request), super().get_queryset(request)
+        return tenants if actor.is_platform_admin else tenants.filter(pk=actor.tenant.pk)
+
 
 @admin.register(Workspace)
 class WorkspaceAdmin(ScopedAdmin[Workspace]):
@@ -27,6 +35,14 @@ class WorkspaceAdmin(ScopedAdmin[Workspace]):
     ordering = ["slug"]
     add_fields = ["slug", "name"]
     edit_fields = ["name"]
+    deletable = True
 
     def create(self, actor: Actor, values: dict[str, Any]) -> Workspace:
         return tenancy.create_workspace(actor=actor, **values)
+
+    def change(self, actor: Actor, row: Workspace, form: Any) -> None:
+        stored = Workspace.objects.get(pk=row.pk)
+        tenancy.rename_workspace(actor=actor, workspace=stored, name=row.name)
+
+    def remove(self, actor: Actor, row: Workspace) -> None:
+        tenancy.delete_workspace(actor=actor, workspace=row)

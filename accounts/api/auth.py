@@ -15,6 +15,7 @@ class Grant(serializers.Serializer[None]):
     grant_type = serializers.ChoiceField(["password", "refresh_token"])
     email = serializers.CharField(required=False, max_length=254)
     password = serializers.CharField(required=False, max_length=1000, trim_whitespace=False)
+    otp = serializers.CharField(default="", allow_blank=True, help_text="The authenticator's code.")
     refresh_token = serializers.CharField(required=False, max_length=1000)
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
@@ -43,6 +44,7 @@ class Token(Endpoint):
             pair = signin.sign_in_for_tokens(
                 email=grant["email"],
                 password=grant["password"],
+                code=grant["otp"],
                 visitor=Visitor.of(request._request),
             )
         else:

@@ -1,12 +1,15 @@
+from uuid import UUID
+
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts import profiles, sessions
 from accounts.actor import Actor
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.mirror import visible
-from accounts.models import Tenant
+from accounts.models import Session, Tenant
 
 
 class Profile(serializers.Serializer[Actor]):
@@ -27,10 +30,54 @@ class Profile(serializers.Serializer[Actor]):
         return list(visible(actor, Tenant).values_list("slug", flat=True))
 
 
+class ProfileEdit(serializers.Serializer[None]):
+    name = serializers.CharField(allow_blank=True)
+
+
+class SessionOut(serializers.Serializer[Session]):
+    id = serializers.UUIDField()
+    kind = serializers.CharField()
+    address = serializers.CharField(allow_null=True)
+    client = serializers.CharField()
+    created_at = serializers.DateTimeField()
+    last_seen_at = serializers.DateTimeField()
+    current = serializers.SerializerMethodField()
+
+    def get_current(self, session: Session) -> bool:
+        return bool(session.pk == self.context["current"])
+
+
 class Me(Endpoint):
-    needs = {"GET": ANYONE_SIGNED_IN}
+    needs = {"GET": ANYONE_SIGNED_IN, "PATCH": ANYONE_SIGNED_IN}
 
     @extend_schema(responses=Profile)
     def get(self, request: Request) -> Response:
         """The caller, with the permissions they hold anywhere in the active tenant."""
         return Response(Profile(self.actor).data)
+
+    @extend_schema(request=ProfileEdit, responses=Profile)
+    def patch(self, request: Request) -> Response:
+        """Change the caller's name."""
+        profiles.rename(actor=self.actor, **self.body(ProfileEdit))
+        return Response(Profile(self.actor).data)
+
+
+class MySessions(Endpoint):
+    needs = {"GET": ANYONE_SIGNED_IN}
+    ordering = "-id"
+
+    @extend_schema(responses=SessionOut(many=True))
+    def get(self, request: Request) -> Response:
+        """The caller's sign-ins that have not ended."""
+        current = sessions.current_id(self.actor)
+        return self.listing(sessions.live(self.actor), SessionOut, current=current)
+
+
+class MySession(Endpoint):
+    needs = {"DELETE": ANYONE_SIGNED_IN}
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """End one of the caller's sessions."""
+        sessions.end(actor=self.actor, session_id=id)
+        return Response(status=204)

@@ -1,3 +1,4 @@
+import django.contrib.postgres.fields
 import django.core.serializers.json
 import django.db.models.deletion
 import django.db.models.functions.text
@@ -64,6 +65,12 @@ class Migration(migrations.Migration):
                         role="partkeep_service",
                         using="true",
                     ),
+                    accounts.rls.Trigger(
+                        event="AFTER UPDATE OF is_active, is_platform_admin",
+                        function="keep_a_platform_admin",
+                        name="platform_keeps_an_admin",
+                        when="OLD.is_platform_admin AND OLD.is_active",
+                    ),
                 ],
             },
         ),
@@ -85,6 +92,34 @@ class Migration(migrations.Migration):
                     accounts.rls.Policy(
                         commands=("SELECT",),
                         name="permission_service",
+                        role="partkeep_service",
+                        using="true",
+                    ),
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="RateCounter",
+            fields=[
+                ("key", models.CharField(max_length=200, primary_key=True, serialize=False)),
+                ("count", models.IntegerField()),
+                ("resets_at", models.DateTimeField()),
+            ],
+            options={
+                "constraints": [
+                    accounts.rls.Policy(
+                        commands=("SELECT",),
+                        name="ratecounter_read",
+                        using="(SELECT platform_with('platform.admin.configure'))",
+                    ),
+                    accounts.rls.Policy(
+                        commands=("DELETE",),
+                        name="ratecounter_remove",
+                        using="(SELECT platform_with('platform.admin.configure'))",
+                    ),
+                    accounts.rls.Policy(
+                        commands=("SELECT", "INSERT", "UPDATE", "DELETE"),
+                        name="ratecounter_service",
                         role="partkeep_service",
                         using="true",
                     ),
@@ -259,6 +294,20 @@ class Migration(migrations.Migration):
                 ),
                 ("ended_at", models.DateTimeField(blank=True, null=True)),
                 (
+                    "ending",
+                    models.CharField(
+                        blank=True,
+                        choices=[
+                            ("removed", "Removed from the workspace"),
+                            ("offboarded", "Offboarded from the tenant"),
+                            ("deactivated", "Offboarded everywhere"),
+                            ("unconfirmed", "Waiting for its own invitation to be accepted"),
+                        ],
+                        max_length=20,
+                        verbose_name="why it ended",
+                    ),
+                ),
+                (
                     "user",
                     models.ForeignKey(
                         on_delete=django.db.models.deletion.DO_NOTHING,
@@ -287,6 +336,78 @@ class Migration(migrations.Migration):
                         help_text="Empty for a role in every workspace of the tenant.",
                         null=True,
                         on_delete=django.db.models.deletion.DO_NOTHING,
+                        to="accounts.workspace",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Invitation",
+            fields=[
+                (
+                    "id",
+                    models.UUIDField(
+                        default=accounts.ids.new_id,
+                        editable=False,
+                        primary_key=True,
+                        serialize=False,
+                    ),
+                ),
+                (
+                    "created_at",
+                    models.DateTimeField(default=django.utils.timezone.now, editable=False),
+                ),
+                (
+                    "by_mail",
+                    models.BooleanField(
+                        help_text="Otherwise the link was shown to whoever invited them."
+                    ),
+                ),
+                ("digest", models.CharField(blank=True, max_length=64)),
+                ("mailed_at", models.DateTimeField(null=True)),
+                ("expires_at", models.DateTimeField()),
+                ("accepted_at", models.DateTimeField(null=True)),
+                ("revoked_at", models.DateTimeField(null=True)),
+                (
+                    "invited_by",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                (
+                    "user",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                (
+                    "role",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="accounts.role",
+                    ),
+                ),
+                (
+                    "tenant",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="accounts.tenant",
+                    ),
+                ),
+                (
+                    "workspace",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
                         to="accounts.workspace",
                     ),
                 ),
@@ -358,6 +479,58 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="Authenticator",
+            fields=[
+                (
+                    "id",
+                    models.UUIDField(
+                        default=accounts.ids.new_id,
+                        editable=False,
+                        primary_key=True,
+                        serialize=False,
+                    ),
+                ),
+                (
+                    "created_at",
+                    models.DateTimeField(default=django.utils.timezone.now, editable=False),
+                ),
+                ("secret", models.CharField(max_length=64)),
+                (
+                    "last_step",
+                    models.BigIntegerField(help_text="A code works once: only later steps count."),
+                ),
+                (
+                    "user",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+            ],
+            options={
+                "constraints": [
+                    accounts.rls.Policy(
+                        commands=("SELECT",),
+                        name="authenticator_read",
+                        using="(user_id = (SELECT caller_id())) AND ((SELECT in_person()))",
+                    ),
+                    accounts.rls.Policy(
+                        columns=("last_step",),
+                        commands=("INSERT", "UPDATE", "DELETE"),
+                        name="authenticator_write",
+                        using="(user_id = (SELECT caller_id())) AND ((SELECT in_person()))",
+                    ),
+                    accounts.rls.Policy(
+                        commands=("SELECT", "INSERT", "UPDATE", "DELETE"),
+                        name="authenticator_service",
+                        role="partkeep_service",
+                        using="true",
+                    ),
+                ],
+            },
+        ),
+        migrations.CreateModel(
             name="Password",
             fields=[
                 (
@@ -387,9 +560,14 @@ class Migration(migrations.Migration):
             options={
                 "constraints": [
                     accounts.rls.Policy(
-                        columns=("id", "created_at", "user_id", "changed_at"),
                         commands=("SELECT",),
                         name="password_read",
+                        using="(user_id = (SELECT caller_id())) AND ((SELECT in_person()))",
+                    ),
+                    accounts.rls.Policy(
+                        columns=("hash", "changed_at"),
+                        commands=("UPDATE",),
+                        name="password_change",
                         using="(user_id = (SELECT caller_id())) AND ((SELECT in_person()))",
                     ),
                     accounts.rls.Policy(
@@ -510,6 +688,97 @@ class Migration(migrations.Migration):
                     accounts.rls.Policy(
                         commands=("SELECT", "INSERT", "UPDATE", "DELETE"),
                         name="session_service",
+                        role="partkeep_service",
+                        using="true",
+                    ),
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="ApiKey",
+            fields=[
+                (
+                    "id",
+                    models.UUIDField(
+                        default=accounts.ids.new_id,
+                        editable=False,
+                        primary_key=True,
+                        serialize=False,
+                    ),
+                ),
+                (
+                    "created_at",
+                    models.DateTimeField(default=django.utils.timezone.now, editable=False),
+                ),
+                ("name", models.CharField(max_length=100)),
+                ("prefix", models.CharField(max_length=20, unique=True)),
+                ("digest", models.CharField(max_length=64)),
+                (
+                    "scopes",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.CharField(max_length=60), size=None
+                    ),
+                ),
+                ("expires_at", models.DateTimeField(blank=True, null=True)),
+                ("last_used_at", models.DateTimeField(blank=True, null=True)),
+                ("revoked_at", models.DateTimeField(blank=True, null=True)),
+                (
+                    "user",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                        verbose_name="creator",
+                    ),
+                ),
+                (
+                    "tenant",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="accounts.tenant",
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "API key",
+                "constraints": [
+                    models.CheckConstraint(
+                        condition=models.Q(("scopes__contains", ["person"]), _negated=True),
+                        name="key_is_no_person",
+                    ),
+                    accounts.rls.Policy(
+                        columns=(
+                            "id",
+                            "created_at",
+                            "tenant_id",
+                            "user_id",
+                            "name",
+                            "prefix",
+                            "scopes",
+                            "expires_at",
+                            "last_used_at",
+                            "revoked_at",
+                        ),
+                        commands=("SELECT",),
+                        name="apikey_read",
+                        using="((SELECT in_person())) AND (((user_id = (SELECT caller_id())) AND (tenant_id = (SELECT active_tenant()))) OR (tenant_id = (SELECT tenant_with('tenant.admin.manage'))))",
+                    ),
+                    accounts.rls.Policy(
+                        commands=("INSERT",),
+                        name="apikey_create",
+                        using="((user_id = (SELECT caller_id())) AND ((SELECT in_person()))) AND (tenant_id = (SELECT active_tenant())) AND ((SELECT workspaces_with('api_keys.own.manage')) <> '{}')",
+                    ),
+                    accounts.rls.Policy(
+                        check="(((SELECT in_person())) AND (((user_id = (SELECT caller_id())) AND (tenant_id = (SELECT active_tenant()))) OR (tenant_id = (SELECT tenant_with('tenant.admin.manage'))))) AND (revoked_at IS NOT NULL)",
+                        columns=("revoked_at",),
+                        commands=("UPDATE",),
+                        name="apikey_change",
+                        using="((SELECT in_person())) AND (((user_id = (SELECT caller_id())) AND (tenant_id = (SELECT active_tenant()))) OR (tenant_id = (SELECT tenant_with('tenant.admin.manage'))))",
+                    ),
+                    accounts.rls.Policy(
+                        commands=("SELECT", "INSERT", "UPDATE", "DELETE"),
+                        name="apikey_service",
                         role="partkeep_service",
                         using="true",
                     ),
@@ -715,7 +984,7 @@ class Migration(migrations.Migration):
             model_name="membership",
             constraint=accounts.rls.Policy(
                 check="(((tenant_id = (SELECT tenant_with('members.team.manage'))) OR (workspace_id = ANY((SELECT workspaces_with('members.team.manage'))::uuid[]))) OR ((tenant_id = (SELECT tenant_with('roles.team.assign'))) OR (workspace_id = ANY((SELECT workspaces_with('roles.team.assign'))::uuid[])))) AND (outranks(user_id, workspace_id)) AND (may_grant(role_id, workspace_id))",
-                columns=("role_id", "ended_at"),
+                columns=("role_id", "ended_at", "ending"),
                 commands=("UPDATE",),
                 name="membership_change",
                 using="(((tenant_id = (SELECT tenant_with('members.team.manage'))) OR (workspace_id = ANY((SELECT workspaces_with('members.team.manage'))::uuid[]))) OR ((tenant_id = (SELECT tenant_with('roles.team.assign'))) OR (workspace_id = ANY((SELECT workspaces_with('roles.team.assign'))::uuid[])))) AND (outranks(user_id, workspace_id))",
@@ -726,6 +995,74 @@ class Migration(migrations.Migration):
             constraint=accounts.rls.Policy(
                 commands=("SELECT", "INSERT", "UPDATE", "DELETE"),
                 name="membership_service",
+                role="partkeep_service",
+                using="true",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="membership",
+            constraint=accounts.rls.Trigger(
+                event="AFTER UPDATE OR DELETE",
+                function="keep_a_tenant_admin",
+                name="tenant_keeps_an_admin",
+                when="OLD.role_id = 'workspace_admin' AND OLD.workspace_id IS NULL AND OLD.ended_at IS NULL",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="invitation",
+            constraint=accounts.rls.Reference(
+                actions="ON DELETE CASCADE",
+                columns=("workspace_id", "tenant_id"),
+                name="invitation_workspace_in_scope",
+                table="accounts_workspace",
+                targets=("id", "tenant_id"),
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="invitation",
+            constraint=accounts.rls.Policy(
+                columns=(
+                    "id",
+                    "created_at",
+                    "user_id",
+                    "role_id",
+                    "tenant_id",
+                    "workspace_id",
+                    "invited_by_id",
+                    "by_mail",
+                    "mailed_at",
+                    "expires_at",
+                    "accepted_at",
+                    "revoked_at",
+                ),
+                commands=("SELECT",),
+                name="invitation_read",
+                using="(tenant_id = (SELECT tenant_with('members.team.manage'))) OR (workspace_id = ANY((SELECT workspaces_with('members.team.manage'))::uuid[]))",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="invitation",
+            constraint=accounts.rls.Policy(
+                commands=("INSERT",),
+                name="invitation_create",
+                using="((tenant_id = (SELECT tenant_with('members.team.manage'))) OR (workspace_id = ANY((SELECT workspaces_with('members.team.manage'))::uuid[]))) AND (invited_by_id = (SELECT caller_id())) AND (may_grant(role_id, workspace_id)) AND (NOT by_mail OR digest = '')",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="invitation",
+            constraint=accounts.rls.Policy(
+                check="((tenant_id = (SELECT tenant_with('members.team.manage'))) OR (workspace_id = ANY((SELECT workspaces_with('members.team.manage'))::uuid[]))) AND (revoked_at IS NOT NULL)",
+                columns=("revoked_at",),
+                commands=("UPDATE",),
+                name="invitation_change",
+                using="(tenant_id = (SELECT tenant_with('members.team.manage'))) OR (workspace_id = ANY((SELECT workspaces_with('members.team.manage'))::uuid[]))",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="invitation",
+            constraint=accounts.rls.Policy(
+                commands=("SELECT", "INSERT", "UPDATE", "DELETE"),
+                name="invitation_service",
                 role="partkeep_service",
                 using="true",
             ),

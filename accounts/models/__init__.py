@@ -1,6 +1,8 @@
 from accounts.models.audit import AuditEvent
 from accounts.models.base import Record, WorkspaceModel
-from accounts.models.credentials import Password, Session
+from accounts.models.credentials import ApiKey, Authenticator, Password, Session
+from accounts.models.invitations import Invitation
+from accounts.models.limits import RateCounter
 from accounts.models.memberships import Membership
 from accounts.models.roles import Grant, Permission, Role
 from accounts.models.settings import Setting
@@ -8,11 +10,15 @@ from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
 
 __all__ = [
+    "ApiKey",
     "AuditEvent",
+    "Authenticator",
     "Grant",
+    "Invitation",
     "Membership",
     "Password",
     "Permission",
+    "RateCounter",
     "Record",
     "Role",
     "Session",

@@ -1,13 +1,28 @@
-"""What people sign in with. Only hashes and digests are stored, and no caller can read those."""
+"""What people sign in with. Nobody reads another person's, and no caller reads a digest."""
 
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.utils import timezone
 
 from accounts.models.base import Record
+from accounts.models.tenancy import Tenant
 from accounts.models.users import User
-from accounts.rls import IN_PERSON, Policy, all_of, is_caller
+from accounts.rls import (
+    IN_ACTIVE_TENANT,
+    IN_PERSON,
+    Policy,
+    all_of,
+    any_of,
+    holds_in_tenant,
+    is_caller,
+)
 
 OWN = all_of(is_caller("user_id"), IN_PERSON)
+# Keys neither see nor make keys.
+MANAGES_KEY = all_of(
+    IN_PERSON,
+    any_of(all_of(is_caller("user_id"), IN_ACTIVE_TENANT), holds_in_tenant("tenant.admin.manage")),
+)
 
 
 class Password(Record):
@@ -17,7 +32,8 @@ class Password(Record):
 
     class Meta:
         constraints = [
-            Policy.read(OWN, columns=["id", "created_at", "user_id", "changed_at"]),
+            Policy.read(OWN),
+            Policy.update(OWN, columns=["hash", "changed_at"]),
             Policy.service(),
         ]
 
@@ -58,3 +74,66 @@ class Session(Record):
 
     def __str__(self) -> str:
         return f"{self.get_kind_display()} session of {self.created_at:%Y-%m-%d %H:%M}"
+
+
+class Authenticator(Record):
+    """A TOTP secret. Someone who has one needs its code at every sign-in."""
+
+    user = models.OneToOneField(User, on_delete=models.DO_NOTHING, related_name="+")
+    secret = models.CharField(max_length=64)
+    last_step = models.BigIntegerField(help_text="A code works once: only later steps count.")
+
+    class Meta:
+        constraints = [Policy.read(OWN), Policy.write(OWN, columns=["last_step"]), Policy.service()]
+
+    def __str__(self) -> str:
+        return f"Authenticator added {self.created_at:%Y-%m-%d}"
+
+
+class ApiKey(Record):
+    """Acts as its creator in one tenant, with no more than they hold now and its scopes name."""
+
+    tenant = models.ForeignKey(Tenant, on_delete=models.DO_NOTHING, related_name="+")
+    user = models.ForeignKey(User, models.DO_NOTHING, related_name="+", verbose_name="creator")
+    name = models.CharField(max_length=100)
+    prefix = models.CharField(max_length=20, unique=True)
+    digest = models.CharField(max_length=64)
+    scopes = ArrayField(models.CharField(max_length=60))
+    expires_at = models.DateTimeField(null=True, blank=True)
+    last_used_at = models.DateTimeField(null=True, blank=True)
+    revoked_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        verbose_name = "API key"
+        constraints = [
+            models.CheckConstraint(
+                condition=~models.Q(scopes__contains=["person"]), name="key_is_no_person"
+            ),
+            Policy.read(
+                MANAGES_KEY,
+                columns=[
+                    *("id", "created_at", "tenant_id", "user_id", "name", "prefix", "scopes"),
+                    *("expires_at", "last_used_at", "revoked_at"),
+                ],
+            ),
+            Policy.create(
+                all_of(
+                    OWN, IN_ACTIVE_TENANT, "(SELECT workspaces_with('api_keys.own.manage')) <> '{}'"
+                )
+            ),
+            Policy.update(
+                MANAGES_KEY,
+                check=all_of(MANAGES_KEY, "revoked_at IS NOT NULL"),
+                columns=["revoked_at"],
+            ),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.prefix})"
+
+    @property
+    def state(self) -> str:
+        if self.revoked_at:
+            return "revoked"
+        return "expired" if self.expires_at and self.expires_at <= timezone.now() else "active"

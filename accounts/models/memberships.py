@@ -9,6 +9,7 @@ from accounts.rls import (
     IN_ACTIVE_TENANT,
     Policy,
     Reference,
+    Trigger,
     all_of,
     any_of,
     holds,
@@ -27,6 +28,13 @@ OUTRANKS = "outranks(user_id, workspace_id)"
 WITHIN_RANK = "may_grant(role_id, workspace_id)"
 
 
+class Ending(models.TextChoices):
+    REMOVED = "removed", "Removed from the workspace"
+    OFFBOARDED = "offboarded", "Offboarded from the tenant"
+    DEACTIVATED = "deactivated", "Offboarded everywhere"
+    UNCONFIRMED = "unconfirmed", "Waiting for its own invitation to be accepted"
+
+
 class Membership(Record):
     """A role held tenant-wide, or on one workspace. Offboarding ends it and keeps the row."""
 
@@ -41,6 +49,7 @@ class Membership(Record):
     )
     role = models.ForeignKey(Role, on_delete=models.DO_NOTHING, db_index=False)
     ended_at = models.DateTimeField(null=True, blank=True)
+    ending = models.CharField("why it ended", max_length=20, choices=Ending, blank=True)
 
     class Meta:
         constraints = [
@@ -54,9 +63,16 @@ class Membership(Record):
             Policy.update(
                 all_of(MANAGES, OUTRANKS),
                 check=all_of(MANAGES, OUTRANKS, WITHIN_RANK),
-                columns=["role_id", "ended_at"],
+                columns=["role_id", "ended_at", "ending"],
             ),
             Policy.service(),
+            Trigger(
+                name="tenant_keeps_an_admin",
+                event="AFTER UPDATE OR DELETE",
+                when="OLD.role_id = 'workspace_admin' AND OLD.workspace_id IS NULL "
+                "AND OLD.ended_at IS NULL",
+                function="keep_a_tenant_admin",
+            ),
         ]
 
     def __str__(self) -> str:

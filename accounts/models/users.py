@@ -5,7 +5,7 @@ from django.db import models
 from django.db.models.functions import Lower
 
 from accounts.models.base import Record
-from accounts.rls import IN_PERSON, Policy, all_of, any_of, holds_on_platform, is_caller
+from accounts.rls import IN_PERSON, Policy, Trigger, all_of, any_of, holds_on_platform, is_caller
 
 
 class User(Record, AbstractBaseUser):
@@ -45,6 +45,12 @@ class User(Record, AbstractBaseUser):
             ),
             Policy.update(all_of(is_caller("id"), IN_PERSON), columns=["name"]),
             Policy.service("SELECT", "INSERT", "UPDATE"),
+            Trigger(
+                name="platform_keeps_an_admin",
+                event="AFTER UPDATE OF is_active, is_platform_admin",
+                when="OLD.is_platform_admin AND OLD.is_active",
+                function="keep_a_platform_admin",
+            ),
         ]
 
     def __str__(self) -> str:

@@ -193,6 +193,17 @@ class Reference(DatabaseRule):
             actions=f"ON DELETE {on_delete}" + (" ON UPDATE CASCADE" if copied else ""),
         )
 
+    @classmethod
+    def to_workspace(cls) -> Self:
+        """For a row that hangs on nothing else, so that it goes when its workspace does."""
+        return cls(
+            name="%(class)s_goes_with_workspace",
+            columns=["workspace_id"],
+            table="accounts_workspace",
+            targets=["id"],
+            actions="ON DELETE CASCADE",
+        )
+
     def creation(self, model: type[Model]) -> list[str]:
         return [
             f"ALTER TABLE {model._meta.db_table} ADD CONSTRAINT {self.name} "

@@ -1,6 +1,7 @@
 """Calls the SQL functions that apps keep in their `sql/` folders."""
 
 import logging
+from collections.abc import Callable
 from typing import Any
 
 import psycopg
@@ -21,13 +22,19 @@ def call(function: str, *arguments: Any) -> Any:
 
 def call_for_rows(function: str, *arguments: Any) -> list[tuple[Any, ...]]:
     placeholders = ", ".join(["%s"] * len(arguments))
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT * FROM {function}({placeholders})", arguments)
+        return list(cursor.fetchall())
+
+
+def raise_refusals(execute: Callable[..., Any], *statement: Any) -> Any:
+    """Wraps every statement, because a trigger can refuse an ordinary UPDATE too."""
     try:
-        with connection.cursor() as cursor:
-            cursor.execute(f"SELECT * FROM {function}({placeholders})", arguments)
-            return list(cursor.fetchall())
+        return execute(*statement)
     except DatabaseError as error:
-        if refusal := as_refusal(error):
-            raise refusal from error
+        code = getattr(error.__cause__, "sqlstate", None) or ""
+        if code.startswith("PK") and (refusal := as_refusal(error)):
+            raise refusal from error.__cause__
         raise
 
 

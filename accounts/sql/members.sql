@@ -98,5 +98,83 @@ BEGIN
     RETURN (SELECT id FROM accounts_user WHERE email = p_email);
 END $$;
 
-GRANT EXECUTE ON FUNCTION standing, outranks, may_grant, workspace_people, find_or_create_user
+CREATE OR REPLACE FUNCTION has_password(p_user uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF NOT is_service() AND places_with('members.team.manage') = '{}' THEN
+        PERFORM refuse(403, 'Only an admin adds people.', 'members.team.manage');
+    END IF;
+    RETURN EXISTS (SELECT FROM accounts_password WHERE user_id = p_user);
+END $$;
+
+CREATE OR REPLACE FUNCTION require_platform(p_permission text, p_user uuid) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF NOT is_service() AND NOT (platform_with(p_permission) AND p_user <> caller_id()) THEN
+        PERFORM refuse(403, 'Only a platform admin can do this, and only to someone else.', p_permission);
+    END IF;
+END $$;
+
+CREATE OR REPLACE FUNCTION set_platform_admin(p_user uuid, p_value boolean) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM require_platform('roles.team.assign', p_user);
+    UPDATE accounts_user SET is_platform_admin = p_value WHERE id = p_user;
+END $$;
+
+CREATE OR REPLACE FUNCTION set_user_active(p_user uuid, p_value boolean) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM require_platform('users.admin.delete', p_user);
+    UPDATE accounts_user SET is_active = p_value WHERE id = p_user;
+END $$;
+
+-- Every tenant where someone holds or held a role, or has left a trace as a platform admin.
+CREATE OR REPLACE FUNCTION tenants_joined(p_user uuid) RETURNS uuid[]
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM require_platform('users.admin.delete', p_user);
+    RETURN ARRAY(
+        SELECT tenant_id FROM accounts_membership WHERE user_id = p_user
+        UNION
+        SELECT tenant_id FROM accounts_auditevent WHERE actor_id = p_user AND tenant_id IS NOT NULL
+    );
+END $$;
+
+-- Ends for good the sessions, keys and invitations that a user's roles no longer stand behind,
+-- so that none comes back to life if they do. It ends nothing that still works, so any caller
+-- may run it.
+CREATE OR REPLACE FUNCTION revoke_unbacked_credentials(p_user uuid) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    person accounts_user;
+    held uuid[];
+BEGIN
+    SELECT * INTO person FROM accounts_user WHERE id = p_user;
+    IF person.is_active AND person.is_platform_admin THEN
+        RETURN;
+    END IF;
+    held := ARRAY(
+        SELECT tenant_id FROM accounts_membership WHERE user_id = p_user AND ended_at IS NULL AND person.is_active
+    );
+    UPDATE accounts_session SET ended_at = now() WHERE user_id = p_user AND ended_at IS NULL AND held = '{}';
+    UPDATE accounts_apikey SET revoked_at = now()
+    WHERE user_id = p_user AND revoked_at IS NULL AND tenant_id <> ALL(held);
+
+    UPDATE accounts_invitation i SET revoked_at = now()
+    WHERE i.revoked_at IS NULL AND i.accepted_at IS NULL AND p_user IN (i.user_id, i.invited_by_id)
+      AND NOT (person.is_active AND i.role_id <> 'platform_admin' AND EXISTS (
+          SELECT FROM accounts_membership m
+          WHERE m.user_id = p_user AND m.tenant_id = i.tenant_id AND CASE
+              WHEN i.user_id = p_user THEN m.workspace_id IS NOT DISTINCT FROM i.workspace_id
+                  AND (m.ended_at IS NULL OR m.ending = 'unconfirmed')
+              ELSE m.role_id = 'workspace_admin' AND m.ended_at IS NULL
+                  AND (m.workspace_id IS NULL OR m.workspace_id = i.workspace_id)
+          END
+      ));
+END $$;
+
+GRANT EXECUTE ON FUNCTION
+    standing, outranks, may_grant, workspace_people, find_or_create_user, has_password,
+    set_platform_admin, set_user_active, tenants_joined, revoke_unbacked_credentials
 TO partkeep_user, partkeep_service;

@@ -9,7 +9,7 @@ LANGUAGE sql VOLATILE SET search_path = partkeep, pg_temp AS $$
     FROM (SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint) AS clock (micros)
 $$;
 
--- Raises an error that `accounts.rls.call` turns into the refusal with that HTTP status.
+-- Raises an error that `accounts.rls.functions` turns into the refusal with that HTTP status.
 CREATE OR REPLACE FUNCTION refuse(p_status integer, p_message text, p_permission text DEFAULT '')
 RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -177,6 +177,7 @@ BEGIN
         'user', to_json(person),
         'tenant', to_json(tenant),
         'workspaces', ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant.id),
+        'has_authenticator', EXISTS (SELECT FROM accounts_authenticator WHERE user_id = p_user),
         'aliases', (SELECT json_object_agg(name, alias) FROM accounts_permission WHERE alias <> ''),
         'roles', ARRAY(
             SELECT json_build_object(

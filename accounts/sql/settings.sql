@@ -20,16 +20,22 @@ BEGIN
     ORDER BY s.user_id NULLS LAST, s.workspace_id NULLS LAST, s.tenant_id NULLS LAST;
 END $$;
 
--- A workspace's value for a key, or NULL where no tier sets it. For other functions.
+-- A workspace's value for a key, or NULL where no tier sets it. Objects merge across tiers, as
+-- in `accounts.configuration`. For other functions.
 CREATE OR REPLACE FUNCTION workspace_setting(p_key text, p_workspace uuid) RETURNS jsonb
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    tenant uuid := (SELECT tenant_id FROM accounts_workspace WHERE id = p_workspace);
+    layer jsonb;
+    merged jsonb;
 BEGIN
-    RETURN (
-        SELECT s.value
-        FROM settings_for((SELECT tenant_id FROM accounts_workspace WHERE id = p_workspace), p_workspace, NULL) s
-        WHERE s.key = p_key
-        LIMIT 1
-    );
+    FOR layer IN SELECT s.value FROM settings_for(tenant, p_workspace, NULL) s WHERE s.key = p_key LOOP
+        IF jsonb_typeof(layer) <> 'object' THEN
+            RETURN layer;
+        END IF;
+        merged := layer || coalesce(merged, '{}');
+    END LOOP;
+    RETURN merged;
 END $$;
 
 -- Everyone is subject to settings that they can't read as rows.

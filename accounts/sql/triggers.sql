@@ -4,3 +4,31 @@ LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RAISE insufficient_privilege USING MESSAGE = format('This row of %s never changes.', TG_TABLE_NAME);
 END $$;
+
+-- The lock makes two removals take turns, and the second then sees that it would be the last.
+CREATE OR REPLACE FUNCTION keep_a_tenant_admin() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM pg_advisory_xact_lock(hashtextextended('admins', 0));
+    IF NOT EXISTS (
+        SELECT FROM accounts_membership m JOIN accounts_user u ON u.id = m.user_id AND u.is_active
+        WHERE m.tenant_id = OLD.tenant_id AND m.role_id = 'workspace_admin'
+          AND m.workspace_id IS NULL AND m.ended_at IS NULL
+    ) THEN
+        PERFORM refuse(409, format(
+            'This is the last admin of the tenant %s. Make someone else its admin first.',
+            (SELECT slug FROM accounts_tenant WHERE id = OLD.tenant_id)
+        ));
+    END IF;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE FUNCTION keep_a_platform_admin() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM pg_advisory_xact_lock(hashtextextended('admins', 0));
+    IF NOT EXISTS (SELECT FROM accounts_user WHERE is_platform_admin AND is_active) THEN
+        PERFORM refuse(409, 'This is the last platform admin. Make someone else one first.');
+    END IF;
+    RETURN NULL;
+END $$;

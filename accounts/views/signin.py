@@ -1,51 +1,55 @@
+import time
+from functools import partial
+
 from django import forms
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.middleware.csrf import rotate_token
 from django.shortcuts import redirect, render
 from django.utils.http import url_has_allowed_host_and_scheme
-from django.views.decorators.cache import never_cache
-from django.views.decorators.debug import sensitive_post_parameters
-from django.views.decorators.http import require_http_methods
 
 from accounts import navigation, sessions, signin
 from accounts.actor import Actor
-from accounts.errors import Refusal
+from accounts.errors import CodeRequired
 from accounts.mirror import find
 from accounts.models import Session, Tenant
-from accounts.pages import action, page
+from accounts.pages import action, form_page, page, public_page
+from accounts.views.forms import code_field, email_field, password_field
 from accounts.visitors import Visitor
+
+SECONDS_FOR_CODE = 300
 
 
 class LoginForm(forms.Form):
-    email = forms.CharField(
-        max_length=254,
-        widget=forms.EmailInput(attrs={"autofocus": True, "autocomplete": "username"}),
-    )
-    password = forms.CharField(
-        max_length=1000,
-        strip=False,
-        widget=forms.PasswordInput(attrs={"autocomplete": "current-password"}),
-    )
+    email = email_field()
+    password = password_field()
 
 
-@transaction.non_atomic_requests
-@never_cache
-@sensitive_post_parameters()
-@require_http_methods(["GET", "HEAD", "POST"])
+class CodeForm(forms.Form):
+    code = code_field()
+
+
+@public_page
 def login(request: HttpRequest) -> HttpResponse:
-    form = LoginForm(request.POST or None)
-    if form.is_valid():
+    def enter(email: str, password: str | None, code: str = "") -> HttpResponse:
+        kind, visitor = Session.Kind.BROWSER, Visitor.of(request)
         try:
             session = signin.sign_in(
-                **form.cleaned_data, kind=Session.Kind.BROWSER, visitor=Visitor.of(request)
+                email=email, password=password, code=code, kind=kind, visitor=visitor
             )
-        except Refusal as refusal:
-            form.add_error(None, refusal.message)
-        else:
-            remember(request, session)
-            return redirect(_destination(request))
-    return render(request, "accounts/login.html", {"form": form})
+        except CodeRequired:
+            # The cookie is signed, so it can vouch that the password was right.
+            request.session["awaiting_code"] = [email, time.time() + SECONDS_FOR_CODE]
+            return render(request, "accounts/code.html", {"form": CodeForm()})
+        remember(request, session)
+        return redirect(_destination(request))
+
+    email, deadline = request.session.get("awaiting_code", ["", 0])
+    if "code" in request.POST and time.time() < deadline:
+        return form_page(
+            request, "accounts/code.html", CodeForm(request.POST), partial(enter, email, None)
+        )
+    form = LoginForm(request.POST if "email" in request.POST else None)
+    return form_page(request, "accounts/login.html", form, enter)
 
 
 def remember(request: HttpRequest, session: Session) -> None:
@@ -78,4 +82,4 @@ def switch_tenant(request: HttpRequest, actor: Actor) -> HttpResponse:
 def home(request: HttpRequest, actor: Actor) -> HttpResponse:
     if sections := navigation.sections_for(actor):
         return redirect(sections[0].path)
-    return render(request, "accounts/home.html")
+    return redirect("welcome")

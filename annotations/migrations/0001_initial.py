@@ -115,6 +115,12 @@ class Migration(migrations.Migration):
                         max_length=20,
                     ),
                 ),
+                (
+                    "active_at",
+                    models.DateTimeField(
+                        default=django.utils.timezone.now, verbose_name="last worked on"
+                    ),
+                ),
                 ("lease_expires_at", models.DateTimeField()),
                 ("sent_back", models.BooleanField(default=False)),
                 (

@@ -1,5 +1,6 @@
 from django.db import models
 from django.db.models import Q
+from django.utils import timezone
 
 from accounts.models import User
 from accounts.rls import CALLER, Policy, Trigger, all_of, any_of, holds, is_caller
@@ -38,6 +39,7 @@ class Assignment(PartModel):
 
     annotator = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
     state = models.CharField(max_length=20, choices=State, default=State.OPEN)
+    active_at = models.DateTimeField("last worked on", default=timezone.now)
     lease_expires_at = models.DateTimeField()
     sent_back = models.BooleanField(default=False)
     reason = models.TextField(blank=True, help_text="Why it was handed back, or sent back.")

@@ -41,8 +41,8 @@ CREATE OR REPLACE FUNCTION open_assignment(p_part uuid, p_workspace uuid, p_anno
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
     INSERT INTO annotations_assignment
-        (id, created_at, workspace_id, part_id, annotator_id, state, lease_expires_at, sent_back, reason)
-    VALUES (new_id(), now(), p_workspace, p_part, p_annotator, 'open', lease_end(p_workspace), false, '');
+        (id, created_at, workspace_id, part_id, annotator_id, state, active_at, lease_expires_at, sent_back, reason)
+    VALUES (new_id(), now(), p_workspace, p_part, p_annotator, 'open', now(), lease_end(p_workspace), false, '');
     UPDATE datasets_part SET status = 'in-progress' WHERE id = p_part;
 END $$;
 
@@ -51,6 +51,19 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     PERFORM end_assignment(NEW.id, 'superseded');
     RETURN NULL;
+END $$;
+
+-- For what happens to a part as a consequence, and not because the caller asked for it.
+CREATE OR REPLACE FUNCTION record_system_event(p_action text, p_part uuid, p_details jsonb) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    INSERT INTO accounts_auditevent (
+        id, created_at, tenant_id, workspace_id, actor_name, credential, action,
+        target_type, target_id, target_name, details
+    )
+    SELECT new_id(), now(), w.tenant_id, w.id, 'system', '', p_action, 'part', p.id, p.name, p_details
+    FROM datasets_part p JOIN accounts_workspace w ON w.id = p.workspace_id
+    WHERE p.id = p_part;
 END $$;
 
 -- Returns idle claims to the queue, in these workspaces or (NULL) in all. Drafts stay.
@@ -72,14 +85,7 @@ BEGIN
         WHERE id = idle.id AND state = 'open' AND lease_expires_at < now();
         CONTINUE WHEN NOT FOUND;
         PERFORM put_back(idle.part_id);
-        INSERT INTO accounts_auditevent (
-            id, created_at, tenant_id, workspace_id, actor_name, credential, action,
-            target_type, target_id, target_name, details
-        )
-        SELECT new_id(), now(), w.tenant_id, w.id, 'system', '', 'part.lease_expired',
-               'part', p.id, p.name, jsonb_build_object('annotator', idle.annotator_id)
-        FROM datasets_part p JOIN accounts_workspace w ON w.id = p.workspace_id
-        WHERE p.id = idle.part_id;
+        PERFORM record_system_event('part.lease_expired', idle.part_id, jsonb_build_object('old', idle.annotator_id));
         expired := expired + 1;
     END LOOP;
     RETURN expired;
@@ -88,7 +94,7 @@ END $$;
 CREATE OR REPLACE FUNCTION renew_lease(p_part uuid) RETURNS boolean
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    UPDATE annotations_assignment SET lease_expires_at = lease_end(workspace_id)
+    UPDATE annotations_assignment SET active_at = now(), lease_expires_at = lease_end(workspace_id)
     WHERE part_id = p_part AND annotator_id = (SELECT caller_id()) AND state = 'open'
       AND workspace_id = ANY((SELECT workspaces_with('queue.own.claim'))::uuid[]);
     RETURN FOUND;
@@ -199,6 +205,28 @@ BEGIN
     RETURN previous;
 END $$;
 
-GRANT EXECUTE ON FUNCTION claim_next_part, renew_lease, release_part, assign_part
+-- Returns to the queue the open parts of someone who may no longer annotate where they are.
+-- It takes nothing from anyone who may, so any caller may run it.
+CREATE OR REPLACE FUNCTION release_unbacked_claims(p_user uuid) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    orphan uuid;
+BEGIN
+    PERFORM lock_annotator(p_user);
+    FOR orphan IN
+        SELECT part_id FROM annotations_assignment
+        WHERE annotator_id = p_user AND state = 'open' AND NOT user_holds(p_user, 'queue.own.claim', workspace_id)
+        ORDER BY part_id
+    LOOP
+        PERFORM FROM datasets_part WHERE id = orphan FOR NO KEY UPDATE;
+        UPDATE annotations_assignment SET state = 'unassigned', ended_at = now()
+        WHERE part_id = orphan AND annotator_id = p_user AND state = 'open';
+        CONTINUE WHEN NOT FOUND;
+        PERFORM put_back(orphan);
+        PERFORM record_system_event('part.unassigned', orphan, jsonb_build_object('old', p_user));
+    END LOOP;
+END $$;
+
+GRANT EXECUTE ON FUNCTION release_unbacked_claims, claim_next_part, renew_lease, release_part, assign_part
 TO partkeep_user, partkeep_service;
-GRANT EXECUTE ON FUNCTION expire_leases, end_assignment, put_back TO partkeep_service;
+GRANT EXECUTE ON FUNCTION expire_leases, end_assignment, put_back, record_system_event TO partkeep_service;

@@ -12,11 +12,25 @@ BEGIN
     );
 END $$;
 
+-- Applies the setting `review.policy`. The draw is random, so an annotator can't foresee it.
+CREATE OR REPLACE FUNCTION picked_for_review(p_workspace uuid) RETURNS boolean
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    policy jsonb := workspace_setting('review.policy', p_workspace);
+BEGIN
+    RETURN CASE policy ->> 'mode'
+        WHEN 'none' THEN false
+        WHEN 'sample' THEN random() * 100 < coalesce((policy -> 'percent')::float, 20)
+        ELSE true
+    END;
+END $$;
+
 CREATE OR REPLACE FUNCTION submit_labels(p_part uuid, p_blob_hash text, p_labels smallint[])
 RETURNS TABLE (version uuid, is_new boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     caller uuid := caller_id();
+    is_first_pass boolean;
     part datasets_part;
     latest annotations_annotation;
 BEGIN
@@ -24,7 +38,8 @@ BEGIN
     SELECT * INTO part FROM datasets_part WHERE id = p_part;
 
     UPDATE annotations_assignment SET state = 'submitted'
-    WHERE part_id = p_part AND annotator_id = caller AND state = 'open';
+    WHERE part_id = p_part AND annotator_id = caller AND state = 'open'
+    RETURNING NOT sent_back INTO is_first_pass;
     IF NOT FOUND THEN
         SELECT * INTO latest FROM annotations_annotation WHERE id = (SELECT latest_version(p_part));
         IF latest.kind = 'submission' AND latest.author_id = caller AND latest.labels = p_labels
@@ -67,7 +82,14 @@ BEGIN
     );
     DELETE FROM annotations_annotation
     WHERE part_id = p_part AND author_id = caller AND kind = 'draft' AND blob_hash = part.blob_hash;
-    UPDATE datasets_part SET status = 'in-review' WHERE id = p_part;
+    -- Work that was sent back, or that would replace approved labels, always gets a reviewer.
+    IF is_first_pass AND part.canonical_id IS NULL AND NOT picked_for_review(part.workspace_id) THEN
+        PERFORM end_assignment(p_part, 'approved');
+        PERFORM promote_labels(p_part, p_labels, NULL);
+        PERFORM record_system_event('part.approved', p_part, jsonb_build_object('version', version, 'by', 'review.policy'));
+    ELSE
+        UPDATE datasets_part SET status = 'in-review' WHERE id = p_part;
+    END IF;
     RETURN NEXT;
 END $$;
 
@@ -78,6 +100,8 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     current_status text;
 BEGIN
+    -- A rejection reopens the assignment, and must not slip past its annotator's offboarding.
+    PERFORM lock_annotator(annotator_id) FROM annotations_assignment WHERE part_id = p_part AND state = 'submitted';
     PERFORM lock_part(p_part, 'annotations.team.review');
     SELECT status INTO current_status FROM datasets_part WHERE id = p_part;
     IF current_status <> 'in-review' THEN
@@ -110,7 +134,8 @@ BEGIN
 
     -- Work sent back to someone who has left would never be finished.
     UPDATE annotations_assignment
-    SET state = 'open', sent_back = true, reason = p_comment, lease_expires_at = lease_end(workspace_id)
+    SET state = 'open', sent_back = true, reason = p_comment, active_at = now(),
+        lease_expires_at = lease_end(workspace_id)
     WHERE part_id = p_part AND state = 'submitted' AND user_holds(annotator_id, 'queue.own.claim', workspace_id);
     IF FOUND THEN
         UPDATE datasets_part SET status = 'in-progress' WHERE id = p_part;

@@ -53,6 +53,7 @@ def label(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     draft = labelling.own_draft(actor, part)
     labels, origin = (draft.labels, "your draft") if draft else _starting_point(actor, part)
     viewer = viewer_data(
+        actor,
         part,
         labels,
         mode="label",

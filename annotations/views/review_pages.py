@@ -68,6 +68,7 @@ def review_part(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         return redirect(part)
     pre_label = labelling.versions(actor, part).filter(kind=Kind.PRE_LABEL).first()
     viewer = viewer_data(
+        actor,
         part,
         submission.labels,
         mode="review",

@@ -2,11 +2,16 @@ from typing import Any
 
 from django.db.backends.postgresql import base
 
+from accounts.rls.functions import raise_refusals
 from accounts.rls.names import OWNER_ALIAS, SCHEMA
 from config.database import embedded
 
 
 class DatabaseWrapper(base.DatabaseWrapper):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.execute_wrappers.append(raise_refusals)
+
     def get_connection_params(self) -> dict[str, Any]:
         params = super().get_connection_params()
         if home := self.settings_dict.get("EMBEDDED"):

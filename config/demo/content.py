@@ -5,7 +5,7 @@ import io
 import random
 from collections.abc import Iterable
 
-from accounts import onboarding, passwords, tenancy
+from accounts import onboarding, tenancy
 from accounts.actor import Actor
 from accounts.models import Tenant
 from accounts.rls import acting_as
@@ -74,8 +74,10 @@ def load(system: Actor) -> None:
 
 def _onboard(login: demo.Login, system: Actor) -> Actor:
     inside = Actor.system(Tenant.objects.get(slug=login.tenant), system.credential)
-    user = onboarding.onboard(actor=inside, email=login.email, role=login.role).user
-    passwords.store(user.pk, demo.saved_passwords()[login.email])
+    password = demo.saved_passwords()[login.email]
+    user = onboarding.onboard(
+        actor=inside, email=login.email, role=login.role, password=password
+    ).user
     actor = Actor.load(user.pk, login.tenant, credential=system.credential)
     assert actor
     return actor

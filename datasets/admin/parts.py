@@ -7,7 +7,7 @@ from django.utils.html import format_html
 
 from accounts.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
-from datasets import parts
+from datasets import parts, readers
 from datasets.models import Blob, CanonicalLabels, LabelImport, Part, PartTag
 
 
@@ -30,6 +30,11 @@ class PartAdmin(ScopedAdmin[Part]):
     hidden_fields = ["project_slug", "label_set", "blob_hash", "canonical"]
     readonly_fields = ["viewer"]
     deletable = True
+    change_form_template = "admin/part.html"
+
+    def extra_context(self, actor: Actor, row: Part) -> dict[str, Any]:
+        fetches = readers.fetches(actor).filter(target_id=row.pk).order_by("-id")
+        return {"readers": readers.readers(actor, row), "fetches": fetches[:50]}
 
     def viewer(self, part: Part) -> str:
         return format_html('<a href="{}">Open in 3D</a>', part.get_absolute_url())

@@ -27,6 +27,7 @@ class ProjectAdmin(ScopedAdmin[Project]):
     list_filter = [("workspace", ScopedFilter)]
     search_fields = ["slug", "name"]
     ordering = ["slug"]
+    add_form = NewProjectForm
     add_fields = ["name", "slug", "workspace", "labels"]
     edit_fields = ["name"]
     hidden_fields = ["tenant"]
@@ -37,14 +38,12 @@ class ProjectAdmin(ScopedAdmin[Project]):
         return format_html('<a href="{}">Open</a>', url)
 
     def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
-        if obj is not None:
-            return super().get_form(request, obj, *args, **kwargs)
-        form = super().get_form(request, obj, *args, **{**kwargs, "form": NewProjectForm})
-        own = visible(actor_of(request), LabelSet).values_list("name", flat=True)
-        choices = [(name, name) for name in dict.fromkeys([*label_sets.BUILT_IN, *own])]
-        # The declared field is shared by every request, so this form gets a copy.
-        field = form.base_fields["labels"] = copy.deepcopy(form.base_fields["labels"])
-        field.choices = choices
+        form = super().get_form(request, obj, *args, **kwargs)
+        if obj is None:
+            own = visible(actor_of(request), LabelSet).values_list("name", flat=True)
+            # The declared field is shared by every request, so this form gets a copy.
+            field = form.base_fields["labels"] = copy.deepcopy(form.base_fields["labels"])
+            field.choices = [(name, name) for name in dict.fromkeys([*label_sets.BUILT_IN, *own])]
         return form
 
     def create(self, actor: Actor, values: dict[str, Any]) -> Project:

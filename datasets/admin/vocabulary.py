@@ -22,6 +22,7 @@ class LabelSetAdmin(ScopedAdmin[LabelSet]):
     list_display = ["name", "workspace", "its_classes"]
     list_filter = [("workspace", ScopedFilter)]
     search_fields = ["name"]
+    add_form = NewLabelSetForm
     add_fields = ["name", "workspace", "class_names"]
     readonly_fields = ["its_classes"]
 
@@ -30,11 +31,6 @@ class LabelSetAdmin(ScopedAdmin[LabelSet]):
         query = {"label_set__id__exact": label_set.pk}
         url = reverse("admin:datasets_labelclass_changelist", query=query)
         return format_html('<a href="{}">Edit the classes</a>', url)
-
-    def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
-        if obj is None:
-            kwargs["form"] = NewLabelSetForm
-        return super().get_form(request, obj, *args, **kwargs)
 
     def create(self, actor: Actor, values: dict[str, Any]) -> LabelSet:
         classes = [line.strip() for line in values.pop("class_names").splitlines() if line.strip()]

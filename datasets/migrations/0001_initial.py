@@ -791,7 +791,7 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="blob",
             constraint=accounts.rls.Reference(
-                actions="ON DELETE RESTRICT",
+                actions="ON DELETE CASCADE",
                 columns=("workspace_id", "tenant_id"),
                 name="blob_workspace_in_scope",
                 table="accounts_workspace",
@@ -830,6 +830,16 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="labelset",
             constraint=models.UniqueConstraint(fields=("id", "workspace"), name="label_set_scope"),
+        ),
+        migrations.AddConstraint(
+            model_name="labelset",
+            constraint=accounts.rls.Reference(
+                actions="ON DELETE CASCADE",
+                columns=("workspace_id",),
+                name="labelset_goes_with_workspace",
+                table="accounts_workspace",
+                targets=("id",),
+            ),
         ),
         migrations.AddConstraint(
             model_name="labelset",
@@ -1426,6 +1436,16 @@ class Migration(migrations.Migration):
             model_name="tagdefinition",
             constraint=models.UniqueConstraint(
                 fields=("workspace", "key"), name="tag_defined_once"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="tagdefinition",
+            constraint=accounts.rls.Reference(
+                actions="ON DELETE CASCADE",
+                columns=("workspace_id",),
+                name="tagdefinition_goes_with_workspace",
+                table="accounts_workspace",
+                targets=("id",),
             ),
         ),
         migrations.AddConstraint(

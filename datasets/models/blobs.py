@@ -33,9 +33,7 @@ class Blob(WorkspaceModel):
             models.UniqueConstraint(fields=["workspace", "sha256"], name="blob_stored_once"),
             models.UniqueConstraint(fields=["id", "workspace", "sha256"], name="blob_scope"),
             models.CheckConstraint(condition=Q(sha256__regex="^[0-9a-f]{64}$"), name="blob_hash"),
-            Reference.to(
-                "accounts_workspace", "workspace", within="tenant_id", on_delete="RESTRICT"
-            ),
+            Reference.to("accounts_workspace", "workspace", within="tenant_id"),
             Policy.read(
                 any_of(
                     holds("parts.team.read"),

@@ -21,6 +21,7 @@ class LabelSet(WorkspaceModel):
         constraints = [
             models.UniqueConstraint(fields=["workspace", "name"], name="label_set_name"),
             models.UniqueConstraint(fields=["id", "workspace"], name="label_set_scope"),
+            Reference.to_workspace(),
             Policy.read(READS),
             Policy.write(EDITS, columns=["name"]),
             Policy.service(),

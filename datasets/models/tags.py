@@ -2,7 +2,7 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
 from accounts.models import WorkspaceModel
-from accounts.rls import Policy, any_of, holds
+from accounts.rls import Policy, Reference, any_of, holds
 from datasets.models.parts import OF_PART, PartModel, may, part_where
 from datasets.names import validate_word
 
@@ -32,6 +32,7 @@ class TagDefinition(WorkspaceModel):
         ordering = ["key"]
         constraints = [
             models.UniqueConstraint(fields=["workspace", "key"], name="tag_defined_once"),
+            Reference.to_workspace(),
             Policy.read(holds("labels.team.read")),
             Policy.write(
                 holds("labels.team.update"), columns=["type", "allowed_values", "description"]

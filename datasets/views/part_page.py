@@ -45,7 +45,7 @@ def part_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "tag_suggestions": editable and tagging.suggestions(actor, [part.workspace_id]),
         "panels": panels,
         "caption": caption,
-        "viewer": part.face_count and viewer_data(part, labels),
+        "viewer": part.face_count and viewer_data(actor, part, labels),
         "can_edit": editable,
         "can_delete": allowed(actor, "delete", part),
     }

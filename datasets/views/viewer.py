@@ -3,16 +3,32 @@
 from collections.abc import Sequence
 from typing import Any
 
+from accounts import configuration
+from accounts.actor import Actor
+from accounts.models.settings import Tier
 from datasets.labels import Classes
 from datasets.models import Part
 
+PREFERENCES = configuration.declare(
+    configuration.Key(
+        "viewer.preferences",
+        "Whether the 3D viewer draws the edges of faces, and shows its line of hints.",
+        default={"edges": True, "hints": True},
+        schema=configuration.object_of(edges={"type": "boolean"}, hints={"type": "boolean"}),
+        tiers=list(Tier),
+    )
+)
 
-def viewer_data(part: Part, labels: Sequence[int | None] | None, **more: Any) -> dict[str, Any]:
+
+def viewer_data(
+    actor: Actor, part: Part, labels: Sequence[int | None] | None, **more: Any
+) -> dict[str, Any]:
     return {
         "api": f"/api/parts/{part.pk}",
         "blobHash": part.blob_hash,
         "classes": Classes.of(part.label_set_id).all,
         "labels": labels or [None] * (part.face_count or 0),
         "mode": "view",
+        "preferences": configuration.value_of(PREFERENCES, actor, part.workspace_id),
         **more,
     }

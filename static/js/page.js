@@ -9,3 +9,12 @@ document.addEventListener("click", ({ target }) => {
   if (opener) document.getElementById(opener.dataset.opens).showModal();
   target.closest("[data-closes]")?.closest("dialog").close();
 });
+
+document.addEventListener("click", async ({ target }) => {
+  if (!target.matches("[data-copies]")) return;
+  const source = document.getElementById(target.dataset.copies);
+  // Without HTTPS there is no clipboard to write to, and the selection is ready for Ctrl+C.
+  getSelection().selectAllChildren(source);
+  const copied = await navigator.clipboard?.writeText(source.textContent.trim()).then(() => true, () => false);
+  target.textContent = copied ? "Copied" : "Press Ctrl+C";
+});

@@ -7,6 +7,7 @@ import { explain, onKey } from "./viewer/keys.js";
 import { enableLabelling } from "./viewer/labelling.js";
 import { loadGeometry } from "./viewer/mesh.js";
 import { showPalette } from "./viewer/palette.js";
+import { applyPreferences } from "./viewer/preferences.js";
 import { showError, showProblem } from "./viewer/problems.js";
 import { enableReviewing } from "./viewer/reviewing.js";
 import { showStage } from "./viewer/stage.js";
@@ -28,6 +29,7 @@ try {
   try {
     const scene = showStage(state, geometry);
     onKey("v", "Show the whole part again", () => scene.lookFrom());
+    applyPreferences(data.preferences, scene);
   } catch (error) {
     console.error(error);
     showProblem("This browser can't draw in 3D (it needs WebGL 2). The face list still works.");

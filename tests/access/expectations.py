@@ -29,6 +29,8 @@ TENANT_WIDE = "a tenant-wide role in the row's tenant"
 IN_TENANT = "any role in the row's tenant"
 ANYWHERE = "any role at all"
 
+REVOKE = {"revoked_at": timezone.now()}
+
 
 @dataclass
 class Case:
@@ -151,7 +153,8 @@ EXPECTATIONS = {
              counts=ANYWHERE),
     ],
     accounts.Password: [
-        Case("mine", lambda p, me: accounts.Password(user=me), read=EVERYONE, counts=ANYWHERE),
+        Case("mine", lambda p, me: accounts.Password(user=me), read=EVERYONE, update=EVERYONE,
+             counts=ANYWHERE),
         Case("a colleague's", lambda p, me: accounts.Password(user=someone(p))),
     ],
     accounts.Session: [
@@ -159,6 +162,32 @@ EXPECTATIONS = {
              counts=ANYWHERE, change={"ended_at": timezone.now()}),
         Case("a colleague's", lambda p, me: make.Session.build(user=someone(p)),
              change={"ended_at": timezone.now()}),
+    ],
+    accounts.Authenticator: [
+        Case("mine", lambda p, me: accounts.Authenticator(user=me, last_step=0), read=EVERYONE,
+             write=EVERYONE, counts=ANYWHERE),
+        Case("a colleague's", lambda p, me: accounts.Authenticator(user=someone(p), last_step=0)),
+    ],
+    accounts.ApiKey: [
+        Case("mine", lambda p, me: make.ApiKey.build(tenant=p.tenant, user=me), read=EVERYONE,
+             create=READERS, update=EVERYONE, counts=IN_TENANT, change=REVOKE),
+        Case("a colleague's", lambda p, me: make.ApiKey.build(tenant=p.tenant, user=someone(p)),
+             read=ADMINS, update=ADMINS, counts=TENANT_WIDE, change=REVOKE),
+    ],
+    accounts.Invitation: [
+        Case("mine, to a workspace",
+             lambda p, me: make.Invitation.build(tenant=p.tenant, workspace=p.workspace, invited_by=me),
+             read=ADMINS, create=ADMINS, update=ADMINS, change=REVOKE),
+        Case("another's, to the tenant",
+             lambda p, me: make.Invitation.build(tenant=p.tenant, invited_by=someone(p)),
+             read=ADMINS, update=ADMINS, counts=TENANT_WIDE, change=REVOKE),
+        Case("mine, to run the platform",
+             lambda p, me: make.Invitation.build(tenant=p.tenant, invited_by=me, role_id="platform_admin"),
+             read=ADMINS, create=PLATFORM, update=ADMINS, counts=TENANT_WIDE, change=REVOKE),
+    ],
+    accounts.RateCounter: [
+        Case("any", lambda p, me: accounts.RateCounter(key="test", count=1, resets_at=timezone.now()),
+             read=PLATFORM, delete=PLATFORM, counts=ANYWHERE),
     ],
     accounts.AuditEvent: [
         Case("in a workspace", lambda p, me: event(p, workspace=p.workspace, actor=someone(p)),

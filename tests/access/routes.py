@@ -34,6 +34,9 @@ class Scene:
         accounts.AuditEvent.objects.create(
             **inside, action="part.pushed", target_name=self.part.name
         )
+        self.key = make.ApiKey(tenant=world.tenant, user=self.person)
+        self.invitation = make.Invitation(**inside, user=self.person)
+        accounts.Authenticator.objects.create(user=self.person, last_step=0)
         TagDefinition.objects.create(workspace=world.workspace, key="secret-finish")
 
     def rows(self, model):
@@ -65,6 +68,9 @@ class Scene:
         file = {"files": [{"part_id": "new", "sha256": self.part.blob_hash, "size": 1000}]}
         annotator = {"annotator": self.world.local["annotator"].pk}
 
+        person, members = self.person.pk, f"/api/workspaces/{workspace}/members"
+        newcomer = {"email": "new@example.com", "role": "viewer", "workspace": workspace}
+
         def get(path, **query):
             return "GET", f"{path}?{urlencode(query)}", None
 
@@ -72,6 +78,28 @@ class Scene:
             "": [get("/")],
             "api/me": [get("/api/me")],
             "tenant": [("POST", "/tenant", {"tenant": self.world.tenant.slug})],
+            "welcome": [get("/welcome")],
+            "account": [get("/account")],
+            "account/sessions/<uuid:id>/end": [("POST", f"/account/sessions/{self.session.pk}/end", {})],
+            "account/keys": [get("/account/keys")],
+            "account/keys/<uuid:id>/revoke": [("POST", f"/account/keys/{self.key.pk}/revoke", {})],
+            "api/auth/invite": [("POST", "/api/auth/invite", {**newcomer, "tenantId": str(self.world.tenant.pk)})],
+            "api/me/sessions": [get("/api/me/sessions")],
+            "api/me/sessions/<uuid:id>": [("DELETE", f"/api/me/sessions/{self.session.pk}", None)],
+            "api/invitations": [get("/api/invitations")],
+            "api/invitations/<uuid:id>": [("DELETE", f"/api/invitations/{self.invitation.pk}", None)],
+            "api/users": [get("/api/users")],
+            "api/users/<str:id>/role": [("PUT", f"/api/users/{person}/role", {"role": "guest", "workspace": workspace})],
+            "api/users/<uuid:id>/offboarding": [(method, f"/api/users/{person}/offboarding", None) for method in ("GET", "PUT", "DELETE")],
+            "api/workspaces": [get("/api/workspaces")],
+            "api/workspaces/<str:workspace>": [(method, f"/api/workspaces/{workspace}", {"name": "x"}) for method in ("PATCH", "DELETE")],
+            "api/workspaces/<str:workspace>/members": [get(members), ("POST", members, newcomer)],
+            "api/workspaces/<str:workspace>/members/<uuid:id>": [(method, f"{members}/{person}", {"role": "guest"}) for method in ("PUT", "DELETE")],
+            "api/api-keys": [get("/api/api-keys")],
+            "api/api-keys/<uuid:id>": [("DELETE", f"/api/api-keys/{self.key.pk}", None)],
+            "api/settings": [get("/api/settings", workspace=workspace)],
+            "api/settings/<str:key>": [("PUT", "/api/settings/queue.lease_hours", {"tier": "workspace", "workspace": workspace, "value": 1})],
+            "api/audit": [get("/api/audit"), get("/api/audit", format="csv")],
             "parts": [get("/parts"), get("/parts", project=self.project.slug)],
             "parts/<uuid:id>": [get(f"/parts/{self.part.pk}")],
             "parts/<uuid:id>/file": [get(f"/parts/{self.part.pk}/file")],
@@ -136,11 +164,14 @@ class Scene:
             ],
             "functions/v1/claim-next-part": [("POST", "/functions/v1/claim-next-part", None)],
             "functions/v1/dataset-url": [get("/functions/v1/dataset-url", part_id=self.part.name)],
-            "admin/": [get(path) for path in self.admin_paths()],
+            "admin/": [("GET", path, None) for path in self.admin_paths()],
         }  # fmt: skip
 
     def admin_paths(self):
-        yield "/admin/"
+        yield from ("/admin/", "/admin/accounts/user/import/")
+        yield f"/admin/accounts/user/offboard/?user={self.person.pk}"
+        for field in ("user", "workspace"):
+            yield f"/admin/autocomplete/?app_label=accounts&model_name=membership&field_name={field}"
         for model in admin.site._registry:
             base = f"/admin/{model._meta.app_label}/{model._meta.model_name}/"
             yield from (base, f"{base}add/")
@@ -152,6 +183,12 @@ class Scene:
 WITHOUT_ROWS = {
     "login",
     "logout",
+    "invitation/<str:secret>",
+    "reset",
+    "reset/<str:secret>",
+    "account/name",
+    "account/password",
+    "account/two-factor",
     "admin",
     "healthz",
     "api/schema",

@@ -9,7 +9,7 @@ from psycopg import errors
 
 from accounts.actor import Actor
 from accounts.models import Grant, Permission, Role
-from accounts.rls import acting_as, anonymous_access
+from accounts.rls import acting_as, anonymous_access, call
 from accounts.rls.principal import NOBODY, assume
 from tests.support import factories, shared
 from tests.support.clients import sql_as
@@ -116,9 +116,9 @@ def test_a_contributor_cannot_approve_their_own_part(world):
     "labels", ["{0,1}", "{0,1,2,0}", "{0,1,99}", "{0,1,NULL}", "{{0,1,2}}", None]
 )
 def test_the_database_checks_a_submission_too(annotator, part, labels):
-    call = "SELECT submit_labels(%s, %s, %s::smallint[])"
-    assert sql_as(annotator, call, part.pk, part.blob_hash, "{0,1,2}") == 1
-    assert refusal(sql_as(annotator, call, part.pk, part.blob_hash, labels)) == "PK400"
+    submit = "SELECT submit_labels(%s, %s, %s::smallint[])"
+    assert sql_as(annotator, submit, part.pk, part.blob_hash, "{0,1,2}") == 1
+    assert refusal(sql_as(annotator, submit, part.pk, part.blob_hash, labels)) == "PK400"
 
 
 def test_naming_another_tenant_as_active_opens_nothing(world, part):
@@ -132,8 +132,8 @@ def test_naming_another_tenant_as_active_opens_nothing(world, part):
             if column in columns:
                 query = f"SELECT FROM {model._meta.db_table} WHERE {column} = %s"
                 assert sql_as(intruder, query, value) == 0, model
-    for call in ("release_part(%s, 'x')", "assign_part(%s, NULL)", "begin_review(%s, NULL)"):
-        assert refusal(sql_as(intruder, f"SELECT {call}", part.pk)) == "PK403"
+    for function in ("release_part(%s, 'x')", "assign_part(%s, NULL)", "begin_review(%s, NULL)"):
+        assert refusal(sql_as(intruder, f"SELECT {function}", part.pk)) == "PK403"
     assert sql_as(intruder, "SELECT FROM workspace_people(%s)", [world.workspace.pk]) == 0
 
 
@@ -151,10 +151,30 @@ def test_a_row_cannot_point_into_another_tenant(world, part):
     assert refusal(borrowed) == "PK404"
 
 
-def test_no_caller_reads_a_hash_or_a_digest(world):
+def test_no_caller_reads_a_digest(world):
     platform = world.actor(world.platform)
-    assert isinstance(sql_as(platform, "SELECT hash FROM accounts_password"), DENIED)
-    assert isinstance(sql_as(platform, "SELECT refresh_digest FROM accounts_session"), DENIED)
+    columns = {"session": "refresh_digest", "apikey": "digest", "invitation": "digest"}
+    for table, column in columns.items():
+        assert isinstance(sql_as(platform, f"SELECT {column} FROM accounts_{table}"), DENIED)
+
+
+def test_the_database_caps_what_an_admin_grants(world):
+    admin, target = world.actor(world.admin), world.member("viewer")
+    promote = "UPDATE accounts_membership SET role_id = %s WHERE user_id = %s"
+    assert sql_as(admin, promote, "workspace_admin", target.pk) == 1
+    assert isinstance(sql_as(admin, promote, "platform_admin", target.pk), DENIED)
+    assert sql_as(world.actor(world.local["admin"]), promote, "guest", target.pk) == 0
+    for function in ("set_platform_admin", "set_user_active"):
+        assert refusal(sql_as(admin, f"SELECT {function}(%s, true)", target.pk)) == "PK403"
+
+
+def test_the_functions_that_anyone_may_run_take_nothing_from_the_entitled(world, part):
+    key = factories.ApiKey(tenant=world.tenant, user=world.annotator)
+    with acting_as(world.actor(world.outsider)):
+        call("revoke_unbacked_credentials", world.annotator.pk)
+        call("release_unbacked_claims", world.annotator.pk)
+    key.refresh_from_db(), part.refresh_from_db()
+    assert (key.state, part.status) == ("active", "in-progress")
 
 
 @pytest.mark.parametrize("access", [anonymous_access, lambda: assume(NOBODY)])
@@ -185,7 +205,10 @@ def test_service_access_is_used_only_where_there_is_no_caller():
         if re.search(r"\bservice_access\(|Principal\(SERVICE", path.read_text())
     }
     assert users == {
+        "accounts/authentication.py",
         "accounts/jobs.py",
+        "accounts/joining.py",
+        "accounts/resets.py",
         "accounts/management/base.py",
         "accounts/rls/principal.py",
         "accounts/signin.py",

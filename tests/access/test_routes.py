@@ -87,10 +87,12 @@ def test_the_tenants_own_admin_does_reach_the_scene(world, scene):
     }
     for_annotators = {"queue", "queue/next", "queue/<uuid:id>/hand-back"}
     for_annotators |= {"api/parts/<uuid:id>/release", "functions/v1/claim-next-part"}
-    nothing_to_show = {"", "api/me", "tenant", "api/parts/count"}
+    personal = {route for route in scene.requests() if "sessions" in route}
+    personal |= {"account", "account/keys", "welcome", "api/me"}
+    nothing_to_show = {"", "tenant", "api/parts/count", "api/settings"}
     nothing_to_show |= {"api/projects/<slug:project>/uploads"}
     nothing_to_show |= {"api/projects/<slug:project>/snapshots/<str:name>/diff/<str:other>"}
-    assert unreached == for_annotators | nothing_to_show
+    assert unreached == for_annotators | personal | nothing_to_show
 
 
 @pytest.mark.parametrize("removed", [None, "without_python", "without_policies"])

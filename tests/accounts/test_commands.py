@@ -1,21 +1,9 @@
-import io
-
 import pytest
-from django.core.management import CommandError, call_command
+from django.core.management import CommandError
 
 from accounts.models import Membership, User, Workspace
 from tests.support.clients import Api, ok
 from tests.support.world import PASSWORD
-
-
-@pytest.fixture
-def manage(db, monkeypatch):
-    def run(*arguments, stdin=""):
-        monkeypatch.setattr("sys.stdin", io.StringIO(stdin))
-        call_command(*arguments, stdout=(printed := io.StringIO()))
-        return printed.getvalue()
-
-    return run
 
 
 def test_a_new_tenant_has_a_workspace_main(manage):

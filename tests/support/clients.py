@@ -8,6 +8,7 @@ from django.db import DatabaseError, connection, transaction
 from django.test import Client
 
 from accounts import tokens
+from accounts.errors import Refusal
 from accounts.rls import acting_as, service_access
 from accounts.rls.principal import NOBODY, assume
 from datasets import processing
@@ -62,6 +63,13 @@ class Api:
 
     def delete(self, path, **query):
         return self.send("DELETE", path, **query)
+
+    def with_key(self, *scopes, **more):
+        """A client that uses a new API key of this caller's."""
+        made = ok(self.post("/api/api-keys", {"name": "CI", "scopes": scopes, **more}), 201)
+        api = Api(secret=made["key"])
+        api.key = made
+        return api
 
     def results(self, path, **query):
         return ok(self.get(path, **query))["results"]
@@ -136,5 +144,5 @@ def sql_as(actor, statement, *arguments):
             cursor.execute(statement, arguments or None)
             transaction.set_rollback(True)
             return cursor.rowcount
-    except DatabaseError as error:
+    except (DatabaseError, Refusal) as error:
         return error.__cause__

@@ -64,6 +64,25 @@ class Session(DjangoModelFactory):
     expires_at = LazyFunction(tomorrow)
 
 
+class ApiKey(DjangoModelFactory):
+    class Meta:
+        model = accounts.ApiKey
+
+    name = unique("key")
+    prefix = unique("pkk")
+    scopes = ["read"]
+
+
+class Invitation(DjangoModelFactory):
+    class Meta:
+        model = accounts.Invitation
+
+    user = LazyFunction(User)
+    role_id = "viewer"
+    by_mail = False
+    expires_at = LazyFunction(tomorrow)
+
+
 def member(role, tenant, workspace=None, **fields):
     user = User(**fields)
     accounts.Membership.objects.create(user=user, tenant=tenant, workspace=workspace, role_id=role)

@@ -10,6 +10,7 @@ from django.conf import settings
 from django.core.management import BaseCommand, CommandError, CommandParser, call_command
 from django.db import OperationalError, connections
 
+from accounts import links
 from accounts.rls.names import OWNER_ALIAS
 from accounts.rls.safety import require_restricted_login
 from config import demo, preflight, supervisor
@@ -77,7 +78,8 @@ class Command(BaseCommand):
     def announce(self, listener: socket.socket, *, with_demo: bool) -> None:
         host, port = _reachable_address(listener)
         local_url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
-        self.stdout.write(f"Partkeep is running at {settings.PARTKEEP_URL or local_url}")
+        links.remember_local_url(local_url)
+        self.stdout.write(f"Partkeep is running at {links.site_url()}")
         if with_demo:
             self.stdout.write("\n" + demo.describe_logins() + "\n\n")
         self.stdout.write("Press Ctrl-C to stop it.")

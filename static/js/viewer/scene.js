@@ -20,10 +20,8 @@ export class PartScene {
     const surface = surfaceGeometry(mesh);
     const outlines = new BufferGeometry().setAttribute("position", surface.getAttribute("position"));
     outlines.setIndex(new BufferAttribute(mesh.outlines, 1));
-    this.scene = new Scene().add(
-      new Mesh(surface, this.materials.shaded),
-      new LineSegments(outlines, new LineBasicMaterial({ color: 0x1b222c })),
-    );
+    this.outlines = new LineSegments(outlines, new LineBasicMaterial({ color: 0x1b222c }));
+    this.scene = new Scene().add(new Mesh(surface, this.materials.shaded), this.outlines);
     this.pickingScene = new Scene().add(new Mesh(surface, this.materials.picking));
     this.pickingTarget = new WebGLRenderTarget(1, 1);
 
@@ -46,6 +44,11 @@ export class PartScene {
     this.camera.zoom = 1;
     this.camera.updateProjectionMatrix();
     this.controls.update();
+    this.redraw();
+  }
+
+  showOutlines(visible) {
+    this.outlines.visible = visible;
     this.redraw();
   }
 

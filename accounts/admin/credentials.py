@@ -1,0 +1,45 @@
+from django.contrib import admin, messages
+from django.db.models import QuerySet
+from django.http import HttpRequest
+
+from accounts import api_keys
+from accounts.admin.base import ScopedAdmin
+from accounts.models import ApiKey, Authenticator, Password, RateCounter, Session
+from accounts.pages import actor_of
+
+
+@admin.register(ApiKey)
+class ApiKeyAdmin(ScopedAdmin[ApiKey]):
+    list_display = ["name", "prefix", "user", "scopes", "state", "last_used_at", "expires_at"]
+    list_select_related = ["user"]
+    search_fields = ["name", "prefix", "user__email"]
+    actions = ["revoke"]
+
+    @admin.action(description="Revoke the selected keys")
+    def revoke(self, request: HttpRequest, selected: QuerySet[ApiKey]) -> None:
+        for key in selected:
+            api_keys.revoke_key(actor=actor_of(request), key=key)
+        messages.success(request, "The keys no longer work.")
+
+
+@admin.register(Session)
+class SessionAdmin(ScopedAdmin[Session]):
+    list_display = ["created_at", "kind", "address", "client", "last_seen_at", "ended_at"]
+    is_personal = True
+
+
+@admin.register(Password, Authenticator)
+class SecretAdmin(ScopedAdmin[Password]):
+    list_display = ["user", "created_at"]
+    is_personal = True
+
+
+@admin.register(RateCounter)
+class RateCounterAdmin(ScopedAdmin[RateCounter]):
+    list_display = ["key", "count", "resets_at"]
+    search_fields = ["key"]
+    ordering = ["-resets_at"]
+    deletable = True
+
+    def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
+        return super().get_model_perms(request) if actor_of(request).is_platform_admin else {}

@@ -1,0 +1,73 @@
+from typing import Any
+
+from django.contrib import admin, messages
+from django.db.models import QuerySet
+from django.http import HttpRequest
+
+from accounts import invitations, memberships
+from accounts.actor import Actor
+from accounts.admin.base import ScopedAdmin, ScopedFilter
+from accounts.models import Invitation, Membership, Role
+from accounts.models.invitations import still_open
+from accounts.models.roles import PLATFORM_ADMIN
+from accounts.pages import actor_of, reporting
+
+
+@admin.register(Membership)
+class MembershipAdmin(ScopedAdmin[Membership]):
+    list_display = ["user", "role", "workspace", "ending"]
+    list_select_related = ["user", "role", "workspace"]
+    list_filter = ["role", ("workspace", ScopedFilter), ("ended_at", admin.EmptyFieldListFilter)]
+    search_fields = ["user__email", "user__name"]
+    edit_fields = ["role"]
+    actions = ["remove_from_workspace"]
+
+    def has_change_permission(self, request: HttpRequest, obj: Membership | None = None) -> bool:
+        return not (obj and obj.ended_at) and super().has_change_permission(request, obj)
+
+    def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        roles = Role.objects.exclude(name=PLATFORM_ADMIN)
+        return super().formfield_for_foreignkey(db_field, request, queryset=roles, **kwargs)
+
+    def change(self, actor: Actor, row: Membership, form: Any) -> None:
+        memberships.change_role(
+            actor=actor, user_id=row.user_id, role=row.role_id, workspace=row.workspace
+        )
+
+    @admin.action(description="Remove from the workspace")
+    def remove_from_workspace(self, request: HttpRequest, selected: QuerySet[Membership]) -> None:
+        for held in selected.filter(ended_at=None):
+            if held.workspace is None:
+                messages.error(request, f"{held} is tenant-wide. Offboard them instead.")
+                continue
+            with reporting(request, f"Removed {held.user} from {held.workspace}."):
+                memberships.remove_member(
+                    actor=actor_of(request), user_id=held.user_id, workspace=held.workspace
+                )
+
+
+class OpenFilter(admin.SimpleListFilter):
+    title = parameter_name = "state"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("open", "Open")]
+
+    def queryset(
+        self, request: HttpRequest, queryset: QuerySet[Invitation]
+    ) -> QuerySet[Invitation]:
+        return queryset.filter(still_open()) if self.value() else queryset
+
+
+@admin.register(Invitation)
+class InvitationAdmin(ScopedAdmin[Invitation]):
+    list_display = ["user", "role", "workspace", "state", "invited_by", "expires_at"]
+    list_select_related = ["user", "role", "workspace", "invited_by"]
+    list_filter = [OpenFilter, ("workspace", ScopedFilter)]
+    search_fields = ["user__email"]
+    actions = ["revoke"]
+
+    @admin.action(description="Revoke the selected links")
+    def revoke(self, request: HttpRequest, selected: QuerySet[Invitation]) -> None:
+        for invitation in selected:
+            invitations.revoke(actor=actor_of(request), invitation=invitation)
+        messages.success(request, "The links no longer work. Add a person again to make a new one.")

@@ -1,0 +1,62 @@
+"""Offboarding in the admin: a preview, then the same report once it is done."""
+
+from collections.abc import Sequence
+from typing import Any
+from uuid import UUID
+
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.views.decorators.http import require_POST
+
+from accounts import offboarding
+from accounts.admin.base import ScopedAdmin
+from accounts.errors import Refusal
+from accounts.mirror import find
+from accounts.models import User
+from accounts.pages import actor_of, reporting
+from accounts.paging import uuid_from
+
+
+def offboard(admin: ScopedAdmin[Any], request: HttpRequest) -> HttpResponse:
+    actor, given = actor_of(request), request.POST or request.GET
+    everywhere = bool(given.get("everywhere"))
+    actor.require("users.admin.delete" if everywhere else "tenant.admin.manage", None)
+    users = [
+        find(actor, User, pk=uuid_from({"user": each}, "user")) for each in given.getlist("user")
+    ]
+    return report(admin, request, users, everywhere=everywhere, apply=request.method == "POST")
+
+
+def report(
+    admin: ScopedAdmin[Any],
+    request: HttpRequest,
+    users: Sequence[User],
+    *,
+    everywhere: bool,
+    apply: bool,
+) -> HttpResponse:
+    """All of them or none, so that the preview of several admins together tells the truth."""
+    actor, reports, problems = actor_of(request), [], []
+    with transaction.atomic():
+        for user in users:
+            try:
+                reports.append(offboarding.offboard(actor=actor, user=user, everywhere=everywhere))
+            except Refusal as refusal:
+                problems.append(f"{user.email}: {refusal.message}")
+        done = apply and not problems
+        transaction.set_rollback(not done)
+    who = users[0].email if len(users) == 1 else f"{len(users)} people"
+    where = "everywhere" if everywhere else f"from {actor.tenant.name}"
+    title = f"Offboarded {who} {where}" if done else f"Offboard {who} {where}?"
+    context = {"reports": reports, "problems": problems, "done": done, "everywhere": everywhere}
+    return admin.page(request, "admin/offboard.html", title, **context)
+
+
+@require_POST
+def reinstate(request: HttpRequest, id: UUID) -> HttpResponse:
+    actor = actor_of(request)
+    user = find(actor, User, pk=id)
+    with reporting(request, f"{user.email} has their roles back. Their old keys stay revoked."):
+        offboarding.reinstate(actor=actor, user=user, everywhere=not user.is_active)
+    return redirect("admin:accounts_user_change", id)

@@ -1,0 +1,61 @@
+from uuid import UUID
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts import api_keys
+from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.mirror import find, visible
+from accounts.models import ApiKey
+
+
+class KeyIn(serializers.Serializer[ApiKey]):
+    name = serializers.CharField(max_length=100)
+    scopes = serializers.ListField(
+        child=serializers.CharField(), max_length=100, help_text="`*`, `read`, or permissions."
+    )
+    expires_at = serializers.DateTimeField(required=False, allow_null=True)
+
+
+class KeyOut(KeyIn):
+    id = serializers.UUIDField()
+    prefix = serializers.CharField()
+    creator = serializers.UUIDField(source="user_id")
+    state = serializers.ChoiceField(["active", "expired", "revoked"])
+    created_at = serializers.DateTimeField()
+    last_used_at = serializers.DateTimeField(allow_null=True)
+
+
+class NewKey(KeyOut):
+    key = serializers.CharField(help_text="Shown only now.")
+
+
+class Keys(Endpoint):
+    needs = {"GET": (api_keys.MANAGES,), "POST": (api_keys.MANAGES,)}
+
+    @extend_schema(responses=KeyOut(many=True))
+    def get(self, request: Request) -> Response:
+        """The caller's keys in this tenant. A tenant's admin sees everyone's."""
+        api_keys.require_person(self.actor)
+        return self.listing(visible(self.actor, ApiKey), KeyOut)
+
+    @extend_schema(request=KeyIn, responses={201: NewKey})
+    def post(self, request: Request) -> Response:
+        """Make a key. It can do what its creator can at the time, as far as its scopes go."""
+        key, secret = api_keys.create_key(actor=self.actor, **self.body(KeyIn))
+        return Response(
+            {**KeyOut(key).data, "key": secret}, 201, headers={"Cache-Control": "no-store"}
+        )
+
+
+class OneKey(Endpoint):
+    needs = {"DELETE": ANYONE_SIGNED_IN}
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Revoke a key."""
+        api_keys.require_person(self.actor)
+        api_keys.revoke_key(actor=self.actor, key=find(self.actor, ApiKey, pk=id))
+        return Response(status=204)

@@ -1,0 +1,226 @@
+from dataclasses import asdict
+from typing import Any
+from uuid import UUID
+
+from drf_spectacular.utils import extend_schema, extend_schema_field
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts import holdings, invitations, memberships, offboarding, onboarding, ranks, tenancy
+from accounts.actor import Actor
+from accounts.api.endpoint import Endpoint
+from accounts.errors import Denied, NotFound
+from accounts.mirror import find, visible
+from accounts.models import Invitation, Tenant, User, Workspace
+
+MANAGES, ASSIGNS = (memberships.MANAGES,), (memberships.ASSIGNS,)
+# The routes that existing front ends call spell their fields in camel case.
+# ruff: noqa: N815
+
+
+class RoleField(serializers.CharField):
+    """Takes anything, so that every bad role gets the same `Invalid role` with the valid ones."""
+
+    def __init__(self) -> None:
+        super().__init__(default="", allow_blank=True, allow_null=True)
+
+    def run_validation(self, data: Any = serializers.empty) -> str:
+        return "" if data is serializers.empty else str(data)[:100]
+
+
+class Place(serializers.Serializer[None]):
+    workspace = serializers.CharField(required=False, allow_null=True, help_text="Slug or id.")
+
+
+class RoleIn(Place):
+    role = RoleField()
+
+
+class RoleOut(serializers.Serializer[None]):
+    success = serializers.BooleanField()
+    message = serializers.CharField()
+    userId = serializers.UUIDField()
+    newRole = serializers.CharField()
+
+
+class InviteIn(RoleIn):
+    email = serializers.CharField()
+    name = serializers.CharField(default="", allow_blank=True)
+    tenantId = serializers.CharField(required=False, allow_null=True, help_text="Id or slug.")
+    viewId = serializers.CharField(required=False, allow_null=True)
+    mail = serializers.BooleanField(default=True, help_text="False returns the link instead.")
+
+
+class InviteOut(serializers.Serializer[None]):
+    success = serializers.BooleanField()
+    message = serializers.CharField()
+    userId = serializers.UUIDField()
+    role = serializers.CharField()
+    link = serializers.CharField(allow_null=True, help_text="Null if mailed, or if none is needed.")
+    expires_at = serializers.DateTimeField(allow_null=True)
+
+
+class InvitationOut(serializers.Serializer[Invitation]):
+    id = serializers.UUIDField()
+    email = serializers.CharField(source="user.email")
+    role = serializers.CharField(source="role_id")
+    workspace = serializers.CharField(source="workspace.slug", allow_null=True)
+    state = serializers.CharField()
+    expires_at = serializers.DateTimeField()
+
+
+class HeldOut(serializers.Serializer[None]):
+    role = serializers.CharField()
+    workspace = serializers.CharField(allow_null=True)
+
+
+class UserOut(serializers.Serializer[User]):
+    id = serializers.UUIDField()
+    email = serializers.CharField()
+    name = serializers.CharField()
+    roles = serializers.SerializerMethodField()
+
+    @extend_schema_field(HeldOut(many=True))
+    def get_roles(self, user: User) -> Any:
+        return HeldOut(self.context["held"][user.pk], many=True).data
+
+
+class Reach(serializers.Serializer[None]):
+    everywhere = serializers.BooleanField(default=False, help_text="Otherwise this tenant only.")
+
+
+class SectionOut(serializers.Serializer[None]):
+    title = serializers.CharField()
+    lines = serializers.ListField(child=serializers.CharField())
+    note = serializers.CharField()
+
+
+class ReportOut(serializers.Serializer[None]):
+    changed = serializers.BooleanField()
+    tenants = serializers.DictField(child=SectionOut(many=True))
+
+
+def workspace_named(actor: Actor, body: dict[str, Any]) -> Workspace | None:
+    return tenancy.find_workspace(actor, body["workspace"]) if body.get("workspace") else None
+
+
+def invite(actor: Actor, body: dict[str, Any], workspace: Workspace | None) -> Response:
+    done = onboarding.onboard(
+        actor=actor,
+        email=body["email"],
+        role=body["role"],
+        workspace=workspace,
+        name=body["name"],
+        by_mail=body["mail"],
+    )
+    answer = {
+        "success": True,
+        "message": f"{done.user.email}: {done.change} {done.way_in}",
+        "userId": done.user.pk,
+        "role": done.role,
+        "link": done.link,
+        "expires_at": done.invitation and done.invitation.expires_at,
+    }
+    return Response(answer, headers={"Cache-Control": "no-store"})
+
+
+def set_role(actor: Actor, user_id: UUID | str, role: str, workspace: Workspace | None) -> Response:
+    user = memberships.change_role(actor=actor, user_id=user_id, role=role, workspace=workspace)
+    role = ranks.OTHER_NAMES.get(role, role)
+    message = f"{user.email} is now {role}" + (f" in {workspace.slug}." if workspace else ".")
+    return Response({"success": True, "message": message, "userId": user.pk, "newRole": role})
+
+
+class Invite(Endpoint):
+    needs = {"POST": MANAGES}
+
+    @extend_schema(request=InviteIn, responses=InviteOut)
+    def post(self, request: Request) -> Response:
+        """Give someone a role. Without a password they get a single-use link to set one."""
+        actor, body = self.actor, self.body(InviteIn)
+        if body.get("viewId"):
+            # Ignoring it would invite someone without the confinement that was asked for.
+            raise NotFound("There is no such view.")
+        if body.get("tenantId") in {None, str(actor.tenant.pk), actor.tenant.slug}:
+            return invite(actor, body, workspace_named(actor, body))
+        with actor.visiting(self._other_tenant(body["tenantId"])) as inside:
+            return invite(inside, body, workspace_named(inside, body))
+
+    def _other_tenant(self, reference: str) -> Tenant:
+        if not (self.actor.is_platform_admin and self.actor.in_person):
+            message = "`tenantId` is not the active tenant. Choose one of yours with `X-Tenant`."
+            raise Denied(message, permission="platform.admin.configure")
+        for tenant in visible(self.actor, Tenant):
+            if reference in {str(tenant.pk), tenant.slug}:
+                return tenant
+        raise NotFound("There is no such tenant.")
+
+
+class Invitations(Endpoint):
+    needs = {"GET": MANAGES}
+
+    @extend_schema(responses=InvitationOut(many=True))
+    def get(self, request: Request) -> Response:
+        """The invitations that can still be accepted."""
+        rows = invitations.open_ones(self.actor).select_related("user", "workspace")
+        return self.listing(rows, InvitationOut)
+
+
+class OneInvitation(Endpoint):
+    needs = {"DELETE": MANAGES}
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Revoke an invitation's link. The role stays until the person is removed."""
+        invitations.revoke(actor=self.actor, invitation=find(self.actor, Invitation, pk=id))
+        return Response(status=204)
+
+
+class Users(Endpoint):
+    needs = {"GET": MANAGES}
+
+    @extend_schema(responses=UserOut(many=True))
+    def get(self, request: Request) -> Response:
+        """The people whose roles reach a workspace that the caller administers."""
+        held = holdings.by_user(self.actor)
+        return self.listing(visible(self.actor, User).filter(pk__in=held), UserOut, held=held)
+
+
+class UserRole(Endpoint):
+    needs = {"PUT": ASSIGNS}
+    error_extras = {"success": False}
+
+    @extend_schema(request=RoleIn, responses=RoleOut)
+    def put(self, request: Request, id: str) -> Response:
+        """Change someone's role: tenant-wide, unless `workspace` is given."""
+        body = self.body(RoleIn)
+        return set_role(self.actor, id, body["role"], workspace_named(self.actor, body))
+
+
+class Offboarding(Endpoint):
+    needs = dict.fromkeys(["GET", "PUT", "DELETE"], ("tenant.admin.manage",))
+
+    @extend_schema(parameters=[Reach], responses=ReportOut)
+    def get(self, request: Request, id: UUID) -> Response:
+        """What offboarding this person would do, and the files that they have fetched."""
+        return _described(offboarding.preview(**self._arguments(id)))
+
+    @extend_schema(request=None, parameters=[Reach], responses=ReportOut)
+    def put(self, request: Request, id: UUID) -> Response:
+        """Offboard them. Safe to repeat."""
+        return _described(offboarding.offboard(**self._arguments(id)))
+
+    @extend_schema(parameters=[Reach], responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Give back the roles that the offboarding ended."""
+        offboarding.reinstate(**self._arguments(id))
+        return Response(status=204)
+
+    def _arguments(self, id: UUID) -> dict[str, Any]:
+        return {"actor": self.actor, "user": find(self.actor, User, pk=id), **self.query(Reach)}
+
+
+def _described(report: offboarding.Report) -> Response:
+    tenants = {slug: [asdict(each) for each in found] for slug, found in report.tenants.items()}
+    return Response({"changed": report.changed, "tenants": tenants})

@@ -1,0 +1,107 @@
+from uuid import UUID
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts import holdings, memberships, tenancy
+from accounts.api import people
+from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.mirror import visible
+from accounts.models import User, Workspace
+
+
+class Renaming(serializers.Serializer[Workspace]):
+    name = serializers.CharField()
+
+
+class WorkspaceOut(Renaming):
+    id = serializers.UUIDField(read_only=True)
+    slug = serializers.CharField()
+    name = serializers.CharField(default="")
+
+
+class MemberIn(serializers.Serializer[None]):
+    email = serializers.CharField()
+    role = people.RoleField()
+    name = serializers.CharField(default="", allow_blank=True)
+    mail = serializers.BooleanField(default=True)
+
+
+class MemberRole(serializers.Serializer[None]):
+    role = people.RoleField()
+
+
+class Workspaces(Endpoint):
+    needs = {"GET": ANYONE_SIGNED_IN, "POST": ("tenant.admin.manage",)}
+
+    @extend_schema(responses=WorkspaceOut(many=True))
+    def get(self, request: Request) -> Response:
+        """The workspaces that the caller's roles reach."""
+        return self.listing(visible(self.actor, Workspace), WorkspaceOut)
+
+    @extend_schema(request=WorkspaceOut, responses={201: WorkspaceOut})
+    def post(self, request: Request) -> Response:
+        """Create a workspace. It takes a tenant-wide admin."""
+        workspace = tenancy.create_workspace(actor=self.actor, **self.body(WorkspaceOut))
+        return Response(WorkspaceOut(workspace).data, status=201)
+
+
+class WorkspaceEndpoint(Endpoint):
+    @property
+    def workspace(self) -> Workspace:
+        return tenancy.find_workspace(self.actor, self.kwargs["workspace"])
+
+
+class OneWorkspace(WorkspaceEndpoint):
+    needs = {"PATCH": ("workspaces.team.manage",), "DELETE": ("tenant.admin.manage",)}
+
+    @extend_schema(request=Renaming, responses=WorkspaceOut)
+    def patch(self, request: Request, workspace: str) -> Response:
+        """Rename a workspace."""
+        found = self.workspace
+        tenancy.rename_workspace(actor=self.actor, workspace=found, **self.body(Renaming))
+        return Response(WorkspaceOut(found).data)
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, workspace: str) -> Response:
+        """Delete a workspace that has no projects."""
+        tenancy.delete_workspace(actor=self.actor, workspace=self.workspace)
+        return Response(status=204)
+
+
+class Members(WorkspaceEndpoint):
+    needs = {"GET": people.MANAGES, "POST": people.MANAGES}
+
+    @extend_schema(responses=people.UserOut(many=True))
+    def get(self, request: Request, workspace: str) -> Response:
+        """Everyone whose role reaches the workspace, tenant-wide roles included."""
+        found = self.workspace
+        self.actor.require(memberships.MANAGES, found.pk)
+        held = holdings.by_user(self.actor, [found.pk])
+        return self.listing(
+            visible(self.actor, User).filter(pk__in=held), people.UserOut, held=held
+        )
+
+    @extend_schema(request=MemberIn, responses=people.InviteOut)
+    def post(self, request: Request, workspace: str) -> Response:
+        """Give someone a role on the workspace, inviting them if they are new."""
+        found = self.workspace
+        return people.invite(self.actor, self.body(MemberIn), found)
+
+
+class Member(WorkspaceEndpoint):
+    needs = {"PUT": people.ASSIGNS, "DELETE": people.MANAGES}
+    error_extras = {"success": False}
+
+    @extend_schema(request=MemberRole, responses=people.RoleOut)
+    def put(self, request: Request, workspace: str, id: UUID) -> Response:
+        """Change someone's role on the workspace."""
+        return people.set_role(self.actor, id, self.body(MemberRole)["role"], self.workspace)
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, workspace: str, id: UUID) -> Response:
+        """End someone's role on the workspace."""
+        memberships.remove_member(actor=self.actor, user_id=id, workspace=self.workspace)
+        return Response(status=204)

@@ -1,0 +1,83 @@
+"""Finds the actor behind a request's cookie, token or key.
+
+There is no caller until this has run, so it works under service access.
+"""
+
+from datetime import timedelta
+from uuid import UUID
+
+from django.conf import settings
+from django.http import HttpRequest
+from django.utils import timezone
+
+from accounts import tokens
+from accounts.actor import Actor
+from accounts.errors import Denied, Invalid, Unauthorized
+from accounts.models import ApiKey, Session
+from accounts.rls import service_access
+from accounts.visitors import client_address
+
+# Noting every use would make each read a write.
+LAST_SEEN_STEP = timedelta(minutes=1)
+
+
+def authenticate(request: HttpRequest) -> Actor | None:
+    tenant, address = request.headers.get("X-Tenant"), client_address(request)
+    if tenant and not tenant.isprintable():
+        raise Invalid("X-Tenant must be a tenant's slug.")
+    if request.path.startswith(settings.API_PATHS) and "Authorization" in request.headers:
+        actor = _from_header(request.headers["Authorization"], tenant, address)
+    elif session_id := request.session.get("session"):
+        try:
+            actor = _from_session(
+                UUID(session_id), tenant or request.session.get("tenant"), address
+            )
+        except Unauthorized:
+            request.session.flush()
+            return None
+    else:
+        return None
+    if tenant and tenant != actor.tenant.slug:
+        raise Denied("There is no such tenant, or this credential does not reach it.")
+    return actor
+
+
+def _from_header(header: str, tenant: str | None, address: str | None) -> Actor:
+    scheme, _, secret = (part.strip() for part in header.partition(" "))
+    if scheme.lower() != "bearer":
+        raise Unauthorized("Send `Authorization: Bearer` with a token or an API key.")
+    if secret.startswith(tokens.API_KEY_PREFIX):
+        return _from_key(secret, address)
+    return _from_session(tokens.session_named_by(secret), tenant, address)
+
+
+def _from_session(session_id: UUID, tenant: str | None, address: str | None) -> Actor:
+    now = timezone.now()
+    with service_access():
+        live = Session.objects.filter(pk=session_id, ended_at=None, expires_at__gt=now)
+        for user_id, last_seen_at in live.values_list("user_id", "last_seen_at"):
+            if now > last_seen_at + LAST_SEEN_STEP:
+                live.update(last_seen_at=now)
+            if actor := Actor.load(
+                user_id, tenant, credential=f"session:{session_id}", address=address
+            ):
+                return actor
+    raise Unauthorized("The session has ended. Sign in again.")
+
+
+def _from_key(secret: str, address: str | None) -> Actor:
+    now, prefix = timezone.now(), secret.rpartition("_")[0]
+    with service_access():
+        keys = ApiKey.objects.filter(prefix=prefix if prefix.isprintable() else "")
+        key = keys.select_related("tenant").first()
+        if key is None or not tokens.matches(secret, key.digest):
+            raise Unauthorized("The API key is not valid.")
+        known = {"scopes": tuple(key.scopes), "credential": f"key:{prefix}", "address": address}
+        actor = Actor.load(key.user_id, key.tenant.slug, **known)
+        if key.state != "active":
+            raise Unauthorized(f"The API key is {key.state}.")
+        if actor is None or actor.tenant != key.tenant:
+            raise Unauthorized("The API key's creator no longer has access.")
+        if key.last_used_at is None or now > key.last_used_at + LAST_SEEN_STEP:
+            keys.update(last_used_at=now)
+        return actor

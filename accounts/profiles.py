@@ -1,0 +1,45 @@
+"""What people change about their own account."""
+
+from django.contrib.auth.hashers import make_password
+from django.db import transaction
+from django.utils import timezone
+
+from accounts import audit, limits, passwords, sessions
+from accounts.actor import Actor
+from accounts.errors import Invalid
+from accounts.mirror import find, require
+from accounts.models import Password
+from accounts.validation import validate
+
+# Someone who finds an open laptop should not get to guess its password or codes for long.
+GUESSES = limits.declare(
+    "limits.account_checks_per_5_minutes",
+    "Tries at one's own password or code on the account pages.",
+    default=10,
+    seconds=300,
+    message="That was too many tries.",
+    per_tenant=False,
+)
+
+
+@transaction.atomic
+def rename(*, actor: Actor, name: str) -> None:
+    user = actor.person
+    require(actor, "update", user)
+    old, user.name = user.name, " ".join(name.split())
+    validate(user, only=["name"])
+    user.save(update_fields=["name"])
+    audit.record(actor, "user.renamed", user, old=old, new=user.name)
+
+
+@transaction.atomic
+def change_password(*, actor: Actor, current: str, new: str) -> None:
+    """Every other session ends."""
+    stored = find(actor, Password)
+    if not passwords.matches(actor.user_id, current):
+        raise Invalid("The current password is wrong.")
+    passwords.validate(new)
+    stored.hash, stored.changed_at = make_password(new), timezone.now()
+    stored.save(update_fields=["hash", "changed_at"])
+    sessions.end_others(actor)
+    audit.record(actor, "password.changed", actor.person)

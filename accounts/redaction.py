@@ -1,0 +1,17 @@
+"""Keeps secrets out of logs. Links carry theirs in the path, which Django logs on an error."""
+
+import logging
+import re
+
+SECRETS = re.compile(
+    r"\b(pk[a-z]_)[\w:.-]{20,}|\b(eyJ)[\w-]+\.[\w.-]+|(signature=)\w+", re.IGNORECASE
+)
+
+
+def redact(text: str) -> str:
+    return SECRETS.sub(lambda found: f"{found[found.lastindex or 0]}[hidden]", text)
+
+
+class Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return redact(super().format(record))

@@ -1,0 +1,102 @@
+"""A person's own profile, password, sessions and authenticator."""
+
+from uuid import UUID
+
+import segno
+from django import forms
+from django.contrib import messages
+from django.core import signing
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+
+from accounts import limits, links, memberships, profiles, sessions, two_factor
+from accounts.actor import Actor
+from accounts.errors import Invalid
+from accounts.pages import action, form_page, page, reporting
+from accounts.views.forms import NewPasswordForm, code_field, password_field
+
+SECONDS_TO_SET_UP = 1800
+
+
+class ChangePasswordForm(NewPasswordForm):
+    current = password_field("Current password")
+    field_order = ["current"]
+
+
+class AuthenticatorForm(forms.Form):
+    code = code_field()
+    offer = forms.CharField(required=False, widget=forms.HiddenInput)
+
+
+@page()
+def welcome(request: HttpRequest, actor: Actor) -> HttpResponse:
+    return render(request, "accounts/welcome.html", {"site_url": links.site_url()})
+
+
+@page()
+def account(request: HttpRequest, actor: Actor) -> HttpResponse:
+    held = memberships.of(actor, actor.person.pk).filter(ended_at=None)
+    context = {
+        "memberships": held.select_related("workspace"),
+        "sessions": sessions.live(actor).order_by("-last_seen_at")[:100],
+        "current_session": sessions.current_id(actor),
+    }
+    return render(request, "accounts/account.html", context)
+
+
+@action()
+def rename(request: HttpRequest, actor: Actor) -> HttpResponse:
+    with reporting(request, "Saved."):
+        profiles.rename(actor=actor, name=request.POST.get("name", ""))
+    return redirect("account")
+
+
+@action()
+def end_session(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    with reporting(request, "The session has ended."):
+        sessions.end(actor=actor, session_id=id)
+    return redirect("account")
+
+
+@page(methods=("GET", "HEAD", "POST"))
+def change_password(request: HttpRequest, actor: Actor) -> HttpResponse:
+    def change(current: str, password: str, again: None) -> HttpResponse:
+        limits.spend(actor, profiles.GUESSES)
+        profiles.change_password(actor=actor, current=current, new=password)
+        messages.success(request, "Your password has changed, and your other sessions have ended.")
+        return redirect("account")
+
+    return form_page(
+        request, "accounts/password.html", ChangePasswordForm(request.POST or None), change
+    )
+
+
+@page(methods=("GET", "HEAD", "POST"))
+def authenticator(request: HttpRequest, actor: Actor) -> HttpResponse:
+    # The form holds the secret until a code proves that the app has it too.
+    signer = signing.TimestampSigner(salt=f"partkeep.totp.{actor.user_id}")
+    offer = request.POST.get("offer") or signer.sign(two_factor.new_secret())
+    try:
+        secret = signer.unsign(offer, max_age=SECONDS_TO_SET_UP)
+    except signing.BadSignature as error:
+        raise Invalid("That took too long. Open the page again to start over.") from error
+
+    def switch(code: str, offer: str) -> HttpResponse:
+        limits.spend(actor, profiles.GUESSES)
+        if actor.has_authenticator:
+            two_factor.turn_off(actor=actor, code=code)
+        else:
+            two_factor.turn_on(actor=actor, secret=secret, code=code)
+        messages.success(request, f"Codes are {'off' if actor.has_authenticator else 'on'}.")
+        return redirect("account")
+
+    picture = segno.make(two_factor.setup_url(actor.person.email, secret))
+    return form_page(
+        request,
+        "accounts/authenticator.html",
+        AuthenticatorForm(request.POST or None, initial={"offer": offer}),
+        switch,
+        secret=secret,
+        picture=picture.svg_data_uri(scale=5, light="#fff"),
+        required=two_factor.is_required(actor),
+    )

@@ -1,0 +1,69 @@
+"""What admins are told about the queue: on the overview, on a part's page, and at offboarding."""
+
+from datetime import timedelta
+
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from accounts.actor import Actor
+from accounts.attention import Figure
+from accounts.holdings import Holding
+from accounts.mirror import visible
+from accounts.models import User
+from accounts.offboarding import Section
+from annotations import queue, review
+from annotations.models import Assignment
+from annotations.models.assignments import ACTIVE, THEIRS, State
+from datasets.models import Part, Status
+from datasets.readers import Reason
+
+STALE_AFTER = timedelta(hours=4)
+
+
+def stale(assignments: QuerySet[Assignment]) -> QuerySet[Assignment]:
+    """Claims that have sat idle for a while, whether or not their lease is nearly up."""
+    idle = Q(active_at__lt=timezone.now() - STALE_AFTER) | Q(lease_expires_at__lt=timezone.now())
+    return assignments.filter(idle, state=State.OPEN)
+
+
+FIGURES = [
+    Figure(
+        10,
+        "parts in the queue",
+        lambda actor: visible(actor, Part).filter(status=Status.PRE_LABELED),
+        "/admin/datasets/part/?status__exact=pre-labeled",
+    ),
+    Figure(20, "waiting for review", review.awaiting, "/review"),
+    Figure(
+        30,
+        "stale claims",
+        lambda actor: stale(visible(actor, Assignment)),
+        "/admin/annotations/assignment/?idle=yes",
+        is_trouble=True,
+    ),
+]
+
+
+def open_parts(actor: Actor, user: User) -> Section:
+    theirs = visible(actor, Assignment).filter(annotator=user, state=State.OPEN)
+    return Section(
+        "Parts that return to the queue", list(theirs.values_list("part__name", flat=True))
+    )
+
+
+def through_the_queue(actor: Actor, part: Part) -> Reason:
+    assignments = visible(actor, Assignment).filter(part=part, state__in=THEIRS).order_by("id")
+    states = dict(assignments.values_list("annotator_id", "state"))
+
+    def reason(held: Holding) -> tuple[str, str] | None:
+        if queue.CLAIM not in held.permissions:
+            return None
+        if states.get(held.user_id) in ACTIVE:
+            return "Details, file, pre-labels and their own labels", "it is assigned to them"
+        if held.user_id in states:
+            return "Details, pre-labels and their own labels", "they labelled it"
+        return (
+            ("Details only", "it is in their queue") if part.status == Status.PRE_LABELED else None
+        )
+
+    return reason

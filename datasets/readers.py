@@ -1,0 +1,86 @@
+"""Answers "who could see this part, and who did?"."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from django.db.models import Max, QuerySet
+from django.db.models.fields.json import KT
+from django.utils import timezone
+
+from accounts.actor import Actor
+from accounts.holdings import Holding, holdings
+from accounts.mirror import visible
+from accounts.models import AuditEvent, User
+from accounts.offboarding import Section
+from datasets.models import Part
+
+FETCHES = ("file.signed", "mesh.signed")
+EVERYTHING = "Details, file and labels"
+LOOK_BACK = timedelta(days=30)
+MOST_LISTED = 500
+
+# What a role lets its holder see of a part, and why. None if nothing.
+Reason = Callable[[Holding], tuple[str, str] | None]
+
+
+@dataclass(frozen=True)
+class Reader:
+    who: str
+    what: str
+    why: str
+
+
+def _by_role_or_ownership(actor: Actor, part: Part) -> Reason:
+    def reason(held: Holding) -> tuple[str, str] | None:
+        if "parts.team.read" in held.permissions:
+            return EVERYTHING, "reads every part"
+        is_owner = held.user_id == part.owner_id and "parts.own.read" in held.permissions
+        return (EVERYTHING, "pushed it") if is_owner else None
+
+    return reason
+
+
+# Later apps add the ways in which they open parts.
+REASONS: list[Callable[[Actor, Part], Reason]] = [_by_role_or_ownership]
+
+
+def readers(actor: Actor, part: Part) -> list[Reader]:
+    held = holdings(actor, [part.workspace_id])
+    emails = dict(
+        visible(actor, User).filter(pk__in=[h.user_id for h in held]).values_list("pk", "email")
+    )
+    reasons = [make(actor, part) for make in REASONS]
+    found = [
+        Reader(emails[each.user_id], answer[0], f"{each}: {answer[1]}")
+        for each in held
+        if (answer := next(filter(None, (reason(each) for reason in reasons)), None))
+    ]
+    found.sort(key=lambda reader: (reader.what != EVERYTHING, reader.who))
+    if not actor.is_platform_admin:
+        found.append(Reader("Every platform admin", EVERYTHING, "They can act in any tenant"))
+    return found
+
+
+def fetches(actor: Actor) -> QuerySet[AuditEvent]:
+    return visible(actor, AuditEvent).filter(action__in=FETCHES)
+
+
+def fetched_lately(actor: Actor, user: User) -> Section:
+    """For the offboarding report."""
+    events = fetches(actor).filter(
+        actor=user, tenant=actor.tenant, created_at__gt=timezone.now() - LOOK_BACK
+    )
+    by_part = events.values("target_id", "target_name").annotate(last=Max("created_at"))
+    lines = [
+        f"{row['target_name']}, last on {row['last']:%Y-%m-%d}"
+        for row in by_part.order_by("-last")[:MOST_LISTED]
+    ]
+    if len(lines) == MOST_LISTED and (more := by_part.count() - MOST_LISTED):
+        lines.append(f"And {more:,} more, which the audit log lists.")
+    note = ""
+    if latest := events.aggregate(at=Max(KT("details__expires_at")))["at"]:
+        expiry = datetime.fromisoformat(latest)
+        tense = "works until" if expiry > timezone.now() else "expired at"
+        note = f"Their last signed URL {tense} {expiry:%Y-%m-%d %H:%M} UTC."
+    return Section(f"Files fetched in the last {LOOK_BACK.days} days", lines, note)

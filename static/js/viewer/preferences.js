@@ -1,0 +1,22 @@
+// The setting `viewer.preferences`, changed from the sheet of keys and kept for this person.
+
+import { api } from "../api.js";
+import { byId } from "../dom.js";
+import { showError } from "./problems.js";
+
+export function applyPreferences(preferences, scene) {
+  const effects = {
+    edges: (on) => scene.showOutlines(on),
+    hints: (on) => (byId("hints").hidden = !on),
+  };
+  const boxes = byId("shortcuts").querySelector("form").elements;
+  for (const [name, apply] of Object.entries(effects)) {
+    boxes[name].checked = preferences[name];
+    apply(preferences[name]);
+    boxes[name].onchange = () => {
+      preferences[name] = boxes[name].checked;
+      apply(preferences[name]);
+      api("PUT", "/api/settings/viewer.preferences", { tier: "user", value: preferences }).catch(showError);
+    };
+  }
+}
