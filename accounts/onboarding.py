@@ -13,7 +13,7 @@ from accounts.errors import Conflict, Invalid
 from accounts.mirror import visible
 from accounts.models import Invitation, User, Workspace
 from accounts.rls import call
-from accounts.validation import validate
+from accounts.validation import one_line, validate
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def onboard(
     A password that exists is never touched: the account may belong to other tenants too.
     """
     actor.require(memberships.MANAGES, workspace.pk if workspace else None)
-    granted, email, name = ranks.find_role(role), clean_email(email), " ".join(name.split())
+    granted, email, name = ranks.find_role(role), clean_email(email), one_line(name)
     validate(User(email=email, name=name), only=["email", "name"])
     memberships.take_turn()
     user_id = call("find_or_create_user", email, name)

@@ -9,7 +9,7 @@ from accounts.actor import Actor
 from accounts.errors import Invalid
 from accounts.mirror import find, require
 from accounts.models import Password
-from accounts.validation import validate
+from accounts.validation import one_line, validate
 
 # Someone who finds an open laptop should not get to guess its password or codes for long.
 GUESSES = limits.declare(
@@ -26,7 +26,7 @@ GUESSES = limits.declare(
 def rename(*, actor: Actor, name: str) -> None:
     user = actor.person
     require(actor, "update", user)
-    old, user.name = user.name, " ".join(name.split())
+    old, user.name = user.name, one_line(name)
     validate(user, only=["name"])
     user.save(update_fields=["name"])
     audit.record(actor, "user.renamed", user, old=old, new=user.name)

@@ -1,5 +1,6 @@
 """Turns a model's own validation into refusals."""
 
+import re
 from collections.abc import Collection
 
 from django.core.exceptions import ValidationError
@@ -8,6 +9,11 @@ from django.db.models import Model
 from psycopg.errors import UniqueViolation
 
 from accounts.errors import Conflict, Invalid
+
+
+def one_line(text: str) -> str:
+    """A name, without the line breaks and control characters that came with it."""
+    return " ".join(re.sub(r"[\x01-\x1f\x7f-\x9f]", " ", text).split())
 
 
 def validate(row: Model, *, only: Collection[str] = ()) -> None:

@@ -3,7 +3,6 @@ from typing import Any
 from django.contrib import admin
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponseBase
-from django.utils.text import Truncator
 
 from accounts import audit_log
 from accounts.admin.base import ScopedAdmin, ScopedFilter
@@ -40,7 +39,7 @@ class KindFilter(admin.SimpleListFilter):
 
 @admin.register(AuditEvent)
 class AuditEventAdmin(ScopedAdmin[AuditEvent]):
-    list_display = ["when", "actor_name", "action", "target_name", "address", "detail"]
+    list_display = ["when", "actor_name", "action", "target_name", "address"]
     list_filter = [KindFilter, "created_at", ("workspace", ScopedFilter)]
     search_fields = ["actor_name", "action", "target_name", "credential"]
     search_help_text = "An address, an action, a part's name or a key's prefix."
@@ -49,10 +48,7 @@ class AuditEventAdmin(ScopedAdmin[AuditEvent]):
 
     @admin.display(description="when (UTC)", ordering="id")
     def when(self, event: AuditEvent) -> str:
-        return f"{event.created_at:%Y-%m-%d\u00a0%H:%M:%S}"
-
-    def detail(self, event: AuditEvent) -> str:
-        return Truncator(event.summary).chars(60)
+        return f"{event.created_at:%Y-%m-%d %H:%M:%S}"
 
     @admin.action(description="Export as CSV")
     def export(self, request: HttpRequest, selected: QuerySet[AuditEvent]) -> HttpResponseBase:

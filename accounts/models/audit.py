@@ -1,5 +1,6 @@
 from django.core.serializers.json import DjangoJSONEncoder
 from django.db import models
+from django.utils.text import Truncator
 
 from accounts.models.base import Record
 from accounts.models.tenancy import Tenant, Workspace
@@ -69,4 +70,6 @@ class AuditEvent(Record):
     @property
     def summary(self) -> str:
         shown = {name: value for name, value in self.details.items() if value not in (None, "")}
-        return ", ".join(f"{name}: {value}" for name, value in shown.items())
+        return ", ".join(
+            f"{name}: {Truncator(str(value)).chars(40)}" for name, value in shown.items()
+        )

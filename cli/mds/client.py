@@ -119,13 +119,14 @@ class Client:
                 return None
             try:
                 answer = response.json()
-                message = "" if response.is_success else str(answer["message"])
+                if response.is_success:
+                    return answer
+                name, message = str(answer["error"]), str(answer["message"])
             except (ValueError, KeyError, TypeError):
+                name = ""
                 message = f"{self.url} answered {response.status_code}, and not as Partkeep would."
-            if not message:
-                return answer
             check_passing(response, message)
-            raise ApiError(response.status_code, message)
+            raise ApiError(response.status_code, message, name)
 
         return retrying(attempt, target=self.url, attempts=attempts)
 

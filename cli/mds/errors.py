@@ -5,9 +5,13 @@ class MdsError(Exception):
 class ApiError(MdsError):
     """The server refused."""
 
-    def __init__(self, status: int, message: str) -> None:
+    def __init__(self, status: int, message: str, error: str = "") -> None:
         super().__init__(message)
-        self.status = status
+        self.status, self.error = status, error
+
+
+class UnknownParts(MdsError):
+    """Some of the parts that were asked for by name do not exist."""
 
 
 def listing(names: list[str], most: int = 10) -> str:

@@ -10,8 +10,23 @@ from mds.errors import MdsError
 HEADINGS = {"part", "part_id", "part_ids"}
 
 
-def read(path: Path) -> list[str]:
-    content = text.readings(path)[0].strip()
+def read(path: Path) -> list[list[str]]:
+    """The ids. A legacy code page has several readings, the likeliest first."""
+    first, *others = text.readings(path)
+    if not first.strip():
+        raise MdsError(f"{path} is empty. For no parts at all, write [].")
+    found, problem = [], None
+    for content in (first, *others):
+        try:
+            found.append(_ids(content.strip(), path))
+        except MdsError as error:
+            problem = problem or error
+    if problem and not found:
+        raise problem
+    return found
+
+
+def _ids(content: str, path: Path) -> list[str]:
     # A part may be called `[old] bracket`, so a bracket alone does not make it JSON.
     if re.match(r"""\[\s*(["'\]{]|-?\d+\s*[,\]])|\{\s*["}]""", content):
         ids = _from_json(content, path)

@@ -1,5 +1,6 @@
 """The `mds` command. Each subcommand imports what it needs when it runs, to start quickly."""
 
+import io
 import os
 import sys
 
@@ -28,6 +29,9 @@ app.add_typer(projects.app, name="project")
 
 
 def run() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name in another script must not crash a terminal that can't show it.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="mds")
     except BrokenPipeError:

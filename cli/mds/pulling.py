@@ -1,14 +1,14 @@
 """Pulls parts into a folder. Files that are already right are left alone, so it resumes."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from mds import layout
 from mds.client import PAGE, Client, project_path
-from mds.errors import MdsError, listing
+from mds.errors import MdsError, UnknownParts, listing
 from mds.files import PARTIAL_SUFFIX, sha256_of
 from mds.layout import Entry
 from mds.progress import Bar, bar
@@ -64,6 +64,23 @@ def pull(client: Client, project: Mapping[str, Any], selection: Selection, folde
     present = sum(1 for _ in folder.glob("*.step"))
     pulled.strangers = present - pulled.downloaded - pulled.skipped
     return pulled
+
+
+def pull_listed(
+    client: Client,
+    project: Mapping[str, Any],
+    selection: Selection,
+    folder: Path,
+    lists: list[list[str]],
+) -> Pulled:
+    """With the first of these readings of a list in which every part exists."""
+    failures = []
+    for part_ids in lists:
+        try:
+            return pull(client, project, replace(selection, part_ids=part_ids), folder)
+        except UnknownParts as error:
+            failures.append(error)
+    raise failures[0]
 
 
 def _fetch(
@@ -123,7 +140,7 @@ class _Source:
             place = (
                 f"snapshot {self.snapshot_name}" if self.snapshot_name else f"project {self.slug}"
             )
-            raise MdsError(f"The {place} has no part {listing(unknown)}. Nothing was pulled.")
+            raise UnknownParts(f"The {place} has no part {listing(unknown)}. Nothing was pulled.")
 
     def entries(self) -> Iterator[Entry]:
         return self._matching(self.selection.filters)

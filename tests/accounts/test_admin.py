@@ -5,7 +5,7 @@ from django.utils import timezone
 
 from accounts.models import AuditEvent, Grant, Membership, Setting, Workspace
 from annotations.models import Assignment
-from datasets.models import LabelClass, Part, Pin, Project, TagDefinition
+from datasets.models import Part, Pin, Project, TagDefinition
 from tests.access.routes import Scene
 from tests.support import factories
 from tests.support.clients import Api, browser
@@ -209,7 +209,7 @@ def test_forms_create_and_edit_through_the_apps_functions(world, admin):
 
     label_set = Project.objects.get(slug="p").label_set
     saved(admin.post("/admin/datasets/labelclass/add/", {"label_set": label_set.pk, "name": "c"}))
-    edit = f"/admin/datasets/labelclass/{LabelClass.objects.get(label_set=label_set, name='a').pk}/change/"
+    edit = f"/admin/datasets/labelclass/{label_set.classes.get(name='a').pk}/change/"
     assert "already has a class b" in admin.post(edit, {"name": "b", "colour": "#000000"}).text
     saved(admin.post(edit, {"name": "renamed", "colour": "#000000"}))
 

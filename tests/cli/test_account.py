@@ -1,10 +1,15 @@
+import base64
 import json
 import stat
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from django_otp.oath import totp
 
+from accounts.models import Authenticator
+from accounts.rls import service_access
+from tests.support.clients import Api
 from tests.support.installation import Mds, free_port, run
 from tests.support.world import PASSWORD
 
@@ -56,3 +61,21 @@ def test_set_up_mistakes_get_one_clear_line(server, tmp_path):
 def test_starting_mds_loads_no_heavy_library(tmp_path):
     script = "import sys, mds.main; print(*{'django', 'httpx', 'rich', 'OCP'} & set(sys.modules))"
     assert run([sys.executable, "-c", script], Mds(tmp_path).environment).stdout == "\n"
+
+
+def test_login_asks_for_the_authenticators_code(server, team, tmp_path):
+    user, mds = team.member("admin"), Mds(tmp_path, MDS_URL=server.url)
+    with service_access():
+        Authenticator.objects.create(
+            user=user, secret=base64.b32encode(b"k" * 20).decode(), last_step=0
+        )
+    typed = f"{PASSWORD}\n{totp(b'k' * 20, drift=1):06}\n"
+    assert "Signed in" in mds("login", "--email", user.email, stdin=typed).stdout
+
+
+def test_ci_pulls_with_a_read_key_and_cannot_push(mds, team, folder):
+    mds("push", "parts", "--labels", "labels.csv", "--approved", "--wait")
+    mds("snapshot", "create", "v1")
+    mds.environment["MDS_API_KEY"] = Api(team.member("engineer")).with_key("read").key["key"]
+    assert "3 downloaded" in mds("pull", "--snapshot", "v1", "--output", "out").stdout
+    assert "parts.own.create" in mds.fails("push", "parts")

@@ -83,12 +83,12 @@ def test_bad_labels_are_refused_with_the_row(file, content, cause):
     ],
 )
 def test_id_lists_read_the_same_however_they_were_saved(file, content, encoding):
-    assert id_lists.read(file(content, encoding)) == ["[é] a", "10000"]
+    assert id_lists.read(file(content, encoding))[0] == ["[é] a", "10000"]
 
 
-@pytest.mark.parametrize("content", ['["a",]', '{"parts": ["a"]}', '["a", null]', "['a']"])
+@pytest.mark.parametrize("content", ['["a",]', '{"parts": ["a"]}', '["a", null]', "['a']", "\n"])
 def test_json_that_is_no_list_of_ids_is_refused(file, content):
-    with pytest.raises(MdsError, match=r"not valid JSON|must be a list"):
+    with pytest.raises(MdsError, match=r"not valid JSON|must be a list|is empty"):
         id_lists.read(file(content))
 
 

@@ -108,6 +108,10 @@ def test_awkward_names_survive_a_round_trip(mds, tmp_path):
     for seed, name in enumerate(names):
         assert (tmp_path / "out" / files[name]).read_bytes() == sample(seed).step
     assert "'=SUM(A1)" in {row["part"] for row in shared.read_csv(tmp_path / "out/labels.csv")}
+    (tmp_path / "ids.txt").write_text("零件 v1.2\r\n", encoding="gbk")
+    assert "Pulled 1 part" in mds("pull", "--part-ids-from", "ids.txt", "--output", "one").stdout
+    mds.environment["PYTHONIOENCODING"] = "ascii"
+    assert "\\u96f6" in mds("query").stdout
     assert "6 unchanged" in mds("push", "in", "--labels", "out/labels.csv", "--approved").stdout
 
 

@@ -7,7 +7,7 @@ from typer import Option
 from mds.commands.options import AsJSON, connect
 from mds.commands.output import say, show_json, warn
 from mds.config import Config, clean_url
-from mds.errors import MdsError
+from mds.errors import ApiError, MdsError
 
 
 def init(
@@ -25,6 +25,7 @@ def login(
     password_stdin: Annotated[
         bool, Option("--password-stdin", help="Read the password from standard input.")
     ] = False,
+    code: Annotated[str, Option(help="From your authenticator. Asked for if needed.")] = "",
 ) -> None:
     """Sign in. The tokens are kept in ~/.mds/auth.json and refreshed as needed."""
     client = connect()
@@ -33,7 +34,13 @@ def login(
         password = sys.stdin.readline().rstrip("\r\n")
     else:
         password = typer.prompt("Password", hide_input=True)
-    client.sign_in(grant_type="password", email=email, password=password)
+    grant = {"grant_type": "password", "email": email, "password": password}
+    try:
+        client.sign_in(**grant, otp=code)
+    except ApiError as error:
+        if error.error != "Code required":
+            raise
+        client.sign_in(**grant, otp=typer.prompt("Authenticator code"))
     if client.fixed_secret:
         warn("MDS_API_KEY or MDS_TOKEN is set, and will be used instead of this sign-in.")
         client.fixed_secret = ""

@@ -126,11 +126,13 @@ def pull(
 
     if snapshot == "":
         raise MdsError("--snapshot is empty. Leave it out to pull the project as it is now.")
-    part_ids = id_lists.read(part_ids_from) if part_ids_from else None
+    lists = id_lists.read(part_ids_from) if part_ids_from else None
     filters = options.filters(status, split, source, tags, features)
-    client = options.connect()
-    selection = pulling.Selection(snapshot, filters, part_ids, limit)
-    pulled = pulling.pull(client, client.project(project), selection, output)
+    client, selection = options.connect(), pulling.Selection(snapshot, filters, limit=limit)
+    if lists:
+        pulled = pulling.pull_listed(client, client.project(project), selection, output, lists)
+    else:
+        pulled = pulling.pull(client, client.project(project), selection, output)
 
     origin = f" of {pulled.snapshot}" if pulled.snapshot else ""
     say(
