@@ -13,7 +13,14 @@ class AccountsConfig(AppConfig):
     def ready(self) -> None:
         autodiscover_modules("permissions")
         # Settings and limits are declared beside their use, and every process needs them all.
-        for module in ("invitations", "profiles", "resets", "signin", "two_factor"):
+        for module in (
+            "invitations",
+            "profiles",
+            "resets",
+            "signin",
+            "supabase.proofs",
+            "two_factor",
+        ):
             import_module(f"accounts.{module}")
 
 

@@ -6,8 +6,10 @@ from typing import Any
 
 from django.db.models import QuerySet
 
-from accounts import invitations
+from accounts import invitations, supabase
 from accounts.actor import Actor
+from accounts.mirror import visible
+from accounts.models.supabase import PENDING, SupabaseLink
 from accounts.paging import Tally, tally
 
 
@@ -24,7 +26,15 @@ class Figure:
 FIGURES = [
     Figure(40, "open invitations", invitations.open_ones, "/admin/accounts/invitation/?state=open")
 ]
+SYNCS = Figure(
+    60,
+    "Supabase syncs pending",
+    lambda actor: visible(actor, SupabaseLink).filter(PENDING),
+    "/admin/accounts/supabaselink/?sync=pending",
+    is_trouble=True,
+)
 
 
 def figures_for(actor: Actor) -> list[tuple[Figure, Tally]]:
-    return [(each, tally(each.rows(actor))) for each in sorted(FIGURES, key=lambda f: f.position)]
+    figures = [*FIGURES, SYNCS] if supabase.is_configured() else FIGURES
+    return [(each, tally(each.rows(actor))) for each in sorted(figures, key=lambda f: f.position)]

@@ -10,11 +10,12 @@ from django.conf import settings
 from django.http import HttpRequest
 from django.utils import timezone
 
-from accounts import tokens
+from accounts import supabase, tokens
 from accounts.actor import Actor
 from accounts.errors import Denied, Invalid, Unauthorized
 from accounts.models import ApiKey, Session
 from accounts.rls import service_access
+from accounts.supabase import access_tokens, adapter, identities
 from accounts.visitors import client_address
 
 # Noting every use would make each read a write.
@@ -48,6 +49,8 @@ def _from_header(header: str, tenant: str | None, address: str | None) -> Actor:
         raise Unauthorized("Send `Authorization: Bearer` with a token or an API key.")
     if secret.startswith(tokens.API_KEY_PREFIX):
         return _from_key(secret, address)
+    if supabase.is_configured() and not tokens.is_ours(secret):
+        return _from_supabase(secret, tenant, address)
     return _from_session(tokens.session_named_by(secret), tenant, address)
 
 
@@ -63,6 +66,32 @@ def _from_session(session_id: UUID, tenant: str | None, address: str | None) -> 
             ):
                 return actor
     raise Unauthorized("The session has ended. Sign in again.")
+
+
+def _from_supabase(token: str, tenant: str | None, address: str | None) -> Actor:
+    claims = access_tokens.verify(token)
+    with service_access():
+        user_id = identities.linked_user_id(claims.sub) or _first_visit(token, claims)
+        actor = Actor.load(
+            user_id, tenant, credential=f"supabase:{claims.session}", address=address
+        )
+    if actor is None:
+        raise Unauthorized("This account has no access.")
+    if actor.has_authenticator:
+        # Otherwise the password alone, taken to Supabase, would get round the code.
+        raise Unauthorized("This account has an authenticator, so sign in at /api/auth/token.")
+    return actor
+
+
+def _first_visit(token: str, claims: access_tokens.Claims) -> UUID:
+    """A token doesn't say whether its address is confirmed, so this once Supabase is asked."""
+    try:
+        account = adapter.account_of(token)
+    except adapter.Declined as declined:
+        if declined.code == "user_banned" or declined.remote_status not in {403, 404}:
+            raise Unauthorized("Supabase does not accept the token.") from declined
+        return identities.user_for(claims.sub, claims.email, confirmed=False).pk
+    return identities.user_of(account).pk
 
 
 def _from_key(secret: str, address: str | None) -> Actor:

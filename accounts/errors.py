@@ -60,6 +60,10 @@ class CodeRequired(Unauthorized):
 
     error = "Code required"
 
+    def __init__(self, email: str) -> None:
+        super().__init__("Give the code from your authenticator app, as `otp`.")
+        self.email = email
+
 
 class Throttled(Refusal):
     status = 429

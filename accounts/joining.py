@@ -7,7 +7,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 from procrastinate.contrib.django import app
 
-from accounts import links, locks, mail, passwords, ranks, signin, tokens
+from accounts import links, locks, mail, passwords, ranks, signin, supabase, tokens
 from accounts.actor import Actor
 from accounts.errors import Conflict, NotFound
 from accounts.models import Invitation, Membership, Password, Session, User
@@ -16,6 +16,7 @@ from accounts.models.memberships import Ending
 from accounts.models.roles import PLATFORM_ADMIN
 from accounts.permissions import administers
 from accounts.rls import service_access
+from accounts.supabase import sync
 from accounts.visitors import Visitor
 
 
@@ -43,6 +44,9 @@ def read_invitation(secret: str) -> tuple[Invitation, bool]:
     """The invitation, and whether its user has set a password some other way since."""
     with service_access():
         invitation = _open_invitation(secret)
+        if supabase.is_configured():
+            # They may have an account there already, whose password is not ours to set.
+            sync.sync(invitation.user_id)
         return invitation, Password.objects.filter(user=invitation.user).exists()
 
 
@@ -58,10 +62,10 @@ def accept_invitation(*, secret: str, password: str, code: str, visitor: Visitor
         locks.hold("admins")
         _open_invitation(secret)
         if not has_password:
-            if Password.objects.filter(user=user).exists():
-                raise Conflict("A password has just been set for this account. Reload the page.")
-            passwords.store(user.pk, password)
+            # In this order, because a password that has reached Supabase can't be rolled back.
             _confirm_roles(invitation)
+            if not passwords.store(user.pk, password, replace=False):
+                raise Conflict("A password has just been set for this account. Reload the page.")
         same_place = {
             "user": user,
             "tenant": invitation.tenant,
@@ -71,6 +75,7 @@ def accept_invitation(*, secret: str, password: str, code: str, visitor: Visitor
             ended_at=None, ending=""
         )
         Invitation.objects.filter(still_open(), **same_place).update(accepted_at=timezone.now())
+        sync.request_sync(user.pk)
         if not (actor := Actor.load(user.pk)):
             raise _dead_invitation()
         signin.record_for_user(user, "invitation.accepted", visitor)

@@ -67,5 +67,14 @@ def require_unspent(subjects: dict[Limit, str]) -> None:
             )
 
 
+def spend_as_visitor(subjects: dict[Limit, str]) -> None:
+    """For limits that count every try by someone who is not signed in. It needs service access."""
+    values = configuration.resolve(None)
+    for limit, subject in subjects.items():
+        total, seconds_left = count(limit, subject)
+        if total > values[limit.key.name].value:
+            raise Throttled(limit.message, seconds=seconds_left)
+
+
 def _name(limit: Limit, subject: str) -> str:
     return f"{limit.key.name} {subject}".strip()

@@ -14,6 +14,7 @@ from accounts.models import Membership, Role, User, Workspace
 from accounts.models.memberships import Ending
 from accounts.models.roles import PLATFORM_ADMIN
 from accounts.rls import call, call_for_rows
+from accounts.supabase import sync
 
 MANAGES, ASSIGNS = "members.team.manage", "roles.team.assign"
 
@@ -90,8 +91,7 @@ def give_role(actor: Actor, user_id: UUID, role: Role, workspace: Workspace | No
         Membership.objects.create(
             user_id=user_id, tenant=actor.tenant, workspace=workspace, role=role
         )
-    if previous:
-        settle(actor, user_id)
+    settle(actor, user_id)
     return previous
 
 
@@ -121,6 +121,7 @@ def require_authority(actor: Actor, user_id: UUID, workspace: Workspace | None) 
 
 
 def settle(actor: Actor, user_id: UUID) -> None:
-    """Takes back whatever rested on access that someone has just lost."""
+    """Follows any change of roles. It takes back whatever rested on access that is now lost."""
     call("revoke_unbacked_credentials", user_id)
     signals.access_changed.send(Membership, actor=actor, user_id=user_id)
+    sync.request_sync(user_id)

@@ -107,6 +107,7 @@ def reinstate(*, actor: Actor, user: User, everywhere: bool) -> bool:
             if _restore_roles(inside, user, everywhere) or everywhere:
                 audit.record(inside, "user.reinstated", user, everywhere=everywhere)
                 changed = True
+    memberships.settle(actor, user.pk)
     return changed
 
 

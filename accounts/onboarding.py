@@ -7,9 +7,9 @@ from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 from django.db import transaction
 
-from accounts import audit, invitations, memberships, passwords, ranks
+from accounts import audit, invitations, memberships, passwords, ranks, supabase
 from accounts.actor import Actor
-from accounts.errors import Conflict, Invalid
+from accounts.errors import Conflict, Invalid, Throttled, Unavailable
 from accounts.mirror import visible
 from accounts.models import Invitation, User, Workspace
 from accounts.rls import call
@@ -92,12 +92,24 @@ def onboard(
     had_password, invitation, link = call("has_password", user_id), None, None
     already_invited = invitations.open_ones(actor).filter(user=user, workspace=workspace)
     if not had_password and password is not None:
-        passwords.store(user_id, password)
+        had_password = not _set_first_password(user_id, password)
     elif not had_password and (invite_again or not already_invited.exists()):
         invitation, link = invitations.invite(
             actor=actor, user=user, role=granted, workspace=workspace, by_mail=by_mail
         )
     return Onboarded(user, granted.name, workspace, previous, had_password, invitation, link)
+
+
+def _set_first_password(user_id: UUID, password: str) -> bool:
+    try:
+        with transaction.atomic():
+            return passwords.store(user_id, password, replace=False)
+    except (Unavailable, Throttled, Conflict):
+        if not supabase.is_configured():
+            raise
+        # The sync creates the account from this hash once Supabase answers.
+        passwords.store_here(user_id, password)
+        return True
 
 
 def _reactivate_if_allowed(actor: Actor, user_id: UUID) -> None:

@@ -1,4 +1,4 @@
-"""Stores and checks passwords. A hash is readable by its owner, and under service access."""
+"""Stores and checks passwords, here or in Supabase. Most of it needs service access."""
 
 import secrets
 from uuid import UUID
@@ -7,8 +7,19 @@ from django.contrib.auth import hashers, password_validation
 from django.core.exceptions import ValidationError
 from django.utils import timezone
 
+from accounts import supabase
 from accounts.errors import Invalid
-from accounts.models import Password, Session
+from accounts.models import Password, Session, User
+from accounts.supabase import adapter, identities, sync
+from accounts.visitors import Visitor
+
+# Supabase tests for a ban before the password, so saying which would reveal the account.
+WRONG_FOR_SUPABASE = {
+    "invalid_credentials",
+    "email_not_confirmed",
+    "user_banned",
+    "validation_failed",
+}
 
 
 class Argon2Hasher(hashers.Argon2PasswordHasher):
@@ -30,19 +41,57 @@ def validate(password: str) -> None:
         raise Invalid(" ".join(error.messages)) from error
 
 
-def store(user_id: UUID, password: str) -> None:
-    """Set a password, and end every session that the old one opened."""
+def store(user_id: UUID, password: str, *, replace: bool = True) -> bool:
+    """Set a password, and end every session that the old one opened. Says whether it did.
+
+    Without `replace`, an account that turns out to have a password keeps it.
+    """
     validate(password)
-    now = timezone.now()
-    values = {"hash": hashers.make_password(password), "changed_at": now}
+    if supabase.is_configured():
+        if not sync.set_password(user_id, password, replace=replace):
+            return False
+    elif replace or not Password.objects.filter(user_id=user_id).exists():
+        store_here(user_id, password)
+    else:
+        return False
+    Session.objects.filter(user_id=user_id, ended_at=None).update(ended_at=timezone.now())
+    return True
+
+
+def store_here(user_id: UUID, password: str) -> None:
+    values = {"hash": hashers.make_password(password), "changed_at": timezone.now()}
     Password.objects.update_or_create(user_id=user_id, defaults=values)
-    Session.objects.filter(user_id=user_id, ended_at=None).update(ended_at=now)
 
 
-def matches(user_id: UUID | None, password: str) -> bool:
-    stored = Password.objects.filter(user_id=user_id).first() if user_id else None
+def owner_of(email: str, password: str, visitor: Visitor) -> User | None:
+    """Whose address and password these are, if they are anyone's."""
+    if supabase.is_configured():
+        try:
+            return identities.user_of(adapter.check_password(email, password, visitor))
+        except adapter.Declined as declined:
+            if declined.code in WRONG_FOR_SUPABASE:
+                return None
+            raise
+    stored = Password.objects.filter(user__email=email).select_related("user").first()
     if stored is None:
         # Take as long as for a real account, so that timing doesn't reveal which exist.
         hashers.make_password(password)
-        return False
-    return hashers.check_password(password, stored.hash)
+        return None
+    return stored.user if hashers.check_password(password, stored.hash) else None
+
+
+def change_own(stored: Password, email: str, current: str, new: str, visitor: Visitor) -> None:
+    """This one runs as the caller."""
+    validate(new)
+    wrong = Invalid("The current password is wrong.")
+    if supabase.is_configured():
+        try:
+            adapter.change_password(email, current, new, visitor)
+        except adapter.Declined as declined:
+            refusal = wrong if declined.code in WRONG_FOR_SUPABASE else sync.weak_password(declined)
+            raise refusal or declined from None
+    elif not hashers.check_password(current, stored.hash):
+        raise wrong
+    stored.hash = hashers.make_password(None if supabase.is_configured() else new)
+    stored.changed_at = timezone.now()
+    stored.save(update_fields=["hash", "changed_at"])

@@ -3,18 +3,28 @@
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Q
+from django.db.models import OuterRef, Q
 from django.db.models.expressions import RawSQL
 
 from accounts import ranks
 from accounts.actor import Actor
-from accounts.mirror import EVERYTHING, NOTHING, Action, Rules, mirrors, where_holds
+from accounts.mirror import (
+    EVERYTHING,
+    NOTHING,
+    Action,
+    Rules,
+    exists,
+    mirrors,
+    visible,
+    where_holds,
+)
 from accounts.models import (
     ApiKey,
     AuditEvent,
     Authenticator,
     Grant,
     Invitation,
+    KnownSecret,
     Membership,
     Password,
     Permission,
@@ -22,6 +32,7 @@ from accounts.models import (
     Role,
     Session,
     Setting,
+    SupabaseLink,
     Tenant,
     User,
     Workspace,
@@ -181,12 +192,24 @@ class ApiKeyRules(Rules[ApiKey]):
         )
 
 
-@mirrors(RateCounter)
-class RateCounterRules(Rules[RateCounter]):
-    read = delete = "platform.admin.configure"
+@mirrors(SupabaseLink)
+class SupabaseLinkRules(Rules[SupabaseLink]):
+    def readable(self, actor: Actor) -> Q:
+        is_admin = "members.team.manage" in actor.permissions
+        return exists(visible(actor, User).filter(pk=OuterRef("user_id"))) if is_admin else NOTHING
+
+
+@mirrors(KnownSecret)
+class PlatformRules(Rules[Any]):
+    read = "platform.admin.configure"
 
     def readable(self, actor: Actor) -> Q:
         return EVERYTHING if actor.can_on_platform(self.read) else NOTHING
+
+
+@mirrors(RateCounter)
+class RateCounterRules(PlatformRules):
+    delete = "platform.admin.configure"
 
     def allows(self, actor: Actor, action: Action, row: RateCounter) -> bool:
         return action == "delete" and actor.can_on_platform(self.delete)

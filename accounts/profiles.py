@@ -1,15 +1,13 @@
 """What people change about their own account."""
 
-from django.contrib.auth.hashers import make_password
 from django.db import transaction
-from django.utils import timezone
 
 from accounts import audit, limits, passwords, sessions
 from accounts.actor import Actor
-from accounts.errors import Invalid
 from accounts.mirror import find, require
 from accounts.models import Password
 from accounts.validation import one_line, validate
+from accounts.visitors import Visitor
 
 # Someone who finds an open laptop should not get to guess its password or codes for long.
 GUESSES = limits.declare(
@@ -35,11 +33,7 @@ def rename(*, actor: Actor, name: str) -> None:
 @transaction.atomic
 def change_password(*, actor: Actor, current: str, new: str) -> None:
     """Every other session ends."""
-    stored = find(actor, Password)
-    if not passwords.matches(actor.user_id, current):
-        raise Invalid("The current password is wrong.")
-    passwords.validate(new)
-    stored.hash, stored.changed_at = make_password(new), timezone.now()
-    stored.save(update_fields=["hash", "changed_at"])
+    visitor = Visitor(actor.address)
+    passwords.change_own(find(actor, Password), actor.person.email, current, new, visitor)
     sessions.end_others(actor)
     audit.record(actor, "password.changed", actor.person)

@@ -4,7 +4,7 @@ import logging
 import re
 
 SECRETS = re.compile(
-    r"\b(pk[a-z]_)[\w:.-]{20,}|\b(eyJ)[\w-]+\.[\w.-]+|(signature=)\w+", re.IGNORECASE
+    r"\b(pk[a-z]_|sb_secret_)[\w:.-]{20,}|\b(eyJ)[\w-]+\.[\w.-]+|(signature=)\w+", re.IGNORECASE
 )
 
 

@@ -33,9 +33,7 @@ def request_reset(*, email: str, visitor: Visitor) -> None:
     email = email.strip().lower()
     subjects = {RESETS_PER_ACCOUNT: tokens.digest(email)[:32], RESETS_PER_ADDRESS: visitor.network}
     with service_access():
-        limits.require_unspent(subjects)
-        for limit, subject in subjects.items():
-            limits.count(limit, subject)
+        limits.spend_as_visitor(subjects)
         user = User.objects.filter(email=email).first()
         if user and Actor.load(user.pk):
             enqueue(mail_reset, user_id=str(user.pk))

@@ -6,12 +6,14 @@ transaction, so that a failure is counted even though the request is refused.
 
 from dataclasses import dataclass
 from datetime import timedelta
+from uuid import UUID
 
 from django.utils import timezone
 
 from accounts import audit, limits, links, locks, passwords, tokens, two_factor
 from accounts.actor import Actor
 from accounts.errors import CodeRequired, Unauthorized
+from accounts.ids import new_id
 from accounts.models import AuditEvent, Membership, Session, User
 from accounts.rls import service_access
 from accounts.visitors import Visitor
@@ -19,6 +21,8 @@ from accounts.visitors import Visitor
 LIFETIMES = {Session.Kind.BROWSER: timedelta(days=14), Session.Kind.TOKEN: timedelta(days=30)}
 # Two clients that share a token may race. Later reuse means that the token was copied.
 REUSE_GRACE = timedelta(seconds=10)
+
+WRONG = "The email or password is wrong."
 
 PER_ACCOUNT, PER_ADDRESS = (
     limits.declare(
@@ -43,7 +47,7 @@ class TokenPair:
 def sign_in(
     *, email: str, password: str | None, code: str = "", kind: Session.Kind, visitor: Visitor
 ) -> Session:
-    """`password` is None in the second step of the sign-in page, which has checked it already."""
+    """`password` is None for someone who has just proved in another way who they are."""
     email = email.strip().lower()
     # What was typed may be a password in the wrong box, so the counter is named by a digest.
     subjects = {PER_ACCOUNT: tokens.digest(email)[:32], PER_ADDRESS: visitor.network}
@@ -52,8 +56,9 @@ def sign_in(
         locks.hold(f"sign-in {subjects[PER_ACCOUNT]}")
         limits.require_unspent(subjects)
         user = User.objects.filter(email=email).first()
-        actor = Actor.load(user.pk, address=visitor.address) if user else None
-        problem = _check(actor, password, code)
+        proven = user if password is None else passwords.owner_of(email, password, visitor)
+        actor = Actor.load(proven.pk, address=visitor.address) if proven else None
+        problem = _check(actor, code, "This account has no access." if password is None else WRONG)
         if actor and not problem:
             return open_session(actor, kind, visitor)
         for limit, subject in subjects.items():
@@ -62,23 +67,25 @@ def sign_in(
     raise Unauthorized(problem)
 
 
-def _check(actor: Actor | None, password: str | None, code: str) -> str:
+def _check(actor: Actor | None, code: str, if_nobody: str) -> str:
     """What is wrong, if anything."""
-    is_right = password is None or passwords.matches(actor.user_id if actor else None, password)
-    if not (actor and is_right):
-        return "The email or password is wrong."
+    if actor is None:
+        return if_nobody
     if actor.has_authenticator and not code:
-        raise CodeRequired("Give the code from your authenticator app, as `otp`.")
+        raise CodeRequired(actor.person.email)
     if actor.has_authenticator and not two_factor.use_code(actor.person.pk, code):
         return two_factor.WRONG_CODE
     return ""
 
 
-def open_session(actor: Actor, kind: Session.Kind, visitor: Visitor) -> Session:
+def open_session(
+    actor: Actor, kind: Session.Kind, visitor: Visitor, pk: UUID | None = None
+) -> Session:
     """A browser may sign in without a required authenticator, and can then only set one up."""
     if kind == Session.Kind.TOKEN and two_factor.is_missing(actor):
         raise Unauthorized(missing_authenticator(actor))
     session = Session.objects.create(
+        pk=pk or new_id(),
         user=actor.person,
         kind=kind,
         address=visitor.address,
@@ -121,7 +128,7 @@ def sign_in_for_tokens(*, email: str, password: str, code: str, visitor: Visitor
     kind = Session.Kind.TOKEN
     session = sign_in(email=email, password=password, code=code, kind=kind, visitor=visitor)
     with service_access():
-        return _rotate(session)
+        return rotate(session)
 
 
 def refresh(*, refresh_token: str) -> TokenPair:
@@ -131,7 +138,7 @@ def refresh(*, refresh_token: str) -> TokenPair:
         session = live.filter(pk__in=[session_id]).select_for_update().first()
         if session and Actor.load(session.user_id):
             if tokens.matches(refresh_token, session.refresh_digest):
-                return _rotate(session)
+                return rotate(session)
             reused = tokens.matches(refresh_token, session.previous_digest)
             if reused and session.rotated_at and timezone.now() > session.rotated_at + REUSE_GRACE:
                 session.ended_at = timezone.now()
@@ -139,7 +146,7 @@ def refresh(*, refresh_token: str) -> TokenPair:
     raise Unauthorized("The refresh token is not valid. Sign in again.")
 
 
-def _rotate(session: Session) -> TokenPair:
+def rotate(session: Session) -> TokenPair:
     session.previous_digest = session.refresh_digest
     refresh_token, session.refresh_digest = tokens.new_secret(tokens.REFRESH_PREFIX, session.pk)
     session.rotated_at = timezone.now()

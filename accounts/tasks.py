@@ -1,4 +1,4 @@
-"""This app's jobs: housekeeping here, and mail beside what it is about."""
+"""This app's jobs: housekeeping here, and the others beside what they are about."""
 
 from datetime import timedelta
 
@@ -9,8 +9,9 @@ from accounts.joining import mail_invitation
 from accounts.models import RateCounter, Session
 from accounts.resets import mail_reset
 from accounts.rls import service_access
+from accounts.supabase.sync import sync_account, sync_pending
 
-__all__ = ["mail_invitation", "mail_reset"]
+__all__ = ["mail_invitation", "mail_reset", "sync_account", "sync_pending"]
 
 KEEP = timedelta(days=30)
 

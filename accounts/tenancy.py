@@ -2,13 +2,12 @@
 
 from django.db import IntegrityError, transaction
 
-from accounts import audit, locks, signals
+from accounts import audit, locks, memberships, signals
 from accounts.actor import Actor
 from accounts.errors import Conflict, Invalid, NotFound
 from accounts.mirror import require, visible
 from accounts.models import Membership, Tenant, Workspace
 from accounts.models.tenancy import FIRST_WORKSPACE
-from accounts.rls import call
 from accounts.validation import insert, validate
 
 
@@ -59,7 +58,7 @@ def delete_workspace(*, actor: Actor, workspace: Workspace) -> None:
             f"The workspace {workspace.slug} has projects. Delete those first."
         ) from error
     for user_id in members:
-        call("revoke_unbacked_credentials", user_id)
+        memberships.settle(actor, user_id)
 
 
 def find_workspace(actor: Actor, reference: str) -> Workspace:

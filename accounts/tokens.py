@@ -23,6 +23,14 @@ def issue_access_token(user_id: UUID, session_id: UUID) -> tuple[str, int]:
     return jwt.encode({**claims, "exp": expires_at}, _signing_key(), "HS256"), expires_at
 
 
+def is_ours(access_token: str) -> bool:
+    """Only which verifier it goes to. Nothing is believed yet."""
+    try:
+        return jwt.decode(access_token, options={"verify_signature": False}).get("iss") == ISSUER
+    except jwt.InvalidTokenError:
+        return False
+
+
 def session_named_by(access_token: str) -> UUID:
     try:
         claims = jwt.decode(

@@ -2,11 +2,16 @@ from django.db.transaction import non_atomic_requests
 from django.urls import path
 
 from accounts.api import audit, auth, keys, people, profile, settings, workspaces
-from accounts.views import account, key_pages, password_links, signin
+from accounts.views import account, handover, key_pages, other_ways_in, password_links, signin
 
 urlpatterns = [
     path("", signin.home, name="home"),
     path("login", signin.login, name="login"),
+    path("login/with/<str:provider>", other_ways_in.start_with_provider, name="provider"),
+    path("login/return", other_ways_in.return_from_provider, name="provider-return"),
+    path("login/phone", other_ways_in.with_phone, name="phone"),
+    path("login/code", signin.ask_for_code, name="code"),
+    path("login/mds", handover.authorise),
     path("logout", signin.logout, name="logout"),
     path("tenant", signin.switch_tenant, name="switch-tenant"),
     path("invitation/<str:secret>", password_links.invitation, name="invitation"),

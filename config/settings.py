@@ -37,6 +37,16 @@ TRUSTED_PROXIES = [
     ip_network(each.strip()) for each in env.list("PARTKEEP_TRUSTED_PROXIES", default=[])
 ]
 
+# HTTPS is assumed unless the URL says otherwise. `serve` says so for its own address on loopback.
+HTTPS = not PARTKEEP_URL.startswith("http://")
+SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = HTTPS
+SECURE_REDIRECT_EXEMPT = [r"^healthz$"]
+SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if HTTPS else None
+SECURE_HSTS_SECONDS = 365 * 86_400
+SECURE_HSTS_INCLUDE_SUBDOMAINS = True
+# Asking browsers to preload a domain is hard to undo, and is its owner's decision.
+SILENCED_SYSTEM_CHECKS = ["security.W021"]
+
 INSTALLED_APPS = [
     "config",
     "accounts",
@@ -55,7 +65,9 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
+    "config.logs.middleware",
     "django.middleware.security.SecurityMiddleware",
+    "accounts.content_policy.middleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
@@ -127,6 +139,16 @@ R2_ACCESS_KEY_ID = env.str("R2_ACCESS_KEY_ID", "")
 R2_SECRET_ACCESS_KEY = env.str("R2_SECRET_ACCESS_KEY", "")
 if R2_BUCKET and not (R2_ACCESS_KEY_ID and R2_SECRET_ACCESS_KEY):
     raise ImproperlyConfigured("R2_BUCKET needs R2_ACCESS_KEY_ID and R2_SECRET_ACCESS_KEY.")
+_bucket = urlsplit(R2_ENDPOINT or f"https://s3.{R2_REGION}.amazonaws.com")
+BUCKET_ORIGIN = f"{_bucket.scheme}://{_bucket.netloc}" if R2_BUCKET else ""
+if R2_BUCKET and not R2_ENDPOINT:
+    if R2_REGION == "auto":
+        raise ImproperlyConfigured("R2_BUCKET needs R2_ENDPOINT or, for Amazon S3, R2_REGION.")
+    R2_ENDPOINT = BUCKET_ORIGIN
+
+CLOUDFLARE_API_TOKEN = env.str("CLOUDFLARE_API_TOKEN", "")
+CLOUDFLARE_ACCOUNT_ID = env.str("CLOUDFLARE_ACCOUNT_ID", "") or _bucket.netloc.partition(".")[0]
+CLOUDFLARE_API_URL = env.str("CLOUDFLARE_API_URL", "https://api.cloudflare.com/client/v4")
 
 MAX_FILE_BYTES = env.int("PARTKEEP_MAX_FILE_MB", 200) * 2**20
 MAX_UNPACKED_BYTES = env.int("PARTKEEP_MAX_UNPACKED_MB", 500) * 2**20
@@ -147,9 +169,16 @@ AUTH_PASSWORD_VALIDATORS = [
 # The cookie only names a row of `accounts.Session`, which is checked on every request.
 SESSION_ENGINE = "django.contrib.sessions.backends.signed_cookies"
 SESSION_COOKIE_NAME = "partkeep_session"
-SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = PARTKEEP_URL.startswith("https:")
 MESSAGE_STORAGE = "django.contrib.messages.storage.cookie.CookieStorage"
 CSRF_FAILURE_VIEW = "accounts.pages.csrf_failure"
+
+SUPABASE_URL = env.str("SUPABASE_URL", "").rstrip("/").removesuffix("/auth/v1")
+SUPABASE_ANON_KEY = env.str("SUPABASE_ANON_KEY", "").strip()
+SUPABASE_SERVICE_KEY = env.str("SUPABASE_SERVICE_KEY", "").strip()
+SUPABASE_JWT_SECRET = env.str("SUPABASE_JWT_SECRET", "")
+SIGN_IN_WITH = [
+    way.strip() for way in env.list("SUPABASE_SIGN_IN_WITH", default=[]) if SUPABASE_URL
+]
 
 # Mail
 
@@ -188,19 +217,22 @@ SPECTACULAR_SETTINGS = {
 TIME_ZONE = "UTC"
 USE_I18N = False
 
+LOG_FORMAT = env.str("PARTKEEP_LOG_FORMAT", "json" if HTTPS else "text")
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {
-        "plain": {
+        "json": {"()": "config.logs.JSONFormatter"},
+        "text": {
             "()": "accounts.redaction.Formatter",
             "fmt": "%(asctime)s %(levelname)s %(name)s: %(message)s",
-        }
+        },
     },
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": LOG_FORMAT}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
         "django": {"handlers": [], "level": "WARNING"},
+        "partkeep.requests": {"level": "INFO" if LOG_FORMAT == "json" else "WARNING"},
         # Refusals go to the audit log.
         "django.request": {"level": "ERROR"},
     },

@@ -16,7 +16,11 @@ urlpatterns = [
     path("admin", RedirectView.as_view(url="/admin/")),
     path("healthz", healthz),
     path("api/schema", SpectacularJSONAPIView.as_view(**PUBLIC), name="schema"),
-    path("api/docs", SpectacularSwaggerSplitView.as_view(**PUBLIC), name="api-docs"),
+    path(
+        "api/docs",
+        SpectacularSwaggerSplitView.as_view(**PUBLIC, template_name="api_docs.html"),
+        name="api-docs",
+    ),
 ]
 
 handler400 = "accounts.pages.bad_request"

@@ -132,7 +132,8 @@ def _sign(actor: Actor, part: Part | SnapshotItem, blob: Blob, key: str, name: s
 
 
 def _event(actor: Actor, action: str, part: Part | SnapshotItem, signed: Download) -> AuditEvent:
-    event = audit.event(actor, action, part, sha256=part.blob_hash, expires_at=signed.expires_at)
+    details = {"sha256": part.blob_hash, "expires_at": signed.expires_at, "signer": store().signer}
+    event = audit.event(actor, action, part, **details)
     if isinstance(part, SnapshotItem):
         # A fetch through a snapshot is still a fetch of that part.
         event.target_type, event.target_id = "part", part.origin_id

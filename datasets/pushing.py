@@ -6,12 +6,14 @@ Each file succeeds or is refused by itself, and repeating either step is safe.
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Literal
 from uuid import UUID
 
 from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.utils import timezone
 
 from accounts import audit, locks
 from accounts.actor import Actor
@@ -24,6 +26,7 @@ from datasets import staging, tagging, tasks
 from datasets.labels import Classes, require_complete
 from datasets.models import Blob, LabelImport, Part, Project, Status
 from datasets.names import validate_part_name
+from datasets.storage import store
 
 Outcome = Literal["upload", "stored", "created", "replaced", "updated", "unchanged", "refused"]
 # Pre-labels would be of no use to a part that someone has started on.
@@ -76,7 +79,9 @@ def plan_uploads(
             url = staging.upload_url(actor, project.workspace_id, file.sha256, file.size)
             results.append(Result(file.part_id, "upload", url=url))
     if urls := sum(result.url is not None for result in results):
-        audit.record(actor, "upload.signed", project, files=urls)
+        expires_at = timezone.now() + timedelta(seconds=staging.UPLOAD_SECONDS)
+        details = {"files": urls, "expires_at": expires_at, "signer": store().signer}
+        audit.record(actor, "upload.signed", project, **details)
     return results
 
 

@@ -13,9 +13,10 @@ from accounts.holdings import Holding, holdings
 from accounts.mirror import visible
 from accounts.models import AuditEvent, User
 from accounts.offboarding import Section
+from datasets.bucket_access import BUCKET_CREDENTIALS
 from datasets.models import Part
 
-FETCHES = ("file.signed", "mesh.signed")
+FETCHES = ("file.signed", "mesh.signed", BUCKET_CREDENTIALS)
 EVERYTHING = "Details, file and labels"
 LOOK_BACK = timedelta(days=30)
 MOST_LISTED = 500
@@ -71,13 +72,19 @@ def fetched_lately(actor: Actor, user: User) -> Section:
     events = fetches(actor).filter(
         actor=user, tenant=actor.tenant, created_at__gt=timezone.now() - LOOK_BACK
     )
-    by_part = events.values("target_id", "target_name").annotate(last=Max("created_at"))
+    by_part = (
+        events.exclude(action=BUCKET_CREDENTIALS)
+        .values("target_id", "target_name")
+        .annotate(last=Max("created_at"))
+    )
     lines = [
         f"{row['target_name']}, last on {row['last']:%Y-%m-%d}"
         for row in by_part.order_by("-last")[:MOST_LISTED]
     ]
     if len(lines) == MOST_LISTED and (more := by_part.count() - MOST_LISTED):
         lines.append(f"And {more:,} more, which the audit log lists.")
+    opened = events.filter(action=BUCKET_CREDENTIALS).values_list("target_name", flat=True)
+    lines += [f"Possibly any file of {name}, with bucket credentials" for name in opened.distinct()]
     note = ""
     if latest := events.aggregate(at=Max(KT("details__expires_at")))["at"]:
         expiry = datetime.fromisoformat(latest)

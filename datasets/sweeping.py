@@ -12,6 +12,7 @@ from accounts.models import Workspace
 from accounts.rls import service_access
 from datasets import staging
 from datasets.models import Blob, Part, SnapshotItem
+from datasets.models.blobs import key_prefix
 from datasets.storage import store
 
 # Long enough for any upload in progress, and for every URL signed for a file to expire.
@@ -62,5 +63,5 @@ def sweep_deleted_workspace(tenant_id: str, workspace_id: str) -> None:
     with service_access():
         if Workspace.objects.filter(pk=workspace_id).exists():
             return
-    for stored in store().list(f"{UUID(tenant_id)}/{UUID(workspace_id)}/"):
+    for stored in store().list(key_prefix(UUID(tenant_id), UUID(workspace_id))):
         store().delete(stored.key)

@@ -1,6 +1,6 @@
 from django.urls import include, path
 
-from datasets.api import parts, projects, pull, push, snapshots, vocabulary
+from datasets.api import credentials, parts, projects, pull, push, snapshots, vocabulary
 from datasets.views import files, part_list, part_page
 
 in_project = [
@@ -25,6 +25,7 @@ urlpatterns = [
     path("api/projects", projects.Projects.as_view()),
     path("api/projects/<slug:project>", projects.OneProject.as_view()),
     path("api/projects/<slug:project>/", include(in_project)),
+    path("api/bucket-credentials", credentials.BucketCredentials.as_view()),
     path("api/label-sets", vocabulary.LabelSets.as_view()),
     path("api/tag-definitions", vocabulary.TagDefinitions.as_view()),
     path("api/parts", parts.Parts.as_view()),

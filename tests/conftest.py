@@ -1,13 +1,18 @@
 """Tests run against embedded PostgreSQL, as the app's own restricted login."""
 
+import io
+
 import pytest
 from django.conf import settings
 from django.core.management import call_command
 from django.db import connection, connections, transaction
 from hypothesis import settings as hypothesis_settings
 
+from accounts import outbound
 from accounts.rls import service_access
+from accounts.supabase import signing_keys
 from tests.support import shared
+from tests.support.fake_auth import FakeAuth
 from tests.support.installation import Installation
 from tests.support.s3 import S3Server
 from tests.support.world import Team, World
@@ -69,3 +74,24 @@ def s3(tmp_path_factory):
 @pytest.fixture(scope="session")
 def cad():
     return shared.folder() / "cad"
+
+
+@pytest.fixture
+def manage(db, monkeypatch):
+    def run(*arguments, stdin=""):
+        monkeypatch.setattr("sys.stdin", io.StringIO(stdin))
+        call_command(*map(str, arguments), stdout=(printed := io.StringIO()), stderr=printed)
+        return printed.getvalue()
+
+    return run
+
+
+@pytest.fixture
+def auth(settings, monkeypatch):
+    """A fake Supabase Auth, which this process is set up to use."""
+    monkeypatch.setattr(outbound, "FIRST_PAUSE", 0)
+    with FakeAuth() as fake:
+        for name, value in fake.environment.items():
+            setattr(settings, name, value)
+        yield fake
+    signing_keys.of_project.cache_clear()

@@ -6,7 +6,9 @@ import shutil
 import tempfile
 
 for name in list(os.environ):
-    if name.startswith(("PARTKEEP_", "DATABASE_", "R2_", "SUPABASE_", "MDS_", "AWS_", "EMAIL_")):
+    if name.startswith(
+        ("PARTKEEP_", "DATABASE_", "R2_", "SUPABASE_", "MDS_", "AWS_", "CLOUDFLARE_", "EMAIL_")
+    ):
         del os.environ[name]
 os.environ["PARTKEEP_HOME"] = tempfile.mkdtemp(prefix="partkeep-test-")
 os.environ["PARTKEEP_ENV_FILE"] = os.devnull
@@ -14,3 +16,5 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 atexit.register(shutil.rmtree, os.environ["PARTKEEP_HOME"], ignore_errors=True)
 
 from config.settings import *  # noqa: E402, F403
+
+SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = False

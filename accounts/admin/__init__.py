@@ -4,9 +4,27 @@ from django.contrib.auth.models import Group
 from procrastinate.contrib.django.admin import ProcrastinateJobAdmin  # noqa: F401
 from procrastinate.contrib.django.models import ProcrastinateJob
 
-from accounts.admin import audit, credentials, memberships, people, roles, settings, tenancy
+from accounts.admin import (
+    audit,
+    credentials,
+    memberships,
+    people,
+    roles,
+    settings,
+    supabase,
+    tenancy,
+)
 
-__all__ = ["audit", "credentials", "memberships", "people", "roles", "settings", "tenancy"]
+__all__ = [
+    "audit",
+    "credentials",
+    "memberships",
+    "people",
+    "roles",
+    "settings",
+    "supabase",
+    "tenancy",
+]
 
 admin.site.disable_action("delete_selected")
 # Importing their admins registered these. Roles take the place of groups, and jobs belong to

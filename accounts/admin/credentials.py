@@ -1,10 +1,12 @@
+from typing import Any
+
 from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
 from accounts import api_keys
 from accounts.admin.base import ScopedAdmin
-from accounts.models import ApiKey, Authenticator, Password, RateCounter, Session
+from accounts.models import ApiKey, Authenticator, KnownSecret, Password, RateCounter, Session
 from accounts.pages import actor_of
 
 
@@ -34,12 +36,17 @@ class SecretAdmin(ScopedAdmin[Password]):
     is_personal = True
 
 
+@admin.register(KnownSecret)
+class PlatformAdmin(ScopedAdmin[Any]):
+    list_display = ["__str__", "created_at"]
+
+    def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
+        return super().get_model_perms(request) if actor_of(request).is_platform_admin else {}
+
+
 @admin.register(RateCounter)
-class RateCounterAdmin(ScopedAdmin[RateCounter]):
+class RateCounterAdmin(PlatformAdmin):
     list_display = ["key", "count", "resets_at"]
     search_fields = ["key"]
     ordering = ["-resets_at"]
     deletable = True
-
-    def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
-        return super().get_model_perms(request) if actor_of(request).is_platform_admin else {}

@@ -10,7 +10,8 @@ from accounts import holdings, memberships
 from accounts.actor import Actor
 from accounts.admin import offboarding_pages, onboarding_pages
 from accounts.admin.base import ScopedAdmin
-from accounts.models import User
+from accounts.mirror import visible
+from accounts.models import SupabaseLink, User
 from accounts.models.memberships import Ending
 from accounts.pages import actor_of
 
@@ -86,6 +87,7 @@ class UserAdmin(ScopedAdmin[User]):
         was_offboarded = not has_role and any(each.ending == Ending.OFFBOARDED for each in held)
         return {
             "memberships": held,
+            "supabase": visible(actor, SupabaseLink).filter(user=user).first(),
             "effective": holdings.effective_permissions(actor, user),
             "can_offboard": in_tenant and has_role,
             "can_offboard_everywhere": everywhere and user.is_active,

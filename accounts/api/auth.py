@@ -6,21 +6,28 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import sessions, signin
+from accounts import handover, sessions, signin
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.visitors import Visitor
 
+NEEDED = {
+    "password": ["email", "password"],
+    "refresh_token": ["refresh_token"],
+    "pkce": ["auth_code", "code_verifier"],
+}
+
 
 class Grant(serializers.Serializer[None]):
-    grant_type = serializers.ChoiceField(["password", "refresh_token"])
+    grant_type = serializers.ChoiceField(list(NEEDED))
     email = serializers.CharField(required=False, max_length=254)
     password = serializers.CharField(required=False, max_length=1000, trim_whitespace=False)
     otp = serializers.CharField(default="", allow_blank=True, help_text="The authenticator's code.")
     refresh_token = serializers.CharField(required=False, max_length=1000)
+    auth_code = serializers.CharField(required=False, help_text="From `/login/mds`.")
+    code_verifier = serializers.CharField(required=False, max_length=128)
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
-        needed = ["email", "password"] if attrs["grant_type"] == "password" else ["refresh_token"]
-        if missing := [name for name in needed if name not in attrs]:
+        if missing := [name for name in NEEDED[attrs["grant_type"]] if name not in attrs]:
             raise serializers.ValidationError(dict.fromkeys(missing, "This field is required."))
         return attrs
 
@@ -47,6 +54,9 @@ class Token(Endpoint):
                 code=grant["otp"],
                 visitor=Visitor.of(request._request),
             )
+        elif grant["grant_type"] == "pkce":
+            proof = {name: grant[name] for name in NEEDED["pkce"]}
+            pair = handover.redeem(**proof, visitor=Visitor.of(request._request))
         else:
             pair = signin.refresh(refresh_token=grant["refresh_token"])
         body = {**asdict(pair), "token_type": "bearer"}

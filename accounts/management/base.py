@@ -1,5 +1,7 @@
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
+from django.conf import settings
 from django.core.management import BaseCommand, CommandError
 from django.db import OperationalError
 
@@ -11,21 +13,36 @@ from accounts.models.tenancy import DEFAULT_TENANT
 from accounts.rls import service_access
 
 
-class ServiceCommand(BaseCommand):
-    """An operator's command: one transaction under service access, with one-line errors."""
+def require_supabase() -> None:
+    if not (settings.SUPABASE_URL and settings.SUPABASE_SERVICE_KEY):
+        raise CommandError("This needs SUPABASE_URL and SUPABASE_SERVICE_KEY.")
+
+
+class OperatorCommand(BaseCommand):
+    """A command whose refusals are one line, and that may be the first ever run."""
 
     def run(self, **options: Any) -> None:
         raise NotImplementedError
 
+    def access(self) -> AbstractContextManager[Any]:
+        return nullcontext()
+
     def handle(self, *args: Any, **options: Any) -> None:
         try:
             ensure_migrated()
-            with service_access():
+            with self.access():
                 self.run(**options)
         except Refusal as refusal:
             raise CommandError(refusal.message) from refusal
         except OperationalError as error:
             raise CommandError(f"The database can't be reached: {error}") from error
+
+
+class ServiceCommand(OperatorCommand):
+    """One transaction, under service access."""
+
+    def access(self) -> AbstractContextManager[Any]:
+        return service_access()
 
     def actor_in(self, tenant_slug: str | None) -> Actor:
         tenant = Tenant.objects.filter(

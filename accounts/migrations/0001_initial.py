@@ -75,6 +75,44 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="KnownSecret",
+            fields=[
+                (
+                    "id",
+                    models.UUIDField(
+                        default=accounts.ids.new_id,
+                        editable=False,
+                        primary_key=True,
+                        serialize=False,
+                    ),
+                ),
+                (
+                    "created_at",
+                    models.DateTimeField(default=django.utils.timezone.now, editable=False),
+                ),
+                ("name", models.CharField(max_length=60)),
+                ("fingerprint", models.CharField(max_length=16)),
+            ],
+            options={
+                "constraints": [
+                    models.UniqueConstraint(
+                        fields=("name", "fingerprint"), name="secret_seen_once"
+                    ),
+                    accounts.rls.Policy(
+                        commands=("SELECT",),
+                        name="knownsecret_read",
+                        using="(SELECT platform_with('platform.admin.configure'))",
+                    ),
+                    accounts.rls.Policy(
+                        commands=("SELECT", "INSERT"),
+                        name="knownsecret_service",
+                        role="partkeep_service",
+                        using="true",
+                    ),
+                ],
+            },
+        ),
+        migrations.CreateModel(
             name="Permission",
             fields=[
                 ("name", models.CharField(max_length=60, primary_key=True, serialize=False)),
@@ -688,6 +726,62 @@ class Migration(migrations.Migration):
                     accounts.rls.Policy(
                         commands=("SELECT", "INSERT", "UPDATE", "DELETE"),
                         name="session_service",
+                        role="partkeep_service",
+                        using="true",
+                    ),
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="SupabaseLink",
+            fields=[
+                (
+                    "id",
+                    models.UUIDField(
+                        default=accounts.ids.new_id,
+                        editable=False,
+                        primary_key=True,
+                        serialize=False,
+                    ),
+                ),
+                (
+                    "created_at",
+                    models.DateTimeField(default=django.utils.timezone.now, editable=False),
+                ),
+                ("sub", models.UUIDField(null=True, unique=True, verbose_name="Supabase id")),
+                (
+                    "changes",
+                    models.IntegerField(default=0, help_text="How many changes there have been."),
+                ),
+                ("changes_synced", models.IntegerField(default=0)),
+                ("synced_at", models.DateTimeField(null=True)),
+                ("error", models.TextField(blank=True, verbose_name="last error")),
+                (
+                    "banned",
+                    models.BooleanField(
+                        default=False, help_text="By Partkeep, which lifts no other ban."
+                    ),
+                ),
+                (
+                    "user",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "Supabase account",
+                "constraints": [
+                    accounts.rls.Policy(
+                        commands=("SELECT",),
+                        name="supabaselink_read",
+                        using="((SELECT workspaces_with('members.team.manage')) <> '{}') AND (EXISTS (SELECT FROM accounts_user u WHERE u.id = user_id))",
+                    ),
+                    accounts.rls.Policy(
+                        commands=("SELECT", "INSERT", "UPDATE", "DELETE"),
+                        name="supabaselink_service",
                         role="partkeep_service",
                         using="true",
                     ),

@@ -5,7 +5,9 @@ from accounts.models.invitations import Invitation
 from accounts.models.limits import RateCounter
 from accounts.models.memberships import Membership
 from accounts.models.roles import Grant, Permission, Role
+from accounts.models.secrets import KnownSecret
 from accounts.models.settings import Setting
+from accounts.models.supabase import SupabaseLink
 from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
 
@@ -15,6 +17,7 @@ __all__ = [
     "Authenticator",
     "Grant",
     "Invitation",
+    "KnownSecret",
     "Membership",
     "Password",
     "Permission",
@@ -23,6 +26,7 @@ __all__ = [
     "Role",
     "Session",
     "Setting",
+    "SupabaseLink",
     "Tenant",
     "User",
     "Workspace",

@@ -11,7 +11,7 @@ from django.db.models import Model
 
 from accounts.rls import provision
 from accounts.rls.constraints import COMMANDS, DatabaseRule, Policy, Reference, Trigger
-from accounts.rls.names import DATA_API_ROLES, OWNER_ALIAS, SCHEMA, SERVICE
+from accounts.rls.names import DATA_API_ROLES, OWNER_ALIAS, ROLES, SCHEMA, SERVICE
 from accounts.rls.safety import app_login, login_faults
 
 R = TypeVar("R", bound=DatabaseRule)
@@ -53,6 +53,15 @@ POLICIES = """
            pg_get_expr(polqual, polrelid), pg_get_expr(polwithcheck, polrelid)
     FROM pg_policy WHERE polrelid = %s::regclass
 """
+MEMBERS = """
+    SELECT outsider.rolname, ours.rolname FROM pg_roles outsider, pg_roles ours
+    WHERE outsider.rolname = ANY(%s) AND pg_has_role(outsider.oid, ours.oid, 'MEMBER')
+      AND (ours.rolname = ANY(%s) OR ours.rolname = current_user)
+"""
+IN_SCHEMA = f"""
+    SELECT rolname FROM pg_roles
+    WHERE rolname = ANY(%s) AND has_schema_privilege(oid, '{SCHEMA}', 'USAGE')
+"""
 GUARDS = f"""
     SELECT c.relname, t.tgname FROM pg_trigger t JOIN pg_class c ON c.oid = t.tgrelid
     WHERE c.relnamespace = '{SCHEMA}'::regnamespace AND t.tgenabled IN ('O', 'A')
@@ -72,6 +81,7 @@ def find_faults() -> list[str]:
             *_privilege_faults(cursor),
             *_function_faults(cursor),
             *_policy_faults(cursor),
+            *_data_api_faults(cursor),
             *_missing_guards(cursor),
             *login_faults(cursor, app_login()),
         ]
@@ -120,6 +130,14 @@ def _function_faults(cursor: CursorWrapper) -> Iterator[str]:
             yield f"Definer function {name} can be executed by PUBLIC."
         elif api_roles:
             yield f"Function {name} can be executed by {' and '.join(api_roles)}."
+
+
+def _data_api_faults(cursor: CursorWrapper) -> Iterator[str]:
+    """A privilege of their own is reported above. These are the other ways in."""
+    for outsider, ours in _rows(cursor, MEMBERS, [*DATA_API_ROLES, "authenticator"], list(ROLES)):
+        yield f"{outsider} is a member of {ours}."
+    for (outsider,) in _rows(cursor, IN_SCHEMA, list(DATA_API_ROLES)):
+        yield f"{outsider} can use the schema {SCHEMA}."
 
 
 def _policy_faults(cursor: CursorWrapper) -> Iterator[str]:

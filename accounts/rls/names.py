@@ -9,4 +9,4 @@ SERVICE = "partkeep_service"
 ROLES = (USER, ANONYMOUS, SERVICE)
 
 # Supabase's Data API connects as these. They must reach nothing of ours.
-DATA_API_ROLES = ("anon", "authenticated")
+DATA_API_ROLES = ("anon", "authenticated", "service_role")

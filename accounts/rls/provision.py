@@ -40,6 +40,7 @@ def after_migrations() -> None:
     with transaction.atomic(using=OWNER_ALIAS):
         db = connections[OWNER_ALIAS].connection
         _secure_third_party_tables(db)
+        _offer_token_hook(db)
         _revoke_default_grants(db)
 
 
@@ -99,6 +100,12 @@ def _secure_third_party_tables(db: Connection[Any]) -> None:
     """
     for function in _column(db, job_functions, SCHEMA):
         db.execute(f"GRANT EXECUTE ON FUNCTION {function} TO {SERVICE}")
+
+
+def _offer_token_hook(db: Connection[Any]) -> None:
+    if "supabase_auth_admin" in _column(db, "SELECT rolname FROM pg_roles"):
+        db.execute(f"GRANT USAGE ON SCHEMA {SCHEMA} TO supabase_auth_admin")
+        db.execute("GRANT EXECUTE ON FUNCTION custom_access_token_hook TO supabase_auth_admin")
 
 
 def _revoke_default_grants(db: Connection[Any]) -> None:

@@ -2,9 +2,11 @@ import time
 from functools import partial
 
 from django import forms
+from django.conf import settings
 from django.http import HttpRequest, HttpResponse
 from django.middleware.csrf import rotate_token
-from django.shortcuts import redirect, render
+from django.shortcuts import redirect
+from django.urls import reverse
 from django.utils.http import url_has_allowed_host_and_scheme
 
 from accounts import navigation, sessions, signin
@@ -30,26 +32,38 @@ class CodeForm(forms.Form):
 
 @public_page
 def login(request: HttpRequest) -> HttpResponse:
-    def enter(email: str, password: str | None, code: str = "") -> HttpResponse:
-        kind, visitor = Session.Kind.BROWSER, Visitor.of(request)
-        try:
-            session = signin.sign_in(
-                email=email, password=password, code=code, kind=kind, visitor=visitor
-            )
-        except CodeRequired:
-            # The cookie is signed, so it can vouch that the password was right.
-            request.session["awaiting_code"] = [email, time.time() + SECONDS_FOR_CODE]
-            return render(request, "accounts/code.html", {"form": CodeForm()})
-        remember(request, session)
-        return redirect(_destination(request))
+    form, submit = LoginForm(request.POST or None), partial(enter, request)
+    return form_page(request, "accounts/login.html", form, submit, other_ways=settings.SIGN_IN_WITH)
 
+
+@public_page
+def ask_for_code(request: HttpRequest) -> HttpResponse:
     email, deadline = request.session.get("awaiting_code", ["", 0])
-    if "code" in request.POST and time.time() < deadline:
-        return form_page(
-            request, "accounts/code.html", CodeForm(request.POST), partial(enter, email, None)
+    if time.time() > deadline:
+        return redirect(reverse("login", query={"next": destination(request)}))
+    submit = partial(enter, request, email, None)
+    return form_page(request, "accounts/code.html", CodeForm(request.POST or None), submit)
+
+
+def enter(
+    request: HttpRequest, email: str, password: str | None, code: str = "", *, target: str = ""
+) -> HttpResponse:
+    """With no password, for someone who has just proved who they are."""
+    kind, visitor, target = (
+        Session.Kind.BROWSER,
+        Visitor.of(request),
+        target or destination(request),
+    )
+    try:
+        session = signin.sign_in(
+            email=email, password=password, code=code, kind=kind, visitor=visitor
         )
-    form = LoginForm(request.POST if "email" in request.POST else None)
-    return form_page(request, "accounts/login.html", form, enter)
+    except CodeRequired as required:
+        # The cookie is signed, so it can vouch for the first step.
+        request.session["awaiting_code"] = [required.email, time.time() + SECONDS_FOR_CODE]
+        return redirect(reverse("code", query={"next": target}))
+    remember(request, session)
+    return redirect(target)
 
 
 def remember(request: HttpRequest, session: Session) -> None:
@@ -58,7 +72,7 @@ def remember(request: HttpRequest, session: Session) -> None:
     rotate_token(request)
 
 
-def _destination(request: HttpRequest) -> str:
+def destination(request: HttpRequest) -> str:
     target = request.GET.get("next", "")
     is_local = target.startswith("/") and url_has_allowed_host_and_scheme(target, None)
     return target if is_local and target.isprintable() else "/"
@@ -75,7 +89,7 @@ def logout(request: HttpRequest, actor: Actor) -> HttpResponse:
 def switch_tenant(request: HttpRequest, actor: Actor) -> HttpResponse:
     slug = request.POST.get("tenant", "").replace("\0", "")
     request.session["tenant"] = find(actor, Tenant, slug=slug).slug
-    return redirect(_destination(request))
+    return redirect(destination(request))
 
 
 @page()

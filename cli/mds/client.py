@@ -1,6 +1,5 @@
 """Talks to the API: signs requests, refreshes tokens, follows pages, explains refusals."""
 
-import os
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -8,7 +7,7 @@ from urllib.parse import quote
 
 import httpx
 
-from mds import logins
+from mds import environment, logins
 from mds.config import Config
 from mds.errors import ApiError, MdsError, listing
 from mds.retrying import ATTEMPTS, check_passing, retrying
@@ -23,11 +22,7 @@ class Client:
         self.config = config or Config.load()
         self.url = self.config.server
         self.http = httpx.Client(timeout=TIMEOUT, headers={"User-Agent": "mds"})
-        self.fixed_secret = (
-            os.environ.get("MDS_API_KEY") or os.environ.get("MDS_TOKEN", "")
-        ).strip()
-        if not (self.fixed_secret.isascii() and self.fixed_secret.isprintable()):
-            raise MdsError("MDS_API_KEY or MDS_TOKEN holds characters that no key or token has.")
+        self.fixed_secret = environment.credential()
 
     def get(self, path: str, **query: Any) -> Any:
         return self.request("GET", path, params=query)

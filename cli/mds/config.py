@@ -42,8 +42,14 @@ class Config:
             saved = tomllib.loads(path.read_text("utf-8-sig")) if path.exists() else {}
         except ValueError as error:
             raise MdsError(f"{path} can't be read: {error}. Run `mds init` again.") from error
-        names = ("url", "project", "tenant")
-        return cls(*(os.environ.get(f"MDS_{n.upper()}") or str(saved.get(n, "")) for n in names))
+        found = {
+            name: os.environ.get(f"MDS_{name.upper()}") or str(saved.get(name, ""))
+            for name in ("url", "project", "tenant")
+        }
+        found["url"] = (
+            os.environ.get("MDS_URL") or os.environ.get("MDS_SUPABASE_URL") or found["url"]
+        )
+        return cls(**found)
 
     def save(self) -> Path:
         import tomli_w

@@ -17,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (account.init, account.login, account.logout, account.whoami):
+for command in (account.init, account.login, account.logout, account.whoami, account.credentials):
     app.command()(command)
 app.command()(parts.push)
 app.command()(parts.query)

@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from mds import layout
+from mds import bucket, layout
 from mds.client import PAGE, Client, project_path
 from mds.errors import MdsError, UnknownParts, listing
 from mds.files import PARTIAL_SUFFIX, sha256_of
@@ -114,6 +114,7 @@ class _Source:
 
     def __init__(self, client: Client, project: Mapping[str, Any], selection: Selection) -> None:
         self.client, self.slug, self.selection = client, project["slug"], selection
+        self.sign_here = bucket.url_signer(project)
         self.snapshot_name: str | None = None
         label_set, classes, digest = project["label_set"], project["classes"], None
         if selection.snapshot:
@@ -146,6 +147,8 @@ class _Source:
         return self._matching(self.selection.filters)
 
     def sign(self, entries: list[Entry]) -> dict[str, str]:
+        if self.sign_here:
+            return {entry["part_id"]: self.sign_here(entry["blob_hash"]) for entry in entries}
         names = {"part_id": [entry["part_id"] for entry in entries]}
         signed = {each["part_id"]: each for each in self._post("downloads", names)["results"]}
         for entry in entries:

@@ -33,7 +33,9 @@ class PartAdmin(ScopedAdmin[Part]):
     change_form_template = "admin/part.html"
 
     def extra_context(self, actor: Actor, row: Part) -> dict[str, Any]:
-        fetches = readers.fetches(actor).filter(target_id=row.pk).order_by("-id")
+        fetches = (
+            readers.fetches(actor).filter(target_id__in=[row.pk, row.workspace_id]).order_by("-id")
+        )
         return {"readers": readers.readers(actor, row), "fetches": fetches[:50]}
 
     def viewer(self, part: Part) -> str:

@@ -1,3 +1,4 @@
+from django.conf import settings
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -10,6 +11,7 @@ from datasets import projects
 from datasets.api.vocabulary import ClassOut
 from datasets.labels import Classes
 from datasets.models import Project
+from datasets.models.blobs import key_prefix
 
 
 class ProjectIn(serializers.Serializer[None]):
@@ -30,6 +32,8 @@ class ProjectOut(serializers.Serializer[Project]):
 
 class ProjectDetail(ProjectOut):
     classes = ClassOut(many=True)
+    bucket = serializers.CharField(allow_null=True)
+    prefix = serializers.CharField(help_text="A file's key is this and its hash.")
 
 
 class Confirmation(serializers.Serializer[None]):
@@ -72,7 +76,11 @@ class OneProject(ProjectEndpoint):
         """A project, with its classes."""
         found = self.project
         classes = Classes.of(found.label_set_id).all
-        return Response({**ProjectOut(found).data, "classes": classes})
+        place = {
+            "bucket": settings.R2_BUCKET or None,
+            "prefix": key_prefix(found.tenant_id, found.workspace_id),
+        }
+        return Response({**ProjectOut(found).data, "classes": classes, **place})
 
     @extend_schema(parameters=[Confirmation], responses={204: None})
     def delete(self, request: Request, project: str) -> Response:

@@ -1,8 +1,14 @@
+from uuid import UUID
+
 from django.db import models
 from django.db.models import Q
 
 from accounts.models import Tenant, WorkspaceModel
 from accounts.rls import CALLER, Policy, Reference, all_of, any_of, holds
+
+
+def key_prefix(tenant_id: UUID, workspace_id: UUID) -> str:
+    return f"{tenant_id}/{workspace_id}/"
 
 
 class Blob(WorkspaceModel):
@@ -60,7 +66,7 @@ class Blob(WorkspaceModel):
 
     @property
     def key(self) -> str:
-        return f"{self.tenant_id}/{self.workspace_id}/{self.sha256}"
+        return key_prefix(self.tenant_id, self.workspace_id) + self.sha256
 
     @property
     def mesh_key(self) -> str:

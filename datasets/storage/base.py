@@ -24,6 +24,9 @@ class Store(Protocol):
     A URL may be relative to the site.
     """
 
+    # Which key signs its URLs. The audit log notes it, so that a rotation knows when to end.
+    signer: str
+
     def open(self, key: str) -> AbstractContextManager[IO[bytes]]:
         """Raises `MissingFile`."""
 

@@ -18,6 +18,8 @@ from datasets.storage.base import CHUNK, MissingFile, Stored
 
 
 class LocalStore:
+    signer = ""
+
     def __init__(self, root: Path) -> None:
         self.root = root
         root.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from typing import IO, cast
+from typing import IO, Any, cast
 
 import boto3
 from botocore.config import Config
@@ -28,7 +28,7 @@ class S3Store:
     def __init__(
         self, *, endpoint: str, region: str, bucket: str, access_key_id: str, secret_access_key: str
     ) -> None:
-        self.bucket = bucket
+        self.bucket, self.signer = bucket, access_key_id
         self.client = boto3.Session(access_key_id, secret_access_key, region_name=region).client(
             "s3", endpoint_url=endpoint or None, config=CONFIG
         )
@@ -73,6 +73,26 @@ class S3Store:
     def upload_url(self, key: str, *, seconds: int, size: int) -> str:
         terms = {"Bucket": self.bucket, "Key": key, "ContentLength": size}
         return self.client.generate_presigned_url("put_object", terms, ExpiresIn=seconds)
+
+    def allow_origin(self, origin: str) -> None:
+        """Lets pages at `origin` use signed URLs. Rules for other origins stay."""
+        ours: Any = {
+            "AllowedOrigins": [origin],
+            "AllowedMethods": ["GET", "HEAD", "PUT"],
+            "AllowedHeaders": ["content-type"],
+            "MaxAgeSeconds": 3600,
+        }
+        with _translated():
+            try:
+                rules = self.client.get_bucket_cors(Bucket=self.bucket)["CORSRules"]
+            except ClientError as error:
+                if error.response.get("Error", {}).get("Code") != "NoSuchCORSConfiguration":
+                    raise
+                rules = []
+            others = [rule for rule in rules if rule["AllowedOrigins"] != [origin]]
+            self.client.put_bucket_cors(
+                Bucket=self.bucket, CORSConfiguration={"CORSRules": [ours, *others]}
+            )
 
 
 @contextmanager

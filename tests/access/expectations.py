@@ -185,6 +185,14 @@ EXPECTATIONS = {
              lambda p, me: make.Invitation.build(tenant=p.tenant, invited_by=me, role_id="platform_admin"),
              read=ADMINS, create=PLATFORM, update=ADMINS, counts=TENANT_WIDE, change=REVOKE),
     ],
+    accounts.SupabaseLink: [
+        Case("a colleague's", lambda p, me: accounts.SupabaseLink(user=someone(p)), read=ADMINS,
+             across_tenants="read"),
+        Case("mine", lambda p, me: accounts.SupabaseLink(user=me), read=ADMINS, counts=ANYWHERE),
+    ],
+    accounts.KnownSecret: [
+        Case("any", lambda p, me: accounts.KnownSecret(name="test"), read=PLATFORM, counts=ANYWHERE),
+    ],
     accounts.RateCounter: [
         Case("any", lambda p, me: accounts.RateCounter(key="test", count=1, resets_at=timezone.now()),
              read=PLATFORM, delete=PLATFORM, counts=ANYWHERE),

@@ -36,6 +36,7 @@ class Scene:
         )
         self.key = make.ApiKey(tenant=world.tenant, user=self.person)
         self.invitation = make.Invitation(**inside, user=self.person)
+        accounts.SupabaseLink.objects.create(user=self.person)
         accounts.Authenticator.objects.create(user=self.person, last_step=0)
         TagDefinition.objects.create(workspace=world.workspace, key="secret-finish")
 
@@ -141,6 +142,7 @@ class Scene:
                 ("PUT", f"{project}/pins/x", {"snapshot": snapshot}),
                 ("DELETE", f"{project}/pins/{self.pin.name}", None),
             ],
+            "api/bucket-credentials": [("POST", "/api/bucket-credentials", {"workspace": workspace})],
             "api/label-sets": [
                 get("/api/label-sets"),
                 ("POST", "/api/label-sets", {"name": "x", "classes": ["a"], "workspace": workspace}),
@@ -182,6 +184,11 @@ class Scene:
 # These take no caller, or act only on the caller's own sign-in. Other tests cover them.
 WITHOUT_ROWS = {
     "login",
+    "login/code",
+    "login/mds",
+    "login/phone",
+    "login/return",
+    "login/with/<str:provider>",
     "logout",
     "invitation/<str:secret>",
     "reset",

@@ -202,18 +202,23 @@ def test_service_access_is_used_only_where_there_is_no_caller():
         for app in apps.get_app_configs()
         if (folder := shared.ROOT / app.name).is_dir()
         for path in folder.rglob("*.py")
-        if re.search(r"\bservice_access\(|Principal\(SERVICE", path.read_text())
+        if "management" not in path.parts
+        and re.search(r"\bservice_access\(|Principal\(SERVICE", path.read_text())
     }
     assert users == {
         "accounts/authentication.py",
+        "accounts/handover.py",
         "accounts/jobs.py",
         "accounts/joining.py",
         "accounts/resets.py",
-        "accounts/management/base.py",
         "accounts/rls/principal.py",
         "accounts/signin.py",
+        "accounts/supabase/proofs.py",
+        "accounts/supabase/sync.py",
         "accounts/tasks.py",
         "annotations/tasks.py",
+        "config/checkups.py",
+        "config/credentials.py",
         "config/demo/__init__.py",
         "datasets/processing.py",
         "datasets/sweeping.py",

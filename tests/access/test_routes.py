@@ -89,7 +89,7 @@ def test_the_tenants_own_admin_does_reach_the_scene(world, scene):
     for_annotators |= {"api/parts/<uuid:id>/release", "functions/v1/claim-next-part"}
     personal = {route for route in scene.requests() if "sessions" in route}
     personal |= {"account", "account/keys", "welcome", "api/me"}
-    nothing_to_show = {"", "tenant", "api/parts/count", "api/settings"}
+    nothing_to_show = {"", "tenant", "api/parts/count", "api/settings", "api/bucket-credentials"}
     nothing_to_show |= {"api/projects/<slug:project>/uploads"}
     nothing_to_show |= {"api/projects/<slug:project>/snapshots/<str:name>/diff/<str:other>"}
     assert unreached == for_annotators | personal | nothing_to_show

@@ -1,25 +1,12 @@
-import io
-import json
 import re
 from email import message_from_bytes, policy
 
 import pytest
 from aiosmtpd.controller import Controller
-from django.core.management import call_command
-from django.db import connection
 from procrastinate.contrib.django import app
 
+from tests.support.clients import take_jobs
 from tests.support.installation import free_port
-
-
-@pytest.fixture
-def manage(db, monkeypatch):
-    def run(*arguments, stdin=""):
-        monkeypatch.setattr("sys.stdin", io.StringIO(stdin))
-        call_command(*map(str, arguments), stdout=(printed := io.StringIO()), stderr=printed)
-        return printed.getvalue()
-
-    return run
 
 
 class Mailbox:
@@ -33,13 +20,8 @@ class Mailbox:
     def collect(self):
         """Runs the mail jobs that are waiting, and returns what they sent."""
         self.received.clear()
-        with connection.cursor() as cursor:
-            cursor.execute(
-                "DELETE FROM procrastinate_jobs WHERE starts_with(task_name, 'mail_') "
-                "RETURNING task_name, args"
-            )
-            for name, arguments in cursor.fetchall():
-                app.tasks[name].func(**json.loads(arguments))
+        for name, arguments in take_jobs("mail_"):
+            app.tasks[name].func(**arguments)
         return list(self.received)
 
     def link(self):

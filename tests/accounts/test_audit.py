@@ -7,6 +7,7 @@ from django.db import DatabaseError, connection, connections, transaction
 
 from accounts import audit_log, passwords, redaction
 from accounts.models import AuditEvent
+from config import logs
 from tests.support import factories
 from tests.support.clients import Api, access_token, browser, by_face, ok
 from tests.support.world import PASSWORD
@@ -100,5 +101,5 @@ def test_secrets_are_hidden_from_logs(world):
         "?signature=" + "ab" * 32,
     ):
         record = logging.makeLogRecord({"msg": "Internal Server Error: %s", "args": (secret,)})
-        assert secret[-16:] not in redaction.Formatter().format(record)
-    assert isinstance(logging.getLogger().handlers[0].formatter, redaction.Formatter)
+        for formatter in (redaction.Formatter(), logs.JSONFormatter()):
+            assert secret[-16:] not in formatter.format(record)

@@ -80,13 +80,14 @@ def test_a_token_needs_the_code_and_a_code_works_once(admin):
 
 def test_the_sign_in_page_asks_for_the_code_second(admin):
     secret, pages = enrol(browser(admin)), Visitor()
-    assert "Email" in pages.post("/login", {"code": code(secret, 1)}).text
+    assert "Email" in pages.post("/login/code", {"code": code(secret, 1)}, follow=True).text
     assert (
-        "One more step" in pages.post("/login", {"email": admin.email, "password": PASSWORD}).text
+        "One more step"
+        in pages.post("/login", {"email": admin.email, "password": PASSWORD}, follow=True).text
     )
     assert pages.get("/admin/").status_code == 302
-    assert "is wrong" in pages.post("/login", {"code": "1"}).text
-    pages.post("/login", {"code": code(secret, 1)})
+    assert "is wrong" in pages.post("/login/code", {"code": "1"}).text
+    pages.post("/login/code", {"code": code(secret, 1)})
     assert pages.get("/admin/").status_code == 200
 
 

@@ -83,7 +83,7 @@ def test_no_annotator_lengthens_their_own_lease(world):
         (LEASE, 0, "minimum"),
         (LEASE, True, "not of type"),
         ("review.policy", {"mode": "most"}, "not one of"),
-        ("nothing", 1, "The settings are: files.url_seconds"),
+        ("nothing", 1, "The settings are: files."),
     ],
 )
 def test_a_value_must_fit_its_key(world, key, value, cause):

@@ -29,13 +29,18 @@ def chromium():
 
 @pytest.fixture
 def visit(chromium, server):
-    """Opens a window, signed in as `user` if there is one. A script error fails the test."""
+    """Opens a window, signed in as `user` if given. Script and CSP errors fail the test."""
     contexts, errors = [], []
+
+    def note_violation(message):
+        if "Content Security Policy" in message.text:
+            errors.append(message.text)
 
     def open_window(user=None, site=server, **options):
         options.setdefault("viewport", {"width": 1366, "height": 768})
         contexts.append(context := chromium.new_context(base_url=site.url, **options))
         context.on("weberror", lambda error: errors.append(error.error))
+        context.on("console", note_violation)
         page = context.new_page()
         if user:
             page.goto("/login")

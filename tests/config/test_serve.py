@@ -93,3 +93,18 @@ def test_web_processes_do_not_load_the_geometry_kernel(server):
     web = [process for process in children if "gunicorn" in process.cmdline()]
     assert web
     assert not [each for process in web for each in process.memory_maps() if "OCP" in each.path]
+
+
+@pytest.mark.parametrize("url", ["", "https://parts.example.com"])
+def test_production_defaults_pass_the_deployment_check(tmp_path, url):
+    done = Installation(tmp_path, PARTKEEP_URL=url).manage(
+        "check", "--deploy", "--fail-level=WARNING"
+    )
+    assert "no issues" in done.stdout
+
+
+def test_doctor_says_what_to_do_about_a_new_database_and_no_worker(tmp_path):
+    site = Installation(tmp_path)
+    assert "manage.py migrate" in site.manage("doctor", check=False).stdout
+    site.manage("migrate")
+    assert site.manage("doctor", check=False).stderr.strip().endswith("Needs attention: Worker.")

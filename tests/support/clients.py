@@ -125,16 +125,22 @@ def browser(user, tenant=None, **options):
     return client
 
 
-def run_jobs():
-    """Does the part-processing jobs that this test's transaction has enqueued."""
+def take_jobs(prefix):
+    """Removes the waiting jobs whose names start so, and returns their names and arguments."""
     with connection.cursor() as cursor:
         cursor.execute(
-            "DELETE FROM procrastinate_jobs WHERE task_name = 'process_parts' AND status = 'todo' "
-            "RETURNING args->>'part_ids'"
+            "DELETE FROM procrastinate_jobs WHERE starts_with(task_name, %s) AND status = 'todo' "
+            "RETURNING task_name, args",
+            [prefix],
         )
-        for (part_ids,) in cursor.fetchall():
-            for part_id in json.loads(part_ids):
-                processing.process(part_id)
+        return [(name, json.loads(arguments)) for name, arguments in cursor.fetchall()]
+
+
+def run_jobs():
+    """Does the part-processing jobs that this test's transaction has enqueued."""
+    for _, arguments in take_jobs("process_parts"):
+        for part_id in arguments["part_ids"]:
+            processing.process(part_id)
 
 
 def sql_as(actor, statement, *arguments):

@@ -1,5 +1,6 @@
 """SeaweedFS as a real S3 server on loopback."""
 
+import hashlib
 import json
 import os
 import random
@@ -15,7 +16,11 @@ from datasets.storage.s3 import S3Store
 from tests.support.installation import wait_until
 
 KEYS = {"writer": "writer-secret", "reader": "reader-secret"}
+# The token that the fake Cloudflare hands out. An S3 secret is the hash of a token's value.
+ROTATED_TOKEN = "rotated-value"
+KEYS["rotated"] = hashlib.sha256(ROTATED_TOKEN.encode()).hexdigest()
 ACTIONS = {"writer": ["Admin", "Read", "Write", "List"], "reader": ["Read", "List"]}
+ACTIONS["rotated"] = ["Read", "Write", "List"]
 BUCKET = "parts"
 
 

@@ -23,6 +23,8 @@ class Command(BaseCommand):
         with app.replace_connector(connector):
             app.run_worker(
                 concurrency=options["concurrency"],
-                fetch_job_polling_interval=1,
+                # LISTEN does not work through a transaction pooler, and polling does.
+                listen_notify=False,
+                fetch_job_polling_interval=0.5,
                 delete_jobs="successful",
             )

@@ -1,13 +1,16 @@
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
 
-from mds.commands.options import AsJSON, connect
+from mds.commands.options import AsJSON, Project, connect
 from mds.commands.output import say, show_json, warn
 from mds.config import Config, clean_url
 from mds.errors import ApiError, MdsError
+
+if TYPE_CHECKING:
+    from mds.client import Client
 
 
 def init(
@@ -26,11 +29,27 @@ def login(
         bool, Option("--password-stdin", help="Read the password from standard input.")
     ] = False,
     code: Annotated[str, Option(help="From your authenticator. Asked for if needed.")] = "",
+    browser: Annotated[
+        bool, Option("--browser", help="Sign in on the site, as for single sign-on.")
+    ] = False,
 ) -> None:
     """Sign in. The tokens are kept in ~/.mds/auth.json and refreshed as needed."""
     client = connect()
-    email = email or typer.prompt("Email")
-    if password_stdin or not sys.stdin.isatty():
+    if browser:
+        from mds import browser_login
+
+        browser_login.sign_in(client, lambda url: warn(f"Finish signing in at {url}"))
+    else:
+        _with_password(client, email or typer.prompt("Email"), password_stdin, code)
+    if client.fixed_secret:
+        warn("MDS_API_KEY or MDS_TOKEN is set, and will be used instead of this sign-in.")
+        client.fixed_secret = ""
+    me = client.get("/api/me")
+    say(f"Signed in as {me['email']}, {me['role']} in {me['tenant']}.")
+
+
+def _with_password(client: "Client", email: str, from_stdin: bool, code: str) -> None:
+    if from_stdin or not sys.stdin.isatty():
         password = sys.stdin.readline().rstrip("\r\n")
     else:
         password = typer.prompt("Password", hide_input=True)
@@ -41,11 +60,6 @@ def login(
         if error.error != "Code required":
             raise
         client.sign_in(**grant, otp=typer.prompt("Authenticator code"))
-    if client.fixed_secret:
-        warn("MDS_API_KEY or MDS_TOKEN is set, and will be used instead of this sign-in.")
-        client.fixed_secret = ""
-    me = client.get("/api/me")
-    say(f"Signed in as {me['email']}, {me['role']} in {me['tenant']}.")
 
 
 def logout() -> None:
@@ -71,3 +85,25 @@ def whoami(as_json: AsJSON = False) -> None:
         show_json(me)
     else:
         say(f"{me['email']}, {me['role']} in {me['tenant']} at {client.url}")
+
+
+def credentials(
+    workspace: Annotated[str | None, Option(help="By default, the project's.")] = None,
+    project: Project = None,
+) -> None:
+    """Print short-lived, read-only bucket credentials, as AWS's credential_process expects."""
+    client = connect()
+    if not workspace and (project or client.config.project):
+        workspace = client.project(project)["workspace"]
+    made = client.post("/api/bucket-credentials", {"workspace": workspace})
+    if sys.stderr.isatty():
+        warn(f"They read s3://{made['bucket']}/{made['prefix']} at {made['endpoint']}")
+    show_json(
+        {
+            "Version": 1,
+            "AccessKeyId": made["access_key_id"],
+            "SecretAccessKey": made["secret_access_key"],
+            "SessionToken": made["session_token"],
+            "Expiration": made["expires_at"],
+        }
+    )

@@ -13,7 +13,7 @@ from django.db import OperationalError, connections
 from accounts import links
 from accounts.rls.names import OWNER_ALIAS
 from accounts.rls.safety import require_restricted_login
-from config import demo, preflight, supervisor
+from config import credentials, demo, preflight, supervisor
 from config.database import embedded
 from config.supervisor import Child
 
@@ -40,6 +40,10 @@ class Command(BaseCommand):
             preflight.require_libraries()
         preflight.require_viewer()
         listener = preflight.take_port(options["host"], options["port"])
+        host, port = _reachable_address(listener)
+        local_url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
+        links.remember_local_url(local_url)
+        os.environ["PARTKEEP_URL"] = settings.PARTKEEP_URL or local_url
         self.prepare_database(with_demo=options["demo"])
 
         children: list[Child] = []
@@ -50,7 +54,7 @@ class Command(BaseCommand):
                 children.append(Child("worker", arguments))
             while not _answers(listener):
                 _tend(children, pause=0.05)
-            self.announce(listener, with_demo=options["demo"])
+            self.announce(with_demo=options["demo"])
             while True:
                 _tend(children, pause=1)
         finally:
@@ -61,6 +65,7 @@ class Command(BaseCommand):
             if OWNER_ALIAS in settings.DATABASES:
                 call_command("migrate", verbosity=0)
             require_restricted_login()
+            credentials.note_first_use()
         except OperationalError as error:
             reason = str(error).splitlines()[0]
             raise CommandError(f"The database can't be reached: {reason}") from error
@@ -75,11 +80,8 @@ class Command(BaseCommand):
                 supervisor.stop([loader])
         connections.close_all()
 
-    def announce(self, listener: socket.socket, *, with_demo: bool) -> None:
-        host, port = _reachable_address(listener)
-        local_url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
-        links.remember_local_url(local_url)
-        self.stdout.write(f"Partkeep is running at {links.site_url()}")
+    def announce(self, *, with_demo: bool) -> None:
+        self.stdout.write(f"Partkeep is running at {os.environ['PARTKEEP_URL']}")
         if with_demo:
             self.stdout.write("\n" + demo.describe_logins() + "\n\n")
         self.stdout.write("Press Ctrl-C to stop it.")

@@ -1,0 +1,43 @@
+"""Lets a signed-in browser give `mds` a session of its own, by PKCE."""
+
+from uuid import UUID
+
+from django.core import signing
+from django.utils import timezone
+from django.utils.crypto import constant_time_compare
+
+from accounts import locks, pkce, sessions, signin
+from accounts.actor import Actor
+from accounts.errors import Unauthorized
+from accounts.ids import new_id
+from accounts.models import Session
+from accounts.rls import service_access
+from accounts.visitors import Visitor
+
+SALT = "partkeep.handover"
+SECONDS_TO_REDEEM = 120
+
+
+def issue_code(actor: Actor, challenge: str) -> str:
+    """It names the session that it will become, which is why it works only once."""
+    return signing.dumps([str(sessions.current_id(actor)), challenge, str(new_id())], salt=SALT)
+
+
+def redeem(*, auth_code: str, code_verifier: str, visitor: Visitor) -> signin.TokenPair:
+    """Whoever sends the code is not signed in yet, so this works under service access."""
+    refusal = Unauthorized("The code is not valid, or has been used. Sign in again.")
+    try:
+        browser, challenge, fresh = signing.loads(auth_code, salt=SALT, max_age=SECONDS_TO_REDEEM)
+    except signing.BadSignature as error:
+        raise refusal from error
+    if not constant_time_compare(pkce.challenge_for(code_verifier), challenge):
+        raise refusal
+    with service_access():
+        locks.hold(f"handover {fresh}")
+        parent = Session.objects.filter(
+            pk=browser, ended_at=None, expires_at__gt=timezone.now()
+        ).first()
+        actor = Actor.load(parent.user_id) if parent else None
+        if actor is None or Session.objects.filter(pk=fresh).exists():
+            raise refusal
+        return signin.rotate(signin.open_session(actor, Session.Kind.TOKEN, visitor, UUID(fresh)))

@@ -1,0 +1,74 @@
+-- What Partkeep tells Supabase. Role sync and the token hook both get it from here.
+
+CREATE OR REPLACE FUNCTION supabase_role_name(p_role text) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN coalesce(
+        (SELECT value ->> p_role FROM accounts_setting WHERE key = 'supabase.role_names' AND tenant_id IS NULL),
+        CASE p_role WHEN 'ml_engineer' THEN 'engineer' ELSE p_role END
+    );
+END $$;
+
+-- The keys of `app_metadata` that are Partkeep's. A null means that the key should be absent.
+CREATE OR REPLACE FUNCTION app_metadata_for(p_user uuid) RETURNS jsonb
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN (
+        WITH held AS (
+            SELECT t.slug AS tenant, w.slug AS workspace, supabase_role_name(r.name) AS role, r.rank
+            FROM accounts_membership m
+            JOIN accounts_user u ON u.id = m.user_id AND u.is_active
+            JOIN accounts_role r ON r.name = m.role_id
+            JOIN accounts_tenant t ON t.id = m.tenant_id
+            LEFT JOIN accounts_workspace w ON w.id = m.workspace_id
+            WHERE m.user_id = p_user AND m.ended_at IS NULL
+        ), by_tenant AS (
+            SELECT tenant, jsonb_strip_nulls(jsonb_build_object(
+                'role', min(role) FILTER (WHERE workspace IS NULL),
+                'workspaces', jsonb_object_agg(workspace, role) FILTER (WHERE workspace IS NOT NULL)
+            )) AS roles
+            FROM held GROUP BY tenant
+        )
+        SELECT jsonb_build_object(
+            'role', coalesce(
+                (SELECT supabase_role_name('platform_admin') FROM accounts_user
+                 WHERE id = p_user AND is_active AND is_platform_admin),
+                (SELECT role FROM held WHERE tenant = 'default' ORDER BY rank DESC, role LIMIT 1)
+            ),
+            'memberships', (SELECT jsonb_object_agg(tenant, roles) FROM by_tenant),
+            'assigned_view_id', NULL
+        )
+    );
+END $$;
+
+-- Supabase's custom access token hook. Its answer replaces every claim, so it returns them all.
+-- `migrate` lets `supabase_auth_admin` run it.
+CREATE OR REPLACE FUNCTION custom_access_token_hook(event jsonb) RETURNS jsonb
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    claims jsonb := event -> 'claims';
+    others jsonb := coalesce(nullif(claims -> 'app_metadata', 'null'), '{}');
+    ours jsonb := (SELECT app_metadata_for(user_id) FROM accounts_supabaselink WHERE sub = (event ->> 'user_id')::uuid);
+BEGIN
+    IF ours IS NOT NULL THEN
+        claims := claims || jsonb_build_object(
+            'app_metadata', (others - ARRAY(SELECT jsonb_object_keys(ours))) || jsonb_strip_nulls(ours)
+        );
+    END IF;
+    RETURN jsonb_build_object('claims', claims);
+END $$;
+
+-- Marks a user as out of step. It grants nothing, and the sync reads the truth for itself.
+CREATE OR REPLACE FUNCTION note_role_change(p_user uuid) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF NOT is_service() AND caller_id() IS NULL THEN
+        PERFORM refuse(403, 'Only someone who is signed in changes roles.');
+    END IF;
+    INSERT INTO accounts_supabaselink AS link (id, created_at, user_id, changes, changes_synced, error, banned)
+    VALUES (new_id(), now(), p_user, 1, 0, '', false)
+    ON CONFLICT (user_id) DO UPDATE SET changes = link.changes + 1;
+END $$;
+
+GRANT EXECUTE ON FUNCTION supabase_role_name, app_metadata_for TO partkeep_service;
+GRANT EXECUTE ON FUNCTION note_role_change TO partkeep_user, partkeep_service;

@@ -1,0 +1,62 @@
+"""Verifies Supabase's access tokens, locally."""
+
+from dataclasses import dataclass
+from typing import Any
+from uuid import UUID
+
+import jwt
+from django.conf import settings
+
+from accounts.errors import Unauthorized
+from accounts.supabase import adapter, signing_keys
+
+AUDIENCE = "authenticated"
+
+
+@dataclass(frozen=True)
+class Claims:
+    """All that is believed of a token. Its metadata grants nothing."""
+
+    sub: UUID
+    email: str
+    session: str
+
+
+def verify(token: str) -> Claims:
+    try:
+        key, algorithm = _key_for(jwt.get_unverified_header(token))
+        # Requiring these also keeps out the legacy anon and service keys, which are JWTs too.
+        claims = jwt.decode(
+            token,
+            key,
+            algorithms=[algorithm],
+            issuer=adapter.base_url(),
+            audience=AUDIENCE,
+            options={"require": ["iss", "aud", "sub", "exp"], "verify_iat": False},
+        )
+        sub = UUID(claims["sub"])
+    except jwt.ExpiredSignatureError as error:
+        raise Unauthorized("The access token has expired.") from error
+    except (jwt.PyJWTError, ValueError) as error:
+        raise Unauthorized("The access token is not valid.") from error
+    if claims.get("is_anonymous") or claims.get("role") in ("anon", "service_role"):
+        raise Unauthorized("The token is not a signed-in user's.")
+    if claims.get("client_id"):
+        raise Unauthorized("The token was issued to another application.")
+    email, session = (_printable(claims.get(name)) for name in ("email", "session_id"))
+    return Claims(sub, email.lower(), session[:40])
+
+
+def _key_for(header: dict[str, Any]) -> tuple[Any, str]:
+    """The key decides the algorithm. The header only chooses the key."""
+    if header.get("alg") == "HS256" and settings.SUPABASE_JWT_SECRET:
+        return settings.SUPABASE_JWT_SECRET, "HS256"
+    if header.get("alg") in tuple(signing_keys.ALGORITHMS) and (kid := header.get("kid")):
+        key = signing_keys.of_project(settings.SUPABASE_URL).find(kid)
+        if key:
+            return key.key, key.algorithm_name
+    raise jwt.InvalidTokenError
+
+
+def _printable(value: object) -> str:
+    return value if isinstance(value, str) and value.isprintable() else ""

@@ -1,0 +1,83 @@
+"""Signing in through Supabase with another provider, or with a code sent to a phone."""
+
+import re
+
+from django import forms
+from django.conf import settings
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+
+from accounts import links, pkce
+from accounts.errors import NotFound, Unauthorized
+from accounts.pages import form_page, public_page
+from accounts.supabase import adapter, proofs
+from accounts.views.forms import code_field
+from accounts.views.signin import destination, enter
+from accounts.visitors import Visitor
+
+
+class PhoneForm(forms.Form):
+    phone = forms.CharField(
+        label="Phone number",
+        help_text="With its country code.",
+        widget=forms.TelInput(attrs={"autofocus": True, "autocomplete": "tel"}),
+    )
+
+    def clean_phone(self) -> str:
+        digits = re.sub(r"[\s().-]", "", self.cleaned_data["phone"]).removeprefix("+")
+        if not re.fullmatch(r"[1-9][0-9]{6,14}", digits):
+            raise forms.ValidationError("Write it with + and the country code, then the number.")
+        return f"+{digits}"
+
+
+class TextedCodeForm(forms.Form):
+    code = code_field()
+
+
+@public_page
+def start_with_provider(request: HttpRequest, provider: str) -> HttpResponse:
+    if provider == "phone" or provider not in settings.SIGN_IN_WITH:
+        raise NotFound("This site does not sign people in that way.")
+    # Only the browser that holds the verifier can finish, which also rules out a forged sign-in.
+    request.session["provider"] = [verifier := pkce.new_verifier(), destination(request)]
+    challenge, return_to = pkce.challenge_for(verifier), links.link_to("provider-return")
+    visitor = Visitor.of(request)
+    return redirect(
+        adapter.provider_url(provider, challenge=challenge, return_to=return_to, visitor=visitor)
+    )
+
+
+@public_page
+def return_from_provider(request: HttpRequest) -> HttpResponse:
+    verifier, target = request.session.pop("provider", ["", "/"])
+    try:
+        if not (verifier and request.GET.get("code")):
+            raise Unauthorized("The sign-in was cancelled, or began in another browser. Try again.")
+        email = proofs.by_provider(request.GET["code"], verifier, Visitor.of(request))
+        return enter(request, email, None, target=target)
+    except Unauthorized as refusal:
+        messages.error(request, refusal.message)
+        return redirect(reverse("login", query={"next": target}))
+
+
+@public_page
+def with_phone(request: HttpRequest) -> HttpResponse:
+    if "phone" not in settings.SIGN_IN_WITH:
+        raise NotFound("This site does not sign people in that way.")
+    visitor, template = Visitor.of(request), "accounts/phone.html"
+
+    def send(phone: str) -> HttpResponse:
+        proofs.send_phone_code(phone, visitor)
+        request.session["phone"] = phone
+        return render(request, template, {"form": TextedCodeForm(), "phone": phone})
+
+    def check(code: str) -> HttpResponse:
+        return enter(request, proofs.by_phone(request.session["phone"], code, visitor), None)
+
+    if "code" in request.POST and "phone" in request.session:
+        return form_page(
+            request, template, TextedCodeForm(request.POST), check, phone=request.session["phone"]
+        )
+    return form_page(request, template, PhoneForm(request.POST or None), send)

@@ -1,0 +1,37 @@
+"""Reads files straight from the bucket, when the environment has a key for it."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+from urllib.parse import quote
+
+from mds.errors import MdsError
+
+NEEDED = ("MDS_R2_ENDPOINT", "MDS_R2_ACCESS_KEY_ID", "MDS_R2_SECRET_ACCESS_KEY")
+
+
+def url_signer(project: Mapping[str, Any]) -> Callable[[str], str] | None:
+    """A function from a file's hash to its URL, or None if the server is to sign them."""
+    given = {name: os.environ.get(name, "").strip() for name in NEEDED}
+    if not any(given.values()):
+        return None
+    if missing := [name for name, value in given.items() if not value]:
+        raise MdsError(f"Reading straight from the bucket also needs {' and '.join(missing)}.")
+    bucket = os.environ.get("MDS_R2_BUCKET") or project["bucket"]
+    if not bucket:
+        raise MdsError("The server has no bucket. Unset the MDS_R2_ variables.")
+    # Only its signing. A botocore session would also look for credentials on the network.
+    from botocore.auth import S3SigV4QueryAuth
+    from botocore.awsrequest import AWSRequest
+    from botocore.credentials import Credentials
+
+    endpoint, *key = given.values()
+    credentials = Credentials(key[0], key[1], os.environ.get("MDS_R2_SESSION_TOKEN") or None)
+    signer = S3SigV4QueryAuth(credentials, "s3", os.environ.get("MDS_R2_REGION") or "auto")
+
+    def sign(sha256: str) -> str:
+        path = quote(f"{bucket}/{project['prefix']}{sha256}")
+        signer.add_auth(request := AWSRequest("GET", f"{endpoint.rstrip('/')}/{path}"))
+        return str(request.url)
+
+    return sign

@@ -1,0 +1,116 @@
+"""What `doctor` looks at. Each check answers what it found, or raises with how to mend it."""
+
+from collections.abc import Callable
+from datetime import timedelta
+
+from django.conf import settings
+from django.core import mail as django_mail
+from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
+from django.utils import timezone
+from procrastinate.contrib.django.models import ProcrastinateJob, ProcrastinateWorker
+
+from accounts import links, mail, supabase
+from accounts.errors import Refusal
+from accounts.models import SupabaseLink
+from accounts.models.supabase import PENDING
+from accounts.rls import inspection, service_access
+from accounts.rls.names import OWNER_ALIAS
+from accounts.rls.safety import app_login, login_faults
+from accounts.supabase import adapter
+from datasets.storage import probes, store
+
+HEARTBEAT_WITHIN = timedelta(seconds=45)
+
+
+class Trouble(Exception):
+    pass
+
+
+class NotInUse(Exception):
+    pass
+
+
+def database() -> str:
+    with service_access():
+        executor = MigrationExecutor(connection)
+        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+            raise Trouble("Migrations are waiting.")
+    return f"PostgreSQL {connection.pg_version // 10_000} answers, and is migrated."  # type: ignore[attr-defined]
+
+
+def row_security() -> str:
+    has_owner = OWNER_ALIAS in settings.DATABASES
+    with connection.cursor() as cursor:
+        faults = inspection.find_faults() if has_owner else login_faults(cursor, app_login())
+    if faults:
+        raise Trouble(f"{faults[0]} That is one of {len(faults)}.")
+    if not has_owner:
+        raise NotInUse("The login is restricted. Checking the policies needs DATABASE_OWNER_URL.")
+    return "Policies, privileges and roles match their declarations."
+
+
+def bucket() -> str:
+    probes.prove_works(store())
+    return f"A file was written to {settings.R2_BUCKET or 'the local folder'}, read and removed."
+
+
+def cors() -> str:
+    if not settings.R2_BUCKET:
+        raise NotInUse("There is no bucket.")
+    if not probes.allows_origin(store(), links.site_url()):
+        raise Trouble(f"The bucket turns away pages at {links.site_url()}.")
+    return f"The bucket accepts pages at {links.site_url()}."
+
+
+def supabase_auth() -> str:
+    if not supabase.is_configured():
+        raise NotInUse("SUPABASE_URL is not set, so passwords are checked here.")
+    if not (adapter.signing_keys() or settings.SUPABASE_JWT_SECRET):
+        raise Trouble("The project publishes no keys, so its tokens need SUPABASE_JWT_SECRET.")
+    adapter.find_account("nobody@partkeep.invalid")
+    with service_access():
+        stuck = SupabaseLink.objects.filter(PENDING).exclude(error="")
+        if first := stuck.first():
+            raise Trouble(f"{stuck.count()} role syncs have failed, such as: {first.error}")
+    if not settings.SUPABASE_SERVICE_KEY.startswith("sb_secret_"):
+        return "It answers, but with a legacy key all sign-ins share one rate limit there."
+    return "Its keys and its admin API answer."
+
+
+def mail_server() -> str:
+    if not mail.is_configured():
+        raise NotInUse(
+            "PARTKEEP_EMAIL_URL is not set, so links are shown and resets need an operator."
+        )
+    with django_mail.get_connection():
+        return "The server accepts our sign-in. No mail was sent."
+
+
+def worker() -> str:
+    with service_access():
+        alive = ProcrastinateWorker.objects.filter(
+            last_heartbeat__gt=timezone.now() - HEARTBEAT_WITHIN
+        )
+        if not (count := alive.count()):
+            raise Trouble("No worker is running, so pushed parts will wait.")
+        waiting = ProcrastinateJob.objects.filter(status="todo").count()
+    return f"{count} running, with {waiting} jobs waiting."
+
+
+# Each with its remedy.
+CHECKS: dict[str, tuple[Callable[[], str], str]] = {
+    "Database": (database, "Check DATABASE_URL, then run `manage.py migrate`."),
+    "RLS": (row_security, "Run `manage.py check_rls` for the list, and undo what it names."),
+    "Bucket": (bucket, "Check the R2_ variables, and that the key may read and write objects."),
+    "CORS": (cors, "Set PARTKEEP_URL, then run `manage.py set_bucket_cors`."),
+    "Supabase": (supabase_auth, "Check the SUPABASE_ variables, then run `manage.py sync_roles`."),
+    "Mail": (mail_server, "Check the host, port and password in PARTKEEP_EMAIL_URL."),
+    "Worker": (worker, "Start `manage.py worker`, or `manage.py serve`."),
+}
+
+
+def explain(error: Exception) -> str:
+    return (
+        error.message if isinstance(error, Refusal) else (str(error) or repr(error)).splitlines()[0]
+    )

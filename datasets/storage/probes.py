@@ -1,0 +1,39 @@
+"""Tries a store for real, with a small file that is removed again."""
+
+import io
+import secrets
+
+from accounts import outbound
+from accounts.errors import Unavailable
+from datasets.storage.base import Store
+
+# Under the staging prefix, so that the sweep removes one that a crash leaves behind.
+PREFIX = "staging/probes/"
+
+
+def prove_works(store: Store) -> None:
+    key, content = PREFIX + secrets.token_hex(8), secrets.token_bytes(32)
+    store.write(key, io.BytesIO(content))
+    try:
+        url = store.download_url(key, seconds=60)
+        if url.startswith("/"):
+            with store.open(key) as file:
+                found = file.read()
+        else:
+            found = outbound.send("The bucket", "GET", url, tries=2).content
+        if found != content:
+            raise Unavailable("A signed URL did not give back the file that was written.")
+    finally:
+        store.delete(key)
+
+
+def allows_origin(store: Store, origin: str) -> bool:
+    """Asks what a browser would before it uploads."""
+    headers = {
+        "Origin": origin,
+        "Access-Control-Request-Method": "PUT",
+        "Access-Control-Request-Headers": "content-type",
+    }
+    url = store.upload_url(PREFIX + "cors", seconds=60, size=0)
+    answer = outbound.send("The bucket", "OPTIONS", url, tries=2, headers=headers)
+    return answer.is_success and answer.headers.get("Access-Control-Allow-Origin") in {origin, "*"}

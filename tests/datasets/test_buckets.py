@@ -1,0 +1,119 @@
+import json
+import stat
+from datetime import timedelta
+
+import pytest
+from django.core.management import CommandError
+from django.utils import timezone
+
+from accounts.models import AuditEvent
+from datasets import storage
+from datasets.management.commands import rotate_storage_key
+from datasets.storage import probes
+from tests.support import factories
+from tests.support.clients import Api, ok, refused
+from tests.support.fake_cloudflare import FakeCloudflare
+
+CREDENTIALS = "/api/bucket-credentials"
+
+
+@pytest.fixture
+def cloudflare(s3, settings, tmp_path, db):
+    """This process, set up with a bucket and a fake of Cloudflare's API."""
+    with FakeCloudflare() as fake:
+        for name, value in {
+            **s3.environment,
+            **fake.environment,
+            "PARTKEEP_HOME": tmp_path,
+        }.items():
+            setattr(settings, name, value)
+        storage.store.cache_clear()
+        yield fake
+    storage.store.cache_clear()
+
+
+def test_an_engineer_gets_read_only_credentials_for_one_workspace(world, cloudflare):
+    engineer = Api(user := world.member("engineer", world.lab))
+    made = ok(engineer.post(CREDENTIALS))
+    assert cloudflare.requests[0].body == {
+        "bucket": "parts",
+        "parentAccessKeyId": "writer",
+        "permission": "object-read-only",
+        "prefixes": [f"{world.tenant.pk}/{world.lab.pk}/"],
+        "ttlSeconds": 3600,
+    }
+    assert factories.Blob(workspace=world.lab).key.startswith(made["prefix"])
+    assert made["secret_access_key"] not in str(AuditEvent.objects.values())
+    refused(engineer.post(CREDENTIALS, {"workspace": "main"}), 404)
+    report = Api(world.admin).put(f"/api/users/{user.pk}/offboarding").text
+    assert "Possibly any file of lab" in report
+    assert "works until" in report
+
+
+def test_nobody_below_an_engineer_gets_any(world, cloudflare):
+    for name in ("contributor", "operator", "annotator", "viewer", "guest"):
+        refused(Api(world.wide[name]).post(CREDENTIALS), 403)
+    refused(Api(world.outsider).post(CREDENTIALS, {"workspace": str(world.workspace.pk)}), 404)
+    assert cloudflare.requests == []
+
+
+def test_trouble_with_cloudflare_is_explained(world, cloudflare, settings):
+    settings.CLOUDFLARE_API_TOKEN = "wrong"
+    assert "403. Authentication error" in refused(Api(world.engineer).post(CREDENTIALS), 503)
+    settings.CLOUDFLARE_API_TOKEN = ""
+    assert "CLOUDFLARE_API_TOKEN" in refused(Api(world.engineer).post(CREDENTIALS), 409)
+
+
+def test_the_cors_rule_admits_this_site_and_keeps_other_rules(cloudflare, manage, settings, s3):
+    settings.R2_BUCKET = "cors"
+    storage.store().client.create_bucket(Bucket="cors")
+    origins = ["https://one.example", "https://two.example", "https://one.example"]
+    for origin in origins:
+        manage("set_bucket_cors", "--origin", f"{origin}/parts")
+    assert len(storage.store().client.get_bucket_cors(Bucket="cors")["CORSRules"]) == 2
+    allowed = [
+        probes.allows_origin(storage.store(), origin)
+        for origin in [*origins, "https://three.example"]
+    ]
+    assert allowed == [True, True, True, False]
+
+
+def test_a_key_is_rotated_in_two_steps(world, cloudflare, manage, settings, tmp_path, monkeypatch):
+    ok(
+        Api(world.viewer).get(
+            "/functions/v1/dataset-url", part_id=factories.Part(project=world.project).name
+        )
+    )
+    printed, handover = manage("rotate_storage_key"), tmp_path / "new-storage-key.env"
+    new = dict(line.split("=") for line in handover.read_text().splitlines()[1:])
+    assert stat.S_IMODE(handover.stat().st_mode) == 0o600
+    assert "--retire writer" in printed
+    assert new["R2_SECRET_ACCESS_KEY"] not in printed
+    [policy] = cloudflare.tokens["rotated"]["policies"]
+    assert (
+        json.dumps(policy["resources"])
+        == '{"com.cloudflare.edge.r2.bucket.account_default_parts": "*"}'
+    )
+
+    for arguments, cause in [([], "under way"), (["--retire=writer"], "in use here")]:
+        with pytest.raises(CommandError, match=cause):
+            manage("rotate_storage_key", *arguments)
+    for name, value in new.items():
+        setattr(settings, name, value)
+    storage.store.cache_clear()
+    with pytest.raises(CommandError, match="old key works until"):
+        manage("rotate_storage_key", "--retire=writer")
+    assert set(cloudflare.tokens) == {"writer", "rotated"}
+
+    later = timezone.now() + timedelta(seconds=3601)
+    monkeypatch.setattr(timezone, "now", lambda: later)
+    manage("rotate_storage_key", "--retire=writer")
+    assert (set(cloudflare.tokens), handover.exists()) == ({"rotated"}, False)
+
+
+def test_a_new_key_that_does_not_work_is_deleted_again(cloudflare, manage, tmp_path, monkeypatch):
+    monkeypatch.setattr(rotate_storage_key, "SPREAD_SECONDS", 0)
+    cloudflare.next_value = "one that the bucket does not know"
+    with pytest.raises(CommandError, match="deleted again"):
+        manage("rotate_storage_key")
+    assert (set(cloudflare.tokens), list(tmp_path.iterdir())) == ({"writer"}, [])

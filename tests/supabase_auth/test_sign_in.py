@@ -1,0 +1,157 @@
+from urllib.parse import urlsplit
+
+import httpx
+import pytest
+
+from accounts import passwords
+from accounts.models import Authenticator, Password, User
+from accounts.supabase import sync
+from tests.accounts.test_invitations import EMAIL, follow, invite, sign_in
+from tests.support.clients import Api, Visitor, browser, ok, refused
+from tests.support.fake_auth import LEGACY, SECRET
+from tests.support.world import PASSWORD
+
+PHONE = "15555550100"
+
+
+@pytest.fixture
+def account(auth, world, settings):
+    settings.SIGN_IN_WITH = ["github", "example.com", "phone"]
+    world.member("engineer", email=EMAIL)
+    return auth.add_user(EMAIL, PASSWORD, phone=PHONE)
+
+
+def through_provider(client, provider="github", finishing=None):
+    away = client.get(f"/login/with/{provider}", {"next": "/review"})["Location"]
+    back = urlsplit(httpx.get(away).headers["Location"])
+    return (finishing or client).get(f"{back.path}?{back.query}")
+
+
+@pytest.mark.parametrize("key", [SECRET, LEGACY["service_role"]], ids=["secret", "legacy"])
+def test_supabase_checks_the_password_and_is_told_the_visitors_address(
+    auth, account, settings, key
+):
+    settings.SUPABASE_SERVICE_KEY = key
+    far = {"REMOTE_ADDR": "192.0.2.7", "HTTP_USER_AGENT": "Mozilla/5.0"}
+    grant = {"grant_type": "password", "email": EMAIL.upper(), "password": PASSWORD}
+    assert (
+        ok(
+            Api(secret=ok(Api(**far).post("/api/auth/token", grant))["access_token"]).get("/api/me")
+        )["role"]
+        == "ml_engineer"
+    )
+    assert Visitor(**far).post("/login", grant).status_code == 302
+    sent = {
+        (r.headers["Sb-Forwarded-For"], r.headers["apikey"]) for r in auth.asked("POST", "/token")
+    }
+    assert sent == {("192.0.2.7", SECRET if key == SECRET else settings.SUPABASE_ANON_KEY)}
+    assert auth.sessions == {}
+
+
+def test_a_ban_or_an_unconfirmed_address_looks_like_a_wrong_password(auth, account):
+    passwords.store_here(User.objects.get(email=EMAIL).pk, "an old local password")
+    auth.add_user("unconfirmed@example.com", PASSWORD, confirmed=False)
+    answers = [sign_in("an old local password"), sign_in(email="unconfirmed@example.com")]
+    account["banned_until"] = "2999-01-01T00:00:00Z"
+    assert len({refused(answer, 401) for answer in [*answers, sign_in()]}) == 1
+
+
+def test_an_outage_or_a_limit_there_is_not_a_wrong_password(auth, account):
+    auth.faults = [502, 429]
+    assert "Supabase answered 502" in refused(sign_in(), 503)
+    assert sign_in()["Retry-After"] == "30"
+    ok(sign_in())
+
+
+@pytest.mark.parametrize("provider", ["github", "example.com"])
+def test_single_sign_on(auth, account, provider):
+    auth.at_provider, client = account, Visitor()
+    assert f"/login/with/{provider}" in client.get("/login").text
+    assert through_provider(client, provider)["Location"] == "/review"
+    assert client.get("/review").status_code == 200
+
+
+def test_single_sign_on_fails_if_cancelled_or_finished_in_another_browser(auth, account):
+    assert through_provider(Visitor())["Location"].startswith("/login?")
+    auth.at_provider, victim = account, Visitor()
+    victim.get("/login/with/github")
+    for other in (Visitor(), victim):
+        assert through_provider(Visitor(), finishing=other)["Location"].startswith("/login?")
+        assert other.get("/review").status_code == 302
+    assert Visitor().get("/login/with/unlisted").status_code == 404
+
+
+def test_single_sign_on_still_asks_for_the_authenticators_code(auth, account):
+    Authenticator.objects.create(user=User.objects.get(email=EMAIL), last_step=0)
+    auth.at_provider, client = account, Visitor()
+    assert through_provider(client)["Location"] == "/login/code?next=%2Freview"
+    assert client.get("/review").status_code == 302
+
+
+def test_phone_sign_in(auth, account):
+    client = Visitor()
+    assert "country code, then" in client.post("/login/phone", {"phone": "0123"}).text
+    for number in ("+1 555 555 0199", "+1 (555) 555-0100"):
+        assert "is getting a code" in client.post("/login/phone", {"phone": number}).text
+    assert "is wrong" in client.post("/login/phone", {"code": "x"}).text
+    client.post("/login/phone", {"code": auth.texts[PHONE]})
+    assert EMAIL in client.get("/account").text
+    assert [Visitor().post("/login/phone", {"phone": PHONE}).status_code for _ in range(5)] == [
+        200
+    ] * 4 + [429]
+
+
+def test_onboarding_with_a_password_creates_the_account_at_once(auth, manage):
+    manage("onboard", EMAIL, "--role=engineer", "--password-stdin", stdin=PASSWORD)
+    assert auth.user(EMAIL)["app_metadata"]["role"] == "engineer"
+    assert Password.objects.get(user__email=EMAIL).hash.startswith("!")
+    ok(sign_in())
+
+
+@pytest.mark.parametrize("during", ["an outage", "the time before Supabase"])
+def test_a_password_set_here_reaches_supabase_as_its_hash(auth, manage, settings, during):
+    auth.faults, settings.SUPABASE_URL = (
+        lambda request: 503,
+        auth.url if during == "an outage" else "",
+    )
+    manage("onboard", EMAIL, "--role=engineer", "--password-stdin", stdin=PASSWORD)
+    auth.faults, settings.SUPABASE_URL = [], auth.url
+    sync.sync(User.objects.get(email=EMAIL).pk)
+    ok(sign_in())
+
+
+def test_an_invitation_sets_the_password_in_supabase_under_its_rules(auth, world):
+    link = ok(invite(world.admin))["link"]
+    assert "Supabase refused the password" in follow(link, "ninechars").text
+    assert "Open the queue" in follow(link).text
+    ok(sign_in())
+
+
+def test_nothing_here_resets_the_password_of_an_account_that_supabase_already_had(
+    auth, world, manage
+):
+    for email in (EMAIL, "other@example.com"):
+        auth.add_user(email, PASSWORD)
+    assert "is wrong" in follow(ok(invite(world.admin))["link"], "the admin's choice").text
+    printed = manage(
+        "onboard",
+        "other@example.com",
+        "--role=guest",
+        "--password-stdin",
+        stdin="the operator's choice",
+    )
+    assert "keeps its password" in printed
+    assert set(auth.passwords.values()) == {PASSWORD}
+
+
+def test_changing_and_resetting_a_password_happen_in_supabase(auth, account, manage):
+    ok(sign_in())
+    pages = browser(User.objects.get(email=EMAIL))
+    form = {"current": "wrong", "password": "a second password", "again": "a second password"}
+    assert "is wrong" in pages.post("/account/password", form).text
+    pages.post("/account/password", {**form, "current": PASSWORD})
+    ok(sign_in("a second password"))
+    link = manage("reset_sign_in", EMAIL).split()[-1]
+    follow(link, "a third password")
+    assert follow(link, "a fourth password").status_code == 404
+    ok(sign_in("a third password"))
