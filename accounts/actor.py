@@ -43,6 +43,8 @@ class Actor:
     workspace_ids: tuple[UUID, ...]
     # The names that front ends know permissions by.
     aliases: dict[str, str] = field(default_factory=dict)
+    # A confined guest holds no permission, and sees this view alone.
+    confined_to: UUID | None = None
     has_authenticator: bool = False
     scopes: tuple[str, ...] = PERSON_SCOPES
     credential: str = ""
@@ -65,7 +67,7 @@ class Actor:
                 name=held["role"],
                 rank=held["rank"],
                 workspace_id=held["workspace"] and UUID(held["workspace"]),
-                permissions=frozenset(held["permissions"]),
+                permissions=frozenset(() if facts["confined_to"] else held["permissions"]),
             )
             for held in facts["roles"]
         )
@@ -74,6 +76,7 @@ class Actor:
             tenant=_instance(Tenant, facts["tenant"]),
             roles=roles,
             workspace_ids=tuple(UUID(workspace) for workspace in facts["workspaces"]),
+            confined_to=facts["confined_to"] and UUID(facts["confined_to"]),
             aliases=facts["aliases"],
             has_authenticator=facts["has_authenticator"],
             **known,

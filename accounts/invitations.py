@@ -25,7 +25,13 @@ def open_ones(actor: Actor) -> QuerySet[Invitation]:
 
 
 def invite(
-    *, actor: Actor, user: User, role: Role, workspace: Workspace | None, by_mail: bool
+    *,
+    actor: Actor,
+    user: User,
+    role: Role,
+    workspace: Workspace | None,
+    by_mail: bool,
+    view_name: str = "",
 ) -> tuple[Invitation, str | None]:
     """The invitation, and its link unless that goes by mail."""
     days = configuration.value_of(LIFETIME_DAYS, actor, workspace.pk if workspace else None)
@@ -35,6 +41,7 @@ def invite(
         tenant=actor.tenant,
         workspace=workspace,
         invited_by=actor.user,
+        view_name=view_name,
         by_mail=by_mail and mail.is_configured(),
         expires_at=timezone.now() + timedelta(days=days),
     )

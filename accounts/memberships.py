@@ -8,8 +8,8 @@ from django.utils import timezone
 
 from accounts import audit, locks, ranks, signals
 from accounts.actor import Actor
-from accounts.errors import Denied, Invalid, NotFound
-from accounts.mirror import visible
+from accounts.errors import Conflict, Denied, Invalid, NotFound
+from accounts.mirror import require, visible
 from accounts.models import Membership, Role, User, Workspace
 from accounts.models.memberships import Ending
 from accounts.models.roles import PLATFORM_ADMIN
@@ -85,7 +85,9 @@ def give_role(actor: Actor, user_id: UUID, role: Role, workspace: Workspace | No
     if PLATFORM_ADMIN in {previous, role.name}:
         call("set_platform_admin", user_id, role.name == PLATFORM_ADMIN)
     if role.name != PLATFORM_ADMIN and held:
-        Membership.objects.filter(pk=held.pk).update(role=role, ended_at=None, ending="")
+        Membership.objects.filter(pk=held.pk).update(
+            role=role, view_id=None, ended_at=None, ending=""
+        )
     elif role.name != PLATFORM_ADMIN:
         actor.require(MANAGES, workspace.pk if workspace else None)
         Membership.objects.create(
@@ -107,6 +109,29 @@ def remove_member(*, actor: Actor, user_id: UUID | str, workspace: Workspace) ->
         raise NotFound(f"{user.email} has no role of their own in the workspace {workspace.slug}.")
     audit.record(actor, "member.removed", user, workspace=workspace)
     settle(actor, user.pk)
+
+
+def confine(actor: Actor, user: User, workspace: Workspace, view_id: UUID) -> None:
+    """For someone who has just been made a guest of the view's workspace."""
+    require_authority(actor, user.pk, workspace)
+    of(actor, user.pk).filter(workspace=workspace, ended_at=None).update(view_id=view_id)
+    if call("confined_to", user.pk, actor.tenant.pk) != view_id:
+        raise Conflict(
+            f"{user.email} has another role or view here, so this one can't confine them."
+        )
+    audit.record(actor, "guest.confined", user, view=view_id, workspace=workspace)
+    settle(actor, user.pk)
+
+
+@transaction.atomic
+def lift_confinement(*, actor: Actor, user_id: UUID | str) -> None:
+    """They stay a guest, and see whatever is shared with them."""
+    user = find_member(actor, user_id)
+    for held in of(actor, user.pk).filter(ended_at=None).exclude(view_id=None):
+        require(actor, "update", held)
+        Membership.objects.filter(pk=held.pk).update(view_id=None)
+        audit.record(actor, "guest.released", user, view=held.view_id, workspace=held.workspace)
+        settle(actor, user.pk)
 
 
 def require_authority(actor: Actor, user_id: UUID, workspace: Workspace | None) -> None:

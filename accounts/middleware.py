@@ -8,7 +8,7 @@ from django.contrib.auth.middleware import AuthenticationMiddleware
 from django.contrib.auth.models import AnonymousUser
 from django.core.exceptions import RequestDataTooBig
 from django.db import DatabaseError, transaction
-from django.http import HttpRequest, HttpResponseBase
+from django.http import HttpRequest, HttpResponseBase, HttpResponseRedirect
 from django.shortcuts import redirect
 from django.urls import Resolver404, resolve
 
@@ -22,6 +22,8 @@ from accounts.rls import acting_as, anonymous_access
 from accounts.rls.functions import as_refusal
 
 OPEN_WITHOUT_AUTHENTICATOR = {"two-factor", "logout", "switch-tenant"}
+# A file at the limit, and the form around it.
+LARGEST_FORM = settings.DATA_UPLOAD_MAX_MEMORY_SIZE + 2**16
 
 
 class PrincipalMiddleware(AuthenticationMiddleware):
@@ -36,17 +38,23 @@ class PrincipalMiddleware(AuthenticationMiddleware):
     def __call__(self, request: Any) -> HttpResponseBase:
         request.actor, request.user = None, AnonymousUser()
         try:
-            if "\0" in request.path or "%00" in request.META.get("QUERY_STRING", ""):
+            has_no_caller = _manages_own_transactions(request)
+            if has_no_caller:
+                # Such a path holds a secret, and a malformed one must fail as a wrong one does.
+                request.path_info = request.path_info.replace("\0", "\ufffd")
+            if "\0" in request.path_info or "%00" in request.META.get("QUERY_STRING", ""):
                 raise Invalid("The address holds a NUL character.")
-            if _manages_own_transactions(request):
+            if has_no_caller:
                 return self.get_response(request)
+            _require_bounded_body(request)
             actor = request.actor = authenticate(request)
         except Refusal as refusal:
             return refusal_response(request, refusal)
 
         request.user = actor.user if actor else request.user
         with acting_as(actor) if actor else anonymous_access():
-            response = _demand_authenticator(request, actor) or self.get_response(request)
+            detour = _demand_authenticator(request, actor) or _confine(request, actor)
+            response = detour or self.get_response(request)
             # Django has already turned any exception into a response.
             if response.status_code >= 400:
                 transaction.set_rollback(True)
@@ -56,8 +64,7 @@ class PrincipalMiddleware(AuthenticationMiddleware):
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponseBase | None:
         if isinstance(error, RequestDataTooBig):
-            limit = settings.DATA_UPLOAD_MAX_MEMORY_SIZE // 2**20
-            error = TooLarge(f"A request's body is at most {limit} MB.")
+            error = _too_large()
         refusal = error if isinstance(error, Refusal) else as_refusal(error)
         return refusal_response(request, refusal) if refusal else None
 
@@ -78,6 +85,29 @@ def _demand_authenticator(request: HttpRequest, actor: Actor | None) -> HttpResp
     if request.path.startswith(settings.API_PATHS):
         return refusal_response(request, Denied(signin.missing_authenticator(actor)))
     return redirect("two-factor")
+
+
+def _confine(request: HttpRequest, actor: Actor | None) -> HttpResponseBase | None:
+    if not (actor and actor.confined_to) or request.path.startswith(
+        ("/present/", *settings.API_PATHS)
+    ):
+        return None
+    if request.path in {"/logout", "/tenant"}:
+        return None
+    return HttpResponseRedirect(f"/present/{actor.confined_to}", preserve_request=True)
+
+
+def _require_bounded_body(request: HttpRequest) -> None:
+    """Django bounds a form's fields, and not its files."""
+    declared = request.headers.get("Content-Length", "")
+    if declared.isascii() and declared.isdigit() and int(declared) > LARGEST_FORM:
+        raise _too_large()
+
+
+def _too_large() -> TooLarge:
+    return TooLarge(
+        f"A request's body is at most {settings.DATA_UPLOAD_MAX_MEMORY_SIZE // 2**20} MB."
+    )
 
 
 def _keep_despite_rollback(request: HttpRequest, actor: Actor, response: HttpResponseBase) -> None:

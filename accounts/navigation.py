@@ -1,6 +1,8 @@
 """The bar at the top of every page. Apps add their own sections."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from django.http import HttpRequest
@@ -17,6 +19,8 @@ class Section:
     label: str
     path: str
     permission: str
+    # A number to show beside it.
+    count: Callable[[Actor], object] | None = field(default=None, compare=False)
 
 
 SECTIONS = [Section(90, "Admin", "/admin/", "members.team.manage")]
@@ -37,6 +41,9 @@ def context(request: HttpRequest) -> dict[str, Any]:
         return {}
     return {
         "actor": actor,
-        "sections": [(each, request.path.startswith(each.path)) for each in sections_for(actor)],
+        "sections": [
+            (each, request.path.startswith(each.path), each.count and partial(each.count, actor))
+            for each in sections_for(actor)
+        ],
         "tenants": SimpleLazyObject(lambda: list(visible(actor, Tenant))),
     }

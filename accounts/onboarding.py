@@ -1,5 +1,6 @@
 """Brings a person in. The admin, the API and `manage.py onboard` all come here."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from uuid import UUID
 
@@ -9,11 +10,32 @@ from django.db import transaction
 
 from accounts import audit, invitations, memberships, passwords, ranks, supabase
 from accounts.actor import Actor
-from accounts.errors import Conflict, Invalid, Throttled, Unavailable
+from accounts.errors import Conflict, Invalid, NotFound, Throttled, Unavailable
 from accounts.mirror import visible
 from accounts.models import Invitation, User, Workspace
 from accounts.rls import call
 from accounts.validation import one_line, validate
+
+
+@dataclass(frozen=True)
+class View:
+    """What a guest can be confined to. A later app owns views, and registers in `VIEW_FINDERS`."""
+
+    id: UUID
+    name: str
+    workspace: Workspace
+    # Tells someone who needs no invitation where it is.
+    announce: Callable[[User], None]
+
+
+VIEW_FINDERS: list[Callable[[Actor, str], View | None]] = []
+
+
+def find_view(actor: Actor, reference: str) -> View:
+    for find in VIEW_FINDERS:
+        if view := find(actor, reference):
+            return view
+    raise NotFound("There is no such view, or you can't see it.")
 
 
 @dataclass(frozen=True)
@@ -68,11 +90,16 @@ def onboard(
     by_mail: bool = True,
     invite_again: bool = True,
     password: str | None = None,
+    view: View | None = None,
 ) -> Onboarded:
     """Someone without a password gets an invitation, or from the system `password`.
 
     A password that exists is never touched: the account may belong to other tenants too.
     """
+    if view:
+        if role != "guest" or workspace not in {None, view.workspace}:
+            raise Invalid("A view confines a guest of its own workspace, and no other role.")
+        workspace = view.workspace
     actor.require(memberships.MANAGES, workspace.pk if workspace else None)
     granted, email, name = ranks.find_role(role), clean_email(email), one_line(name)
     validate(User(email=email, name=name), only=["email", "name"])
@@ -89,14 +116,26 @@ def onboard(
         action = "role.changed" if previous else "user.onboarded"
         audit.record(actor, action, user, old=previous, new=granted.name, workspace=workspace)
 
+    if view:
+        if previous not in {None, "guest"}:
+            raise Conflict(f"{email} is {previous} there. Make them a guest first.")
+        memberships.confine(actor, user, view.workspace, view.id)
+
     had_password, invitation, link = call("has_password", user_id), None, None
     already_invited = invitations.open_ones(actor).filter(user=user, workspace=workspace)
     if not had_password and password is not None:
         had_password = not _set_first_password(user_id, password)
     elif not had_password and (invite_again or not already_invited.exists()):
         invitation, link = invitations.invite(
-            actor=actor, user=user, role=granted, workspace=workspace, by_mail=by_mail
+            actor=actor,
+            user=user,
+            role=granted,
+            workspace=workspace,
+            by_mail=by_mail,
+            view_name=view.name if view else "",
         )
+    if view and had_password and by_mail:
+        view.announce(user)
     return Onboarded(user, granted.name, workspace, previous, had_password, invitation, link)
 
 

@@ -17,7 +17,16 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_http_methods
 
 from accounts.actor import Actor
-from accounts.errors import Conflict, Denied, Invalid, NotFound, Refusal, Throttled, Unauthorized
+from accounts.errors import (
+    Conflict,
+    Denied,
+    Invalid,
+    NotFound,
+    Refusal,
+    Throttled,
+    TooLarge,
+    Unauthorized,
+)
 
 P = ParamSpec("P")
 PageView = Callable[Concatenate[HttpRequest, Actor, P], HttpResponse]
@@ -92,12 +101,13 @@ def form_page(
 
 
 @contextmanager
-def reporting(request: HttpRequest, done: str = "") -> Iterator[None]:
+def reporting(request: HttpRequest, done: str = "", *also: type[Refusal]) -> Iterator[None]:
     """Show the outcome of a form's action as a message on the next page."""
+    shown: tuple[type[Refusal], ...] = (Invalid, Conflict, TooLarge, *also)
     try:
         with transaction.atomic():
             yield
-    except (Invalid, Conflict) as refusal:
+    except shown as refusal:
         messages.error(request, refusal.message)
     else:
         if done:

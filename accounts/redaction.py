@@ -4,7 +4,8 @@ import logging
 import re
 
 SECRETS = re.compile(
-    r"\b(pk[a-z]_|sb_secret_)[\w:.-]{20,}|\b(eyJ)[\w-]+\.[\w.-]+|(signature=)\w+", re.IGNORECASE
+    r"\b(pk[a-z]_|sb_secret_)[\w:.-]{20,}|\b(eyJ)[\w-]+\.[\w.-]+|(signature=)\w+|(/(?:status|intake)/)[\w-]{20,}",
+    re.IGNORECASE,
 )
 
 

@@ -52,6 +52,7 @@ INSTALLED_APPS = [
     "accounts",
     "datasets",
     "annotations",
+    "sharing",
     "accounts.apps.AdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",

@@ -4,12 +4,26 @@ from collections.abc import Mapping
 
 from django.db import transaction
 
-from accounts import audit
+from accounts import audit, configuration
 from accounts.actor import Actor
+from accounts.errors import Denied
 from accounts.mirror import require
+from accounts.models.settings import Tier
 from accounts.validation import validate
 from datasets import tagging
 from datasets.models import Part, PartTag
+from datasets.models.parts import Visibility
+
+# `public_part` in the sharing app's SQL asks again whenever a visitor comes.
+ALLOW_PUBLIC = configuration.declare(
+    configuration.Key(
+        "sharing.allow_public",
+        "Whether parts can be public. Turning it off also closes those that are.",
+        default=True,
+        schema={"type": "boolean"},
+        tiers=[Tier.TENANT, Tier.PLATFORM],
+    )
+)
 
 
 @transaction.atomic
@@ -20,9 +34,12 @@ def edit_part(
     split: str | None = None,
     source: str | None = None,
     tags: Mapping[str, str] | None = None,
+    visibility: str | None = None,
 ) -> None:
     """What is left out stays. `tags` replaces all of the part's tags."""
     require(actor, "update", part)
+    if visibility not in {None, part.visibility}:
+        _set_visibility(actor, part, str(visibility))
     old = {"split": part.split, "source": part.source, "tags": tagging.tags_of([part.pk])[part.pk]}
     part.split = part.split if split is None else split
     part.source = part.source if source is None else source
@@ -39,6 +56,17 @@ def edit_part(
     }
     if new != old:
         audit.record(actor, "part.edited", part, old=old, new=new)
+
+
+def _set_visibility(actor: Actor, part: Part, visibility: str) -> None:
+    if visibility == Visibility.PUBLIC and not configuration.value_of(ALLOW_PUBLIC, actor):
+        raise Denied(
+            f"{actor.tenant.name} allows no public parts.", permission="tenant.admin.manage"
+        )
+    old, part.visibility = part.visibility, visibility
+    validate(part, only=["visibility"])
+    part.save(update_fields=["visibility"])
+    audit.record(actor, "part.visibility_changed", part, old=old, new=visibility)
 
 
 @transaction.atomic

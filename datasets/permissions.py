@@ -1,5 +1,6 @@
 """The Python mirror of this app's policies."""
 
+from collections.abc import Callable
 from typing import Any
 
 from django.db.models import OuterRef, Q
@@ -21,6 +22,9 @@ from datasets.models import (
     TagDefinition,
 )
 from datasets.models.label_sets import CLASS_READERS
+
+# Later apps add the ways in which they let more people update a part.
+PART_EDITORS: list[Callable[[Actor, Part], bool]] = []
 
 
 def beyond(actor: Actor, permission: str, broader: str) -> Q:
@@ -91,12 +95,17 @@ class PartRules(Rules[Part]):
         is_own = row.owner_id == actor.user_id and actor.can(own, row.workspace_id)
         return own if is_own else f"parts.team.{action}"
 
+    def allows(self, actor: Actor, action: Action, row: Part) -> bool:
+        if super().allows(actor, action, row):
+            return True
+        return action == "update" and any(edits(actor, row) for edits in PART_EDITORS)
+
 
 @mirrors(PartTag)
 class PartTagRules(Rules[PartTag]):
     def readable(self, actor: Actor) -> Q:
         whole = actor.workspaces_with("parts.team.read")
-        rest = Q(workspace_id__in=set(actor.own_workspace_ids) - set(whole))
+        rest = Q(workspace_id__in=set(actor.workspace_ids) - set(whole))
         of_visible_part = exists(visible(actor, Part).filter(pk=OuterRef("part_id")))
         return Q(workspace_id__in=whole) | (rest & of_visible_part)
 

@@ -18,7 +18,7 @@ from django.utils import timezone
 from accounts import audit, locks
 from accounts.actor import Actor
 from accounts.errors import Conflict, Invalid, Refusal, TooLarge
-from accounts.mirror import require, visible
+from accounts.mirror import rules_for, visible
 from accounts.models import AuditEvent
 from accounts.rls import call
 from accounts.validation import validate
@@ -157,7 +157,7 @@ class _Push:
                 raise Conflict(
                     "A part of this name has other content. Use --replace to replace it."
                 )
-            require(self.actor, "update", part)
+            self._require_change(part)
 
     def add(self, file: File, blob: Blob) -> Result:
         labels = self._labels(file, blob)
@@ -206,6 +206,12 @@ class _Push:
         parts = self.parts.filter(name__in=[file.part_id for file in self.files])
         return {part.name: part for part in parts.select_related("canonical")}
 
+    def _require_change(self, part: Part) -> None:
+        """By role or ownership. A share lets someone edit a part's details, not push over it."""
+        self.actor.require(
+            rules_for(Part).needs(self.actor, "update", part) or "", part.workspace_id
+        )
+
     def _stated(self) -> dict[str, str]:
         given = {"split": self.options.split, "source": self.options.source}
         return {name: value for name, value in given.items() if value}
@@ -247,7 +253,7 @@ class _Push:
         )
         reprocesses = labels is not None or bool(part.error)
         if restates or reprocesses:
-            require(self.actor, "update", part)
+            self._require_change(part)
             result.outcome = "updated"
         if restates:
             self.restated.append(part)

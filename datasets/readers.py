@@ -44,6 +44,8 @@ def _by_role_or_ownership(actor: Actor, part: Part) -> Reason:
 
 # Later apps add the ways in which they open parts.
 REASONS: list[Callable[[Actor, Part], Reason]] = [_by_role_or_ownership]
+# And the readers who need no role in the part's workspace.
+OTHERS: list[Callable[[Actor, Part], list[Reader]]] = []
 
 
 def readers(actor: Actor, part: Part) -> list[Reader]:
@@ -57,6 +59,7 @@ def readers(actor: Actor, part: Part) -> list[Reader]:
         for each in held
         if (answer := next(filter(None, (reason(each) for reason in reasons)), None))
     ]
+    found += [reader for more in OTHERS for reader in more(actor, part)]
     found.sort(key=lambda reader: (reader.what != EVERYTHING, reader.who))
     if not actor.is_platform_admin:
         found.append(Reader("Every platform admin", EVERYTHING, "They can act in any tenant"))

@@ -31,6 +31,7 @@ urlpatterns = [
     path("api/parts", parts.Parts.as_view()),
     path("api/parts/count", parts.PartCount.as_view()),
     path("api/parts/<uuid:id>", parts.OnePart.as_view()),
+    path("api/parts/<uuid:id>/labels", parts.PartLabels.as_view()),
     path("api/parts/<uuid:id>/geometry", pull.Geometry.as_view()),
     path("functions/v1/dataset-url", pull.DatasetURL.as_view()),
 ]

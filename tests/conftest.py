@@ -3,6 +3,7 @@
 import io
 
 import pytest
+from aiosmtpd.controller import Controller
 from django.conf import settings
 from django.core.management import call_command
 from django.db import connection, connections, transaction
@@ -13,7 +14,8 @@ from accounts.rls import service_access
 from accounts.supabase import signing_keys
 from tests.support import shared
 from tests.support.fake_auth import FakeAuth
-from tests.support.installation import Installation
+from tests.support.installation import Installation, free_port
+from tests.support.mailbox import Mailbox
 from tests.support.s3 import S3Server
 from tests.support.world import Team, World
 
@@ -95,3 +97,15 @@ def auth(settings, monkeypatch):
             setattr(settings, name, value)
         yield fake
     signing_keys.of_project.cache_clear()
+
+
+@pytest.fixture
+def mailbox(settings, db):
+    """A real SMTP server on loopback."""
+    server = Controller(Mailbox(), hostname="127.0.0.1", port=free_port(), server_hostname="test")
+    settings.EMAIL_URL = f"smtp://127.0.0.1:{server.port}"
+    settings.EMAIL_BACKEND = "django.core.mail.backends.smtp.EmailBackend"
+    settings.EMAIL_HOST, settings.EMAIL_PORT = "127.0.0.1", server.port
+    server.start()
+    yield server.handler
+    server.stop()

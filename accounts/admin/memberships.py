@@ -15,12 +15,12 @@ from accounts.pages import actor_of, reporting
 
 @admin.register(Membership)
 class MembershipAdmin(ScopedAdmin[Membership]):
-    list_display = ["user", "role", "workspace", "ending"]
+    list_display = ["user", "role", "workspace", "view_id", "ending"]
     list_select_related = ["user", "role", "workspace"]
     list_filter = ["role", ("workspace", ScopedFilter), ("ended_at", admin.EmptyFieldListFilter)]
     search_fields = ["user__email", "user__name"]
     edit_fields = ["role"]
-    actions = ["remove_from_workspace"]
+    actions = ["remove_from_workspace", "lift_confinement"]
 
     def has_change_permission(self, request: HttpRequest, obj: Membership | None = None) -> bool:
         return not (obj and obj.ended_at) and super().has_change_permission(request, obj)
@@ -44,6 +44,12 @@ class MembershipAdmin(ScopedAdmin[Membership]):
                 memberships.remove_member(
                     actor=actor_of(request), user_id=held.user_id, workspace=held.workspace
                 )
+
+    @admin.action(description="Lift the confinement to a view")
+    def lift_confinement(self, request: HttpRequest, selected: QuerySet[Membership]) -> None:
+        for held in selected.filter(ended_at=None).exclude(view_id=None):
+            with reporting(request, f"{held.user} is no longer confined."):
+                memberships.lift_confinement(actor=actor_of(request), user_id=held.user_id)
 
 
 class OpenFilter(admin.SimpleListFilter):

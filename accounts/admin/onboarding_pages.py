@@ -86,7 +86,7 @@ def one_person(admin: ScopedAdmin[Any], request: HttpRequest) -> HttpResponse:
         except Refusal as refusal:
             form.add_error(None, refusal.message)
         else:
-            return _outcome_page(admin, request, Batch([Outcome(row, done)], applied=True))
+            return outcome_page(admin, request, Batch([Outcome(row, done)], applied=True))
     intro = "Someone new gets a link to set their password. Someone who has an account keeps it."
     return admin.page(
         request, "admin/form.html", "Add a person", form=form, submit="Add", intro=intro
@@ -109,7 +109,7 @@ def from_file(admin: ScopedAdmin[Any], request: HttpRequest) -> HttpResponse:
         batch = bulk_onboarding.onboard_all(
             actor=actor, rows=rows, apply=True, **_resolved(actor, placement)
         )
-        return _outcome_page(admin, request, batch, from_file=True)
+        return outcome_page(admin, request, batch, from_file=True)
 
     if form.is_valid():
         content = form.cleaned_data["file"].read(rosters.LARGEST_FILE + 1)
@@ -125,7 +125,7 @@ def from_file(admin: ScopedAdmin[Any], request: HttpRequest) -> HttpResponse:
             previewed = signing.dumps(
                 [list(map(astuple, roster.rows)), placement], salt=salt, compress=True
             )
-            return _outcome_page(
+            return outcome_page(
                 admin, request, batch, from_file=True, previewed=previewed, note=roster.note
             )
     intro = "You will see a preview first. Either every row is added, or none."
@@ -144,7 +144,7 @@ def _resolved(actor: Actor, placement: dict[str, Any]) -> dict[str, Any]:
     return {**placement, "workspace": tenancy.find_workspace(actor, slug) if slug else None}
 
 
-def _outcome_page(
+def outcome_page(
     admin: ScopedAdmin[Any], request: HttpRequest, batch: Batch, **context: Any
 ) -> HttpResponse:
     links = [each.done for each in batch.outcomes if batch.applied and each.done and each.done.link]

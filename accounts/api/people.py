@@ -113,6 +113,7 @@ def invite(actor: Actor, body: dict[str, Any], workspace: Workspace | None) -> R
         workspace=workspace,
         name=body["name"],
         by_mail=body["mail"],
+        view=onboarding.find_view(actor, body["viewId"]) if body.get("viewId") else None,
     )
     answer = {
         "success": True,
@@ -139,9 +140,6 @@ class Invite(Endpoint):
     def post(self, request: Request) -> Response:
         """Give someone a role. Without a password they get a single-use link to set one."""
         actor, body = self.actor, self.body(InviteIn)
-        if body.get("viewId"):
-            # Ignoring it would invite someone without the confinement that was asked for.
-            raise NotFound("There is no such view.")
         if body.get("tenantId") in {None, str(actor.tenant.pk), actor.tenant.slug}:
             return invite(actor, body, workspace_named(actor, body))
         with actor.visiting(self._other_tenant(body["tenantId"])) as inside:
@@ -196,6 +194,16 @@ class UserRole(Endpoint):
         """Change someone's role: tenant-wide, unless `workspace` is given."""
         body = self.body(RoleIn)
         return set_role(self.actor, id, body["role"], workspace_named(self.actor, body))
+
+
+class Confinement(Endpoint):
+    needs = {"DELETE": MANAGES}
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Stop confining a guest to their view."""
+        memberships.lift_confinement(actor=self.actor, user_id=id)
+        return Response(status=204)
 
 
 class Offboarding(Endpoint):

@@ -20,6 +20,7 @@ class Profile(serializers.Serializer[Actor]):
     permissions = serializers.SerializerMethodField()
     tenant = serializers.CharField(source="tenant.slug")
     tenant_id = serializers.UUIDField(source="tenant.id")
+    assigned_view_id = serializers.UUIDField(source="confined_to", allow_null=True)
     tenants = serializers.SerializerMethodField()
 
     def get_permissions(self, actor: Actor) -> list[str]:

@@ -330,6 +330,15 @@ class Migration(migrations.Migration):
                     "created_at",
                     models.DateTimeField(default=django.utils.timezone.now, editable=False),
                 ),
+                (
+                    "view_id",
+                    models.UUIDField(
+                        blank=True,
+                        help_text="It holds even if the view is deleted.",
+                        null=True,
+                        verbose_name="confined to the view",
+                    ),
+                ),
                 ("ended_at", models.DateTimeField(blank=True, null=True)),
                 (
                     "ending",
@@ -395,6 +404,7 @@ class Migration(migrations.Migration):
                     "created_at",
                     models.DateTimeField(default=django.utils.timezone.now, editable=False),
                 ),
+                ("view_name", models.CharField(blank=True, max_length=200)),
                 (
                     "by_mail",
                     models.BooleanField(
@@ -995,7 +1005,12 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="setting",
             constraint=models.CheckConstraint(
-                condition=models.Q(("user", None), ("key__startswith", "viewer."), _connector="OR"),
+                condition=models.Q(
+                    ("user", None),
+                    ("key__startswith", "viewer."),
+                    ("key__startswith", "notifications."),
+                    _connector="OR",
+                ),
                 name="setting_is_personal",
             ),
         ),
@@ -1050,6 +1065,13 @@ class Migration(migrations.Migration):
         ),
         migrations.AddConstraint(
             model_name="membership",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("view_id", None), ("role", "guest"), _connector="OR"),
+                name="only_guests_are_confined",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="membership",
             constraint=accounts.rls.Reference(
                 actions="ON DELETE CASCADE",
                 columns=("workspace_id", "tenant_id"),
@@ -1078,7 +1100,7 @@ class Migration(migrations.Migration):
             model_name="membership",
             constraint=accounts.rls.Policy(
                 check="(((tenant_id = (SELECT tenant_with('members.team.manage'))) OR (workspace_id = ANY((SELECT workspaces_with('members.team.manage'))::uuid[]))) OR ((tenant_id = (SELECT tenant_with('roles.team.assign'))) OR (workspace_id = ANY((SELECT workspaces_with('roles.team.assign'))::uuid[])))) AND (outranks(user_id, workspace_id)) AND (may_grant(role_id, workspace_id))",
-                columns=("role_id", "ended_at", "ending"),
+                columns=("role_id", "view_id", "ended_at", "ending"),
                 commands=("UPDATE",),
                 name="membership_change",
                 using="(((tenant_id = (SELECT tenant_with('members.team.manage'))) OR (workspace_id = ANY((SELECT workspaces_with('members.team.manage'))::uuid[]))) OR ((tenant_id = (SELECT tenant_with('roles.team.assign'))) OR (workspace_id = ANY((SELECT workspaces_with('roles.team.assign'))::uuid[])))) AND (outranks(user_id, workspace_id))",
@@ -1128,6 +1150,7 @@ class Migration(migrations.Migration):
                     "expires_at",
                     "accepted_at",
                     "revoked_at",
+                    "view_name",
                 ),
                 commands=("SELECT",),
                 name="invitation_read",

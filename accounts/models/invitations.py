@@ -24,6 +24,7 @@ class Invitation(Record):
     tenant = models.ForeignKey(Tenant, models.DO_NOTHING, related_name="+")
     workspace = models.ForeignKey(Workspace, models.DO_NOTHING, related_name="+", null=True)
     invited_by = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
+    view_name = models.CharField(max_length=200, blank=True)
     by_mail = models.BooleanField(help_text="Otherwise the link was shown to whoever invited them.")
     digest = models.CharField(max_length=64, blank=True)
     mailed_at = models.DateTimeField(null=True)
@@ -39,7 +40,7 @@ class Invitation(Record):
                 columns=[
                     *("id", "created_at", "user_id", "role_id", "tenant_id", "workspace_id"),
                     *("invited_by_id", "by_mail", "mailed_at", "expires_at", "accepted_at"),
-                    "revoked_at",
+                    *("revoked_at", "view_name"),
                 ],
             ),
             Policy.create(

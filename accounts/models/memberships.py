@@ -48,6 +48,12 @@ class Membership(Record):
         help_text="Empty for a role in every workspace of the tenant.",
     )
     role = models.ForeignKey(Role, on_delete=models.DO_NOTHING, db_index=False)
+    view_id = models.UUIDField(
+        "confined to the view",
+        null=True,
+        blank=True,
+        help_text="It holds even if the view is deleted.",
+    )
     ended_at = models.DateTimeField(null=True, blank=True)
     ending = models.CharField("why it ended", max_length=20, choices=Ending, blank=True)
 
@@ -57,13 +63,16 @@ class Membership(Record):
                 fields=["user", "tenant", "workspace"], nulls_distinct=False, name="one_role_there"
             ),
             models.CheckConstraint(condition=~Q(role=PLATFORM_ADMIN), name="not_a_tenant_role"),
+            models.CheckConstraint(
+                condition=Q(view_id=None) | Q(role="guest"), name="only_guests_are_confined"
+            ),
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),
             Policy.read(any_of(all_of(is_caller("user_id"), IN_ACTIVE_TENANT), MANAGES)),
             Policy.create(all_of(administers("members.team.manage"), OUTRANKS, WITHIN_RANK)),
             Policy.update(
                 all_of(MANAGES, OUTRANKS),
                 check=all_of(MANAGES, OUTRANKS, WITHIN_RANK),
-                columns=["role_id", "ended_at", "ending"],
+                columns=["role_id", "view_id", "ended_at", "ending"],
             ),
             Policy.service(),
             Trigger(

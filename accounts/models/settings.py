@@ -17,8 +17,8 @@ from accounts.rls import (
     is_caller,
 )
 
-# Only keys with this prefix can be set for one person, whatever the Python declarations say.
-PERSONAL_PREFIX = "viewer."
+# Only these keys can be set for one person, whatever the Python declarations say.
+PERSONAL = Q(key__startswith="viewer.") | Q(key__startswith="notifications.")
 
 SETS_IT = any_of(
     all_of("tenant_id IS NULL", holds_on_platform("platform.admin.configure")),
@@ -72,7 +72,7 @@ class Setting(Record):
                 name="setting_has_a_tier",
             ),
             models.CheckConstraint(
-                condition=Q(user=None) | Q(key__startswith=PERSONAL_PREFIX),
+                condition=Q(user=None) | PERSONAL,
                 name="setting_is_personal",
             ),
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),

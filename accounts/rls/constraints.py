@@ -53,7 +53,7 @@ class DatabaseRule(BaseConstraint):
 class Policy(DatabaseRule):
     """Which rows a database role may touch, with the table privilege that goes with it.
 
-    A policy with `on` widens reading of an earlier app's table, and grants no privilege.
+    A policy with `on` widens access to an earlier app's table, and grants no privilege.
     """
 
     def __init__(
@@ -103,8 +103,9 @@ class Policy(DatabaseRule):
         return cls(name="%(class)s_write", commands=COMMANDS[1:], using=condition, columns=columns)
 
     @classmethod
-    def opens(cls, table: str, condition: str) -> Self:
-        return cls(name=f"%(class)s_opens_{table}", commands=["SELECT"], using=condition, on=table)
+    def opens(cls, table: str, condition: str, commands: Sequence[str] = ("SELECT",)) -> Self:
+        verb = "opens" if list(commands) == ["SELECT"] else "edits"
+        return cls(name=f"%(class)s_{verb}_{table}", commands=commands, using=condition, on=table)
 
     @classmethod
     def service(cls, *commands: str) -> Self:

@@ -12,7 +12,12 @@ from accounts import errors
 logger = logging.getLogger(__name__)
 
 # `refuse(status, ...)` in SQL raises the SQLSTATE `PK<status>`.
-REFUSALS = {"PK400": errors.Invalid, "PK404": errors.NotFound, "PK409": errors.Conflict}
+REFUSALS = {
+    "PK400": errors.Invalid,
+    "PK404": errors.NotFound,
+    "PK409": errors.Conflict,
+    "PK413": errors.TooLarge,
+}
 
 
 def call(function: str, *arguments: Any) -> Any:

@@ -22,6 +22,7 @@ ASSUME = f"""
            set_config('partkeep.user_id', %s, true),
            set_config('partkeep.tenant_id', %s, true),
            set_config('partkeep.scopes', %s, true),
+           set_config('partkeep.address', %s, true),
            set_config('search_path', '{SCHEMA}', true),
            set_config('jit', 'off', true)
 """
@@ -32,6 +33,8 @@ class Principal(NamedTuple):
     user_id: str = ""
     tenant_id: str = ""
     scopes: str = ""
+    # For the audit rows that definer functions write for a visitor.
+    address: str = ""
 
 
 NOBODY = Principal("none")
@@ -48,8 +51,8 @@ def acting_as(actor: "Actor") -> AbstractContextManager[None]:
     return assume(Principal(USER, str(actor.user_id), str(actor.tenant.pk), ",".join(actor.scopes)))
 
 
-def anonymous_access() -> AbstractContextManager[None]:
-    return assume(Principal(ANONYMOUS))
+def anonymous_access(address: str | None = None) -> AbstractContextManager[None]:
+    return assume(Principal(ANONYMOUS, address=address or ""))
 
 
 def service_access() -> AbstractContextManager[None]:

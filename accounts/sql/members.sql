@@ -80,6 +80,7 @@ BEGIN
                 JOIN accounts_workspace w ON w.id = p_workspace AND w.tenant_id = m.tenant_id
                 WHERE m.user_id = p_user AND m.ended_at IS NULL
                   AND (m.workspace_id IS NULL OR m.workspace_id = p_workspace)
+                  AND (m.role_id <> 'guest' OR confinement(p_user, m.tenant_id) IS NULL)
             )
         )
     );
@@ -96,6 +97,12 @@ BEGIN
     VALUES (new_id(), now(), p_email, p_name, true, false)
     ON CONFLICT (email) DO NOTHING;
     RETURN (SELECT id FROM accounts_user WHERE email = p_email);
+END $$;
+
+CREATE OR REPLACE FUNCTION confined_to(p_user uuid, p_tenant uuid) RETURNS uuid
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN confinement(p_user, p_tenant) WHERE standing(p_user, p_tenant, NULL) IS NOT NULL;
 END $$;
 
 CREATE OR REPLACE FUNCTION has_password(p_user uuid) RETURNS boolean
@@ -175,6 +182,6 @@ BEGIN
 END $$;
 
 GRANT EXECUTE ON FUNCTION
-    standing, outranks, may_grant, workspace_people, find_or_create_user, has_password,
+    standing, outranks, may_grant, workspace_people, find_or_create_user, has_password, confined_to,
     set_platform_admin, set_user_active, tenants_joined, revoke_unbacked_credentials
 TO partkeep_user, partkeep_service;

@@ -54,6 +54,19 @@ BEGIN
     RETURN coalesce('person' = ANY(string_to_array(current_setting('partkeep.scopes', true), ',')), false);
 END $$;
 
+-- The view that a guest is confined to. Any other role in the tenant lifts it, so confining
+-- someone can never take away what another admin has given them.
+CREATE OR REPLACE FUNCTION confinement(p_user uuid, p_tenant uuid) RETURNS uuid
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN (
+        SELECT (array_agg(m.view_id ORDER BY m.id DESC) FILTER (WHERE m.view_id IS NOT NULL))[1]
+        FROM accounts_membership m JOIN accounts_user u ON u.id = m.user_id AND u.is_active
+        WHERE m.user_id = p_user AND m.tenant_id = p_tenant AND m.ended_at IS NULL
+        HAVING bool_and(m.role_id = 'guest' AND NOT u.is_platform_admin)
+    );
+END $$;
+
 -- Where the caller holds a permission in the active tenant. NULL in the array is tenant-wide.
 CREATE OR REPLACE FUNCTION places_with(p_permission text) RETURNS uuid[]
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
@@ -73,6 +86,7 @@ BEGIN
         ) held
         JOIN accounts_grant g ON g.role_id = held.role_id AND g.permission_id = p_permission
         WHERE u.id = nullif(current_setting('partkeep.user_id', true), '')::uuid AND u.is_active
+          AND (held.role_id <> 'guest' OR confinement(u.id, active_tenant()) IS NULL)
     );
 END $$;
 
@@ -178,6 +192,7 @@ BEGIN
         'tenant', to_json(tenant),
         'workspaces', ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant.id),
         'has_authenticator', EXISTS (SELECT FROM accounts_authenticator WHERE user_id = p_user),
+        'confined_to', confinement(p_user, tenant.id),
         'aliases', (SELECT json_object_agg(name, alias) FROM accounts_permission WHERE alias <> ''),
         'roles', ARRAY(
             SELECT json_build_object(
@@ -199,4 +214,4 @@ GRANT EXECUTE ON FUNCTION
     new_id, refuse, is_service, caller_id, active_tenant, in_scope, in_person,
     workspaces_with, tenant_with, platform_with, tenants_of, tenant_of_caller, workspaces_of_caller
 TO partkeep_user, partkeep_service;
-GRANT EXECUTE ON FUNCTION describe_caller TO partkeep_service;
+GRANT EXECUTE ON FUNCTION describe_caller, confinement TO partkeep_service;

@@ -43,13 +43,7 @@ CREATE OR REPLACE FUNCTION resolve_settings(p_tenant uuid, p_workspace uuid)
 RETURNS TABLE (key text, tier text, value jsonb)
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    IF is_service() OR (
-        p_tenant = active_tenant() AND (
-            tenant_of_caller() IS NOT NULL
-            OR p_workspace = ANY(workspaces_of_caller())
-            OR (p_workspace IS NULL AND p_tenant = ANY(tenants_of(caller_id())))
-        )
-    ) THEN
+    IF is_service() OR (p_tenant = active_tenant() AND p_tenant = ANY(tenants_of(caller_id()))) THEN
         RETURN QUERY SELECT * FROM settings_for(p_tenant, p_workspace, caller_id());
     END IF;
 END $$;

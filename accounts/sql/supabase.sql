@@ -36,7 +36,12 @@ BEGIN
                 (SELECT role FROM held WHERE tenant = 'default' ORDER BY rank DESC, role LIMIT 1)
             ),
             'memberships', (SELECT jsonb_object_agg(tenant, roles) FROM by_tenant),
-            'assigned_view_id', NULL
+            'assigned_view_id', (
+                SELECT view FROM accounts_membership m
+                JOIN accounts_tenant t ON t.id = m.tenant_id, confinement(p_user, t.id) AS view
+                WHERE m.user_id = p_user AND m.view_id = view
+                ORDER BY t.slug = 'default' DESC, m.id LIMIT 1
+            )
         )
     );
 END $$;

@@ -72,10 +72,10 @@ def remember(request: HttpRequest, session: Session) -> None:
     rotate_token(request)
 
 
-def destination(request: HttpRequest) -> str:
+def destination(request: HttpRequest, otherwise: str = "/") -> str:
     target = request.GET.get("next", "")
     is_local = target.startswith("/") and url_has_allowed_host_and_scheme(target, None)
-    return target if is_local and target.isprintable() else "/"
+    return target if is_local and target.isprintable() else otherwise
 
 
 @action()

@@ -19,7 +19,11 @@ from datasets.views.part_page import Panel
 MOST_SHOWN = 50
 
 
-def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel:
+def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel | None:
+    if not any(
+        actor.can(name, part.workspace_id) for name in ("annotations.team.read", queue.CLAIM)
+    ):
+        return None
     versions = list(labelling.versions(actor, part).select_related("author", "review")[:MOST_SHOWN])
     asked_for = uuid_from(request.GET, "version")
     if asked_for or part.canonical_id:

@@ -1,3 +1,4 @@
+from typing import Any
 from uuid import UUID
 
 from django.contrib import messages
@@ -14,7 +15,7 @@ from annotations.models.assignments import State
 from annotations.models.versions import Kind
 from datasets import downloads
 from datasets.models import CanonicalLabels, Part
-from datasets.views.viewer import viewer_data
+from datasets.views.viewer import drawers, viewer_data
 
 
 @page(queue.CLAIM)
@@ -57,11 +58,16 @@ def label(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         part,
         labels,
         mode="label",
-        user=actor.user_id,
         revision=draft.revision if draft else 0,
         afterwards=None if assignment else part.get_absolute_url(),
     )
-    context = {"part": part, "assignment": assignment, "origin": origin, "viewer": viewer}
+    context: dict[str, Any] = {
+        "part": part,
+        "assignment": assignment,
+        "origin": origin,
+        "viewer": viewer,
+    }
+    context["drawers"] = drawers(actor, part)
     return render(request, "annotations/label.html", context)
 
 

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import Any
 from uuid import UUID
 
 from django.contrib import messages
@@ -15,7 +16,7 @@ from annotations.models import Annotation
 from annotations.models.versions import Kind
 from datasets import downloads
 from datasets.models import Part, Status
-from datasets.views.viewer import viewer_data
+from datasets.views.viewer import drawers, viewer_data
 
 
 @page(review.REVIEWS)
@@ -76,5 +77,11 @@ def review_part(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         preLabels=pre_label and pre_label.labels,
     )
     author = submission.author_id and visible(actor, User).filter(pk=submission.author_id).first()
-    context = {"part": part, "submission": submission, "author": author, "viewer": viewer}
+    context: dict[str, Any] = {
+        "part": part,
+        "submission": submission,
+        "author": author,
+        "viewer": viewer,
+    }
+    context["drawers"] = drawers(actor, part)
     return render(request, "annotations/review.html", context)

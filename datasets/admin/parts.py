@@ -26,7 +26,7 @@ class PartAdmin(ScopedAdmin[Part]):
     list_display = ["name", "project_slug", "status", "face_count", "split", "error"]
     list_filter = [("project", ScopedFilter), "status", FailedFilter]
     search_fields = ["name"]
-    edit_fields = ["split", "source"]
+    edit_fields = ["split", "source", "visibility"]
     hidden_fields = ["project_slug", "label_set", "blob_hash", "canonical"]
     readonly_fields = ["viewer"]
     deletable = True

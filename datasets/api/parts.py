@@ -11,9 +11,9 @@ from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.mirror import visible
 from datasets import parts, tagging
 from datasets.filters import PartFilter, filter_parts
-from datasets.models import Part, Project, Status
-
-READS_PARTS = ("parts.team.read", "parts.own.read", "queue.own.claim")
+from datasets.labels import Classes
+from datasets.models import CanonicalLabels, Part, Project, Status
+from datasets.models.parts import Visibility
 
 
 class PartQuery(PartFilter):
@@ -35,6 +35,8 @@ class PartOut(serializers.Serializer[Any]):
     tags = serializers.DictField(child=serializers.CharField())
     error = serializers.CharField(allow_null=True)
     warning = serializers.CharField(allow_null=True)
+    owner = serializers.UUIDField(allow_null=True)
+    visibility = serializers.ChoiceField(Visibility.values)
     created_at = serializers.DateTimeField()
 
     def to_representation(self, instance: Part) -> dict[str, Any]:
@@ -54,6 +56,8 @@ class PartOut(serializers.Serializer[Any]):
             "tags": self.context["tags"][instance.pk],
             "error": instance.error or None,
             "warning": instance.warning or None,
+            "owner": instance.owner_id and str(instance.owner_id),
+            "visibility": instance.visibility,
             "created_at": instance.created_at.isoformat().replace("+00:00", "Z"),
         }
 
@@ -66,6 +70,11 @@ class PartEdit(serializers.Serializer[None]):
     split = serializers.CharField(required=False, allow_blank=True)
     source = serializers.CharField(required=False, allow_blank=True)  # type: ignore[assignment]
     tags = serializers.DictField(child=serializers.CharField(), required=False)
+    visibility = serializers.ChoiceField(Visibility.values, required=False)
+
+
+class ApprovedLabels(serializers.Serializer[None]):
+    labels = serializers.DictField(child=serializers.CharField(), allow_null=True)
 
 
 class Count(serializers.Serializer[None]):
@@ -73,7 +82,7 @@ class Count(serializers.Serializer[None]):
 
 
 class FilteredParts(Endpoint):
-    needs = {"GET": READS_PARTS}
+    needs = {"GET": ANYONE_SIGNED_IN}
 
     def matching(self) -> QuerySet[Part]:
         filters = self.query(PartQuery)
@@ -102,7 +111,7 @@ class PartCount(FilteredParts):
 
 
 class OnePart(Endpoint):
-    needs = {"GET": READS_PARTS, "PATCH": ANYONE_SIGNED_IN, "DELETE": ANYONE_SIGNED_IN}
+    needs = {"GET": ANYONE_SIGNED_IN, "PATCH": ANYONE_SIGNED_IN, "DELETE": ANYONE_SIGNED_IN}
 
     @extend_schema(responses=PartOut)
     def get(self, request: Request, id: UUID) -> Response:
@@ -111,7 +120,7 @@ class OnePart(Endpoint):
 
     @extend_schema(request=PartEdit, responses=PartOut)
     def patch(self, request: Request, id: UUID) -> Response:
-        """Change a part's split, source or tags. `tags` replaces them all."""
+        """Change a part's split, source, visibility or tags. `tags` replaces them all."""
         part = self.row(Part, pk=id)
         parts.edit_part(actor=self.actor, part=part, **self.body(PartEdit))
         return Response(described(part))
@@ -121,3 +130,16 @@ class OnePart(Endpoint):
         """Delete a part with its labels. Snapshots keep their copy."""
         parts.delete_part(actor=self.actor, part=self.row(Part, pk=id))
         return Response(status=204)
+
+
+class PartLabels(Endpoint):
+    needs = {"GET": ANYONE_SIGNED_IN}
+
+    @extend_schema(responses=ApprovedLabels)
+    def get(self, request: Request, id: UUID) -> Response:
+        """A part's approved labels. Null if it has none that the caller may read."""
+        part = self.row(Part, pk=id)
+        approved = visible(self.actor, CanonicalLabels).filter(pk__in=[part.canonical_id]).first()
+        return Response(
+            {"labels": approved and Classes.of(part.label_set_id).named(approved.labels)}
+        )

@@ -10,7 +10,6 @@ from rest_framework.response import Response
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.mirror import visible
 from datasets import downloads, manifests, snapshots
-from datasets.api.parts import READS_PARTS
 from datasets.api.projects import ProjectEndpoint
 from datasets.filters import MOST_NAMES, PartFilter, filter_items, filter_parts
 from datasets.labels import Classes
@@ -93,7 +92,7 @@ class DatasetURL(Endpoint):
 
 
 class Geometry(Endpoint):
-    needs = {"GET": READS_PARTS}
+    needs = {"GET": ANYONE_SIGNED_IN}
 
     @extend_schema(responses=GeometryOut)
     def get(self, request: Request, id: UUID) -> Response:

@@ -278,6 +278,14 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("source", models.CharField(blank=True, max_length=200)),
+                (
+                    "visibility",
+                    models.CharField(
+                        choices=[("private", "Private"), ("public", "Public")],
+                        default="private",
+                        max_length=10,
+                    ),
+                ),
                 ("blob_hash", models.CharField(max_length=64)),
                 ("face_count", models.IntegerField(blank=True, null=True)),
                 ("volume_mm3", models.FloatField(blank=True, null=True)),
@@ -1236,7 +1244,7 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="part",
             constraint=accounts.rls.Policy(
-                columns=("split", "source"),
+                columns=("split", "source", "visibility"),
                 commands=("UPDATE",),
                 name="part_change",
                 using="(workspace_id = ANY((SELECT workspaces_with('parts.team.update'))::uuid[])) OR ((owner_id = (SELECT caller_id())) AND (workspace_id = ANY((SELECT workspaces_with('parts.own.update'))::uuid[])))",

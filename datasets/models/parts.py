@@ -18,6 +18,11 @@ class Status(models.TextChoices):
     APPROVED = "approved", "Approved"
 
 
+class Visibility(models.TextChoices):
+    PRIVATE = "private"
+    PUBLIC = "public"
+
+
 def may(action: str) -> str:
     """The caller may do this to every part of the workspace, or to their own and it is theirs."""
     return any_of(
@@ -41,6 +46,7 @@ class Part(WorkspaceModel):
     owner = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
     split = models.CharField(max_length=40, blank=True, validators=[validate_word])
     source = models.CharField(max_length=200, blank=True)
+    visibility = models.CharField(max_length=10, choices=Visibility, default=Visibility.PRIVATE)
 
     blob = models.ForeignKey(Blob, models.DO_NOTHING, related_name="+")
     blob_hash = models.CharField(max_length=64)
@@ -101,7 +107,7 @@ class Part(WorkspaceModel):
                     "status = 'unannotated' AND canonical_id IS NULL AND face_count IS NULL",
                 )
             ),
-            Policy.update(may("update"), columns=["split", "source"]),
+            Policy.update(may("update"), columns=["split", "source", "visibility"]),
             Policy.delete(may("delete")),
             Policy.service(),
         ]

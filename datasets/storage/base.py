@@ -47,7 +47,8 @@ class Store(Protocol):
 
 
 def content_type(key: str) -> str:
-    return "image/png" if key.endswith(".png") else "application/octet-stream"
+    pictures = {"png": "image/png", "jpg": "image/jpeg", "webp": "image/webp"}
+    return pictures.get(key.rpartition(".")[2], "application/octet-stream")
 
 
 def disposition(file_name: str) -> str:

@@ -13,7 +13,7 @@ from accounts.mirror import allowed, find, visible
 from accounts.pages import action, page, reporting
 from datasets import downloads, parts, tagging
 from datasets.models import Blob, CanonicalLabels, Part
-from datasets.views.viewer import viewer_data
+from datasets.views.viewer import drawers, viewer_data
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ def part_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "tags": [f"{key}={value}" for key, value in tagging.tags_of([part.pk])[part.pk].items()],
         "tag_suggestions": editable and tagging.suggestions(actor, [part.workspace_id]),
         "panels": panels,
+        "drawers": drawers(actor, part),
         "caption": caption,
         "viewer": part.face_count and viewer_data(actor, part, labels),
         "can_edit": editable,

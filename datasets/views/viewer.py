@@ -1,6 +1,7 @@
 """What a page hands to the 3D viewer. `static/js/workbench.js` reads it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from accounts import configuration
@@ -20,6 +21,23 @@ PREFERENCES = configuration.declare(
 )
 
 
+@dataclass(frozen=True)
+class Drawer:
+    """A later app's sheet, which a button in the header slides over the face list."""
+
+    name: str
+    label: str
+    template: str
+    context: dict[str, Any]
+
+
+DRAWERS: list[Callable[[Actor, Part], Drawer | None]] = []
+
+
+def drawers(actor: Actor, part: Part) -> list[Drawer]:
+    return [drawer for make in DRAWERS if (drawer := make(actor, part))]
+
+
 def viewer_data(
     actor: Actor, part: Part, labels: Sequence[int | None] | None, **more: Any
 ) -> dict[str, Any]:
@@ -29,6 +47,7 @@ def viewer_data(
         "classes": Classes.of(part.label_set_id).all,
         "labels": labels or [None] * (part.face_count or 0),
         "mode": "view",
+        "user": actor.user_id,
         "preferences": configuration.value_of(PREFERENCES, actor, part.workspace_id),
         **more,
     }

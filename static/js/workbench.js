@@ -3,6 +3,7 @@
 import { byId } from "./dom.js";
 import { enableEditing } from "./viewer/editing.js";
 import { showFaceList } from "./viewer/face-list.js";
+import { linkFaces } from "./viewer/face-links.js";
 import { explain, onKey } from "./viewer/keys.js";
 import { enableLabelling } from "./viewer/labelling.js";
 import { loadGeometry } from "./viewer/mesh.js";
@@ -22,6 +23,7 @@ explain("Drag", "Orbit. With the right button, pan. The wheel zooms");
 onKey("Escape", "Select nothing", () => state.select([]));
 onKey("?", null, () => byId("shortcuts").showModal());
 showPalette(state, { editable: Boolean(enableMode) });
+linkFaces(state);
 
 try {
   const geometry = await loadGeometry(data.api);
@@ -29,7 +31,7 @@ try {
   try {
     const scene = showStage(state, geometry);
     onKey("v", "Show the whole part again", () => scene.lookFrom());
-    applyPreferences(data.preferences, scene);
+    applyPreferences(data, scene);
   } catch (error) {
     console.error(error);
     showProblem("This browser can't draw in 3D (it needs WebGL 2). The face list still works.");

@@ -12,6 +12,7 @@ from django.utils import timezone
 from accounts import models as accounts
 from annotations import models as annotations
 from datasets import models as datasets
+from sharing import models as sharing
 from tests.support import factories as make
 
 PLATFORM = "platform"
@@ -21,6 +22,7 @@ WRITERS = "platform admin engineer contributor"
 READERS = "platform admin engineer contributor operator viewer"
 STAFF = "platform admin engineer contributor operator viewer annotator"
 LABELLERS = "platform admin engineer contributor annotator"
+COMMENTERS = "platform admin engineer contributor operator annotator"
 EVERYONE = "platform admin engineer contributor operator viewer annotator guest"
 
 # Which of a person's roles count for a row.
@@ -112,6 +114,14 @@ def review(*, mine):
         return make.Review.build(annotation=submission)
 
     return build
+
+
+def shared(project, me, level="viewer"):
+    return make.shared(part(project), me, level)
+
+
+def thread(part, author, *participants):
+    return make.Thread(part=part, author=author, participants=[p.pk for p in participants] or None)
 
 
 def first(model):
@@ -220,6 +230,9 @@ EXPECTATIONS = {
     datasets.LabelClass: [
         Case("any", lambda p, me: make.LabelClass.build(label_set=p.label_set), read=STAFF,
              create=ENGINEERS, update=ENGINEERS),
+        Case("of a part shared with me",
+             lambda p, me: make.LabelClass.build(label_set=shared(p, me).label_set), read=EVERYONE,
+             create=ENGINEERS, update=ENGINEERS, except_for={"read": IN_TENANT}),
     ],
     datasets.TagDefinition: [
         Case("any", lambda p, me: datasets.TagDefinition(workspace=p.workspace, key="finish"),
@@ -242,6 +255,8 @@ EXPECTATIONS = {
              read=READERS),
         Case("of another's open part", lambda p, me: part(p, someone(p), "open").blob, saved=True,
              read=READERS),
+        Case("of a part shared with me", lambda p, me: shared(p, me).blob, saved=True,
+             read=EVERYONE, counts=IN_TENANT),
         Case("only in a snapshot", frozen_blob, saved=True, read=READERS),
     ],
     datasets.Part: [
@@ -254,6 +269,15 @@ EXPECTATIONS = {
              update=ENGINEERS, delete=ENGINEERS),
         Case("labelled by me", lambda p, me: make.approved(p, me), saved=True, read=STAFF,
              update=ENGINEERS, delete=ENGINEERS),
+        Case("shared with me to comment", lambda p, me: shared(p, me, "commenter"), saved=True,
+             read=EVERYONE, update=ENGINEERS, delete=ENGINEERS, except_for={"read": IN_TENANT}),
+        Case("shared with me to edit", lambda p, me: shared(p, me, "editor"), saved=True,
+             read=EVERYONE, update=WRITERS, delete=ENGINEERS, counts=IN_TENANT,
+             except_for={"delete": WORKSPACE}),
+        Case("shared with another", lambda p, me: shared(p, someone(p), "editor"), saved=True,
+             read=READERS, update=ENGINEERS, delete=ENGINEERS),
+        Case("public", lambda p, me: part(p, visibility="public"), saved=True, read=READERS,
+             update=ENGINEERS, delete=ENGINEERS),
         Case("once mine", lambda p, me: part(p, me, "expired"), saved=True, read=READERS,
              update=ENGINEERS, delete=ENGINEERS),
         Case("assigned to another", lambda p, me: part(p, someone(p), "open"), saved=True,
@@ -264,10 +288,14 @@ EXPECTATIONS = {
              read=EVERYONE, write=WRITERS),
         Case("on my open part", lambda p, me: make.PartTag.build(part=part(p, me, "open")),
              read=STAFF, write=ENGINEERS),
+        Case("on a part that I edit", lambda p, me: make.PartTag.build(part=shared(p, me, "editor")),
+             read=EVERYONE, write=WRITERS, counts=IN_TENANT),
         Case("on another part", lambda p, me: make.PartTag.build(part=part(p)), read=READERS,
              write=ENGINEERS),
     ],
     datasets.CanonicalLabels: [
+        Case("of a part shared with me", lambda p, me: make.CanonicalLabels.build(part=shared(p, me)),
+             read=EVERYONE, counts=IN_TENANT),
         Case("of my own part", lambda p, me: make.CanonicalLabels.build(part=part(p, owner=me)),
              read=EVERYONE),
         Case("of my open part", lambda p, me: make.CanonicalLabels.build(part=part(p, me, "open")),
@@ -315,6 +343,90 @@ EXPECTATIONS = {
     annotations.Review: [
         Case("of my work", review(mine=True), read=STAFF),
         Case("of another's work", review(mine=False), read=READERS),
+    ],
+    sharing.PartShare: [
+        Case("of my own part", lambda p, me: make.PartShare.build(part=part(p, owner=me), user=someone(p)),
+             read=WRITERS, write=WRITERS),
+        Case("of another's part", lambda p, me: make.PartShare.build(part=part(p), user=someone(p)),
+             read=ENGINEERS, write=ENGINEERS),
+        Case("of a part that I edit",
+             lambda p, me: make.PartShare.build(part=shared(p, me, "editor"), user=someone(p)),
+             read=WRITERS, write=WRITERS, counts=IN_TENANT),
+        Case("to me", lambda p, me: make.PartShare(part=part(p), user=me), saved=True,
+             read=EVERYONE, update=ENGINEERS, delete=ENGINEERS, except_for={"read": IN_TENANT}),
+    ],
+    sharing.Link: [
+        Case("to my own part", lambda p, me: make.Link.build(part=part(p, owner=me), creator=me),
+             read=WRITERS, create=WRITERS, update=WRITERS, change=REVOKE),
+        Case("to a part that I only read", lambda p, me: make.Link.build(part=shared(p, me), creator=me),
+             read=ENGINEERS, create=ENGINEERS, update=ENGINEERS, change=REVOKE),
+        Case("another's", lambda p, me: make.Link.build(part=part(p), creator=someone(p)),
+             read=ENGINEERS, update=ENGINEERS, change=REVOKE),
+        Case("to a snapshot", lambda p, me: make.Link.build(snapshot=make.Snapshot(project=p), creator=me),
+             read=ENGINEERS, create=ENGINEERS, update=ENGINEERS, change=REVOKE),
+    ],
+    sharing.IntakeForm: [
+        Case("any", lambda p, me: make.IntakeForm.build(workspace=p.workspace), read=ADMINS,
+             create=ADMINS, update=ADMINS),
+    ],
+    sharing.Order: [
+        Case("any", lambda p, me: make.Order.build(workspace=p.workspace), read=ADMINS, update=ADMINS),
+    ],
+    sharing.OrderFile: [
+        Case("any", lambda p, me: make.OrderFile.build(order=make.Order(workspace=p.workspace)),
+             read=ADMINS, update=ADMINS),
+    ],
+    sharing.SavedView: [
+        Case("any", lambda p, me: make.SavedView.build(project=p), read=READERS, write=ENGINEERS),
+    ],
+    sharing.Thread: [
+        Case("mine, on any part", lambda p, me: make.Thread.build(part=part(p), author=me),
+             read=READERS, create="platform admin engineer contributor operator"),
+        Case("mine, on my open part", lambda p, me: make.Thread.build(part=part(p, me, "open"), author=me),
+             read=STAFF, create=COMMENTERS),
+        Case("mine, as a commenter",
+             lambda p, me: make.Thread.build(part=shared(p, me, "commenter"), author=me),
+             read=EVERYONE, create=f"{COMMENTERS} guest", counts=IN_TENANT),
+        Case("another's, on a waiting part",
+             lambda p, me: make.Thread.build(part=make.Part(project=p), author=someone(p)), read=READERS),
+        Case("limited to others", lambda p, me: thread(part(p), (other := someone(p)), other), saved=True),
+        Case("limited to me", lambda p, me: thread(part(p), someone(p), me), saved=True, read=READERS),
+    ],
+    sharing.Comment: [
+        Case("mine", lambda p, me: make.Comment.build(thread=thread(part(p, me, "open"), me)),
+             read=STAFF, create=COMMENTERS),
+        Case("another's, on a shared part",
+             lambda p, me: make.Comment.build(thread=thread(shared(p, me), someone(p))),
+             read=EVERYONE, counts=IN_TENANT),
+        Case("mine, where I am not wanted",
+             lambda p, me: make.Comment.build(thread=thread(part(p), (other := someone(p)), other), author=me)),
+    ],
+    sharing.Photo: [
+        Case("mine", lambda p, me: make.Photo.build(part=part(p, me, "open"), uploader=me),
+             read=STAFF, create=COMMENTERS, delete=STAFF),
+        Case("another's", lambda p, me: make.Photo.build(part=part(p), uploader=someone(p)),
+             read=READERS, delete=ADMINS),
+    ],
+    sharing.Bookmark: [
+        Case("mine", lambda p, me: make.Bookmark.build(part=part(p), user=me), read=READERS,
+             write=READERS),
+        Case("mine, of a shared part", lambda p, me: make.Bookmark.build(part=shared(p, me), user=me),
+             read=EVERYONE, write=EVERYONE, counts=IN_TENANT),
+        Case("a colleague's", lambda p, me: make.Bookmark.build(part=part(p), user=someone(p))),
+    ],
+    sharing.Notification: [
+        Case("mine", lambda p, me: make.Notification.build(part=part(p, me, "open"), user=me),
+             read=STAFF, update=STAFF),
+        Case("mine, of an order",
+             lambda p, me: make.Notification.build(part=None, workspace=p.workspace, user=me),
+             read=ADMINS, update=ADMINS),
+        Case("a colleague's", lambda p, me: make.Notification.build(part=part(p), user=someone(p))),
+    ],
+    sharing.Guideline: [
+        Case("a workspace's", lambda p, me: make.Guideline.build(workspace=p.workspace),
+             read=STAFF, write=ADMINS),
+        Case("a default", lambda p, me: make.Guideline.build(tenant=p.tenant, workspace=None),
+             read=STAFF, write=ADMINS, counts=TENANT_WIDE, except_for={"read": IN_TENANT}),
     ],
 }
 # fmt: on

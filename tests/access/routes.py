@@ -1,14 +1,17 @@
 """A workspace with one of everything, and a request for every route that could reach it."""
 
+import io
 import re
 from urllib.parse import urlencode
 
 from django.apps import apps
 from django.contrib import admin
 from django.urls import URLResolver, get_resolver
+from PIL import Image
 
 from accounts import models as accounts
 from datasets.models import TagDefinition
+from sharing.urls import for_visitors
 from tests.support import factories as make
 
 LABELS = {"0": "stock", "1": "hole", "2": "slot"}
@@ -39,6 +42,18 @@ class Scene:
         accounts.SupabaseLink.objects.create(user=self.person)
         accounts.Authenticator.objects.create(user=self.person, last_step=0)
         TagDefinition.objects.create(workspace=world.workspace, key="secret-finish")
+        self.share = make.PartShare(part=self.part, user=self.person)
+        self.link = make.Link(part=self.part, creator=world.admin)
+        self.form = make.IntakeForm(workspace=world.workspace)
+        self.order = make.Order(workspace=world.workspace, stage="labelling", project=project)
+        make.OrderFile(order=self.order)
+        self.view = make.SavedView(project=project)
+        self.guest = make.confined(self.view)
+        self.thread = make.Comment(thread=make.Thread(part=self.part, author=annotator)).thread
+        self.photo = make.Photo(part=self.part, uploader=annotator)
+        make.Bookmark(part=self.part, user=world.admin)
+        make.Notification(part=self.part, user=world.admin)
+        self.guideline = make.Guideline(workspace=world.workspace)
 
     def rows(self, model):
         """The rows of a model that belong to the scene's workspace or its people."""
@@ -166,12 +181,59 @@ class Scene:
             ],
             "functions/v1/claim-next-part": [("POST", "/functions/v1/claim-next-part", None)],
             "functions/v1/dataset-url": [get("/functions/v1/dataset-url", part_id=self.part.name)],
+            **self.sharing_requests(),
             "admin/": [("GET", path, None) for path in self.admin_paths()],
+        }  # fmt: skip
+
+    def sharing_requests(self):
+        page, part = f"/parts/{self.part.pk}", f"/api/parts/{self.part.pk}"
+        workspace, remark = str(self.world.workspace.pk), {"body": "x"}
+        share = {"email": self.world.operator.email, "level": "viewer"}
+        Image.new("RGB", (2, 2)).save(picture := io.BytesIO(), "PNG")
+        lists = ["api/links", "api/me/bookmarks", "api/me/activity", "api/orders", "mine", "inbox"]
+        return {
+            **{route: [("GET", f"/{route}", None)] for route in lists},
+            "inbox/tidy": [("POST", "/inbox/tidy", {})],
+            "present/<uuid:id>": [("GET", f"/present/{self.view.pk}", None)],
+            "present/<uuid:id>/<uuid:part_id>": [("GET", f"/present/{self.view.pk}/{self.part.pk}", None)],
+            "parts/<uuid:id>/favourite": [("POST", f"{page}/favourite", {})],
+            "parts/<uuid:id>/threads": [("POST", f"{page}/threads", remark)],
+            "parts/<uuid:id>/photos": [("POST", f"{page}/photos", {"photo": io.BytesIO(picture.getvalue())})],
+            "parts/<uuid:id>/shares": [("POST", f"{page}/shares", share)],
+            "parts/<uuid:id>/links": [("POST", f"{page}/links", {"days": 1})],
+            "parts/<uuid:id>/visibility": [("POST", f"{page}/visibility", {"visibility": "public"})],
+            "threads/<uuid:id>/reply": [("POST", f"/threads/{self.thread.pk}/reply", remark)],
+            "photos/<uuid:id>/delete": [("POST", f"/photos/{self.photo.pk}/delete", {})],
+            "shares/<uuid:id>/delete": [("POST", f"/shares/{self.share.pk}/delete", {})],
+            "links/<uuid:id>/revoke": [("POST", f"/links/{self.link.pk}/revoke", {})],
+            "api/parts/<uuid:id>/labels": [("GET", f"{part}/labels", None)],
+            "api/parts/<uuid:id>/shares": [(method, f"{part}/shares", share) for method in ("GET", "POST")],
+            "api/parts/<uuid:id>/links": [("POST", f"{part}/links", {})],
+            "api/parts/<uuid:id>/threads": [(method, f"{part}/threads", remark) for method in ("GET", "POST")],
+            "api/parts/<uuid:id>/photos": [(method, f"{part}/photos", picture.getvalue()) for method in ("GET", "POST")],
+            "api/parts/<uuid:id>/favourite": [(method, f"{part}/favourite", None) for method in ("PUT", "DELETE")],
+            "api/projects/<slug:project>/snapshots/<str:name>/links": [
+                ("POST", f"/api/projects/{self.project.slug}/snapshots/{self.snapshot.name}/links", {})
+            ],
+            "api/shares/<uuid:id>": [("DELETE", f"/api/shares/{self.share.pk}", None)],
+            "api/links/<uuid:id>": [("DELETE", f"/api/links/{self.link.pk}", None)],
+            "api/threads/<uuid:id>/comments": [("POST", f"/api/threads/{self.thread.pk}/comments", remark)],
+            "api/photos/<uuid:id>": [("DELETE", f"/api/photos/{self.photo.pk}", None)],
+            "api/me/notifications": [(method, "/api/me/notifications", None) for method in ("GET", "POST")],
+            "api/users/<uuid:id>/confinement": [("DELETE", f"/api/users/{self.guest.pk}/confinement", None)],
+            "api/views": [(method, "/api/views", {"name": "x", "project": self.project.slug}) for method in ("GET", "POST")],
+            "api/views/<uuid:id>": [(method, f"/api/views/{self.view.pk}", {"name": "x"}) for method in ("PUT", "DELETE")],
+            "api/guidelines": [(method, "/api/guidelines", {"title": "x", "workspace": workspace, **remark}) for method in ("GET", "POST")],
+            "api/guidelines/<uuid:id>": [(method, f"/api/guidelines/{self.guideline.pk}", {"title": "x", **remark}) for method in ("PUT", "DELETE")],
+            "api/intake-forms": [(method, "/api/intake-forms", {"title": "x", "workspace": workspace}) for method in ("GET", "POST")],
+            "api/orders/<uuid:id>/stage": [("PUT", f"/api/orders/{self.order.pk}/stage", {"stage": "review"})],
+            "api/orders/<uuid:id>/token": [("POST", f"/api/orders/{self.order.pk}/token", None)],
         }  # fmt: skip
 
     def admin_paths(self):
         yield from ("/admin/", "/admin/accounts/user/import/")
         yield f"/admin/accounts/user/offboard/?user={self.person.pk}"
+        yield f"/admin/sharing/savedview/{self.view.pk}/invite/"
         for field in ("user", "workspace"):
             yield f"/admin/autocomplete/?app_label=accounts&model_name=membership&field_name={field}"
         for model in admin.site._registry:
@@ -203,6 +265,7 @@ WITHOUT_ROWS = {
     "api/auth/token",
     "api/auth/logout",
     "files/<path:key>",
+    *(str(route.pattern) for route in for_visitors),
 }
 
 

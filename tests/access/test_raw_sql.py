@@ -153,9 +153,10 @@ def test_a_row_cannot_point_into_another_tenant(world, part):
 
 def test_no_caller_reads_a_digest(world):
     platform = world.actor(world.platform)
-    columns = {"session": "refresh_digest", "apikey": "digest", "invitation": "digest"}
+    tables = ["accounts_apikey", "accounts_invitation", "sharing_link", "sharing_order"]
+    columns = {"accounts_session": "refresh_digest", **dict.fromkeys(tables, "digest")}
     for table, column in columns.items():
-        assert isinstance(sql_as(platform, f"SELECT {column} FROM accounts_{table}"), DENIED)
+        assert isinstance(sql_as(platform, f"SELECT {column} FROM {table}"), DENIED)
 
 
 def test_the_database_caps_what_an_admin_grants(world):
@@ -222,4 +223,6 @@ def test_service_access_is_used_only_where_there_is_no_caller():
         "config/demo/__init__.py",
         "datasets/processing.py",
         "datasets/sweeping.py",
+        "sharing/tasks.py",
+        "sharing/visits.py",
     }

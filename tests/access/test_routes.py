@@ -73,7 +73,7 @@ def test_every_route_is_tried(scene):
 
 
 def test_every_model_is_in_the_admin():
-    ours = {"accounts", "datasets", "annotations"}
+    ours = {"accounts", "datasets", "annotations", "sharing"}
     assert set(admin.site._registry) == {m for m in apps.get_models() if m._meta.app_label in ours}
 
 
@@ -88,15 +88,17 @@ def test_the_tenants_own_admin_does_reach_the_scene(world, scene):
     for_annotators = {"queue", "queue/next", "queue/<uuid:id>/hand-back"}
     for_annotators |= {"api/parts/<uuid:id>/release", "functions/v1/claim-next-part"}
     personal = {route for route in scene.requests() if "sessions" in route}
-    personal |= {"account", "account/keys", "welcome", "api/me"}
+    personal |= {"account", "account/keys", "welcome", "api/me", "api/me/activity"}
     nothing_to_show = {"", "tenant", "api/parts/count", "api/settings", "api/bucket-credentials"}
-    nothing_to_show |= {"api/projects/<slug:project>/uploads"}
+    nothing_to_show |= {"api/projects/<slug:project>/uploads", "api/parts/<uuid:id>/labels"}
     nothing_to_show |= {"api/projects/<slug:project>/snapshots/<str:name>/diff/<str:other>"}
     assert unreached == for_annotators | personal | nothing_to_show
 
 
 @pytest.mark.parametrize("removed", [None, "without_python", "without_policies"])
-@pytest.mark.parametrize("who", ["another tenant's admin", "another workspace's admin", "guest"])
+@pytest.mark.parametrize(
+    "who", ["another tenant's admin", "another workspace's admin", "guest", "confined guest"]
+)
 def test_an_outsider_reaches_nothing(request, world, scene, removed, who):
     if removed:
         request.getfixturevalue(removed)
@@ -104,6 +106,7 @@ def test_an_outsider_reaches_nothing(request, world, scene, removed, who):
         "another tenant's admin": world.outsider,
         "another workspace's admin": world.member("admin", world.lab),
         "guest": world.member("guest", world.lab),
+        "confined guest": factories.confined(factories.SavedView(project=world.lab_project)),
     }[who]
     assert breaches(scene, user, may_crash=bool(removed)) == set()
 

@@ -12,6 +12,7 @@ from factory.django import DjangoModelFactory
 from accounts import models as accounts
 from annotations import models as annotations
 from datasets import models as datasets
+from sharing import models as sharing
 
 CLASSES = ["stock", "hole", "slot"]
 
@@ -243,6 +244,108 @@ class Pin(DjangoModelFactory):
     name = unique("pin")
 
 
+class PartShare(OfPart):
+    class Meta:
+        model = sharing.PartShare
+
+    email = SelfAttribute("user.email")
+    level = "viewer"
+
+
+class Link(DjangoModelFactory):
+    class Meta:
+        model = sharing.Link
+
+    part = snapshot = None
+    workspace = LazyAttribute(lambda link: (link.part or link.snapshot).workspace)
+    digest = unique("digest")
+    expires_at = LazyFunction(tomorrow)
+
+
+class IntakeForm(DjangoModelFactory):
+    class Meta:
+        model = sharing.IntakeForm
+
+    title = unique("form")
+
+
+class Order(DjangoModelFactory):
+    class Meta:
+        model = sharing.Order
+
+    title = unique("order")
+    client_name = unique("client")
+    client_email = unique("client", "@example.com")
+    digest = unique("digest")
+
+
+class OrderFile(DjangoModelFactory):
+    class Meta:
+        model = sharing.OrderFile
+
+    workspace = SelfAttribute("order.workspace")
+    name = unique("file")
+    sha256 = LazyFunction(lambda: secrets.token_hex(32))
+    size = 1000
+
+
+class SavedView(DjangoModelFactory):
+    class Meta:
+        model = sharing.SavedView
+
+    project = form = None
+    workspace = LazyAttribute(lambda view: (view.project or view.form).workspace)
+    name = unique("view")
+
+
+class Thread(OfPart):
+    class Meta:
+        model = sharing.Thread
+
+
+class Comment(OfPart):
+    class Meta:
+        model = sharing.Comment
+
+    part = SelfAttribute("thread.part")
+    author = SelfAttribute("thread.author")
+    author_name = "A colleague"
+    body = unique("remark")
+
+
+class Photo(OfPart):
+    class Meta:
+        model = sharing.Photo
+
+    tenant = SelfAttribute("workspace.tenant")
+    width = height = 100
+
+
+class Bookmark(OfPart):
+    class Meta:
+        model = sharing.Bookmark
+
+    kind = "favourite"
+
+
+class Notification(OfPart):
+    class Meta:
+        model = sharing.Notification
+
+    kind = "shared"
+    text = unique("news")
+    path = "/mine"
+
+
+class Guideline(DjangoModelFactory):
+    class Meta:
+        model = sharing.Guideline
+
+    tenant = SelfAttribute("workspace.tenant")
+    title = unique("page")
+    body = unique("advice")
+
+
 def claimed(project, annotator, **fields):
     part = Part(project=project, status="in-progress", **fields)
     Assignment(part=part, annotator=annotator)
@@ -264,3 +367,14 @@ def approved(project, annotator=None, labels=(0, 1, 2), **fields):
         Assignment(part=part, annotator=annotator, state="approved")
         Review(annotation=Annotation(part=part, author=annotator))
     return part
+
+
+def shared(part, user, level="viewer"):
+    return PartShare(part=part, user=user, level=level).part
+
+
+def confined(view):
+    """A guest who sees only this view."""
+    user = member("guest", view.workspace.tenant, view.workspace)
+    user.memberships.update(view_id=view.pk)
+    return user

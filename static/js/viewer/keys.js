@@ -22,7 +22,7 @@ function nameOf(event) {
 }
 
 document.addEventListener("keydown", (event) => {
-  const typing = event.target.closest("input, select, textarea, dialog");
+  const typing = event.target.closest("input, select, textarea, dialog, .drawer");
   const pressing = ["Enter", " "].includes(event.key) && event.target.closest("a, button");
   const action = actions.get(nameOf(event));
   if (!action || typing || pressing || event.altKey) return;
@@ -33,5 +33,5 @@ document.addEventListener("keydown", (event) => {
 
 // A clicked button would keep the focus, and the next Enter would press it again.
 document.addEventListener("mousedown", (event) => {
-  if (event.target.closest(".bench button")) event.preventDefault();
+  if (event.target.closest(".bench button") && !event.target.closest(".drawer")) event.preventDefault();
 });

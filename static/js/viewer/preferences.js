@@ -4,7 +4,7 @@ import { api } from "../api.js";
 import { byId } from "../dom.js";
 import { showError } from "./problems.js";
 
-export function applyPreferences(preferences, scene) {
+export function applyPreferences({ preferences, user }, scene) {
   const effects = {
     edges: (on) => scene.showOutlines(on),
     hints: (on) => (byId("hints").hidden = !on),
@@ -16,7 +16,7 @@ export function applyPreferences(preferences, scene) {
     boxes[name].onchange = () => {
       preferences[name] = boxes[name].checked;
       apply(preferences[name]);
-      api("PUT", "/api/settings/viewer.preferences", { tier: "user", value: preferences }).catch(showError);
+      if (user) api("PUT", "/api/settings/viewer.preferences", { tier: "user", value: preferences }).catch(showError);
     };
   }
 }

@@ -1,0 +1,70 @@
+from typing import Any
+
+from django.contrib import admin, messages
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.utils.html import format_html, format_html_join
+
+from accounts import audit, links
+from accounts.actor import Actor
+from accounts.admin.base import ScopedAdmin, ScopedFilter
+from accounts.pages import actor_of
+from sharing import orders
+from sharing.models import IntakeForm, Order, OrderFile
+
+
+@admin.register(IntakeForm)
+class IntakeFormAdmin(ScopedAdmin[IntakeForm]):
+    list_display = ["title", "workspace", "is_open", "address"]
+    add_fields = ["title", "workspace", "introduction"]
+    edit_fields = ["title", "introduction", "is_open"]
+    hidden_fields = ["key"]
+    readonly_fields = ["address"]
+
+    def address(self, form: IntakeForm) -> str:
+        return format_html('<a href="{0}">{0}</a>', links.link_to("intake", form.key))
+
+    def create(self, actor: Actor, values: dict[str, Any]) -> IntakeForm:
+        return orders.open_form(actor=actor, **values)
+
+
+@admin.register(Order)
+class OrderAdmin(ScopedAdmin[Order]):
+    list_display = ["title", "client_name", "stage", "client_approved", "project", "created_at"]
+    list_select_related = ["project"]
+    list_filter = ["stage", ("workspace", ScopedFilter)]
+    search_fields = ["title", "client_name", "client_email"]
+    edit_fields = ["stage", "project", "admin_notes"]
+    readonly_fields = ["files"]
+    actions = ["replace_token"]
+
+    def files(self, order: Order) -> str:
+        attached = OrderFile.objects.filter(order=order).select_related("part").order_by("id")
+        rows = [
+            (file.name, f"{file.size:,}", file.part.state_label if file.part else "not a part")
+            for file in attached
+        ]
+        return format_html_join("", "<div>{} ({} bytes): {}</div>", rows) or "None yet"
+
+    def change(self, actor: Actor, row: Order, form: Any) -> None:
+        orders.advance(actor=actor, order=row, stage=row.stage, project=row.project)
+        if "admin_notes" in form.changed_data:
+            row.save(update_fields=["admin_notes"])
+            audit.record(actor, "order.noted", row)
+
+    @admin.action(description="Replace the client's address")
+    def replace_token(self, request: HttpRequest, selected: QuerySet[Order]) -> HttpResponse | None:
+        if len(selected) != 1:
+            messages.error(request, "Choose one order.")
+            return None
+        url = orders.replace_token(actor=actor_of(request), order=selected[0])
+        return self.page(
+            request, "admin/address.html", f"The new address of {selected[0]}", url=url
+        )
+
+
+@admin.register(OrderFile)
+class OrderFileAdmin(ScopedAdmin[OrderFile]):
+    list_display = ["name", "size", "part", "created_at"]
+    list_select_related = ["part"]
+    hidden_fields = ["order"]

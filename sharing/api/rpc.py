@@ -1,0 +1,72 @@
+"""The four functions of a client's order, called as PostgREST would be."""
+
+from typing import Any
+
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from psycopg.types.json import Jsonb
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.api.endpoint import Endpoint
+from accounts.errors import Invalid, NotFound
+from accounts.visitors import Visitor
+from sharing import visits
+from sharing.views.order_pages import LARGEST_FORM, require_at_most
+
+ARGUMENTS = {
+    "create_intake": ["payload"],
+    "get_project_status": ["p_token"],
+    "submit_project_feedback": ["p_token", "p_feedback"],
+    "approve_project": ["p_token"],
+}
+# No cookie or key counts here, so any site's page may call it.
+HEADERS = {
+    "Access-Control-Allow-Origin": "*",
+    "Access-Control-Allow-Headers": "*, Authorization",
+    "Cache-Control": "no-store",
+}
+
+
+class Rpc(Endpoint):
+    authentication_classes = ()
+    permission_classes = ()
+    # Supabase's clients expect these in an error.
+    error_extras = {"code": "P0001", "details": None, "hint": None}
+
+    @extend_schema(
+        parameters=[OpenApiParameter("function", str, "path", enum=list(ARGUMENTS))],
+        request=OpenApiTypes.OBJECT,
+        responses=OpenApiTypes.ANY,
+    )
+    def post(self, request: Request, function: str) -> Response:
+        """`create_intake` answers a status token. The others take it, and answer the status."""
+        visitor = Visitor.of(request._request)
+        visits.admit(visitor, *([visits.ORDERS] if function == "create_intake" else []))
+        if function not in ARGUMENTS:
+            raise NotFound(f"The functions are: {', '.join(ARGUMENTS)}.")
+        require_at_most(request._request, LARGEST_FORM)
+        arguments = [_argument(name, request.data.get(name)) for name in ARGUMENTS[function]]
+        return Response(visits.ask(visitor, function, *arguments))
+
+    @extend_schema(exclude=True)
+    def options(self, request: Any, *args: Any, **kwargs: Any) -> Any:
+        return Response(status=204)
+
+    def finalize_response(
+        self, request: Request, response: Any, *args: Any, **kwargs: Any
+    ) -> Response:
+        for name, value in HEADERS.items():
+            response[name] = value
+        return super().finalize_response(request, response, *args, **kwargs)
+
+
+def _argument(name: str, value: Any) -> Any:
+    if name != "payload":
+        # Whatever is not text is then refused just as wrong text is.
+        return value if isinstance(value, str) else ""
+    if not isinstance(value, dict):
+        raise Invalid("payload must be an object.")
+    return Jsonb(
+        {key: each for key, each in value.items() if not isinstance(each, float | dict | list)}
+    )

@@ -1,0 +1,22 @@
+from sharing.models.comments import Comment, Photo, Thread
+from sharing.models.guidelines import Guideline
+from sharing.models.links import Link
+from sharing.models.orders import IntakeForm, Order, OrderFile
+from sharing.models.personal import Bookmark, Notification
+from sharing.models.shares import PartShare
+from sharing.models.views import SavedView
+
+__all__ = [
+    "Bookmark",
+    "Comment",
+    "Guideline",
+    "IntakeForm",
+    "Link",
+    "Notification",
+    "Order",
+    "OrderFile",
+    "PartShare",
+    "Photo",
+    "SavedView",
+    "Thread",
+]

@@ -1,0 +1,94 @@
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+
+from accounts.models import Tenant, User
+from accounts.rls import CALLER, Policy, Reference, Trigger, all_of, any_of, holds, is_caller
+from datasets.models.blobs import key_prefix
+from datasets.models.parts import OF_PART, PartModel
+from sharing.models.shares import READS_PART, can
+
+IN_A_VISIBLE_THREAD = "EXISTS (SELECT FROM sharing_thread t WHERE t.id = thread_id)"
+
+
+class Thread(PartModel):
+    """A conversation about a part, or about some of its faces."""
+
+    author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
+    faces = ArrayField(models.IntegerField(), default=list, blank=True)
+    participants = ArrayField(
+        models.UUIDField(), null=True, blank=True, help_text="Empty if all who read the part may."
+    )
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["id", "part"], name="thread_of_part"),
+            OF_PART,
+            Policy.read(
+                all_of(READS_PART, f"participants IS NULL OR {CALLER} = ANY(participants)")
+            ),
+            Policy.create(all_of(is_caller("author_id"), can("comment"))),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return f"Thread of {self.created_at:%Y-%m-%d %H:%M}"
+
+
+class Comment(PartModel):
+    thread = models.ForeignKey(Thread, models.DO_NOTHING, related_name="comments")
+    author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
+    author_name = models.CharField(max_length=254, help_text="Readers may not see the user's row.")
+    body = models.TextField()
+
+    class Meta:
+        ordering = ["id"]
+        constraints = [
+            OF_PART,
+            Reference.to("sharing_thread", "thread", within="part_id"),
+            Policy.read(IN_A_VISIBLE_THREAD),
+            Policy.create(all_of(is_caller("author_id"), can("comment"), IN_A_VISIBLE_THREAD)),
+            Policy.service(),
+            Trigger(name="comment_is_announced", event="AFTER INSERT", function="announce_comment"),
+        ]
+
+    def __str__(self) -> str:
+        return f"Comment by {self.author_name}"
+
+
+class Photo(PartModel):
+    """A picture of the real part. Seeing the row is the right to its two files."""
+
+    tenant = models.ForeignKey(Tenant, models.DO_NOTHING, related_name="+", db_index=False)
+    uploader = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
+    width = models.IntegerField()
+    height = models.IntegerField()
+
+    class Meta:
+        constraints = [
+            OF_PART,
+            Reference.to("accounts_workspace", "workspace", within="tenant_id"),
+            Policy.read(READS_PART),
+            Policy.create(all_of(is_caller("uploader_id"), can("comment"))),
+            Policy.delete(
+                any_of(
+                    holds("workspaces.team.manage"),
+                    all_of(is_caller("uploader_id"), "(SELECT in_scope('comments.own.create'))"),
+                )
+            ),
+            Policy.service(),
+            Trigger(
+                name="files_go_with_photo", event="AFTER DELETE", function="remove_photo_files"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"Photo of {self.created_at:%Y-%m-%d %H:%M}"
+
+    @property
+    def key(self) -> str:
+        prefix = key_prefix(self.tenant_id, self.workspace_id)
+        return f"{prefix}photos/{self.uploader_id}/{self.pk}.jpg"
+
+    @property
+    def thumbnail_key(self) -> str:
+        return self.key.removesuffix(".jpg") + ".webp"

@@ -1,0 +1,50 @@
+from django.db import models
+
+from accounts.models import Record, Tenant, Workspace
+from accounts.models.memberships import administers
+from accounts.rls import IN_ACTIVE_TENANT, Policy, Reference, all_of, any_of, holds
+
+READS = "custom_pages.team.read"
+
+
+class Guideline(Record):
+    """A Markdown page beside the viewer. A workspace's replaces a default of the same title."""
+
+    tenant = models.ForeignKey(Tenant, models.DO_NOTHING, related_name="+", db_index=False)
+    workspace = models.ForeignKey(
+        Workspace,
+        models.DO_NOTHING,
+        related_name="+",
+        null=True,
+        blank=True,
+        help_text="Empty for a default of the whole tenant.",
+    )
+    title = models.CharField(max_length=200)
+    body = models.TextField(max_length=50_000, help_text="Markdown. HTML is shown as text.")
+
+    class Meta:
+        ordering = ["title"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["tenant", "workspace", "title"],
+                nulls_distinct=False,
+                name="guideline_title",
+            ),
+            Reference.to("accounts_workspace", "workspace", within="tenant_id"),
+            Policy.read(
+                any_of(
+                    holds(READS),
+                    # Defaults are written for every workspace, so a role in any one reads them.
+                    all_of(
+                        "workspace_id IS NULL",
+                        IN_ACTIVE_TENANT,
+                        f"(SELECT workspaces_with('{READS}')) <> '{{}}'",
+                    ),
+                )
+            ),
+            Policy.write(administers("custom_pages.team.manage"), columns=["title", "body"]),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return self.title

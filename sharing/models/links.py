@@ -1,0 +1,61 @@
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from accounts.models import User, WorkspaceModel
+from accounts.rls import Policy, Reference, all_of, any_of, holds, is_caller
+from datasets.models import Part, Snapshot
+from datasets.models.parts import OF_PART
+from sharing.models.shares import UPDATES_PART
+
+SHARES_IT = any_of(
+    all_of("part_id IS NOT NULL", UPDATES_PART),
+    all_of("snapshot_id IS NOT NULL", holds("snapshots.team.create")),
+)
+
+
+class Link(WorkspaceModel):
+    """Shows a part, or a snapshot's parts, to whoever has the address."""
+
+    part = models.ForeignKey(Part, models.DO_NOTHING, related_name="+", null=True, blank=True)
+    snapshot = models.ForeignKey(
+        Snapshot, models.DO_NOTHING, related_name="+", null=True, blank=True
+    )
+    creator = models.ForeignKey(User, models.DO_NOTHING, related_name="+")
+    digest = models.CharField(max_length=64, unique=True)
+    allow_download = models.BooleanField(default=False)
+    view_count = models.IntegerField(default=0)
+    expires_at = models.DateTimeField()
+    revoked_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(
+                condition=Q(part=None, snapshot__isnull=False)
+                | Q(part__isnull=False, snapshot=None),
+                name="link_shows_one_thing",
+            ),
+            OF_PART,
+            Reference.to("datasets_snapshot", "snapshot"),
+            Policy.read(
+                SHARES_IT,
+                columns=[
+                    *("id", "created_at", "workspace_id", "part_id", "snapshot_id", "creator_id"),
+                    *("allow_download", "view_count", "expires_at", "revoked_at"),
+                ],
+            ),
+            Policy.create(all_of(SHARES_IT, is_caller("creator_id"))),
+            Policy.update(
+                SHARES_IT, check=all_of(SHARES_IT, "revoked_at IS NOT NULL"), columns=["revoked_at"]
+            ),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return f"Link {self.pk.hex[-6:]}"
+
+    @property
+    def state(self) -> str:
+        if self.revoked_at:
+            return "revoked"
+        return "expired" if self.expires_at <= timezone.now() else "active"

@@ -1,0 +1,75 @@
+"""Rows that only their own person sees. No admin does."""
+
+from django.db import models
+from django.utils import timezone
+
+from accounts.models import User, WorkspaceModel
+from accounts.rls import IN_PERSON, Policy, Reference, Trigger, all_of, any_of, holds, is_caller
+from datasets.models import Part
+from datasets.models.parts import OF_PART, PartModel
+from sharing.models.shares import READS_PART, can
+
+OWN = all_of(is_caller("user_id"), IN_PERSON)
+
+
+class Bookmark(PartModel):
+    """A favourite, or a part that someone looked at."""
+
+    class Kind(models.TextChoices):
+        FAVOURITE = "favourite"
+        RECENT = "recent"
+
+    user = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
+    kind = models.CharField(max_length=10, choices=Kind)
+    touched_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["user", "kind", "part"], name="marked_once"),
+            OF_PART,
+            Policy.read(all_of(OWN, READS_PART)),
+            Policy.write(all_of(OWN, READS_PART), columns=["touched_at"]),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return self.get_kind_display()
+
+
+# It names its part, so it goes out of sight when the part does.
+STILL_THEIRS = all_of(
+    OWN,
+    any_of(holds("intakes.team.manage"), "part_id IS NOT NULL"),
+    f"part_id IS NULL OR {can('read')}",
+)
+
+
+class Notification(WorkspaceModel):
+    """Only triggers and definer functions write these. One without a part is about an order."""
+
+    user = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
+    kind = models.CharField(max_length=20)
+    text = models.TextField()
+    path = models.CharField(max_length=200)
+    part = models.ForeignKey(Part, models.DO_NOTHING, related_name="+", null=True)
+    read_at = models.DateTimeField(null=True)
+
+    class Meta:
+        indexes = [models.Index(fields=["user", "id"], name="notification_by_user")]
+        constraints = [
+            Reference.to_workspace(),
+            OF_PART,
+            Policy.read(STILL_THEIRS),
+            Policy.update(STILL_THEIRS, columns=["read_at"]),
+            Policy.service(),
+            Trigger(
+                name="sending_back_is_announced",
+                on="annotations_assignment",
+                event="AFTER UPDATE OF state",
+                when="OLD.state = 'submitted' AND NEW.state = 'open'",
+                function="announce_sending_back",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.kind

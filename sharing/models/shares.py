@@ -1,0 +1,60 @@
+from django.db import models
+
+from accounts.models import User
+from accounts.rls import Policy, Trigger, all_of, any_of, holds, is_caller
+from datasets.models.parts import OF_PART, PartModel
+
+
+def can(action: str) -> str:
+    """For a row of one part. `sql/access.sql` lists the actions."""
+    return f"can_access_part(part_id, '{action}')"
+
+
+def shared(column: str, action: str = "export") -> str:
+    """The part is one that a share, or a confined guest's view, opens to the caller."""
+    return f"{column} IN (SELECT shared_parts('{action}'))"
+
+
+# The first half spares most callers a function call for each row.
+READS_PART = any_of(holds("parts.team.read"), can("export"))
+UPDATES_PART = any_of(holds("parts.team.update"), can("update"))
+
+
+def of_a_shared_part(link: str) -> str:
+    return f"EXISTS (SELECT FROM datasets_part p WHERE {link} AND {shared('p.id')})"
+
+
+class PartShare(PartModel):
+    """Gives one member of the tenant one part."""
+
+    class Level(models.TextChoices):
+        VIEWER = "viewer"
+        COMMENTER = "commenter"
+        EDITOR = "editor"
+
+    user = models.ForeignKey(User, models.DO_NOTHING, related_name="+")
+    email = models.CharField(max_length=254, help_text="Whoever shares may not see the user's row.")
+    level = models.CharField(max_length=10, choices=Level)
+
+    class Meta:
+        verbose_name = "share"
+        constraints = [
+            models.UniqueConstraint(fields=["part", "user"], name="shared_once"),
+            OF_PART,
+            Policy.read(any_of(UPDATES_PART, all_of(is_caller("user_id"), can("export")))),
+            Policy.write(UPDATES_PART, columns=["level"]),
+            Policy.service(),
+            Policy.opens("datasets_part", shared("id")),
+            Policy.opens("datasets_part", shared("id", "update"), ["UPDATE"]),
+            Policy.opens(
+                "datasets_parttag", shared("part_id", "update"), ["INSERT", "UPDATE", "DELETE"]
+            ),
+            Policy.opens("datasets_canonicallabels", shared("part_id")),
+            Policy.opens("datasets_blob", of_a_shared_part("p.blob_id = datasets_blob.id")),
+            Policy.opens("datasets_labelclass", "label_set_id IN (SELECT lent_label_sets())"),
+            Trigger(name="share_stays_in_tenant", event="BEFORE INSERT", function="check_share"),
+            Trigger(name="share_is_announced", event="AFTER INSERT", function="announce_share"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.email} as {self.level}"

@@ -1,0 +1,186 @@
+"""The Python mirror of this app's policies."""
+
+from typing import Any
+
+from django.db.models import OuterRef, Q
+
+from accounts.actor import Actor
+from accounts.mirror import (
+    NOTHING,
+    Action,
+    Rules,
+    allowed,
+    exists,
+    mirrors,
+    opens,
+    visible,
+    where_holds,
+)
+from accounts.permissions import administers
+from datasets.models import Blob, CanonicalLabels, LabelClass, Part
+from datasets.permissions import through_own_part
+from sharing import access
+from sharing.access import COMMENTS, can_access_part
+from sharing.models import (
+    Bookmark,
+    Comment,
+    Guideline,
+    IntakeForm,
+    Link,
+    Notification,
+    Order,
+    OrderFile,
+    PartShare,
+    Photo,
+    SavedView,
+    Thread,
+)
+
+RUNS_ORDERS = "intakes.team.manage"
+
+opens(Part)(access.shared)
+opens(Blob)(lambda actor: access.of_shared_part(actor, blob=OuterRef("pk")))
+opens(CanonicalLabels)(lambda actor: access.of_shared_part(actor, pk=OuterRef("part_id")))
+
+
+@opens(LabelClass)
+def of_a_lent_label_set(actor: Actor) -> Q:
+    link = {"label_set": OuterRef("label_set_id")}
+    return access.of_shared_part(actor, **link) | through_own_part(actor, **link)
+
+
+@mirrors(PartShare)
+class ShareRules(Rules[PartShare]):
+    create = update = delete = "parts.team.update"
+
+    def readable(self, actor: Actor) -> Q:
+        return access.updates_its_part(actor) | (
+            Q(user_id=actor.user_id) & access.reads_its_part(actor)
+        )
+
+    def allows(self, actor: Actor, action: Action, row: PartShare) -> bool:
+        return allowed(actor, "update", row.part)
+
+
+@mirrors(Link)
+class LinkRules(Rules[Link]):
+    secret_fields = ("digest",)
+
+    def readable(self, actor: Actor) -> Q:
+        to_snapshot = Q(part=None) & where_holds(actor, "snapshots.team.create")
+        return to_snapshot | (Q(snapshot=None) & access.updates_its_part(actor))
+
+    def needs(self, actor: Actor, action: Action, row: Link) -> str | None:
+        return "parts.team.update" if row.part_id else "snapshots.team.create"
+
+    def allows(self, actor: Actor, action: Action, row: Link) -> bool:
+        if action == "delete" or (action == "create" and row.creator_id != actor.user_id):
+            return False
+        return (
+            allowed(actor, "update", row.part) if row.part else super().allows(actor, action, row)
+        )
+
+
+@mirrors(IntakeForm)
+class IntakeFormRules(Rules[IntakeForm]):
+    create = update = RUNS_ORDERS
+
+    def readable(self, actor: Actor) -> Q:
+        theirs = SavedView.objects.filter(access.own_view(actor), form=OuterRef("pk"))
+        return where_holds(actor, RUNS_ORDERS) | exists(theirs)
+
+
+@mirrors(OrderFile)
+class OrderFileRules(Rules[Any]):
+    read = update = RUNS_ORDERS
+
+
+@mirrors(Order)
+class OrderRules(OrderFileRules):
+    secret_fields = ("digest",)
+
+
+@mirrors(SavedView)
+class ViewRules(Rules[SavedView]):
+    create = update = delete = "views.team.manage"
+
+    def readable(self, actor: Actor) -> Q:
+        return where_holds(actor, "parts.team.read") | access.own_view(actor)
+
+
+@mirrors(Thread)
+class ThreadRules(Rules[Any]):
+    create = COMMENTS
+
+    def readable(self, actor: Actor) -> Q:
+        takes_part = Q(participants=None) | Q(participants__contains=[actor.user_id])
+        return access.reads_its_part(actor) & takes_part
+
+    def allows(self, actor: Actor, action: Action, row: Any) -> bool:
+        is_own = action == "create" and row.author_id == actor.user_id
+        return is_own and can_access_part(actor, row.part, "comment")
+
+
+@mirrors(Comment)
+class CommentRules(ThreadRules):
+    def readable(self, actor: Actor) -> Q:
+        return exists(visible(actor, Thread).filter(pk=OuterRef("thread_id")))
+
+    def allows(self, actor: Actor, action: Action, row: Any) -> bool:
+        return (
+            super().allows(actor, action, row)
+            and visible(actor, Thread).filter(pk=row.thread_id).exists()
+        )
+
+
+@mirrors(Photo)
+class PhotoRules(Rules[Photo]):
+    create, delete = COMMENTS, "workspaces.team.manage"
+
+    def readable(self, actor: Actor) -> Q:
+        return access.reads_its_part(actor)
+
+    def allows(self, actor: Actor, action: Action, row: Photo) -> bool:
+        is_own = row.uploader_id == actor.user_id
+        if action == "create":
+            return is_own and can_access_part(actor, row.part, "comment")
+        may_remove_own = is_own and not {"*", COMMENTS}.isdisjoint(actor.scopes)
+        return action == "delete" and (may_remove_own or super().allows(actor, action, row))
+
+
+@mirrors(Bookmark)
+class BookmarkRules(Rules[Bookmark]):
+    def readable(self, actor: Actor) -> Q:
+        return (
+            Q(user_id=actor.user_id) & access.reads_its_part(actor) if actor.in_person else NOTHING
+        )
+
+    def allows(self, actor: Actor, action: Action, row: Bookmark) -> bool:
+        is_own = actor.in_person and row.user_id == actor.user_id
+        return is_own and can_access_part(actor, row.part, "export")
+
+
+@mirrors(Notification)
+class NotificationRules(Rules[Notification]):
+    def readable(self, actor: Actor) -> Q:
+        of_order = Q(part=None) & where_holds(actor, RUNS_ORDERS)
+        of_part = exists(visible(actor, Part).filter(pk=OuterRef("part_id")))
+        return Q(of_order | of_part, user_id=actor.user_id) if actor.in_person else NOTHING
+
+    def allows(self, actor: Actor, action: Action, row: Notification) -> bool:
+        return action == "update" and actor.in_person and row.user_id == actor.user_id
+
+
+@mirrors(Guideline)
+class GuidelineRules(Rules[Guideline]):
+    read = "custom_pages.team.read"
+    create = update = delete = "custom_pages.team.manage"
+
+    def readable(self, actor: Actor) -> Q:
+        defaults = (
+            Q(tenant=actor.tenant, workspace=None) if self.read in actor.permissions else NOTHING
+        )
+        return where_holds(actor, self.read) | defaults
+
+    def allows(self, actor: Actor, action: Action, row: Guideline) -> bool:
+        return administers(actor, self.create, row.tenant_id, row.workspace_id)

@@ -1,0 +1,47 @@
+"""Photos of the real part."""
+
+import io
+
+from django.db import transaction
+
+from accounts import audit
+from accounts.actor import Actor
+from accounts.errors import Conflict
+from accounts.mirror import require
+from datasets.models import Part
+from datasets.storage import store
+from sharing import pictures
+from sharing.models import Photo
+
+MOST_ON_A_PART = 50
+URL_SECONDS = 600
+
+
+@transaction.atomic
+def attach_photo(*, actor: Actor, part: Part, content: bytes) -> Photo:
+    photo = Photo(
+        tenant=actor.tenant, workspace_id=part.workspace_id, part=part, uploader=actor.person
+    )
+    require(actor, "create", photo)
+    if Photo.objects.filter(part=part).count() >= MOST_ON_A_PART:
+        raise Conflict(f"A part has at most {MOST_ON_A_PART} photos.")
+    picture = pictures.clean(content)
+    photo.width, photo.height = picture.size
+    photo.save(force_insert=True)
+    audit.record(actor, "part.photographed", part, photo=photo.pk)
+    store().write(photo.key, io.BytesIO(picture.jpeg))
+    store().write(photo.thumbnail_key, io.BytesIO(picture.thumbnail))
+    return photo
+
+
+@transaction.atomic
+def delete_photo(*, actor: Actor, photo: Photo) -> None:
+    require(actor, "delete", photo)
+    audit.record(actor, "photo.deleted", photo.part, photo=photo.pk)
+    photo.delete()
+
+
+def urls_of(photo: Photo) -> dict[str, str]:
+    """For a photo that was read as the caller."""
+    keys = {"url": photo.key, "thumbnail_url": photo.thumbnail_key}
+    return {name: store().download_url(key, seconds=URL_SECONDS) for name, key in keys.items()}

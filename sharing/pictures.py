@@ -1,0 +1,46 @@
+"""Turns an uploaded photo into one that is safe to keep: upright, and nothing but pixels."""
+
+import io
+from typing import NamedTuple
+
+from accounts.errors import Invalid, TooLarge
+
+LARGEST_FILE = 10 * 2**20
+MOST_PIXELS = 50_000_000
+LONGEST_SIDE, THUMBNAIL_SIDE = 4096, 480
+FORMATS = ["JPEG", "PNG", "WEBP", "HEIF"]
+
+
+class Picture(NamedTuple):
+    jpeg: bytes
+    thumbnail: bytes
+    size: tuple[int, int]
+
+
+def clean(content: bytes) -> Picture:
+    """The format is told from the content. The file's name and declared type count for nothing."""
+    import pillow_heif
+    from PIL import Image, ImageOps
+
+    if len(content) > LARGEST_FILE:
+        raise TooLarge(f"A photo is at most {LARGEST_FILE // 2**20} MB.")
+    pillow_heif.register_heif_opener()
+    too_many = TooLarge(f"A photo has at most {MOST_PIXELS // 10**6} million pixels.")
+    try:
+        with Image.open(io.BytesIO(content), formats=FORMATS) as original:
+            if original.width * original.height > MOST_PIXELS:
+                raise too_many
+            original.thumbnail((LONGEST_SIDE, LONGEST_SIDE))
+            upright = ImageOps.exif_transpose(original).convert("RGBA")
+    except Image.DecompressionBombError as error:
+        raise too_many from error
+    except (OSError, ValueError, SyntaxError, EOFError, RuntimeError) as error:
+        raise Invalid("This is not a whole JPEG, PNG, WebP or HEIC picture.") from error
+
+    # A new image has no metadata, so no location or camera can be carried over.
+    pixels = Image.new("RGB", upright.size, "white")
+    pixels.paste(upright, mask=upright)
+    pixels.save(jpeg := io.BytesIO(), "JPEG", quality=90)
+    pixels.thumbnail((THUMBNAIL_SIDE, THUMBNAIL_SIDE))
+    pixels.save(thumbnail := io.BytesIO(), "WEBP", quality=80)
+    return Picture(jpeg.getvalue(), thumbnail.getvalue(), upright.size)

@@ -1,0 +1,66 @@
+"""Saves views, and offers them to `accounts` for confining guests."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+from uuid import UUID
+
+from django.db import transaction
+
+from accounts import audit, mail, onboarding
+from accounts.actor import Actor
+from accounts.errors import Invalid
+from accounts.jobs import enqueue
+from accounts.mirror import require, visible
+from accounts.models import User
+from accounts.validation import validate
+from datasets import tagging
+from sharing import tasks
+from sharing.models import SavedView
+from sharing.models.views import FILTERS
+
+
+@transaction.atomic
+def save_view(*, actor: Actor, view: SavedView) -> SavedView:
+    """A new view, or one whose name or filters have been changed."""
+    is_new, shown = view._state.adding, view.project or view.form
+    if shown is None or (view.project and view.form):
+        raise Invalid("A view shows either a project or an intake form.")
+    view.workspace_id = shown.workspace_id
+    require(actor, "create" if is_new else "update", view)
+    view.tags = tagging.clean(actor, view.workspace_id, _as_texts(view.tags or {}))
+    validate(view)
+    view.save(force_insert=is_new, update_fields=None if is_new else ["name", *FILTERS])
+    audit.record(actor, "view.saved", view, **{name: getattr(view, name) for name in FILTERS})
+    return view
+
+
+@transaction.atomic
+def delete_view(*, actor: Actor, view: SavedView) -> None:
+    """Its guests stay confined, now to nothing."""
+    require(actor, "delete", view)
+    audit.record(actor, "view.deleted", view)
+    view.delete()
+
+
+def _as_texts(tags: Any) -> Mapping[str, str]:
+    if not isinstance(tags, dict) or not all(isinstance(value, str) for value in tags.values()):
+        raise Invalid('Write tags like {"client": "north"}.')
+    return tags
+
+
+def find_for_guest(actor: Actor, reference: str) -> onboarding.View | None:
+    try:
+        view = visible(actor, SavedView).filter(pk=UUID(reference)).first()
+    except ValueError:
+        return None
+    return (
+        onboarding.View(view.pk, view.name, view.workspace, partial(_announce, view))
+        if view
+        else None
+    )
+
+
+def _announce(view: SavedView, user: User) -> None:
+    if mail.is_configured():
+        enqueue(tasks.mail_view, view_id=str(view.pk), user_id=str(user.pk))

@@ -1,0 +1,44 @@
+"""Shares a part with one member of its tenant."""
+
+from django.db import transaction
+
+from accounts import audit, locks
+from accounts.actor import Actor
+from accounts.errors import NotFound
+from accounts.mirror import require
+from accounts.rls import call
+from accounts.validation import validate
+from datasets.models import Part
+from sharing.models import PartShare
+
+
+@transaction.atomic
+def share_part(*, actor: Actor, part: Part, email: str, level: str) -> PartShare:
+    """Sharing again changes the level."""
+    share = PartShare(
+        workspace_id=part.workspace_id, part=part, email=email.strip().lower(), level=level
+    )
+    require(actor, "create", share)
+    validate(share)
+    share.user_id = call("recipient_named", part.pk, share.email)
+    if share.user_id is None:
+        message = f"{share.email} is not a member of {actor.tenant.name}."
+        raise NotFound(f"{message} An admin can add them as a guest.", error="User not found")
+    locks.hold(f"shares {part.pk}")
+    existing = PartShare.objects.filter(part=part, user_id=share.user_id)
+    if found := existing.first():
+        existing.update(level=level)
+        share.pk = found.pk
+    else:
+        share.save(force_insert=True)
+    audit.record(actor, "part.shared", part, user=share.email, old=found and found.level, new=level)
+    call("revoke_unbacked_links", share.user_id)
+    return share
+
+
+@transaction.atomic
+def unshare(*, actor: Actor, share: PartShare) -> None:
+    require(actor, "delete", share)
+    audit.record(actor, "part.unshared", share.part, user=share.email, old=share.level)
+    share.delete()
+    call("revoke_unbacked_links", share.user_id)

@@ -1,0 +1,183 @@
+-- Who reaches a part through a share or a view, for sets of parts and for one.
+
+CREATE OR REPLACE FUNCTION callers_view() RETURNS uuid
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    -- A membership could name any id, so the view must be of the workspace that it was given in.
+    RETURN (
+        SELECT v.id FROM sharing_savedview v
+        JOIN accounts_membership m ON m.view_id = v.id AND m.workspace_id = v.workspace_id
+        WHERE v.id = (SELECT confinement(caller_id(), active_tenant()))
+          AND m.user_id = (SELECT caller_id()) AND m.tenant_id = (SELECT active_tenant()) AND m.ended_at IS NULL
+          AND in_person()
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION form_of_callers_view() RETURNS uuid
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN (SELECT form_id FROM sharing_savedview WHERE id = (SELECT callers_view()));
+END $$;
+
+-- A view's parts, or just one of them.
+CREATE OR REPLACE FUNCTION parts_in_view(p_view uuid, p_part uuid DEFAULT NULL) RETURNS SETOF uuid
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp SET plan_cache_mode = force_custom_plan AS $$
+BEGIN
+    IF p_view IS NOT NULL THEN
+        RETURN QUERY
+        SELECT p.id FROM sharing_savedview v JOIN datasets_part p ON p.project_id = v.project_id
+        WHERE v.id = p_view AND (p_part IS NULL OR p.id = p_part)
+          AND v.annotation_status IN ('', p.status) AND v.split IN ('', p.split) AND v.source IN ('', p.source)
+          AND NOT EXISTS (
+              SELECT FROM jsonb_each_text(v.tags) wanted
+              WHERE NOT EXISTS (
+                  SELECT FROM datasets_parttag t WHERE t.part_id = p.id AND t.key = wanted.key AND t.value = wanted.value
+              )
+          );
+    END IF;
+END $$;
+
+-- The parts that the caller may `export` or `update` through a share or their view.
+-- A share goes to a member of the tenant, so their role counts wherever in it they hold it.
+CREATE OR REPLACE FUNCTION shared_parts(p_action text) RETURNS SETOF uuid
+LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 20 SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    caller uuid := caller_id();
+    tenant uuid := active_tenant();
+BEGIN
+    IF places_with(CASE p_action WHEN 'update' THEN 'parts.own.update' ELSE 'parts.own.read' END) <> '{}' THEN
+        RETURN QUERY
+        SELECT s.part_id FROM sharing_partshare s JOIN accounts_workspace w ON w.id = s.workspace_id
+        WHERE s.user_id = caller AND w.tenant_id = tenant AND (p_action <> 'update' OR s.level = 'editor');
+    ELSIF p_action <> 'update' THEN
+        RETURN QUERY SELECT parts_in_view(callers_view());
+    END IF;
+END $$;
+
+-- The label sets of parts that the caller reads with no right to label sets: shared, or their own.
+CREATE OR REPLACE FUNCTION lent_label_sets() RETURNS SETOF uuid
+LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 2 SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    caller uuid := caller_id();
+    owning uuid[] := workspaces_with('parts.own.read');
+BEGIN
+    RETURN QUERY
+    SELECT label_set_id FROM datasets_part WHERE id IN (SELECT shared_parts('export'))
+    UNION
+    SELECT label_set_id FROM datasets_part WHERE owner_id = caller AND workspace_id = ANY(owning);
+END $$;
+
+-- Whether someone holds a permission in a workspace or, with `p_anywhere`, in any of its tenant.
+-- For the caller, their credential's scopes and their active tenant count too.
+CREATE OR REPLACE FUNCTION person_holds(p_user uuid, p_permission text, p_workspace uuid, p_anywhere boolean DEFAULT false)
+RETURNS boolean LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    tenant uuid := (SELECT tenant_id FROM accounts_workspace WHERE id = p_workspace);
+BEGIN
+    IF p_user = caller_id() AND NOT (in_scope(p_permission) AND tenant = active_tenant()) THEN
+        RETURN false;
+    END IF;
+    RETURN EXISTS (
+        SELECT FROM accounts_workspace w
+        WHERE w.tenant_id = tenant AND (p_anywhere OR w.id = p_workspace) AND user_holds(p_user, p_permission, w.id)
+    );
+END $$;
+
+-- The whole rule for one person and one part. The actions are:
+--   read     its row
+--   export   its file and mesh, and what is said about it
+--   comment  adding comments and photos
+--   update   its details, shares and links
+--   delete
+CREATE OR REPLACE FUNCTION person_can_access(p_user uuid, p_part uuid, p_action text) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    part datasets_part;
+    place uuid;
+    level text := (SELECT level FROM sharing_partshare WHERE part_id = p_part AND user_id = p_user);
+    is_owner boolean;
+    is_assigned boolean;
+BEGIN
+    SELECT * INTO part FROM datasets_part WHERE id = p_part;
+    place := part.workspace_id;
+    is_owner := part.owner_id IS NOT DISTINCT FROM p_user;
+    IF p_user IS NULL OR place IS NULL THEN
+        RETURN false;
+    ELSIF p_action IN ('update', 'delete') THEN
+        RETURN person_holds(p_user, 'parts.team.' || p_action, place)
+            OR (is_owner AND person_holds(p_user, 'parts.own.' || p_action, place))
+            OR (p_action = 'update' AND level IS NOT DISTINCT FROM 'editor'
+                AND person_holds(p_user, 'parts.own.update', place, true));
+    END IF;
+
+    is_assigned := EXISTS (
+        SELECT FROM annotations_assignment
+        WHERE part_id = p_part AND annotator_id = p_user
+          AND (state IN ('open', 'submitted') OR (p_action = 'read' AND state = 'approved'))
+    );
+    IF p_action = 'comment' THEN
+        RETURN (person_holds(p_user, 'comments.own.create', place) AND (
+                person_holds(p_user, 'parts.team.read', place)
+                OR (is_assigned AND person_holds(p_user, 'queue.own.claim', place))
+            ))
+            OR (coalesce(level IN ('commenter', 'editor'), false)
+                AND person_holds(p_user, 'comments.own.create', place, true));
+    END IF;
+    RETURN p_action IN ('read', 'export') AND (
+        person_holds(p_user, 'parts.team.read', place)
+        OR (is_owner AND person_holds(p_user, 'parts.own.read', place))
+        OR (level IS NOT NULL AND person_holds(p_user, 'parts.own.read', place, true))
+        OR ((is_assigned OR (p_action = 'read' AND part.status = 'pre-labeled'))
+            AND person_holds(p_user, 'queue.own.claim', place))
+        OR (p_user IS NOT DISTINCT FROM caller_id() AND EXISTS (SELECT FROM parts_in_view(callers_view(), p_part)))
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION can_access_part(p_part uuid, p_action text) RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER COST 1000 SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN person_can_access(caller_id(), p_part, p_action);
+END $$;
+
+-- The member of a workspace's tenant who has this address, or NULL. For other functions.
+CREATE OR REPLACE FUNCTION member_named(p_email text, p_workspace uuid) RETURNS uuid
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN (
+        SELECT u.id FROM accounts_user u
+        JOIN accounts_membership m ON m.user_id = u.id AND m.ended_at IS NULL
+        JOIN accounts_workspace w ON w.tenant_id = m.tenant_id AND w.id = p_workspace
+        WHERE u.email = lower(p_email) AND u.is_active LIMIT 1
+    );
+END $$;
+
+-- Whoever may share a part may name a colleague whose row they can't see.
+CREATE OR REPLACE FUNCTION recipient_named(p_part uuid, p_email text) RETURNS uuid
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN member_named(p_email, workspace_id) FROM datasets_part
+    WHERE id = p_part AND (is_service() OR can_access_part(p_part, 'update'));
+END $$;
+
+-- And whoever may comment on it may name another of its readers.
+CREATE OR REPLACE FUNCTION reader_named(p_part uuid, p_email text) RETURNS uuid
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN reader FROM datasets_part, member_named(p_email, workspace_id) AS reader
+    WHERE id = p_part AND can_access_part(p_part, 'comment') AND person_can_access(reader, p_part, 'export');
+END $$;
+
+CREATE OR REPLACE FUNCTION check_share() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    -- This runs before the policy does, so it must tell an outsider nothing.
+    IF NOT is_service() AND recipient_named(NEW.part_id, NEW.email) IS DISTINCT FROM NEW.user_id THEN
+        RAISE insufficient_privilege USING MESSAGE = 'A part is shared by its editors, with members of its tenant.';
+    END IF;
+    RETURN NEW;
+END $$;
+
+GRANT EXECUTE ON FUNCTION
+    callers_view, form_of_callers_view, shared_parts, lent_label_sets, can_access_part, recipient_named, reader_named
+TO partkeep_user, partkeep_service;
+GRANT EXECUTE ON FUNCTION person_can_access, person_holds, user_holds, parts_in_view TO partkeep_service;

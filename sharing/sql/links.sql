@@ -1,0 +1,152 @@
+-- What a visitor with no account can see: links and public parts.
+
+CREATE OR REPLACE FUNCTION digest_of(p_secret text) RETURNS text
+LANGUAGE sql IMMUTABLE SET search_path = partkeep, pg_temp AS $$
+    SELECT encode(sha256(convert_to(p_secret, 'UTF8')), 'hex')
+$$;
+
+CREATE OR REPLACE FUNCTION record_visit(
+    p_action text, p_workspace uuid, p_credential text, p_type text, p_target uuid, p_name text, p_details jsonb DEFAULT '{}'
+) RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    INSERT INTO accounts_auditevent (
+        id, created_at, tenant_id, workspace_id, actor_name, credential, address, action,
+        target_type, target_id, target_name, details
+    )
+    SELECT new_id(), now(), tenant_id, id, 'visitor', p_credential,
+           nullif(current_setting('partkeep.address', true), '')::inet, p_action, p_type, p_target, p_name, p_details
+    FROM accounts_workspace WHERE id = p_workspace;
+END $$;
+
+-- A link shows nothing that its creator could no longer share.
+CREATE OR REPLACE FUNCTION link_is_backed(p_creator uuid, p_part uuid, p_workspace uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN CASE WHEN p_part IS NULL THEN user_holds(p_creator, 'snapshots.team.create', p_workspace)
+                ELSE person_can_access(p_creator, p_part, 'update') END;
+END $$;
+
+-- So that reinstating someone revives none. It ends only links that have stopped working.
+CREATE OR REPLACE FUNCTION revoke_unbacked_links(p_user uuid) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    -- For the caller themselves, the answer would depend on their tenant and scopes of the moment.
+    UPDATE sharing_link SET revoked_at = now()
+    WHERE creator_id = p_user AND p_user IS DISTINCT FROM caller_id()
+      AND revoked_at IS NULL AND NOT link_is_backed(creator_id, part_id, workspace_id);
+END $$;
+
+CREATE OR REPLACE FUNCTION live_link(p_token text) RETURNS uuid
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    link sharing_link;
+BEGIN
+    SELECT * INTO link FROM sharing_link
+    WHERE digest = digest_of(p_token) AND revoked_at IS NULL AND expires_at > now();
+    IF NOT FOUND OR NOT link_is_backed(link.creator_id, link.part_id, link.workspace_id) THEN
+        PERFORM refuse(404, 'This link has expired, was withdrawn, or never existed.');
+    END IF;
+    RETURN link.id;
+END $$;
+
+CREATE OR REPLACE FUNCTION classes_of(p_label_set uuid) RETURNS jsonb
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN (
+        SELECT coalesce(jsonb_agg(jsonb_build_object('number', number, 'name', name, 'colour', colour) ORDER BY number), '[]')
+        FROM datasets_labelclass WHERE label_set_id = p_label_set
+    );
+END $$;
+
+-- One part as a visitor gets it. `p_want` is `page`, `mesh` or `file`, and only the last two
+-- give a key, so that every key that is signed is in the audit log.
+CREATE OR REPLACE FUNCTION hand_out(
+    p_part uuid, p_name text, p_blob uuid, p_labels smallint[], p_classes jsonb,
+    p_may_download boolean, p_want text, p_credential text, p_signing jsonb
+) RETURNS json LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    blob datasets_blob;
+    key text;
+BEGIN
+    SELECT * INTO blob FROM datasets_blob WHERE id = p_blob;
+    IF blob.face_count IS NULL THEN
+        PERFORM refuse(404, 'There is no such part here, or it can''t be drawn.');
+    ELSIF p_want = 'file' AND NOT p_may_download THEN
+        PERFORM refuse(403, 'The STEP file is not offered here.');
+    ELSIF p_want IN ('file', 'mesh') THEN
+        key := concat_ws('/', blob.tenant_id, blob.workspace_id, blob.sha256) || CASE p_want WHEN 'mesh' THEN '.mesh' ELSE '' END;
+        PERFORM record_visit(p_want || '.signed', blob.workspace_id, p_credential, 'part', p_part, p_name, p_signing);
+    END IF;
+    RETURN json_build_object(
+        'name', p_name, 'face_count', blob.face_count, 'labels', p_labels, 'classes', p_classes,
+        'may_download', p_may_download, 'key', key,
+        -- Without the names and record numbers, which are the file's and not the shape's.
+        'faces', CASE p_want WHEN 'mesh' THEN (
+            SELECT jsonb_agg(face - 'name' - 'entity' ORDER BY position)
+            FROM jsonb_array_elements(blob.faces) WITH ORDINALITY AS listed (face, position)
+        ) END
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION hand_out_part(p_part uuid, p_may_download boolean, p_want text, p_credential text, p_signing jsonb)
+RETURNS json LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN hand_out(p.id, p.name, p.blob_id, c.labels, classes_of(p.label_set_id), p_may_download, p_want, p_credential, p_signing)
+    FROM datasets_part p LEFT JOIN datasets_canonicallabels c ON c.id = p.canonical_id WHERE p.id = p_part;
+END $$;
+
+-- Counts a view. For a snapshot, it lists the parts that come after the item `p_after`.
+CREATE OR REPLACE FUNCTION open_link(p_token text, p_after uuid, p_limit integer) RETURNS json
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    link sharing_link;
+    found_id uuid := live_link(p_token);
+BEGIN
+    UPDATE sharing_link SET view_count = view_count + (p_after IS NULL)::integer WHERE id = found_id RETURNING * INTO link;
+    RETURN json_build_object(
+        'part', link.part_id,
+        'snapshot', (SELECT name FROM datasets_snapshot WHERE id = link.snapshot_id),
+        'items', ARRAY(
+            SELECT json_build_object('id', id, 'name', name, 'face_count', face_count)
+            FROM datasets_snapshotitem
+            WHERE snapshot_id = link.snapshot_id AND face_count IS NOT NULL AND name > coalesce(
+                (SELECT name FROM datasets_snapshotitem WHERE id = p_after AND snapshot_id = link.snapshot_id), ''
+            )
+            ORDER BY name LIMIT least(p_limit, 200)
+        )
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION linked_part(p_token text, p_id uuid, p_want text, p_signing jsonb) RETURNS json
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    found_id uuid := live_link(p_token);
+    link sharing_link;
+    item datasets_snapshotitem;
+BEGIN
+    SELECT * INTO link FROM sharing_link WHERE id = found_id;
+    IF link.part_id = p_id THEN
+        RETURN hand_out_part(p_id, link.allow_download, p_want, 'link:' || link.id, p_signing);
+    END IF;
+    SELECT * INTO item FROM datasets_snapshotitem WHERE id = p_id AND snapshot_id = link.snapshot_id;
+    RETURN hand_out(
+        item.origin_id, item.name, item.blob_id, item.labels,
+        (SELECT label_set -> 'classes' FROM datasets_snapshot WHERE id = link.snapshot_id),
+        link.allow_download, p_want, 'link:' || link.id, p_signing
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION public_part(p_id uuid, p_want text, p_signing jsonb) RETURNS json
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF NOT EXISTS (
+        SELECT FROM datasets_part WHERE id = p_id AND visibility = 'public'
+          AND workspace_setting('sharing.allow_public', workspace_id) IS DISTINCT FROM 'false'
+    ) THEN
+        PERFORM refuse(404, 'There is no such public part.');
+    END IF;
+    RETURN hand_out_part(p_id, true, p_want, 'public', p_signing);
+END $$;
+
+GRANT EXECUTE ON FUNCTION open_link, linked_part, public_part TO partkeep_anon;
+GRANT EXECUTE ON FUNCTION revoke_unbacked_links TO partkeep_user, partkeep_service;

@@ -1,0 +1,53 @@
+"""Mail and housekeeping. Each job finds its address here, and never takes one from a request."""
+
+from procrastinate import RetryStrategy
+from procrastinate.contrib.django import app
+
+from accounts import links, mail
+from accounts.models import User
+from accounts.rls import service_access
+from datasets.storage import store
+from sharing.models import Notification, Order, Photo, SavedView
+
+
+@app.task(name="mail_stage", retry=mail.RETRY)
+def mail_stage(order_id: str, stage: str) -> None:
+    with service_access():
+        order = Order.objects.filter(pk=order_id).first()
+    if order and mail.is_configured():
+        subject = f"Your order is now at the stage {stage}"
+        mail.send(order.client_email, subject, "mail/stage.txt", order=order, stage=stage)
+
+
+@app.task(name="mail_notification", retry=mail.RETRY)
+def mail_notification(notification_id: str) -> None:
+    with service_access():
+        waiting = Notification.objects.filter(
+            pk=notification_id, read_at=None, user__is_active=True
+        )
+        found = waiting.select_related("user").first()
+    if found and mail.is_configured():
+        context = {"text": found.text, "link": links.site_url() + found.path}
+        mail.send(found.user.email, found.text[:120], "mail/notification.txt", **context)
+
+
+@app.task(name="mail_view", priority=20, retry=mail.RETRY)
+def mail_view(view_id: str, user_id: str) -> None:
+    with service_access():
+        view, user = SavedView.objects.filter(pk=view_id).first(), User.objects.get(pk=user_id)
+    if view:
+        text, link = (
+            f"You have been invited to see “{view.name}”.",
+            links.link_to("present", view.pk),
+        )
+        mail.send(user.email, text, "mail/notification.txt", text=text, link=link)
+
+
+@app.task(name="remove_photo_files", retry=RetryStrategy(max_attempts=8, exponential_wait=4))
+def remove_photo_files(**columns: str) -> None:
+    photo = Photo(**columns)
+    with service_access():
+        if Photo.objects.filter(pk=photo.pk).exists():
+            return
+    for key in (photo.key, photo.thumbnail_key):
+        store().delete(key)

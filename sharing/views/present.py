@@ -1,0 +1,62 @@
+"""A view, full screen and with no navigation. It is all that a confined guest has."""
+
+from uuid import UUID
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+
+from accounts.actor import Actor
+from accounts.errors import NotFound
+from accounts.mirror import find, visible
+from accounts.pages import page
+from accounts.paging import page_of
+from datasets import downloads
+from datasets.models import CanonicalLabels, Part
+from datasets.views.viewer import viewer_data
+from sharing import access
+from sharing.models import IntakeForm, SavedView
+from sharing.views.order_pages import OrderForm
+
+
+@page()
+def present(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    view = visible(actor, SavedView).filter(pk=id).first()
+    if view is None and id == actor.confined_to:
+        # Every other page leads here, so this one must still offer a way to sign out.
+        return render(
+            request,
+            "sharing/present.html",
+            {"view": "This view is no longer available"},
+            status=404,
+        )
+    if view is None:
+        raise NotFound("There is no such view, or you can't see it.")
+    if view.form_id:
+        form = OrderForm(
+            initial={"client_name": actor.person.name, "client_email": actor.person.email}
+        )
+        context = {"view": view, "intake": find(actor, IntakeForm, pk=view.form_id), "form": form}
+        return render(request, "sharing/present.html", context)
+    shown = page_of(
+        request, visible(actor, Part).filter(access.in_view(view), face_count__isnull=False)
+    )
+    thumbnails = downloads.thumbnails(actor, shown.rows)
+    rows = [(part, thumbnails.get(part.pk)) for part in shown.rows]
+    return render(request, "sharing/present.html", {"view": view, "page": shown, "rows": rows})
+
+
+@page()
+def present_part(request: HttpRequest, actor: Actor, id: UUID, part_id: UUID) -> HttpResponse:
+    view = find(actor, SavedView, pk=id)
+    part = visible(actor, Part).filter(access.in_view(view), pk=part_id).first()
+    if part is None:
+        raise NotFound("The view has no such part.")
+    approved = visible(actor, CanonicalLabels).filter(pk__in=[part.canonical_id]).first()
+    context = {
+        "part": part,
+        "viewer": part.face_count
+        and viewer_data(actor, part, approved.labels if approved else None),
+        "back": view.get_absolute_url(),
+        "caption": "Labels" if approved else "No labels yet",
+    }
+    return render(request, "sharing/exhibit.html", context)

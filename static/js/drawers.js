@@ -1,0 +1,26 @@
+// The sheets that slide over the face list. The address names the open one, so a form can return to it.
+
+const buttons = [...document.querySelectorAll("[data-drawer]")];
+
+function show(name) {
+  for (const button of buttons) {
+    const isOpen = button.dataset.drawer === name;
+    button.ariaPressed = isOpen;
+    document.getElementById(`drawer-${button.dataset.drawer}`).hidden = !isOpen;
+  }
+  history.replaceState(null, "", name ? `#${name}` : location.pathname + location.search);
+}
+
+for (const button of buttons) {
+  button.onclick = () => show(button.ariaPressed === "true" ? "" : button.dataset.drawer);
+}
+if (location.hash) show(location.hash.slice(1));
+
+// A refused comment comes back as a new page, which would otherwise have lost what was typed.
+const UNSENT = `unsent ${location.pathname}`;
+const comment = document.querySelector("#drawer-talk textarea");
+if (comment) {
+  if (document.querySelector(".notice.error")) comment.value = sessionStorage.getItem(UNSENT) ?? "";
+  sessionStorage.removeItem(UNSENT);
+  comment.form.addEventListener("submit", () => sessionStorage.setItem(UNSENT, comment.value));
+}

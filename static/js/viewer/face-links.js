@@ -1,0 +1,18 @@
+// Lets the rest of the page point at faces: a button selects some, and a checkbox sends the selection.
+
+import { plural } from "../dom.js";
+
+export function linkFaces(state) {
+  for (const button of document.querySelectorAll("[data-faces]")) {
+    const faces = button.dataset.faces.split(",").map(Number);
+    button.onclick = () => state.select(faces.filter((face) => face < state.labels.length));
+  }
+  state.watch(["selection"], () => {
+    for (const label of document.querySelectorAll("[data-selection]")) {
+      const box = label.querySelector("input");
+      box.value = [...state.selection].join(",");
+      box.disabled = label.hidden = !state.selection.size;
+      label.querySelector("span").textContent = `About the ${plural(state.selection.size, "selected face")}`;
+    }
+  });
+}
