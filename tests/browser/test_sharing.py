@@ -1,5 +1,3 @@
-import re
-
 from PIL import Image
 from playwright.sync_api import expect
 
