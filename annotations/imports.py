@@ -17,6 +17,7 @@ def keep_as_version(*, part: Part, imported: LabelImport, **signal: Any) -> None
         author_id=imported.author_id,
         blob_hash=part.blob_hash,
         labels=imported.labels,
+        instances=imported.instances,
     )
     if imported.approved:
         call("end_assignment", part.pk, State.SUPERSEDED.value)

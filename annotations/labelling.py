@@ -6,6 +6,7 @@ from uuid import UUID
 from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
+from psycopg.types.json import Jsonb
 
 from accounts import audit, locks
 from accounts.actor import Actor
@@ -15,7 +16,7 @@ from accounts.rls import call, call_for_rows
 from annotations import queue
 from annotations.models import Annotation
 from annotations.models.versions import Kind
-from datasets.labels import Classes, Stored, require_complete
+from datasets.labels import Classes, Instances, Stored, clean_instances, require_complete
 from datasets.models import Part, Status
 
 LABELS = "annotations.own.create"
@@ -50,6 +51,7 @@ def save_draft(
     actor: Actor,
     part: Part,
     labels: Mapping[str, str],
+    instances: Instances = (),
     revision: int | None = None,
     blob_hash: str | None = None,
 ) -> Annotation:
@@ -60,16 +62,22 @@ def save_draft(
     numbers = _parse(part, labels, blob_hash)
     draft = _current_draft(actor, part, revision) or _blank_draft(actor, part)
     draft.labels, draft.revision, draft.saved_at = numbers, draft.revision + 1, timezone.now()
+    draft.instances = clean_instances(instances, part.face_count)
     if draft._state.adding:
         draft.save(force_insert=True)
     else:
-        draft.save(update_fields=["labels", "revision", "saved_at"])
+        draft.save(update_fields=["labels", "instances", "revision", "saved_at"])
     return draft
 
 
 @transaction.atomic
 def submit(
-    *, actor: Actor, part: Part, labels: Mapping[str, str], blob_hash: str | None = None
+    *,
+    actor: Actor,
+    part: Part,
+    labels: Mapping[str, str],
+    instances: Instances = (),
+    blob_hash: str | None = None,
 ) -> UUID:
     """Returns the version's id. Sending the same labels again returns the same one."""
     actor.require(LABELS, part.workspace_id)
@@ -80,7 +88,10 @@ def submit(
     ):
         require_open(actor, part)
     numbers = require_complete(_parse(part, labels, blob_hash))
-    [(version_id, is_new)] = call_for_rows("submit_labels", part.pk, part.blob_hash, numbers)
+    groups = Jsonb(clean_instances(instances, part.face_count))
+    [(version_id, is_new)] = call_for_rows(
+        "submit_labels", part.pk, part.blob_hash, numbers, groups
+    )
     if is_new:
         audit.record(actor, "part.submitted", part, version=version_id)
     return UUID(str(version_id))

@@ -14,7 +14,7 @@ from accounts.rls import call
 from annotations import labelling, queue
 from annotations.models import Annotation, Review
 from annotations.models.versions import Kind
-from datasets.labels import Classes
+from datasets.labels import Classes, Instances, clean_instances
 from datasets.models import Part, Status
 
 REVIEWS = "annotations.team.review"
@@ -50,23 +50,34 @@ def decide(
     comment: str = "",
     annotation: UUID | None = None,
     labels: Mapping[str, str] | None = None,
+    instances: Instances | None = None,
 ) -> None:
     """`annotation` is the submission that the reviewer saw. `labels` correct it on approval."""
     actor.require(REVIEWS, part.workspace_id)
     approves = decision == Review.Decision.APPROVE
     comment = queue.clean_reason(comment, missing="" if approves else "Say what needs correcting.")
+    if instances is not None and labels is None:
+        raise Invalid("Corrected instances go together with `labels`.")
     if labels is not None:
         if not approves:
             raise Invalid("Corrected labels go with an approval, not a rejection.")
-        annotation = _correct(actor, part, call("begin_review", part.pk, annotation), labels)
+        pending = labelling.versions(actor, part).get(pk=call("begin_review", part.pk, annotation))
+        annotation = _correct(actor, part, pending, labels, instances)
     version = call("review_part", part.pk, annotation, decision, comment)
     action = "part.approved" if approves else "part.rejected"
     audit.record(actor, action, part, version=version, comment=comment)
 
 
-def _correct(actor: Actor, part: Part, pending: UUID, labels: Mapping[str, str]) -> UUID:
+def _correct(
+    actor: Actor,
+    part: Part,
+    pending: Annotation,
+    labels: Mapping[str, str],
+    instances: Instances | None,
+) -> UUID:
     """The version to approve: the reviewer's own, unless they changed nothing."""
     corrected = Classes.of(part.label_set_id).parse(labels, part.face_count)
-    if labelling.versions(actor, part).filter(pk=pending, labels=corrected).exists():
-        return pending
-    return labelling.submit(actor=actor, part=part, labels=labels)
+    groups = pending.instances if instances is None else clean_instances(instances, part.face_count)
+    if (corrected, groups) == (pending.labels, pending.instances):
+        return pending.pk
+    return labelling.submit(actor=actor, part=part, labels=labels, instances=groups)

@@ -10,7 +10,7 @@ from accounts.actor import Actor
 from accounts.mirror import visible
 from datasets.models import Snapshot, SnapshotItem
 
-COMPARED = {"file": "blob_hash", "labels": "labels", "split": "split"}
+COMPARED = {"file": "blob_hash", "labels": "labels", "instances": "instances", "split": "split"}
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,10 @@ def differing(actor: Actor, old: Snapshot, new: Snapshot) -> QuerySet[SnapshotIt
     items = visible(actor, SnapshotItem).alias(known=Coalesce("labels", Value([], field)))
     namesake = SnapshotItem.objects.filter(name=OuterRef("name"))
     twin = namesake.alias(known=Coalesce("labels", Value([], field))).filter(
-        blob_hash=OuterRef("blob_hash"), split=OuterRef("split"), known=OuterRef("known")
+        blob_hash=OuterRef("blob_hash"),
+        split=OuterRef("split"),
+        known=OuterRef("known"),
+        instances=OuterRef("instances"),
     )
     return items.filter(
         (Q(snapshot=new) & ~Exists(twin.filter(snapshot=old)))

@@ -12,6 +12,8 @@ from datasets.models import LabelClass
 
 # A class number for each face, in face order. Only a draft has gaps.
 Stored = list[int | None]
+# Groups of faces, each one feature.
+Instances = Sequence[Sequence[int]]
 
 
 class Classes:
@@ -52,6 +54,27 @@ def require_complete(labels: Stored) -> list[int]:
         more = f" and {len(gaps) - 50} more" if len(gaps) > 50 else ""
         raise Invalid(f"Every face needs a label. Unlabelled faces: {listed}{more}.")
     return [number for number in labels if number is not None]
+
+
+def by_position(by_name: Mapping[str, int], faces: Sequence[Mapping[str, Any]]) -> list[int]:
+    """Labels that go by the names which the file gives its faces, put in face order."""
+    for index, face in enumerate(faces):
+        if face["name"] not in by_name:
+            raise Invalid(
+                f"Face {index} is named {face['name']!r}, and no label goes by that name."
+            )
+    return [by_name[face["name"]] for face in faces]
+
+
+def clean_instances(instances: Instances, face_count: int | None) -> list[list[int]]:
+    """In a fixed order, so that equal groupings are stored alike."""
+    seen: set[int] = set()
+    for face in (face for group in instances for face in group):
+        _face_index(str(face), face_count or settings.MAX_FACES)
+        if face in seen:
+            raise Invalid(f"Face {face} is in more than one instance.")
+        seen.add(face)
+    return sorted(sorted(group) for group in instances if group)
 
 
 def _face_index(face: str, face_count: int) -> int:

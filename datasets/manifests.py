@@ -3,13 +3,24 @@
 from collections.abc import Iterator
 from typing import Any
 
-from django.db.models import Aggregate, F, JSONField, OuterRef, QuerySet, Subquery, Value
+from django.db.models import Aggregate, F, Func, JSONField, OuterRef, QuerySet, Subquery, Value
 from django.db.models.functions import Coalesce
 
 from datasets.models import Part, PartTag
 
 # A snapshot's items have these as columns, and `describe` gives them to live parts.
-FIELDS = ("name", "blob_hash", "size", "face_count", "status", "split", "source", "tags", "labels")
+FIELDS = (
+    "name",
+    "blob_hash",
+    "size",
+    "face_count",
+    "status",
+    "split",
+    "source",
+    "tags",
+    "labels",
+    "instances",
+)
 BATCH = 2000
 
 
@@ -25,7 +36,14 @@ def describe(parts: QuerySet[Part]) -> QuerySet[Any]:
         size=F("blob__size"),
         tags=Coalesce(as_object, Value({}, JSONField())),
         labels=F("canonical__labels"),
+        instances=Coalesce("canonical__instances", Value([], JSONField())),
     )
+
+
+def entities() -> Func:
+    """Each face's record number in its file, in face order."""
+    path = "jsonb_path_query_array(%(expressions)s, '$[*].entity')"
+    return Func("blob__faces", template=path, output_field=JSONField())
 
 
 def entries(rows: QuerySet[Any]) -> Iterator[dict[str, Any]]:

@@ -4,11 +4,13 @@ import io
 from uuid import UUID
 
 from django.utils import timezone
+from psycopg.types.json import Jsonb
 
 from accounts import audit
 from accounts.actor import Actor
+from accounts.errors import Invalid
 from accounts.rls import call, service_access
-from datasets import signals
+from datasets import label_imports, signals
 from datasets.geometry import Unreadable, reader
 from datasets.models import Blob, LabelImport, Part, Status
 from datasets.storage import MissingFile, store
@@ -55,12 +57,12 @@ def _read(blob: Blob) -> dict[str, object]:
 def _settle(part: Part, blob: Blob) -> None:
     imported = LabelImport.objects.filter(part=part, pending=True).first()
     part.error = blob.error
-    if imported and not part.error and len(imported.labels) != blob.face_count:
-        part.error = (
-            f"The labels are for {len(imported.labels)} faces, but the part has {blob.face_count}. "
-            "Push it again with the right labels, or with none."
-        )
-        imported.delete()
+    if imported and not part.error:
+        try:
+            label_imports.fit(imported, blob)
+        except Invalid as refusal:
+            part.error = f"{refusal.message} Push it again with the right labels, or with none."
+            imported.delete()
     if not part.error and part.status == Status.UNANNOTATED:
         part.status = Status.PRE_LABELED
     Part.objects.filter(pk=part.pk).update(
@@ -79,8 +81,10 @@ def _settle(part: Part, blob: Blob) -> None:
 
 
 def _apply(worker: Actor, part: Part, imported: LabelImport) -> None:
-    LabelImport.objects.filter(pk=imported.pk).update(pending=False)
+    imported.pending = False
+    imported.save(update_fields=["pending", "labels", "face_names"])
     signals.labels_imported.send(LabelImport, part=part, imported=imported)
     if imported.approved:
-        call("promote_labels", part.pk, imported.labels, imported.author_id)
+        instances = Jsonb(imported.instances)
+        call("promote_labels", part.pk, imported.labels, imported.author_id, instances)
         audit.record(worker, "part.approved", part, pushed_by=imported.author_id)

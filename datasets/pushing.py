@@ -22,8 +22,8 @@ from accounts.mirror import rules_for, visible
 from accounts.models import AuditEvent
 from accounts.rls import call
 from accounts.validation import validate
-from datasets import staging, tagging, tasks
-from datasets.labels import Classes, require_complete
+from datasets import label_imports, staging, tagging, tasks
+from datasets.labels import Classes, Instances
 from datasets.models import Blob, LabelImport, Part, Project, Status
 from datasets.names import validate_part_name
 from datasets.storage import store
@@ -39,6 +39,8 @@ class File:
     sha256: str
     size: int = 0
     labels: Mapping[str, str] | None = None
+    instances: Instances = ()
+    labels_by_name: bool = False
 
 
 @dataclass(frozen=True)
@@ -176,15 +178,13 @@ class _Push:
             first = self.first_names.setdefault(blob.sha256, part.name)
             result.same_content_as = first if first != part.name else None
         if labels is not None:
-            self.imports.append(
-                LabelImport(
-                    workspace_id=part.workspace_id,
-                    part=part,
-                    labels=labels,
-                    approved=self.options.approved,
-                    author=self.actor.user,
-                )
+            labels.workspace_id, labels.part, labels.author = (
+                part.workspace_id,
+                part,
+                self.actor.user,
             )
+            labels.approved = self.options.approved
+            self.imports.append(labels)
         if result.outcome != "unchanged":
             details = {"outcome": result.outcome, "sha256": blob.sha256, "labels": bool(labels)}
             self.events.append(audit.event(self.actor, "part.pushed", part, **details))
@@ -216,12 +216,14 @@ class _Push:
         given = {"split": self.options.split, "source": self.options.source}
         return {name: value for name, value in given.items() if value}
 
-    def _labels(self, file: File, blob: Blob) -> list[int] | None:
+    def _labels(self, file: File, blob: Blob) -> LabelImport | None:
         if file.labels is None:
             if self.options.approved:
                 raise Invalid("It has no labels, so it can't be pushed as approved.")
             return None
-        return require_complete(self.classes.parse(file.labels, blob.face_count))
+        return label_imports.prepare(
+            self.classes, blob, file.labels, file.instances, by_name=file.labels_by_name
+        )
 
     def _create(self, file: File, blob: Blob) -> Part:
         part = Part(
@@ -239,8 +241,8 @@ class _Push:
         return part
 
     def _revisit(
-        self, part: Part, blob: Blob, labels: list[int] | None
-    ) -> tuple[list[int] | None, Result]:
+        self, part: Part, blob: Blob, labels: LabelImport | None
+    ) -> tuple[LabelImport | None, Result]:
         """The same file again. Only what is new counts: tags, split, labels, or another try."""
         result = Result(part.name, "unchanged")
         if labels is not None and self._already_has(part, labels):
@@ -261,10 +263,14 @@ class _Push:
             self.reprocessed[part.pk] = blob
         return labels, result
 
-    def _already_has(self, part: Part, labels: list[int]) -> bool:
-        last = self.last_imports.get(part.pk)
+    def _already_has(self, part: Part, labels: LabelImport) -> bool:
+        last, wanted = self.last_imports.get(part.pk), (labels.labels, labels.instances)
         if self.options.approved and part.canonical and part.status == Status.APPROVED:
-            return part.canonical.labels == labels and not (last and last.pending)
-        if last is None or (last.labels, last.approved) != (labels, self.options.approved):
+            approved = (part.canonical.labels, part.canonical.instances)
+            return approved == wanted and not (last and last.pending)
+        if last is None or (last.labels, last.instances, last.approved) != (
+            *wanted,
+            self.options.approved,
+        ):
             return False
         return last.pending or not last.approved

@@ -15,6 +15,7 @@ __all__ = ["register", "viewer"]  # Importing `viewer` declares its setting.
 
 def register() -> None:
     navigation.add(navigation.Section(10, "Parts", "/parts", "parts.team.read"))
+    navigation.add(navigation.Section(35, "Snapshots", "/snapshots", "snapshots.team.read"))
     offboarding.SECTIONS.append(readers.fetched_lately)
     signals.workspace_deleted.connect(_remove_files_later)
     attention.FIGURES.append(

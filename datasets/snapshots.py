@@ -104,7 +104,8 @@ def _seal(snapshot: Snapshot, rows: QuerySet[SnapshotItem], classes: Classes) ->
     splits: Counter[str] = Counter()
     faces: Counter[int] = Counter()
     for entry in manifests.entries(rows):
-        digest.update(_line([entry["name"], entry["blob_hash"], entry["split"], entry["labels"]]))
+        line = [entry["name"], entry["blob_hash"], entry["split"], entry["labels"]]
+        digest.update(_line([*line, entry["instances"]] if entry["instances"] else line))
         splits[entry["split"]] += 1
         faces.update(entry["labels"] or [])
     snapshot.part_count = splits.total()

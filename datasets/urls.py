@@ -1,13 +1,14 @@
 from django.urls import include, path
 
 from datasets.api import credentials, parts, projects, pull, push, snapshots, vocabulary
-from datasets.views import files, part_list, part_page
+from datasets.views import files, part_list, part_page, snapshot_pages
 
 in_project = [
     path("uploads", push.Uploads.as_view()),
     path("parts", push.PushedParts.as_view()),
     path("manifest", pull.Manifest.as_view()),
     path("downloads", pull.Downloads.as_view()),
+    path("splits", projects.Splits.as_view()),
     path("snapshots", snapshots.Snapshots.as_view()),
     path("snapshots/<str:name>", snapshots.OneSnapshot.as_view()),
     path("snapshots/<str:name>/diff/<str:other>", snapshots.SnapshotDiff.as_view()),
@@ -21,6 +22,8 @@ urlpatterns = [
     path("parts/<uuid:id>/file", part_page.download, name="part-file"),
     path("parts/<uuid:id>/edit", part_page.edit, name="part-edit"),
     path("parts/<uuid:id>/delete", part_page.delete, name="part-delete"),
+    path("snapshots", snapshot_pages.snapshot_list, name="snapshots"),
+    path("snapshots/<uuid:id>", snapshot_pages.snapshot_page, name="snapshot"),
     path("files/<path:key>", files.file),
     path("api/projects", projects.Projects.as_view()),
     path("api/projects/<slug:project>", projects.OneProject.as_view()),

@@ -11,13 +11,14 @@ from annotations import labelling, review
 from annotations.models import Annotation, Review
 from annotations.models.versions import Kind
 from datasets.api.parts import PartOut, described
-from datasets.api.push import LabelsField
+from datasets.api.push import LabelsField, instances_field
 from datasets.labels import Classes
 from datasets.models import Part
 
 
 class SubmissionIn(serializers.Serializer[None]):
     labels = LabelsField()
+    instances = instances_field()
     blob_hash = serializers.CharField(
         required=False, help_text="409 unless this is still the file."
     )
@@ -34,6 +35,7 @@ class DecisionIn(serializers.Serializer[None]):
     comment = serializers.CharField(default="", allow_blank=True, allow_null=True)
     annotation = serializers.UUIDField(required=False, help_text="409 unless it is the newest.")
     labels = LabelsField(required=False, help_text="Corrections, to approve instead.")
+    instances = instances_field()
 
     def validate_comment(self, comment: str | None) -> str:
         return comment or ""
@@ -50,6 +52,7 @@ class Saved(serializers.Serializer[Annotation]):
     kind = serializers.ChoiceField(Kind.values)
     model_assisted = serializers.BooleanField()
     labels = serializers.SerializerMethodField()
+    instances = instances_field()
     author = serializers.UUIDField(source="author_id", allow_null=True)
     blob_hash = serializers.CharField()
     revision = serializers.IntegerField()

@@ -53,6 +53,14 @@ class Migration(migrations.Migration):
                         base_field=models.SmallIntegerField(null=True), size=None
                     ),
                 ),
+                (
+                    "instances",
+                    models.JSONField(
+                        blank=True,
+                        default=list,
+                        help_text="Groups of faces, each one hole or pocket.",
+                    ),
+                ),
                 ("revision", models.IntegerField(default=1, help_text="Counts a draft's saves.")),
                 ("saved_at", models.DateTimeField(default=django.utils.timezone.now)),
                 (
@@ -249,7 +257,7 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="annotation",
             constraint=accounts.rls.Policy(
-                columns=("labels", "revision", "saved_at"),
+                columns=("labels", "instances", "revision", "saved_at"),
                 commands=("INSERT", "UPDATE", "DELETE"),
                 name="annotation_write",
                 using="((author_id = (SELECT caller_id())) AND (workspace_id = ANY((SELECT workspaces_with('annotations.own.create'))::uuid[]))) AND (kind = 'draft') AND ((workspace_id = ANY((SELECT workspaces_with('parts.team.read'))::uuid[])) OR (EXISTS (SELECT FROM annotations_assignment a WHERE a.part_id = annotations_annotation.part_id AND a.annotator_id = (SELECT caller_id()) AND a.state IN ('open'))))",

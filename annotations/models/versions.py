@@ -6,6 +6,7 @@ from django.utils import timezone
 from accounts.models import User
 from accounts.rls import CALLER, Policy, Reference, Trigger, all_of, any_of, holds, is_caller
 from annotations.models.assignments import ANNOTATES, THEIRS, State, assigned
+from datasets.models.labels import instances_field
 from datasets.models.parts import OF_PART, PartModel
 
 THIS_PART = "annotations_annotation.part_id"
@@ -26,6 +27,7 @@ class Annotation(PartModel):
     author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
     blob_hash = models.CharField(max_length=64)
     labels = ArrayField(models.SmallIntegerField(null=True))
+    instances = instances_field()
     revision = models.IntegerField(default=1, help_text="Counts a draft's saves.")
     saved_at = models.DateTimeField(default=timezone.now)
 
@@ -49,7 +51,7 @@ class Annotation(PartModel):
                     "kind = 'draft'",
                     any_of(holds("parts.team.read"), assigned(THIS_PART, State.OPEN)),
                 ),
-                columns=["labels", "revision", "saved_at"],
+                columns=["labels", "instances", "revision", "saved_at"],
             ),
             Policy.service(),
             Trigger(

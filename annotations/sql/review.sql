@@ -25,7 +25,7 @@ BEGIN
     END;
 END $$;
 
-CREATE OR REPLACE FUNCTION submit_labels(p_part uuid, p_blob_hash text, p_labels smallint[])
+CREATE OR REPLACE FUNCTION submit_labels(p_part uuid, p_blob_hash text, p_labels smallint[], p_instances jsonb DEFAULT '[]')
 RETURNS TABLE (version uuid, is_new boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -43,6 +43,7 @@ BEGIN
     IF NOT FOUND THEN
         SELECT * INTO latest FROM annotations_annotation WHERE id = (SELECT latest_version(p_part));
         IF latest.kind = 'submission' AND latest.author_id = caller AND latest.labels = p_labels
+            AND latest.instances = p_instances
             AND part.status IN ('in-review', 'approved')
             AND NOT EXISTS (SELECT FROM annotations_review WHERE annotation_id = latest.id AND decision = 'reject')
         THEN
@@ -70,22 +71,27 @@ BEGIN
         SELECT number FROM datasets_labelclass WHERE label_set_id = part.label_set_id
     )) IS NOT TRUE THEN
         PERFORM refuse(400, 'Every face needs a class from the project''s label set.');
+    ELSIF (
+        SELECT count(*) <> count(DISTINCT face) FILTER (WHERE face::text ~ '^\d+$' AND face < to_jsonb(part.face_count))
+        FROM jsonb_array_elements(p_instances) AS instance, jsonb_array_elements(instance) AS face
+    ) THEN
+        PERFORM refuse(400, 'An instance lists faces of the part, and no face is in two.');
     END IF;
 
     version := new_id();
     is_new := true;
     INSERT INTO annotations_annotation
-        (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, revision)
+        (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, revision)
     VALUES (
         version, now(), clock_timestamp(), part.workspace_id, p_part, 'submission', caller,
-        part.blob_hash, p_labels, 1
+        part.blob_hash, p_labels, p_instances, 1
     );
     DELETE FROM annotations_annotation
     WHERE part_id = p_part AND author_id = caller AND kind = 'draft' AND blob_hash = part.blob_hash;
     -- Work that was sent back, or that would replace approved labels, always gets a reviewer.
     IF is_first_pass AND part.canonical_id IS NULL AND NOT picked_for_review(part.workspace_id) THEN
         PERFORM end_assignment(p_part, 'approved');
-        PERFORM promote_labels(p_part, p_labels, NULL);
+        PERFORM promote_labels(p_part, p_labels, NULL, p_instances);
         PERFORM record_system_event('part.approved', p_part, jsonb_build_object('version', version, 'by', 'review.policy'));
     ELSE
         UPDATE datasets_part SET status = 'in-review' WHERE id = p_part;
@@ -128,7 +134,7 @@ BEGIN
 
     IF p_decision = 'approve' THEN
         PERFORM end_assignment(p_part, 'approved');
-        PERFORM promote_labels(p_part, submission.labels, caller_id());
+        PERFORM promote_labels(p_part, submission.labels, caller_id(), submission.instances);
         RETURN pending;
     END IF;
 

@@ -49,7 +49,7 @@ def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel | None:
         and actor.can(review.REVIEWS, part.workspace_id),
     }
     template = "annotations/part_panel.html"
-    return Panel(template, context, shown.labels, str(shown)) if shown else Panel(template, context)
+    return Panel(template, context, shown, str(shown)) if shown else Panel(template, context)
 
 
 @action()

@@ -15,7 +15,7 @@ from annotations.models.assignments import State
 from annotations.models.versions import Kind
 from datasets import downloads
 from datasets.models import CanonicalLabels, Part
-from datasets.views.viewer import drawers, viewer_data
+from datasets.views.viewer import Labelled, drawers, viewer_data
 
 
 @page(queue.CLAIM)
@@ -52,7 +52,7 @@ def label(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         return redirect("home")
     assignment = queue.own_assignments(actor).filter(part=part, state=State.OPEN).first()
     draft = labelling.own_draft(actor, part)
-    labels, origin = (draft.labels, "your draft") if draft else _starting_point(actor, part)
+    labels, origin = (draft, "your draft") if draft else _starting_point(actor, part)
     viewer = viewer_data(
         actor,
         part,
@@ -71,14 +71,14 @@ def label(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     return render(request, "annotations/label.html", context)
 
 
-def _starting_point(actor: Actor, part: Part) -> tuple[list[int | None] | None, str]:
+def _starting_point(actor: Actor, part: Part) -> tuple[Labelled | None, str]:
     versions = labelling.versions(actor, part)
     if approved := visible(actor, CanonicalLabels).filter(pk__in=[part.canonical_id]).first():
-        return list(approved.labels), "the approved labels"
+        return approved, "the approved labels"
     if own := versions.filter(kind=Kind.SUBMISSION, author_id=actor.user_id).first():
-        return own.labels, "your last submission"
+        return own, "your last submission"
     if pre_label := versions.filter(kind=Kind.PRE_LABEL).first():
-        return pre_label.labels, "pre-labels"
+        return pre_label, "pre-labels"
     return None, ""
 
 

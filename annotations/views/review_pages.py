@@ -71,7 +71,7 @@ def review_part(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     viewer = viewer_data(
         actor,
         part,
-        submission.labels,
+        submission,
         mode="review",
         annotation=submission.pk,
         preLabels=pre_label and pre_label.labels,

@@ -16,3 +16,8 @@ class UnknownParts(MdsError):
 
 def listing(names: list[str], most: int = 10) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
+def report(heading: str, problems: list[str], most: int = 20) -> MdsError:
+    more = [f"And {len(problems) - most} more."] if problems[most:] else []
+    return MdsError("\n  ".join([heading, *problems[:most], *more]))

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mds import text
-from mds.errors import MdsError, listing
+from mds.errors import MdsError, listing, report
 
 COLUMNS = ["part", "face_index", "class_name"]
-MOST_PROBLEMS = 20
 
 Labels = dict[str, str]
 
@@ -57,8 +56,7 @@ def read(path: Path, part_ids: Collection[str], classes: Collection[str]) -> Lab
             )
 
     if problems:
-        more = [f"And {len(problems) - MOST_PROBLEMS} more."] if problems[MOST_PROBLEMS:] else []
-        raise MdsError("\n  ".join([f"{path} was not imported:", *problems[:MOST_PROBLEMS], *more]))
+        raise report(f"{path} was not imported:", problems)
     if not by_part:
         found = f"It names {listing(sorted(others), 3)}." if others else "It has no rows."
         raise MdsError(f"{path} labels none of the files being pushed. {found}")

@@ -7,7 +7,7 @@ import json
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -26,8 +26,8 @@ Entry = dict[str, Any]
 class FileNames:
     """Gives each part a name that stays in the folder, and is its own on any disk."""
 
-    def __init__(self) -> None:
-        self._taken: set[int] = set()
+    def __init__(self, reserved: Iterable[str] = ()) -> None:
+        self._taken = set(map(_folded, reserved))
 
     def stem(self, part_id: str) -> str:
         stem = UNSAFE.sub("_", part_id)

@@ -21,6 +21,7 @@ for command in (account.init, account.login, account.logout, account.whoami, acc
     app.command()(command)
 app.command()(parts.push)
 app.command()(parts.query)
+app.command()(parts.split)
 app.command()(parts.pull)
 app.command()(parts.verify)
 app.command()(snapshots.pin)

@@ -1,5 +1,6 @@
 """Pulls parts into a folder. Files that are already right are left alone, so it resumes."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -9,7 +10,8 @@ from typing import Any
 from mds import bucket, layout
 from mds.client import PAGE, Client, project_path
 from mds.errors import MdsError, UnknownParts, listing
-from mds.files import PARTIAL_SUFFIX, sha256_of
+from mds.files import PARTIAL_SUFFIX, replacing, sha256_of
+from mds.formats import CLASS_LIST, SPLIT_FILE, Format, writing
 from mds.layout import Entry
 from mds.progress import Bar, bar
 from mds.transfers import Transfers, with_fresh_url
@@ -24,6 +26,7 @@ class Selection:
     filters: Mapping[str, Any] = field(default_factory=dict)
     part_ids: Sequence[str] | None = None
     limit: int | None = None
+    format: Format | None = None
 
 
 @dataclass
@@ -37,13 +40,20 @@ class Pulled:
 
 
 def pull(client: Client, project: Mapping[str, Any], selection: Selection, folder: Path) -> Pulled:
+    if selection.format == Format.MFCAD:
+        raise MdsError(
+            "mfcad can only be pushed. Pull mfcad++, which has the same classes and more."
+        )
     source = _Source(client, project, selection)
     source.require_every_id()
-    folder.mkdir(parents=True, exist_ok=True)
-    for leftover in folder.glob(f".*{PARTIAL_SUFFIX}"):
-        leftover.unlink(missing_ok=True)
+    (originals := writing.originals(folder, selection.format)).mkdir(parents=True, exist_ok=True)
+    for place in {folder, originals}:
+        for leftover in place.glob(f".*{PARTIAL_SUFFIX}"):
+            leftover.unlink(missing_ok=True)
 
-    pulled, file_names = Pulled(source.snapshot_name), layout.FileNames()
+    # That format gives each part a JSON file, which must not be one of the folder's own.
+    own = [layout.MANIFEST, CLASS_LIST, SPLIT_FILE] if selection.format == Format.MFINSTSEG else []
+    pulled, file_names = Pulled(source.snapshot_name), layout.FileNames(Path(n).stem for n in own)
     entries = islice(source.entries(), selection.limit)
     with (
         Transfers() as transfers,
@@ -58,10 +68,12 @@ def pull(client: Client, project: Mapping[str, Any], selection: Selection, folde
                 pulled.unlabelled += entry["labels"] is None
                 if entry["file"] != f"{entry['part_id']}.step":
                     pulled.renamed.append(entry["file"])
-            fetched = _fetch(source, batch, folder, transfers, progress)
+            fetched = _fetch(source, batch, originals, transfers, progress)
             pulled.downloaded += fetched
             pulled.skipped += len(batch) - fetched
-    present = sum(1 for _ in folder.glob("*.step"))
+    if selection.format:
+        _write_format(folder)
+    present = sum(1 for _ in originals.glob("*.step"))
     pulled.strangers = present - pulled.downloaded - pulled.skipped
     return pulled
 
@@ -81,6 +93,15 @@ def pull_listed(
         except UnknownParts as error:
             failures.append(error)
     raise failures[0]
+
+
+def _write_format(folder: Path) -> None:
+    for name, content in writing.files(folder, json.loads((folder / layout.MANIFEST).read_bytes())):
+        if content is None:
+            (folder / name).unlink(missing_ok=True)
+        else:
+            with replacing(folder / name) as file:
+                file.write(content)
 
 
 def _fetch(
@@ -128,6 +149,7 @@ class _Source:
             "project": self.slug,
             "snapshot": self.snapshot_name,
             "digest": digest if is_whole else None,
+            "layout": selection.format,
             "label_set": label_set,
             "classes": [{"id": n, "name": name} for n, name in sorted(self.class_names.items())],
         }
@@ -166,8 +188,9 @@ class _Source:
 
     def _pages(self, filters: Mapping[str, Any]) -> Iterator[Entry]:
         after: str | None = ""
+        entities = self.selection.format == Format.MFCAD_PLUS
         while after is not None:
-            page = self._post("manifest", filters, after=after, limit=BATCH)
+            page = self._post("manifest", filters, after=after, limit=BATCH, entities=entities)
             yield from page["results"]
             after = page["next"]
 

@@ -1,7 +1,7 @@
 """Pushes files in batches. Each batch is committed, so a push that is cut short resumes."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -30,11 +30,14 @@ class File:
     part_id: str
     path: Path
     labels: Mapping[str, str] | None = None
+    instances: Sequence[Sequence[int]] = ()
+    labels_by_name: bool = False
+    split: str = ""
 
 
 @dataclass(frozen=True)
 class Result:
-    """`outcome` is created, replaced, updated, unchanged or refused."""
+    """`outcome` is created, replaced, updated, unchanged, refused or failed."""
 
     part_id: str
     outcome: str
@@ -88,7 +91,9 @@ class _Pusher:
             if problem := plan["message"] or failures.get(entry["sha256"]):
                 yield Result(plan["part_id"], "refused", problem)
             else:
-                ready.append({**entry, "labels": files[plan["part_id"]].labels})
+                file = files[plan["part_id"]]
+                labelled = {"labels": file.labels, "labels_by_name": file.labels_by_name}
+                ready.append({**entry, **labelled, "instances": file.instances})
         for added in self._send("parts", ready) if ready else []:
             yield Result(
                 added["part_id"], added["outcome"], added["message"], added["same_content_as"]

@@ -19,7 +19,7 @@ def readings(path: Path) -> list[str]:
     content = path.read_bytes()
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise MdsError(f"{path} is a workbook or an archive. Save it as CSV.")
-    if encoding := _marked_encoding(content):
+    if encoding := marked_encoding(content):
         try:
             return [content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")]
         except UnicodeDecodeError as error:
@@ -35,7 +35,7 @@ def readings(path: Path) -> list[str]:
     return found
 
 
-def _marked_encoding(content: bytes) -> str | None:
+def marked_encoding(content: bytes) -> str | None:
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

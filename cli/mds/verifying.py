@@ -10,6 +10,7 @@ from typing import Any
 
 from mds.errors import MdsError
 from mds.files import sha256_of
+from mds.formats import writing
 from mds.layout import FORMAT, LABELS, MANIFEST
 from mds.text import as_cell
 
@@ -21,12 +22,16 @@ class Verdict:
     problems: list[str]
 
 
-def verify(folder: Path) -> Verdict:
+def verify(folder: str | Path) -> Verdict:
+    folder = Path(folder)
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
         if manifest["format"] > FORMAT:
             raise MdsError(f"{folder} was written by a newer mds. Upgrade this one.")
-        problems = [problem for part in manifest["parts"] if (problem := _check_file(folder, part))]
+        originals = writing.originals(folder, manifest.get("layout"))
+        problems = [found for part in manifest["parts"] if (found := _check_file(originals, part))]
+        if manifest.get("layout") and not problems:
+            problems += _check_format(folder, manifest)
         problems += _check_labels(folder, manifest)
         if manifest["digest"] not in {None, digest_of(manifest)}:
             problems.append(f"{MANIFEST} does not match the snapshot's digest.")
@@ -38,12 +43,25 @@ def verify(folder: Path) -> Verdict:
 def digest_of(manifest: dict[str, Any]) -> str:
     lines = [
         [[each["id"], each["name"]] for each in manifest["classes"]],
-        *([p["part_id"], p["blob_hash"], p["split"] or "", p["labels"]] for p in manifest["parts"]),
+        *map(_digest_line, manifest["parts"]),
     ]
     digest = hashlib.sha256()
     for line in lines:
         digest.update(json.dumps(line, separators=(",", ":")).encode() + b"\n")
     return digest.hexdigest()
+
+
+def _digest_line(part: dict[str, Any]) -> list[Any]:
+    line = [part["part_id"], part["blob_hash"], part["split"] or "", part["labels"]]
+    return [*line, part["instances"]] if part.get("instances") else line
+
+
+def _check_format(folder: Path, manifest: dict[str, Any]) -> list[str]:
+    return [
+        f"{name} is not what the manifest says."
+        for name, content in writing.files(folder, manifest)
+        if ((folder / name).read_bytes() if (folder / name).is_file() else None) != content
+    ]
 
 
 def _check_file(folder: Path, part: dict[str, Any]) -> str | None:

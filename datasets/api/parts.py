@@ -10,6 +10,7 @@ from rest_framework.response import Response
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.mirror import visible
 from datasets import parts, tagging
+from datasets.api.push import instances_field
 from datasets.filters import PartFilter, filter_parts
 from datasets.labels import Classes
 from datasets.models import CanonicalLabels, Part, Project, Status
@@ -75,6 +76,7 @@ class PartEdit(serializers.Serializer[None]):
 
 class ApprovedLabels(serializers.Serializer[None]):
     labels = serializers.DictField(child=serializers.CharField(), allow_null=True)
+    instances = instances_field()
 
 
 class Count(serializers.Serializer[None]):
@@ -141,5 +143,8 @@ class PartLabels(Endpoint):
         part = self.row(Part, pk=id)
         approved = visible(self.actor, CanonicalLabels).filter(pk__in=[part.canonical_id]).first()
         return Response(
-            {"labels": approved and Classes.of(part.label_set_id).named(approved.labels)}
+            {
+                "labels": approved and Classes.of(part.label_set_id).named(approved.labels),
+                "instances": approved.instances if approved else [],
+            }
         )

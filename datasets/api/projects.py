@@ -7,7 +7,7 @@ from rest_framework.response import Response
 from accounts import tenancy
 from accounts.api.endpoint import Endpoint
 from accounts.mirror import visible
-from datasets import projects
+from datasets import projects, splits
 from datasets.api.vocabulary import ClassOut
 from datasets.labels import Classes
 from datasets.models import Project
@@ -38,6 +38,16 @@ class ProjectDetail(ProjectOut):
 
 class Confirmation(serializers.Serializer[None]):
     confirm = serializers.CharField(default="", help_text="The project's slug or name.")
+
+
+class Ratio(serializers.Serializer[None]):
+    ratio = serializers.DictField(child=serializers.FloatField(), help_text="Shares by split.")
+    seed = serializers.IntegerField(default=0)
+    overwrite = serializers.BooleanField(default=False, help_text="Also parts that have a split.")
+
+
+class Assigned(serializers.Serializer[None]):
+    assigned = serializers.DictField(child=serializers.IntegerField())
 
 
 class ProjectEndpoint(Endpoint):
@@ -88,3 +98,13 @@ class OneProject(ProjectEndpoint):
         confirmation = self.query(Confirmation)["confirm"]
         projects.delete_project(actor=self.actor, project=self.project, confirmation=confirmation)
         return Response(status=204)
+
+
+class Splits(ProjectEndpoint):
+    needs = {"POST": ("parts.team.update",)}
+
+    @extend_schema(request=Ratio, responses=Assigned)
+    def post(self, request: Request, project: str) -> Response:
+        """Give splits to the parts that have none, by a seeded ratio."""
+        given = splits.assign_splits(actor=self.actor, project=self.project, **self.body(Ratio))
+        return Response({"assigned": given})

@@ -11,6 +11,7 @@ from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.mirror import visible
 from datasets import downloads, manifests, snapshots
 from datasets.api.projects import ProjectEndpoint
+from datasets.api.push import instances_field
 from datasets.filters import MOST_NAMES, PartFilter, filter_items, filter_parts
 from datasets.labels import Classes
 from datasets.models import Part
@@ -42,6 +43,11 @@ class Face(serializers.Serializer[None]):
     area = serializers.FloatField()
     centroid = serializers.ListField(child=serializers.FloatField())
     meshed = serializers.BooleanField()
+    radius = serializers.FloatField(allow_null=True)
+    hollow = serializers.BooleanField(help_text="It curves inwards, as a hole's wall does.")
+    tangent = serializers.ListField(child=serializers.IntegerField())
+    concave = serializers.ListField(child=serializers.IntegerField())
+    convex = serializers.ListField(child=serializers.IntegerField())
 
 
 class GeometryOut(serializers.Serializer[None]):
@@ -59,6 +65,10 @@ class Selection(serializers.Serializer[None]):
     limit = serializers.IntegerField(min_value=1, max_value=MOST_NAMES, default=MOST_NAMES)
 
 
+class ManifestQuery(Selection):
+    entities = serializers.BooleanField(default=False, help_text="Add each face's `#` number.")
+
+
 class ManifestEntry(serializers.Serializer[None]):
     part_id = serializers.CharField()
     blob_hash = serializers.CharField()
@@ -70,6 +80,10 @@ class ManifestEntry(serializers.Serializer[None]):
     tags = serializers.DictField(child=serializers.CharField())
     labels = serializers.ListField(
         child=serializers.IntegerField(), allow_null=True, help_text="Class numbers, by face."
+    )
+    instances = instances_field()
+    entities = serializers.ListField(
+        child=serializers.IntegerField(allow_null=True), required=False
     )
 
 
@@ -129,13 +143,14 @@ class PullStep(ProjectEndpoint):
 
 
 class Manifest(PullStep):
-    @extend_schema(request=Selection, responses=ManifestPage)
+    @extend_schema(request=ManifestQuery, responses=ManifestPage)
     def post(self, request: Request, project: str) -> Response:
         """Hashes, splits and approved labels, in name order: live, or from a snapshot."""
-        selection = self.body(Selection)
+        selection = self.body(ManifestQuery)
         rows, limit = self.selected(selection), selection["limit"]
         rows = rows if "snapshot" in selection else manifests.describe(rows)
-        found = list(rows.values(*manifests.FIELDS)[: limit + 1])
+        more = {"entities": manifests.entities()} if selection["entities"] else {}
+        found = list(rows.values(*manifests.FIELDS, **more)[: limit + 1])
         results = [_entry(row) for row in found[:limit]]
         return Response(
             {"results": results, "next": results[-1]["part_id"] if found[limit:] else None}

@@ -24,11 +24,22 @@ class LabelsField(serializers.DictField):
         return data
 
 
+def instances_field() -> serializers.ListField:
+    faces = serializers.ListField(child=serializers.IntegerField(min_value=0))
+    return serializers.ListField(
+        child=faces, required=False, help_text="Groups of face indices, each one feature."
+    )
+
+
 class PushedFile(serializers.Serializer[None]):
     part_id = serializers.CharField(trim_whitespace=False, allow_blank=True, max_length=1000)
     sha256 = serializers.RegexField(r"^[0-9a-f]{64}$")
     size = serializers.IntegerField(min_value=0)
     labels = LabelsField(required=False, allow_null=True, allow_empty=False)
+    instances = instances_field()
+    labels_by_name = serializers.BooleanField(
+        default=False, help_text="The keys of `labels` are the faces' names in the file."
+    )
 
 
 class Push(serializers.Serializer[None]):

@@ -25,7 +25,7 @@ from OCP.TopExp import TopExp
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
-from datasets.geometry import Unreadable
+from datasets.geometry import Unreadable, joins
 from datasets.geometry.mesh import Mesh, Patch
 from datasets.geometry.text import record_ids
 
@@ -59,8 +59,10 @@ def read(text: bytes, *, face_limit: int) -> Reading:
     BRepMesh_IncrementalMesh(shape, DEFLECTION * math.dist(*box), False, ANGLE, False)
     patches = [_patch(face) for face in faces]
     described = [
-        {**origin, **measure(face), "meshed": patch is not None}
-        for face, origin, patch in zip(faces, _origins(reader, text, faces), patches, strict=True)
+        {**origin, **measure(face), **joined, "meshed": patch is not None}
+        for face, origin, joined, patch in zip(
+            faces, _origins(reader, text, faces), joins.describe(faces), patches, strict=True
+        )
     ]
     facts = {
         "kernel": KERNEL,

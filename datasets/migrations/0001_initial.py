@@ -102,6 +102,14 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 (
+                    "instances",
+                    models.JSONField(
+                        blank=True,
+                        default=list,
+                        help_text="Groups of faces, each one hole or pocket.",
+                    ),
+                ),
+                (
                     "approved_by",
                     models.ForeignKey(
                         db_index=False,
@@ -377,6 +385,23 @@ class Migration(migrations.Migration):
                     "labels",
                     django.contrib.postgres.fields.ArrayField(
                         base_field=models.SmallIntegerField(), size=None
+                    ),
+                ),
+                (
+                    "instances",
+                    models.JSONField(
+                        blank=True,
+                        default=list,
+                        help_text="Groups of faces, each one hole or pocket.",
+                    ),
+                ),
+                (
+                    "face_names",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.TextField(),
+                        help_text="Set while `labels` go by these, not by position.",
+                        null=True,
+                        size=None,
                     ),
                 ),
                 (
@@ -682,6 +707,14 @@ class Migration(migrations.Migration):
                     "labels",
                     django.contrib.postgres.fields.ArrayField(
                         base_field=models.SmallIntegerField(), null=True, size=None
+                    ),
+                ),
+                (
+                    "instances",
+                    models.JSONField(
+                        blank=True,
+                        default=list,
+                        help_text="Groups of faces, each one hole or pocket.",
                     ),
                 ),
                 (

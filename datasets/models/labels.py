@@ -8,11 +8,18 @@ from accounts.rls import Policy, Trigger, all_of, any_of, holds, is_caller
 from datasets.models.parts import OF_PART, PartModel, part_where
 
 
+def instances_field() -> "models.JSONField[list[list[int]], list[list[int]]]":
+    return models.JSONField(
+        default=list, blank=True, help_text="Groups of faces, each one hole or pocket."
+    )
+
+
 class CanonicalLabels(PartModel):
     """Approved labels. A part points at its current ones; a correction adds a row."""
 
     blob_hash = models.CharField(max_length=64)
     labels = ArrayField(models.SmallIntegerField())
+    instances = instances_field()
     approved_by = models.ForeignKey(
         User, models.DO_NOTHING, related_name="+", null=True, db_index=False
     )
@@ -43,6 +50,10 @@ class LabelImport(PartModel):
     """The labels last pushed with a part. They wait here until its faces have been counted."""
 
     labels = ArrayField(models.SmallIntegerField())
+    instances = instances_field()
+    face_names = ArrayField(
+        models.TextField(), null=True, help_text="Set while `labels` go by these, not by position."
+    )
     approved = models.BooleanField(help_text="Ground truth, as opposed to pre-labels.")
     pending = models.BooleanField(default=True)
     author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True, db_index=False)

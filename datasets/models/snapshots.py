@@ -4,6 +4,7 @@ from django.db import models
 from accounts.models import User, WorkspaceModel
 from accounts.rls import Policy, Reference, Trigger, all_of, holds, is_caller
 from datasets.models.blobs import Blob
+from datasets.models.labels import instances_field
 from datasets.models.projects import Project
 from datasets.names import LONGEST_PART_NAME, validate_word
 
@@ -67,6 +68,7 @@ class SnapshotItem(WorkspaceModel):
     source = models.CharField(max_length=200, blank=True)
     tags = models.JSONField(default=dict)
     labels = ArrayField(models.SmallIntegerField(), null=True)
+    instances = instances_field()
 
     class Meta:
         constraints = [

@@ -40,13 +40,14 @@ BEGIN
 END $$;
 
 -- Makes labels a part's canonical ones. The caller has checked the right and locked the part.
-CREATE OR REPLACE FUNCTION promote_labels(p_part uuid, p_labels smallint[], p_approver uuid) RETURNS void
+CREATE OR REPLACE FUNCTION promote_labels(p_part uuid, p_labels smallint[], p_approver uuid, p_instances jsonb DEFAULT '[]')
+RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     promoted uuid := new_id();
 BEGIN
-    INSERT INTO datasets_canonicallabels (id, created_at, workspace_id, part_id, blob_hash, labels, approved_by_id)
-    SELECT promoted, now(), workspace_id, id, blob_hash, p_labels, p_approver
+    INSERT INTO datasets_canonicallabels (id, created_at, workspace_id, part_id, blob_hash, labels, instances, approved_by_id)
+    SELECT promoted, now(), workspace_id, id, blob_hash, p_labels, p_instances, p_approver
     FROM datasets_part WHERE id = p_part;
     UPDATE datasets_part SET status = 'approved', canonical_id = promoted, error = '' WHERE id = p_part;
 END $$;

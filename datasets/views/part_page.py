@@ -13,7 +13,7 @@ from accounts.mirror import allowed, find, visible
 from accounts.pages import action, page, reporting
 from datasets import downloads, parts, tagging
 from datasets.models import Blob, CanonicalLabels, Part
-from datasets.views.viewer import drawers, viewer_data
+from datasets.views.viewer import Labelled, drawers, viewer_data
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Panel:
 
     template: str
     context: dict[str, Any] = field(default_factory=dict)
-    labels: list[int | None] | None = None
+    labels: Labelled | None = None
     caption: str = ""
 
 
@@ -53,12 +53,12 @@ def part_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     return render(request, "datasets/part.html", context)
 
 
-def _labels_to_draw(actor: Actor, part: Part, panels: list[Panel]) -> tuple[Any, str]:
+def _labels_to_draw(actor: Actor, part: Part, panels: list[Panel]) -> tuple[Labelled | None, str]:
     for panel in panels:
         if panel.labels:
             return panel.labels, panel.caption
     approved = visible(actor, CanonicalLabels).filter(pk__in=[part.canonical_id]).first()
-    return (approved.labels, "Approved labels") if approved else (None, "No labels yet")
+    return (approved, "Approved labels") if approved else (None, "No labels yet")
 
 
 @page()

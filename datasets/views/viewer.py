@@ -1,8 +1,8 @@
 """What a page hands to the 3D viewer. `static/js/workbench.js` reads it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from accounts import configuration
 from accounts.actor import Actor
@@ -19,6 +19,13 @@ PREFERENCES = configuration.declare(
         tiers=list(Tier),
     )
 )
+
+
+class Labelled(Protocol):
+    """Any version of a part's labels."""
+
+    labels: Any
+    instances: Any
 
 
 @dataclass(frozen=True)
@@ -38,14 +45,13 @@ def drawers(actor: Actor, part: Part) -> list[Drawer]:
     return [drawer for make in DRAWERS if (drawer := make(actor, part))]
 
 
-def viewer_data(
-    actor: Actor, part: Part, labels: Sequence[int | None] | None, **more: Any
-) -> dict[str, Any]:
+def viewer_data(actor: Actor, part: Part, version: Labelled | None, **more: Any) -> dict[str, Any]:
     return {
         "api": f"/api/parts/{part.pk}",
         "blobHash": part.blob_hash,
         "classes": Classes.of(part.label_set_id).all,
-        "labels": labels or [None] * (part.face_count or 0),
+        "labels": version.labels if version else [None] * (part.face_count or 0),
+        "instances": version.instances if version else [],
         "mode": "view",
         "user": actor.user_id,
         "preferences": configuration.value_of(PREFERENCES, actor, part.workspace_id),

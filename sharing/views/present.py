@@ -54,8 +54,7 @@ def present_part(request: HttpRequest, actor: Actor, id: UUID, part_id: UUID) ->
     approved = visible(actor, CanonicalLabels).filter(pk__in=[part.canonical_id]).first()
     context = {
         "part": part,
-        "viewer": part.face_count
-        and viewer_data(actor, part, approved.labels if approved else None),
+        "viewer": part.face_count and viewer_data(actor, part, approved),
         "back": view.get_absolute_url(),
         "caption": "Labels" if approved else "No labels yet",
     }

@@ -152,6 +152,9 @@ class Scene:
             "api/projects/<slug:project>/snapshots/<str:name>/diff/<str:other>": [
                 get(f"{project}/snapshots/{snapshot}/diff/{self.pin.name}")
             ],
+            "api/projects/<slug:project>/splits": [("POST", f"{project}/splits", {"ratio": {"train": 1}})],
+            "snapshots": [get("/snapshots")],
+            "snapshots/<uuid:id>": [get(f"/snapshots/{self.snapshot.pk}")],
             "api/projects/<slug:project>/pins": [get(f"{project}/pins")],
             "api/projects/<slug:project>/pins/<str:name>": [
                 ("PUT", f"{project}/pins/x", {"snapshot": snapshot}),

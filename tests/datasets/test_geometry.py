@@ -206,3 +206,13 @@ def test_faces_keep_their_names_and_entity_ids(reader, cad, name):
 def test_a_file_with_records_missing_carries_a_warning(reader, step):
     damaged = re.sub(rb"#\d+ = ADVANCED_FACE[^;]*;", b"", step, count=3)
     assert "could not be read" in read(reader, damaged).facts["warning"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_faces_know_how_they_curve_and_meet(reader, seed):
+    faces, labels = read(reader, sample(seed).step).facts["faces"], sample(seed).labels
+    for face, label in zip(faces, labels, strict=True):
+        assert face["hollow"] == (face["surface"] == "cylinder") == bool(face["radius"])
+        assert {labels[other] for other in face["concave"]} <= {label} - {"stock"}
+        assert face["convex"] or face["concave"]
+    assert any(face["concave"] for face in faces)

@@ -78,8 +78,8 @@ def test_a_part_is_shared_only_within_its_tenant(world, part):
     assert "not a member" in refused(share(world.admin, part, world.outsider), 404)
     refused(share(world.admin, part, world.guest, "owner"), 400)
     insert = (
-        "INSERT INTO sharing_partshare (id, created_at, workspace_id, part_id, user_id, email, level) "
-        "VALUES (new_id(), now(), %s, %s, %s, %s, 'viewer')"
+        "INSERT INTO sharing_partshare (id, created_at, workspace_id, part_id, user_id, "
+        "email, level) VALUES (new_id(), now(), %s, %s, %s, %s, 'viewer')"
     )
     row = (part.workspace_id, part.pk, world.outsider.pk, world.guest.email)
     assert sql_as(world.actor(world.admin), insert, *row).sqlstate == "42501"

@@ -1,3 +1,4 @@
+import math
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
@@ -8,12 +9,16 @@ from typer import Argument, Option
 from mds.commands import options
 from mds.commands.output import count, say, show_json, show_json_list, show_table, warn
 from mds.errors import MdsError, listing
+from mds.formats import Format
 
 
 def push(
-    paths: Annotated[list[Path], Argument(metavar="PATH...", help="STEP files, or folders.")],
+    paths: Annotated[list[Path], Argument(metavar="PATH...", help="STEP files, folders or zips.")],
     labels: Annotated[
         Path | None, Option(metavar="CSV", help="With the columns part, face_index, class_name.")
+    ] = None,
+    format: Annotated[
+        Format | None, Option(help="Read labels as this data set keeps them.")
     ] = None,
     approved: Annotated[bool, Option("--approved", help="The labels are ground truth.")] = False,
     tag: Annotated[list[str] | None, Option(metavar="K=V", help="Repeatable.")] = None,
@@ -26,56 +31,40 @@ def push(
     project: options.Project = None,
 ) -> None:
     """Upload STEP files. Exits 1 if any is refused or, with --wait, fails."""
-    from mds import label_files, pushing, sources
+    from mds import importing, pushing
 
-    if approved and not labels:
-        raise MdsError("--approved says that the labels are ground truth, so it needs --labels.")
-    settings = pushing.Options(replace, approved, split, source, _tags(tag or []))
-    found = sources.find_step_files(paths)
+    if labels and format:
+        raise MdsError("Give either --labels or --format.")
+    settings = pushing.Options(replace, approved, split, source, _pairs(tag or [], "--tag"))
     client = options.connect()
     target = client.project(project)
-    by_part = {}
-    if labels:
-        read = label_files.read(labels, found, {each["name"] for each in target["classes"]})
-        by_part = read.by_part
-        if read.other_parts:
-            warn(f"Left out the labels of {count(len(read.other_parts), 'part')} not in this push.")
-        if not approved and (bare := [part_id for part_id in found if part_id not in by_part]):
-            warn(f"{labels} has no labels for {listing(bare)}.")
-
-    files = [pushing.File(part_id, path, by_part.get(part_id)) for part_id, path in found.items()]
-    outcomes: Counter[str] = Counter()
-    accepted = set()
-    for result in pushing.push(client, target["slug"], files, settings):
-        outcomes[result.outcome] += 1
-        if result.outcome == "refused":
-            warn(f"Refused {result.part_id}: {result.message}")
-            continue
-        accepted.add(result.part_id)
+    results = importing.push_paths(
+        client, target, paths, settings, labels=labels or format, wait=wait, warn=warn
+    )
+    for result in results:
         if result.same_content_as:
             say(f"{result.part_id} has the same content as {result.same_content_as}: stored once.")
-        if result.message:
+        if result.outcome in {"refused", "failed"}:
+            warn(f"{result.outcome.title()} {result.part_id}: {result.message}")
+        elif result.message:
             warn(f"{result.part_id}: {result.message}")
-
-    if wait:
-        stalled = "Still waiting. Is a worker running? Ctrl-C is safe: the files are on the server."
-        for part in pushing.wait(client, target["slug"], accepted, lambda: warn(stalled)):
-            outcomes["failed"] += 1
-            warn(f"Failed {part['part_id']}: {part['error']}")
+    outcomes = Counter(result.outcome for result in results)
     summary = ", ".join(f"{number:,} {outcome}" for outcome, number in outcomes.items())
-    say(f"Pushed {count(len(files), 'file')} to {target['slug']}: {summary}.")
+    say(
+        f"Pushed {count(len(results) - outcomes['failed'], 'file')} to {target['slug']}: {summary}."
+    )
     if outcomes["refused"] or outcomes["failed"]:
         raise typer.Exit(1)
 
 
-def _tags(written: list[str]) -> dict[str, str]:
+def _pairs(written: list[str], what: str) -> dict[str, str]:
     tags: dict[str, str] = {}
     for text in written:
         key, _, value = (each.strip() for each in text.partition("="))
         if not (key and value):
-            raise MdsError(f"Write --tag as key=value, not {text!r}.")
+            raise MdsError(f"Write {what} as key=value, not {text!r}.")
         if tags.setdefault(key, value) != value:
-            raise MdsError(f"The tag {key} is given two values.")
+            raise MdsError(f"{key} is given two values.")
     return tags
 
 
@@ -113,6 +102,7 @@ def pull(
     part_ids_from: Annotated[
         Path | None, Option(metavar="FILE", help="A JSON list, or one id a line.")
     ] = None,
+    format: Annotated[Format | None, Option(help="Also write this layout. Not mfcad.")] = None,
     status: options.Status = None,
     split: options.Split = None,
     source: options.Source = None,
@@ -128,7 +118,7 @@ def pull(
         raise MdsError("--snapshot is empty. Leave it out to pull the project as it is now.")
     lists = id_lists.read(part_ids_from) if part_ids_from else None
     filters = options.filters(status, split, source, tags, features)
-    client, selection = options.connect(), pulling.Selection(snapshot, filters, limit=limit)
+    client, selection = options.connect(), pulling.Selection(snapshot, filters, None, limit, format)
     if lists:
         pulled = pulling.pull_listed(client, client.project(project), selection, output, lists)
     else:
@@ -141,10 +131,32 @@ def pull(
     )
     if pulled.unlabelled:
         warn(f"Without approved labels, so not in labels.csv: {count(pulled.unlabelled, 'part')}.")
+    if format == Format.MFINSTSEG:
+        warn("Partkeep does not record bottom faces, so `bottom` is 0 throughout.")
     if pulled.renamed:
         warn(f"Renamed so that no names clash on any disk: {listing(pulled.renamed)}.")
     if pulled.strangers > 0:
         warn(f"The folder also holds {count(pulled.strangers, 'STEP file')} not from this pull.")
+
+
+def split(
+    shares: Annotated[list[str], Argument(metavar="NAME=SHARE...", help="As train=80 test=20.")],
+    seed: Annotated[int, Option(help="The same seed always gives a file the same split.")] = 0,
+    overwrite: Annotated[bool, Option("--overwrite", help="Also parts that have a split.")] = False,
+    project: options.Project = None,
+) -> None:
+    """Give splits to the parts that have none, by a seeded ratio."""
+    from mds import Project
+
+    try:
+        ratio = {name: float(share) for name, share in _pairs(shares, "a split").items()}
+    except ValueError as error:
+        raise MdsError("A share is a number, as in train=80.") from error
+    if not all(map(math.isfinite, ratio.values())):
+        raise MdsError("A share is a finite number.")
+    given = Project(project).assign_splits(ratio, seed=seed, overwrite=overwrite)
+    listed = ", ".join(f"{number:,} to {name}" for name, number in sorted(given.items()))
+    say(f"Assigned {listed}." if given else "Every part has a split already.")
 
 
 def verify(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:

@@ -1,0 +1,68 @@
+"""Unpacks the zip archives of a push, so that each can be read as a folder."""
+
+import shutil
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+
+from mds.errors import MdsError
+
+LARGEST_MEMBER, LARGEST_TOTAL, MOST_MEMBERS = 2**30, 50 * 2**30, 1_000_000
+IS_UTF8 = 0x800
+
+
+def is_archive(path: Path) -> bool:
+    return path.suffix.lower() == ".zip" and path.is_file()
+
+
+def is_litter(path: Path | PurePosixPath) -> bool:
+    """What macOS and other tools leave beside real files."""
+    *folders, name = path.parts
+    return name.startswith("._") or any(f.startswith(".") or f == "__MACOSX" for f in folders)
+
+
+def unpack(path: Path, folder: Path) -> None:
+    folder.mkdir(parents=True)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+            _require_room(path, members, folder)
+            for member in members:
+                name = _name(member)
+                if name.endswith("/") or not (inside := PurePosixPath(name.lstrip("/"))).parts:
+                    continue
+                if ".." in inside.parts or not (folder / inside).is_relative_to(folder):
+                    raise MdsError(f"{path} names a file outside itself: {name}.")
+                if not is_litter(inside):
+                    (folder / inside).parent.mkdir(parents=True, exist_ok=True)
+                    with archive.open(member) as packed, (folder / inside).open("xb") as file:
+                        shutil.copyfileobj(packed, file)
+    except FileExistsError as error:
+        raise MdsError(f"{path} holds {Path(error.filename).name} twice.") from error
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError) as error:
+        raise MdsError(f"{path} can't be unpacked: {error}.") from error
+
+
+def _require_room(path: Path, members: list[zipfile.ZipInfo], folder: Path) -> None:
+    """By the sizes that the archive declares. `zipfile` reads no further than those."""
+    sizes = [member.file_size for member in members]
+    room = min(LARGEST_TOTAL, shutil.disk_usage(folder).free)
+    if len(sizes) > MOST_MEMBERS or max(sizes, default=0) > LARGEST_MEMBER or sum(sizes) > room:
+        raise MdsError(
+            f"{path} unpacks to {len(sizes):,} files and {sum(sizes) // 2**20:,} MB. The limits "
+            f"are {MOST_MEMBERS:,} files, {LARGEST_MEMBER // 2**20:,} MB each, and "
+            f"{room // 2**20:,} MB in all."
+        )
+
+
+def _name(member: zipfile.ZipInfo) -> str:
+    name = member.filename
+    if not member.flag_bits & IS_UTF8 and not name.isascii():
+        try:
+            # macOS writes UTF-8 without saying so.
+            name = name.encode("cp437").decode()
+        except UnicodeError as error:
+            raise UnicodeError(
+                f"the name {name} is in a code page that it doesn't state. Unpack it yourself"
+            ) from error
+    return name.replace("\\", "/")

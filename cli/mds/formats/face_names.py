@@ -1,0 +1,45 @@
+"""Rewrites the names of a STEP file's faces, and nothing else in its text."""
+
+import gzip
+import io
+import re
+import zipfile
+from collections.abc import Sequence
+
+from mds.text import marked_encoding
+
+GAP = rb"(?:\s|/\*.*?\*/)*+"
+# Strings and comments come first, so that a record quoted in one is passed over.
+RECORD = re.compile(
+    rb"'[^']*'|/\*.*?\*/|(#(\d+)%b=%b\w*FACE\w*%b\(%b)(?:'(?:[^']|'')*+'|\$)" % ((GAP,) * 4),
+    re.DOTALL,
+)
+
+
+def with_face_names(content: bytes, entities: Sequence[int | None], names: Sequence[str]) -> bytes:
+    """`entities` has each face's record number, and `names` what to call it."""
+    wanted: dict[int | None, str] = {}
+    for face, (entity, name) in enumerate(zip(entities, names, strict=True)):
+        if wanted.setdefault(entity, name) != name and entity is not None:
+            raise ValueError(f"face {face} shares its record with a copy that has another class")
+
+    def rename(found: re.Match[bytes]) -> bytes:
+        name = wanted.pop(int(found[2]), None) if found[2] else None
+        return found[0] if name is None else b"%b'%b'" % (found[1], name.encode())
+
+    renamed = RECORD.sub(rename, _plain(content))
+    if wanted:
+        raise ValueError(f"face {entities.index(next(iter(wanted)))} has no record to name")
+    return renamed
+
+
+def _plain(content: bytes) -> bytes:
+    """The server has read this file, so it is known to unpack within its limit."""
+    if content.startswith(b"\x1f\x8b"):
+        content = gzip.decompress(content)
+    elif content.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            content = archive.read(max(archive.infolist(), key=lambda member: member.file_size))
+    if (encoding := marked_encoding(content)) not in {None, "utf-8"}:
+        content = content.decode(str(encoding), errors="replace").encode()
+    return content.removeprefix(b"\xef\xbb\xbf")

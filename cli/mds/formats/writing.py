@@ -1,0 +1,76 @@
+"""Works out a format's files from a pulled folder's manifest, for writing and for verifying."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from mds.errors import MdsError
+from mds.formats import CLASS_LIST, CLASSES, LINES, SPLIT_FILE, Format
+from mds.formats.face_names import with_face_names
+from mds.layout import Entry
+
+# Where a format that rewrites STEP files keeps them as they were pushed. A push passes it over.
+ORIGINALS = ".originals"
+
+
+def originals(folder: Path, kind: str | None) -> Path:
+    return folder / ORIGINALS if kind == Format.MFCAD_PLUS else folder
+
+
+def files(folder: Path, manifest: Mapping[str, Any]) -> Iterator[tuple[str, bytes | None]]:
+    """Each file's name and content. With None it must not exist, as its part has no labels."""
+    kind, parts = Format(manifest["layout"]), manifest["parts"]
+    names = {each["id"]: each["name"] for each in manifest["classes"]}
+    if kind == Format.JSONL:
+        yield LINES, b"".join(_json(_line(part, names)) for part in parts)
+        return
+
+    # The data set's own ids if it has every class of the project, and else the project's.
+    listed: list[Any] = CLASSES[kind]
+    if not set(names.values()) <= set(listed):
+        listed = [names.get(number) for number in range(max(names, default=-1) + 1)]
+    ids = {number: listed.index(name) for number, name in names.items()}
+    splits = defaultdict[str, list[str]](list, train=[], test=[])
+    for part in parts:
+        stem = Path(part["file"]).stem
+        numbers = [ids[number] for number in part["labels"] or []]
+        if numbers and part["split"]:
+            splits[part["split"]].append(stem)
+        if kind == Format.FUSION360:
+            yield f"{stem}.seg", "".join(f"{n}\n" for n in numbers).encode() or None
+        elif kind == Format.MFINSTSEG:
+            yield f"{stem}.json", _instance_json(stem, numbers, part) if numbers else None
+        else:
+            yield f"{stem}.step", _renamed(folder, part, numbers) if numbers else None
+    yield CLASS_LIST, _json(listed)
+    yield SPLIT_FILE, _json(splits)
+
+
+def _json(value: Any) -> bytes:
+    return json.dumps(value).encode() + b"\n"
+
+
+def _line(part: Entry, names: Mapping[int, str]) -> Entry:
+    labels = part["labels"] and [names[number] for number in part["labels"]]
+    return {**part, "labels": labels, "class_ids": part["labels"]}
+
+
+def _instance_json(stem: str, numbers: list[int], part: Entry) -> bytes:
+    matrix = [[0] * len(numbers)] * len(numbers)
+    for group in map(set, part["instances"]):
+        row = [int(face in group) for face in range(len(numbers))]
+        for face in group:
+            matrix[face] = row
+    # Loaders expect `bottom`. Partkeep doesn't record it, so it marks no face.
+    labels = {"seg": dict(enumerate(numbers)), "inst": matrix}
+    return _json([[stem, {**labels, "bottom": dict.fromkeys(range(len(numbers)), 0)}]])
+
+
+def _renamed(folder: Path, part: Entry, numbers: list[int]) -> bytes:
+    content = (folder / ORIGINALS / Path(part["file"]).name).read_bytes()
+    try:
+        return with_face_names(content, part["entities"], list(map(str, numbers)))
+    except ValueError as error:
+        raise MdsError(f"{part['part_id']} can't be written as mfcad++: {error}.") from error

@@ -1,0 +1,64 @@
+"""A whole push: finds the files and their labels, sends them, and waits for the workers."""
+
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mds import label_files, pushing, sources
+from mds.client import Client
+from mds.errors import MdsError, listing
+from mds.formats import Format, reading
+from mds.pushing import File, Options, Result
+
+Warn = Callable[[str], None]
+
+
+def push_paths(
+    client: Client,
+    project: Mapping[str, Any],
+    paths: Sequence[Path],
+    options: Options,
+    *,
+    labels: Path | Format | None = None,
+    wait: bool = False,
+    warn: Warn,
+) -> list[Result]:
+    """One result for each file, and another for each that fails while this waits."""
+    if options.approved and not labels:
+        raise MdsError("--approved is for ground truth, so it needs --labels or --format.")
+    with tempfile.TemporaryDirectory(prefix="mds-") as scratch:
+        found = sources.find_step_files(paths, Path(scratch))
+        files = _with_labels(found, labels, {each["name"] for each in project["classes"]}, warn)
+        bare = [file.part_id for file in files if not file.labels]
+        if labels and bare and not options.approved:
+            warn(f"There are no labels for {listing(bare)}.")
+        by_split = defaultdict(list)
+        for file in files:
+            by_split[options.split or file.split].append(file)
+        results = [
+            result
+            for split, group in by_split.items()
+            for result in pushing.push(
+                client, project["slug"], group, replace(options, split=split)
+            )
+        ]
+    if wait:
+        accepted = {result.part_id for result in results if result.outcome != "refused"}
+        stalled = "Still waiting. Is a worker running? Ctrl-C is safe: the files are on the server."
+        failed = pushing.wait(client, project["slug"], accepted, lambda: warn(stalled))
+        results += [Result(part["part_id"], "failed", part["error"]) for part in failed]
+    return results
+
+
+def _with_labels(
+    found: dict[str, Path], labels: Path | Format | None, classes: set[str], warn: Warn
+) -> list[File]:
+    if isinstance(labels, Format):
+        return reading.read(labels, found, classes)
+    read = label_files.read(labels, found, classes) if labels else label_files.LabelFile({}, [])
+    if read.other_parts:
+        warn(f"Left out the labels of parts not in this push: {listing(read.other_parts, 3)}.")
+    return [File(part_id, path, read.by_part.get(part_id)) for part_id, path in found.items()]

@@ -1,0 +1,85 @@
+"""What `mds` does, for Python programs."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mds import importing, pulling, pushing
+from mds.client import Client, project_path
+from mds.config import Config
+from mds.errors import MdsError
+from mds.formats import Format
+
+
+class Project:
+    """One project. Whatever is left out comes from the environment and `~/.mds`, as for `mds`.
+
+    `filters` are those of `GET /api/parts`, such as `split="train"` or `tag=["material=steel"]`.
+    """
+
+    def __init__(self, slug: str | None = None, *, url: str = "", api_key: str = "") -> None:
+        config = Config.load()
+        self._client = Client(replace(config, url=url or config.url))
+        self._client.fixed_secret = api_key or self._client.fixed_secret
+        self.slug: str = self._client.project(slug)["slug"]
+
+    def parts(self, *, limit: int | None = None, **filters: Any) -> Iterator[dict[str, Any]]:
+        return self._client.rows("/api/parts", project=self.slug, limit=limit, **filters)
+
+    def push(
+        self,
+        *paths: str | Path,
+        labels: str | Path | None = None,
+        format: str | None = None,
+        approved: bool = False,
+        replace: bool = False,
+        split: str = "",
+        source: str = "",
+        tags: Mapping[str, str] | None = None,
+        wait: bool = False,
+    ) -> list[pushing.Result]:
+        """A file that is refused or fails is a result, and not an exception."""
+        if labels and format:
+            raise MdsError("Give either labels or a format.")
+        return importing.push_paths(
+            self._client,
+            self._client.project(self.slug),
+            [Path(path) for path in paths],
+            pushing.Options(replace, approved, split, source, tags or {}),
+            labels=Path(labels) if labels else _format(format),
+            wait=wait,
+            warn=warnings.warn,
+        )
+
+    def assign_splits(
+        self, ratio: Mapping[str, float], *, seed: int = 0, overwrite: bool = False
+    ) -> dict[str, int]:
+        body = {"ratio": ratio, "seed": seed, "overwrite": overwrite}
+        return dict(self._client.post(project_path(self.slug, "splits"), body)["assigned"])
+
+    def create_snapshot(
+        self, name: str, *, description: str = "", **filters: Any
+    ) -> dict[str, Any]:
+        body = {"name": name, "description": description, "filters": filters}
+        return dict(self._client.post(project_path(self.slug, "snapshots"), body, repeatable=False))
+
+    def pull(
+        self,
+        output: str | Path,
+        *,
+        snapshot: str | None = None,
+        format: str | None = None,
+        part_ids: Sequence[str] | None = None,
+        limit: int | None = None,
+        **filters: Any,
+    ) -> pulling.Pulled:
+        selection = pulling.Selection(snapshot, filters, part_ids, limit, _format(format))
+        return pulling.pull(self._client, self._client.project(self.slug), selection, Path(output))
+
+
+def _format(name: str | None) -> Format | None:
+    if name is not None and name not in list(Format):
+        raise MdsError(f"The formats are: {', '.join(Format)}.")
+    return Format(name) if name else None
