@@ -13,6 +13,7 @@ from datasets.views import part_page
 def register() -> None:
     navigation.add(navigation.Section(20, "Queue", "/queue", "queue.own.claim"))
     navigation.add(navigation.Section(30, "Review", "/review", "annotations.team.review"))
+    navigation.add(navigation.Section(32, "Dashboard", "/dashboard", "annotations.team.read"))
     signals.labels_imported.connect(imports.keep_as_version)
     access_changed.connect(queue.release_unbacked_claims)
     offboarding.SECTIONS.append(oversight.open_parts)

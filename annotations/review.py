@@ -1,6 +1,6 @@
 """Approves and rejects submissions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from uuid import UUID
 
 from django.db import transaction
@@ -15,7 +15,7 @@ from annotations import labelling, queue
 from annotations.models import Annotation, Review
 from annotations.models.versions import Kind
 from datasets.labels import Classes, Instances, clean_instances
-from datasets.models import Part, Status
+from datasets.models import Part, StandIn, Status, is_original
 
 REVIEWS = "annotations.team.review"
 
@@ -34,11 +34,22 @@ POLICY = configuration.declare(
 
 def awaiting(actor: Actor) -> QuerySet[Part]:
     workspaces = actor.workspaces_with(REVIEWS)
-    return visible(actor, Part).filter(status=Status.IN_REVIEW, workspace_id__in=workspaces)
+    return visible(actor, Part).filter(
+        is_original(), status=Status.IN_REVIEW, workspace_id__in=workspaces
+    )
 
 
 def latest_submission(actor: Actor, part: Part) -> Annotation | None:
     return labelling.versions(actor, part).filter(kind=Kind.SUBMISSION).first()
+
+
+def second_opinions(actor: Actor, parts: Sequence[Part]) -> dict[UUID, Annotation | None]:
+    """For each part that went to a second annotator: their labels, or None until they submit."""
+    asked = visible(actor, StandIn).filter(original__in=parts, purpose=StandIn.Purpose.OVERLAP)
+    copies = dict(asked.order_by("id").values_list("original_id", "part_id"))
+    answers = visible(actor, Annotation).filter(part__in=copies.values(), kind=Kind.SUBMISSION)
+    by_copy = {answer.part_id: answer for answer in answers.order_by("-saved_at")}
+    return {original: by_copy.get(copy) for original, copy in copies.items()}
 
 
 @transaction.atomic

@@ -4,7 +4,6 @@ export {
   BufferGeometry,
   DataTexture,
   DoubleSide,
-  LineBasicMaterial,
   LineSegments,
   Mesh,
   OrthographicCamera,

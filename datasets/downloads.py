@@ -13,7 +13,7 @@ from accounts.actor import Actor
 from accounts.errors import Conflict, Denied, Invalid
 from accounts.mirror import rules_for, visible
 from accounts.models import AuditEvent
-from datasets.models import Blob, Part, SnapshotItem
+from datasets.models import Blob, Part, SnapshotItem, is_original
 from datasets.storage import store
 
 URL_SECONDS = configuration.declare(
@@ -67,7 +67,7 @@ def find_downloadable(actor: Actor, reference: str, project: str | None) -> Part
     parts = fetchable(actor)
     if project:
         parts = parts.filter(project_slug=project)
-    found = list(parts.filter(name=reference)[:10])
+    found = list(parts.filter(is_original(), name=reference)[:10])
     if not found and (part_id := _as_uuid(reference)):
         found = list(parts.filter(pk=part_id))
     _pace(actor, found[0] if found else None)

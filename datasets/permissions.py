@@ -19,6 +19,7 @@ from datasets.models import (
     Project,
     Snapshot,
     SnapshotItem,
+    StandIn,
     TagDefinition,
 )
 from datasets.models.label_sets import CLASS_READERS
@@ -125,6 +126,11 @@ class CanonicalRules(Rules[CanonicalLabels]):
 class LabelImportRules(Rules[LabelImport]):
     read = "annotations.team.read"
     create = delete = "annotations.team.review"
+
+
+@mirrors(StandIn)
+class StandInRules(Rules[StandIn]):
+    read = "parts.team.read"
 
 
 @mirrors(Snapshot)

@@ -1,6 +1,7 @@
-"""Creates and deletes projects."""
+"""Creates, edits and deletes projects."""
 
 from collections.abc import Callable
+from typing import Any
 
 from django.db import transaction
 
@@ -9,13 +10,14 @@ from accounts.actor import Actor
 from accounts.errors import Invalid, NotFound
 from accounts.mirror import require, visible
 from accounts.models import Workspace
-from accounts.validation import insert
+from accounts.validation import insert, validate
 from datasets import label_sets
-from datasets.models import Part, Pin, Project, Snapshot
+from datasets.models import Part, Pin, Project, Snapshot, is_original
+from datasets.models.projects import QUALITY
 
 # What goes with a project, by name. Later apps add theirs.
 CONTENTS: dict[str, Callable[[Project], int]] = {
-    "parts": lambda project: Part.objects.filter(project=project).count(),
+    "parts": lambda project: Part.objects.filter(is_original(), project=project).count(),
     "snapshots": lambda project: Snapshot.objects.filter(project=project).count(),
     "pins": lambda project: Pin.objects.filter(project=project).count(),
 }
@@ -25,6 +27,11 @@ def find_project(actor: Actor, slug: str) -> Project:
     if project := visible(actor, Project).filter(slug=slug).first():
         return project
     raise NotFound(f"There is no project {slug}, or you can't see it.")
+
+
+def chosen_project(actor: Actor, slug: str | None) -> Project | None:
+    """The one named, or else the first."""
+    return find_project(actor, slug) if slug else visible(actor, Project).first()
 
 
 @transaction.atomic
@@ -37,6 +44,19 @@ def create_project(
     insert(project, taken=f"A project {slug} already exists.")
     audit.record(actor, "project.created", project)
     return project
+
+
+@transaction.atomic
+def edit_project(*, actor: Actor, project: Project, **changes: Any) -> None:
+    """Its `name`, or how its work is checked."""
+    require(actor, "update", project)
+    if unknown := changes.keys() - {"name", *QUALITY}:
+        raise Invalid(f"A project's {unknown.pop()} can't be changed.")
+    for name, value in changes.items():
+        setattr(project, name, value)
+    validate(project, only=list(changes))
+    project.save(update_fields=changes)
+    audit.record(actor, "project.edited", project, new=changes)
 
 
 def contents(project: Project) -> dict[str, int]:

@@ -24,7 +24,7 @@ from accounts.rls import call
 from accounts.validation import validate
 from datasets import label_imports, staging, tagging, tasks
 from datasets.labels import Classes, Instances
-from datasets.models import Blob, LabelImport, Part, Project, Status
+from datasets.models import Blob, LabelImport, Part, Project, Status, is_original
 from datasets.names import validate_part_name
 from datasets.storage import store
 
@@ -123,7 +123,7 @@ class _Push:
         self.actor, self.project, self.files, self.options = actor, project, files, options
         self.tags = tagging.clean(actor, project.workspace_id, options.tags)
         self.classes = Classes.of(project.label_set_id)
-        self.parts = visible(actor, Part).filter(project=project)
+        self.parts = visible(actor, Part).filter(is_original(), project=project)
         self.existing = self._load_existing()
         self.existing_tags: dict[UUID, dict[str, str]] = {}
         self.last_imports: dict[UUID, LabelImport] = {}

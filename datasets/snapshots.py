@@ -18,7 +18,7 @@ from accounts.validation import insert
 from datasets import manifests, staging
 from datasets.filters import filter_parts
 from datasets.labels import Classes
-from datasets.models import Part, Pin, Project, Snapshot, SnapshotItem, Status
+from datasets.models import Part, Pin, Project, Snapshot, SnapshotItem, Status, is_original
 
 COPIED = ", ".join(f'"{name}"' for name in ("blob_id", *manifests.FIELDS))
 COPY_PARTS = f"""
@@ -74,7 +74,7 @@ def create_snapshot(
     insert(snapshot, taken=f"A snapshot {name} already exists, and snapshots never change.")
 
     staging.hold_files(project.workspace_id)
-    parts = filter_parts(visible(actor, Part).filter(project=project), filters)
+    parts = filter_parts(visible(actor, Part).filter(is_original(), project=project), filters)
     if not _copy(manifests.describe(parts).order_by("name")[:limit], snapshot):
         raise Invalid(
             f"No {filters['annotation_status']} part matches, so there is nothing to freeze."

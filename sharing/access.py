@@ -7,7 +7,7 @@ from accounts.mirror import NOTHING, allowed, exists, visible, where_holds
 from annotations.models.assignments import ACTIVE
 from annotations.permissions import assigned
 from datasets import downloads
-from datasets.models import Part, PartTag
+from datasets.models import Part, PartTag, is_original
 from sharing.models import PartShare, SavedView
 
 Level = PartShare.Level
@@ -33,6 +33,7 @@ def in_view(view: SavedView) -> Q:
         for k, v in view.tags.items()
     ]
     return Q(
+        is_original(),
         *tags,
         project_id=view.project_id,
         **{name: value for name, value in columns.items() if value},

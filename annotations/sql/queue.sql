@@ -140,12 +140,14 @@ BEGIN
         ) oldest
         ORDER BY oldest.id
     LOOP
-        SELECT p.id, p.name, p.workspace_id INTO part, part_name, workspace
+        SELECT p.id, p.workspace_id INTO part, workspace
         FROM datasets_part p
         WHERE p.workspace_id = candidate AND p.status = 'pre-labeled' AND NOT handed_back(p.id, caller)
         ORDER BY p.id LIMIT 1
         FOR NO KEY UPDATE SKIP LOCKED;
         IF FOUND THEN
+            part := coalesce(draw_gold(part), part);
+            SELECT p.name INTO part_name FROM datasets_part p WHERE p.id = part;
             PERFORM open_assignment(part, workspace, caller);
             is_new := true;
             RETURN NEXT;

@@ -12,11 +12,15 @@ BEGIN
     );
 END $$;
 
--- Applies the setting `review.policy`. The draw is random, so an annotator can't foresee it.
-CREATE OR REPLACE FUNCTION picked_for_review(p_workspace uuid) RETURNS boolean
+-- Applies the project's policy, or else the setting. The draw is random, so an annotator can't foresee it.
+CREATE OR REPLACE FUNCTION picked_for_review(p_project uuid) RETURNS boolean
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    policy jsonb := workspace_setting('review.policy', p_workspace);
+    policy jsonb := (
+        SELECT CASE review_mode WHEN '' THEN workspace_setting('review.policy', workspace_id)
+               ELSE jsonb_build_object('mode', review_mode, 'percent', review_percent) END
+        FROM datasets_project WHERE id = p_project
+    );
 BEGIN
     RETURN CASE policy ->> 'mode'
         WHEN 'none' THEN false
@@ -31,6 +35,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     caller uuid := caller_id();
     is_first_pass boolean;
+    skips_review boolean;
     part datasets_part;
     latest annotations_annotation;
 BEGIN
@@ -88,8 +93,12 @@ BEGIN
     );
     DELETE FROM annotations_annotation
     WHERE part_id = p_part AND author_id = caller AND kind = 'draft' AND blob_hash = part.blob_hash;
-    -- Work that was sent back, or that would replace approved labels, always gets a reviewer.
-    IF is_first_pass AND part.canonical_id IS NULL AND NOT picked_for_review(part.workspace_id) THEN
+    PERFORM score_stand_in(p_part, p_labels);
+    -- Work that was sent back, would replace approved labels, or gets a second opinion, has a reviewer.
+    IF is_first_pass AND part.canonical_id IS NULL THEN
+        skips_review := NOT draw_overlap(p_part);
+    END IF;
+    IF skips_review AND NOT picked_for_review(part.project_id) THEN
         PERFORM end_assignment(p_part, 'approved');
         PERFORM promote_labels(p_part, p_labels, NULL, p_instances);
         PERFORM record_system_event('part.approved', p_part, jsonb_build_object('version', version, 'by', 'review.policy'));

@@ -10,7 +10,7 @@ from accounts.errors import Conflict
 from accounts.mirror import find, visible
 from accounts.pages import action, page, reporting
 from accounts.paging import tally
-from annotations import labelling, queue
+from annotations import labelling, queue, statistics
 from annotations.models.assignments import State
 from annotations.models.versions import Kind
 from datasets import downloads
@@ -30,6 +30,7 @@ def my_queue(request: HttpRequest, actor: Actor) -> HttpResponse:
         "waiting": tally(queue.waiting_for(actor)),
         "in_review": tally(own.filter(state=State.SUBMITTED)),
         "approved": tally(own.filter(state=State.APPROVED)),
+        "annotators": [(actor.user, row) for row in statistics.own_figures()],
     }
     return render(request, "annotations/queue.html", context)
 

@@ -7,9 +7,10 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
 from accounts.actor import Actor
+from accounts.errors import Conflict
 from accounts.mirror import find, visible
 from accounts.models import User
-from accounts.pages import page
+from accounts.pages import action, page
 from accounts.paging import page_of, tally, uuid_from
 from annotations import labelling, review
 from annotations.models import Annotation
@@ -25,17 +26,25 @@ def review_list(request: HttpRequest, actor: Actor) -> HttpResponse:
     thumbnails = downloads.thumbnails(actor, shown.rows)
     submissions = _newest(actor, shown.rows, Kind.SUBMISSION)
     pre_labels = _newest(actor, shown.rows, Kind.PRE_LABEL)
+    opinions = review.second_opinions(actor, shown.rows)
     rows = [
         {
             "part": part,
             "thumbnail": thumbnails.get(part.pk),
             "submission": submissions[part.pk],
             "changed": _count_changes(pre_labels.get(part.pk), submissions[part.pk]),
+            "overlaps": part.pk in opinions,
+            "disputed": _count_changes(opinions.get(part.pk), submissions[part.pk]),
         }
         for part in shown.rows
         if part.pk in submissions
     ]
-    context = {"page": shown, "rows": rows, "count": tally(review.awaiting(actor))}
+    context = {
+        "page": shown,
+        "rows": rows,
+        "any_overlap": bool(opinions),
+        "count": tally(review.awaiting(actor)),
+    }
     return render(request, "annotations/review_list.html", context)
 
 
@@ -49,6 +58,27 @@ def _count_changes(before: Annotation | None, after: Annotation) -> int | None:
     if before is None:
         return None
     return sum(old != new for old, new in zip(before.labels, after.labels, strict=True))
+
+
+@action(review.REVIEWS)
+def approve_chosen(request: HttpRequest, actor: Actor) -> HttpResponse:
+    """Each is approved or refused by itself, and only as the list showed it."""
+    ids = [
+        uuid_from({"submission": each}, "submission") for each in request.POST.getlist("submission")
+    ]
+    chosen = visible(actor, Annotation).filter(pk__in=ids).select_related("part")
+    approved = 0
+    for submission in chosen.order_by("part_id"):
+        try:
+            review.decide(
+                actor=actor, part=submission.part, decision="approve", annotation=submission.pk
+            )
+            approved += 1
+        except Conflict as conflict:
+            messages.error(request, f"{submission.part.name}: {conflict.message}")
+    text = f"Approved {approved} of {len(ids)}." if ids else "Tick the parts to approve."
+    messages.info(request, text)
+    return redirect("reviews")
 
 
 @page(review.REVIEWS)
@@ -68,6 +98,8 @@ def review_part(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         messages.info(request, f"{part.name} is not waiting for review.")
         return redirect(part)
     pre_label = labelling.versions(actor, part).filter(kind=Kind.PRE_LABEL).first()
+    opinions = review.second_opinions(actor, [part])
+    opinion = opinions.get(part.pk)
     viewer = viewer_data(
         actor,
         part,
@@ -75,12 +107,14 @@ def review_part(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         mode="review",
         annotation=submission.pk,
         preLabels=pre_label and pre_label.labels,
+        secondOpinion=opinion and opinion.labels,
     )
     author = submission.author_id and visible(actor, User).filter(pk=submission.author_id).first()
     context: dict[str, Any] = {
         "part": part,
         "submission": submission,
         "author": author,
+        "overlaps": bool(opinions),
         "viewer": viewer,
     }
     context["drawers"] = drawers(actor, part)

@@ -8,7 +8,7 @@ from django.utils.html import format_html
 from accounts.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from datasets import parts, readers
-from datasets.models import Blob, CanonicalLabels, LabelImport, Part, PartTag
+from datasets.models import Blob, CanonicalLabels, LabelImport, Part, PartTag, StandIn, is_original
 
 
 class FailedFilter(admin.SimpleListFilter):
@@ -27,10 +27,13 @@ class PartAdmin(ScopedAdmin[Part]):
     list_filter = [("project", ScopedFilter), "status", FailedFilter]
     search_fields = ["name"]
     edit_fields = ["split", "source", "visibility"]
-    hidden_fields = ["project_slug", "label_set", "blob_hash", "canonical"]
+    hidden_fields = ["project_slug", "label_set", "blob_hash", "canonical", "name_key"]
     readonly_fields = ["viewer"]
     deletable = True
     change_form_template = "admin/part.html"
+
+    def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
+        return super().get_search_results(request, queryset.filter(is_original()), search_term)
 
     def extra_context(self, actor: Actor, row: Part) -> dict[str, Any]:
         fetches = (
@@ -75,3 +78,10 @@ class CanonicalLabelsAdmin(ScopedAdmin[CanonicalLabels]):
 class LabelImportAdmin(ScopedAdmin[LabelImport]):
     list_display = ["created_at", "part", "author", "approved", "pending"]
     list_select_related = ["part", "author"]
+
+
+@admin.register(StandIn)
+class StandInAdmin(ScopedAdmin[StandIn]):
+    list_display = ["created_at", "original", "purpose", "annotator", "agreeing_faces"]
+    list_select_related = ["original", "annotator"]
+    list_filter = ["purpose"]

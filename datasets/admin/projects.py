@@ -15,6 +15,7 @@ from accounts.mirror import require, visible
 from accounts.pages import actor_of
 from datasets import label_sets, projects
 from datasets.models import LabelSet, Project
+from datasets.models.projects import QUALITY
 
 
 class NewProjectForm(forms.ModelForm[Project]):
@@ -29,8 +30,8 @@ class ProjectAdmin(ScopedAdmin[Project]):
     ordering = ["slug"]
     add_form = NewProjectForm
     add_fields = ["name", "slug", "workspace", "labels"]
-    edit_fields = ["name"]
-    hidden_fields = ["tenant"]
+    edit_fields = ["name", *QUALITY]
+    hidden_fields = ["tenant", "salt"]
     deletable = True
 
     def parts(self, project: Project) -> str:
@@ -49,6 +50,9 @@ class ProjectAdmin(ScopedAdmin[Project]):
     def create(self, actor: Actor, values: dict[str, Any]) -> Project:
         label_set = values.pop("labels")
         return projects.create_project(actor=actor, label_set=label_set, **values)
+
+    def change(self, actor: Actor, row: Project, form: Any) -> None:
+        projects.edit_project(actor=actor, project=row, **form.cleaned_data)
 
     def delete_view(
         self, request: HttpRequest, object_id: str, extra_context: Any = None

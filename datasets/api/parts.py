@@ -13,7 +13,7 @@ from datasets import parts, tagging
 from datasets.api.push import instances_field
 from datasets.filters import PartFilter, filter_parts
 from datasets.labels import Classes
-from datasets.models import CanonicalLabels, Part, Project, Status
+from datasets.models import CanonicalLabels, Part, Project, Status, is_original
 from datasets.models.parts import Visibility
 
 
@@ -88,7 +88,7 @@ class FilteredParts(Endpoint):
 
     def matching(self) -> QuerySet[Part]:
         filters = self.query(PartQuery)
-        rows = visible(self.actor, Part)
+        rows = visible(self.actor, Part).filter(is_original())
         if slug := filters.get("project"):
             project = visible(self.actor, Project).filter(slug=slug).first()
             # An annotator sees no project, and finds its parts by the slug that they repeat.

@@ -12,6 +12,7 @@ from datasets.api.vocabulary import ClassOut
 from datasets.labels import Classes
 from datasets.models import Project
 from datasets.models.blobs import key_prefix
+from datasets.models.projects import ReviewMode
 
 
 class ProjectIn(serializers.Serializer[None]):
@@ -30,7 +31,18 @@ class ProjectOut(serializers.Serializer[Project]):
     created_at = serializers.DateTimeField()
 
 
-class ProjectDetail(ProjectOut):
+class Quality(serializers.Serializer[Project]):
+    review_mode = serializers.ChoiceField(ReviewMode.values, allow_blank=True, required=False)
+    review_percent = serializers.IntegerField(min_value=0, max_value=100, required=False)
+    gold_percent = serializers.IntegerField(min_value=0, max_value=100, required=False)
+    overlap_percent = serializers.IntegerField(min_value=0, max_value=100, required=False)
+
+
+class ProjectChange(Quality):
+    name = serializers.CharField(max_length=200, required=False)
+
+
+class ProjectDetail(ProjectOut, Quality):
     classes = ClassOut(many=True)
     bucket = serializers.CharField(allow_null=True)
     prefix = serializers.CharField(help_text="A file's key is this and its hash.")
@@ -79,7 +91,11 @@ class Projects(Endpoint):
 
 
 class OneProject(ProjectEndpoint):
-    needs = {"GET": ("projects.team.read",), "DELETE": ("projects.team.delete",)}
+    needs = {
+        "GET": ("projects.team.read",),
+        "PATCH": ("projects.team.manage",),
+        "DELETE": ("projects.team.delete",),
+    }
 
     @extend_schema(responses=ProjectDetail)
     def get(self, request: Request, project: str) -> Response:
@@ -90,7 +106,15 @@ class OneProject(ProjectEndpoint):
             "bucket": settings.R2_BUCKET or None,
             "prefix": key_prefix(found.tenant_id, found.workspace_id),
         }
-        return Response({**ProjectOut(found).data, "classes": classes, **place})
+        return Response(
+            {**ProjectOut(found).data, **Quality(found).data, "classes": classes, **place}
+        )
+
+    @extend_schema(request=ProjectChange, responses=ProjectDetail)
+    def patch(self, request: Request, project: str) -> Response:
+        """Rename a project, or change how its work is checked."""
+        projects.edit_project(actor=self.actor, project=self.project, **self.body(ProjectChange))
+        return self.get(request, project)
 
     @extend_schema(parameters=[Confirmation], responses={204: None})
     def delete(self, request: Request, project: str) -> Response:

@@ -14,7 +14,7 @@ from datasets.api.projects import ProjectEndpoint
 from datasets.api.push import instances_field
 from datasets.filters import MOST_NAMES, PartFilter, filter_items, filter_parts
 from datasets.labels import Classes
-from datasets.models import Part
+from datasets.models import Part, is_original
 
 
 class FileQuery(serializers.Serializer[None]):
@@ -138,7 +138,9 @@ class PullStep(ProjectEndpoint):
             )
         else:
             self.actor.require("parts.team.read", project.workspace_id)
-            rows = filter_parts(visible(self.actor, Part).filter(project=project), filters)
+            rows = filter_parts(
+                visible(self.actor, Part).filter(is_original(), project=project), filters
+            )
         return rows.filter(name__gt=selection["after"]).order_by("name")
 
 

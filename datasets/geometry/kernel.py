@@ -19,7 +19,9 @@ from OCP.collections import (
 )
 from OCP.GProp import GProp_GProps
 from OCP.IFSelect import IFSelect_RetDone
+from OCP.STEPConstruct import STEPConstruct
 from OCP.STEPControl import STEPControl_Reader
+from OCP.StepShape import StepShape_Face
 from OCP.TopAbs import TopAbs_FACE, TopAbs_REVERSED, TopAbs_SOLID
 from OCP.TopExp import TopExp
 from OCP.TopLoc import TopLoc_Location
@@ -152,8 +154,9 @@ def _origins(reader: Any, text: bytes, faces: list[Any]) -> list[dict[str, Any]]
     # A placed face has no entity of its own, so look up the unplaced one, once.
     unplaced = IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher()
     slots = [unplaced.Add(face.Located(TopLoc_Location())) for face in faces]
+    known = _entities_by_slot(transfer.TransientProcess(), unplaced)
     entities = [
-        transfer.EntityFromShapeResult(unplaced.FindKey(slot), 1)
+        known.get(slot) or transfer.EntityFromShapeResult(unplaced.FindKey(slot), 1)
         for slot in range(1, unplaced.Extent() + 1)
     ]
     # The kernel's own `Number` answers 0. Its i-th entity is the file's i-th record, though, and
@@ -166,6 +169,16 @@ def _origins(reader: Any, text: bytes, faces: list[Any]) -> list[dict[str, Any]]
                 numbers[key] = record
     origins = [{"entity": numbers.get(id(entity)), "name": _name(entity)} for entity in entities]
     return [origins[slot - 1] for slot in slots]
+
+
+def _entities_by_slot(process: Any, unplaced: Any) -> dict[int, Any]:
+    """In one pass. `EntityFromShapeResult` searches the whole file each time that it is asked."""
+    found: dict[int, Any] = {}
+    for position in range(1, process.NbMapped() + 1):
+        if isinstance(entity := process.Mapped(position), StepShape_Face):
+            shape = STEPConstruct.FindShape_s(process, entity)
+            found.setdefault(unplaced.FindIndex(shape.Located(TopLoc_Location())), entity)
+    return found
 
 
 def _name(entity: Any) -> str:

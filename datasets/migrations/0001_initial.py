@@ -1,3 +1,5 @@
+import uuid
+
 import django.contrib.postgres.fields
 import django.core.validators
 import django.db.models.deletion
@@ -272,6 +274,7 @@ class Migration(migrations.Migration):
                         validators=[datasets.names.validate_part_name],
                     ),
                 ),
+                ("name_key", models.UUIDField(editable=False, null=True)),
                 (
                     "split",
                     models.CharField(
@@ -515,6 +518,44 @@ class Migration(migrations.Migration):
                 ("slug", models.SlugField(db_index=False)),
                 ("name", models.CharField(max_length=200)),
                 (
+                    "review_mode",
+                    models.CharField(
+                        blank=True,
+                        choices=[
+                            ("all", "Everything"),
+                            ("sample", "A sample"),
+                            ("none", "Nothing"),
+                        ],
+                        help_text="What waits for a reviewer. If empty, the setting review.policy decides.",
+                        max_length=10,
+                    ),
+                ),
+                (
+                    "review_percent",
+                    models.PositiveSmallIntegerField(
+                        default=20,
+                        help_text="The size of that sample.",
+                        validators=[django.core.validators.MaxValueValidator(100)],
+                    ),
+                ),
+                (
+                    "gold_percent",
+                    models.PositiveSmallIntegerField(
+                        default=0,
+                        help_text="Claims that get an approved part, to score the annotator.",
+                        validators=[django.core.validators.MaxValueValidator(100)],
+                    ),
+                ),
+                (
+                    "overlap_percent",
+                    models.PositiveSmallIntegerField(
+                        default=0,
+                        help_text="Submissions that a second annotator labels too, blind.",
+                        validators=[django.core.validators.MaxValueValidator(100)],
+                    ),
+                ),
+                ("salt", models.UUIDField(default=uuid.uuid4, editable=False)),
+                (
                     "label_set",
                     models.ForeignKey(
                         on_delete=django.db.models.deletion.DO_NOTHING, to="datasets.labelset"
@@ -744,6 +785,78 @@ class Migration(migrations.Migration):
                     ),
                 ),
             ],
+        ),
+        migrations.CreateModel(
+            name="StandIn",
+            fields=[
+                (
+                    "id",
+                    models.UUIDField(
+                        default=accounts.ids.new_id,
+                        editable=False,
+                        primary_key=True,
+                        serialize=False,
+                    ),
+                ),
+                (
+                    "created_at",
+                    models.DateTimeField(default=django.utils.timezone.now, editable=False),
+                ),
+                (
+                    "purpose",
+                    models.CharField(
+                        choices=[("gold", "Gold"), ("overlap", "Overlap")], max_length=10
+                    ),
+                ),
+                ("agreeing_faces", models.IntegerField(null=True)),
+                (
+                    "annotator",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                (
+                    "compared_with",
+                    models.ForeignKey(
+                        help_text="The first annotator.",
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                (
+                    "original",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="datasets.part",
+                    ),
+                ),
+                (
+                    "part",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="datasets.part",
+                    ),
+                ),
+                (
+                    "workspace",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="accounts.workspace",
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "stand-in",
+            },
         ),
         migrations.CreateModel(
             name="TagDefinition",
@@ -1143,7 +1256,13 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="project",
             constraint=accounts.rls.Policy(
-                columns=("name",),
+                columns=(
+                    "name",
+                    "review_mode",
+                    "review_percent",
+                    "gold_percent",
+                    "overlap_percent",
+                ),
                 commands=("UPDATE",),
                 name="project_change",
                 using="workspace_id = ANY((SELECT workspaces_with('projects.team.manage'))::uuid[])",
@@ -1212,7 +1331,15 @@ class Migration(migrations.Migration):
         ),
         migrations.AddConstraint(
             model_name="part",
-            constraint=models.UniqueConstraint(fields=("project", "name"), name="part_name"),
+            constraint=models.UniqueConstraint(
+                fields=("project", "name", "name_key"), name="part_name"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="part",
+            constraint=accounts.rls.Trigger(
+                event="BEFORE INSERT", function="derive_name_key", name="name_gets_its_key"
+            ),
         ),
         migrations.AddConstraint(
             model_name="part",
@@ -1471,6 +1598,63 @@ class Migration(migrations.Migration):
             model_name="snapshotitem",
             constraint=accounts.rls.Trigger(
                 event="BEFORE UPDATE", function="never_changes", name="item_is_final"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="standin",
+            constraint=models.UniqueConstraint(fields=("part",), name="stands_in_once"),
+        ),
+        migrations.AddConstraint(
+            model_name="standin",
+            constraint=accounts.rls.Reference(
+                actions="ON DELETE CASCADE",
+                columns=("part_id", "workspace_id"),
+                name="standin_part_in_scope",
+                table="datasets_part",
+                targets=("id", "workspace_id"),
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="standin",
+            constraint=accounts.rls.Reference(
+                actions="ON DELETE CASCADE",
+                columns=("original_id", "workspace_id"),
+                name="standin_original_in_scope",
+                table="datasets_part",
+                targets=("id", "workspace_id"),
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="standin",
+            constraint=accounts.rls.Policy(
+                commands=("SELECT",),
+                name="standin_read",
+                using="workspace_id = ANY((SELECT workspaces_with('parts.team.read'))::uuid[])",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="standin",
+            constraint=accounts.rls.Policy(
+                commands=("SELECT", "INSERT", "UPDATE", "DELETE"),
+                name="standin_service",
+                role="partkeep_service",
+                using="true",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="standin",
+            constraint=accounts.rls.Trigger(
+                event="AFTER DELETE", function="remove_copy", name="copy_goes_too"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="standin",
+            constraint=accounts.rls.Trigger(
+                event="AFTER UPDATE OF blob_id",
+                function="remove_stand_ins",
+                name="new_file_ends_stand_ins",
+                on="datasets_part",
+                when="OLD.blob_id <> NEW.blob_id",
             ),
         ),
         migrations.AddConstraint(

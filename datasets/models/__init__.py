@@ -4,6 +4,7 @@ from datasets.models.labels import CanonicalLabels, LabelImport
 from datasets.models.parts import Part, Status
 from datasets.models.projects import Project
 from datasets.models.snapshots import Pin, Snapshot, SnapshotItem
+from datasets.models.stand_ins import StandIn, is_original
 from datasets.models.tags import PartTag, TagDefinition
 
 __all__ = [
@@ -18,6 +19,8 @@ __all__ = [
     "Project",
     "Snapshot",
     "SnapshotItem",
+    "StandIn",
     "Status",
     "TagDefinition",
+    "is_original",
 ]

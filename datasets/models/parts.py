@@ -3,7 +3,7 @@ from django.db.models import Q
 from django.urls import reverse
 
 from accounts.models import User, WorkspaceModel
-from accounts.rls import Policy, Reference, all_of, any_of, holds, is_caller
+from accounts.rls import Policy, Reference, Trigger, all_of, any_of, holds, is_caller
 from datasets.models.blobs import Blob
 from datasets.models.label_sets import LabelSet
 from datasets.models.projects import Project
@@ -43,6 +43,9 @@ class Part(WorkspaceModel):
     name = models.CharField(
         max_length=LONGEST_PART_NAME, db_collation="C", validators=[validate_part_name]
     )
+    # A trigger derives it from the name and the project's salt, which keeps names unique. A
+    # stand-in repeats a name under another key, and annotators, who lack the salt, can't tell.
+    name_key = models.UUIDField(null=True, editable=False)
     owner = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
     split = models.CharField(max_length=40, blank=True, validators=[validate_word])
     source = models.CharField(max_length=200, blank=True)
@@ -79,7 +82,8 @@ class Part(WorkspaceModel):
             ),
         ]
         constraints = [
-            models.UniqueConstraint(fields=["project", "name"], name="part_name"),
+            models.UniqueConstraint(fields=["project", "name", "name_key"], name="part_name"),
+            Trigger(name="name_gets_its_key", event="BEFORE INSERT", function="derive_name_key"),
             models.UniqueConstraint(fields=["id", "workspace"], name="part_scope"),
             models.CheckConstraint(
                 condition=~Q(status="approved") | Q(canonical__isnull=False),

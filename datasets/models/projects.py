@@ -1,8 +1,25 @@
+import uuid
+
+from django.core.validators import MaxValueValidator
 from django.db import models
 
 from accounts.models import Tenant, WorkspaceModel
 from accounts.rls import Policy, Reference, holds
 from datasets.models.label_sets import LabelSet
+
+QUALITY = ["review_mode", "review_percent", "gold_percent", "overlap_percent"]
+
+
+def _percent(default: int, help_text: str) -> "models.PositiveSmallIntegerField[int, int]":
+    return models.PositiveSmallIntegerField(
+        default=default, validators=[MaxValueValidator(100)], help_text=help_text
+    )
+
+
+class ReviewMode(models.TextChoices):
+    ALL = "all", "Everything"
+    SAMPLE = "sample", "A sample"
+    NONE = "none", "Nothing"
 
 
 class Project(WorkspaceModel):
@@ -12,6 +29,17 @@ class Project(WorkspaceModel):
     slug = models.SlugField(db_index=False)
     name = models.CharField(max_length=200)
     label_set = models.ForeignKey(LabelSet, on_delete=models.DO_NOTHING)
+    review_mode = models.CharField(
+        max_length=10,
+        choices=ReviewMode,
+        blank=True,
+        help_text="What waits for a reviewer. If empty, the setting review.policy decides.",
+    )
+    review_percent = _percent(20, "The size of that sample.")
+    gold_percent = _percent(0, "Claims that get an approved part, to score the annotator.")
+    overlap_percent = _percent(0, "Submissions that a second annotator labels too, blind.")
+    # See `Part.name_key`.
+    salt = models.UUIDField(default=uuid.uuid4, editable=False)
 
     class Meta:
         ordering = ["slug"]
@@ -27,7 +55,7 @@ class Project(WorkspaceModel):
             Reference.to("datasets_labelset", "label_set", on_delete="RESTRICT"),
             Policy.read(holds("projects.team.read")),
             Policy.create(holds("projects.team.manage")),
-            Policy.update(holds("projects.team.manage"), columns=["name"]),
+            Policy.update(holds("projects.team.manage"), columns=["name", *QUALITY]),
             Policy.delete(holds("projects.team.delete")),
             Policy.service(),
         ]

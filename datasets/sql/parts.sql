@@ -1,5 +1,10 @@
 -- Changes to the columns of a part that no caller may update directly.
 
+CREATE OR REPLACE FUNCTION digest_of(p_secret text) RETURNS text
+LANGUAGE sql IMMUTABLE SET search_path = partkeep, pg_temp AS $$
+    SELECT encode(sha256(convert_to(p_secret, 'UTF8')), 'hex')
+$$;
+
 -- Locks a part, once the caller is known to hold the permission where it is.
 CREATE OR REPLACE FUNCTION lock_part(p_part uuid, p_permission text) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
@@ -50,6 +55,27 @@ BEGIN
     SELECT promoted, now(), workspace_id, id, blob_hash, p_labels, p_instances, p_approver
     FROM datasets_part WHERE id = p_part;
     UPDATE datasets_part SET status = 'approved', canonical_id = promoted, error = '' WHERE id = p_part;
+END $$;
+
+CREATE OR REPLACE FUNCTION derive_name_key() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    NEW.name_key := (SELECT left(digest_of(salt || NEW.name), 32)::uuid FROM datasets_project WHERE id = NEW.project_id);
+    RETURN NEW;
+END $$;
+
+CREATE OR REPLACE FUNCTION remove_copy() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    DELETE FROM datasets_part WHERE id = OLD.part_id;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE FUNCTION remove_stand_ins() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    DELETE FROM datasets_standin WHERE original_id = NEW.id;
+    RETURN NULL;
 END $$;
 
 GRANT EXECUTE ON FUNCTION reprocess_part TO partkeep_user, partkeep_service;

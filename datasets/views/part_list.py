@@ -12,18 +12,16 @@ from accounts.paging import page_of
 from datasets import downloads, projects, tagging
 from datasets.filters import PartFilter, filter_parts
 from datasets.labels import Classes
-from datasets.models import Part, Project, Status
+from datasets.models import Part, Project, Status, is_original
 
 
 @page("parts.team.read")
 def part_list(request: HttpRequest, actor: Actor) -> HttpResponse:
-    choices = list(visible(actor, Project))
-    slug = request.GET.get("project")
-    project = projects.find_project(actor, slug) if slug else next(iter(choices), None)
+    project = projects.chosen_project(actor, request.GET.get("project"))
     if project is None:
         return render(request, "datasets/no_projects.html")
 
-    parts, problem = visible(actor, Part).filter(project=project), ""
+    parts, problem = visible(actor, Part).filter(is_original(), project=project), ""
     try:
         filters = _filters(request.GET)
         tab: dict[str, Any] = {
@@ -36,7 +34,7 @@ def part_list(request: HttpRequest, actor: Actor) -> HttpResponse:
     tags = tagging.tags_of([part.pk for part in shown.rows])
     thumbnails = downloads.thumbnails(actor, shown.rows)
     context = {
-        "projects": choices,
+        "projects": list(visible(actor, Project)),
         "project": project,
         "page": shown,
         "rows": [(part, thumbnails.get(part.pk), tags[part.pk].items()) for part in shown.rows],

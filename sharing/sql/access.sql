@@ -28,6 +28,7 @@ BEGIN
         SELECT p.id FROM sharing_savedview v JOIN datasets_part p ON p.project_id = v.project_id
         WHERE v.id = p_view AND (p_part IS NULL OR p.id = p_part)
           AND v.annotation_status IN ('', p.status) AND v.split IN ('', p.split) AND v.source IN ('', p.source)
+          AND NOT EXISTS (SELECT FROM datasets_standin s WHERE s.part_id = p.id)
           AND NOT EXISTS (
               SELECT FROM jsonb_each_text(v.tags) wanted
               WHERE NOT EXISTS (

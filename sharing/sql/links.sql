@@ -1,10 +1,5 @@
 -- What a visitor with no account can see: links and public parts.
 
-CREATE OR REPLACE FUNCTION digest_of(p_secret text) RETURNS text
-LANGUAGE sql IMMUTABLE SET search_path = partkeep, pg_temp AS $$
-    SELECT encode(sha256(convert_to(p_secret, 'UTF8')), 'hex')
-$$;
-
 CREATE OR REPLACE FUNCTION record_visit(
     p_action text, p_workspace uuid, p_credential text, p_type text, p_target uuid, p_name text, p_details jsonb DEFAULT '{}'
 ) RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$

@@ -2,6 +2,9 @@
 
 document.addEventListener("change", ({ target }) => {
   if (target.matches("[data-submit-on-change]")) target.form.requestSubmit();
+  if (target.dataset.ticks) {
+    for (const box of document.getElementsByName(target.dataset.ticks)) box.checked = target.checked;
+  }
 });
 
 document.addEventListener("click", ({ target }) => {

@@ -1,11 +1,14 @@
 // Starts the viewer for a part's page, the labelling page and the review page.
 
 import { byId } from "./dom.js";
+import { enableBoxSelect } from "./viewer/box-select.js";
 import { enableEditing } from "./viewer/editing.js";
 import { showFaceList } from "./viewer/face-list.js";
 import { linkFaces } from "./viewer/face-links.js";
+import { enableGrowing } from "./viewer/growing.js";
 import { explain, onKey } from "./viewer/keys.js";
 import { enableLabelling } from "./viewer/labelling.js";
+import { enableLooking } from "./viewer/looking.js";
 import { loadGeometry } from "./viewer/mesh.js";
 import { showPalette } from "./viewer/palette.js";
 import { applyPreferences } from "./viewer/preferences.js";
@@ -19,6 +22,7 @@ const state = new State(data);
 const enableMode = { label: enableLabelling, review: enableReviewing }[data.mode];
 
 explain("Click", "Select a face. With Shift, add it or take it out");
+explain("Double-click", "Select the face's whole instance");
 explain("Drag", "Orbit. With the right button, pan. The wheel zooms");
 onKey("Escape", "Select nothing", () => state.select([]));
 onKey("?", null, () => byId("shortcuts").showModal());
@@ -28,16 +32,19 @@ linkFaces(state);
 try {
   const geometry = await loadGeometry(data.api);
   showFaceList(state, geometry.faces);
+  enableGrowing(state, geometry.faces);
+  let scene = null;
   try {
-    const scene = showStage(state, geometry);
-    onKey("v", "Show the whole part again", () => scene.lookFrom());
+    scene = showStage(state, geometry);
+    enableBoxSelect(state, scene);
+    enableLooking(state, scene);
     applyPreferences(data, scene);
   } catch (error) {
     console.error(error);
     showProblem("This browser can't draw in 3D (it needs WebGL 2). The face list still works.");
   }
   if (enableMode) {
-    enableEditing(state);
+    enableEditing(state, scene);
     enableMode(state, data);
   }
   byId("stage").dataset.ready = "";

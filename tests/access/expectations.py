@@ -305,6 +305,11 @@ EXPECTATIONS = {
         Case("mine", lambda p, me: make.LabelImport.build(part=part(p, me, "open"), author=me),
              read=READERS, create=ENGINEERS, delete=ENGINEERS),
     ],
+    datasets.StandIn: [
+        Case("that I am labelling",
+             lambda p, me: datasets.StandIn(workspace=p.workspace, part=part(p, me, "open"), original=part(p), annotator=me),
+             read=READERS),
+    ],
     datasets.Snapshot: [
         Case("sealed", lambda p, me: make.Snapshot.build(project=p, author=me), read=ENGINEERS,
              create=ENGINEERS),

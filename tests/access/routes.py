@@ -10,7 +10,8 @@ from django.urls import URLResolver, get_resolver
 from PIL import Image
 
 from accounts import models as accounts
-from datasets.models import TagDefinition
+from annotations.models import Annotation
+from datasets.models import StandIn, TagDefinition
 from sharing.urls import for_visitors
 from tests.support import factories as make
 
@@ -42,6 +43,9 @@ class Scene:
         accounts.SupabaseLink.objects.create(user=self.person)
         accounts.Authenticator.objects.create(user=self.person, last_step=0)
         TagDefinition.objects.create(workspace=world.workspace, key="secret-finish")
+        StandIn.objects.create(
+            workspace=world.workspace, part=make.Part(project=project), original=self.part
+        )
         self.share = make.PartShare(part=self.part, user=self.person)
         self.link = make.Link(part=self.part, creator=world.admin)
         self.form = make.IntakeForm(workspace=world.workspace)
@@ -127,13 +131,17 @@ class Scene:
             "queue/<uuid:id>": [get(f"/queue/{self.open.pk}")],
             "queue/<uuid:id>/hand-back": [("POST", f"/queue/{self.open.pk}/hand-back", {"reason": "x"})],
             "review": [get("/review")],
+            "review/approve": [("POST", "/review/approve", {"submission": Annotation.objects.get(part=self.in_review).pk})],
+            "dashboard": [get("/dashboard"), get("/dashboard", project=self.project.slug)],
+            "api/me/statistics": [get("/api/me/statistics")],
+            "api/projects/<slug:project>/statistics": [get(f"{project}/statistics")],
             "review/next": [get("/review/next")],
             "review/<uuid:id>": [get(f"/review/{self.in_review.pk}")],
             "api/projects": [
                 get("/api/projects"),
                 ("POST", "/api/projects", {"slug": "x", "name": "x", "label_set": "mfcad", "workspace": workspace}),
             ],
-            "api/projects/<slug:project>": [get(project), ("DELETE", f"{project}?confirm={self.project.slug}", None)],
+            "api/projects/<slug:project>": [get(project), ("PATCH", project, {"gold_percent": 5}), ("DELETE", f"{project}?confirm={self.project.slug}", None)],
             "api/projects/<slug:project>/uploads": [("POST", f"{project}/uploads", file)],
             "api/projects/<slug:project>/parts": [("POST", f"{project}/parts", file)],
             "api/projects/<slug:project>/manifest": [

@@ -88,7 +88,14 @@ def test_the_tenants_own_admin_does_reach_the_scene(world, scene):
     for_annotators = {"queue", "queue/next", "queue/<uuid:id>/hand-back"}
     for_annotators |= {"api/parts/<uuid:id>/release", "functions/v1/claim-next-part"}
     personal = {route for route in scene.requests() if "sessions" in route}
-    personal |= {"account", "account/keys", "welcome", "api/me", "api/me/activity"}
+    personal |= {
+        "account",
+        "account/keys",
+        "welcome",
+        "api/me",
+        "api/me/activity",
+        "api/me/statistics",
+    }
     nothing_to_show = {"", "tenant", "api/parts/count", "api/settings", "api/bucket-credentials"}
     nothing_to_show |= {"api/projects/<slug:project>/uploads", "api/parts/<uuid:id>/labels"}
     nothing_to_show |= {"api/projects/<slug:project>/snapshots/<str:name>/diff/<str:other>"}

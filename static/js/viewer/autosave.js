@@ -3,7 +3,7 @@
 import { api } from "../api.js";
 import { byId } from "../dom.js";
 import { clearProblem, showError, showProblem } from "./problems.js";
-import { sameLabels } from "./state.js";
+import { sameWork } from "./state.js";
 
 const DELAY_MS = 300;
 const RETRY_MS = 3000;
@@ -14,11 +14,11 @@ export class Autosave {
   #stopped = false;
   #inConflict = false;
   #troubled = false;
-  // Labels that were sent without an answer. The server may have them.
+  // Work that was sent without an answer. The server may have it.
   #unconfirmed = [];
 
   constructor(state, data) {
-    Object.assign(this, { state, data, revision: data.revision, saved: state.labels });
+    Object.assign(this, { state, data, revision: data.revision, saved: state.work });
     this.copyKey = `draft ${data.user} ${data.api} ${data.blobHash}`;
     this.#show(data.revision ? "saved" : "", data.revision ? "Saved" : "No changes yet");
     state.addEventListener("labels", () => this.#changed());
@@ -45,11 +45,11 @@ export class Autosave {
   #recover() {
     const copy = JSON.parse(localStorage.getItem(this.copyKey));
     if (!copy) return;
-    if (sameLabels(copy.labels, this.state.labels)) return localStorage.removeItem(this.copyKey);
+    if (sameWork(copy.work, this.state.work)) return localStorage.removeItem(this.copyKey);
     // Saving from the copy's revision finds out whether the draft has moved on since.
     this.revision = copy.revision;
     this.#unconfirmed = copy.unconfirmed;
-    this.state.replaceLabels(copy.labels);
+    this.state.replace(copy.work);
   }
 
   #changed() {
@@ -59,7 +59,7 @@ export class Autosave {
   }
 
   #keepCopy() {
-    const copy = { labels: this.state.labels, revision: this.revision, unconfirmed: this.#unconfirmed };
+    const copy = { work: this.state.work, revision: this.revision, unconfirmed: this.#unconfirmed };
     try {
       localStorage.setItem(this.copyKey, JSON.stringify(copy));
     } catch {
@@ -73,15 +73,15 @@ export class Autosave {
   }
 
   async #save() {
-    const { labels } = this.state;
+    const { work } = this.state;
     if (this.#stopped || this.#inConflict) return;
-    if (labels === this.saved && !this.#unconfirmed.length) return this.#settle();
-    const body = { labels: this.state.namedLabels(), revision: this.revision, blob_hash: this.data.blobHash };
-    this.#unconfirmed = [...this.#unconfirmed.filter((sent) => !sameLabels(sent, labels)).slice(-4), labels];
+    if (work === this.saved && !this.#unconfirmed.length) return this.#settle();
+    const body = { ...this.state.namedWork(), revision: this.revision, blob_hash: this.data.blobHash };
+    this.#unconfirmed = [...this.#unconfirmed.filter((sent) => !sameWork(sent, work)).slice(-4), work];
     this.#keepCopy();
     try {
       this.revision = (await api("PUT", `${this.data.api}/draft`, body)).revision;
-      this.saved = labels;
+      this.saved = work;
       this.#unconfirmed = [];
       this.#settle();
     } catch (error) {
@@ -91,7 +91,7 @@ export class Autosave {
   }
 
   #settle() {
-    if (this.state.labels !== this.saved) return this.#changed();
+    if (this.state.work !== this.saved) return this.#changed();
     localStorage.removeItem(this.copyKey);
     if (this.#troubled) clearProblem();
     this.#troubled = false;
@@ -112,9 +112,12 @@ export class Autosave {
       ({ kind, author, blob_hash }) => kind === "draft" && author === this.data.user && blob_hash === this.data.blobHash,
     );
     const numbers = new Map([...this.state.classes.values()].map(({ name, number }) => [name, number]));
-    this.theirs = draft && this.state.labels.map((_, face) => numbers.get(draft.labels[face]) ?? null);
+    this.theirs = draft && {
+      labels: this.state.labels.map((_, face) => numbers.get(draft.labels[face]) ?? null),
+      instances: draft.instances,
+    };
     this.theirRevision = draft?.revision ?? 0;
-    if (draft && !this.#unconfirmed.some((sent) => sameLabels(sent, this.theirs))) {
+    if (draft && !this.#unconfirmed.some((sent) => sameWork(sent, this.theirs))) {
       this.#inConflict = true;
       this.#show("trouble", "Not saved");
       return this.#askWhichToKeep();
@@ -125,15 +128,15 @@ export class Autosave {
   }
 
   #askWhichToKeep() {
-    const keep = (labels) => {
+    const keep = (work) => {
       this.#inConflict = false;
       this.revision = this.theirRevision;
       clearProblem();
-      this.state.replaceLabels(labels);
+      this.state.replace(work);
       this.#changed();
     };
     showProblem("This draft was changed in another tab or on another computer.", {
-      "Keep these labels": () => keep(this.state.labels),
+      "Keep these labels": () => keep(this.state.work),
       "Use the other labels": () => keep(this.theirs),
     });
   }

@@ -1,19 +1,27 @@
-// What labelling and reviewing share: undo, clearing, and finding what is left to do.
+// What labelling and reviewing share: undo, clearing, instances, and finding what is left to do.
 
 import { byId, plural } from "../dom.js";
 import { explain, onKey } from "./keys.js";
 import { labelSelection } from "./palette.js";
 import { clearProblem, showProblem } from "./problems.js";
+import { addTool, needSelection } from "./toolbar.js";
 
-export function enableEditing(state) {
+export function enableEditing(state, scene) {
   explain("1…0 Q…L", "Give a class to the selection, or to the face under the pointer");
   onKey("Backspace", "Clear the selection's labels", () => labelSelection(state, null));
   onKey("Delete", null, () => labelSelection(state, null));
-  onKey("n", "Select the next unlabelled face", () => {
+  explain("Shift+click", "On a class: give it to every unlabelled face");
+  addTool("select", "Next", "N", "Select the next unlabelled face", () => {
     const [left, at] = [state.unlabelled(), [...state.selection].at(-1) ?? -1];
     if (left.length) state.select([left.find((face) => face > at) ?? left[0]]);
+    scene?.follow(state.selection);
   });
-  onKey("m", "Select every unlabelled face", () => state.select(state.unlabelled()));
+  addTool("select", "Rest", "M", "Select every unlabelled face", () => state.select(state.unlabelled()));
+  needSelection(
+    state,
+    addTool("group", "Group", "Shift+G", "Make the selection one instance, such as one hole", () => state.regroup(true)),
+    addTool("group", "Ungroup", "Shift+U", "Take the selection out of its instances", () => state.regroup(false)),
+  );
   onKey("Ctrl+Z", "Undo", () => state.undo());
   onKey("Ctrl+Shift+Z", "Redo", () => state.redo());
   onKey("Ctrl+Y", null, () => state.redo());

@@ -43,6 +43,9 @@ export function showFaceList(state, faces) {
     if (event.shiftKey || event.ctrlKey || event.metaKey) state.toggle(faceOf(event));
     else state.select([faceOf(event)]);
   });
+  list.addEventListener("dblclick", (event) => {
+    if (!Number.isNaN(faceOf(event)) && !event.shiftKey) state.selectInstance(faceOf(event));
+  });
   list.addEventListener("keydown", (event) => {
     const at = newest() ?? -1;
     const wanted = { ArrowDown: at + 1, ArrowUp: at - 1, Home: 0, End: faces.length - 1 }[event.key];
@@ -59,7 +62,7 @@ export function showFaceList(state, faces) {
       list.setAttribute("aria-activedescendant", `face-${newest()}`);
     } else list.removeAttribute("aria-activedescendant");
   });
-  state.watch(["labels", "selection", "hover"], draw);
+  state.watch(["labels", "selection", "hover", "hidden"], draw);
   state.watch(["labels"], () => {
     byId("progress").textContent = `· ${faces.length - state.unlabelled().length} of ${faces.length} labelled`;
   });
@@ -74,6 +77,7 @@ function newRow(face, faces) {
     element("span", { className: "number" }, String(face)),
     swatch(),
     element("span", { className: "grow" }),
+    element("span", { className: "tag instance", title: "Its instance" }),
     element("span", { className: "quiet small" }, meshed ? surface : "not drawn"),
   );
   row.dataset.face = face;
@@ -83,11 +87,15 @@ function newRow(face, faces) {
 
 function update(row, face, state) {
   const found = state.classOf(face);
-  const [, colour, name] = row.children;
+  const [, colour, name, instance] = row.children;
   colour.classList.toggle("none", !found);
   colour.style.backgroundColor = found?.colour ?? "";
   const text = found?.name ?? "unlabelled";
   if (name.textContent !== text) name.textContent = text;
+  instance.hidden = state.instanceOf(face) === undefined;
+  const number = instance.hidden ? "" : `#${state.instanceOf(face) + 1}`;
+  if (instance.textContent !== number) instance.textContent = number;
+  row.classList.toggle("out-of-sight", state.hidden.has(face));
   row.classList.toggle("unlabelled", !found);
   row.classList.toggle("hovered", state.hovered === face);
   row.ariaSelected = state.selection.has(face);

@@ -12,7 +12,7 @@ export function enableLabelling(state, data) {
   const button = byId("submit");
 
   async function submit() {
-    await api("POST", `${data.api}/submit`, { labels: state.namedLabels(), blob_hash: data.blobHash });
+    await api("POST", `${data.api}/submit`, { ...state.namedWork(), blob_hash: data.blobHash });
   }
 
   button.onclick = async () => {

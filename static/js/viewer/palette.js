@@ -26,24 +26,45 @@ export function showPalette(state, { editable }) {
       count,
     );
     // With nothing selected there is nothing to label, so show where the class is instead.
-    button.onclick = () => {
-      if (offered && state.selection.size) labelSelection(state, each.number);
+    button.onclick = ({ shiftKey }) => {
+      if (offered && shiftKey) state.label(state.unlabelled(), each.number);
+      else if (offered && state.selection.size) labelSelection(state, each.number);
       else state.select(state.facesWhere((face) => state.labels[face] === each.number));
     };
     if (key) onKey(key, null, () => labelSelection(state, each.number));
-    return { number: each.number, offered, count, node: element("li", {}, button) };
+    const about = each.description ? element("p", { className: "quiet small" }, each.description) : null;
+    return { ...each, offered, count, node: element("li", {}, button, about) };
   });
   byId("classes").append(...rows.map((row) => row.node));
 
-  state.watch(["labels"], () => {
+  const search = byId("class-search");
+  function show() {
     const counts = new Map();
     for (const number of state.labels) counts.set(number, (counts.get(number) ?? 0) + 1);
-    for (const { number, offered, count, node } of rows) {
-      count.textContent = counts.get(number) ?? "";
-      node.hidden = !offered && !counts.has(number);
+    for (const row of rows) {
+      row.count.textContent = counts.get(row.number) ?? "";
+      row.node.hidden = !(row.offered || counts.has(row.number)) || !matches(`${row.name} ${row.description ?? ""}`, search.value);
     }
-  });
+    byId("classes").classList.toggle("searched", Boolean(search.value));
+  }
+  state.watch(["labels"], show);
+  if (!editable) return;
+
+  search.hidden = false;
+  search.oninput = show;
+  search.onkeydown = ({ key, isComposing }) => {
+    if (isComposing || !["Enter", "Escape"].includes(key)) return;
+    const shown = rows.filter((row) => row.offered && !row.node.hidden);
+    const best = shown.find((row) => matches(row.name, search.value)) ?? shown[0];
+    if (key === "Enter" && search.value && best) labelSelection(state, best.number);
+    search.value = "";
+    search.blur();
+    show();
+  };
+  onKey("/", "Search the classes. Enter gives the first match", () => search.focus());
 }
+
+const matches = (text, query) => query.toLowerCase().split(/\s+/).every((word) => text.toLowerCase().includes(word));
 
 /** Labels the selection, and lets go of it to show the new colour. Without one, the hovered face. */
 export function labelSelection(state, number) {

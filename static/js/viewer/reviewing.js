@@ -5,13 +5,13 @@ import { byId, element, plural } from "../dom.js";
 import { isComplete } from "./editing.js";
 import { onKey } from "./keys.js";
 import { showError } from "./problems.js";
-import { sameLabels } from "./state.js";
+import { sameWork } from "./state.js";
 
 const MOST_LISTED = 200;
 
 export function enableReviewing(state, data) {
   const approve = byId("approve");
-  const isCorrected = () => !sameLabels(state.labels, data.labels);
+  const isCorrected = () => !sameWork(state.work, data);
   let decided = false;
 
   async function decide(body) {
@@ -27,7 +27,7 @@ export function enableReviewing(state, data) {
   }
 
   approve.onclick = () => {
-    if (isComplete(state)) decide({ decision: "approve", labels: isCorrected() ? state.namedLabels() : undefined });
+    if (isComplete(state)) decide({ decision: "approve", ...(isCorrected() && state.namedWork()) });
   };
   approve.disabled = false;
   onKey("Enter", "Approve", () => approve.click());
@@ -39,6 +39,7 @@ export function enableReviewing(state, data) {
   });
   state.watch(["labels"], () => {
     approve.firstElementChild.textContent = isCorrected() ? "Approve with corrections" : "Approve";
+    if (data.secondOpinion) listDisagreements(state, data.secondOpinion);
     listChanges(state);
   });
 }
@@ -48,10 +49,21 @@ function listChanges(state) {
   let summary = `${plural(changed.length, "face")}, marked with a grid on the part.`;
   if (!changed.length) summary = state.preLabels ? "Nothing was changed." : "This part had no pre-labels.";
   byId("changes-summary").textContent = summary;
-  byId("changes").replaceChildren(
-    ...changed.slice(0, MOST_LISTED).map((face) => {
-      const [before, after] = [state.classes.get(state.preLabels[face]), state.classOf(face)];
-      const text = `Face ${face}: ${before.name} → ${after?.name ?? "unlabelled"}`;
+  listFaces(state, "changes", changed, (face, now) => `${state.classes.get(state.preLabels[face]).name} → ${now}`);
+}
+
+function listDisagreements(state, theirs) {
+  const disputed = state.facesWhere((face) => state.isDisputed(face));
+  byId("disagreements-summary").textContent = disputed.length
+    ? `They disagree on ${plural(disputed.length, "face")}, marked with red bands.`
+    : "They agree on every face.";
+  listFaces(state, "disagreements", disputed, (face, now) => `${now}, or ${state.classes.get(theirs[face]).name}`);
+}
+
+function listFaces(state, id, faces, describe) {
+  byId(id).replaceChildren(
+    ...faces.slice(0, MOST_LISTED).map((face) => {
+      const text = `Face ${face}: ${describe(face, state.classOf(face)?.name ?? "unlabelled")}`;
       return element("li", {}, element("button", { className: "bare", onclick: () => state.select([face]) }, text));
     }),
   );

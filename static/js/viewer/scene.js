@@ -1,7 +1,7 @@
 // Draws a part, and says which face is under a point. It knows nothing about labels.
 
 import {
-  BufferAttribute, BufferGeometry, LineBasicMaterial, LineSegments, Mesh, OrbitControls,
+  BufferAttribute, BufferGeometry, LineSegments, Mesh, OrbitControls,
   OrthographicCamera, Scene, Vector3, WebGLRenderer, WebGLRenderTarget,
 } from "../../vendor/three.js";
 import { faceMaterials } from "./materials.js";
@@ -18,13 +18,16 @@ export class PartScene {
     this.materials = faceMaterials(faceCount, devicePixelRatio);
 
     const surface = surfaceGeometry(mesh);
-    const outlines = new BufferGeometry().setAttribute("position", surface.getAttribute("position"));
+    const outlines = new BufferGeometry();
+    for (const [name, attribute] of Object.entries(surface.attributes)) outlines.setAttribute(name, attribute);
     outlines.setIndex(new BufferAttribute(mesh.outlines, 1));
-    this.outlines = new LineSegments(outlines, new LineBasicMaterial({ color: 0x1b222c }));
+    this.outlines = new LineSegments(outlines, this.materials.outline);
     this.scene = new Scene().add(new Mesh(surface, this.materials.shaded), this.outlines);
     this.pickingScene = new Scene().add(new Mesh(surface, this.materials.picking));
     this.pickingTarget = new WebGLRenderTarget(1, 1);
 
+    this.surface = surface;
+    surface.computeBoundingBox();
     surface.computeBoundingSphere();
     this.radius = surface.boundingSphere.radius || 1;
     this.camera = new OrthographicCamera(-1, 1, 1, -1, -this.radius * 8, this.radius * 12);
@@ -47,6 +50,48 @@ export class PartScene {
     this.redraw();
   }
 
+  /** Fills the view with these faces, from the present direction. */
+  zoomTo(faces) {
+    const { position, face } = this.surface.attributes;
+    const box = this.surface.boundingBox.clone().makeEmpty();
+    const point = new Vector3();
+    for (let at = 0; at < position.count; at += 1) {
+      if (faces.has(face.getX(at))) box.expandByPoint(point.fromBufferAttribute(position, at));
+    }
+    if (box.isEmpty()) return;
+    const shift = box.getCenter(point).sub(this.controls.target);
+    this.controls.target.add(shift);
+    this.camera.position.add(shift);
+    this.camera.zoom = Math.min((1.6 * this.radius) / box.getSize(point).length(), this.controls.maxZoom);
+    this.camera.updateProjectionMatrix();
+    this.controls.update();
+    this.redraw();
+  }
+
+  /** Keeps these faces in view, if the view has been zoomed in. */
+  follow(faces) {
+    if (this.camera.zoom > 1) this.zoomTo(faces);
+  }
+
+  seeThrough(isOn) {
+    Object.assign(this.materials.shaded, { transparent: isOn, depthWrite: !isOn, forceSinglePass: true, needsUpdate: true });
+    this.materials.uniforms.opacity.value = isOn ? 0.3 : 1;
+    this.redraw();
+  }
+
+  /** Keeps a `share` of the part along the axis 0, 1 or 2, on the side away from the first view. With null, all. */
+  section(axis, share) {
+    const plane = [0, 0, 0, 1];
+    if (axis !== null) {
+      const { min, max } = this.surface.boundingBox;
+      plane[axis] = Math.sign(HOME[axis]);
+      const ends = [min, max].map((corner) => corner.getComponent(axis) * plane[axis]);
+      plane[3] = Math.min(...ends) + Math.abs(ends[1] - ends[0]) * share + this.radius * 1e-4;
+    }
+    this.materials.uniforms.section.value = plane;
+    this.redraw();
+  }
+
   showOutlines(visible) {
     this.outlines.visible = visible;
     this.redraw();
@@ -64,18 +109,25 @@ export class PartScene {
     this.redraw();
   }
 
-  /** The face at a point of the window, or null. It draws that one pixel with faces as colours. */
+  /** The face at a point of the window, or null. */
   faceAt(clientX, clientY) {
+    return this.facesIn(clientX - 0.5, clientY - 0.5, 1, 1)[0] ?? null;
+  }
+
+  /** The faces that show in a rectangle of the window. It draws just that, with faces as colours. */
+  facesIn(x, y, across, down) {
     const { left, top, width, height } = this.canvas.getBoundingClientRect();
-    const pixel = new Uint8Array(4);
-    this.camera.setViewOffset(width, height, clientX - left - 0.5, clientY - top - 0.5, 1, 1);
+    const pixels = new Uint8Array(across * down * 4);
+    this.camera.setViewOffset(width, height, x - left, y - top, across, down);
+    this.pickingTarget.setSize(across, down);
     this.renderer.setRenderTarget(this.pickingTarget);
     this.renderer.render(this.pickingScene, this.camera);
-    this.renderer.readRenderTargetPixels(this.pickingTarget, 0, 0, 1, 1, pixel);
+    this.renderer.readRenderTargetPixels(this.pickingTarget, 0, 0, across, down, pixels);
     this.renderer.setRenderTarget(null);
     this.camera.clearViewOffset();
-    const id = pixel[0] | (pixel[1] << 8) | (pixel[2] << 16);
-    return id ? id - 1 : null;
+    const ids = new Set();
+    for (let at = 0; at < pixels.length; at += 4) ids.add(pixels[at] | (pixels[at + 1] << 8) | (pixels[at + 2] << 16));
+    return [...ids].filter(Boolean).map((id) => id - 1);
   }
 
   redraw() {

@@ -17,10 +17,18 @@ export function showStage(state, { faces, mesh }) {
       (found ? 0 : Flag.UNLABELLED) |
       (state.selection.has(face) ? Flag.SELECTED : 0) |
       (state.hovered === face ? Flag.HOVERED : 0) |
+      (state.hidden.has(face) ? Flag.HIDDEN : 0) |
+      (state.isDisputed(face) ? Flag.DISPUTED : 0) |
       (state.isChanged(face) ? Flag.CHANGED : 0);
     return [found ? parseInt(found.colour.slice(1), 16) : 0, flags];
   };
-  state.watch(["labels", "selection", "hover"], () => scene.paint(faces.keys(), look));
+  state.watch(["labels", "selection", "hidden"], () => scene.paint(faces.keys(), look));
+  let lit = [];
+  state.watch(["hover"], () => {
+    const dimmed = lit;
+    lit = state.hovered === null ? [] : [state.hovered];
+    scene.paint([...dimmed, ...lit], look);
+  });
   state.watch(["labels", "hover"], () => {
     const face = state.hovered;
     byId("hovered").textContent =
@@ -30,8 +38,9 @@ export function showStage(state, { faces, mesh }) {
   return scene;
 }
 
-function describe({ surface, area }) {
-  return `${surface}, ${area.toLocaleString("en", { maximumSignificantDigits: 4 })} mm²`;
+function describe({ surface, area, radius }) {
+  const diameter = radius ? ` ⌀${(2 * radius).toLocaleString("en", { maximumSignificantDigits: 4 })}` : "";
+  return `${surface}${diameter}, ${area.toLocaleString("en", { maximumSignificantDigits: 4 })} mm²`;
 }
 
 function followPointer(canvas, scene, state) {
@@ -45,6 +54,11 @@ function followPointer(canvas, scene, state) {
     const adds = event.shiftKey || event.ctrlKey || event.metaKey;
     if (!adds) state.select(face === null ? [] : [face]);
     else if (face !== null) state.toggle(face);
+  });
+
+  canvas.addEventListener("dblclick", (event) => {
+    const face = scene.faceAt(event.clientX, event.clientY);
+    if (face !== null && !event.shiftKey) state.selectInstance(face);
   });
 
   // Picking once a frame is enough, however fast the pointer reports.

@@ -1,17 +1,23 @@
-// What the workbench is showing: labels with their history, the selection and the hovered face.
-// Views listen for "labels", "selection" and "hover".
+// What the workbench is showing: the work (labels and instances) with its history, the selection,
+// and the hovered and hidden faces. Views listen for "labels", "selection", "hover" and "hidden".
 
 export class State extends EventTarget {
   selection = new Set();
+  hidden = new Set();
   hovered = null;
+  #instanceOf = new Map();
   #past = [];
   #future = [];
 
-  constructor({ classes, labels, preLabels }) {
+  constructor({ classes, labels, instances = [], preLabels, secondOpinion }) {
     super();
     this.classes = new Map(classes.map((each) => [each.number, each]));
-    this.labels = labels;
-    this.preLabels = preLabels;
+    Object.assign(this, { preLabels, secondOpinion });
+    this.#take({ labels, instances });
+  }
+
+  get labels() {
+    return this.work.labels;
   }
 
   /** Calls `listener` now, and after each of these events. */
@@ -32,14 +38,28 @@ export class State extends EventTarget {
     return this.classes.get(this.labels[face]);
   }
 
+  /** The position of the face's instance, or undefined. */
+  instanceOf(face) {
+    return this.#instanceOf.get(face);
+  }
+
+  selectInstance(face) {
+    this.select(this.work.instances[this.instanceOf(face)] ?? [face]);
+  }
+
   isChanged(face) {
     return Boolean(this.preLabels) && this.preLabels[face] !== this.labels[face];
   }
 
-  /** As the API takes them. */
-  namedLabels() {
+  isDisputed(face) {
+    return Boolean(this.secondOpinion) && this.secondOpinion[face] !== this.labels[face];
+  }
+
+  /** As the API takes it. */
+  namedWork() {
     const labelled = this.facesWhere((face) => this.labels[face] !== null);
-    return Object.fromEntries(labelled.map((face) => [face, this.classOf(face).name]));
+    const labels = Object.fromEntries(labelled.map((face) => [face, this.classOf(face).name]));
+    return { labels, instances: this.work.instances };
   }
 
   select(faces) {
@@ -52,6 +72,11 @@ export class State extends EventTarget {
     this.#announce("selection");
   }
 
+  hide(faces) {
+    this.hidden = new Set(faces);
+    this.#announce("hidden");
+  }
+
   hover(face) {
     if (face === this.hovered) return;
     this.hovered = face;
@@ -61,13 +86,21 @@ export class State extends EventTarget {
   /** `number` is a class's, or null to clear. */
   label(faces, number) {
     const chosen = new Set(faces);
-    this.replaceLabels(this.labels.map((old, face) => (chosen.has(face) ? number : old)));
+    this.replace({ ...this.work, labels: this.labels.map((old, face) => (chosen.has(face) ? number : old)) });
   }
 
-  replaceLabels(labels) {
-    if (sameLabels(labels, this.labels)) return;
+  /** Takes the selection out of its instances and, if `asOne`, makes a new one of it. */
+  regroup(asOne) {
+    const kept = this.work.instances.map((faces) => faces.filter((face) => !this.selection.has(face)));
+    if (asOne) kept.push([...this.selection].sort((a, b) => a - b));
+    // In the order that the server stores them.
+    this.replace({ ...this.work, instances: kept.filter((faces) => faces.length).sort((a, b) => a[0] - b[0]) });
+  }
+
+  replace(work) {
+    if (sameWork(work, this.work)) return;
     this.#future = [];
-    this.#step(labels, this.#past);
+    this.#step(work, this.#past);
   }
 
   get canUndo() {
@@ -86,10 +119,15 @@ export class State extends EventTarget {
     if (this.canRedo) this.#step(this.#future.pop(), this.#past);
   }
 
-  #step(labels, history) {
-    history.push(this.labels);
-    this.labels = labels;
+  #step(work, history) {
+    history.push(this.work);
+    this.#take(work);
     this.#announce("labels");
+  }
+
+  #take(work) {
+    this.work = work;
+    this.#instanceOf = new Map(work.instances.flatMap((faces, position) => faces.map((face) => [face, position])));
   }
 
   #announce(name) {
@@ -97,5 +135,5 @@ export class State extends EventTarget {
   }
 }
 
-export const sameLabels = (some, others) =>
-  some.length === others.length && some.every((number, face) => number === others[face]);
+const asText = ({ labels, instances }) => JSON.stringify([labels, instances]);
+export const sameWork = (one, other) => asText(one) === asText(other);

@@ -1,0 +1,57 @@
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.api.endpoint import Endpoint
+from annotations import queue, statistics
+from datasets.api.projects import ProjectEndpoint
+
+
+def _counts() -> serializers.DictField:
+    return serializers.DictField(child=serializers.IntegerField())
+
+
+class FiguresOut(serializers.Serializer[statistics.Figures]):
+    annotator = serializers.UUIDField()
+    submitted = serializers.IntegerField()
+    median_seconds = serializers.FloatField()
+    reviewed = serializers.IntegerField()
+    rejected = serializers.IntegerField()
+    rejection_rate = serializers.FloatField(allow_null=True)
+    gold_parts = serializers.IntegerField()
+    gold_faces = serializers.IntegerField()
+    gold_accuracy = serializers.FloatField(allow_null=True)
+    overlap_parts = serializers.IntegerField()
+    overlap_faces = serializers.IntegerField()
+    agreement = serializers.FloatField(allow_null=True)
+
+
+class People(serializers.Serializer[object]):
+    annotators = FiguresOut(many=True)
+
+
+class StatisticsOut(People):
+    backlog = _counts()
+    submitted_by_day = _counts()
+    approved_by_day = _counts()
+    time_per_part = _counts()
+    faces_by_class = _counts()
+
+
+class ProjectStatistics(ProjectEndpoint):
+    needs = {"GET": (statistics.READS,)}
+
+    @extend_schema(responses=StatisticsOut)
+    def get(self, request: Request, project: str) -> Response:
+        """What the project's dashboard shows. Rates are in percent."""
+        return Response(StatisticsOut(statistics.of_project(self.actor, self.project)).data)
+
+
+class OwnStatistics(Endpoint):
+    needs = {"GET": (queue.CLAIM,)}
+
+    @extend_schema(responses=People)
+    def get(self, request: Request) -> Response:
+        """The caller's own figures as an annotator."""
+        return Response(People({"annotators": statistics.own_figures()}).data)

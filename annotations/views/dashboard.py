@@ -1,0 +1,36 @@
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+
+from accounts.actor import Actor
+from accounts.mirror import visible
+from accounts.models import User
+from accounts.pages import page
+from annotations import statistics
+from datasets import projects
+from datasets.models import Project, Status
+from datasets.views.charts import bars
+
+
+@page(statistics.READS)
+def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
+    project = projects.chosen_project(actor, request.GET.get("project"))
+    if project is None:
+        return render(request, "datasets/no_projects.html")
+    found = statistics.of_project(actor, project)
+    people = visible(actor, User).in_bulk([row.annotator for row in found["annotators"]])
+    backlog = {Status(status).label: count for status, count in found["backlog"].items()}
+    days = {"Submitted": found["submitted_by_day"], "Approved": found["approved_by_day"]}
+    context = {
+        "project": project,
+        "projects": visible(actor, Project),
+        "days": [
+            (name, bars(counts, largest_first=False), sum(counts.values()), max(counts.values()))
+            for name, counts in days.items()
+        ],
+        "backlog": bars(backlog, largest_first=False),
+        "times": bars(found["time_per_part"], largest_first=False),
+        "classes": bars(found["faces_by_class"]),
+        "annotators": [(people.get(row.annotator), row) for row in found["annotators"]],
+        "can_configure": actor.can("projects.team.manage", project.workspace_id),
+    }
+    return render(request, "annotations/dashboard.html", context)

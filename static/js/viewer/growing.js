@@ -1,0 +1,32 @@
+// Tools that grow a selection, by how the kernel found faces to meet and curve.
+
+import { addTool, needSelection } from "./toolbar.js";
+
+const TOLERANCE = 1e-3;
+
+export function enableGrowing(state, faces) {
+  const flood = (neighbours) => {
+    // Iterating over a set also visits what is added meanwhile.
+    const reached = new Set(state.selection);
+    for (const face of reached) neighbours(faces[face]).forEach((next) => reached.add(next));
+    state.select(reached);
+  };
+  // A rounded corner inside a pocket is smooth on both sides, but a rounded rim must stop the flood.
+  const inPocket = (face) => [...face.concave, ...face.tangent.filter((next) => face.hollow || faces[next].hollow)];
+  const similar = () => {
+    const samples = [...state.selection].map((face) => faces[face]);
+    state.select(state.facesWhere((face) => samples.some((sample) => areAlike(sample, faces[face]))));
+  };
+  needSelection(
+    state,
+    addTool("select", "Tangent", "Shift+T", "Grow the selection across smooth edges", () => flood((face) => face.tangent)),
+    addTool("select", "Pocket", "C", "Grow it across concave edges, to a whole pocket", () => flood(inPocket)),
+    addTool("select", "Similar", "Shift+S", "Add faces of the same kind and diameter, or area", similar),
+  );
+}
+
+function areAlike(one, other) {
+  const size = one.radius ? "radius" : "area";
+  const isSameKind = one.surface === other.surface && one.hollow === other.hollow;
+  return isSameKind && Math.abs(one[size] - other[size]) <= TOLERANCE * Math.abs(one[size]);
+}
