@@ -1,5 +1,6 @@
 """Tests run against embedded PostgreSQL, as the app's own restricted login."""
 
+import gc
 import io
 
 import pytest
@@ -23,6 +24,8 @@ hypothesis_settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60
 )
 hypothesis_settings.load_profile("seeded")
+# With Django and the geometry kernel loaded, each full collection has much to walk.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

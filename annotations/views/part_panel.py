@@ -13,7 +13,7 @@ from annotations import labelling, queue, review
 from annotations.models import Assignment
 from annotations.models.assignments import ACTIVE, State
 from annotations.models.versions import Kind
-from datasets.models import Part, Status
+from datasets.models import Part, StandIn, Status
 from datasets.views.part_page import Panel
 
 MOST_SHOWN = 50
@@ -38,6 +38,7 @@ def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel | None:
         is_free or part.status == Status.IN_PROGRESS
     )
     context = {
+        "stand_in": visible(actor, StandIn).filter(part=part).first(),
         "versions": versions,
         "shown": shown,
         "assignment": next((each for each in turns if each.state in ACTIVE), None),

@@ -3,6 +3,7 @@
 import shutil
 import zipfile
 import zlib
+from collections.abc import Collection
 from pathlib import Path, PurePosixPath
 
 from mds.errors import MdsError
@@ -11,8 +12,13 @@ LARGEST_MEMBER, LARGEST_TOTAL, MOST_MEMBERS = 2**30, 50 * 2**30, 1_000_000
 IS_UTF8 = 0x800
 
 
-def is_archive(path: Path) -> bool:
-    return path.suffix.lower() == ".zip" and path.is_file()
+def holds_any(path: Path, suffixes: Collection[str]) -> bool:
+    """True of a damaged archive too, so that unpacking it reports the damage."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(Path(name).suffix.lower() in suffixes for name in archive.namelist())
+    except (zipfile.BadZipFile, UnicodeError):
+        return True
 
 
 def is_litter(path: Path | PurePosixPath) -> bool:

@@ -1,5 +1,6 @@
 """Finds the STEP files among the paths of a push."""
 
+import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,20 +13,15 @@ KINDS = ".step, .stp, .p21 or .stpZ"
 
 
 def find_step_files(paths: Sequence[Path], scratch: Path) -> dict[str, Path]:
-    """By part id, in name order. Archives among the paths are unpacked into `scratch`."""
+    """By part id, in name order. Archives are unpacked into `scratch`."""
     found: dict[str, dict[Path, Path]] = defaultdict(dict)
-    for number, path in enumerate(dict.fromkeys(paths)):
-        place = path
-        if archives.is_archive(path):
-            # Nested, so that a search for a data set's root never leaves `scratch`.
-            archives.unpack(path, place := scratch / str(number) / "files")
-        for file in _step_files(place):
+    for path in dict.fromkeys(paths):
+        for file, shown in _step_files(path, scratch):
             try:
                 file.stem.encode()
             except UnicodeEncodeError as error:
-                raise MdsError(f"The name of {str(file)!r} is not UTF-8. Rename it.") from error
-            # By where it really is, with the name to show for it.
-            found[file.stem][file.parent.resolve() / file.name] = path / file.relative_to(place)
+                raise MdsError(f"The name of {str(shown)!r} is not UTF-8. Rename it.") from error
+            found[file.stem][file.parent.resolve() / file.name] = shown
     if not found:
         raise MdsError(f"There is no {KINDS} file in {', '.join(map(str, paths))}.")
     clashes = [" and ".join(map(str, files.values())) for files in found.values() if len(files) > 1]
@@ -34,15 +30,23 @@ def find_step_files(paths: Sequence[Path], scratch: Path) -> dict[str, Path]:
     return {stem: next(iter(files)) for stem, files in sorted(found.items())}
 
 
-def _step_files(path: Path) -> Iterator[Path]:
-    if path.is_dir():
-        for file in sorted(path.rglob("*")):
-            is_step = file.suffix.lower() in SUFFIXES and file.is_file()
-            if is_step and not archives.is_litter(file.relative_to(path)):
-                yield file
-    elif not path.exists():
+def _step_files(path: Path, scratch: Path) -> Iterator[tuple[Path, Path]]:
+    """Where each file is, and what to call it in a message."""
+    if not path.exists():
         raise MdsError(f"{path} does not exist.")
-    elif path.suffix.lower() not in SUFFIXES:
+    if not (path.is_dir() or path.suffix.lower() in {*SUFFIXES, ".zip"}):
         raise MdsError(f"{path} is not a {KINDS} file, or a .zip of them.")
-    else:
-        yield path
+    for file in _files_in(path) if path.is_dir() else [path]:
+        if file.suffix.lower() in SUFFIXES:
+            yield file, file
+        elif file.suffix.lower() == ".zip" and archives.holds_any(file, SUFFIXES):
+            # Nested, so that a search for a data set's root never leaves `scratch`.
+            archives.unpack(file, folder := Path(tempfile.mkdtemp(dir=scratch), "files"))
+            for member in _files_in(folder):
+                if member.suffix.lower() in SUFFIXES:
+                    yield member, file / member.relative_to(folder)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    files = filter(Path.is_file, folder.rglob("*"))
+    return sorted(file for file in files if not archives.is_litter(file.relative_to(folder)))

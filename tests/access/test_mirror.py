@@ -79,12 +79,13 @@ def answers(case, project, actor):
             if not case.saved:
                 found.append(("create", allowed(actor, "create", row), sql_creates(actor, row)))
                 row.save(force_insert=True)
-            seen = visible(fresh(actor), type(row)).filter(pk=row.pk).exists()
+            current = fresh(actor) if row._meta.app_label == "accounts" else actor
+            seen = visible(current, type(row)).filter(pk=row.pk).exists()
             found += [
                 ("read", seen, reaches(actor, "SELECT {pk} FROM {table}", row)),
                 (
                     "update",
-                    seen and allowed(fresh(actor), "update", row),
+                    seen and allowed(current, "update", row),
                     sql_updates(actor, row, case),
                 ),
                 (

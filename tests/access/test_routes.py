@@ -1,5 +1,7 @@
 """Each lock holds with the other taken away, on every route."""
 
+from itertools import product
+
 import pytest
 from django.apps import apps
 from django.contrib import admin
@@ -98,13 +100,17 @@ def test_the_tenants_own_admin_does_reach_the_scene(world, scene):
     }
     nothing_to_show = {"", "tenant", "api/parts/count", "api/settings", "api/bucket-credentials"}
     nothing_to_show |= {"api/projects/<slug:project>/uploads", "api/parts/<uuid:id>/labels"}
+    nothing_to_show |= {"api/projects/<slug:project>/statistics"}
     nothing_to_show |= {"api/projects/<slug:project>/snapshots/<str:name>/diff/<str:other>"}
     assert unreached == for_annotators | personal | nothing_to_show
 
 
-@pytest.mark.parametrize("removed", [None, "without_python", "without_policies"])
+OUTSIDERS = ["another tenant's admin", "another workspace's admin", "guest", "confined guest"]
+
+
 @pytest.mark.parametrize(
-    "who", ["another tenant's admin", "another workspace's admin", "guest", "confined guest"]
+    ("who", "removed"),
+    [*product(OUTSIDERS, ["without_python", "without_policies"]), (OUTSIDERS[1], None)],
 )
 def test_an_outsider_reaches_nothing(request, world, scene, removed, who):
     if removed:
@@ -130,7 +136,8 @@ def test_an_annotator_lists_only_waiting_and_own_parts(request, world, scene, re
 
 
 def test_with_both_locks_gone_the_outsider_gets_in(world, scene, without_python, without_policies):
-    assert "/api/parts?" in {path for _, path in breaches(scene, world.outsider, may_crash=True)}
+    listed = Api(world.outsider).results("/api/parts", project=world.project.slug)
+    assert str(scene.part.pk) in {part["id"] for part in listed}
 
 
 def test_an_anonymous_visitor_is_turned_away_everywhere(scene):

@@ -63,6 +63,7 @@ def test_the_overview_counts_what_needs_attention_and_links_to_it(world, admin):
         "waiting for review": 0,
         "stale claims": 1,
         "open invitations": 1,
+        "orders to accept": 0,
         "failed files": 1,
     }
     assert list(figures(browser(world.local["admin"])).values()) == [1, 0, 0, 0, 1]

@@ -69,6 +69,8 @@ def test_a_gold_part_looks_like_any_other_and_its_answer_is_out_of_reach(world, 
     refused(api.get(f"/api/parts/{gold.pk}"), 404)
     page = browser(world.annotator).get(f"/queue/{copy.pk}")
     assert (page.context["viewer"]["labels"], "gold" in page.text.lower()) == ([0, 0, 0], False)
+    for user in (world.annotator, world.viewer):
+        assert ("a copy" in browser(user).get(f"/parts/{copy.pk}").text) == (user == world.viewer)
     for table in ("datasets_standin", "datasets_canonicallabels", "datasets_project"):
         assert sql_as(actor, f"SELECT FROM {table}") == 0
     assert sql_as(actor, "SELECT FROM annotations_annotation WHERE labels = '{0,1,2}'") == 0

@@ -62,15 +62,17 @@ def pages(server, team):
     }
 
 
-@pytest.mark.parametrize("scheme", ["light", "dark"])
-def test_axe_finds_nothing_serious(visit, pages, scheme):
+def test_axe_finds_nothing_serious(visit, pages):
     found = []
     for user, paths in pages.items():
-        page = visit(user, color_scheme=scheme)
+        page = visit(user)
         page.add_init_script(path=AXE)
         for path in paths:
             assert page.goto(path).ok or path == "/share/gone", path
             if page.locator("canvas").count():
                 page.wait_for_selector("#stage[data-ready]")
-            found += [f"{path[:30]} {violation}" for violation in page.evaluate(VIOLATIONS)]
+            for scheme in ("dark", "light"):
+                page.emulate_media(color_scheme=scheme)
+                page.wait_for_function("() => !document.getAnimations().length")
+                found += [f"{scheme} {path[:30]} {each}" for each in page.evaluate(VIOLATIONS)]
     assert not found, "\n".join(found)

@@ -127,6 +127,7 @@ class MakesAFolder:
         ("mfcad", "a.face_truth", pickle.dumps(MakesAFolder()), "only plain lists"),
         ("mfcad", "a.face_truth", pickle.dumps([1, 2])[:-3], "not a whole pickle"),
         ("mfcad", "a.face_truth", pickle.dumps([15, -1]), "label 1 is -1"),
+        ("mfcad", "a.face_truth", pickle.dumps([15] * 99), "it has 99 labels"),
         ("fusion360", "a.seg", b"1\n\n2\n", "Part a, a.seg: label 1 is ''"),
         ("fusion360", "a.seg", b"0\n", "'ExtrudeSide', and the project has no such class"),
         ("fusion360", "b.txt", b"0\n", "No part has a .seg file"),
@@ -158,7 +159,24 @@ def test_a_bad_archive_is_refused(tmp_path, monkeypatch, members, cause):
         for name, content in members.items():
             archive.writestr(name, content)
     with pytest.raises(MdsError, match=cause):
-        sources.find_step_files([tmp_path / "set.zip"], tmp_path / "scratch")
+        sources.find_step_files([tmp_path], tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "content"),
+    [
+        ("mfinstseg", "a.json", '[["a", {"seg": {"1": "0", "0": 24.0}}]]'),
+        (
+            "jsonl",
+            "parts.jsonl",
+            '{"part_id": "b"}\r{"part_id": "a", "labels": ["stock", "chamfer"]}',
+        ),
+    ],
+)
+def test_labels_read_the_same_as_other_tools_write_them(folder, kind, name, content):
+    (folder / name).write_bytes(content.encode("utf-8-sig"))
+    [file] = reading.read(Format(kind), {"a": folder / "a.step"}, BUILT_IN["mfcad++"])
+    assert file.labels == {"0": "stock", "1": "chamfer"}
 
 
 def test_only_the_names_of_face_records_are_rewritten():

@@ -40,7 +40,10 @@ def test_the_file_is_offered_only_if_allowed_and_the_download_is_audited(world, 
     link, path = link_to(world.admin, real_part, allow_download=True)
     signed = Visitor().get(f"{path}/{real_part.pk}/file")["Location"]
     assert transfer("GET", signed).getvalue() == make.sample(1).step
-    assert AuditEvent.objects.get(action="file.signed").credential == f"link:{link}"
+    assert (
+        AuditEvent.objects.get(action="file.signed", target_id=real_part.pk).credential
+        == f"link:{link}"
+    )
 
 
 @pytest.mark.parametrize("ending", ["revoked", "expired", "offboarded"])
@@ -51,7 +54,7 @@ def test_a_dead_link_is_like_one_that_never_was(world, part, ending):
     if ending == "revoked":
         ok(Api(world.admin).delete(f"/api/links/{link}"), 204)
     elif ending == "expired":
-        Link.objects.update(expires_at=timezone.now() - timedelta(hours=1))
+        Link.objects.filter(pk=link).update(expires_at=timezone.now() - timedelta(hours=1))
     else:
         ok(Api(world.admin).put(f"/api/users/{creator.pk}/offboarding"))
         assert Api(world.admin).delete(f"/api/users/{creator.pk}/offboarding").status_code < 300
@@ -67,7 +70,7 @@ def test_an_editors_links_end_with_their_share(world, part):
     _, path = link_to(editor, part)
     assert status(path) == 200
     ok(Api(world.admin).delete(f"/api/shares/{given.pk}"), 204)
-    assert (status(path), Link.objects.get().state) == (404, "revoked")
+    assert (status(path), Link.objects.get(part=part).state) == (404, "revoked")
 
 
 @pytest.mark.parametrize("days", [-1, 366])
@@ -104,6 +107,7 @@ def test_an_admin_makes_and_revokes_a_snapshots_link_in_the_admin(world):
     path = re.search(r"/share/[\w.-]+", admin.post("/admin/sharing/link/add/", form).text)[0]
     assert status(path) == 200
     admin.post(
-        "/admin/sharing/link/", {"action": "revoke", "_selected_action": Link.objects.get().pk}
+        "/admin/sharing/link/",
+        {"action": "revoke", "_selected_action": Link.objects.get(snapshot=snapshot).pk},
     )
     assert status(path) == 404

@@ -66,7 +66,7 @@ def test_every_level_reads_and_only_an_editor_whose_role_updates_does(world, par
 def test_sharing_again_changes_the_level_and_both_are_audited(world, part):
     first = ok(share(world.contributor, part, world.guest))
     assert ok(share(world.contributor, part, world.guest, "editor"))["id"] == first["id"]
-    events = AuditEvent.objects.filter(action="part.shared").order_by("id")
+    events = AuditEvent.objects.filter(action="part.shared", target_id=part.pk).order_by("id")
     assert [event.details["new"] for event in events] == ["viewer", "editor"]
     assert (
         world.guest.email

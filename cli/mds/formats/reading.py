@@ -3,6 +3,7 @@
 import io
 import json
 import pickle
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -72,15 +73,15 @@ class _Reader:
         names = self.names(folder)
         with _blaming(f"Part {file.part_id}, {path.name}"):
             numbers, instances = PARSERS[self.kind](path)
-            for face, number in enumerate(numbers):
-                if type(number) is not int or number not in names:
-                    raise ValueError(
-                        f"label {face} is {number!r}, which is no class id of {self.kind}"
-                    )
             if not numbers:
                 raise ValueError("it has no labels")
-            file = replace(file, labels_by_name=self.kind == Format.MFCAD)
-            return self._labelled(file, [names[number] for number in numbers], instances)
+            named = [_class_name(face, number, names) for face, number in enumerate(numbers)]
+            if self.kind == Format.MFCAD:
+                # Labels that go by name would otherwise fit any part that has fewer faces.
+                if (faces := file.path.read_bytes().count(b"ADVANCED_FACE")) not in {0, len(named)}:
+                    raise ValueError(f"it has {len(named)} labels, and the part {faces} faces")
+                file = replace(file, labels_by_name=True)
+            return self._labelled(file, named, instances)
 
     def _labelled(self, file: File, names: list[str], instances: list[list[int]]) -> File:
         for face, name in enumerate(names):
@@ -91,16 +92,26 @@ class _Reader:
 
     def _names(self, folder: Path) -> dict[int, str]:
         listed = CLASSES[self.kind]
-        if path := _nearby(folder, CLASS_LIST):
+        if self.kind != Format.MFCAD and (path := _nearby(folder, CLASS_LIST)):
             with _blaming(path.name):
                 listed = list(json.loads(_text(path)))
         return {number: str(name) for number, name in enumerate(listed) if name is not None}
+
+
+def _class_name(face: int, number: Any, names: Mapping[int, str]) -> str:
+    """Other tools write 24 as `24.0` or `"24"`."""
+    whole = re.fullmatch(r"([0-9]{1,9})(?:\.0+)?", str(number).strip())
+    if not whole or int(whole[1]) not in names:
+        raise ValueError(f"label {face} is {number!r}, which is no class id of this format")
+    return names[int(whole[1])]
 
 
 @contextmanager
 def _blaming(where: str) -> Iterator[None]:
     try:
         yield
+    except json.JSONDecodeError as error:
+        raise MdsError(f"{where}: it is not JSON. {error}.") from error
     except ValueError as error:
         raise MdsError(f"{where}: {str(error).rstrip('.')}.") from error
     except (LookupError, TypeError, AttributeError, RecursionError) as error:
@@ -130,7 +141,7 @@ def _splits(folder: Path) -> dict[str, str]:
 def _lines(folder: Path) -> dict[str, Any]:
     found: dict[str, Any] = {}
     path = _nearby(folder, LINES)
-    for row, line in enumerate(_text(path).split("\n") if path else [], start=1):
+    for row, line in enumerate(io.StringIO(_text(path), newline=None) if path else [], start=1):
         with _blaming(f"{LINES}, row {row}"):
             if line.strip():
                 part = json.loads(line)
@@ -158,8 +169,7 @@ def _face_truth(path: Path) -> Parsed:
 
 
 def _seg(path: Path) -> Parsed:
-    lines = [line.strip() for line in _text(path).strip().splitlines()]
-    return [int(line) if line.isdecimal() else line for line in lines], []
+    return _text(path).strip().splitlines(), []
 
 
 def _instance_json(path: Path) -> Parsed:

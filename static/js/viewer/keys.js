@@ -15,7 +15,8 @@ export function explain(keys, text) {
 }
 
 function nameOf(event) {
-  // By position, because some layouts need Shift for digits.
+  if (["/", "?"].includes(event.key)) return event.key;
+  // By position, because some layouts need Shift for digits. Others have those two above them.
   const key = event.code.match(/^Digit(\d)$/)?.[1] ?? event.key;
   const shifted = event.shiftKey && /^([a-z]|\w{2,})$/i.test(key);
   return `${event.ctrlKey || event.metaKey ? "Ctrl+" : ""}${shifted ? "Shift+" : ""}${key}`.toLowerCase();

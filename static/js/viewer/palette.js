@@ -27,6 +27,7 @@ export function showPalette(state, { editable }) {
     );
     // With nothing selected there is nothing to label, so show where the class is instead.
     button.onclick = ({ shiftKey }) => {
+      byId("class-search").blur();
       if (offered && shiftKey) state.label(state.unlabelled(), each.number);
       else if (offered && state.selection.size) labelSelection(state, each.number);
       else state.select(state.facesWhere((face) => state.labels[face] === each.number));
