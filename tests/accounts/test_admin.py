@@ -66,7 +66,7 @@ def test_the_overview_counts_what_needs_attention_and_links_to_it(world, admin):
         "orders to accept": 0,
         "failed files": 1,
     }
-    assert list(figures(browser(world.local["admin"])).values()) == [1, 0, 0, 0, 1]
+    assert list(figures(browser(world.local["admin"])).values()) == [1, 0, 0, 0, 0, 1]
     for figure, count in admin.get("/admin/").context["figures"]:
         if figure.url.startswith("/admin/"):
             assert admin.get(figure.url).context["cl"].result_count == count

@@ -71,6 +71,8 @@ def test_axe_finds_nothing_serious(visit, pages):
             assert page.goto(path).ok or path == "/share/gone", path
             if page.locator("canvas").count():
                 page.wait_for_selector("#stage[data-ready]")
+            if path == "/api/docs":
+                page.wait_for_selector(".opblock")
             for scheme in ("dark", "light"):
                 page.emulate_media(color_scheme=scheme)
                 page.wait_for_function("() => !document.getAnimations().length")
