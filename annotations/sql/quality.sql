@@ -1,5 +1,5 @@
--- Gold parts and second opinions. Both hand out a stand-in: a copy of a part that an annotator
--- can't tell from any other, so that the original and its labels stay out of their reach.
+-- Gold parts and second opinions. Both hand out a stand-in: a copy of a part whose rows are
+-- like any other's, so that the original and its labels stay out of an annotator's reach.
 
 -- A new id that seems as old as `p_like`.
 CREATE OR REPLACE FUNCTION id_as_old_as(p_like uuid) RETURNS uuid

@@ -1,7 +1,5 @@
 """Each lock holds with the other taken away, on every route."""
 
-from itertools import product
-
 import pytest
 from django.apps import apps
 from django.contrib import admin
@@ -108,10 +106,8 @@ def test_the_tenants_own_admin_does_reach_the_scene(world, scene):
 OUTSIDERS = ["another tenant's admin", "another workspace's admin", "guest", "confined guest"]
 
 
-@pytest.mark.parametrize(
-    ("who", "removed"),
-    [*product(OUTSIDERS, ["without_python", "without_policies"]), (OUTSIDERS[1], None)],
-)
+@pytest.mark.parametrize("removed", [None, "without_python", "without_policies"])
+@pytest.mark.parametrize("who", OUTSIDERS)
 def test_an_outsider_reaches_nothing(request, world, scene, removed, who):
     if removed:
         request.getfixturevalue(removed)
@@ -136,8 +132,8 @@ def test_an_annotator_lists_only_waiting_and_own_parts(request, world, scene, re
 
 
 def test_with_both_locks_gone_the_outsider_gets_in(world, scene, without_python, without_policies):
-    listed = Api(world.outsider).results("/api/parts", project=world.project.slug)
-    assert str(scene.part.pk) in {part["id"] for part in listed}
+    reached = breaches(scene, world.outsider, may_crash=True)
+    assert ("GET", f"/api/parts?project={world.project.slug}") in reached
 
 
 def test_an_anonymous_visitor_is_turned_away_everywhere(scene):
