@@ -10,7 +10,7 @@ from uuid import UUID
 from django.db.models import Model
 
 from accounts.errors import Denied
-from accounts.models import Permission, Tenant, User, Workspace
+from accounts.models import Agent, Grant, Permission, Tenant, User, Workspace
 from accounts.models.roles import PLATFORM_ADMIN, WORKSPACE_ADMIN
 from accounts.rls import acting_as, call
 
@@ -35,7 +35,7 @@ class HeldRole:
 
 @dataclass(frozen=True)
 class Actor:
-    """A user in their active tenant, as the database described them for this request."""
+    """A user or an agent in the active tenant, as the database described them for this request."""
 
     user: User | None
     tenant: Tenant
@@ -49,6 +49,8 @@ class Actor:
     scopes: tuple[str, ...] = PERSON_SCOPES
     credential: str = ""
     address: str | None = None
+    # With a user, the roles are theirs, and the agent is only named beside them.
+    agent: Agent | None = None
     # What this request has looked up, and what it has counted against rate limits.
     settings: dict[UUID | None, Any] = field(default_factory=dict, compare=False, init=False)
     spent: list[Any] = field(default_factory=list, compare=False, init=False)
@@ -91,6 +93,18 @@ class Actor:
         return cls(None, tenant, (role,), workspaces, credential=credential)
 
     @classmethod
+    def of_agent(cls, agent: Agent, tenant: Tenant, credential: str) -> Self:
+        """An agent by itself, with its own role. Needs service access."""
+        granted = Grant.objects.filter(role=agent.role).values_list("permission", flat=True)
+        is_active = agent.enabled and agent.tenant_id in {None, tenant.pk}
+        permissions = frozenset(granted if is_active else ())
+        role = HeldRole(agent.role_id, agent.role.rank, agent.workspace_id, permissions)
+        workspaces = tuple(Workspace.objects.filter(tenant=tenant).values_list("pk", flat=True))
+        return cls(
+            None, tenant, (role,), workspaces, scopes=("*",), credential=credential, agent=agent
+        )
+
+    @classmethod
     def job(cls, tenant: Tenant, name: str) -> Self:
         """A worker, as the audit log names it. It holds nothing."""
         return cls(None, tenant, (), (), credential=f"job:{name}")
@@ -110,6 +124,20 @@ class Actor:
     @property
     def user_id(self) -> UUID | None:
         return self.user.pk if self.user else None
+
+    @property
+    def agent_id(self) -> UUID | None:
+        return self.agent.pk if self.agent else None
+
+    @property
+    def name(self) -> str:
+        if self.user:
+            return self.user.email
+        return f"agent {self.agent.name}" if self.agent else "system"
+
+    def is_user(self, user_id: UUID | None) -> bool:
+        """An agent by itself is nobody, and so does not own what nobody owns."""
+        return user_id is not None and user_id == self.user_id
 
     @property
     def person(self) -> User:

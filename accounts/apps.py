@@ -11,7 +11,7 @@ class AccountsConfig(AppConfig):
     default = True
 
     def ready(self) -> None:
-        autodiscover_modules("permissions")
+        autodiscover_modules("permissions", "tools")
         # Settings and limits are declared beside their use, and every process needs them all.
         for module in (
             "invitations",

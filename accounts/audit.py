@@ -24,12 +24,15 @@ def event(actor: Actor, action: str, target: Model | None = None, /, **details: 
     row = AuditEvent(
         tenant_id=actor.tenant.pk,
         actor_id=actor.user_id,
-        actor_name=actor.user.email if actor.user else "system",
+        actor_name=actor.name,
+        agent_id=actor.agent_id,
         credential=actor.credential,
         address=actor.address,
         action=action,
         details=details,
     )
+    if actor.agent:
+        row.details["agent"] = actor.agent.name
     if target is not None:
         row.workspace_id = _workspace_of(target)
         row.target_type = target._meta.model_name or ""

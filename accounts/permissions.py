@@ -19,6 +19,8 @@ from accounts.mirror import (
     where_holds,
 )
 from accounts.models import (
+    Agent,
+    AgentVersion,
     ApiKey,
     AuditEvent,
     Authenticator,
@@ -224,8 +226,8 @@ class AuditRules(Rules[AuditEvent]):
         return condition | Q(tenant=None) if actor.can_on_platform(self.read) else condition
 
     def allows(self, actor: Actor, action: Action, row: AuditEvent) -> bool:
-        mine = row.actor_id == actor.user_id and row.tenant_id == actor.tenant.pk
-        return action == "create" and mine
+        mine = (row.actor_id, row.agent_id) == (actor.user_id, actor.agent_id)
+        return action == "create" and mine and row.tenant_id == actor.tenant.pk
 
 
 @mirrors(Setting)
@@ -259,3 +261,31 @@ class SettingRules(Rules[Setting]):
             and (row.user_id, row.tenant_id) == (actor.user_id, actor.tenant.pk)
             and row.workspace_id in {None, *actor.own_workspace_ids}
         )
+
+
+@mirrors(Agent)
+class AgentRules(Rules[Agent]):
+    read, create = "agents.team.read", "agents.team.manage"
+
+    def readable(self, actor: Actor) -> Q:
+        system = Q(tenant=None) if self.read in actor.permissions else NOTHING
+        return where_administers(actor, self.read) | system
+
+    def needs(self, actor: Actor, action: Action, row: Agent) -> str | None:
+        if row.is_system:
+            return "agents.admin.update" if action == "update" else None
+        return None if action == "delete" else self.create
+
+    def allows(self, actor: Actor, action: Action, row: Agent) -> bool:
+        if (permission := self.needs(actor, action, row)) is None:
+            return False
+        if row.is_system:
+            return actor.can_on_platform(permission)
+        may_manage = administers(actor, permission, row.tenant_id, row.workspace_id)
+        return may_manage and ranks.may_grant(actor, row.role, row.workspace_id)
+
+
+@mirrors(AgentVersion)
+class AgentVersionRules(Rules[AgentVersion]):
+    def readable(self, actor: Actor) -> Q:
+        return exists(visible(actor, Agent).filter(pk=OuterRef("agent_id")))

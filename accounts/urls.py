@@ -1,7 +1,7 @@
 from django.db.transaction import non_atomic_requests
 from django.urls import path
 
-from accounts.api import audit, auth, keys, people, profile, settings, workspaces
+from accounts.api import agents, audit, auth, keys, people, profile, settings, tools, workspaces
 from accounts.views import account, handover, key_pages, other_ways_in, password_links, signin
 
 urlpatterns = [
@@ -46,4 +46,11 @@ urlpatterns = [
     path("api/settings", settings.Settings.as_view()),
     path("api/settings/<str:key>", settings.OneSetting.as_view()),
     path("api/audit", audit.Audit.as_view()),
+    path("api/agents", agents.Agents.as_view()),
+    path("api/agents/<uuid:id>", agents.OneAgent.as_view()),
+    path("api/agents/<uuid:id>/versions", agents.AgentVersions.as_view()),
+    path("api/agents/<uuid:id>/fork", agents.Fork.as_view()),
+    path("api/agents/<uuid:id>/rollback", agents.Rollback.as_view()),
+    path("api/tools", tools.Tools.as_view()),
+    path("api/tools/<str:name>", tools.OneTool.as_view()),
 ]

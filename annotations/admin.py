@@ -7,7 +7,17 @@ from django.http import HttpRequest
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.pages import actor_of
 from annotations import oversight, queue
-from annotations.models import Annotation, Assignment, Review
+from annotations.models import (
+    AgentRun,
+    Annotation,
+    Assignment,
+    InferenceProgress,
+    InferenceRun,
+    Prediction,
+    PreLabelModel,
+    Review,
+    Training,
+)
 from annotations.models.assignments import State
 
 
@@ -55,3 +65,29 @@ class ReviewAdmin(ScopedAdmin[Review]):
     list_select_related = ["part", "reviewer"]
     list_filter = ["decision", ("workspace", ScopedFilter)]
     search_fields = ["part__name"]
+
+
+@admin.register(PreLabelModel, InferenceRun, AgentRun)
+class RunAdmin(ScopedAdmin[Any]):
+    list_display = ["__str__", "project", "state", "author", "created_at"]
+    list_select_related = ["project", "author"]
+    list_filter = ["state", ("project", ScopedFilter)]
+
+
+@admin.register(Training)
+class TrainingAdmin(ScopedAdmin[Training]):
+    list_display = ["model", "snapshot", "percent", "error"]
+    list_select_related = ["model", "snapshot"]
+
+
+@admin.register(InferenceProgress)
+class ProgressAdmin(ScopedAdmin[InferenceProgress]):
+    list_display = ["run", "done", "total", "error"]
+    list_select_related = ["run"]
+
+
+@admin.register(Prediction)
+class PredictionAdmin(ScopedAdmin[Prediction]):
+    list_display = ["part", "run", "outcome", "confidence"]
+    list_select_related = ["part", "run"]
+    list_filter = ["outcome"]

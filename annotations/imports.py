@@ -21,3 +21,5 @@ def keep_as_version(*, part: Part, imported: LabelImport, **signal: Any) -> None
     )
     if imported.approved:
         call("end_assignment", part.pk, State.SUPERSEDED.value)
+    elif part.confidence is not None:
+        Part.objects.filter(pk=part.pk).update(confidence=None)

@@ -42,7 +42,8 @@ def require_open(actor: Actor, part: Part) -> None:
             "You can label only a part that is assigned to you.", permission="parts.team.read"
         )
     if part.status == Status.UNANNOTATED:
-        raise Conflict(part.error or "The part's file has not been read yet.")
+        cause = "is waiting for pre-labels" if part.face_count else "has not been read yet"
+        raise Conflict(part.error or f"The part's file {cause}.")
 
 
 @transaction.atomic
@@ -59,7 +60,7 @@ def save_draft(
     # Renewing first locks the assignment, so that it can't end between the check and the write.
     call("renew_lease", part.pk)
     require_open(actor, part)
-    numbers = _parse(part, labels, blob_hash)
+    numbers = parse(part, labels, blob_hash)
     draft = _current_draft(actor, part, revision) or _blank_draft(actor, part)
     draft.labels, draft.revision, draft.saved_at = numbers, draft.revision + 1, timezone.now()
     draft.instances = clean_instances(instances, part.face_count)
@@ -87,7 +88,7 @@ def submit(
         or not queue.own_assignments(actor).filter(part=part).exists()
     ):
         require_open(actor, part)
-    numbers = require_complete(_parse(part, labels, blob_hash))
+    numbers = require_complete(parse(part, labels, blob_hash))
     groups = Jsonb(clean_instances(instances, part.face_count))
     [(version_id, is_new)] = call_for_rows(
         "submit_labels", part.pk, part.blob_hash, numbers, groups
@@ -97,7 +98,7 @@ def submit(
     return UUID(str(version_id))
 
 
-def _parse(part: Part, labels: Mapping[str, str], blob_hash: str | None) -> Stored:
+def parse(part: Part, labels: Mapping[str, str], blob_hash: str | None) -> Stored:
     if blob_hash and blob_hash != part.blob_hash:
         raise Conflict("The part's file has been replaced, so these labels no longer fit.")
     return Classes.of(part.label_set_id).parse(labels, part.face_count or 0)

@@ -14,7 +14,7 @@ from django.utils import timezone
 from accounts.actor import Actor
 from accounts.mirror import visible
 from accounts.rls import call_for_rows
-from annotations.models import Annotation, Assignment
+from annotations.models import Annotation, Assignment, PreLabelModel
 from annotations.models.assignments import State
 from annotations.models.versions import Kind
 from datasets.labels import Classes
@@ -63,6 +63,21 @@ class Figures:
         return _percent(self.rejected, self.reviewed)
 
 
+@dataclass(frozen=True)
+class Changes:
+    """How much of one model's pre-labels people changed. Pushed pre-labels have no model."""
+
+    model: str | None
+    parts: int
+    changed_parts: int
+    faces: int
+    changed_faces: int
+
+    @property
+    def changed_share(self) -> float | None:
+        return _percent(self.changed_faces, self.faces)
+
+
 def _percent(some: int, of: int) -> float | None:
     return 100 * some / of if of else None
 
@@ -85,7 +100,16 @@ def of_project(actor: Actor, project: Project) -> dict[str, Any]:
         "time_per_part": _time_per_part(actor, parts),
         "faces_by_class": _faces_by_class(parts, Classes.of(project.label_set_id)),
         "annotators": [Figures(*row) for row in call_for_rows("annotator_figures", project.pk)],
+        "pre_labels": _changes(actor, project),
     }
+
+
+def _changes(actor: Actor, project: Project) -> list[Changes]:
+    names = dict(visible(actor, PreLabelModel).filter(project=project).values_list("pk", "name"))
+    return [
+        Changes(model and names.get(model, str(model)), *counts)
+        for model, *counts in call_for_rows("pre_label_changes", project.pk)
+    ]
 
 
 def _by_day(rows: QuerySet[Any]) -> dict[str, int]:

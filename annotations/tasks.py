@@ -1,8 +1,22 @@
 from datetime import timedelta
+from uuid import UUID
 
+from procrastinate import JobContext, RetryStrategy
 from procrastinate.contrib.django import app
 
+from accounts.actor import Actor
+from accounts.models import Agent
 from accounts.rls import call, service_access
+from annotations import triggers
+from annotations.jobs import agents
+from annotations.jobs.lifecycle import ATTEMPTS
+from annotations.models import (
+    PreLabelModel,
+)
+from datasets.models import Project
+from datasets.storage import store
+
+RETRY = RetryStrategy(max_attempts=2 * ATTEMPTS, exponential_wait=3)
 
 
 @app.periodic(cron="* * * * *")
@@ -18,3 +32,43 @@ def expire_leases(timestamp: int) -> None:
 def settle_stand_ins(timestamp: int) -> None:
     with service_access():
         call("settle_stand_ins", timedelta(hours=1))
+
+
+@app.periodic(cron="* * * * *")
+@app.task(name="tend_agents", queueing_lock="tend_agents", priority=10)
+def tend_agents(timestamp: int) -> None:
+    """Starts the agents that are due, and frees parts that wait for a run which will not come."""
+    with service_access():
+        known, projects = list(Agent.objects.all()), list(Project.objects.select_related("tenant"))
+    for project in projects:
+        with service_access():
+            triggers.start_due_agents(known, project)
+            triggers.release_held_parts(Actor.job(project.tenant, "tend_agents"), project)
+
+
+@app.task(name="train_model", pass_context=True, retry=RETRY)
+def train_model(context: JobContext, run_id: str) -> None:
+    from annotations.jobs import training
+
+    training.run(UUID(run_id), context.job.attempts)
+
+
+@app.task(name="run_inference", pass_context=True, retry=RETRY)
+def run_inference(context: JobContext, run_id: str) -> None:
+    from annotations.jobs import inference
+
+    inference.run(UUID(run_id), context.job.attempts)
+
+
+@app.task(name="run_agent", pass_context=True, retry=RETRY)
+def run_agent(context: JobContext, run_id: str) -> None:
+    agents.run(UUID(run_id), context.job.attempts)
+
+
+@app.task(name="remove_model_file", retry=RETRY)
+def remove_model_file(**columns: str) -> None:
+    model = PreLabelModel(**columns)
+    with service_access():
+        if PreLabelModel.objects.filter(pk=model.pk).exists():
+            return
+    store().delete(model.key)

@@ -1,7 +1,15 @@
 from django.urls import path
 
-from annotations.api import labelling, queue, statistics
-from annotations.views import dashboard, part_panel, queue_pages, review_pages
+from annotations.api import agent_runs, inference, labelling, queue, statistics, training
+from annotations.views import (
+    agent_pages,
+    dashboard,
+    inference_pages,
+    model_pages,
+    part_panel,
+    queue_pages,
+    review_pages,
+)
 
 urlpatterns = [
     path("queue", queue_pages.my_queue, name="queue"),
@@ -14,6 +22,34 @@ urlpatterns = [
     path("review/<uuid:id>", review_pages.review_part, name="review"),
     path("parts/<uuid:id>/assign", part_panel.assign, name="part-assign"),
     path("dashboard", dashboard.dashboard, name="dashboard"),
+    path("models", model_pages.model_list, name="models"),
+    path("models/train", model_pages.train, name="train"),
+    path("models/<uuid:id>", model_pages.model_page, name="model"),
+    path("models/<uuid:id>/cancel", model_pages.cancel, name="cancel-training"),
+    path("models/runs", inference_pages.run_list, name="inference-runs"),
+    path("models/runs/new", inference_pages.start, name="infer"),
+    path("models/runs/<uuid:id>", inference_pages.run_page, name="inference-run"),
+    path("models/runs/<uuid:id>/cancel", inference_pages.cancel, name="cancel-inference"),
+    path("agents", agent_pages.agent_list, name="agents"),
+    path("agents/new", agent_pages.create, name="new-agent"),
+    path("agents/<uuid:id>", agent_pages.agent_page, name="agent"),
+    path("agents/<uuid:id>/edit", agent_pages.edit, name="edit-agent"),
+    path("agents/<uuid:id>/fork", agent_pages.fork, name="fork-agent"),
+    path("agents/<uuid:id>/rollback", agent_pages.roll_back, name="roll-back-agent"),
+    path("agents/<uuid:id>/run", agent_pages.run, name="run-agent"),
+    path("api/projects/<slug:project>/trainings", training.Trainings.as_view()),
+    path("api/projects/<slug:project>/models", training.Models.as_view()),
+    path("api/projects/<slug:project>/models/<str:name>", training.OneModel.as_view()),
+    path(
+        "api/projects/<slug:project>/models/<str:name>/training", training.ModelTraining.as_view()
+    ),
+    path("api/projects/<slug:project>/models/<str:name>/cancel", training.CancelTraining.as_view()),
+    path("api/projects/<slug:project>/inference-runs", inference.InferenceRuns.as_view()),
+    path("api/inference-runs/<uuid:id>/progress", inference.Progress.as_view()),
+    path("api/inference-runs/<uuid:id>/predictions", inference.Predictions.as_view()),
+    path("api/inference-runs/<uuid:id>/cancel", inference.CancelInference.as_view()),
+    path("api/parts/<uuid:id>/pre-labels", inference.PreLabels.as_view()),
+    path("api/agents/<uuid:id>/runs", agent_runs.AgentRuns.as_view()),
     path("api/projects/<slug:project>/statistics", statistics.ProjectStatistics.as_view()),
     path("api/me/statistics", statistics.OwnStatistics.as_view()),
     path("functions/v1/claim-next-part", queue.ClaimNextPart.as_view()),

@@ -1,10 +1,13 @@
 """The entry point behind `manage.py` and the installed `partkeep` command."""
 
+import gc
 import os
 import sys
 
 
 def main() -> None:
+    # Starting Django makes a million objects that all stay, and little that is garbage.
+    gc.set_threshold(50_000)
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
     from django.core.management import execute_from_command_line
 

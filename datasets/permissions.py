@@ -91,9 +91,9 @@ class PartRules(Rules[Part]):
 
     def needs(self, actor: Actor, action: Action, row: Part) -> str | None:
         if action == "create":
-            return "parts.own.create" if row.owner_id == actor.user_id else None
+            return "parts.own.create" if actor.is_user(row.owner_id) else None
         own = f"parts.own.{action}"
-        is_own = row.owner_id == actor.user_id and actor.can(own, row.workspace_id)
+        is_own = actor.is_user(row.owner_id) and actor.can(own, row.workspace_id)
         return own if is_own else f"parts.team.{action}"
 
     def allows(self, actor: Actor, action: Action, row: Part) -> bool:

@@ -1,6 +1,7 @@
 """What a worker does with a pushed part. It has no caller, so it works under service access."""
 
 import io
+from typing import Any
 from uuid import UUID
 
 from django.utils import timezone
@@ -63,10 +64,13 @@ def _settle(part: Part, blob: Blob) -> None:
         except Invalid as refusal:
             part.error = f"{refusal.message} Push it again with the right labels, or with none."
             imported.delete()
+    hold = None
     if not part.error and part.status == Status.UNANNOTATED:
-        part.status = Status.PRE_LABELED
+        answers: list[Any] = [] if imported else signals.part_read.send(Part, part=part)
+        hold = next((answer for _, answer in answers if answer), None)
+        part.status = Status.UNANNOTATED if hold else Status.PRE_LABELED
     Part.objects.filter(pk=part.pk).update(
-        processing=False,
+        processing=bool(hold and hold.processing),
         status=part.status,
         error=part.error,
         warning=blob.warning,

@@ -11,9 +11,9 @@ from accounts.errors import Invalid, NotFound
 from accounts.mirror import require, visible
 from accounts.models import Workspace
 from accounts.validation import insert, validate
-from datasets import label_sets
+from datasets import label_sets, signals
 from datasets.models import Part, Pin, Project, Snapshot, is_original
-from datasets.models.projects import QUALITY
+from datasets.models.projects import PRE_LABELLING, QUALITY
 
 # What goes with a project, by name. Later apps add theirs.
 CONTENTS: dict[str, Callable[[Project], int]] = {
@@ -48,13 +48,14 @@ def create_project(
 
 @transaction.atomic
 def edit_project(*, actor: Actor, project: Project, **changes: Any) -> None:
-    """Its `name`, or how its work is checked."""
+    """Its `name`, how its parts are pre-labelled, or how its work is checked."""
     require(actor, "update", project)
-    if unknown := changes.keys() - {"name", *QUALITY}:
+    if unknown := changes.keys() - {"name", *QUALITY, *PRE_LABELLING}:
         raise Invalid(f"A project's {unknown.pop()} can't be changed.")
     for name, value in changes.items():
         setattr(project, name, value)
     validate(project, only=list(changes))
+    signals.project_edited.send(Project, actor=actor, project=project, changes=changes)
     project.save(update_fields=changes)
     audit.record(actor, "project.edited", project, new=changes)
 

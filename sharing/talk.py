@@ -33,7 +33,7 @@ def start_thread(
 ) -> Thread:
     """With `participants`, only they and the author read it. If none is named, the part's owner."""
     thread = Thread(
-        workspace_id=part.workspace_id, part=part, author=actor.person, faces=sorted(set(faces))
+        workspace_id=part.workspace_id, part=part, author=actor.user, faces=sorted(set(faces))
     )
     require(actor, "create", thread)
     if strays := [face for face in thread.faces if not 0 <= face < (part.face_count or 0)]:
@@ -57,8 +57,8 @@ def reply(*, actor: Actor, thread: Thread, body: str) -> Comment:
         workspace_id=thread.workspace_id,
         part=thread.part,
         thread=thread,
-        author=actor.person,
-        author_name=actor.person.email,
+        author=actor.user,
+        author_name=actor.name,
         body=body.strip(),
     )
     require(actor, "create", comment)

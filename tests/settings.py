@@ -12,6 +12,8 @@ for name in list(os.environ):
         del os.environ[name]
 os.environ["PARTKEEP_HOME"] = tempfile.mkdtemp(prefix="partkeep-test-")
 os.environ["PARTKEEP_ENV_FILE"] = os.devnull
+# The tests start hundreds of processes, and each would compile the project again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 atexit.register(shutil.rmtree, os.environ["PARTKEEP_HOME"], ignore_errors=True)
 

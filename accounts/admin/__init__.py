@@ -5,6 +5,7 @@ from procrastinate.contrib.django.admin import ProcrastinateJobAdmin  # noqa: F4
 from procrastinate.contrib.django.models import ProcrastinateJob
 
 from accounts.admin import (
+    agents,
     audit,
     credentials,
     memberships,
@@ -16,6 +17,7 @@ from accounts.admin import (
 )
 
 __all__ = [
+    "agents",
     "audit",
     "credentials",
     "memberships",

@@ -20,6 +20,8 @@ KINDS = {
     "Queue": ["part.claimed", "part.handed", "part.lease", "part.assigned", "part.unassigned"],
     "Submissions and reviews": ["part.submitted", "part.approved", "part.rejected"],
     "Snapshots": ["snapshot.", "pin."],
+    "Models": ["model.", "inference.", "part.pre_labelled"],
+    "Agents and tools": ["agent.", "tool."],
     "Settings": ["setting."],
 }
 

@@ -25,6 +25,8 @@ class EventOut(serializers.Serializer[AuditEvent]):
     action = serializers.CharField()
     actor = serializers.CharField(source="actor_name")
     actor_id = serializers.UUIDField(allow_null=True)
+    agent = serializers.CharField(source="details.agent", default=None, allow_null=True)
+    agent_id = serializers.UUIDField(allow_null=True)
     credential = serializers.CharField()
     address = serializers.CharField(allow_null=True)
     target_type = serializers.CharField()

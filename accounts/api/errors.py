@@ -23,12 +23,17 @@ def handle(error: Exception, context: dict[str, Any]) -> Response | None:
     return Response(body, status=refusal.status, headers=refusal.headers)
 
 
+def describe_errors(detail: Any) -> str:
+    """A serializer's errors, as sentences."""
+    return " ".join(list(_sentences(detail, ""))[:10])
+
+
 def _translate(error: Exception) -> errors.Refusal | None:
     match error:
         case errors.Refusal():
             return error
         case exceptions.ValidationError():
-            return errors.Invalid(" ".join(list(_sentences(error.detail, ""))[:10]))
+            return errors.Invalid(describe_errors(error.detail))
         case exceptions.PermissionDenied():
             return errors.Denied(str(error.detail))
         case exceptions.APIException():

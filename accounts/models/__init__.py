@@ -1,3 +1,4 @@
+from accounts.models.agents import Agent, AgentVersion
 from accounts.models.audit import AuditEvent
 from accounts.models.base import Record, WorkspaceModel
 from accounts.models.credentials import ApiKey, Authenticator, Password, Session
@@ -12,6 +13,8 @@ from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
 
 __all__ = [
+    "Agent",
+    "AgentVersion",
     "ApiKey",
     "AuditEvent",
     "Authenticator",

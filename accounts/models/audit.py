@@ -7,6 +7,7 @@ from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
 from accounts.rls import (
     IN_ACTIVE_TENANT,
+    LONE_AGENT,
     Policy,
     Trigger,
     all_of,
@@ -14,7 +15,7 @@ from accounts.rls import (
     holds,
     holds_in_tenant,
     holds_on_platform,
-    is_caller,
+    names_caller,
 )
 
 
@@ -31,6 +32,7 @@ class AuditEvent(Record):
         User, models.DO_NOTHING, null=True, db_constraint=False, db_index=False, related_name="+"
     )
     actor_name = models.CharField("who", max_length=254)
+    agent_id = models.UUIDField(null=True, help_text="Its name is among the details.")
     credential = models.CharField(max_length=80, blank=True)
     address = models.GenericIPAddressField(null=True)
     action = models.CharField(max_length=60)
@@ -55,9 +57,9 @@ class AuditEvent(Record):
             ),
             Policy.create(
                 all_of(
-                    is_caller("actor_id"),
+                    names_caller("actor_id", "agent_id"),
                     IN_ACTIVE_TENANT,
-                    "tenant_id = ANY((SELECT tenants_of(caller_id()))::uuid[])",
+                    any_of("tenant_id = ANY((SELECT tenants_of(caller_id()))::uuid[])", LONE_AGENT),
                 )
             ),
             Policy.service("SELECT", "INSERT"),

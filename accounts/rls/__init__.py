@@ -5,6 +5,7 @@ from accounts.rls.conditions import (
     EVERY_ROW,
     IN_ACTIVE_TENANT,
     IN_PERSON,
+    LONE_AGENT,
     SIGNED_IN,
     all_of,
     any_of,
@@ -12,6 +13,7 @@ from accounts.rls.conditions import (
     holds_in_tenant,
     holds_on_platform,
     is_caller,
+    names_caller,
 )
 from accounts.rls.constraints import Policy, Reference, Trigger
 from accounts.rls.functions import call, call_for_rows
@@ -22,6 +24,7 @@ __all__ = [
     "EVERY_ROW",
     "IN_ACTIVE_TENANT",
     "IN_PERSON",
+    "LONE_AGENT",
     "SIGNED_IN",
     "Policy",
     "Reference",
@@ -36,5 +39,6 @@ __all__ = [
     "holds_in_tenant",
     "holds_on_platform",
     "is_caller",
+    "names_caller",
     "service_access",
 ]

@@ -9,6 +9,8 @@ SIGNED_IN = f"{CALLER} IS NOT NULL"
 # Signed in with a password, as opposed to using an API key.
 IN_PERSON = "(SELECT in_person())"
 IN_ACTIVE_TENANT = "tenant_id = (SELECT active_tenant())"
+# An agent that a schedule or a trigger started, with no person behind it.
+LONE_AGENT = "(SELECT lone_agent()) IS NOT NULL"
 EVERY_ROW = "true"
 
 
@@ -29,6 +31,14 @@ def holds_on_platform(permission: str) -> str:
 
 def is_caller(column: str) -> str:
     return f"{column} = {CALLER}"
+
+
+def names_caller(person: str, agent: str = "") -> str:
+    """These columns name whoever is acting: a person, an agent, or both."""
+    condition = f"{person} IS NOT DISTINCT FROM {CALLER}"
+    if agent:
+        condition += f" AND {agent} IS NOT DISTINCT FROM (SELECT running_agent())"
+    return condition
 
 
 def any_of(*conditions: str) -> str:

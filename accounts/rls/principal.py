@@ -23,6 +23,7 @@ ASSUME = f"""
            set_config('partkeep.tenant_id', %s, true),
            set_config('partkeep.scopes', %s, true),
            set_config('partkeep.address', %s, true),
+           set_config('partkeep.agent_id', %s, true),
            set_config('search_path', '{SCHEMA}', true),
            set_config('jit', 'off', true)
 """
@@ -35,6 +36,7 @@ class Principal(NamedTuple):
     scopes: str = ""
     # For the audit rows that definer functions write for a visitor.
     address: str = ""
+    agent_id: str = ""
 
 
 NOBODY = Principal("none")
@@ -46,9 +48,12 @@ def acting_as(actor: "Actor") -> AbstractContextManager[None]:
 
     The system's actor is nobody to the database, so it keeps whatever access is in force.
     """
-    if actor.user_id is None:
+    if actor.user is None and actor.agent is None:
         return transaction.atomic()
-    return assume(Principal(USER, str(actor.user_id), str(actor.tenant.pk), ",".join(actor.scopes)))
+    who = {"user_id": str(actor.user_id or ""), "agent_id": str(actor.agent_id or "")}
+    return assume(
+        Principal(USER, tenant_id=str(actor.tenant.pk), scopes=",".join(actor.scopes), **who)
+    )
 
 
 def anonymous_access(address: str | None = None) -> AbstractContextManager[None]:

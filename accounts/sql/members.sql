@@ -7,7 +7,8 @@ LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS 
 BEGIN
     IF NOT is_service() AND (
         p_tenant IS DISTINCT FROM active_tenant()
-        OR places_with('members.team.manage') || places_with('roles.team.assign') = '{}'
+        OR places_with('members.team.manage') || places_with('roles.team.assign')
+            || places_with('agents.team.manage') = '{}'
     ) THEN
         RETURN NULL;
     END IF;

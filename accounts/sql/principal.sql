@@ -1,13 +1,19 @@
 -- Who the caller is and what they hold. Roles are read from the tables on every statement.
 
+CREATE OR REPLACE FUNCTION id_at(p_time timestamptz) RETURNS uuid
+LANGUAGE plpgsql VOLATILE SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    micros bigint := extract(epoch FROM p_time) * 1000000;
+BEGIN
+    RETURN lpad(to_hex(micros / 1000), 12, '0') || '7' || lpad(to_hex(micros % 1000 * 4096 / 1000), 3, '0')
+        || right(replace(gen_random_uuid()::text, '-', ''), 16);
+END $$;
+
 CREATE OR REPLACE FUNCTION new_id() RETURNS uuid
-LANGUAGE sql VOLATILE SET search_path = partkeep, pg_temp AS $$
-    SELECT (
-        lpad(to_hex(micros / 1000), 12, '0') || '7' || lpad(to_hex(micros % 1000 * 4096 / 1000), 3, '0')
-        || right(replace(gen_random_uuid()::text, '-', ''), 16)
-    )::uuid
-    FROM (SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint) AS clock (micros)
-$$;
+LANGUAGE plpgsql VOLATILE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN id_at(clock_timestamp());
+END $$;
 
 -- Raises an error that `accounts.rls.functions` turns into the refusal with that HTTP status.
 CREATE OR REPLACE FUNCTION refuse(p_status integer, p_message text, p_permission text DEFAULT '')
@@ -35,6 +41,25 @@ CREATE OR REPLACE FUNCTION active_tenant() RETURNS uuid
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RETURN nullif(current_setting('partkeep.tenant_id', true), '')::uuid;
+END $$;
+
+-- The agent that is at work, for a person or by itself.
+CREATE OR REPLACE FUNCTION running_agent() RETURNS uuid
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    named uuid := nullif(current_setting('partkeep.agent_id', true), '');
+BEGIN
+    IF named IS NULL THEN
+        RETURN NULL;
+    END IF;
+    RETURN (SELECT id FROM accounts_agent WHERE id = named AND enabled AND (tenant_id IS NULL OR tenant_id = active_tenant()));
+END $$;
+
+-- The running agent if no person is behind it. Only then does its own role count.
+CREATE OR REPLACE FUNCTION lone_agent() RETURNS uuid
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN CASE WHEN current_setting('partkeep.user_id', true) = '' THEN running_agent() END;
 END $$;
 
 -- Whether the caller's credential covers a permission. It never adds one.
@@ -73,6 +98,12 @@ LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
     IF NOT in_scope(p_permission) THEN
         RETURN '{}';
+    ELSIF current_setting('partkeep.user_id', true) = '' THEN
+        RETURN ARRAY(
+            SELECT a.workspace_id FROM accounts_agent a
+            JOIN accounts_grant g ON g.role_id = a.role_id AND g.permission_id = p_permission
+            WHERE a.id = (SELECT lone_agent())
+        );
     END IF;
     RETURN ARRAY(
         SELECT held.workspace_id
@@ -141,7 +172,8 @@ BEGIN
         OR EXISTS (
             SELECT FROM accounts_membership
             WHERE user_id = caller AND tenant_id = tenant AND workspace_id IS NULL AND ended_at IS NULL
-        );
+        )
+        OR EXISTS (SELECT FROM accounts_agent WHERE id = (SELECT lone_agent()) AND workspace_id IS NULL);
 END $$;
 
 -- The workspaces of the active tenant where the caller has a role of that workspace's own.
@@ -154,6 +186,8 @@ BEGIN
     RETURN ARRAY(
         SELECT workspace_id FROM accounts_membership
         WHERE user_id = caller AND tenant_id = tenant AND workspace_id IS NOT NULL AND ended_at IS NULL
+        UNION ALL
+        SELECT workspace_id FROM accounts_agent WHERE id = (SELECT lone_agent()) AND workspace_id IS NOT NULL
     );
 END $$;
 
@@ -211,7 +245,7 @@ BEGIN
 END $$;
 
 GRANT EXECUTE ON FUNCTION
-    new_id, refuse, is_service, caller_id, active_tenant, in_scope, in_person,
+    id_at, new_id, refuse, is_service, caller_id, running_agent, lone_agent, active_tenant, in_scope, in_person,
     workspaces_with, tenant_with, platform_with, tenants_of, tenant_of_caller, workspaces_of_caller
 TO partkeep_user, partkeep_service;
 GRANT EXECUTE ON FUNCTION describe_caller, confinement TO partkeep_service;

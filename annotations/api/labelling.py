@@ -53,10 +53,15 @@ class Saved(serializers.Serializer[Annotation]):
     model_assisted = serializers.BooleanField()
     labels = serializers.SerializerMethodField()
     instances = instances_field()
+    model = serializers.UUIDField(source="model_id", allow_null=True)
+    confidences = serializers.SerializerMethodField()
     author = serializers.UUIDField(source="author_id", allow_null=True)
     blob_hash = serializers.CharField()
     revision = serializers.IntegerField()
     saved_at = serializers.DateTimeField()
+
+    def get_confidences(self, annotation: Annotation) -> dict[str, float] | None:
+        return {str(face): each for face, each in enumerate(annotation.confidences or [])} or None
 
     def get_labels(self, annotation: Annotation) -> dict[str, str]:
         classes: Classes = self.context["classes"]

@@ -27,6 +27,15 @@ class FiguresOut(serializers.Serializer[statistics.Figures]):
     agreement = serializers.FloatField(allow_null=True)
 
 
+class ChangesOut(serializers.Serializer[statistics.Changes]):
+    model = serializers.CharField(allow_null=True)
+    parts = serializers.IntegerField()
+    changed_parts = serializers.IntegerField()
+    faces = serializers.IntegerField()
+    changed_faces = serializers.IntegerField()
+    changed_share = serializers.FloatField(allow_null=True)
+
+
 class People(serializers.Serializer[object]):
     annotators = FiguresOut(many=True)
 
@@ -37,6 +46,7 @@ class StatisticsOut(People):
     approved_by_day = _counts()
     time_per_part = _counts()
     faces_by_class = _counts()
+    pre_labels = ChangesOut(many=True)
 
 
 class ProjectStatistics(ProjectEndpoint):

@@ -1,4 +1,20 @@
+from annotations.models.agent_runs import AgentRun
 from annotations.models.assignments import Assignment
+from annotations.models.inference import InferenceProgress, InferenceRun, Outcome, Prediction
+from annotations.models.runs import RunState
+from annotations.models.training import PreLabelModel, Training
 from annotations.models.versions import Annotation, Review
 
-__all__ = ["Annotation", "Assignment", "Review"]
+__all__ = [
+    "AgentRun",
+    "Annotation",
+    "Assignment",
+    "InferenceProgress",
+    "InferenceRun",
+    "Outcome",
+    "PreLabelModel",
+    "Prediction",
+    "Review",
+    "RunState",
+    "Training",
+]

@@ -6,10 +6,16 @@ from django.utils import timezone
 from accounts.models import User
 from accounts.rls import CALLER, Policy, Reference, Trigger, all_of, any_of, holds, is_caller
 from annotations.models.assignments import ANNOTATES, THEIRS, State, assigned
+from annotations.models.training import PreLabelModel
 from datasets.models.labels import instances_field
 from datasets.models.parts import OF_PART, PartModel
 
 THIS_PART = "annotations_annotation.part_id"
+# See those of a part.
+COLUMNS = """
+    id created_at workspace_id part_id kind author_id blob_hash labels instances model_id
+    confidences revision saved_at
+""".split()
 OWN = all_of(is_caller("author_id"), holds("annotations.own.create"))
 
 
@@ -28,11 +34,21 @@ class Annotation(PartModel):
     blob_hash = models.CharField(max_length=64)
     labels = ArrayField(models.SmallIntegerField(null=True))
     instances = instances_field()
+    model = models.ForeignKey(
+        PreLabelModel, models.DO_NOTHING, related_name="+", null=True, db_index=False
+    )
+    confidences = ArrayField(models.FloatField(), null=True, help_text="From 0 to 1, by face.")
     revision = models.IntegerField(default=1, help_text="Counts a draft's saves.")
     saved_at = models.DateTimeField(default=timezone.now)
 
     class Meta:
+        indexes = [
+            models.Index(
+                fields=["model"], condition=Q(model__isnull=False), name="version_by_model"
+            )
+        ]
         constraints = [
+            Reference.to("annotations_prelabelmodel", "model"),
             models.UniqueConstraint(fields=["id", "part"], name="annotation_of_part"),
             models.UniqueConstraint(
                 fields=["part", "author", "blob_hash"], condition=Q(kind="draft"), name="one_draft"
@@ -43,12 +59,13 @@ class Annotation(PartModel):
                     holds("annotations.team.read"),
                     OWN,
                     all_of("kind = 'pre-label'", ANNOTATES, assigned(THIS_PART, *THEIRS)),
-                )
+                ),
+                columns=COLUMNS,
             ),
             Policy.write(
                 all_of(
                     OWN,
-                    "kind = 'draft'",
+                    "kind = 'draft' AND model_id IS NULL",
                     any_of(holds("parts.team.read"), assigned(THIS_PART, State.OPEN)),
                 ),
                 columns=["labels", "instances", "revision", "saved_at"],

@@ -1,11 +1,10 @@
 -- Gold parts and second opinions. Both hand out a stand-in: a copy of a part whose rows are
 -- like any other's, so that the original and its labels stay out of an annotator's reach.
 
--- A new id that seems as old as `p_like`.
-CREATE OR REPLACE FUNCTION id_as_old_as(p_like uuid) RETURNS uuid
-LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+CREATE OR REPLACE FUNCTION is_stand_in(p_part uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE COST 1 SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    RETURN (left(p_like::text, 19) || right(gen_random_uuid()::text, 17))::uuid;
+    RETURN EXISTS (SELECT FROM datasets_standin WHERE part_id = p_part);
 END $$;
 
 -- Who has had a part, or a stand-in for it.
@@ -16,16 +15,23 @@ BEGIN
     WHERE part_id = ANY(p_part || ARRAY(SELECT part_id FROM datasets_standin WHERE original_id = p_part));
 END $$;
 
--- Puts a copy of a part, with its tags and pre-labels, in the queue.
-CREATE OR REPLACE FUNCTION make_stand_in(p_original uuid, p_purpose text, p_compared_with uuid) RETURNS uuid
-LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+-- Puts a copy of a part, with its tags and pre-labels, in the queue. It takes its age, and with
+-- that its place, from `p_like`, and has pre-labels only if that part has.
+CREATE OR REPLACE FUNCTION queue_stand_in(p_original uuid, p_like uuid, p_purpose text, p_compared_with uuid)
+RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     original datasets_part;
+    neighbour datasets_part;
     twin datasets_part;
+    later interval := (20 + random() * 200) * interval '1 microsecond';
+    labelled_at timestamptz := (SELECT saved_at + later FROM annotations_annotation WHERE id = newest_pre_label(p_like));
 BEGIN
     SELECT * INTO original FROM datasets_part WHERE id = p_original;
+    SELECT * INTO neighbour FROM datasets_part WHERE id = p_like;
     twin := original;
-    twin.id := id_as_old_as(p_original);
+    twin.created_at := neighbour.created_at + later;
+    twin.id := id_at(twin.created_at);
+    twin.confidence := neighbour.confidence;
     twin.status := 'pre-labeled';
     twin.canonical_id := NULL;
     twin.visibility := 'private';
@@ -35,54 +41,81 @@ BEGIN
     UPDATE datasets_part SET name = original.name WHERE id = twin.id;
 
     INSERT INTO datasets_parttag (id, created_at, workspace_id, part_id, key, value)
-    SELECT id_as_old_as(id), created_at, workspace_id, twin.id, key, value FROM datasets_parttag WHERE part_id = p_original;
+    SELECT id_at(at), at, workspace_id, twin.id, key, value
+    FROM datasets_parttag, least(created_at + (twin.created_at - original.created_at), now()) AS at
+    WHERE part_id = p_original;
     INSERT INTO annotations_annotation
-        (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, revision)
-    SELECT id_as_old_as(id), created_at, saved_at, workspace_id, twin.id, kind, author_id, blob_hash, labels, instances, revision
-    FROM annotations_annotation WHERE part_id = p_original AND kind = 'pre-label';
+        (id, created_at, saved_at, workspace_id, part_id, kind, author_id, model_id, blob_hash, labels, instances, revision, confidences)
+    SELECT id_at(labelled_at), labelled_at, labelled_at, v.workspace_id, twin.id, v.kind, theirs.author_id, theirs.model_id,
+           v.blob_hash, v.labels, v.instances, v.revision,
+           -- The lowest is the part's own, which the queue may be ordered by.
+           (SELECT array_agg(CASE WHEN rank = 1 THEN twin.confidence ELSE greatest(given, twin.confidence) END ORDER BY face)
+            FROM (
+                SELECT coalesce(given, 1) AS given, face, row_number() OVER (ORDER BY given, random()) AS rank
+                FROM unnest(v.labels, v.confidences) WITH ORDINALITY AS each (label, given, face)
+            ) ranked WHERE twin.confidence IS NOT NULL)
+    FROM annotations_annotation v, annotations_annotation theirs
+    WHERE v.id = (SELECT newest_pre_label(p_original)) AND theirs.id = (SELECT newest_pre_label(p_like));
     -- The queue never offers a part to someone who has handed it back.
     INSERT INTO annotations_assignment
         (id, created_at, workspace_id, part_id, annotator_id, state, active_at, lease_expires_at, ended_at, sent_back, reason)
     SELECT new_id(), now(), twin.workspace_id, twin.id, person, 'handed-back', now(), now(), now(), false, 'Has had this part before.'
     FROM who_has_seen(p_original) AS person;
+
     INSERT INTO datasets_standin (id, created_at, workspace_id, part_id, original_id, purpose, compared_with_id)
     VALUES (new_id(), now(), twin.workspace_id, twin.id, p_original, p_purpose, p_compared_with);
-    RETURN twin.id;
 END $$;
 
--- At the project's rate, a gold part to hand the caller in place of `p_next`. Otherwise NULL.
-CREATE OR REPLACE FUNCTION draw_gold(p_next uuid) RETURNS uuid
+-- After a claim, at the project's rate, puts a gold part behind the project's next real one.
+-- It then waits like any other, and goes to whoever comes to it.
+CREATE OR REPLACE FUNCTION mix_in_gold(p_project uuid) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     project datasets_project;
+    neighbour uuid;
     gold uuid;
 BEGIN
-    SELECT j.* INTO project FROM datasets_project j JOIN datasets_part p ON p.project_id = j.id WHERE p.id = p_next;
-    -- Someone who reads every part could look the answer up.
-    IF random() * 100 >= project.gold_percent OR user_holds(caller_id(), 'parts.team.read', project.workspace_id) THEN
-        RETURN NULL;
+    SELECT * INTO project FROM datasets_project WHERE id = p_project;
+    IF random() * 100 >= project.gold_percent THEN
+        RETURN;
+    ELSIF project.queue_order = 'least-confident' THEN
+        SELECT id INTO neighbour FROM datasets_part p
+        WHERE project_id = p_project AND status = 'pre-labeled' AND confidence IS NOT NULL AND NOT is_stand_in(id)
+        ORDER BY confidence, id LIMIT 1;
     END IF;
-    -- A random choice among the oldest few that are new to them. Sorting all of them would be slow.
+    IF neighbour IS NULL THEN
+        SELECT id INTO neighbour FROM datasets_part p
+        WHERE project_id = p_project AND status = 'pre-labeled' AND NOT is_stand_in(id) ORDER BY id LIMIT 1;
+    END IF;
+    -- A random choice among the oldest few that are new to the caller. Sorting all would be slow.
     SELECT id INTO gold FROM (
         SELECT p.id FROM datasets_part p
-        WHERE p.project_id = project.id AND p.status = 'approved' AND NOT p.processing
-          AND NOT EXISTS (SELECT FROM datasets_standin WHERE part_id = p.id)
+        WHERE neighbour IS NOT NULL AND p.project_id = p_project AND p.status = 'approved' AND NOT p.processing
+          AND NOT is_stand_in(p.id) AND p.visibility = 'private'
           AND NOT EXISTS (SELECT FROM who_has_seen(p.id) AS person WHERE person = caller_id())
-          AND p.visibility = 'private' AND p.owner_id IS DISTINCT FROM caller_id()
+          AND NOT EXISTS (
+              SELECT FROM datasets_standin s JOIN datasets_part copy ON copy.id = s.part_id
+              WHERE s.original_id = p.id AND copy.status = 'pre-labeled'
+          )
+          -- An annotator who owns it could read the answer.
+          AND (p.owner_id IS NULL OR NOT user_holds(p.owner_id, 'queue.own.claim', p.workspace_id)
+               OR user_holds(p.owner_id, 'parts.team.read', p.workspace_id))
         ORDER BY p.id LIMIT 50
-    ) unseen ORDER BY random() LIMIT 1;
-    PERFORM FROM datasets_part WHERE id = gold AND status = 'approved' FOR SHARE SKIP LOCKED;
-    RETURN CASE WHEN FOUND THEN make_stand_in(gold, 'gold', NULL) END;
+    ) unseen ORDER BY newest_pre_label(id) IS NULL AND newest_pre_label(neighbour) IS NOT NULL, random() LIMIT 1;
+    PERFORM FROM datasets_part WHERE id = gold AND status = 'approved' FOR NO KEY UPDATE SKIP LOCKED;
+    IF FOUND THEN
+        PERFORM queue_stand_in(gold, neighbour, 'gold', NULL);
+    END IF;
 END $$;
 
 -- At the project's rate, queues a second opinion on the caller's submission. Answers whether it did.
 CREATE OR REPLACE FUNCTION draw_overlap(p_part uuid) RETURNS boolean
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    PERFORM make_stand_in(p.id, 'overlap', caller_id())
+    PERFORM queue_stand_in(p.id, p.id, 'overlap', caller_id())
     FROM datasets_part p JOIN datasets_project j ON j.id = p.project_id
     WHERE p.id = p_part AND random() * 100 < j.overlap_percent
-      AND NOT EXISTS (SELECT FROM datasets_standin WHERE part_id = p.id);
+      AND NOT is_stand_in(p.id);
     RETURN FOUND;
 END $$;
 

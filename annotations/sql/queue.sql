@@ -100,14 +100,15 @@ BEGIN
     RETURN FOUND;
 END $$;
 
--- The caller's open part if they have one, or else the oldest that is waiting. No row if none is.
+-- The caller's open part if they have one, or else the next that is waiting. No row if none is.
 CREATE OR REPLACE FUNCTION claim_next_part()
 RETURNS TABLE (part uuid, part_name text, workspace uuid, is_new boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     caller uuid := caller_id();
     allowed uuid[];
-    candidate uuid;
+    candidate record;
+    project uuid;
 BEGIN
     -- Offboarding takes this lock too, so read the caller's rights only once it is ours.
     PERFORM lock_annotator(caller);
@@ -130,26 +131,35 @@ BEGIN
     END LOOP;
 
     PERFORM expire_leases(allowed);
-    -- One workspace at a time, so that each look is the head of an index.
+    -- One workspace at a time, so that each look is the head of an index. The oldest waiting part
+    -- decides whose turn it is, and its project may then prefer another of its own.
     FOR candidate IN
-        SELECT w.id FROM unnest(allowed) AS w (id)
+        SELECT oldest.* FROM unnest(allowed) AS w (id)
         CROSS JOIN LATERAL (
-            SELECT p.id FROM datasets_part p
+            SELECT p.id, p.workspace_id, p.project_id FROM datasets_part p
             WHERE p.workspace_id = w.id AND p.status = 'pre-labeled' AND NOT handed_back(p.id, caller)
             ORDER BY p.id LIMIT 1
         ) oldest
         ORDER BY oldest.id
     LOOP
-        SELECT p.id, p.workspace_id INTO part, workspace
-        FROM datasets_part p
-        WHERE p.workspace_id = candidate AND p.status = 'pre-labeled' AND NOT handed_back(p.id, caller)
-        ORDER BY p.id LIMIT 1
-        FOR NO KEY UPDATE SKIP LOCKED;
-        IF FOUND THEN
-            part := coalesce(draw_gold(part), part);
-            SELECT p.name INTO part_name FROM datasets_part p WHERE p.id = part;
-            PERFORM open_assignment(part, workspace, caller);
+        IF (SELECT queue_order FROM datasets_project WHERE id = candidate.project_id) = 'least-confident' THEN
+            SELECT p.id, p.name, p.project_id INTO part, part_name, project FROM datasets_part p
+            WHERE p.project_id = candidate.project_id AND p.status = 'pre-labeled' AND p.confidence IS NOT NULL
+              AND NOT handed_back(p.id, caller)
+            ORDER BY p.confidence, p.id LIMIT 1
+            FOR NO KEY UPDATE SKIP LOCKED;
+        END IF;
+        IF project IS NULL THEN
+            SELECT p.id, p.name, p.project_id INTO part, part_name, project FROM datasets_part p
+            WHERE p.workspace_id = candidate.workspace_id AND p.status = 'pre-labeled' AND NOT handed_back(p.id, caller)
+            ORDER BY p.id LIMIT 1
+            FOR NO KEY UPDATE SKIP LOCKED;
+        END IF;
+        IF project IS NOT NULL THEN
+            workspace := candidate.workspace_id;
             is_new := true;
+            PERFORM open_assignment(part, workspace, caller);
+            PERFORM mix_in_gold(project);
             RETURN NEXT;
             RETURN;
         END IF;

@@ -29,6 +29,26 @@ BEGIN
     END;
 END $$;
 
+CREATE OR REPLACE FUNCTION require_fitting_labels(p_part uuid, p_blob_hash text, p_labels smallint[], p_instances jsonb)
+RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    part datasets_part;
+BEGIN
+    SELECT * INTO part FROM datasets_part WHERE id = p_part;
+    IF part.face_count IS NULL OR part.blob_hash IS DISTINCT FROM p_blob_hash THEN
+        PERFORM refuse(409, 'The part''s file has changed, or is not ready to be labelled.');
+    ELSIF (array_dims(p_labels) = format('[1:%s]', part.face_count) AND p_labels <@ ARRAY(
+        SELECT number FROM datasets_labelclass WHERE label_set_id = part.label_set_id
+    )) IS NOT TRUE THEN
+        PERFORM refuse(400, 'Every face needs a class from the project''s label set.');
+    ELSIF (
+        SELECT count(*) <> count(DISTINCT face) FILTER (WHERE face::text ~ '^\d+$' AND face < to_jsonb(part.face_count))
+        FROM jsonb_array_elements(p_instances) AS instance, jsonb_array_elements(instance) AS face
+    ) THEN
+        PERFORM refuse(400, 'An instance lists faces of the part, and no face is in two.');
+    END IF;
+END $$;
+
 CREATE OR REPLACE FUNCTION submit_labels(p_part uuid, p_blob_hash text, p_labels smallint[], p_instances jsonb DEFAULT '[]')
 RETURNS TABLE (version uuid, is_new boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
@@ -70,18 +90,10 @@ BEGIN
         END IF;
     END IF;
 
-    IF part.status = 'unannotated' OR part.blob_hash IS DISTINCT FROM p_blob_hash THEN
+    IF part.status = 'unannotated' THEN
         PERFORM refuse(409, 'The part''s file has changed, or is not ready to be labelled.');
-    ELSIF (array_dims(p_labels) = format('[1:%s]', part.face_count) AND p_labels <@ ARRAY(
-        SELECT number FROM datasets_labelclass WHERE label_set_id = part.label_set_id
-    )) IS NOT TRUE THEN
-        PERFORM refuse(400, 'Every face needs a class from the project''s label set.');
-    ELSIF (
-        SELECT count(*) <> count(DISTINCT face) FILTER (WHERE face::text ~ '^\d+$' AND face < to_jsonb(part.face_count))
-        FROM jsonb_array_elements(p_instances) AS instance, jsonb_array_elements(instance) AS face
-    ) THEN
-        PERFORM refuse(400, 'An instance lists faces of the part, and no face is in two.');
     END IF;
+    PERFORM require_fitting_labels(p_part, p_blob_hash, p_labels, p_instances);
 
     version := new_id();
     is_new := true;

@@ -31,6 +31,7 @@ def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
         "times": bars(found["time_per_part"], largest_first=False),
         "classes": bars(found["faces_by_class"]),
         "annotators": [(people.get(row.annotator), row) for row in found["annotators"]],
+        "pre_labels": found["pre_labels"],
         "can_configure": actor.can("projects.team.manage", project.workspace_id),
     }
     return render(request, "annotations/dashboard.html", context)

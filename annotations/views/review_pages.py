@@ -107,6 +107,7 @@ def review_part(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         mode="review",
         annotation=submission.pk,
         preLabels=pre_label and pre_label.labels,
+        confidences=pre_label and pre_label.confidences,
         secondOpinion=opinion and opinion.labels,
     )
     author = submission.author_id and visible(actor, User).filter(pk=submission.author_id).first()

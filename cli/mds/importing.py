@@ -11,6 +11,7 @@ from mds import label_files, pushing, sources
 from mds.client import Client
 from mds.errors import MdsError, listing
 from mds.formats import Format, reading
+from mds.label_files import LabelFile
 from mds.pushing import File, Options, Result
 
 Warn = Callable[[str], None]
@@ -31,7 +32,8 @@ def push_paths(
         raise MdsError("--approved is for ground truth, so it needs --labels or --format.")
     with tempfile.TemporaryDirectory(prefix="mds-") as scratch:
         found = sources.find_step_files(paths, Path(scratch))
-        files = _with_labels(found, labels, {each["name"] for each in project["classes"]}, warn)
+        classes = {each["name"] for each in project["classes"]}
+        files, table = _with_labels(found, labels, classes, warn)
         bare = [file.part_id for file in files if not file.labels]
         if labels and bare and not options.approved:
             warn(f"There are no labels for {listing(bare)}.")
@@ -50,15 +52,15 @@ def push_paths(
         stalled = "Still waiting. Is a worker running? Ctrl-C is safe: the files are on the server."
         failed = pushing.wait(client, project["slug"], accepted, lambda: warn(stalled))
         results += [Result(part["part_id"], "failed", part["error"]) for part in failed]
-    return results
+    return [replace(each, message=table.locate(each.part_id, each.message)) for each in results]
 
 
 def _with_labels(
     found: dict[str, Path], labels: Path | Format | None, classes: set[str], warn: Warn
-) -> list[File]:
+) -> tuple[list[File], LabelFile]:
     if isinstance(labels, Format):
-        return reading.read(labels, found, classes)
-    read = label_files.read(labels, found, classes) if labels else label_files.LabelFile({}, [])
+        return reading.read(labels, found, classes), LabelFile({}, [])
+    read = label_files.read(labels, found, classes) if labels else LabelFile({}, [])
     if read.other_parts:
         warn(f"Left out the labels of parts not in this push: {listing(read.other_parts, 3)}.")
-    return [File(part_id, path, read.by_part.get(part_id)) for part_id, path in found.items()]
+    return [File(part_id, path, read.by_part.get(part_id)) for part_id, path in found.items()], read

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from mds import text
@@ -13,12 +13,25 @@ from mds.errors import MdsError, listing, report
 COLUMNS = ["part", "face_index", "class_name"]
 
 Labels = dict[str, str]
+FACE_COUNT = re.compile(r"but the part has (?P<count>\d+)|indices run from 0 to (?P<last>\d+)")
 
 
 @dataclass(frozen=True)
 class LabelFile:
     by_part: dict[str, Labels]
     other_parts: list[str]
+    # By part, the row of each face.
+    rows: dict[str, dict[str, int]] = field(default_factory=dict)
+
+    def locate(self, part_id: str, message: str) -> str:
+        """Adds the rows to what the server says of a wrong face count, which only it can know."""
+        rows, wrong = self.rows.get(part_id), FACE_COUNT.search(message)
+        if not (rows and wrong):
+            return message
+        count = int(wrong["count"] or int(wrong["last"]) + 1)
+        if surplus := [str(row) for face, row in rows.items() if int(face) >= count]:
+            return f"Row {listing(surplus)}: {message}"
+        return f"Its labels end on row {max(rows.values())}: {message}"
 
 
 def read(path: Path, part_ids: Collection[str], classes: Collection[str]) -> LabelFile:
@@ -31,7 +44,7 @@ def read(path: Path, part_ids: Collection[str], classes: Collection[str]) -> Lab
     rows = max(tables, key=lambda rows: sum(cell in names for _, cells in rows for cell in cells))
 
     by_part: dict[str, Labels] = defaultdict(dict)
-    seen: dict[tuple[str, str], int] = {}
+    seen: dict[str, dict[str, int]] = defaultdict(dict)
     others, problems = set(), []
     for row, (part, index, name) in rows:
         part_id = known.get(_comparable(text.from_cell(part)))
@@ -43,7 +56,7 @@ def read(path: Path, part_ids: Collection[str], classes: Collection[str]) -> Lab
             problems.append(f"Row {row} names no part.")
         elif (face := _face_index(index)) is None:
             problems.append(f"{where}: {index!r} is not a face index.")
-        elif (first := seen.setdefault((part_id, face), row)) != row:
+        elif (first := seen[part_id].setdefault(face, row)) != row:
             problems.append(f"{where}: face {face} is also on row {first}.")
         else:
             by_part[part_id][face] = name
@@ -52,7 +65,8 @@ def read(path: Path, part_ids: Collection[str], classes: Collection[str]) -> Lab
     for part_id, labels in by_part.items():
         if gaps := [str(face) for face in range(len(labels)) if str(face) not in labels]:
             problems.append(
-                f"Part {part_id}: no row labels face {listing(gaps)}. Faces count from 0."
+                f"Part {part_id}: no row labels face {listing(gaps)}. Faces count from 0, and its "
+                f"rows run from {min(seen[part_id].values())} to {max(seen[part_id].values())}."
             )
 
     if problems:
@@ -60,7 +74,7 @@ def read(path: Path, part_ids: Collection[str], classes: Collection[str]) -> Lab
     if not by_part:
         found = f"It names {listing(sorted(others), 3)}." if others else "It has no rows."
         raise MdsError(f"{path} labels none of the files being pushed. {found}")
-    return LabelFile(dict(by_part), sorted(others))
+    return LabelFile(dict(by_part), sorted(others), dict(seen))
 
 
 def _comparable(name: str) -> str:

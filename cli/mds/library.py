@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mds import importing, pulling, pushing
+from mds import importing, pulling, pushing, runs
 from mds.client import Client, project_path
 from mds.config import Config
 from mds.errors import MdsError
@@ -64,6 +64,20 @@ class Project:
     ) -> dict[str, Any]:
         body = {"name": name, "description": description, "filters": filters}
         return dict(self._client.post(project_path(self.slug, "snapshots"), body, repeatable=False))
+
+    def train(
+        self, snapshot: str, *, name: str = "", wait: bool = False, **parameters: Any
+    ) -> dict[str, Any]:
+        """The new model or, after waiting, its training with the metrics."""
+        model = runs.train(self._client, self.slug, snapshot, name, parameters)
+        if wait:
+            return runs.await_training(self._client, self.slug, model["name"], warnings.warn)
+        return model
+
+    def infer(self, model: str = "", *, wait: bool = False, **filters: Any) -> dict[str, Any]:
+        """The new run or, after waiting, its progress with the outcomes."""
+        run = runs.infer(self._client, self.slug, model, filters)
+        return runs.await_inference(self._client, run["id"], warnings.warn) if wait else run
 
     def pull(
         self,

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from mds.commands import account, parts, projects, snapshots
+from mds.commands import account, models, parts, projects, snapshots
 from mds.commands.output import warn
 from mds.errors import MdsError
 
@@ -25,6 +25,10 @@ app.command()(parts.split)
 app.command()(parts.pull)
 app.command()(parts.verify)
 app.command()(snapshots.pin)
+app.command()(models.train)
+app.command()(models.infer)
+app.command()(models.models)
+app.command()(models.mcp)
 app.add_typer(snapshots.app, name="snapshot")
 app.add_typer(projects.app, name="project")
 

@@ -9,11 +9,13 @@ from accounts import onboarding, tenancy
 from accounts.actor import Actor
 from accounts.models import Tenant
 from accounts.rls import acting_as
-from annotations import labelling, queue, review
+from annotations import labelling, queue, review, training
+from annotations.jobs import training as training_job
 from config import demo
 from datasets import processing, projects, pushing, snapshots, staging, tag_definitions
 from datasets.geometry.samples import Sample, make_sample
 from datasets.models import Part, Project
+from datasets.models.projects import PreLabelling
 from datasets.storage import store
 
 LABEL_SET = "mfcad++"
@@ -29,7 +31,7 @@ def load(system: Actor) -> None:
         people[f"{name}@demo.example"] for name in ("admin", "engineer", "annotator")
     )
     project = _project(admin, "blocks", "Machined blocks")
-    samples = {f"block-{number:03}": make_sample(number) for number in range(1, 34)}
+    samples = {f"block-{number:03}": make_sample(number) for number in range(1, 64)}
     names = list(samples)
 
     def push(
@@ -43,12 +45,17 @@ def load(system: Actor) -> None:
                 engineer, project, name, samples[name].step, labels if labelled else None, options
             )
 
-    push(names[:8], "train", approved=True)
-    push(names[8:10], "test", approved=True)
+    push(names[:8] + names[33:57], "train", approved=True)
+    push(names[8:10] + names[57:], "test", approved=True)
     with acting_as(engineer):
-        snapshots.create_snapshot(actor=engineer, project=project, name="v001", filters={})
+        first = snapshots.create_snapshot(actor=engineer, project=project, name="v001", filters={})
+        model = training.start_training(actor=engineer, snapshot=first)
+    training_job.run(model.pk)
     push(names[10:29], "train")
-    push(names[29:], "val", labelled=False)
+    # The pre-labeller sees to these, and to whatever is pushed later, once a worker runs.
+    with acting_as(admin):
+        projects.edit_project(actor=admin, project=project, pre_labelling=PreLabelling.MODEL.value)
+    push(names[29:33], "val", labelled=False)
     cut_off = make_sample(99).step[:4000]
     _push(engineer, project, "cut-off-in-transfer", cut_off, None, pushing.Options(source=SOURCE))
 

@@ -15,7 +15,7 @@ from accounts.mirror import require, visible
 from accounts.pages import actor_of
 from datasets import label_sets, projects
 from datasets.models import LabelSet, Project
-from datasets.models.projects import QUALITY
+from datasets.models.projects import PRE_LABELLING, QUALITY
 
 
 class NewProjectForm(forms.ModelForm[Project]):
@@ -30,7 +30,7 @@ class ProjectAdmin(ScopedAdmin[Project]):
     ordering = ["slug"]
     add_form = NewProjectForm
     add_fields = ["name", "slug", "workspace", "labels"]
-    edit_fields = ["name", *QUALITY]
+    edit_fields = ["name", *QUALITY, *PRE_LABELLING]
     hidden_fields = ["tenant", "salt"]
     deletable = True
 

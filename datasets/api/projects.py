@@ -12,7 +12,7 @@ from datasets.api.vocabulary import ClassOut
 from datasets.labels import Classes
 from datasets.models import Project
 from datasets.models.blobs import key_prefix
-from datasets.models.projects import ReviewMode
+from datasets.models.projects import PreLabelling, QueueOrder, ReviewMode
 
 
 class ProjectIn(serializers.Serializer[None]):
@@ -36,6 +36,9 @@ class Quality(serializers.Serializer[Project]):
     review_percent = serializers.IntegerField(min_value=0, max_value=100, required=False)
     gold_percent = serializers.IntegerField(min_value=0, max_value=100, required=False)
     overlap_percent = serializers.IntegerField(min_value=0, max_value=100, required=False)
+    pre_labelling = serializers.ChoiceField(PreLabelling.values, allow_blank=True, required=False)
+    pre_label_model = serializers.CharField(max_length=100, allow_blank=True, required=False)
+    queue_order = serializers.ChoiceField(QueueOrder.values, required=False)
 
 
 class ProjectChange(Quality):
@@ -112,7 +115,7 @@ class OneProject(ProjectEndpoint):
 
     @extend_schema(request=ProjectChange, responses=ProjectDetail)
     def patch(self, request: Request, project: str) -> Response:
-        """Rename a project, or change how its work is checked."""
+        """Rename a project, or change how its parts are pre-labelled and checked."""
         projects.edit_project(actor=self.actor, project=self.project, **self.body(ProjectChange))
         return self.get(request, project)
 

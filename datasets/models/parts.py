@@ -9,6 +9,14 @@ from datasets.models.label_sets import LabelSet
 from datasets.models.projects import Project
 from datasets.names import LONGEST_PART_NAME, validate_part_name, validate_word
 
+# Granting them by name leaves out system columns, such as the `xmin` that would give a gold part
+# away. The same goes for a part's tags and annotations.
+COLUMNS = """
+    id created_at workspace_id project_id project_slug label_set_id name name_key owner_id split
+    source visibility blob_id blob_hash face_count volume_mm3 unit status processing error warning
+    confidence canonical_id
+""".split()
+
 
 class Status(models.TextChoices):
     UNANNOTATED = "unannotated", "Unannotated"
@@ -61,6 +69,9 @@ class Part(WorkspaceModel):
     processing = models.BooleanField(default=True, help_text="A worker has yet to look at it.")
     error = models.TextField(blank=True)
     warning = models.TextField(blank=True)
+    confidence = models.FloatField(
+        null=True, blank=True, help_text="The lowest that its pre-labels give a face."
+    )
     canonical = models.ForeignKey(
         "datasets.CanonicalLabels", models.DO_NOTHING, related_name="+", null=True, blank=True
     )
@@ -72,6 +83,11 @@ class Part(WorkspaceModel):
             models.Index(fields=["name"], name="part_by_name"),
             models.Index(
                 fields=["workspace", "id"], condition=Q(status="pre-labeled"), name="part_waiting"
+            ),
+            models.Index(
+                fields=["project", "confidence", "id"],
+                condition=Q(status="pre-labeled", confidence__isnull=False),
+                name="part_by_confidence",
             ),
             models.Index(
                 fields=["workspace", "id"], condition=Q(status="in-review"), name="part_in_review"
@@ -103,7 +119,7 @@ class Part(WorkspaceModel):
                 table="datasets_canonicallabels",
                 targets=["id", "part_id", "blob_hash"],
             ),
-            Policy.read(may("read")),
+            Policy.read(may("read"), columns=COLUMNS),
             Policy.create(
                 all_of(
                     holds("parts.own.create"),

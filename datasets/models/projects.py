@@ -8,6 +8,7 @@ from accounts.rls import Policy, Reference, holds
 from datasets.models.label_sets import LabelSet
 
 QUALITY = ["review_mode", "review_percent", "gold_percent", "overlap_percent"]
+PRE_LABELLING = ["pre_labelling", "pre_label_model", "queue_order"]
 
 
 def _percent(default: int, help_text: str) -> "models.PositiveSmallIntegerField[int, int]":
@@ -20,6 +21,16 @@ class ReviewMode(models.TextChoices):
     ALL = "all", "Everything"
     SAMPLE = "sample", "A sample"
     NONE = "none", "Nothing"
+
+
+class PreLabelling(models.TextChoices):
+    MODEL = "model", "A model that was trained here"
+    OUTSIDE = "outside", "An outside model, which parts wait for"
+
+
+class QueueOrder(models.TextChoices):
+    OLDEST = "oldest", "Oldest first"
+    LEAST_CONFIDENT = "least-confident", "Least confident first"
 
 
 class Project(WorkspaceModel):
@@ -38,6 +49,16 @@ class Project(WorkspaceModel):
     review_percent = _percent(20, "The size of that sample.")
     gold_percent = _percent(0, "Claims that get an approved part, to score the annotator.")
     overlap_percent = _percent(0, "Submissions that a second annotator labels too, blind.")
+    pre_labelling = models.CharField(
+        max_length=10,
+        choices=PreLabelling,
+        blank=True,
+        help_text="What labels a new part before it joins the queue. If empty, nothing does.",
+    )
+    pre_label_model = models.CharField(
+        max_length=100, blank=True, help_text="The name of that model. If empty, the newest."
+    )
+    queue_order = models.CharField(max_length=20, choices=QueueOrder, default=QueueOrder.OLDEST)
     # See `Part.name_key`.
     salt = models.UUIDField(default=uuid.uuid4, editable=False)
 
@@ -55,7 +76,9 @@ class Project(WorkspaceModel):
             Reference.to("datasets_labelset", "label_set", on_delete="RESTRICT"),
             Policy.read(holds("projects.team.read")),
             Policy.create(holds("projects.team.manage")),
-            Policy.update(holds("projects.team.manage"), columns=["name", *QUALITY]),
+            Policy.update(
+                holds("projects.team.manage"), columns=["name", *QUALITY, *PRE_LABELLING]
+            ),
             Policy.delete(holds("projects.team.delete")),
             Policy.service(),
         ]

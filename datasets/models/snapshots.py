@@ -2,7 +2,7 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
 from accounts.models import User, WorkspaceModel
-from accounts.rls import Policy, Reference, Trigger, all_of, holds, is_caller
+from accounts.rls import Policy, Reference, Trigger, all_of, holds, names_caller
 from datasets.models.blobs import Blob
 from datasets.models.labels import instances_field
 from datasets.models.projects import Project
@@ -34,7 +34,7 @@ class Snapshot(WorkspaceModel):
             models.UniqueConstraint(fields=["id", "project"], name="snapshot_of_project"),
             Reference.to("datasets_project", "project"),
             Policy.read(READS),
-            Policy.create(all_of(CREATES, is_caller("author_id"))),
+            Policy.create(all_of(CREATES, names_caller("author_id"))),
             Policy.update(
                 all_of(CREATES, UNSEALED),
                 check=CREATES,

@@ -56,7 +56,10 @@ class PartTag(PartModel):
         constraints = [
             models.UniqueConstraint(fields=["part", "key"], name="one_value_for_a_tag"),
             OF_PART,
-            Policy.read(any_of(holds("parts.team.read"), part_where("datasets_parttag"))),
+            Policy.read(
+                any_of(holds("parts.team.read"), part_where("datasets_parttag")),
+                columns=["id", "created_at", "workspace_id", "part_id", "key", "value"],
+            ),
             Policy.write(part_where("datasets_parttag", may("update")), columns=["value"]),
             Policy.service(),
         ]

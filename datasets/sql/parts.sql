@@ -36,7 +36,8 @@ BEGIN
     DELETE FROM datasets_labelimport WHERE part_id = p_part;
     UPDATE datasets_part p
     SET blob_id = b.id, blob_hash = b.sha256, status = 'unannotated', canonical_id = NULL,
-        face_count = NULL, volume_mm3 = NULL, unit = '', processing = true, error = '', warning = ''
+        face_count = NULL, volume_mm3 = NULL, confidence = NULL, unit = '',
+        processing = true, error = '', warning = ''
     FROM datasets_blob b
     WHERE p.id = p_part AND b.id = p_blob AND b.workspace_id = p.workspace_id;
     IF NOT FOUND THEN

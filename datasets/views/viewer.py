@@ -52,6 +52,7 @@ def viewer_data(actor: Actor, part: Part, version: Labelled | None, **more: Any)
         "classes": Classes.of(part.label_set_id).all,
         "labels": version.labels if version else [None] * (part.face_count or 0),
         "instances": version.instances if version else [],
+        "confidences": getattr(version, "confidences", None),
         "mode": "view",
         "user": actor.user_id,
         "preferences": configuration.value_of(PREFERENCES, actor, part.workspace_id),

@@ -2,18 +2,32 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
 from accounts.models import Tenant, User
-from accounts.rls import CALLER, Policy, Reference, Trigger, all_of, any_of, holds, is_caller
+from accounts.rls import (
+    CALLER,
+    LONE_AGENT,
+    Policy,
+    Reference,
+    Trigger,
+    all_of,
+    any_of,
+    holds,
+    is_caller,
+)
 from datasets.models.blobs import key_prefix
 from datasets.models.parts import OF_PART, PartModel
 from sharing.models.shares import READS_PART, can
 
 IN_A_VISIBLE_THREAD = "EXISTS (SELECT FROM sharing_thread t WHERE t.id = thread_id)"
+MAY_SAY_IT = any_of(
+    all_of(is_caller("author_id"), can("comment")),
+    all_of("author_id IS NULL", LONE_AGENT, holds("comments.own.create"), holds("parts.team.read")),
+)
 
 
 class Thread(PartModel):
     """A conversation about a part, or about some of its faces."""
 
-    author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
+    author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True, db_index=False)
     faces = ArrayField(models.IntegerField(), default=list, blank=True)
     participants = ArrayField(
         models.UUIDField(), null=True, blank=True, help_text="Empty if all who read the part may."
@@ -26,7 +40,7 @@ class Thread(PartModel):
             Policy.read(
                 all_of(READS_PART, f"participants IS NULL OR {CALLER} = ANY(participants)")
             ),
-            Policy.create(all_of(is_caller("author_id"), can("comment"))),
+            Policy.create(MAY_SAY_IT),
             Policy.service(),
         ]
 
@@ -36,7 +50,7 @@ class Thread(PartModel):
 
 class Comment(PartModel):
     thread = models.ForeignKey(Thread, models.DO_NOTHING, related_name="comments")
-    author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
+    author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True, db_index=False)
     author_name = models.CharField(max_length=254, help_text="Readers may not see the user's row.")
     body = models.TextField()
 
@@ -46,7 +60,7 @@ class Comment(PartModel):
             OF_PART,
             Reference.to("sharing_thread", "thread", within="part_id"),
             Policy.read(IN_A_VISIBLE_THREAD),
-            Policy.create(all_of(is_caller("author_id"), can("comment"), IN_A_VISIBLE_THREAD)),
+            Policy.create(all_of(MAY_SAY_IT, IN_A_VISIBLE_THREAD)),
             Policy.service(),
             Trigger(name="comment_is_announced", event="AFTER INSERT", function="announce_comment"),
         ]

@@ -74,7 +74,7 @@ BEGIN
         format('/parts/%s#talk', part.id)
     )
     FROM (SELECT DISTINCT unnest(mentioned || involved || allowed)) AS people (person)
-    WHERE person <> NEW.author_id AND (allowed IS NULL OR person = ANY(allowed))
+    WHERE person IS DISTINCT FROM NEW.author_id AND (allowed IS NULL OR person = ANY(allowed))
       AND person_can_access(person, part.id, 'export');
     RETURN NULL;
 END $$;

@@ -22,6 +22,8 @@ WRITERS = "platform admin engineer contributor"
 READERS = "platform admin engineer contributor operator viewer"
 STAFF = "platform admin engineer contributor operator viewer annotator"
 LABELLERS = "platform admin engineer contributor annotator"
+OPERATORS = "platform admin engineer operator"
+TOOL_USERS = "platform admin engineer contributor operator"
 COMMENTERS = "platform admin engineer contributor operator annotator"
 EVERYONE = "platform admin engineer contributor operator viewer annotator guest"
 
@@ -31,6 +33,7 @@ TENANT_WIDE = "a tenant-wide role in the row's tenant"
 IN_TENANT = "any role in the row's tenant"
 ANYWHERE = "any role at all"
 
+CANCEL = {"state": "cancelled"}
 REVOKE = {"revoked_at": timezone.now()}
 
 
@@ -122,6 +125,15 @@ def shared(project, me, level="viewer"):
 
 def thread(part, author, *participants):
     return make.Thread(part=part, author=author, participants=[p.pk for p in participants] or None)
+
+
+def training(*, outside=False, mine=True, **fields):
+    def build(project, me):
+        author = me if mine else someone(project)
+        model = make.PreLabelModel(project=project, author=author, outside=outside)
+        return make.Training.build(model=model, **fields)
+
+    return build
 
 
 def first(model):
@@ -222,6 +234,20 @@ EXPECTATIONS = {
         Case("mine in a workspace", setting("tenant", "workspace", "user"), read=EVERYONE,
              write=EVERYONE),
         Case("a colleague's", setting("tenant", "workspace", "colleague")),
+    ],
+    accounts.Agent: [
+        Case("the system's", lambda p, me: make.Agent.build(), read=TOOL_USERS, update=PLATFORM,
+             counts=ANYWHERE),
+        Case("the tenant's", lambda p, me: make.Agent.build(tenant=p.tenant), read=TOOL_USERS,
+             create=ADMINS, update=ADMINS, counts=TENANT_WIDE),
+        Case("a workspace's",
+             lambda p, me: make.Agent.build(tenant=p.tenant, workspace=p.workspace, role_id="workspace_admin"),
+             read=TOOL_USERS, create=ADMINS, update=ADMINS),
+    ],
+    accounts.AgentVersion: [
+        Case("of a workspace's agent",
+             lambda p, me: make.Agent(tenant=p.tenant, workspace=p.workspace).agentversion_set.get(),
+             saved=True, read=TOOL_USERS),
     ],
     datasets.LabelSet: [
         Case("any", lambda p, me: make.LabelSet.build(workspace=p.workspace), read=STAFF,
@@ -348,6 +374,38 @@ EXPECTATIONS = {
     annotations.Review: [
         Case("of my work", review(mine=True), read=STAFF),
         Case("of another's work", review(mine=False), read=READERS),
+    ],
+    annotations.PreLabelModel: [
+        Case("that I train", lambda p, me: make.PreLabelModel.build(project=p, author=me, state="queued"),
+             read=READERS, create=ENGINEERS, update=ENGINEERS, change=CANCEL),
+        Case("that I register", lambda p, me: make.PreLabelModel.build(project=p, author=me, outside=True),
+             read=READERS, create=OPERATORS, change=CANCEL),
+        Case("another's", lambda p, me: make.PreLabelModel.build(project=p, author=someone(p), outside=True),
+             read=READERS, change=CANCEL),
+    ],
+    annotations.Training: [
+        Case("tuned by me", training(parameters={"seed": 1}), read=ENGINEERS, create=ENGINEERS),
+        Case("of my outside model", training(outside=True), read=ENGINEERS, create=OPERATORS),
+        Case("of another's model", training(mine=False), read=ENGINEERS),
+    ],
+    annotations.InferenceRun: [
+        Case("mine", lambda p, me: make.InferenceRun.build(project=p, author=me), read=READERS,
+             create=OPERATORS, update=OPERATORS, change=CANCEL),
+        Case("in an agent's name", lambda p, me: make.InferenceRun.build(project=p, agent=make.Agent(tenant=p.tenant)),
+             read=READERS, update=OPERATORS, change=CANCEL),
+    ],
+    annotations.InferenceProgress: [
+        Case("any", lambda p, me: annotations.InferenceProgress.objects.get(run=make.InferenceRun(project=p)),
+             saved=True, read=OPERATORS),
+    ],
+    annotations.Prediction: [
+        Case("of my open part", lambda p, me: make.Prediction.build(part=part(p, me, "open")), read=OPERATORS),
+    ],
+    annotations.AgentRun: [
+        Case("by my hand", lambda p, me: make.AgentRun.build(project=p, author=me), read=TOOL_USERS,
+             create=TOOL_USERS),
+        Case("for a worker to do", lambda p, me: make.AgentRun.build(project=p, author=me, state="queued"),
+             read=TOOL_USERS),
     ],
     sharing.PartShare: [
         Case("of my own part", lambda p, me: make.PartShare.build(part=part(p, owner=me), user=someone(p)),

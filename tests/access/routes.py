@@ -1,6 +1,7 @@
 """A workspace with one of everything, and a request for every route that could reach it."""
 
 import io
+import json
 import re
 from urllib.parse import urlencode
 
@@ -26,8 +27,10 @@ class Scene:
         self.in_review = make.submitted(project, annotator)
         self.part = make.approved(project, annotator)
         make.Annotation(part=self.open, kind="pre-label")
-        make.Part(project=project), make.PartTag(part=self.part), make.LabelImport(part=self.part)
-        self.snapshot = make.Snapshot(project=project)
+        make.PartTag(part=self.part), make.LabelImport(part=self.part)
+        self.snapshot = make.Snapshot(
+            project=project, summary={"splits": {}, "classes": {"hole": 1}}
+        )
         make.SnapshotItem(snapshot=self.snapshot)
         self.pin = make.Pin(snapshot=self.snapshot)
         self.person = world.local["viewer"]
@@ -59,6 +62,14 @@ class Scene:
         make.Notification(part=self.part, user=world.admin)
         self.guideline = make.Guideline(workspace=world.workspace)
 
+        self.waiting = make.Part(project=project)
+        self.model = make.Training(model=make.PreLabelModel(project=project, state="queued")).model
+        self.run = make.Prediction(part=self.part).run
+        self.agent = make.Agent(**inside)
+        self.agent.description = self.agent.name
+        self.agent.save()
+        make.AgentRun(project=project, agent=self.agent)
+
     def rows(self, model):
         """The rows of a model that belong to the scene's workspace or its people."""
         names = {field.name for field in model._meta.concrete_fields}
@@ -66,6 +77,8 @@ class Scene:
             return model.objects.filter(pk=self.world.workspace.pk)
         if model is accounts.User:
             return model.objects.filter(pk=self.person.pk)
+        if model is accounts.AgentVersion:
+            return model.objects.filter(agent=self.agent)
         if "workspace" in names:
             return model.objects.filter(workspace=self.world.workspace)
         return model.objects.filter(user=self.person) if "user" in names else model.objects.none()
@@ -192,9 +205,72 @@ class Scene:
             ],
             "functions/v1/claim-next-part": [("POST", "/functions/v1/claim-next-part", None)],
             "functions/v1/dataset-url": [get("/functions/v1/dataset-url", part_id=self.part.name)],
+            **self.model_requests(),
             **self.sharing_requests(),
             "admin/": [("GET", path, None) for path in self.admin_paths()],
         }  # fmt: skip
+
+    def model_requests(self):
+        slug, workspace = self.project.slug, str(self.world.workspace.pk)
+        project, run = f"/api/projects/{slug}", f"/api/inference-runs/{self.run.pk}"
+        model, agent = f"{project}/models/{self.model.name}", f"/agents/{self.agent.pk}"
+        definition = {
+            "role": "viewer",
+            "tools": self.agent.tools,
+            "configuration": self.agent.configuration,
+        }
+        typed = {**definition, "configuration": json.dumps(self.agent.configuration)}
+        return {
+            **{route: [("GET", f"/{route}", None)] for route in ("models", "models/runs", "agents", "api/tools")},
+            "models/train": [(method, "/models/train", {"snapshot": self.snapshot.pk}) for method in ("GET", "POST")],
+            "models/<uuid:id>": [("GET", f"/models/{self.model.pk}", None)],
+            "models/<uuid:id>/cancel": [("POST", f"/models/{self.model.pk}/cancel", {})],
+            "models/runs/new": [(method, "/models/runs/new", {"model": self.run.model_id}) for method in ("GET", "POST")],
+            "models/runs/<uuid:id>": [("GET", f"/models/runs/{self.run.pk}", None)],
+            "models/runs/<uuid:id>/cancel": [("POST", f"/models/runs/{self.run.pk}/cancel", {})],
+            "agents/new": [("POST", "/agents/new", {**typed, "name": "x", "workspace": "main"})],
+            "agents/<uuid:id>": [("GET", agent, None)],
+            "agents/<uuid:id>/edit": [(method, f"{agent}/edit", {**typed, "version": 2}) for method in ("GET", "POST")],
+            "agents/<uuid:id>/fork": [("POST", f"{agent}/fork", {"workspace": ""})],
+            "agents/<uuid:id>/rollback": [("POST", f"{agent}/rollback", {"version": 1})],
+            "agents/<uuid:id>/run": [("POST", f"{agent}/run", {"project": slug})],
+            "api/agents": [(method, "/api/agents", {**definition, "name": "x", "workspace": workspace}) for method in ("GET", "POST")],
+            "api/agents/<uuid:id>": [(method, f"/api{agent}", {"enabled": False}) for method in ("GET", "PATCH")],
+            "api/agents/<uuid:id>/versions": [("GET", f"/api{agent}/versions", None)],
+            "api/agents/<uuid:id>/fork": [("POST", f"/api{agent}/fork", {})],
+            "api/agents/<uuid:id>/rollback": [("POST", f"/api{agent}/rollback", {"version": 1})],
+            "api/agents/<uuid:id>/runs": [(method, f"/api{agent}/runs", {"project": slug}) for method in ("GET", "POST")],
+            "api/tools/<str:name>": [
+                ("POST", f"/api/tools/{name}", {"project": slug, **arguments} if name != "list_projects" else {})
+                for name, arguments in self.tool_calls().items()
+            ],
+            "api/projects/<slug:project>/trainings": [("POST", f"{project}/trainings", {"snapshot": self.snapshot.name})],
+            "api/projects/<slug:project>/models": [(method, f"{project}/models", {"name": "x"}) for method in ("GET", "POST")],
+            "api/projects/<slug:project>/models/<str:name>": [("GET", model, None)],
+            "api/projects/<slug:project>/models/<str:name>/training": [("GET", f"{model}/training", None)],
+            "api/projects/<slug:project>/models/<str:name>/cancel": [("POST", f"{model}/cancel", None)],
+            "api/projects/<slug:project>/inference-runs": [(method, f"{project}/inference-runs", {}) for method in ("GET", "POST")],
+            "api/inference-runs/<uuid:id>/progress": [("GET", f"{run}/progress", None)],
+            "api/inference-runs/<uuid:id>/predictions": [("GET", f"{run}/predictions", None)],
+            "api/inference-runs/<uuid:id>/cancel": [("POST", f"{run}/cancel", None)],
+            "api/parts/<uuid:id>/pre-labels": [("POST", f"/api/parts/{self.waiting.pk}/pre-labels", {"labels": LABELS})],
+        }  # fmt: skip
+
+    def tool_calls(self):
+        """Arguments, apart from the project, with which each tool succeeds."""
+        part = {"part_id": self.waiting.name}
+        return {
+            "list_projects": {},
+            "query_parts": {},
+            "read_part": {**part, "with_faces": True},
+            "project_statistics": {},
+            "tag_part": {**part, "tags": {"k": "v"}},
+            "comment_on_part": {**part, "body": "x"},
+            "post_pre_labels": {**part, "labels": LABELS},
+            "create_snapshot": {"name": "x"},
+            "train_model": {"snapshot": self.snapshot.name},
+            "run_inference": {},
+        }
 
     def sharing_requests(self):
         page, part = f"/parts/{self.part.pk}", f"/api/parts/{self.part.pk}"

@@ -70,16 +70,16 @@ def expect(world, case, action, role, reach, workspace):
     return reaches and role in case.roles(action)
 
 
-def answers(case, project, actor):
+def answers(case, project, actor, me=None):
     """Python answers under service access, so that row-level security can't answer for it."""
     found = []
     with transaction.atomic():
-        row = case.build(project, actor.user)
+        row = case.build(project, me or actor.user)
         if row is not None:
             if not case.saved:
                 found.append(("create", allowed(actor, "create", row), sql_creates(actor, row)))
                 row.save(force_insert=True)
-            current = fresh(actor) if row._meta.app_label == "accounts" else actor
+            current = fresh(actor) if row._meta.app_label == "accounts" and actor.user else actor
             seen = visible(current, type(row)).filter(pk=row.pk).exists()
             found += [
                 ("read", seen, reaches(actor, "SELECT {pk} FROM {table}", row)),

@@ -217,6 +217,7 @@ def test_service_access_is_used_only_where_there_is_no_caller():
         "accounts/supabase/proofs.py",
         "accounts/supabase/sync.py",
         "accounts/tasks.py",
+        "annotations/jobs/lifecycle.py",
         "annotations/tasks.py",
         "config/checkups.py",
         "config/credentials.py",

@@ -3,7 +3,7 @@
 import pytest
 from django.apps import apps
 from django.contrib import admin
-from django.db import transaction
+from django.db import connection, transaction
 
 from accounts import middleware, mirror
 from accounts.actor import Actor
@@ -48,10 +48,17 @@ def send(doors, method, path, body):
 def breaches(scene, user, *, may_crash=False):
     """The requests that showed this user something of the scene, or changed it."""
     secrets, found = scene.secrets(), set()
-    models = [model for model in apps.get_models() if issubclass(model, Record)]
+    tables = [scene.rows(model) for model in apps.get_models() if issubclass(model, Record)]
+    queries = [
+        rows.order_by().query.sql_with_params() for rows in tables if not rows.query.is_empty()
+    ]
+    dump = " UNION ALL ".join(f"SELECT each::text FROM ({sql}) each" for sql, _ in queries)
+    values = [value for _, arguments in queries for value in arguments]
 
     def state():
-        return [list(scene.rows(model).order_by("pk").values()) for model in models]
+        with connection.cursor() as cursor:
+            cursor.execute(dump, values)
+            return sorted(cursor.fetchall())
 
     options = {"raise_request_exception": not may_crash}
     before, doors = state(), (Api(user, **options), browser(user, **options))
@@ -98,7 +105,8 @@ def test_the_tenants_own_admin_does_reach_the_scene(world, scene):
     }
     nothing_to_show = {"", "tenant", "api/parts/count", "api/settings", "api/bucket-credentials"}
     nothing_to_show |= {"api/projects/<slug:project>/uploads", "api/parts/<uuid:id>/labels"}
-    nothing_to_show |= {"api/projects/<slug:project>/statistics"}
+    nothing_to_show |= {"api/projects/<slug:project>/statistics", "api/tools"}
+    nothing_to_show |= {"agents/<uuid:id>/fork", "api/inference-runs/<uuid:id>/progress"}
     nothing_to_show |= {"api/projects/<slug:project>/snapshots/<str:name>/diff/<str:other>"}
     assert unreached == for_annotators | personal | nothing_to_show
 

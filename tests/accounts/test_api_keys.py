@@ -4,6 +4,7 @@ import pytest
 from django.utils import timezone
 
 from accounts.models import ApiKey, AuditEvent, Membership, User
+from accounts.tools import TOOLS
 from tests.access.routes import Scene
 from tests.support import factories
 from tests.support.clients import Api, browser, ok, refused
@@ -42,7 +43,7 @@ def test_a_key_holds_its_creators_present_permissions_within_its_scopes(world):
 
 def test_a_read_key_pulls_a_snapshot_and_writes_nothing_by_any_route(world):
     scene, key = Scene(world), Api(world.admin).with_key("read")
-    reads = {"api/projects/<slug:project>/manifest", "api/projects/<slug:project>/downloads"}
+    reads = ("/manifest", "/downloads", *(name for name, tool in TOOLS.items() if tool.only_reads))
     for route, requests in scene.requests().items():
         for method, path, body in requests:
             # Bucket credentials only read, and have tests of their own.
@@ -52,7 +53,10 @@ def test_a_read_key_pulls_a_snapshot_and_writes_nothing_by_any_route(world):
                 and path.startswith(("/api/", "/functions/"))
             ):
                 status = key.send(method, path, body).status_code
-                assert status == 200 if route in reads else status in {403, 404}, (method, path)
+                assert status == 200 if path.endswith(reads) else status in {403, 404}, (
+                    method,
+                    path,
+                )
     refused(key.patch("/api/me", {"name": "x"}), 403)
     refused(key.put("/api/settings/viewer.preferences", {"tier": "user", "value": {}}), 403)
     signed = AuditEvent.objects.filter(action="file.signed", actor=world.admin)

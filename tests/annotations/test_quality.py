@@ -41,25 +41,54 @@ def gold(world):
     return part
 
 
-def test_gold_is_mixed_only_into_a_queue_that_has_work_and_never_repeats(world, gold):
+@pytest.fixture
+def gold_is_next(world, gold):
+    """Someone else's claim has drawn it, and they have since taken the part before it."""
+    for _ in range(2):
+        make.Annotation(part=make.Part(project=world.project), kind="pre-label")
+    for _ in range(2):
+        Api(world.member("annotator")).claim()
+
+
+def test_gold_waits_in_a_queue_that_has_work_and_never_repeats(world, gold):
     assert Api(world.annotator).claim()["id"] is None
-    waiting = make.Part.create_batch(2, project=world.project)
-    assert [label_next(world.annotator).name for _ in range(2)] == [gold.name, waiting[0].name]
-    assert label_next(world.local["annotator"]) == waiting[1]
+    waiting = [part.name for part in make.Part.create_batch(4, project=world.project)]
+    assert label_next(world.annotator).name == waiting[0]
+
+    listed = Api(world.annotator).results("/api/parts", annotation_status="pre-labeled")
+    assert [part["part_id"] for part in listed] == [waiting[1], gold.name, *waiting[2:]]
+    assert [label_next(world.local["annotator"]).name for _ in range(2)] == waiting[1:3]
+    assert [label_next(world.annotator).name for _ in range(2)] == [gold.name, waiting[3]]
+    assert Api(world.annotator).claim()["id"] is None
 
 
-def test_a_gold_part_looks_like_any_other_and_its_answer_is_out_of_reach(world, gold):
-    make.Part(project=world.project)
+def test_gold_waits_where_the_least_confident_part_does(world, gold):
+    configure(world, queue_order="least-confident")
+    waiting = [make.Part(project=world.project, confidence=each) for each in (0.9, 0.4, 0.2)]
+    for part in waiting:
+        make.Annotation(part=part, kind="pre-label", confidences=[1, part.confidence, 1])
+
+    done = [label_next(world.annotator) for _ in range(4)]
+
+    assert [part.name for part in done] == [
+        waiting[2].name,
+        waiting[1].name,
+        gold.name,
+        waiting[0].name,
+    ]
+    pre_label = Annotation.objects.get(part=done[2], kind="pre-label")
+    assert min(pre_label.confidences) == done[2].confidence == 0.4
+
+
+def test_a_gold_part_looks_like_any_other_and_its_answer_is_out_of_reach(world, gold, gold_is_next):
     api, actor = Api(world.annotator), world.actor(world.annotator)
     copy = Part.objects.get(pk=api.claim()["id"])
     original, shown = (Part.objects.values().get(pk=part.pk) for part in (gold, copy))
     differing = {name for name in original if original[name] != shown[name]}
-    assert differing == {"id", "name_key", "status", "canonical_id"}
-    assert (copy.status, copy.canonical_id, str(copy.pk)[:18]) == (
-        "in-progress",
-        None,
-        str(gold.pk)[:18],
-    )
+    assert differing == {"id", "created_at", "name_key", "status", "canonical_id"}
+    assert (copy.status, copy.canonical_id) == ("in-progress", None)
+    before = Part.objects.filter(project=world.project, pk__lt=copy.pk).latest("pk")
+    assert timedelta(0) < copy.created_at - before.created_at < timedelta(milliseconds=1)
 
     [listed] = api.results("/api/parts", annotation_status="in-progress")
     assert (listed["id"], listed["tags"]) == (str(copy.pk), {"lot": "7"})
@@ -73,12 +102,15 @@ def test_a_gold_part_looks_like_any_other_and_its_answer_is_out_of_reach(world, 
         assert ("a copy" in browser(user).get(f"/parts/{copy.pk}").text) == (user == world.viewer)
     for table in ("datasets_standin", "datasets_canonicallabels", "datasets_project"):
         assert sql_as(actor, f"SELECT FROM {table}") == 0
+    for table in ("datasets_part", "datasets_parttag", "annotations_annotation"):
+        assert sql_as(actor, f"SELECT xmin FROM {table}").sqlstate == "42501"
     assert sql_as(actor, "SELECT FROM annotations_annotation WHERE labels = '{0,1,2}'") == 0
     assert sql_as(actor, "SELECT FROM annotator_figures(%s)", world.project.pk) == 0
 
 
-def test_gold_is_scored_at_once_and_its_annotator_learns_of_it_only_later(world, gold):
-    make.Part(project=world.project)
+def test_gold_is_scored_at_once_and_its_annotator_learns_of_it_only_later(
+    world, gold, gold_is_next
+):
     copy = label_next(world.annotator, ONE_WRONG)
     scored = figures(world, world.annotator)
     assert (scored["gold_parts"], scored["gold_faces"], round(scored["gold_accuracy"])) == (
@@ -101,8 +133,7 @@ def test_gold_is_scored_at_once_and_its_annotator_learns_of_it_only_later(world,
     assert Part.objects.get(pk=gold.pk).canonical.labels == [0, 1, 2]
 
 
-def test_a_stand_in_stays_out_of_every_catalogue(world, gold):
-    make.Part(project=world.project)
+def test_a_stand_in_stays_out_of_every_catalogue(world, gold, gold_is_next):
     label_next(world.annotator, ONE_WRONG)
     assert browser(world.admin).get("/review").context["rows"] == []
     call("settle_stand_ins", timedelta(0))
@@ -110,24 +141,23 @@ def test_a_stand_in_stays_out_of_every_catalogue(world, gold):
     assert (
         ok(api.get("/api/parts/count"))["count"]
         == len(ok(api.post(f"{route}/manifest", {}))["results"])
-        == 2
+        == 3
     )
     assert ok(api.post(f"{route}/snapshots", {"name": "v1"}), 201)["part_count"] == 1
     ok(api.get("/functions/v1/dataset-url", part_id=gold.name))
     assert statistics(world)["faces_by_class"] == {"stock": 1, "hole": 1, "slot": 1}
     assert (
         len(browser(world.admin).get("/parts", {"project": world.project.slug}).context["rows"])
-        == 2
+        == 3
     )
-    assert browser(world.admin).get("/admin/datasets/part/").context["cl"].result_count == 2
-    assert len(Api(make.confined(make.SavedView(project=world.project))).results("/api/parts")) == 2
+    assert browser(world.admin).get("/admin/datasets/part/").context["cl"].result_count == 3
+    assert len(Api(make.confined(make.SavedView(project=world.project))).results("/api/parts")) == 3
     with pytest.raises(IntegrityError, match="part_name"), transaction.atomic():
         make.Part(project=world.project, name=make.Part(project=world.project).name)
 
 
 @pytest.mark.parametrize("ending", ["deleted", "replaced"])
-def test_a_stand_in_goes_with_its_original(world, gold, ending):
-    make.Part(project=world.project)
+def test_a_stand_in_goes_with_its_original(world, gold, gold_is_next, ending):
     copy = label_next(world.annotator)
     if ending == "deleted":
         ok(Api(world.engineer).delete(f"/api/parts/{gold.pk}"), 204)

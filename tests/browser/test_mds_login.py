@@ -57,4 +57,4 @@ def test_a_code_needs_its_verifier_and_works_once(world):
 def test_the_api_reference_loads_under_the_content_policy(visit):
     page = visit()
     assert "'unsafe-" not in page.goto("/api/docs").headers["content-security-policy"]
-    expect(page.get_by_text("/functions/v1/claim-next-part")).to_be_visible()
+    expect(page.get_by_role("button", name="GET /api/agents", exact=True)).to_be_visible()

@@ -10,7 +10,8 @@ from django.core.management import CommandError
 from config import preflight
 from config.database import embedded
 from datasets.models import Status
-from tests.support.installation import Installation, wait_until
+from tests.support.factories import sample
+from tests.support.installation import Installation, Mds, wait_until
 from tests.support.world import ROLES
 
 
@@ -43,8 +44,19 @@ def test_the_demo_starts_stops_cleanly_and_keeps_its_data(tmp_path):
             assert http.get("/api/me").json()["role"] == role
             if role == "workspace_admin":
                 parts[tenant] = http.get("/api/parts").json()["results"]
-        assert sorted(map(len, parts.values())) == [6, 34]
+        assert sorted(map(len, parts.values())) == [6, 64]
         assert {part["annotation_status"] for part in parts["default"]} == set(Status.values)
+        engineer = site.sign_in(*next(each[1:3] for each in printed if each[0] == "ml_engineer"))
+        (tmp_path / "new.step").write_bytes(sample(500).step)
+        token = engineer.headers["Authorization"].removeprefix("Bearer ")
+        Mds(tmp_path, MDS_URL=site.url, MDS_TOKEN=token)("push", "new.step", "--wait")
+        [new] = engineer.get("/api/parts?part_id=new").json()["results"]
+        [version] = engineer.get(f"/api/parts/{new['id']}/annotations").json()["results"]
+        assert (new["annotation_status"], version["model_assisted"]) == ("pre-labeled", True)
+        assert (
+            version["model"]
+            == engineer.get("/api/projects/blocks/models").json()["results"][0]["id"]
+        )
         site.manage("create_tenant", "added-while-serving")
         site.manage("check_rls")
 

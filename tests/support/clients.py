@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 from django.db import DatabaseError, connection, transaction
 from django.test import Client
+from procrastinate.contrib.django import app
 
 from accounts import tokens
 from accounts.errors import Refusal
@@ -141,6 +143,15 @@ def run_jobs():
     for _, arguments in take_jobs("process_parts"):
         for part_id in arguments["part_ids"]:
             processing.process(part_id)
+
+
+def finish_runs():
+    """Also does the jobs of agents and models, with no more access than a worker has."""
+    run_jobs()
+    while jobs := take_jobs("run_") + take_jobs("train_model"):
+        for name, arguments in jobs:
+            with assume(NOBODY):
+                app.tasks[name](SimpleNamespace(job=SimpleNamespace(attempts=0)), **arguments)
 
 
 def sql_as(actor, statement, *arguments):

@@ -346,6 +346,67 @@ class Guideline(DjangoModelFactory):
     body = unique("advice")
 
 
+class Agent(DjangoModelFactory):
+    class Meta:
+        model = accounts.Agent
+
+    name = unique("agent")
+    role_id = "viewer"
+    tools = ["query_parts"]
+    configuration = {
+        "trigger": {"on": "manual"},
+        "projects": "all",
+        "steps": [{"tool": "query_parts"}],
+    }
+
+
+class OfProject(DjangoModelFactory):
+    workspace = SelfAttribute("project.workspace")
+
+
+class PreLabelModel(OfProject):
+    class Meta:
+        model = annotations.PreLabelModel
+
+    tenant = SelfAttribute("project.tenant")
+    name = unique("model")
+    state = "succeeded"
+
+
+class Training(DjangoModelFactory):
+    class Meta:
+        model = annotations.Training
+
+    workspace = SelfAttribute("model.workspace")
+    snapshot = LazyAttribute(
+        lambda row: None if row.model.outside else Snapshot(project=row.model.project)
+    )
+
+
+class InferenceRun(OfProject):
+    class Meta:
+        model = annotations.InferenceRun
+
+    model = LazyAttribute(lambda run: PreLabelModel(project=run.project))
+
+
+class Prediction(OfPart):
+    class Meta:
+        model = annotations.Prediction
+
+    run = LazyAttribute(lambda row: InferenceRun(project=row.part.project))
+    outcome = "agrees"
+
+
+class AgentRun(OfProject):
+    class Meta:
+        model = annotations.AgentRun
+
+    name = unique("agent")
+    version = 1
+    state = "succeeded"
+
+
 def claimed(project, annotator, **fields):
     part = Part(project=project, status="in-progress", **fields)
     Assignment(part=part, annotator=annotator)

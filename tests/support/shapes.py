@@ -1,12 +1,16 @@
 """STEP files made for the viewer's tools."""
 
+import io
 import itertools
+import random
 
 from OCP.BRep import BRep_Builder
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
+from OCP.BRepBuilderAPI import BRepBuilderAPI_Transform
 from OCP.BRepFilletAPI import BRepFilletAPI_MakeFillet
 from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakeCylinder
-from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
+from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt, gp_Quaternion, gp_Trsf, gp_Vec
+from OCP.STEPControl import STEPControl_Reader
 from OCP.TopAbs import TopAbs_EDGE
 from OCP.TopoDS import TopoDS, TopoDS_Compound
 
@@ -27,6 +31,17 @@ def plate():
     for tool in tools:
         shape = BRepAlgoAPI_Cut(shape, tool).Shape()
     return as_step(shape)
+
+
+def turned_and_moved(step, seed):
+    """The same faces in the same order, somewhere else and at any angle."""
+    chance, turn, move = random.Random(seed), gp_Trsf(), gp_Trsf()
+    turn.SetRotation(gp_Quaternion(*(chance.gauss(0, 1) for _ in range(4))).Normalized())
+    move.SetTranslation(gp_Vec(*(chance.uniform(-500, 500) for _ in range(3))))
+    reader = STEPControl_Reader()
+    reader.ReadStream("part", io.BytesIO(step))
+    reader.TransferRoots()
+    return as_step(BRepBuilderAPI_Transform(reader.OneShape(), move * turn, True).Shape())
 
 
 def cubes(side):

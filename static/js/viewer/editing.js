@@ -11,11 +11,20 @@ export function enableEditing(state, scene) {
   onKey("Backspace", "Clear the selection's labels", () => labelSelection(state, null));
   onKey("Delete", null, () => labelSelection(state, null));
   explain("Shift+click", "On a class: give it to every unlabelled face");
-  addTool("select", "Next", "N", "Select the next unlabelled face", () => {
-    const [left, at] = [state.unlabelled(), [...state.selection].at(-1) ?? -1];
-    if (left.length) state.select([left.find((face) => face > at) ?? left[0]]);
+  const selectNext = (faces) => {
+    const at = [...state.selection].at(-1) ?? -1;
+    if (faces.length) state.select([faces.find((face) => face > at) ?? faces[0]]);
     scene?.follow(state.selection);
-  });
+  };
+  addTool("select", "Next", "N", "Select the next unlabelled face", () => selectNext(state.unlabelled()));
+  if (state.confidences) {
+    const doubtful = () => state.facesWhere((face) => state.isDoubtful(face));
+    const button = addTool("select", "", "Shift+N", "Select the next face that the model doubted", () => selectNext(doubtful()));
+    state.watch(["labels"], () => {
+      button.textContent = `Doubtful ${doubtful().length}`;
+      button.disabled = !doubtful().length;
+    });
+  }
   addTool("select", "Rest", "M", "Select every unlabelled face", () => state.select(state.unlabelled()));
   needSelection(
     state,

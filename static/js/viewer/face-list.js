@@ -77,6 +77,7 @@ function newRow(face, faces) {
     element("span", { className: "number" }, String(face)),
     swatch(),
     element("span", { className: "grow" }),
+    element("span", { className: "doubt", title: "How sure the model was" }),
     element("span", { className: "tag instance", title: "Its instance" }),
     element("span", { className: "quiet small" }, meshed ? surface : "not drawn"),
   );
@@ -87,11 +88,13 @@ function newRow(face, faces) {
 
 function update(row, face, state) {
   const found = state.classOf(face);
-  const [, colour, name, instance] = row.children;
+  const [, colour, name, doubt, instance] = row.children;
   colour.classList.toggle("none", !found);
   colour.style.backgroundColor = found?.colour ?? "";
   const text = found?.name ?? "unlabelled";
   if (name.textContent !== text) name.textContent = text;
+  doubt.hidden = !state.isDoubtful(face);
+  if (!doubt.hidden && !doubt.textContent) doubt.textContent = `${Math.floor(100 * state.confidences[face])}%?`;
   instance.hidden = state.instanceOf(face) === undefined;
   const number = instance.hidden ? "" : `#${state.instanceOf(face) + 1}`;
   if (instance.textContent !== number) instance.textContent = number;

@@ -2,7 +2,7 @@
 
 import { DataTexture, DoubleSide, ShaderMaterial } from "../../vendor/three.js";
 
-export const Flag = { UNLABELLED: 1, SELECTED: 2, HOVERED: 4, CHANGED: 8, HIDDEN: 16, DISPUTED: 32 };
+export const Flag = { UNLABELLED: 1, SELECTED: 2, HOVERED: 4, CHANGED: 8, HIDDEN: 16, DISPUTED: 32, DOUBTFUL: 64 };
 const TEXTURE_WIDTH = 1024;
 
 const vertexShader = `
@@ -40,7 +40,7 @@ const outlining = `${cutting}
   }`;
 
 // States are patterns as well as colours: stripes for unlabelled, dots for selected, a grid for
-// changed, and bands for disputed.
+// changed, bands for disputed, and a chequer for doubtful.
 const shading = `${cutting}
   uniform float pixelRatio;
   uniform float opacity;
@@ -56,6 +56,7 @@ const shading = `${cutting}
     }
     vec3 facing = normalize(viewNormal) * (gl_FrontFacing ? 1.0 : -1.0);
     colour *= 0.58 + 0.36 * max(dot(facing, normalize(vec3(-0.35, 0.65, 0.7))), 0.0) + 0.14 * abs(facing.z);
+    if ((flags & ${Flag.DOUBTFUL}) != 0 && mod(floor(pixel.x / 7.0) + floor(pixel.y / 7.0), 2.0) < 1.0) colour = vec3(1.0, 0.72, 0.1);
     if ((flags & ${Flag.CHANGED}) != 0 && min(mod(pixel.x, 9.0), mod(pixel.y, 9.0)) < 1.0) colour *= 0.25;
     if ((flags & ${Flag.DISPUTED}) != 0 && mod(pixel.x + pixel.y, 14.0) < 5.0) colour = vec3(0.8, 0.05, 0.1);
     if ((flags & ${Flag.SELECTED}) != 0) {

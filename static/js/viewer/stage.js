@@ -18,6 +18,7 @@ export function showStage(state, { faces, mesh }) {
       (state.selection.has(face) ? Flag.SELECTED : 0) |
       (state.hovered === face ? Flag.HOVERED : 0) |
       (state.hidden.has(face) ? Flag.HIDDEN : 0) |
+      (state.isDoubtful(face) ? Flag.DOUBTFUL : 0) |
       (state.isDisputed(face) ? Flag.DISPUTED : 0) |
       (state.isChanged(face) ? Flag.CHANGED : 0);
     return [found ? parseInt(found.colour.slice(1), 16) : 0, flags];

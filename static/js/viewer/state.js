@@ -1,18 +1,23 @@
 // What the workbench is showing: the work (labels and instances) with its history, the selection,
 // and the hovered and hidden faces. Views listen for "labels", "selection", "hover" and "hidden".
 
+// A model that is less sure of a face than this has it marked.
+const DOUBTFUL_BELOW = 0.8;
+
 export class State extends EventTarget {
   selection = new Set();
   hidden = new Set();
   hovered = null;
   #instanceOf = new Map();
+  #guesses;
   #past = [];
   #future = [];
 
-  constructor({ classes, labels, instances = [], preLabels, secondOpinion }) {
+  constructor({ classes, labels, instances = [], preLabels, secondOpinion, confidences }) {
     super();
     this.classes = new Map(classes.map((each) => [each.number, each]));
-    Object.assign(this, { preLabels, secondOpinion });
+    Object.assign(this, { preLabels, secondOpinion, confidences });
+    this.#guesses = preLabels ?? labels;
     this.#take({ labels, instances });
   }
 
@@ -49,6 +54,11 @@ export class State extends EventTarget {
 
   isChanged(face) {
     return Boolean(this.preLabels) && this.preLabels[face] !== this.labels[face];
+  }
+
+  /** It still has the class that a model gave it without being sure. */
+  isDoubtful(face) {
+    return this.confidences?.[face] < DOUBTFUL_BELOW && this.labels[face] === this.#guesses[face];
   }
 
   isDisputed(face) {

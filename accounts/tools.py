@@ -1,0 +1,104 @@
+"""Tools: the functions that agents and MCP clients may call. Each app registers its own."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+from uuid import UUID
+
+from django.db import transaction
+from rest_framework.serializers import Serializer
+
+from accounts import audit
+from accounts.actor import Actor
+from accounts.api.errors import describe_errors
+from accounts.errors import Denied, Invalid, NotFound
+
+EXECUTES = "tools.team.execute"
+
+
+@dataclass(frozen=True)
+class Tool:
+    name: str
+    description: str
+    permission: str
+    arguments: type[Serializer[Any]]
+    function: Callable[..., Mapping[str, Any]]
+
+    @property
+    def only_reads(self) -> bool:
+        return self.permission.endswith(".read")
+
+    def clean(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        form = self.arguments(data=arguments)
+        # A mistyped filter would otherwise quietly mean every part.
+        if unknown := _unknown(form, arguments):
+            raise Invalid(f"{self.name} has no argument {unknown[0][:60]!r}.")
+        if not form.is_valid():
+            raise Invalid(describe_errors(form.errors))
+        return dict(form.validated_data)
+
+
+TOOLS: dict[str, Tool] = {}
+
+
+def tool(permission: str, arguments: type[Serializer[Any]]) -> Callable[[Any], Tool]:
+    """Registers a function of an actor and these arguments. Its docstring describes it."""
+
+    def register(function: Any) -> Tool:
+        name, description = function.__name__, " ".join(function.__doc__.split())
+        TOOLS[name] = Tool(name, description, permission, arguments, function)
+        return TOOLS[name]
+
+    return register
+
+
+def find_tool(name: str) -> Tool:
+    if name not in TOOLS:
+        raise NotFound(f"There is no tool {name[:60]!r}. The tools are: {', '.join(TOOLS)}.")
+    return TOOLS[name]
+
+
+def usable(actor: Actor) -> list[Tool]:
+    held = _narrowed(actor).permissions
+    return [each for each in TOOLS.values() if each.permission in held]
+
+
+def calls_tools_in(actor: Actor) -> list[UUID]:
+    """The workspaces where the actor may call tools."""
+    return _narrowed(actor).own_workspace_ids
+
+
+@transaction.atomic
+def call_tool(*, actor: Actor, name: str, arguments: Mapping[str, Any]) -> Mapping[str, Any]:
+    found, narrowed = find_tool(name), _narrowed(actor)
+    if not narrowed.roles:
+        raise Denied(permission=EXECUTES)
+    if actor.agent and name not in actor.agent.tools:
+        raise Denied(f"{name} is not among the tools of the agent {actor.agent.name}.")
+    if found.permission not in narrowed.permissions:
+        raise Denied(permission=found.permission)
+    result = found.function(narrowed, **found.clean(arguments))
+    audit.record(actor, "tool.called", tool=name)
+    return result
+
+
+def _narrowed(actor: Actor) -> Actor:
+    """Only the roles that may call tools, and only where the agent, if any, belongs.
+
+    A `read` key may call them too: the tool's own permission then keeps it to reading.
+    """
+    if {"*", "read", EXECUTES}.isdisjoint(actor.scopes):
+        return replace(actor, roles=())
+    narrowed = actor.only_roles_with(EXECUTES)
+    if home := actor.agent and actor.agent.workspace_id:
+        reaching = [held for held in narrowed.roles if held.workspace_id in {None, home}]
+        return replace(narrowed, roles=tuple(replace(r, workspace_id=home) for r in reaching))
+    return narrowed
+
+
+def _unknown(form: Serializer[Any], given: Mapping[str, Any]) -> list[str]:
+    found = [name for name in given if name not in form.fields]
+    for name, field in form.fields.items():
+        if isinstance(field, Serializer) and isinstance(given.get(name), dict):
+            found += [f"{name}.{inner}" for inner in _unknown(field, given[name])]
+    return found

@@ -1,0 +1,139 @@
+from uuid import UUID
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.api.endpoint import Endpoint
+from accounts.mirror import find, visible
+from annotations import inference, runs, training
+from annotations.api.labelling import SubmissionIn
+from annotations.api.training import RunOut
+from annotations.models import InferenceProgress, InferenceRun, Outcome, Prediction
+from datasets.api.projects import ProjectEndpoint
+from datasets.filters import PartFilter
+from datasets.models import Part
+
+OUTCOMES = Outcome.values
+
+
+class InferenceIn(serializers.Serializer[None]):
+    model = serializers.CharField(default="", allow_blank=True, help_text="By default, the newest.")
+    filters = PartFilter(default=dict)
+
+
+class InferenceOut(RunOut):
+    model = serializers.CharField(source="model.name")
+    filters = serializers.DictField()
+
+
+class ProgressOut(serializers.Serializer[InferenceProgress]):
+    run = RunOut()
+    total = serializers.IntegerField()
+    done = serializers.IntegerField()
+    outcomes = serializers.DictField(child=serializers.IntegerField())
+    error = serializers.CharField()
+
+
+class PredictionQuery(serializers.Serializer[None]):
+    outcome = serializers.ChoiceField(OUTCOMES, required=False)
+
+
+class MistakeOut(serializers.Serializer[None]):
+    face = serializers.IntegerField()
+    approved = serializers.CharField()
+    predicted = serializers.CharField()
+    confidence = serializers.FloatField()
+
+
+class PredictionOut(serializers.Serializer[Prediction]):
+    part = serializers.UUIDField(source="part_id")
+    part_id = serializers.CharField(source="part.name")
+    outcome = serializers.ChoiceField(OUTCOMES)
+    confidence = serializers.FloatField(allow_null=True)
+    mistakes = MistakeOut(many=True)
+
+
+class PreLabelsIn(SubmissionIn):
+    confidences = serializers.DictField(
+        child=serializers.FloatField(min_value=0, max_value=1),
+        required=False,
+        help_text="From 0 to 1, by face index.",
+    )
+    model = serializers.CharField(required=False, help_text="A registered model's name.")
+
+
+class Posted(serializers.Serializer[None]):
+    outcome = serializers.ChoiceField(OUTCOMES)
+
+
+class InferenceRuns(ProjectEndpoint):
+    needs = {"GET": (inference.SEES,), "POST": (inference.RUNS,)}
+    ordering = "-id"
+
+    @extend_schema(responses=InferenceOut(many=True))
+    def get(self, request: Request, project: str) -> Response:
+        """A project's inference runs, newest first."""
+        found = self.project
+        self.actor.require(training.SEES, found.workspace_id)
+        rows = visible(self.actor, InferenceRun).filter(project=found)
+        return self.listing(rows.select_related("model"), InferenceOut)
+
+    @extend_schema(request=InferenceIn, responses={201: InferenceOut})
+    def post(self, request: Request, project: str) -> Response:
+        """Pre-label the waiting parts that pass the filters, and check the approved ones."""
+        found, body = self.project, self.body(InferenceIn)
+        run = inference.start_inference(actor=self.actor, project=found, **body)
+        return Response(InferenceOut(run).data, 201)
+
+
+class RunEndpoint(Endpoint):
+    def run_with(self, permission: str) -> InferenceRun:
+        run = self.row(InferenceRun, pk=self.kwargs["id"])
+        self.actor.require(permission, run.workspace_id)
+        return run
+
+
+class Progress(RunEndpoint):
+    needs = {"GET": (inference.MONITORS,)}
+
+    @extend_schema(responses=ProgressOut)
+    def get(self, request: Request, id: UUID) -> Response:
+        """How far a run has come, and why it failed if it did."""
+        run = self.run_with(inference.MONITORS)
+        progress = find(self.actor, InferenceProgress, run=run)
+        progress.run = run
+        return Response(ProgressOut(progress).data)
+
+
+class CancelInference(RunEndpoint):
+    needs = {"POST": (inference.MONITORS,)}
+
+    @extend_schema(request=None, responses=RunOut)
+    def post(self, request: Request, id: UUID) -> Response:
+        """Stop a run. The pre-labels that it has written stay."""
+        runs.cancel(actor=self.actor, run=(run := self.run_with(inference.MONITORS)))
+        return Response(RunOut(run).data)
+
+
+class Predictions(RunEndpoint):
+    needs = {"GET": (inference.SEES_RESULTS,)}
+
+    @extend_schema(parameters=[PredictionQuery], responses=PredictionOut(many=True))
+    def get(self, request: Request, id: UUID) -> Response:
+        """What a run made of each part. `outcome=disputed` lists the likely mistakes."""
+        run = self.run_with(inference.SEES_RESULTS)
+        self.actor.require("parts.team.read", run.workspace_id)
+        rows = visible(self.actor, Prediction).filter(run=run, **self.query(PredictionQuery))
+        return self.listing(rows.select_related("part"), PredictionOut)
+
+
+class PreLabels(Endpoint):
+    needs = {"POST": (inference.RUNS,)}
+
+    @extend_schema(request=PreLabelsIn, responses=Posted)
+    def post(self, request: Request, id: UUID) -> Response:
+        """Pre-label a part. 409 if a person has claimed it or worked on it."""
+        part, body = self.row(Part, pk=id), self.body(PreLabelsIn)
+        return Response({"outcome": inference.post_pre_labels(actor=self.actor, part=part, **body)})

@@ -1,0 +1,116 @@
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.mirror import find
+from annotations import inference, runs, training
+from annotations.models import PreLabelModel, RunState, Training
+from datasets import snapshots
+from datasets.api.projects import ProjectEndpoint
+
+STATES = RunState.values
+
+
+class RunOut(serializers.Serializer[Any]):
+    id = serializers.UUIDField()
+    state = serializers.ChoiceField(STATES)
+    author = serializers.UUIDField(source="author_id", allow_null=True)
+    agent = serializers.UUIDField(source="agent_id", allow_null=True)
+    created_at = serializers.DateTimeField()
+    ended_at = serializers.DateTimeField(allow_null=True)
+
+
+class ModelOut(RunOut):
+    name = serializers.CharField()
+    outside = serializers.BooleanField()
+
+
+class TrainingIn(serializers.Serializer[None]):
+    snapshot = serializers.CharField(help_text="A snapshot's name, or a pin's.")
+    name = serializers.CharField(default="", allow_blank=True, help_text="By default, a number.")
+    parameters = training.Parameters(required=False, help_text="Needs training.team.tune.")
+
+
+class OutsideModelIn(serializers.Serializer[None]):
+    name = serializers.CharField()
+    metrics = serializers.DictField(default=dict, help_text="`accuracy` is from 0 to 1.")
+
+
+class TrainingOut(serializers.Serializer[Training]):
+    model = ModelOut()
+    snapshot = serializers.CharField(source="snapshot.name", allow_null=True)
+    parameters = serializers.DictField()
+    metrics = serializers.DictField()
+    percent = serializers.IntegerField()
+    stage = serializers.CharField()
+    error = serializers.CharField()
+
+
+class ModelEndpoint(ProjectEndpoint):
+    @property
+    def model(self) -> PreLabelModel:
+        return training.find_model(self.actor, self.project, self.kwargs["name"])
+
+
+class Models(ProjectEndpoint):
+    needs = {"GET": (training.SEES,), "POST": (inference.RUNS,)}
+    ordering = "-id"
+
+    @extend_schema(responses=ModelOut(many=True))
+    def get(self, request: Request, project: str) -> Response:
+        """A project's models, newest first."""
+        return self.listing(training.models_of(self.actor, self.project), ModelOut)
+
+    @extend_schema(request=OutsideModelIn, responses={201: ModelOut})
+    def post(self, request: Request, project: str) -> Response:
+        """Register a model that runs elsewhere, so that its pre-labels can name it."""
+        found, body = self.project, self.body(OutsideModelIn)
+        model = training.register_outside(actor=self.actor, project=found, **body)
+        return Response(ModelOut(model).data, 201)
+
+
+class Trainings(ProjectEndpoint):
+    needs = {"POST": (training.STARTS,)}
+
+    @extend_schema(request=TrainingIn, responses={201: ModelOut})
+    def post(self, request: Request, project: str) -> Response:
+        """Have a worker train a model on a snapshot."""
+        found, body = self.project, self.body(TrainingIn)
+        body["snapshot"] = snapshots.find_snapshot(self.actor, found, body["snapshot"])
+        return Response(ModelOut(training.start_training(actor=self.actor, **body)).data, 201)
+
+
+class OneModel(ModelEndpoint):
+    needs = {"GET": (training.SEES,)}
+
+    @extend_schema(responses=ModelOut)
+    def get(self, request: Request, project: str, name: str) -> Response:
+        """One model."""
+        return Response(ModelOut(self.model).data)
+
+
+class ModelTraining(ModelEndpoint):
+    needs = {"GET": (training.SEES_METRICS,)}
+
+    @extend_schema(responses=TrainingOut)
+    def get(self, request: Request, project: str, name: str) -> Response:
+        """A model's snapshot, parameters, progress and metrics."""
+        model = self.model
+        self.actor.require(training.SEES_METRICS, model.workspace_id)
+        found = find(self.actor, Training, model_id=model.pk)
+        # Read before the rest, so that a state of `succeeded` always comes with its metrics.
+        found.model = model
+        return Response(TrainingOut(found).data)
+
+
+class CancelTraining(ModelEndpoint):
+    needs = {"POST": (training.STARTS,)}
+
+    @extend_schema(request=None, responses=ModelOut)
+    def post(self, request: Request, project: str, name: str) -> Response:
+        """Stop a model's training."""
+        runs.cancel(actor=self.actor, run=(model := self.model))
+        return Response(ModelOut(model).data)

@@ -1,0 +1,23 @@
+"""Runs an agent that a trigger or a schedule has started, with the agent's own role."""
+
+from uuid import UUID
+
+from accounts import tools
+from accounts.rls import acting_as
+from annotations import agent_runs
+from annotations.jobs.lifecycle import Work, carry_out
+from annotations.models import AgentRun, RunState
+
+
+def run(run_id: UUID, attempt: int = 0) -> None:
+    rows = AgentRun.objects.filter(pk=run_id)
+    carry_out(_take_steps, "agent", tools.EXECUTES, rows=rows, details=rows, attempt=attempt)
+
+
+def _take_steps(work: Work[AgentRun]) -> None:
+    """The steps and the run's end commit together, so a retry never repeats them."""
+    with work.step() as actor:
+        assert actor.agent
+        with acting_as(actor):
+            agent_runs.take_steps(actor, actor.agent, work.run.project)
+        work.end(RunState.SUCCEEDED, version=actor.agent.version)

@@ -1,0 +1,1 @@
+"""The face classifier. It is arithmetic alone, and only workers import it."""

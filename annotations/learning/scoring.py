@@ -1,0 +1,38 @@
+"""How well a forest labels parts that it was not fitted to."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import confusion_matrix, precision_recall_fscore_support
+
+from annotations.learning.fitting import Example, stacked
+from annotations.learning.forest import Forest
+
+
+def accuracy(forest: Forest, examples: Sequence[Example]) -> float:
+    table, labels = stacked(examples)
+    return float((forest.predict(table) == labels).mean())
+
+
+def score(forest: Forest, examples: Sequence[Example], names: Mapping[int, str]) -> dict[str, Any]:
+    """The confusion matrix has a row for each true class, in the order of `classes`."""
+    table, labels = stacked(examples)
+    predicted = forest.predict(table)
+    numbers = np.union1d(labels, predicted).tolist()
+    scores = precision_recall_fscore_support(labels, predicted, labels=numbers, zero_division=0)
+    ends = np.cumsum([len(each.labels) for each in examples])[:-1]
+    return {
+        "accuracy": float((predicted == labels).mean()),
+        "part_accuracy": float(
+            np.mean([each.all() for each in np.split(predicted == labels, ends)])
+        ),
+        "faces": len(labels),
+        "classes": [
+            {"name": names[number], "precision": precision, "recall": recall, "f1": f1, "faces": n}
+            for number, precision, recall, f1, n in zip(
+                numbers, *(each.tolist() for each in scores), strict=True
+            )
+        ],
+        "confusion": confusion_matrix(labels, predicted, labels=numbers).tolist(),
+    }

@@ -1,0 +1,44 @@
+from django.db import models
+
+from accounts.rls import Policy, Trigger, all_of, holds, is_caller
+from annotations.models.runs import OF_PROJECT, STARTED_BY_CALLER, Run, index_of_unfinished
+
+
+class AgentRun(Run):
+    """One pass through an agent's steps.
+
+    A person's is done within their request. Only a trigger or a schedule queues one, so nobody
+    can borrow an agent's own role.
+    """
+
+    name = models.SlugField(db_index=False, help_text="The agent's.")
+    version = models.IntegerField()
+    error = models.TextField(blank=True)
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["project", "name", "id"], name="agent_run_by_name"),
+            *index_of_unfinished("agent_run"),
+        ]
+        constraints = [
+            OF_PROJECT,
+            Policy.read(holds("agents.team.read")),
+            Policy.create(
+                all_of(
+                    holds("tools.team.execute"),
+                    is_caller("author_id"),
+                    STARTED_BY_CALLER,
+                    "state = 'succeeded'",
+                )
+            ),
+            Policy.service(),
+            Trigger(
+                name="agent_run_gets_a_job",
+                event="AFTER INSERT",
+                when="NEW.state = 'queued'",
+                function="start_agent",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.name} at {self.created_at:%Y-%m-%d %H:%M}"

@@ -1,0 +1,109 @@
+from django.db import models
+from django.urls import reverse
+
+from accounts.models import Tenant, WorkspaceModel
+from accounts.rls import Policy, Reference, Trigger, all_of, any_of, holds
+from annotations.models.runs import OF_PROJECT, STARTED_BY_CALLER, Run, cancelled_with
+from datasets.models import Snapshot
+from datasets.models.blobs import key_prefix
+from datasets.names import validate_word
+
+TRAINS = holds("training.team.start")
+RUNS_INFERENCE = holds("inference.team.run")
+
+
+def _of_own_model(condition: str) -> str:
+    return (
+        "EXISTS (SELECT FROM annotations_prelabelmodel m "
+        f"WHERE m.id = model_id AND {STARTED_BY_CALLER} AND {condition})"
+    )
+
+
+class PreLabelModel(Run):
+    """That a model exists. How it was trained and how good it is are in `Training`."""
+
+    tenant = models.ForeignKey(Tenant, models.DO_NOTHING, related_name="+", db_index=False)
+    name = models.CharField(max_length=100, validators=[validate_word])
+    outside = models.BooleanField(
+        default=False, help_text="It runs elsewhere, and posts its pre-labels."
+    )
+    sha256 = models.CharField(max_length=64, blank=True, help_text="Of its stored file.")
+
+    class Meta:
+        verbose_name = "model"
+        constraints = [
+            models.UniqueConstraint(fields=["project", "name"], name="model_name"),
+            models.UniqueConstraint(fields=["id", "workspace"], name="model_scope"),
+            models.UniqueConstraint(fields=["id", "project"], name="model_of_project"),
+            OF_PROJECT,
+            Reference.to("accounts_workspace", "workspace", within="tenant_id"),
+            Policy.read(holds("models.team.read")),
+            Policy.create(
+                all_of(
+                    STARTED_BY_CALLER,
+                    "sha256 = ''",
+                    any_of(
+                        all_of("NOT outside AND state = 'queued'", TRAINS),
+                        all_of("outside AND state = 'succeeded'", RUNS_INFERENCE),
+                    ),
+                )
+            ),
+            cancelled_with("training.team.start"),
+            Policy.service(),
+            Trigger(
+                name="file_goes_with_model",
+                event="AFTER DELETE",
+                when="NOT OLD.outside",
+                function="remove_model_file",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("model", args=[self.pk])
+
+    @property
+    def key(self) -> str:
+        return f"{key_prefix(self.tenant_id, self.workspace_id)}models/{self.pk}.npz"
+
+
+class Training(WorkspaceModel):
+    """A model's snapshot, parameters and metrics. Adding one with a snapshot starts the work."""
+
+    model = models.OneToOneField(PreLabelModel, models.DO_NOTHING, related_name="+")
+    snapshot = models.ForeignKey(Snapshot, models.DO_NOTHING, related_name="+", null=True)
+    parameters = models.JSONField(default=dict, blank=True)
+    metrics = models.JSONField(default=dict, blank=True)
+    percent = models.PositiveSmallIntegerField(default=0)
+    stage = models.CharField(max_length=100, blank=True)
+    error = models.TextField(blank=True)
+
+    class Meta:
+        constraints = [
+            Reference.to("annotations_prelabelmodel", "model"),
+            Reference.to("datasets_snapshot", "snapshot"),
+            Policy.read(holds("training.team.read")),
+            Policy.create(
+                any_of(
+                    all_of(
+                        TRAINS,
+                        "snapshot_id IS NOT NULL AND metrics = '{}'",
+                        any_of("parameters = '{}'", holds("training.team.tune")),
+                        _of_own_model("NOT m.outside"),
+                    ),
+                    all_of(RUNS_INFERENCE, "snapshot_id IS NULL", _of_own_model("m.outside")),
+                )
+            ),
+            Policy.service(),
+            Trigger(
+                name="training_gets_a_job",
+                event="AFTER INSERT",
+                when="NEW.snapshot_id IS NOT NULL",
+                function="start_training",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"Training of {self.created_at:%Y-%m-%d %H:%M}"

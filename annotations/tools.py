@@ -1,0 +1,87 @@
+"""This app's tools for agents and MCP clients."""
+
+from typing import Any
+
+from rest_framework import serializers
+
+from accounts.actor import Actor
+from accounts.mirror import find, visible
+from accounts.tools import tool
+from annotations import inference, labelling, statistics, training
+from annotations.api.inference import InferenceIn, InferenceOut, PreLabelsIn
+from annotations.api.labelling import Saved
+from annotations.api.statistics import StatisticsOut
+from annotations.api.training import ModelOut, TrainingIn
+from datasets.api.parts import described
+from datasets.labels import Classes
+from datasets.models import Blob, CanonicalLabels
+from datasets.projects import find_project
+from datasets.snapshots import find_snapshot
+from datasets.tools import InProject, OfPart, find_part
+
+NEWEST_VERSIONS = 5
+
+
+class Reading(OfPart):
+    with_faces = serializers.BooleanField(
+        default=False, help_text="Add each face's surface, area, place and neighbours."
+    )
+
+
+@tool("parts.team.read", Reading)
+def read_part(actor: Actor, project: str, part_id: str, with_faces: bool) -> dict[str, Any]:
+    """A part, the classes that it can take, its approved labels and its newest versions."""
+    part = find_part(actor, project, part_id)
+    classes = Classes.of(part.label_set_id)
+    approved = visible(actor, CanonicalLabels).filter(pk__in=[part.canonical_id]).first()
+    versions = labelling.versions(actor, part)[:NEWEST_VERSIONS]
+    return {
+        **described(part),
+        "classes": [each["name"] for each in classes.all if not each["retired"]],
+        "labels": approved and classes.named(approved.labels),
+        "annotations": Saved(versions, many=True, context={"classes": classes}).data,  # type: ignore[arg-type]
+        **({"faces": find(actor, Blob, pk=part.blob_id).faces} if with_faces else {}),
+    }
+
+
+@tool(statistics.READS, InProject)
+def project_statistics(actor: Actor, project: str) -> dict[str, Any]:
+    """A project's backlog, throughput, class balance and quality. Rates are in percent."""
+    return StatisticsOut(statistics.of_project(actor, find_project(actor, project))).data
+
+
+class NewPreLabels(OfPart, PreLabelsIn):
+    pass
+
+
+@tool(inference.RUNS, NewPreLabels)
+def post_pre_labels(actor: Actor, project: str, part_id: str, **given: Any) -> dict[str, Any]:
+    """Give a class to every face of a part that nobody has claimed or worked on."""
+    part = find_part(actor, project, part_id)
+    return {"outcome": inference.post_pre_labels(actor=actor, part=part, **given)}
+
+
+class NewInference(InProject, InferenceIn):
+    model = serializers.CharField(
+        default="", allow_blank=True, help_text="By default the project's, or else the newest."
+    )
+
+
+@tool(inference.RUNS, NewInference)
+def run_inference(actor: Actor, project: str, model: str, **given: Any) -> dict[str, Any]:
+    """Start a run that pre-labels waiting parts, and checks approved ones for mistakes."""
+    found = find_project(actor, project)
+    model = model or found.pre_label_model
+    run = inference.start_inference(actor=actor, project=found, model=model, **given)
+    return InferenceOut(run).data
+
+
+class NewTraining(InProject, TrainingIn):
+    pass
+
+
+@tool(training.STARTS, NewTraining)
+def train_model(actor: Actor, project: str, snapshot: str, **given: Any) -> dict[str, Any]:
+    """Start training a pre-label model on a snapshot."""
+    found = find_snapshot(actor, find_project(actor, project), snapshot)
+    return ModelOut(training.start_training(actor=actor, snapshot=found, **given)).data

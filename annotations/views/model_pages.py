@@ -1,0 +1,104 @@
+from typing import Any
+from uuid import UUID
+
+from django import forms
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+
+from accounts.actor import Actor
+from accounts.api.errors import describe_errors
+from accounts.errors import Invalid
+from accounts.mirror import allowed, find, visible
+from accounts.pages import action, form_page, page, reporting
+from accounts.paging import page_of
+from annotations import inference, runs, training
+from annotations.models import PreLabelModel, RunState, Training
+from annotations.views import plots
+from datasets.models import Snapshot
+
+
+class SnapshotChoice(forms.ModelChoiceField[Snapshot]):
+    def label_from_instance(self, obj: Snapshot) -> str:
+        return f"{obj.project.slug} / {obj.name} ({obj.part_count:,} parts)"
+
+
+class TrainingForm(forms.Form):
+    def __init__(self, actor: Actor, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        snapshots = visible(actor, Snapshot).select_related("project").order_by("-id")
+        self.fields["snapshot"] = SnapshotChoice(snapshots, empty_label=None)
+        self.fields["name"] = forms.CharField(required=False, help_text="If empty, a number.")
+        for name, field in training.Parameters().fields.items():
+            if training.TUNES in actor.permissions:
+                hint = forms.TextInput({"placeholder": training.DEFAULTS[name]})
+                self.fields[name] = forms.CharField(
+                    label=name, required=False, help_text=str(field.help_text), widget=hint
+                )
+
+
+@page(training.SEES)
+def model_list(request: HttpRequest, actor: Actor) -> HttpResponse:
+    rows = visible(actor, PreLabelModel).select_related("project")
+    shown = page_of(request, rows, newest_first=True)
+    trainings = visible(actor, Training).filter(model__in=shown.rows).select_related("snapshot")
+    by_model = {each.model_id: each for each in trainings}
+    context = {
+        "page": shown,
+        "rows": [
+            (
+                model,
+                found := by_model.get(model.pk),
+                plots.percent(found and found.metrics.get("accuracy")),
+            )
+            for model in shown.rows
+        ],
+        "sees_metrics": training.SEES_METRICS in actor.permissions,
+        "can_train": training.STARTS in actor.permissions,
+        "busy": any(model.is_unfinished for model in shown.rows),
+    }
+    return render(request, "annotations/model_list.html", context)
+
+
+@page(training.STARTS, methods=("GET", "HEAD", "POST"))
+def train(request: HttpRequest, actor: Actor) -> HttpResponse:
+    def start(snapshot: Snapshot, name: str, **typed: str) -> HttpResponse:
+        parameters = training.Parameters(data={key: text for key, text in typed.items() if text})
+        if not parameters.is_valid():
+            raise Invalid(describe_errors(parameters.errors))
+        return redirect(
+            training.start_training(
+                actor=actor, snapshot=snapshot, name=name, parameters=parameters.validated_data
+            )
+        )
+
+    form = TrainingForm(actor, request.POST or None, initial=request.GET.dict())
+    return form_page(request, "annotations/train.html", form, start)
+
+
+@page(training.SEES)
+def model_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    model = find(actor, PreLabelModel, pk=id)
+    found = visible(actor, Training).filter(model=model).first()
+    is_ready = model.state == RunState.SUCCEEDED and not model.outside
+    context: dict[str, Any] = {
+        "model": model,
+        "training": found,
+        "can_cancel": allowed(actor, "update", model),
+        "can_run": is_ready and actor.can(inference.RUNS, model.workspace_id),
+        "busy": model.is_unfinished,
+    }
+    if found and model.outside:
+        context["registered"] = list(found.metrics.items())
+    elif found and is_ready:
+        context["accuracy"] = plots.percent(found.metrics["accuracy"])
+        context["curve"] = plots.curve(found.metrics["learning_curve"])
+        context["confusion"] = plots.confusion(found.metrics)
+    return render(request, "annotations/model.html", context)
+
+
+@action(training.STARTS)
+def cancel(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    model = find(actor, PreLabelModel, pk=id)
+    with reporting(request, "Cancelled."):
+        runs.cancel(actor=actor, run=model)
+    return redirect(model)

@@ -1,0 +1,57 @@
+"""A model's metrics, laid out for its page."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+# The plot's corners, in the units of the drawing in `annotations/model.html`.
+LEFT, RIGHT, TOP, BOTTOM = 70, 530, 26, 170
+SHADES = 4
+
+
+class Point(NamedTuple):
+    x: int
+    y: int
+    parts: int
+    accuracy: float
+
+
+def percent(share: Any) -> float | None:
+    """An outside model's metrics can be anything."""
+    return 100 * share if type(share) in {int, float} and 0 <= share <= 1 else None
+
+
+def curve(points: Sequence[Mapping[str, float]]) -> dict[str, Any]:
+    """Each point has twice the parts of the last, so they are evenly spaced."""
+    floor = min(math.floor(10 * min(each["accuracy"] for each in points)) / 10, 0.9)
+    step = (RIGHT - LEFT) / max(len(points) - 1, 1)
+    placed = [
+        Point(
+            x=round(LEFT + step * position),
+            y=round(BOTTOM - (BOTTOM - TOP) * (each["accuracy"] - floor) / (1 - floor)),
+            parts=int(each["parts"]),
+            accuracy=100 * each["accuracy"],
+        )
+        for position, each in enumerate(points)
+    ]
+    return {"points": placed, "floor": round(100 * floor)}
+
+
+def confusion(metrics: Mapping[str, Any]) -> list[tuple[str, list[tuple[int, str]]]]:
+    """For each true class, each cell's count and its style."""
+    return [
+        (
+            each["name"],
+            [
+                (count, _style(count / max(sum(counts), 1), is_right=row == column))
+                for column, count in enumerate(counts)
+            ],
+        )
+        for row, (each, counts) in enumerate(
+            zip(metrics["classes"], metrics["confusion"], strict=True)
+        )
+    ]
+
+
+def _style(share: float, *, is_right: bool) -> str:
+    return f"{'right' if is_right else 'wrong'} shade-{math.ceil(SHADES * share)}" if share else ""

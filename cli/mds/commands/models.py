@@ -1,0 +1,106 @@
+from typing import Annotated
+
+from typer import Option
+
+from mds.commands import options
+from mds.commands.output import count, say, show_json, show_json_list, show_table, warn
+from mds.errors import MdsError
+
+Wait = Annotated[bool, Option("--wait", help="Wait for the end, and exit 1 unless it succeeds.")]
+SHOWN_MISTAKES = 20
+
+
+def train(
+    snapshot: Annotated[str, Option(metavar="NAME", help="A snapshot's name, or a pin's.")],
+    name: Annotated[str, Option(help="The model's name. By default, a number.")] = "",
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="K=V", help="A hyperparameter. Repeatable.")
+    ] = None,
+    wait: Wait = False,
+    as_json: options.AsJSON = False,
+    project: options.Project = None,
+) -> None:
+    """Train a pre-label model on a snapshot."""
+    from mds import runs
+
+    if malformed := [each for each in settings or [] if "=" not in each]:
+        raise MdsError(f"--set takes K=V, such as max_iter=100, and not {malformed[0]!r}.")
+    parameters = dict(each.split("=", 1) for each in settings or [])
+    client = options.connect()
+    slug = client.project(project)["slug"]
+    model = runs.train(client, slug, snapshot, name, parameters)
+    ended = runs.await_training(client, slug, model["name"], warn) if wait else None
+    if as_json:
+        show_json(ended or model)
+    elif ended:
+        metrics = ended["metrics"]
+        say(
+            f"Trained {model['name']} on {count(metrics['train_parts'], 'part')}. Face accuracy "
+            f"on {count(metrics['held_out_parts'], 'held-out part')}: {metrics['accuracy']:.2%}."
+        )
+    else:
+        say(f"Training {model['name']}. Follow it at {client.url}/models/{model['id']}")
+
+
+def infer(
+    model: Annotated[str, Option(metavar="NAME", help="By default, the newest.")] = "",
+    status: options.Status = None,
+    split: options.Split = None,
+    source: options.Source = None,
+    tags: options.Tags = None,
+    features: options.Features = None,
+    wait: Wait = False,
+    as_json: options.AsJSON = False,
+    project: options.Project = None,
+) -> None:
+    """Pre-label the waiting parts that pass the filters, and check the approved ones."""
+    from mds import runs
+
+    client, filters = options.connect(), options.filters(status, split, source, tags, features)
+    run = runs.infer(client, client.project(project)["slug"], model, filters)
+    ended = runs.await_inference(client, run["id"], warn) if wait else None
+    page = f"{client.url}/models/runs/{run['id']}"
+    if as_json:
+        show_json(ended or run)
+    elif ended:
+        outcomes = [f"{number:,} {name}" for name, number in sorted(ended["outcomes"].items())]
+        listed = ", ".join(outcomes) or "none passed the filters"
+        say(f"Ran {run['model']} on {count(ended['done'], 'part')}: {listed}.")
+        if ended["outcomes"].get("disputed"):
+            path = f"/api/inference-runs/{run['id']}/predictions"
+            rows = [
+                [row["part_id"], each["face"], each["approved"], each["predicted"]]
+                for row in client.rows(path, outcome="disputed", limit=SHOWN_MISTAKES)
+                for each in row["mistakes"]
+            ]
+            show_table(["PART", "FACE", "APPROVED", "MODEL"], rows[:SHOWN_MISTAKES], empty="")
+            say(f"All of the likely mistakes: {page}")
+    else:
+        say(f"Running {run['model']}. Follow it at {page}")
+
+
+def models(as_json: options.AsJSON = False, project: options.Project = None) -> None:
+    """List a project's models, newest first."""
+    from mds.client import project_path
+
+    client = options.connect()
+    found = client.rows(project_path(client.project(project)["slug"], "models"))
+    if as_json:
+        show_json_list(found)
+        return
+    rows = [
+        [each["name"], "outside" if each["outside"] else each["state"], each["created_at"][:10]]
+        for each in found
+    ]
+    show_table(["MODEL", "STATE", "CREATED"], rows, empty="There are no models.")
+
+
+def mcp() -> None:
+    """Serve your tools to an MCP client, over standard input and output."""
+    try:
+        from mds import mcp_server
+    except ImportError as error:
+        raise MdsError(
+            "This needs the mcp extra. From a clone: pip install './cli[mcp]'"
+        ) from error
+    mcp_server.serve(options.connect())

@@ -1,0 +1,81 @@
+"""This app's tools for agents and MCP clients."""
+
+from typing import Any
+from uuid import UUID
+
+from rest_framework import serializers
+
+from accounts.actor import Actor
+from accounts.errors import NotFound
+from accounts.mirror import visible
+from accounts.tools import tool
+from datasets import parts, snapshots, tagging
+from datasets.api.parts import PartOut, described
+from datasets.api.snapshots import SnapshotIn, SnapshotOut
+from datasets.filters import PartFilter, filter_parts
+from datasets.models import Part, Project, is_original
+from datasets.projects import find_project
+
+
+class InProject(serializers.Serializer[None]):
+    project = serializers.CharField(help_text="The project's slug.")
+
+
+class OfPart(InProject):
+    part_id = serializers.CharField(trim_whitespace=False, help_text="The part's name.")
+
+
+def find_part(actor: Actor, project: str, part_id: str) -> Part:
+    in_project = visible(actor, Part).filter(is_original(), project=find_project(actor, project))
+    if part := in_project.filter(name=part_id).first():
+        return part
+    raise NotFound(f"The project {project} has no part {part_id[:200]}.")
+
+
+@tool("projects.team.read", serializers.Serializer)
+def list_projects(actor: Actor) -> dict[str, Any]:
+    """The projects that you can see. Every other tool takes one's slug."""
+    return {"results": list(visible(actor, Project).values("slug", "name"))}
+
+
+class Query(InProject):
+    filters = PartFilter(default=dict)
+    limit = serializers.IntegerField(min_value=1, max_value=200, default=50)
+    after = serializers.UUIDField(default=UUID(int=0), help_text="The last answer's `next`.")
+
+
+@tool("parts.team.read", Query)
+def query_parts(
+    actor: Actor, project: str, filters: dict[str, Any], limit: int, after: UUID
+) -> dict[str, Any]:
+    """The parts of a project that pass the filters, oldest first."""
+    rows = visible(actor, Part).filter(is_original(), project=find_project(actor, project))
+    found = list(filter_parts(rows, filters).filter(pk__gt=after).order_by("id")[: limit + 1])
+    context = {"tags": tagging.tags_of([part.pk for part in found])}
+    return {
+        "results": PartOut(found[:limit], many=True, context=context).data,
+        "next": str(found[-2].pk) if found[limit:] else None,
+    }
+
+
+class Tags(OfPart):
+    tags = serializers.DictField(child=serializers.CharField(), help_text="Values by key.")
+
+
+@tool("parts.own.update", Tags)
+def tag_part(actor: Actor, project: str, part_id: str, tags: dict[str, str]) -> dict[str, Any]:
+    """Set tags on a part that you may edit. Its other tags stay."""
+    part = find_part(actor, project, part_id)
+    parts.edit_part(actor=actor, part=part, tags=tagging.tags_of([part.pk])[part.pk] | tags)
+    return described(part)
+
+
+class NewSnapshot(InProject, SnapshotIn):
+    pass
+
+
+@tool("snapshots.team.create", NewSnapshot)
+def create_snapshot(actor: Actor, project: str, **given: Any) -> dict[str, Any]:
+    """Freeze the parts that pass the filters: the approved ones, unless told otherwise."""
+    made = snapshots.create_snapshot(actor=actor, project=find_project(actor, project), **given)
+    return SnapshotOut(made).data

@@ -1,0 +1,24 @@
+"""This app's tools for agents and MCP clients."""
+
+from typing import Any
+
+from rest_framework import serializers
+
+from accounts.actor import Actor
+from accounts.tools import tool
+from datasets.tools import OfPart, find_part
+from sharing import talk
+
+
+class Remark(OfPart):
+    body = serializers.CharField()
+    faces = serializers.ListField(
+        child=serializers.IntegerField(), default=list, help_text="The faces that it is about."
+    )
+
+
+@tool("comments.own.create", Remark)
+def comment_on_part(actor: Actor, project: str, part_id: str, **given: Any) -> dict[str, Any]:
+    """Start a thread on a part, which everyone who reads the part can see."""
+    part = find_part(actor, project, part_id)
+    return {"thread": str(talk.start_thread(actor=actor, part=part, **given).pk)}
