@@ -2,13 +2,13 @@ PYTHON ?= python3
 PORT ?= 8000
 PIP = .venv/bin/python -m pip --disable-pip-version-check
 
-.PHONY: run test check install pin
+.PHONY: run test check installed thorough weaken bench schema install pin
 
 run: .venv/installed
 	@exec .venv/bin/python manage.py serve --demo --port $(PORT)
 
 test: .venv/installed
-	.venv/bin/python -m pytest -n 2 --dist loadfile
+	.venv/bin/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 check: .venv/installed
 	.venv/bin/ruff check .
@@ -16,6 +16,25 @@ check: .venv/installed
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 	.venv/bin/python manage.py makemigrations --check --dry-run
+	.venv/bin/python -m tests.api.compatibility
+
+# Installs both packages into clean environments. FROM is wheel, git, or empty for both.
+installed: .venv/installed
+	.venv/bin/python -m pytest tests/installed.py -k "$(FROM)"
+
+# The tests that take more examples, or more pages, when there is time.
+thorough: .venv/installed
+	THOROUGH=1 .venv/bin/python -m pytest -n 2 --dist loadfile tests/api/test_fuzzing.py \
+		tests/access/test_state_machine.py tests/browser/test_accessibility.py
+
+weaken: .venv/installed
+	.venv/bin/python -m pytest -n 2 --verbose tests/access/weakened.py
+
+bench: .venv/installed
+	@.venv/bin/python -m tests.bench $(ARGS)
+
+schema: .venv/installed
+	.venv/bin/python manage.py spectacular --format openapi-json --fail-on-warn --file docs/openapi.json
 
 install: .venv/installed
 

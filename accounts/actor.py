@@ -61,7 +61,11 @@ class Actor:
 
         If they can't act in the named tenant, the answer is for one where they can.
         """
-        facts = call("describe_caller", user_id, tenant_slug)
+        return cls.described(call("describe_caller", user_id, tenant_slug), **known)
+
+    @classmethod
+    def described(cls, facts: dict[str, Any] | None, **known: Any) -> Self | None:
+        """From the answer of `describe_caller`."""
         if facts is None:
             return None
         roles = tuple(

@@ -1,17 +1,30 @@
 """Writes the audit log, in the transaction of the change that it describes."""
 
+import json
 from collections.abc import Iterable
 from typing import Any
 from uuid import UUID
 
+from django.db import connection
 from django.db.models import Model
 
 from accounts.actor import Actor
 from accounts.models import AuditEvent, Workspace
 
+DETAILS = AuditEvent._meta.get_field("details")
+PLAIN = [field.attname for field in AuditEvent._meta.concrete_fields if field is not DETAILS]
+INSERT = (
+    f"INSERT INTO {AuditEvent._meta.db_table} ({', '.join(PLAIN)}, details) "
+    f"VALUES ({'%s, ' * len(PLAIN)}%s)"
+)
+
 
 def record(actor: Actor, action: str, target: Model | None = None, /, **details: Any) -> None:
-    event(actor, action, target, **details).save(force_insert=True)
+    """Nearly every change comes through here, so it spares the ORM writing the statement."""
+    row = event(actor, action, target, **details)
+    values = [getattr(row, name) for name in PLAIN]
+    with connection.cursor() as cursor:
+        cursor.execute(INSERT, [*values, json.dumps(row.details, cls=DETAILS.encoder)])
 
 
 def record_all(events: Iterable[AuditEvent]) -> None:

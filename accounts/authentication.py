@@ -13,8 +13,8 @@ from django.utils import timezone
 from accounts import supabase, tokens
 from accounts.actor import Actor
 from accounts.errors import Denied, Invalid, Unauthorized
-from accounts.models import ApiKey, Session
-from accounts.rls import service_access
+from accounts.models import ApiKey
+from accounts.rls import call, service_access
 from accounts.supabase import access_tokens, adapter, identities
 from accounts.visitors import client_address
 
@@ -55,16 +55,10 @@ def _from_header(header: str, tenant: str | None, address: str | None) -> Actor:
 
 
 def _from_session(session_id: UUID, tenant: str | None, address: str | None) -> Actor:
-    now = timezone.now()
     with service_access():
-        live = Session.objects.filter(pk=session_id, ended_at=None, expires_at__gt=now)
-        for user_id, last_seen_at in live.values_list("user_id", "last_seen_at"):
-            if now > last_seen_at + LAST_SEEN_STEP:
-                live.update(last_seen_at=now)
-            if actor := Actor.load(
-                user_id, tenant, credential=f"session:{session_id}", address=address
-            ):
-                return actor
+        facts = call("describe_session", session_id, tenant, timezone.now(), LAST_SEEN_STEP)
+    if actor := Actor.described(facts, credential=f"session:{session_id}", address=address):
+        return actor
     raise Unauthorized("The session has ended. Sign in again.")
 
 

@@ -5,8 +5,9 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 from procrastinate import PsycopgConnector
+from procrastinate.exceptions import ConnectorException
 from procrastinate.tasks import Task
-from psycopg import AsyncConnection, AsyncCursor
+from psycopg import AsyncConnection, AsyncCursor, OperationalError
 from psycopg.types.json import Jsonb
 
 from accounts.rls import call
@@ -21,6 +22,16 @@ def enqueue(task: Task[Any, Any, Any], **arguments: Any) -> None:
 
 class ServiceConnector(PsycopgConnector):
     """Takes the service role for each of the worker's own statements."""
+
+    async def execute_query_async(self, query: Any, **arguments: Any) -> None:
+        """A job whose end goes unrecorded would count as running for as long as its worker is."""
+        try:
+            await super().execute_query_async(query, **arguments)
+        except ConnectorException as error:
+            if not isinstance(error.__cause__, OperationalError):
+                raise
+            # The pool waits for a working connection.
+            await super().execute_query_async(query, **arguments)
 
     @asynccontextmanager
     async def _get_cursor(

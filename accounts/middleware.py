@@ -36,6 +36,14 @@ class PrincipalMiddleware(AuthenticationMiddleware):
     get_response: Callable[[HttpRequest], HttpResponseBase]
 
     def __call__(self, request: Any) -> HttpResponseBase:
+        try:
+            return self._as_caller(request)
+        except DatabaseError as error:
+            if refusal := as_refusal(error):
+                return refusal_response(request, refusal)
+            raise
+
+    def _as_caller(self, request: Any) -> HttpResponseBase:
         request.actor, request.user = None, AnonymousUser()
         try:
             has_no_caller = _manages_own_transactions(request)

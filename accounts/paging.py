@@ -36,11 +36,19 @@ def uuid_from(values: Any, name: str) -> UUID | None:
 
 
 class Tally(int):
-    """A count that stopped once it passed `COUNT_UP_TO`, and prints that way."""
+    """A count that may have stopped early, and prints that way."""
+
+    up_to = COUNT_UP_TO
 
     def __str__(self) -> str:
-        return f"{COUNT_UP_TO:,}+" if self > COUNT_UP_TO else f"{int(self):,}"
+        return f"{self.up_to:,}+" if self > self.up_to else f"{int(self):,}"
 
 
-def tally(rows: QuerySet[Any]) -> Tally:
-    return Tally(rows.order_by().values("pk")[: COUNT_UP_TO + 1].count())
+def tally(rows: QuerySet[Any], up_to: int = COUNT_UP_TO) -> Tally:
+    return capped(rows.order_by().values("pk")[: up_to + 1].count(), up_to)
+
+
+def capped(count: int, up_to: int) -> Tally:
+    found = Tally(count)
+    found.up_to = up_to
+    return found

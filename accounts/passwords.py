@@ -1,6 +1,8 @@
 """Stores and checks passwords, here or in Supabase. Most of it needs service access."""
 
 import secrets
+import threading
+from typing import Any
 from uuid import UUID
 
 from django.contrib.auth import hashers, password_validation
@@ -28,6 +30,16 @@ class Argon2Hasher(hashers.Argon2PasswordHasher):
     memory_cost = 19 * 1024
     time_cost = 2
     parallelism = 1
+    # For the same reason, a process works on one at a time.
+    turn = threading.Lock()
+
+    def encode(self, *args: Any, **kwargs: Any) -> Any:
+        with self.turn:
+            return super().encode(*args, **kwargs)
+
+    def verify(self, *args: Any, **kwargs: Any) -> bool:
+        with self.turn:
+            return super().verify(*args, **kwargs)
 
 
 def generate() -> str:

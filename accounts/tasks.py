@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from django.utils import timezone
 from procrastinate.contrib.django import app
+from procrastinate.jobs import Status
 
 from accounts.joining import mail_invitation
 from accounts.models import RateCounter, Session
@@ -16,12 +17,16 @@ __all__ = ["mail_invitation", "mail_reset", "sync_account", "sync_pending"]
 KEEP = timedelta(days=30)
 
 
-@app.periodic(cron="* * * * *")
+@app.periodic(cron="* * * * * */15")
 @app.task(name="retry_stalled_jobs", queueing_lock="retry_stalled_jobs", priority=10)
 async def retry_stalled_jobs(timestamp: int) -> None:
     """Pick up the jobs of workers that died."""
     for job in await app.job_manager.get_stalled_jobs():
-        await app.job_manager.retry_job(job)
+        if job.queueing_lock:
+            # It is housekeeping. Its next turn may be waiting, and would clash with a retry.
+            await app.job_manager.finish_job(job, Status.ABORTED, delete_job=True)
+        else:
+            await app.job_manager.retry_job(job)
 
 
 @app.periodic(cron="20 3 * * *")

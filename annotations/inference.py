@@ -10,14 +10,14 @@ from psycopg.types.json import Jsonb
 from accounts import audit
 from accounts.actor import Actor
 from accounts.errors import Conflict, Invalid
-from accounts.mirror import require, visible
+from accounts.mirror import require
 from accounts.rls import call
 from annotations import labelling, training
 from annotations.models import InferenceRun, Outcome, PreLabelModel
 from annotations.runs import started_in
-from datasets.filters import filter_parts
+from datasets.filters import filter_parts, parts_of
 from datasets.labels import Instances, clean_instances, require_complete
-from datasets.models import Part, Project, Status, is_original
+from datasets.models import Part, Project, Status
 from datasets.projects import find_project
 
 SEES, RUNS, MONITORS = "inference.team.read", "inference.team.run", "inference.team.monitor"
@@ -34,15 +34,15 @@ def start_inference(
     actor.require("parts.team.read", project.workspace_id)
     run.model = training.find_runnable(actor, project, model)
     # Building the query refuses a bad filter now, and not in the worker.
-    parts_of(actor, run)
+    parts_for(actor, run)
     run.save(force_insert=True)
     audit.record(actor, "inference.started", run, model=run.model.name, filters=run.filters)
     return run
 
 
-def parts_of(actor: Actor, run: InferenceRun) -> QuerySet[Part]:
-    read = visible(actor, Part).filter(project_id=run.project_id, face_count__gt=0, error="")
-    return filter_parts(read.filter(is_original()), run.filters)
+def parts_for(actor: Actor, run: InferenceRun) -> QuerySet[Part]:
+    read = parts_of(actor, run.project).filter(face_count__gt=0, error="")
+    return filter_parts(read, run.filters)
 
 
 @transaction.atomic

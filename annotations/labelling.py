@@ -11,7 +11,7 @@ from psycopg.types.json import Jsonb
 from accounts import audit, locks
 from accounts.actor import Actor
 from accounts.errors import Conflict, Denied
-from accounts.mirror import allowed, visible
+from accounts.mirror import allowed, find, visible
 from accounts.rls import call, call_for_rows
 from annotations import queue
 from annotations.models import Annotation
@@ -20,6 +20,18 @@ from datasets.labels import Classes, Instances, Stored, clean_instances, require
 from datasets.models import Part, Status
 
 LABELS = "annotations.own.create"
+
+
+HELD = ["id", "workspace_id", "label_set_id", "name", "blob_hash", "face_count", "status"]
+
+
+def find_to_submit(actor: Actor, part_id: UUID) -> tuple[Part, bool]:
+    """The part, and whether it is open for the actor. If so, which is usual, little is loaded."""
+    for values in call_for_rows("held_part", part_id):
+        part = Part.from_db("default", HELD, values)
+        if actor.can(queue.CLAIM, part.workspace_id):
+            return part, True
+    return find(actor, Part, pk=part_id), False
 
 
 def versions(actor: Actor, part: Part) -> QuerySet[Annotation]:
@@ -79,14 +91,13 @@ def submit(
     labels: Mapping[str, str],
     instances: Instances = (),
     blob_hash: str | None = None,
+    is_held: bool = False,
 ) -> UUID:
     """Returns the version's id. Sending the same labels again returns the same one."""
     actor.require(LABELS, part.workspace_id)
     # Whoever has had the part may be repeating a submission, which the database recognises.
-    if (
-        part.status == Status.UNANNOTATED
-        or not queue.own_assignments(actor).filter(part=part).exists()
-    ):
+    has_had_it = is_held or queue.own_assignments(actor).filter(part=part).exists()
+    if part.status == Status.UNANNOTATED or not has_had_it:
         require_open(actor, part)
     numbers = require_complete(parse(part, labels, blob_hash))
     groups = Jsonb(clean_instances(instances, part.face_count))

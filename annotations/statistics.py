@@ -17,8 +17,9 @@ from accounts.rls import call_for_rows
 from annotations.models import Annotation, Assignment, PreLabelModel
 from annotations.models.assignments import State
 from annotations.models.versions import Kind
+from datasets.filters import parts_of
 from datasets.labels import Classes
-from datasets.models import CanonicalLabels, Part, Project, Status, is_original
+from datasets.models import CanonicalLabels, Part, Project, Status
 
 READS = "annotations.team.read"
 DAYS = 30
@@ -90,7 +91,7 @@ def own_figures() -> list[Figures]:
 def of_project(actor: Actor, project: Project) -> dict[str, Any]:
     for permission in (READS, "parts.team.read"):
         actor.require(permission, project.workspace_id)
-    parts = visible(actor, Part).filter(is_original(), project=project)
+    parts = parts_of(actor, project)
     statuses = dict(parts.values_list("status").annotate(Count("pk")).order_by())
     submissions = visible(actor, Annotation).filter(kind=Kind.SUBMISSION, part__in=parts)
     return {

@@ -12,6 +12,8 @@ from annotations.views import (
 )
 
 urlpatterns = [
+    path("functions/v1/claim-next-part", queue.ClaimNextPart.as_view()),
+    path("api/parts/<uuid:id>/submit", labelling.Submit.as_view()),
     path("queue", queue_pages.my_queue, name="queue"),
     path("queue/next", queue_pages.next_part, name="queue-next"),
     path("queue/<uuid:id>", queue_pages.label, name="label"),
@@ -52,11 +54,9 @@ urlpatterns = [
     path("api/agents/<uuid:id>/runs", agent_runs.AgentRuns.as_view()),
     path("api/projects/<slug:project>/statistics", statistics.ProjectStatistics.as_view()),
     path("api/me/statistics", statistics.OwnStatistics.as_view()),
-    path("functions/v1/claim-next-part", queue.ClaimNextPart.as_view()),
     path("api/parts/<uuid:id>/release", queue.Release.as_view()),
     path("api/parts/<uuid:id>/assignment", queue.PartAssignment.as_view()),
     path("api/parts/<uuid:id>/annotations", labelling.Annotations.as_view()),
     path("api/parts/<uuid:id>/draft", labelling.Draft.as_view()),
-    path("api/parts/<uuid:id>/submit", labelling.Submit.as_view()),
     path("api/parts/<uuid:id>/review", labelling.Decision.as_view()),
 ]

@@ -211,6 +211,7 @@ SPECTACULAR_SETTINGS = {
     "SERVE_INCLUDE_SCHEMA": False,
     "COMPONENT_SPLIT_REQUEST": True,
     "ENUM_NAME_OVERRIDES": {
+        "StateEnum": "accounts.api.keys.STATES",
         "RunStateEnum": "annotations.api.training.STATES",
         "PredictionOutcomeEnum": "annotations.api.inference.OUTCOMES",
     },

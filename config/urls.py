@@ -9,9 +9,10 @@ from config.health import healthz
 PUBLIC = {"authentication_classes": [], "content_negotiation_class": DefaultContentNegotiation}
 
 urlpatterns = [
-    path("", include("accounts.urls")),
-    path("", include("datasets.urls")),
+    # Routes are tried in order, so the busiest come first.
     path("", include("annotations.urls")),
+    path("", include("datasets.urls")),
+    path("", include("accounts.urls")),
     path("", include("sharing.urls")),
     path("admin/", admin.site.urls),
     path("admin", RedirectView.as_view(url="/admin/")),

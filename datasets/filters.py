@@ -6,10 +6,21 @@ from typing import Any
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from rest_framework import serializers
 
+from accounts.actor import Actor
 from accounts.errors import Invalid
+from accounts.mirror import visible
 from datasets import tagging
 from datasets.labels import Classes
-from datasets.models import LabelClass, LabelImport, Part, PartTag, SnapshotItem, Status
+from datasets.models import (
+    LabelClass,
+    LabelImport,
+    Part,
+    PartTag,
+    Project,
+    SnapshotItem,
+    Status,
+    is_original,
+)
 
 MOST_NAMES = 1000
 
@@ -41,6 +52,12 @@ class PartFilter(serializers.Serializer[None]):
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         # An empty list of names is a filter that nothing passes, and must not mean everything.
         return {key: value for key, value in attrs.items() if value is not None}
+
+
+def parts_of(actor: Actor, project: Project) -> QuerySet[Part]:
+    """Its catalogue. Naming the workspace too lets a filter on tags use the whole of its index."""
+    own = visible(actor, Part).filter(project=project, workspace_id=project.workspace_id)
+    return own.filter(is_original())
 
 
 def filter_parts(parts: QuerySet[Part], filters: Mapping[str, Any]) -> QuerySet[Part]:

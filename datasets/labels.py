@@ -8,7 +8,7 @@ from uuid import UUID
 from django.conf import settings
 
 from accounts.errors import Invalid
-from datasets.models import LabelClass
+from accounts.rls import select
 
 # A class number for each face, in face order. Only a draft has gaps.
 Stored = list[int | None]
@@ -28,7 +28,9 @@ class Classes:
 
     @classmethod
     def of(cls, label_set_id: UUID) -> Self:
-        return cls(LabelClass.objects.filter(label_set_id=label_set_id).values(*cls.FIELDS))
+        query = f"SELECT {', '.join(cls.FIELDS)} FROM datasets_labelclass WHERE label_set_id = %s"
+        rows = sorted(select(query, label_set_id))
+        return cls(dict(zip(cls.FIELDS, row, strict=True)) for row in rows)
 
     def number(self, name: str) -> int:
         if name in self.numbers:

@@ -1,6 +1,8 @@
 """What a worker does with a pushed part. It has no caller, so it works under service access."""
 
+import copy
 import io
+from collections.abc import Sequence
 from typing import Any
 from uuid import UUID
 
@@ -18,23 +20,36 @@ from datasets.storage import MissingFile, store
 
 
 def process(part_id: UUID | str) -> None:
-    """Safe to repeat, and to run beside a push that replaces the part."""
+    for part in unprocessed([part_id]):
+        process_loaded(part)
+
+
+def unprocessed(part_ids: Sequence[UUID | str]) -> list[Part]:
     with service_access():
-        waiting = Part.objects.filter(pk=part_id, processing=True)
-        part = waiting.select_related("blob__tenant").defer("blob__faces").first()
-    if part is None:
-        return
-    blob = part.blob
+        waiting = Part.objects.filter(pk__in=part_ids, processing=True).order_by("id")
+        parts = list(waiting.select_related("blob__tenant").defer("blob__faces"))
+    # Parts with the same file share what is found in it, so it is read once.
+    blobs = {part.blob_id: part.blob for part in parts}
+    for part in parts:
+        part.blob = blobs[part.blob_id]
+    return parts
+
+
+def process_loaded(part: Part) -> None:
+    """Safe to repeat, and to run beside a push that replaces the part."""
+    blob, waiting = part.blob, Part.objects.filter(pk=part.pk, processing=True)
     # No transaction is open while the kernel works.
     found = {} if blob.is_ready else _read(blob)
     with service_access():
         if found:
             unread = Blob.objects.filter(pk=blob.pk).exclude(read_at__isnull=False, error="")
             unread.update(**found)
-            for name, value in found.items():
-                setattr(blob, name, value)
+            blob = copy.copy(blob)
+            vars(blob).update(found)
         for locked in waiting.filter(blob=blob).select_for_update(no_key=True):
             _settle(locked, blob)
+    # Only now is it known to be stored.
+    vars(part.blob).update(found)
 
 
 def give_up(part_ids: list[str], reason: str) -> None:

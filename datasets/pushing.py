@@ -18,13 +18,14 @@ from django.utils import timezone
 from accounts import audit, locks
 from accounts.actor import Actor
 from accounts.errors import Conflict, Invalid, Refusal, TooLarge
-from accounts.mirror import rules_for, visible
+from accounts.mirror import rules_for
 from accounts.models import AuditEvent
 from accounts.rls import call
 from accounts.validation import validate
 from datasets import label_imports, staging, tagging, tasks
+from datasets.filters import parts_of
 from datasets.labels import Classes, Instances
-from datasets.models import Blob, LabelImport, Part, Project, Status, is_original
+from datasets.models import Blob, LabelImport, Part, Project, Status
 from datasets.names import validate_part_name
 from datasets.storage import store
 
@@ -123,7 +124,7 @@ class _Push:
         self.actor, self.project, self.files, self.options = actor, project, files, options
         self.tags = tagging.clean(actor, project.workspace_id, options.tags)
         self.classes = Classes.of(project.label_set_id)
-        self.parts = visible(actor, Part).filter(is_original(), project=project)
+        self.parts = parts_of(actor, project)
         self.existing = self._load_existing()
         self.existing_tags: dict[UUID, dict[str, str]] = {}
         self.last_imports: dict[UUID, LabelImport] = {}

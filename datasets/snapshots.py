@@ -16,9 +16,9 @@ from accounts.errors import Conflict, Invalid, NotFound
 from accounts.mirror import require, visible
 from accounts.validation import insert
 from datasets import manifests, staging
-from datasets.filters import filter_parts
+from datasets.filters import filter_parts, parts_of
 from datasets.labels import Classes
-from datasets.models import Part, Pin, Project, Snapshot, SnapshotItem, Status, is_original
+from datasets.models import Pin, Project, Snapshot, SnapshotItem, Status
 
 COPIED = ", ".join(f'"{name}"' for name in ("blob_id", *manifests.FIELDS))
 COPY_PARTS = f"""
@@ -74,7 +74,7 @@ def create_snapshot(
     insert(snapshot, taken=f"A snapshot {name} already exists, and snapshots never change.")
 
     staging.hold_files(project.workspace_id)
-    parts = filter_parts(visible(actor, Part).filter(is_original(), project=project), filters)
+    parts = filter_parts(parts_of(actor, project), filters)
     if not _copy(manifests.describe(parts).order_by("name")[:limit], snapshot):
         raise Invalid(
             f"No {filters['annotation_status']} part matches, so there is nothing to freeze."
@@ -99,6 +99,14 @@ def _copy(parts: QuerySet[Any], snapshot: Snapshot) -> int:
 
 
 def _seal(snapshot: Snapshot, rows: QuerySet[SnapshotItem], classes: Classes) -> None:
+    snapshot.digest, snapshot.summary = digest_and_summary(rows, classes)
+    snapshot.part_count = sum(snapshot.summary["splits"].values())
+    snapshot.save(update_fields=["part_count", "summary", "digest"])
+
+
+def digest_and_summary(
+    rows: QuerySet[SnapshotItem], classes: Classes
+) -> tuple[str, dict[str, Any]]:
     """The digest is defined in `docs/formats.md`, and `mds verify` works it out again."""
     digest = hashlib.sha256(_line(sorted(classes.names.items())))
     splits: Counter[str] = Counter()
@@ -108,11 +116,8 @@ def _seal(snapshot: Snapshot, rows: QuerySet[SnapshotItem], classes: Classes) ->
         digest.update(_line([*line, entry["instances"]] if entry["instances"] else line))
         splits[entry["split"]] += 1
         faces.update(entry["labels"] or [])
-    snapshot.part_count = splits.total()
     by_class = {classes.names[number]: count for number, count in faces.items()}
-    snapshot.summary = {"splits": splits, "classes": by_class}
-    snapshot.digest = digest.hexdigest()
-    snapshot.save(update_fields=["part_count", "summary", "digest"])
+    return digest.hexdigest(), {"splits": splits, "classes": by_class}
 
 
 def _line(value: Any) -> bytes:

@@ -12,9 +12,9 @@ from django.db import transaction
 from accounts import audit, locks
 from accounts.actor import Actor
 from accounts.errors import Invalid
-from accounts.mirror import visible
 from accounts.validation import validate
-from datasets.models import Part, Project, is_original
+from datasets.filters import parts_of
+from datasets.models import Part, Project
 
 BATCH = 5000
 
@@ -47,7 +47,7 @@ def assign_splits(
         validate(Part(split=name), only=["split"])
 
     locks.hold(f"push {project.pk}")
-    parts, given = visible(actor, Part).filter(is_original(), project=project), Counter[str]()
+    parts, given = parts_of(actor, project), Counter[str]()
     wanted, last = parts if overwrite else parts.filter(split=""), UUID(int=0)
     while batch := dict(
         wanted.filter(id__gt=last).order_by("id").values_list("id", "blob_hash")[:BATCH]

@@ -4,7 +4,6 @@ import hashlib
 import tempfile
 from collections.abc import Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from uuid import UUID
 
 from django.conf import settings
@@ -58,7 +57,8 @@ def accept(
     Blob.objects.bulk_create(
         [blob for blob in arriving if blob.sha256 not in problems], ignore_conflicts=True
     )
-    transaction.on_commit(partial(_discard, keys), robust=True)
+    # Not a `partial`: Django names the function if it fails.
+    transaction.on_commit(lambda: store().delete_all(keys), robust=True)
     return stored(actor, workspace_id, hashes), problems
 
 
@@ -81,8 +81,3 @@ def _verify_and_store(blob: Blob, key: str) -> str:
         copy.seek(0)
         store().write(blob.key, copy)
     return ""
-
-
-def _discard(keys: list[str]) -> None:
-    with ThreadPoolExecutor(TRANSFERS_AT_ONCE) as pool:
-        list(pool.map(store().delete, keys))

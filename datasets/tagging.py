@@ -8,6 +8,7 @@ from uuid import UUID
 from accounts.actor import Actor
 from accounts.errors import Invalid
 from accounts.mirror import visible
+from accounts.rls import select
 from accounts.validation import validate
 from datasets.models import Part, PartTag, TagDefinition
 
@@ -78,9 +79,10 @@ def spellings(key: str, value: str) -> set[str]:
 
 def tags_of(part_ids: Collection[UUID]) -> dict[UUID, dict[str, str]]:
     found: dict[UUID, dict[str, str]] = defaultdict(dict)
-    rows = PartTag.objects.filter(part_id__in=part_ids).values_list("part_id", "key", "value")
-    for part_id, key, value in sorted(rows):
-        found[part_id][key] = value
+    query = "SELECT part_id::text, key, value FROM datasets_parttag WHERE part_id = ANY(%s::uuid[])"
+    ids = {str(each): each for each in part_ids}
+    for part_id, key, value in sorted(select(query, f"{{{','.join(ids)}}}") if ids else []):
+        found[ids[part_id]][key] = value
     return found
 
 

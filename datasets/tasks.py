@@ -30,11 +30,11 @@ def process_later(part_ids: Sequence[UUID]) -> None:
 def process_parts(context: JobContext, part_ids: list[str]) -> None:
     """A bad file marks its own part. Any other failure is ours, and the job is tried again."""
     failure: Exception | None = None
-    for part_id in part_ids:
+    for part in processing.unprocessed(part_ids):
         try:
-            processing.process(part_id)
+            processing.process_loaded(part)
         except Exception as error:
-            logger.exception("Could not process part %s", part_id)
+            logger.exception("Could not process part %s", part.pk)
             failure = error
     if failure and context.job.attempts < ATTEMPTS:
         raise failure

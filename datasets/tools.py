@@ -12,8 +12,8 @@ from accounts.tools import tool
 from datasets import parts, snapshots, tagging
 from datasets.api.parts import PartOut, described
 from datasets.api.snapshots import SnapshotIn, SnapshotOut
-from datasets.filters import PartFilter, filter_parts
-from datasets.models import Part, Project, is_original
+from datasets.filters import PartFilter, filter_parts, parts_of
+from datasets.models import Part, Project
 from datasets.projects import find_project
 
 
@@ -26,7 +26,7 @@ class OfPart(InProject):
 
 
 def find_part(actor: Actor, project: str, part_id: str) -> Part:
-    in_project = visible(actor, Part).filter(is_original(), project=find_project(actor, project))
+    in_project = parts_of(actor, find_project(actor, project))
     if part := in_project.filter(name=part_id).first():
         return part
     raise NotFound(f"The project {project} has no part {part_id[:200]}.")
@@ -49,7 +49,7 @@ def query_parts(
     actor: Actor, project: str, filters: dict[str, Any], limit: int, after: UUID
 ) -> dict[str, Any]:
     """The parts of a project that pass the filters, oldest first."""
-    rows = visible(actor, Part).filter(is_original(), project=find_project(actor, project))
+    rows = parts_of(actor, find_project(actor, project))
     found = list(filter_parts(rows, filters).filter(pk__gt=after).order_by("id")[: limit + 1])
     context = {"tags": tagging.tags_of([part.pk for part in found])}
     return {

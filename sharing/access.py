@@ -1,6 +1,9 @@
 """Who reaches a part through a share or a view. This is Python's half of `sql/access.sql`."""
 
-from django.db.models import OuterRef, Q, QuerySet
+from typing import Any
+
+from django.contrib.postgres.expressions import ArraySubquery
+from django.db.models import F, Lookup, OuterRef, Q, QuerySet
 
 from accounts.actor import Actor
 from accounts.mirror import NOTHING, allowed, exists, visible, where_holds
@@ -12,6 +15,16 @@ from sharing.models import PartShare, SavedView
 
 Level = PartShare.Level
 COMMENTS = "comments.own.create"
+
+
+class AnyOf(Lookup[Any]):
+    """`= ANY(ARRAY(...))`. Within an OR it can use an index, and `IN (SELECT ...)` can't."""
+
+    prepare_rhs = False
+
+    def as_sql(self, compiler: Any, connection: Any) -> Any:
+        (left, own), (right, theirs) = compiler.compile(self.lhs), compiler.compile(self.rhs)
+        return f"{left} = ANY({right})", (*own, *theirs)
 
 
 def shares_of(actor: Actor, permission: str, *levels: str) -> QuerySet[PartShare]:
@@ -54,7 +67,9 @@ def shared(actor: Actor) -> Q:
         return in_view(view) if view else NOTHING
     if actor.can("parts.team.read", None):
         return NOTHING
-    return Q(pk__in=shares_of(actor, "parts.own.read").values("part_id"))
+    if "parts.own.read" not in actor.permissions:
+        return NOTHING
+    return Q(AnyOf(F("pk"), ArraySubquery(shares_of(actor, "parts.own.read").values("part_id"))))
 
 
 def of_shared_part(actor: Actor, **link: OuterRef) -> Q:

@@ -1,6 +1,7 @@
 """What admins are told about sharing: on the overview, on a part's page, and at offboarding."""
 
-from django.db.models import Q
+from django.db.models import Count, Func, Q, UUIDField, Value
+from django.db.models.lookups import IsNull
 
 from accounts import configuration
 from accounts.actor import Actor
@@ -8,7 +9,6 @@ from accounts.attention import Figure
 from accounts.mirror import visible
 from accounts.models import Membership, User
 from accounts.offboarding import Section
-from accounts.rls import call
 from datasets.models import Part, SnapshotItem
 from datasets.models.parts import Visibility
 from datasets.parts import ALLOW_PUBLIC
@@ -36,22 +36,24 @@ def links_made(actor: Actor, user: User) -> Section:
 
 
 def outside_readers(actor: Actor, part: Part) -> list[Reader]:
-    found = [
-        Reader(share.email, WITH_FILE, f"It is shared with them as {share.level}")
-        for share in visible(actor, PartShare).filter(part=part)
-        if call("recipient_named", part.pk, share.email)
-        and not call("confined_to", share.user_id, actor.tenant.pk)
+    counts = Func("part_id", "email", function="recipient_named", output_field=UUIDField())
+    confined = Func(
+        "user_id", Value(actor.tenant.pk), function="confined_to", output_field=UUIDField()
+    )
+    shares = visible(actor, PartShare).filter(
+        IsNull(counts, False), IsNull(confined, True), part=part
+    )
+    found = [Reader(s.email, WITH_FILE, f"It is shared with them as {s.level}") for s in shares]
+
+    views = {str(v.pk): v for v in visible(actor, SavedView).filter(project_id=part.project_id)}
+    tests = {f"in_{name}": Count("pk", filter=access.in_view(view)) for name, view in views.items()}
+    matches = Part.objects.filter(pk=part.pk).aggregate(**tests)
+    showing = [name for name in views if matches[f"in_{name}"]]
+    guests = visible(actor, Membership).filter(view_id__in=showing, ended_at=None)
+    found += [
+        Reader(held.user.email, WITH_FILE, f"It is in their view {views[str(held.view_id)]}")
+        for held in guests.select_related("user")
     ]
-    for view in visible(actor, SavedView).filter(project_id=part.project_id):
-        if Part.objects.filter(access.in_view(view), pk=part.pk).exists():
-            guests = (
-                visible(actor, Membership)
-                .filter(view_id=view.pk, ended_at=None)
-                .select_related("user")
-            )
-            found += [
-                Reader(held.user.email, WITH_FILE, f"It is in their view {view}") for held in guests
-            ]
     frozen = SnapshotItem.objects.filter(blob_id=part.blob_id, origin_id=part.pk).values(
         "snapshot_id"
     )

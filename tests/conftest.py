@@ -28,6 +28,27 @@ hypothesis_settings.load_profile("seeded")
 gc.set_threshold(50_000)
 
 
+# The slowest files start first, so that the test processes end together.
+FIRST = [
+    "test_routes",
+    "test_kills",
+    "test_mirror",
+    "test_serve",
+    "test_on_supabase",
+    "test_main_job",
+    "test_models",
+]
+
+
+def pytest_collection_modifyitems(items):
+    def place(item):
+        if item.path.stem in FIRST:
+            return FIRST.index(item.path.stem)
+        return len(FIRST) + (item.path.parent.name not in {"api", "browser", "cli", "learning"})
+
+    items.sort(key=place)
+
+
 @pytest.fixture(scope="session")
 def database(django_db_blocker):
     with django_db_blocker.unblock():

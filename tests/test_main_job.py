@@ -35,18 +35,15 @@ def drain(http, start):
 def test_push_label_review_snapshot_and_pull(cad, s3, tmp_path):
     site = Installation(tmp_path / "home", **s3.environment)
     with site.serving():
-        people = {"admin": "workspace_admin", "engineer": "ml_engineer"}
-        people |= {f"annotator{number}": "annotator" for number in range(ANNOTATORS)}
-
-        def onboard(name):
+        for name, role in {"admin": "workspace_admin", "engineer": "ml_engineer"}.items():
             email = f"{name}@example.com"
-            site.manage(
-                "onboard", email, "--role", people[name], "--password-stdin", stdin=PASSWORD
-            )
-            return site.sign_in(email, PASSWORD)
-
-        with ThreadPoolExecutor(2) as pool:
-            admin, engineer, *annotators = pool.map(onboard, people)
+            site.manage("onboard", email, "--role", role, "--password-stdin", stdin=PASSWORD)
+        admin, engineer = (
+            site.sign_in(f"{n}@example.com", PASSWORD) for n in ("admin", "engineer")
+        )
+        annotators = [
+            site.invite(admin, f"a{n}@example.com", "annotator") for n in range(ANNOTATORS)
+        ]
         project = {"slug": "mfcad", "name": "MFCAD", "label_set": "mfcad"}
         assert admin.post("/api/projects", json=project).status_code == 201
 

@@ -40,7 +40,10 @@ class Audit(Endpoint):
     needs = {"GET": ("audit.team.read",)}
     ordering = "-id"
 
-    @extend_schema(parameters=[AuditQuery], responses=EventOut(many=True))
+    @extend_schema(
+        parameters=[AuditQuery],
+        responses={(200, "application/json"): EventOut(many=True), (200, "text/csv"): str},
+    )
     def get(self, request: Request) -> HttpResponseBase:
         """The audit log, newest first."""
         filters = self.query(AuditQuery)

@@ -10,6 +10,8 @@ from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.mirror import find, visible
 from accounts.models import ApiKey
 
+STATES = ["active", "expired", "revoked"]
+
 
 class KeyIn(serializers.Serializer[ApiKey]):
     name = serializers.CharField(max_length=100)
@@ -23,7 +25,7 @@ class KeyOut(KeyIn):
     id = serializers.UUIDField()
     prefix = serializers.CharField()
     creator = serializers.UUIDField(source="user_id")
-    state = serializers.ChoiceField(["active", "expired", "revoked"])
+    state = serializers.ChoiceField(STATES)
     created_at = serializers.DateTimeField()
     last_used_at = serializers.DateTimeField(allow_null=True)
 

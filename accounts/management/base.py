@@ -21,6 +21,8 @@ def require_supabase() -> None:
 class OperatorCommand(BaseCommand):
     """A command whose refusals are one line, and that may be the first ever run."""
 
+    needs_schema = True
+
     def run(self, **options: Any) -> None:
         raise NotImplementedError
 
@@ -29,13 +31,18 @@ class OperatorCommand(BaseCommand):
 
     def handle(self, *args: Any, **options: Any) -> None:
         try:
-            ensure_migrated()
+            if self.needs_schema:
+                ensure_migrated()
             with self.access():
                 self.run(**options)
         except Refusal as refusal:
             raise CommandError(refusal.message) from refusal
         except OperationalError as error:
             raise CommandError(f"The database can't be reached: {error}") from error
+        except OSError as error:
+            if not error.strerror:
+                raise
+            raise CommandError(f"{error.filename or 'A file'}: {error.strerror}.") from error
 
 
 class ServiceCommand(OperatorCommand):

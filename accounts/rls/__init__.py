@@ -16,7 +16,7 @@ from accounts.rls.conditions import (
     names_caller,
 )
 from accounts.rls.constraints import Policy, Reference, Trigger
-from accounts.rls.functions import call, call_for_rows
+from accounts.rls.functions import call, call_for_rows, select
 from accounts.rls.principal import acting_as, anonymous_access, service_access
 
 __all__ = [
@@ -40,5 +40,6 @@ __all__ = [
     "holds_on_platform",
     "is_caller",
     "names_caller",
+    "select",
     "service_access",
 ]

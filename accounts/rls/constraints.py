@@ -105,7 +105,9 @@ class Policy(DatabaseRule):
     @classmethod
     def opens(cls, table: str, condition: str, commands: Sequence[str] = ("SELECT",)) -> Self:
         verb = "opens" if list(commands) == ["SELECT"] else "edits"
-        return cls(name=f"%(class)s_{verb}_{table}", commands=commands, using=condition, on=table)
+        # PostgreSQL tries a table's policies in reverse order of name. Its own should come first.
+        name = f"also_%(class)s_{verb}_{table}"
+        return cls(name=name, commands=commands, using=condition, on=table)
 
     @classmethod
     def service(cls, *commands: str) -> Self:

@@ -18,6 +18,8 @@ REFUSALS = {
     "PK409": errors.Conflict,
     "PK413": errors.TooLarge,
 }
+# Classes of SQLSTATE: a lost connection, a deadlock, a full disk, a server that is stopping.
+PASSING = {"08", "40", "53", "57"}
 
 
 def call(function: str, *arguments: Any) -> Any:
@@ -27,8 +29,13 @@ def call(function: str, *arguments: Any) -> Any:
 
 def call_for_rows(function: str, *arguments: Any) -> list[tuple[Any, ...]]:
     placeholders = ", ".join(["%s"] * len(arguments))
+    return select(f"SELECT * FROM {function}({placeholders})", *arguments)
+
+
+def select(query: str, *arguments: Any) -> list[tuple[Any, ...]]:
+    """For the few queries that most requests make. The ORM takes longer to write than they run."""
     with connection.cursor() as cursor:
-        cursor.execute(f"SELECT * FROM {function}({placeholders})", arguments)
+        cursor.execute(query, arguments)
         return list(cursor.fetchall())
 
 
@@ -53,6 +60,9 @@ def as_refusal(error: Exception) -> errors.Refusal | None:
         return errors.Denied(message, permission=cause.diag.message_hint or None)
     if cause.sqlstate in REFUSALS:
         return REFUSALS[cause.sqlstate](message)
+    if isinstance(cause, psycopg.OperationalError) and (cause.sqlstate or "08")[:2] in PASSING:
+        logger.warning("The database failed: %s", type(cause).__name__)
+        return errors.Unavailable("The database could not finish this. Try again in a moment.")
     if isinstance(cause, psycopg.errors.InsufficientPrivilege):
         # Python allowed it, so either a role changed in mid-request or the mirror is wrong.
         logger.warning("The database refused what Python had allowed: %s", message)

@@ -244,8 +244,21 @@ BEGIN
     );
 END $$;
 
+-- The same for a session that is live. Its use is noted once in each `p_step`.
+CREATE OR REPLACE FUNCTION describe_session(p_session uuid, p_tenant_slug text, p_now timestamptz, p_step interval) RETURNS json
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    live record;
+BEGIN
+    SELECT user_id, last_seen_at INTO live FROM accounts_session WHERE id = p_session AND ended_at IS NULL AND expires_at > p_now;
+    IF p_now > live.last_seen_at + p_step THEN
+        UPDATE accounts_session SET last_seen_at = p_now WHERE id = p_session AND ended_at IS NULL;
+    END IF;
+    RETURN describe_caller(live.user_id, p_tenant_slug);
+END $$;
+
 GRANT EXECUTE ON FUNCTION
     id_at, new_id, refuse, is_service, caller_id, running_agent, lone_agent, active_tenant, in_scope, in_person,
     workspaces_with, tenant_with, platform_with, tenants_of, tenant_of_caller, workspaces_of_caller
 TO partkeep_user, partkeep_service;
-GRANT EXECUTE ON FUNCTION describe_caller, confinement TO partkeep_service;
+GRANT EXECUTE ON FUNCTION describe_caller, describe_session, confinement TO partkeep_service;

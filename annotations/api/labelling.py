@@ -106,9 +106,10 @@ class Submit(Endpoint):
     @extend_schema(request=SubmissionIn, responses=Submitted)
     def post(self, request: Request, id: UUID) -> Response:
         """Send a label for every face to review. Sending it twice makes one version."""
-        part = self.row(Part, pk=id)
+        part, is_held = labelling.find_to_submit(self.actor, id)
+        body = self.body(SubmissionIn)
         return Response(
-            {"id": labelling.submit(actor=self.actor, part=part, **self.body(SubmissionIn))}
+            {"id": labelling.submit(actor=self.actor, part=part, is_held=is_held, **body)}
         )
 
 

@@ -39,12 +39,12 @@ def _infer(work: Work[InferenceRun]) -> None:
     with work.as_starter() as actor:
         model = find(actor, PreLabelModel, pk=run.model_id)
         classes = Classes.of(run.project.label_set_id)
-        total = outcomes.total() + inference.parts_of(actor, run).filter(pk__gt=last).count()
+        total = outcomes.total() + inference.parts_for(actor, run).filter(pk__gt=last).count()
     classifier = stored.classifier_of(model)
 
     while True:
         with work.as_starter(total=max(total, outcomes.total())) as actor:
-            following = inference.parts_of(actor, run).filter(pk__gt=last).order_by("id")
+            following = inference.parts_for(actor, run).filter(pk__gt=last).order_by("id")
             parts = list(following.select_related("blob", "canonical")[:BATCH])
         if not parts:
             return work.report(total=outcomes.total())

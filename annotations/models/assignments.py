@@ -3,7 +3,7 @@ from django.db.models import Q
 from django.utils import timezone
 
 from accounts.models import User
-from accounts.rls import CALLER, Policy, Trigger, all_of, any_of, holds, is_caller
+from accounts.rls import Policy, Trigger, all_of, any_of, holds, is_caller
 from datasets.models.parts import OF_PART, PartModel
 
 ANNOTATES = holds("queue.own.claim")
@@ -27,11 +27,13 @@ THEIRS = (*ACTIVE, State.APPROVED)
 
 def assigned(part_column: str, *states: State) -> str:
     """The caller has an assignment of that part in one of these states."""
-    listed = ", ".join(f"'{state.value}'" for state in states)
-    return (
-        f"EXISTS (SELECT FROM annotations_assignment a WHERE a.part_id = {part_column} "
-        f"AND a.annotator_id = {CALLER} AND a.state IN ({listed}))"
+    # Approved ones pile up, so they are listed last, and only if the others do not settle it.
+    groups = (
+        [s for s in states if s != State.APPROVED],
+        [s for s in states if s == State.APPROVED],
     )
+    listed = [",".join(state.value for state in group) for group in groups if group]
+    return any_of(*(f"{part_column} IN (SELECT assigned_parts('{{{each}}}'))" for each in listed))
 
 
 class Assignment(PartModel):
@@ -70,14 +72,7 @@ class Assignment(PartModel):
                     any_of("status = 'pre-labeled'", assigned("datasets_part.id", *THEIRS)),
                 ),
             ),
-            Policy.opens(
-                "datasets_blob",
-                all_of(
-                    ANNOTATES,
-                    "EXISTS (SELECT FROM datasets_part p WHERE p.blob_id = datasets_blob.id "
-                    f"AND {assigned('p.id', *ACTIVE)})",
-                ),
-            ),
+            Policy.opens("datasets_blob", all_of(ANNOTATES, "id IN (SELECT assigned_files())")),
             Trigger(
                 name="new_file_ends_assignment",
                 on="datasets_part",

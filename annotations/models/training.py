@@ -7,6 +7,7 @@ from annotations.models.runs import OF_PROJECT, STARTED_BY_CALLER, Run, cancelle
 from datasets.models import Snapshot
 from datasets.models.blobs import key_prefix
 from datasets.names import validate_word
+from datasets.storage.base import Kept
 
 TRAINS = holds("training.team.start")
 RUNS_INFERENCE = holds("inference.team.run")
@@ -67,6 +68,9 @@ class PreLabelModel(Run):
     @property
     def key(self) -> str:
         return f"{key_prefix(self.tenant_id, self.workspace_id)}models/{self.pk}.npz"
+
+    def stored_files(self) -> list[Kept]:
+        return [Kept(self.key, self.sha256)] if self.sha256 else []
 
 
 class Training(WorkspaceModel):

@@ -9,6 +9,33 @@ BEGIN
     RETURN now() + coalesce(workspace_setting('queue.lease_hours', p_workspace)::float, 24) * interval '1 hour';
 END $$;
 
+-- For policies. A sub-select there would bring in the policies of the tables that it reads, and
+-- planning those costs more than most queries do.
+CREATE OR REPLACE FUNCTION assigned_parts(p_states text[]) RETURNS SETOF uuid
+LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 20 SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN QUERY SELECT part_id FROM annotations_assignment
+    WHERE annotator_id = (SELECT caller_id()) AND state = ANY(p_states)
+      AND workspace_id = ANY((SELECT workspaces_with('queue.own.claim'))::uuid[]);
+END $$;
+
+CREATE OR REPLACE FUNCTION assigned_files() RETURNS SETOF uuid
+LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 20 SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN QUERY SELECT blob_id FROM datasets_part WHERE id = ANY(ARRAY(SELECT assigned_parts('{open,submitted}')));
+END $$;
+
+-- What submitting needs to know of a part, if it is open for the caller.
+CREATE OR REPLACE FUNCTION held_part(p_part uuid)
+RETURNS TABLE (part uuid, workspace uuid, label_set uuid, part_name text, hash text, faces integer, part_status text)
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN QUERY SELECT p.id, p.workspace_id, p.label_set_id, p.name::text COLLATE "default", p.blob_hash::text, p.face_count, p.status::text
+    FROM datasets_part p JOIN annotations_assignment a ON a.part_id = p.id
+    WHERE p.id = p_part AND a.state = 'open' AND a.annotator_id = (SELECT caller_id())
+      AND a.workspace_id = ANY((SELECT workspaces_with('queue.own.claim'))::uuid[]);
+END $$;
+
 CREATE OR REPLACE FUNCTION lock_annotator(p_user uuid) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -239,6 +266,7 @@ BEGIN
     END LOOP;
 END $$;
 
-GRANT EXECUTE ON FUNCTION release_unbacked_claims, claim_next_part, renew_lease, release_part, assign_part
+GRANT EXECUTE ON FUNCTION release_unbacked_claims, claim_next_part, renew_lease, release_part, assign_part,
+    assigned_parts, assigned_files, held_part
 TO partkeep_user, partkeep_service;
 GRANT EXECUTE ON FUNCTION expire_leases, end_assignment, put_back, record_system_event TO partkeep_service;

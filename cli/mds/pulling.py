@@ -1,6 +1,7 @@
 """Pulls parts into a folder. Files that are already right are left alone, so it resumes."""
 
 import json
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -48,8 +49,9 @@ def pull(client: Client, project: Mapping[str, Any], selection: Selection, folde
     source.require_every_id()
     (originals := writing.originals(folder, selection.format)).mkdir(parents=True, exist_ok=True)
     for place in {folder, originals}:
-        for leftover in place.glob(f".*{PARTIAL_SUFFIX}"):
-            leftover.unlink(missing_ok=True)
+        for name in _names_in(place):
+            if name.startswith(".") and name.endswith(PARTIAL_SUFFIX):
+                (place / name).unlink(missing_ok=True)
 
     # That format gives each part a JSON file, which must not be one of the folder's own.
     own = [layout.MANIFEST, CLASS_LIST, SPLIT_FILE] if selection.format == Format.MFINSTSEG else []
@@ -73,7 +75,7 @@ def pull(client: Client, project: Mapping[str, Any], selection: Selection, folde
             pulled.skipped += len(batch) - fetched
     if selection.format:
         _write_format(folder)
-    present = sum(1 for _ in originals.glob("*.step"))
+    present = sum(name.endswith(".step") for name in _names_in(originals))
     pulled.strangers = present - pulled.downloaded - pulled.skipped
     return pulled
 
@@ -93,6 +95,12 @@ def pull_listed(
         except UnknownParts as error:
             failures.append(error)
     raise failures[0]
+
+
+def _names_in(folder: Path) -> Iterator[str]:
+    """One at a time. `glob` holds them all."""
+    with os.scandir(folder) as entries:
+        yield from (entry.name for entry in entries)
 
 
 def _write_format(folder: Path) -> None:

@@ -14,6 +14,7 @@ from mds.transfers import Transfers, with_fresh_url
 
 BATCH_FILES, BATCH_BYTES, BATCH_LABELS = 100, 64 * 2**20, 60_000
 STALLED_SECONDS = 60
+NOT_UPLOADED = "The file has not been uploaded."
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,11 @@ def push(client: Client, project: str, files: list[File], options: Options) -> I
     with Transfers() as transfers, bar("Pushing", len(files)) as progress:
         pusher = _Pusher(client, project, options, transfers, progress)
         for batch in _batches(files):
-            yield from pusher.push(batch)
+            results = {result.part_id: result for result in pusher.push(batch)}
+            # The server had these files, and swept them away before they were added.
+            if swept := [file for file in batch if results[file.part_id].message == NOT_UPLOADED]:
+                results |= {result.part_id: result for result in pusher.push(swept)}
+            yield from results.values()
 
 
 def _batches(files: list[File]) -> Iterator[list[File]]:

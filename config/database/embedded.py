@@ -12,6 +12,7 @@ import shlex
 import shutil
 import subprocess
 import threading
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,6 +24,7 @@ from django.core.management import CommandError
 PORT = 5432  # Only part of the socket's name: the server listens on no address.
 VERSION = 16
 LONGEST_SOCKET_DIR = 85
+RECOVERY_SECONDS = 120
 
 _attached: dict[Path, "EmbeddedServer"] = {}
 _attaching = threading.Lock()
@@ -102,9 +104,16 @@ class EmbeddedServer:
         options += ["-c", "unix_socket_permissions=0700", "-c", "shared_buffers=256MB"]
         # A failed statement would be logged with its values, password hashes among them.
         options += ["-c", "log_min_error_statement=panic", "-c", "log_error_verbosity=terse"]
-        self._pg_ctl("start", "--log", str(self.log), "--options", shlex.join(options))
-        if not self._answers():
-            raise CommandError(f"The embedded PostgreSQL server did not start. See {self.log}.")
+        # One that has crashed may be recovering, or its processes may not all have gone yet.
+        has_crashed = (self.data / "postmaster.pid").exists()
+        deadline = time.monotonic() + (RECOVERY_SECONDS if has_crashed else 0)
+        while True:
+            self._pg_ctl("start", "--log", str(self.log), "--options", shlex.join(options))
+            if self._answers():
+                return
+            if time.monotonic() > deadline:
+                raise CommandError(f"The embedded PostgreSQL server did not start. See {self.log}.")
+            time.sleep(0.3)
 
     def _prepare_socket_dir(self) -> None:
         owner = self.data.stat()

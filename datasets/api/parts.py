@@ -1,7 +1,7 @@
 from typing import Any
 from uuid import UUID
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -11,10 +11,16 @@ from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.mirror import visible
 from datasets import parts, tagging
 from datasets.api.push import instances_field
-from datasets.filters import PartFilter, filter_parts
+from datasets.filters import PartFilter, filter_parts, parts_of
 from datasets.labels import Classes
 from datasets.models import CanonicalLabels, Part, Project, Status, is_original
 from datasets.models.parts import Visibility
+
+# What `PartOut` reads. A list loads these as tuples, which is quicker than making models.
+SHOWN = """
+    id name project_slug status processing face_count volume_mm3 unit blob_hash split source error
+    warning owner_id visibility created_at
+""".split()
 
 
 class PartQuery(PartFilter):
@@ -43,7 +49,7 @@ class PartOut(serializers.Serializer[Any]):
     def to_representation(self, instance: Part) -> dict[str, Any]:
         """Written out, because field-by-field serialising was most of a list's time."""
         return {
-            "id": str(instance.pk),
+            "id": str(instance.id),
             "part_id": instance.name,
             "project": instance.project_slug,
             "annotation_status": instance.status,
@@ -54,7 +60,7 @@ class PartOut(serializers.Serializer[Any]):
             "blob_hash": instance.blob_hash,
             "split": instance.split or None,
             "source": instance.source or None,
-            "tags": self.context["tags"][instance.pk],
+            "tags": self.context["tags"][instance.id],
             "error": instance.error or None,
             "warning": instance.warning or None,
             "owner": instance.owner_id and str(instance.owner_id),
@@ -88,11 +94,13 @@ class FilteredParts(Endpoint):
 
     def matching(self) -> QuerySet[Part]:
         filters = self.query(PartQuery)
-        rows = visible(self.actor, Part).filter(is_original())
-        if slug := filters.get("project"):
-            project = visible(self.actor, Project).filter(slug=slug).first()
-            # An annotator sees no project, and finds its parts by the slug that they repeat.
-            rows = rows.filter(project=project) if project else rows.filter(project_slug=slug)
+        slug = filters.get("project")
+        if project := slug and visible(self.actor, Project).filter(slug=slug).first():
+            return filter_parts(parts_of(self.actor, project), filters)
+        # An annotator sees no project, and finds its parts by the slug that they repeat.
+        rows = visible(self.actor, Part).filter(
+            is_original(), Q(project_slug=slug) if slug else Q()
+        )
         return filter_parts(rows, filters)
 
 
@@ -100,8 +108,8 @@ class Parts(FilteredParts):
     @extend_schema(parameters=[PartQuery], responses=PartOut(many=True))
     def get(self, request: Request) -> Response:
         """The parts that the caller can see, oldest first."""
-        page = list(self.paginate_queryset(self.matching()) or [])
-        context = {"tags": tagging.tags_of([part.pk for part in page])}
+        page = list(self.paginate_queryset(self.matching().values_list(*SHOWN, named=True)) or [])
+        context = {"tags": tagging.tags_of([part.id for part in page])}
         return self.get_paginated_response(PartOut(page, many=True, context=context).data)
 
 

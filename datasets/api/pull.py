@@ -8,13 +8,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
-from accounts.mirror import visible
 from datasets import downloads, manifests, snapshots
 from datasets.api.projects import ProjectEndpoint
 from datasets.api.push import instances_field
-from datasets.filters import MOST_NAMES, PartFilter, filter_items, filter_parts
+from datasets.filters import MOST_NAMES, PartFilter, filter_items, filter_parts, parts_of
 from datasets.labels import Classes
-from datasets.models import Part, is_original
+from datasets.models import Part
 
 
 class FileQuery(serializers.Serializer[None]):
@@ -138,9 +137,7 @@ class PullStep(ProjectEndpoint):
             )
         else:
             self.actor.require("parts.team.read", project.workspace_id)
-            rows = filter_parts(
-                visible(self.actor, Part).filter(is_original(), project=project), filters
-            )
+            rows = filter_parts(parts_of(self.actor, project), filters)
         return rows.filter(name__gt=selection["after"]).order_by("name")
 
 

@@ -22,6 +22,12 @@ STARTUP_SECONDS = 120
 # The kernel leaks a little with every file.
 FILES_PER_CHILD = 2000
 INHERITED = ("PATH", "LD_LIBRARY_PATH", "LANG", "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+# Memory that one file has freed serves the next, instead of going back and being cleared again.
+ALLOCATOR = {
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
+}
 
 
 class KernelUnavailable(Exception):
@@ -94,7 +100,7 @@ class Reader:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             cwd=Path(__file__).parents[2],
-            env={**environment, "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "1"},
+            env={**environment, "OPENBLAS_NUM_THREADS": "1", **ALLOCATOR},
         )
         if not _next_line(self.child, STARTUP_SECONDS):
             self.stop()

@@ -11,7 +11,7 @@ from typing import IO
 from datasets.geometry import Unreadable
 
 # Strings and comments come first, so that a `#12=` inside one is passed over.
-RECORD = re.compile(rb"'[^']*'|/\*.*?\*/|#(\d+)\s*=", re.DOTALL)
+RECORD = re.compile(rb"'[^']*+'|/\*.*?\*/|#(\d++)\s*+=", re.DOTALL)
 START = re.compile(rb"(?:\s|/\*.*?\*/)*+ISO-10303-21\s*;", re.DOTALL)
 END = b"END-ISO-10303-21"
 

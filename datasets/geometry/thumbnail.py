@@ -58,9 +58,11 @@ def _nearest_triangles(corners: Floats, normals: Floats) -> Integers:
     for chosen in np.array_split(facing, 1 + int(extent // PIXELS_AT_ONCE)):
         owner, x, y = _cover(corners[chosen])
         triangle = chosen[owner]
-        origin, normal = corners[triangle, 0], normals[triangle]
-        slope = normal[:, 0] * (x + 0.5 - origin[:, 0]) + normal[:, 1] * (y + 0.5 - origin[:, 1])
-        depth = np.clip((origin[:, 2] - slope / normal[:, 2]) * 1024 + 2**30, 0, 2**31 - 1)
+        # Each triangle's plane, as its depth at the first pixel and its change along x and y.
+        origin, slopes = corners[chosen, 0], -normals[chosen, :2] / normals[chosen, 2:]
+        start = origin[:, 2] + (slopes * (0.5 - origin[:, :2])).sum(axis=1)
+        depth = start.take(owner) + slopes[:, 0].take(owner) * x + slopes[:, 1].take(owner) * y
+        depth = np.clip(depth * 1024 + 2**30, 0, 2**31 - 1)
         np.maximum.at(best, y * WIDTH + x, depth.astype(np.int64) << 32 | triangle)
     return np.where(best < 0, -1, best & 0xFFFFFFFF).reshape(HEIGHT, WIDTH)
 

@@ -4,7 +4,8 @@ from django.db import models
 from django.db.models import Q
 
 from accounts.models import Tenant, WorkspaceModel
-from accounts.rls import CALLER, Policy, Reference, all_of, any_of, holds
+from accounts.rls import Policy, Reference, all_of, any_of, holds
+from datasets.storage.base import Kept
 
 
 def key_prefix(tenant_id: UUID, workspace_id: UUID) -> str:
@@ -43,18 +44,8 @@ class Blob(WorkspaceModel):
             Policy.read(
                 any_of(
                     holds("parts.team.read"),
-                    all_of(
-                        holds("parts.own.read"),
-                        f"""EXISTS (
-                            SELECT FROM datasets_part p
-                            WHERE p.blob_id = datasets_blob.id AND p.owner_id = {CALLER}
-                        )""",
-                    ),
-                    all_of(
-                        holds("snapshots.team.read"),
-                        "EXISTS (SELECT FROM datasets_snapshotitem i "
-                        "WHERE i.blob_id = datasets_blob.id)",
-                    ),
+                    all_of(holds("parts.own.read"), "is_of_own_part(id)"),
+                    all_of(holds("snapshots.team.read"), "is_in_a_snapshot(id)"),
                 )
             ),
             Policy.create(all_of(holds("parts.own.create"), "read_at IS NULL")),
@@ -75,6 +66,10 @@ class Blob(WorkspaceModel):
     @property
     def thumbnail_key(self) -> str:
         return f"{self.key}.png"
+
+    def stored_files(self) -> list[Kept]:
+        drawn = [Kept(self.mesh_key), Kept(self.thumbnail_key)] if self.is_ready else []
+        return [Kept(self.key, self.sha256), *drawn]
 
     @property
     def is_ready(self) -> bool:

@@ -80,6 +80,7 @@ class Part(WorkspaceModel):
         indexes = [
             models.Index(fields=["project", "id"], name="part_by_project"),
             models.Index(fields=["project", "status", "id"], name="part_by_status"),
+            models.Index(fields=["project_slug", "id"], name="part_by_project_slug"),
             models.Index(fields=["name"], name="part_by_name"),
             models.Index(
                 fields=["workspace", "id"], condition=Q(status="pre-labeled"), name="part_waiting"

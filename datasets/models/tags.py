@@ -52,7 +52,7 @@ class PartTag(PartModel):
 
     class Meta:
         verbose_name = "tag"
-        indexes = [models.Index(fields=["workspace", "key", "value", "part"], name="tag_lookup")]
+        indexes = [models.Index(fields=["key", "value", "workspace", "part"], name="tag_by_value")]
         constraints = [
             models.UniqueConstraint(fields=["part", "key"], name="one_value_for_a_tag"),
             OF_PART,

@@ -1,9 +1,27 @@
--- Changes to the columns of a part that no caller may update directly.
+-- What callers can't do or ask directly about parts and their files.
 
 CREATE OR REPLACE FUNCTION digest_of(p_secret text) RETURNS text
 LANGUAGE sql IMMUTABLE SET search_path = partkeep, pg_temp AS $$
     SELECT encode(sha256(convert_to(p_secret, 'UTF8')), 'hex')
 $$;
+
+-- These two are for the policy on files. A sub-select there would bring in the policies of the
+-- tables that it reads, and planning those costs more than most queries do.
+CREATE OR REPLACE FUNCTION is_of_own_part(p_blob uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    place uuid := (SELECT workspace_id FROM datasets_part WHERE blob_id = p_blob AND owner_id = caller_id() LIMIT 1);
+BEGIN
+    RETURN place IS NOT NULL AND place = ANY(workspaces_with('parts.own.read'));
+END $$;
+
+CREATE OR REPLACE FUNCTION is_in_a_snapshot(p_blob uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    place uuid := (SELECT workspace_id FROM datasets_snapshotitem WHERE blob_id = p_blob LIMIT 1);
+BEGIN
+    RETURN place IS NOT NULL AND place = ANY(workspaces_with('snapshots.team.read'));
+END $$;
 
 -- Locks a part, once the caller is known to hold the permission where it is.
 CREATE OR REPLACE FUNCTION lock_part(p_part uuid, p_permission text) RETURNS void
@@ -79,5 +97,5 @@ BEGIN
     RETURN NULL;
 END $$;
 
-GRANT EXECUTE ON FUNCTION reprocess_part TO partkeep_user, partkeep_service;
+GRANT EXECUTE ON FUNCTION reprocess_part, is_of_own_part, is_in_a_snapshot TO partkeep_user, partkeep_service;
 GRANT EXECUTE ON FUNCTION promote_labels TO partkeep_service;

@@ -1,4 +1,4 @@
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from datetime import datetime
 from typing import IO, NamedTuple, Protocol
@@ -16,6 +16,14 @@ class Stored(NamedTuple):
     key: str
     size: int
     modified_at: datetime
+
+
+class Kept(NamedTuple):
+    """A file that a row depends on. A model lists its own in `stored_files`."""
+
+    key: str
+    # Empty for a mesh or a picture, whose hash is not recorded.
+    sha256: str = ""
 
 
 class Store(Protocol):
@@ -37,6 +45,8 @@ class Store(Protocol):
         """None if there is no such file."""
 
     def delete(self, key: str) -> None: ...
+
+    def delete_all(self, keys: Sequence[str]) -> None: ...
 
     def list(self, prefix: str = "") -> Iterator[Stored]: ...
 

@@ -1,6 +1,6 @@
 """R2, or any other S3 bucket."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import IO, Any, cast
 
@@ -21,7 +21,9 @@ CONFIG = Config(
     read_timeout=60,
     retries={"mode": "standard", "total_max_attempts": 3},
     max_pool_connections=32,
+    parameter_validation=False,
 )
+MOST_DELETES = 1000
 
 
 class S3Store:
@@ -56,6 +58,17 @@ class S3Store:
     def delete(self, key: str) -> None:
         with _translated():
             self.client.delete_object(Bucket=self.bucket, Key=key)
+
+    def delete_all(self, keys: Sequence[str]) -> None:
+        for start in range(0, len(keys), MOST_DELETES):
+            named: Any = [{"Key": key} for key in keys[start : start + MOST_DELETES]]
+            try:
+                answer = self.client.delete_objects(Bucket=self.bucket, Delete={"Objects": named})
+            except (ClientError, BotoCoreError):
+                # This call needs a checksum, and some stores refuse the kind that boto3 sends.
+                answer = {"Errors": named}  # type: ignore[typeddict-item]
+            for each in answer.get("Errors", []):
+                self.delete(each["Key"])
 
     def list(self, prefix: str = "") -> Iterator[Stored]:
         with _translated():

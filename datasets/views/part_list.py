@@ -1,6 +1,6 @@
 from typing import Any
 
-from django.db.models import Count, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 
@@ -8,11 +8,13 @@ from accounts.actor import Actor
 from accounts.errors import Invalid
 from accounts.mirror import visible
 from accounts.pages import page
-from accounts.paging import page_of
+from accounts.paging import capped, page_of, tally
 from datasets import downloads, projects, tagging
-from datasets.filters import PartFilter, filter_parts
+from datasets.filters import PartFilter, filter_parts, parts_of
 from datasets.labels import Classes
-from datasets.models import Part, Project, Status, is_original
+from datasets.models import Part, Project, Status
+
+COUNT_UP_TO = 5000
 
 
 @page("parts.team.read")
@@ -21,7 +23,7 @@ def part_list(request: HttpRequest, actor: Actor) -> HttpResponse:
     if project is None:
         return render(request, "datasets/no_projects.html")
 
-    parts, problem = visible(actor, Part).filter(is_original(), project=project), ""
+    parts, problem = parts_of(actor, project), ""
     try:
         filters = _filters(request.GET)
         tab: dict[str, Any] = {
@@ -61,11 +63,11 @@ def _filters(query: QueryDict) -> dict[str, Any]:
 
 
 def _tabs(parts: QuerySet[Part], chosen: dict[str, Any]) -> list[dict[str, Any]]:
-    counts = dict(parts.values_list("status").annotate(count=Count("*")).order_by())
+    counts = {each: tally(parts.filter(status=each), COUNT_UP_TO) for each in Status}
     tabs: list[tuple[str, int, dict[str, Any]]] = [
-        ("All", sum(counts.values()), {}),
-        *((each.label, counts.get(each, 0), {"annotation_status": each.value}) for each in Status),
-        ("Failed", parts.filter(error__gt="").count(), {"failed": True}),
+        ("All", capped(sum(counts.values()), COUNT_UP_TO), {}),
+        *((each.label, counts[each], {"annotation_status": each.value}) for each in Status),
+        ("Failed", tally(parts.filter(error__gt=""), COUNT_UP_TO), {"failed": True}),
     ]
     return [
         {"label": label, "count": count, "current": filters == chosen, **filters}

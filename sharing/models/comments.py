@@ -15,6 +15,7 @@ from accounts.rls import (
 )
 from datasets.models.blobs import key_prefix
 from datasets.models.parts import OF_PART, PartModel
+from datasets.storage.base import Kept
 from sharing.models.shares import READS_PART, can
 
 IN_A_VISIBLE_THREAD = "EXISTS (SELECT FROM sharing_thread t WHERE t.id = thread_id)"
@@ -106,3 +107,6 @@ class Photo(PartModel):
     @property
     def thumbnail_key(self) -> str:
         return self.key.removesuffix(".jpg") + ".webp"
+
+    def stored_files(self) -> list[Kept]:
+        return [Kept(self.key), Kept(self.thumbnail_key)]

@@ -5,6 +5,8 @@ from django.db import models
 from accounts.models import WorkspaceModel
 from accounts.rls import Policy, Reference, Trigger, any_of, holds
 from datasets.models import Part, Project
+from datasets.models.blobs import key_prefix
+from datasets.storage.base import Kept
 
 RUNS_ORDERS = holds("intakes.team.manage")
 
@@ -105,3 +107,7 @@ class OrderFile(WorkspaceModel):
 
     def __str__(self) -> str:
         return self.name
+
+    def stored_files(self) -> list[Kept]:
+        prefix = key_prefix(self.workspace.tenant_id, self.workspace_id)
+        return [Kept(f"{prefix}orders/{self.order_id}/{self.sha256}", self.sha256)]

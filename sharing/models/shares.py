@@ -17,10 +17,12 @@ def shared(column: str, action: str = "export") -> str:
 
 # The first half spares most callers a function call for each row.
 READS_PART = any_of(holds("parts.team.read"), can("export"))
+TAKES_SHARES = "workspace_id = ANY((SELECT workspaces_open_to_shares())::uuid[])"
 UPDATES_PART = any_of(holds("parts.team.update"), can("update"))
 
 
 def of_a_shared_part(link: str) -> str:
+    """For a table that reaches its part by `link`, a condition on the part `p`."""
     return f"EXISTS (SELECT FROM datasets_part p WHERE {link} AND {shared('p.id')})"
 
 
@@ -41,7 +43,11 @@ class PartShare(PartModel):
         constraints = [
             models.UniqueConstraint(fields=["part", "user"], name="shared_once"),
             OF_PART,
-            Policy.read(any_of(UPDATES_PART, all_of(is_caller("user_id"), can("export")))),
+            Policy.read(
+                any_of(
+                    all_of(is_caller("user_id"), any_of(TAKES_SHARES, can("export"))), UPDATES_PART
+                )
+            ),
             Policy.write(UPDATES_PART, columns=["level"]),
             Policy.service(),
             Policy.opens("datasets_part", shared("id")),
@@ -50,7 +56,7 @@ class PartShare(PartModel):
                 "datasets_parttag", shared("part_id", "update"), ["INSERT", "UPDATE", "DELETE"]
             ),
             Policy.opens("datasets_canonicallabels", shared("part_id")),
-            Policy.opens("datasets_blob", of_a_shared_part("p.blob_id = datasets_blob.id")),
+            Policy.opens("datasets_blob", "is_of_shared_part(id)"),
             Policy.opens("datasets_labelclass", "label_set_id IN (SELECT lent_label_sets())"),
             Trigger(name="share_stays_in_tenant", event="BEFORE INSERT", function="check_share"),
             Trigger(name="share_is_announced", event="AFTER INSERT", function="announce_share"),

@@ -55,17 +55,44 @@ BEGIN
     END IF;
 END $$;
 
+-- Every workspace of the tenant, if a share to the caller counts, and else none.
+CREATE OR REPLACE FUNCTION workspaces_open_to_shares() RETURNS uuid[]
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    tenant uuid := CASE WHEN places_with('parts.own.read') <> '{}' THEN active_tenant() END;
+BEGIN
+    RETURN ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant);
+END $$;
+
+-- `shared_parts`, asked of one file.
+CREATE OR REPLACE FUNCTION is_of_shared_part(p_blob uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    place uuid := (
+        SELECT s.workspace_id FROM datasets_part p JOIN sharing_partshare s ON s.part_id = p.id
+        WHERE p.blob_id = p_blob AND s.user_id = (SELECT caller_id()) LIMIT 1
+    );
+    own_view uuid;
+BEGIN
+    IF place IS NOT NULL AND place = ANY(workspaces_open_to_shares()) THEN
+        RETURN true;
+    END IF;
+    own_view := callers_view();
+    RETURN own_view IS NOT NULL AND EXISTS (SELECT FROM datasets_part p, parts_in_view(own_view, p.id) WHERE p.blob_id = p_blob);
+END $$;
+
 -- The label sets of parts that the caller reads with no right to label sets: shared, or their own.
 CREATE OR REPLACE FUNCTION lent_label_sets() RETURNS SETOF uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 2 SET search_path = partkeep, pg_temp AS $$
 DECLARE
     caller uuid := caller_id();
-    owning uuid[] := workspaces_with('parts.own.read');
+    -- An engineer may own a million parts, and reads their label sets anyway.
+    owning uuid[] := ARRAY(SELECT unnest(workspaces_with('parts.own.read')) EXCEPT SELECT unnest(workspaces_with('labels.team.read')));
 BEGIN
-    RETURN QUERY
-    SELECT label_set_id FROM datasets_part WHERE id IN (SELECT shared_parts('export'))
-    UNION
-    SELECT label_set_id FROM datasets_part WHERE owner_id = caller AND workspace_id = ANY(owning);
+    RETURN QUERY SELECT DISTINCT label_set_id FROM datasets_part WHERE id = ANY(ARRAY(SELECT shared_parts('export')));
+    IF owning <> '{}' THEN
+        RETURN QUERY SELECT DISTINCT label_set_id FROM datasets_part WHERE owner_id = caller AND workspace_id = ANY(owning);
+    END IF;
 END $$;
 
 -- Whether someone holds a permission in a workspace or, with `p_anywhere`, in any of its tenant.
@@ -179,6 +206,7 @@ BEGIN
 END $$;
 
 GRANT EXECUTE ON FUNCTION
-    callers_view, form_of_callers_view, shared_parts, lent_label_sets, can_access_part, recipient_named, reader_named
+    callers_view, form_of_callers_view, shared_parts, lent_label_sets, can_access_part, recipient_named, reader_named,
+    workspaces_open_to_shares, is_of_shared_part
 TO partkeep_user, partkeep_service;
 GRANT EXECUTE ON FUNCTION person_can_access, person_holds, user_holds, parts_in_view TO partkeep_service;

@@ -1,5 +1,7 @@
 """Python, raw SQL and the hand-written expectations agree, for every role, table and action."""
 
+import functools
+
 import pytest
 from django.apps import apps
 from django.db import connection, transaction
@@ -34,7 +36,8 @@ def test_python_sql_and_the_access_model_agree(world, case):
     disagreements = []
     for role, reach, user in people:
         actor = world.actor(user)
-        for project in world.projects:
+        # To anyone from the first tenant, the other's two workspaces are alike.
+        for project in world.projects if reach == "outside" else world.projects[:3]:
             for action, python, sql in answers(case, project, actor):
                 expected = expect(world, case, action, role, reach, project.workspace)
                 if not python == sql == expected:
@@ -132,15 +135,20 @@ def sql_creates(actor, row):
     return permitted(sql_as(actor, statement, *(stored(row, field) for field in fields)))
 
 
-def sql_updates(actor, row, case):
-    """Tries a column that the catalogue says can be updated, or else any."""
+@functools.cache
+def column_to_update(table):
+    """One that the catalogue says can be updated, or else any."""
     with connection.cursor() as cursor:
         cursor.execute(
             "SELECT attname FROM pg_attribute WHERE attrelid = %s::regclass AND attnum > 0 "
             "AND NOT attisdropped ORDER BY has_column_privilege(%s, attrelid, attnum, 'UPDATE') DESC",
-            [row._meta.db_table, USER],
+            [table, USER],
         )
-        column = cursor.fetchone()[0]
+        return cursor.fetchone()[0]
+
+
+def sql_updates(actor, row, case):
+    column = column_to_update(row._meta.db_table)
     field = next(field for field in row._meta.concrete_fields if field.column == column)
     value = case.change.get(column) or stored(row, field)
     return reaches(actor, f'UPDATE {{table}} SET "{column}" = %s', row, value)

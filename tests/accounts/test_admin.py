@@ -80,9 +80,10 @@ def test_a_viewer_who_runs_one_workspace_sees_only_that_one_in_the_admin(world):
     Membership.objects.create(user=boss, tenant=world.other_tenant, role_id="viewer")
     client = browser(boss, world.tenant)
     assert client.get(scene.part.get_absolute_url()).status_code == 200
+    secrets = scene.secrets()
     for path in scene.admin_paths():
         page = client.get(path, follow=True).text
-        assert not [text for text in scene.secrets() if text in page and text not in path], path
+        assert not [text for text in secrets if text in page and text not in path], path
     assert list(client.get("/admin/accounts/tenant/").context["cl"].result_list) == [world.tenant]
 
 

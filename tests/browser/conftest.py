@@ -4,6 +4,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support.clients import browser
 from tests.support.world import PASSWORD
 
 FLAGS = [
@@ -42,7 +43,11 @@ def visit(chromium, server):
         context.on("weberror", lambda error: errors.append(error.error))
         context.on("console", note_violation)
         page = context.new_page()
-        if user:
+        if user and site is server:
+            cookie = browser(user).cookies["partkeep_session"].value
+            context.add_cookies([{"name": "partkeep_session", "value": cookie, "url": site.url}])
+            page.goto("/")
+        elif user:
             page.goto("/login")
             sign_in(page, user.email)
         return page

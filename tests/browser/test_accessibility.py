@@ -1,17 +1,49 @@
+import os
 from urllib.parse import urlsplit
 
 import pytest
+from django.contrib import admin as django_admin
 
+from accounts.actor import Actor
+from accounts.mirror import visible
+from accounts.models import Authenticator, Tenant
 from accounts.rls import service_access
+from annotations.models import InferenceProgress, PreLabelModel
 from tests.browser.bench import push
 from tests.support import factories, shared
-from tests.support.clients import Api, by_face, ok
+from tests.support.clients import Api, Visitor, by_face, ok
 from tests.support.factories import sample
+from tests.support.world import PASSWORD
 
 AXE = shared.ROOT / "node_modules/axe-core/axe.min.js"
 VIOLATIONS = """async () => (await axe.run({ preload: false })).violations
     .filter(({ impact }) => ["serious", "critical"].includes(impact))
     .map(({ id, nodes }) => `${id}: ${nodes[0].target} ${nodes[0].any[0]?.message ?? ""}`)"""
+
+MISTAKE = {"face": 0, "approved": "stock", "predicted": "chamfer", "confidence": 0.95}
+METRICS = {
+    "accuracy": 0.5,
+    "part_accuracy": 0,
+    "faces": 8,
+    "train_parts": 2,
+    "held_out_parts": 1,
+    "learning_curve": [{"parts": 1, "accuracy": 0.25}, {"parts": 2, "accuracy": 0.5}],
+    "classes": [
+        {"name": name, "precision": 0.5, "recall": 0.5, "f1": 0.5, "faces": 4} for name in "ab"
+    ],
+    "confusion": [[4, 0], [4, 0]],
+}
+
+
+def stock_admin_pages(team):
+    """Every model's list, its form for adding, and one of its rows."""
+    actor = Actor.load(team.member("admin").pk)
+    for model, its_admin in django_admin.site._registry.items():
+        yield (base := f"/admin/{model._meta.app_label}/{model._meta.model_name}/")
+        if its_admin.add_fields and model is not Tenant:
+            yield f"{base}add/"
+        if (row := visible(actor, model).first()) and not its_admin.is_personal:
+            yield f"{base}{row.pk}/change/"
 
 
 @pytest.fixture
@@ -43,6 +75,16 @@ def pages(server, team):
         view = factories.SavedView(project=team.project)
         form = factories.IntakeForm(workspace=team.workspace)
         order = factories.Order(workspace=team.workspace)
+        model = factories.PreLabelModel(project=team.project, state="running")
+        factories.Training(model=model, snapshot=None, metrics=METRICS)
+        PreLabelModel.objects.filter(pk=model.pk).update(state="succeeded")
+        run = factories.InferenceRun(project=team.project, model=model, state="succeeded")
+        InferenceProgress.objects.create(
+            workspace=team.workspace, run=run, outcomes={"disputed": 1}
+        )
+        factories.Prediction(run=run, part=approved, outcome="disputed", mistakes=[MISTAKE])
+        agent = factories.Agent(tenant=team.tenant)
+        stock = list(stock_admin_pages(team)) if os.environ.get("THOROUGH") else []
     status = ok(api.post(f"/api/orders/{order.pk}/token"))["url"]
     return {
         None: ["/login", "/reset", "/share/gone", f"/intake/{form.key}"]
@@ -58,6 +100,10 @@ def pages(server, team):
             f"/admin/accounts/user/offboard/?user={annotator.pk}",
             f"/admin/datasets/part/{approved.pk}/change/",
             f"/admin/sharing/order/{order.pk}/change/",
+            *("/models", "/models/train", f"/models/{model.pk}", f"/models/runs/{run.pk}"),
+            *("/models/runs", "/models/runs/new", "/agents", "/agents/new", f"/agents/{agent.pk}"),
+            f"/login/mds?port=5000&state=s&code_challenge={'c' * 43}",
+            *stock,
         ],
     }
 
@@ -73,8 +119,40 @@ def test_axe_finds_nothing_serious(visit, pages):
                 page.wait_for_selector("#stage[data-ready]")
             if path == "/api/docs":
                 page.wait_for_selector(".opblock")
-            for scheme in ("dark", "light"):
-                page.emulate_media(color_scheme=scheme)
-                page.wait_for_function("() => !document.getAnimations().length")
-                found += [f"{scheme} {path[:30]} {each}" for each in page.evaluate(VIOLATIONS)]
+            found += violations(page, path)
+    assert not found, "\n".join(found)
+
+
+def violations(page, name):
+    found = []
+    for scheme in ("dark", "light"):
+        page.emulate_media(color_scheme=scheme)
+        page.wait_for_function("() => !document.getAnimations().length")
+        found += [f"{scheme} {name[:40]} {each}" for each in page.evaluate(VIOLATIONS)]
+    return found
+
+
+def test_axe_finds_nothing_serious_in_the_other_ways_to_sign_in(visit, team, auth, settings):
+    user, page = team.member("viewer"), visit()
+    with service_access():
+        Authenticator.objects.create(user=user, last_step=0)
+    page.add_init_script(path=AXE)
+    page.goto("/login")
+    page.get_by_label("Email").fill(user.email)
+    page.get_by_label("Password").fill(PASSWORD)
+    page.get_by_role("button", name="Sign in").click()
+    page.get_by_label("Code").wait_for()
+    found = violations(page, "code")
+
+    # The server has no Supabase, so this process draws these two.
+    settings.SIGN_IN_WITH = ["google", "phone"]
+    for path in ("/login", "/login/phone"):
+        html = Visitor().get(path).text
+        assert "phone" in html.lower()
+        page.route(
+            f"**{path}",
+            lambda route, request, html=html: route.fulfill(body=html, content_type="text/html"),
+        )
+        page.goto(path)
+        found += violations(page, path)
     assert not found, "\n".join(found)

@@ -6,6 +6,7 @@ from datasets.models import Part
 from tests.browser.bench import Bench, push
 from tests.support import factories, shapes
 from tests.support.clients import Api, by_face, ok
+from tests.support.factories import sample
 
 
 @pytest.fixture
@@ -191,3 +192,19 @@ def test_5000_faces_take_as_many_draw_calls_as_six(visit, team):
     box = page.locator("canvas").bounding_box()
     page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     assert Bench(page).selected() == where(parts[1], lambda face, *at: at == (215, 215, 10))
+
+
+def test_doubtful_faces_are_marked_and_visited_until_they_are_changed(visit, team):
+    [part] = push(team, {"block": sample(1).step})
+    labels = by_face(sample(1).labels)
+    body = {"labels": labels, "confidences": dict.fromkeys(labels, 0.99) | {"2": 0.41, "5": 0.7}}
+    ok(Api(team.member("operator")).post(f"/api/parts/{part.pk}/pre-labels", body))
+    bench = Bench.claim(page := visit(team.member("annotator")))
+
+    expect(page.locator(".doubt:visible")).to_have_text(["41%?", "70%?"])
+    visited = [page.keyboard.press("Shift+N") or bench.selected() for _ in range(3)]
+    bench.label(2, "round")
+
+    assert visited == [[2], [5], [2]]
+    expect(page.locator(".doubt:visible")).to_have_text(["70%?"])
+    expect(page.get_by_role("button", name="Doubtful 1")).to_be_enabled()

@@ -129,3 +129,16 @@ def test_with_several_projects_one_must_be_named(mds, team):
     assert other.slug in mds.fails("query")
     assert mds("query", "--count", "--project", other.slug).stdout == "0\n"
     assert "no project nowhere" in mds.fails("query", "--project", "nowhere")
+
+
+def test_a_wrong_face_count_names_the_part_and_its_rows(mds, folder, tmp_path):
+    rows = (tmp_path / "labels.csv").read_text().splitlines()
+    count = sum(row.startswith("a,") for row in rows)
+    (tmp_path / "wrong.csv").write_text("\n".join([*rows[:-1], f"a,{count},stock"]))
+
+    # The second time, the server knows the files and refuses the labels at once.
+    for _ in range(2):
+        said = mds.fails("push", folder, "--labels", "wrong.csv", "--wait")
+
+        assert f"a: Row {len(rows)}: " in said
+        assert f"c: Its labels end on row {len(rows) - 1}: " in said

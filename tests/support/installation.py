@@ -9,10 +9,12 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import httpx
 
 from tests.support.shared import ROOT
+from tests.support.world import PASSWORD
 
 
 def free_port():
@@ -29,14 +31,14 @@ def wait_until(condition, what, seconds=120):
     return found
 
 
-def run(command, environment, *, stdin="", check=True, cwd=ROOT):
+def run(command, environment, *, stdin="", check=True, cwd=ROOT, seconds=300):
     done = subprocess.run(
         list(map(str, command)),
         env=environment,
         input=stdin,
         capture_output=True,
         text=True,
-        timeout=300,
+        timeout=seconds,
         cwd=cwd,
     )
     assert "Traceback" not in done.stderr, done.stderr
@@ -87,6 +89,15 @@ class Installation:
         with self.http() as anonymous:
             answer = anonymous.post("/api/auth/token", json=grant).raise_for_status().json()
         return self.http(answer["access_token"])
+
+    def invite(self, admin, email, role):
+        """Signed in as someone new, who has followed their invitation."""
+        link = admin.post("/api/auth/invite", json={"email": email, "role": role}).json()["link"]
+        with self.http() as pages:
+            pages.get(path := urlsplit(link).path)
+            form = {"password": PASSWORD, "again": PASSWORD}
+            pages.post(path, data={**form, "csrfmiddlewaretoken": pages.cookies["csrftoken"]})
+        return self.sign_in(email, PASSWORD)
 
 
 class Mds:

@@ -44,6 +44,8 @@ class Command(BaseCommand):
         local_url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
         links.remember_local_url(local_url)
         os.environ["PARTKEEP_URL"] = settings.PARTKEEP_URL or local_url
+        # Otherwise glibc keeps, for each thread, the most that any of its requests has needed.
+        os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**20))
         self.prepare_database(with_demo=options["demo"])
 
         children: list[Child] = []

@@ -1,0 +1,102 @@
+"""Copies rows out of the database and into it, as the owner.
+
+The schema is not copied. Migrations make it, so a restored one has the policies and grants of a
+new installation, on any version of PostgreSQL.
+"""
+
+import gzip
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from django.db import connections, transaction
+from psycopg import Connection
+from psycopg.sql import SQL, Composed, Identifier
+
+from accounts.rls import provision
+from accounts.rls.names import OWNER_ALIAS, SCHEMA
+from datasets.storage.base import CHUNK
+
+COLUMNS = f"""
+    SELECT c.relname, array_agg(a.attname::text ORDER BY a.attnum)
+    FROM pg_class c
+    JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
+    WHERE c.relnamespace = to_regnamespace('{SCHEMA}') AND c.relkind = 'r' GROUP BY 1 ORDER BY 1
+"""
+FOREIGN_KEYS = f"""
+    SELECT c.relname, k.conname, pg_get_constraintdef(k.oid)
+    FROM pg_constraint k JOIN pg_class c ON c.oid = k.conrelid
+    WHERE c.relnamespace = '{SCHEMA}'::regnamespace AND k.contype = 'f' ORDER BY k.oid
+"""
+# `migrate` fills these by itself.
+LEFT_OUT = {*provision.OPEN_TABLES, *provision.UNUSED_TABLES}
+
+
+def owner() -> Connection[Any]:
+    connections[OWNER_ALIAS].ensure_connection()
+    connection: Connection[Any] = connections[OWNER_ALIAS].connection
+    return connection
+
+
+@contextmanager
+def one_instant() -> Iterator[None]:
+    """Whatever the owner reads in this block is as it was at the start."""
+    with transaction.atomic(using=OWNER_ALIAS):
+        owner().execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+        _without_time_limits()
+        yield
+
+
+def columns() -> dict[str, list[str]]:
+    return {table: names for table, names in owner().execute(COLUMNS) if table not in LEFT_OUT}
+
+
+def dump(table: str, names: Sequence[str], path: Path) -> None:
+    with (
+        gzip.open(path, "wb", compresslevel=1) as file,
+        owner().cursor().copy(_copy(table, names, "TO STDOUT")) as rows,
+    ):
+        for row in rows:
+            file.write(row)
+
+
+def load(tables: Mapping[str, tuple[Sequence[str], Path]]) -> None:
+    """In place of what they hold. Rows refer to each other in circles, so keys are checked last."""
+    db = owner()
+
+    def alter(table: str, change: str, *names: str) -> None:
+        db.execute(SQL("ALTER TABLE {} " + change).format(*map(Identifier, (table, *names))))
+
+    with transaction.atomic(using=OWNER_ALIAS):
+        _without_time_limits()
+        keys = db.execute(FOREIGN_KEYS).fetchall()
+        for table, key, _ in keys:
+            alter(table, "DROP CONSTRAINT {}", key)
+        for table, (names, path) in tables.items():
+            alter(table, "DISABLE TRIGGER USER")
+            db.execute(SQL("TRUNCATE {}").format(Identifier(table)))
+            with (
+                gzip.open(path) as file,
+                db.cursor().copy(_copy(table, names, "FROM STDIN")) as rows,
+            ):
+                while chunk := file.read(CHUNK):
+                    rows.write(chunk)
+            alter(table, "ENABLE TRIGGER USER")
+            db.execute(SQL("ANALYZE {}").format(Identifier(table)))
+        for table, key, definition in keys:
+            alter(table, "ADD CONSTRAINT {} " + definition, key)
+        for table in provision.JOB_TABLES:
+            moved = "SELECT setval(pg_get_serial_sequence(%s, 'id'), max(id)) FROM {}"
+            db.execute(SQL(moved).format(Identifier(table)), [table])
+
+
+def _copy(table: str, names: Sequence[str], direction: str) -> Composed:
+    listed = SQL(", ").join(map(Identifier, names))
+    return SQL("COPY {} ({}) " + direction).format(Identifier(table), listed)
+
+
+def _without_time_limits() -> None:
+    owner().execute(
+        "SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0"
+    )

@@ -1,0 +1,180 @@
+"""`make bench`. It prints a table of ratios from one run. `docs/performance.md` has the method."""
+
+import argparse
+import json
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import django
+
+os.environ["DJANGO_SETTINGS_MODULE"] = "tests.settings"
+django.setup()
+
+from tests.bench import requests, transfers  # noqa: E402
+from tests.bench.site import Site  # noqa: E402
+from tests.support.s3 import S3Server  # noqa: E402
+
+GROUPS = ["queue", "scale", "policies", "transfers", "snapshots", "start"]
+web_peaks = []
+
+
+def row(measure, figures, ratio, target="", holds=None):
+    verdict = {None: "", True: "yes", False: "**no**"}[holds]
+    ratio = "" if ratio is None else f"{ratio:.2f}x"
+    print(f"| {measure} | {figures} | {ratio} | {target} | {verdict} |", flush=True)
+
+
+def at_most(limit, measure, ours, other, unit):
+    row(
+        measure,
+        f"{ours:,.1f} / {other:,.1f} {unit}",
+        ours / other,
+        f"≤ {limit}x",
+        ours <= limit * other,
+    )
+
+
+def at_least(limit, measure, ours, other, unit):
+    row(
+        measure,
+        f"{ours:,.1f} / {other:,.1f} {unit}",
+        ours / other,
+        f"≥ {limit}x",
+        ours >= limit * other,
+    )
+
+
+def label_studio(path):
+    """Its best figures, leaving out any run that handed one task to several people."""
+    lines = [json.loads(line) for line in path.read_text().splitlines()]
+    return (
+        max(each["cycles_per_s"] for each in lines if each.get("handed_to_several") == 0),
+        min(each["next"]["median_ms"] for each in lines if each["figure"] == "single client"),
+        min(each["median_ms"] for each in lines if each["figure"] == "list 100"),
+    )
+
+
+def queue(small, options):
+    with small.serving():
+        rate, repeated = requests.cycles(small, options.seconds)
+        alone = requests.latencies([small], only=["List of 100"])
+        web_peaks.append(small.web_memory())
+    [claim], [listing] = alone["Claim"], alone["List of 100"]
+    if options.label_studio:
+        their_rate, their_claim, their_listing = label_studio(options.label_studio)
+        at_least(10, "Cycles, Partkeep / Label Studio", rate, their_rate, "a second")
+        at_least(10, "Claim, Label Studio / Partkeep", their_claim, claim, "ms")
+        at_least(10, "List of 100, Label Studio / Partkeep", their_listing, listing, "ms")
+    else:
+        row(
+            "Cycles, claim, list of 100",
+            f"{rate:.1f} a second, {claim:.1f} ms, {listing:.1f} ms",
+            None,
+        )
+    row("Parts handed out twice", repeated, None, "0", repeated == 0)
+
+
+def scale(small, large):
+    with small.serving(), large.serving():
+        for name, (before, after) in requests.latencies([small, large]).items():
+            at_most(1.5, f"{name}, large / small", after, before, "ms")
+        web_peaks.append(large.web_memory())
+
+
+def policies(large):
+    """The target is for each statement, and the figures are for all of a request's together."""
+    for who, name, pairs in json.loads(large.script("policies", large.parts)):
+        within = sum(guarded <= max(1.3 * bare, bare + 0.5) for guarded, bare in pairs)
+        guarded, bare = map(sum, zip(*pairs, strict=True))
+        figures = f"{guarded:.1f} / {bare:.1f} ms; {within} of {len(pairs)} statements within"
+        holds = within == len(pairs)
+        row(f"{name} as {who}, RLS / none", figures, guarded / bare, "≤ 1.3x or +0.5 ms", holds)
+
+
+def push_and_pull(small, s3, work, count):
+    with small.serving():
+        ours, bare, spent, project = transfers.push(small, s3, work, count)
+        at_least(0.5, "Push to ready / bare read and mesh", ours, bare, "parts a second")
+        row(
+            "Its CPU for each part, in ms",
+            ", ".join(f"{name} {ms:.0f}" for name, ms in spent.items()),
+            None,
+        )
+        at_least(
+            0.8,
+            "`mds pull` / boto3",
+            *transfers.pull(small, work, project, count),
+            "files a second",
+        )
+        web_peaks.append(small.web_memory())
+
+
+def snapshots(small, large, work):
+    found = []
+    for site in (large, small):
+        with site.serving():
+            found.append(transfers.snapshot(site, work))
+    times, web, client = zip(*found, strict=True)
+    at_most(12, "Snapshot and manifest, large / small", *times, "s")
+    at_most(1.5, "Its web memory", *web, "MB")
+    at_most(1.5, "Its client memory", *client, "MB")
+    web_peaks.extend(web)
+
+
+def start(small, work):
+    with small.serving():
+        client, server = transfers.start_up(small, work)
+    at_most(0.25, "`mds --help` / `manage.py check`", 1000 * client, 1000 * server, "ms")
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="make bench", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=GROUPS, default=GROUPS)
+    parser.add_argument(
+        "--parts", type=int, default=100_000, help="The large one has ten times as many."
+    )
+    parser.add_argument("--files", type=int, default=2000, help="To push and pull.")
+    parser.add_argument("--seconds", type=int, default=45, help="For the annotators to work.")
+    parser.add_argument("--keep", type=Path, help="A folder in which catalogues outlive the run.")
+    parser.add_argument("--label-studio", type=Path, help="Its figures from this machine.")
+    options = parser.parse_args()
+
+    with tempfile.TemporaryDirectory(prefix="partkeep-bench-") as name:
+        (work := Path(name)).joinpath("s3").mkdir()
+        with S3Server(work / "s3") as s3:
+            small, large = (
+                Site((options.keep or work) / str(parts), parts, **s3.environment)
+                for parts in (options.parts, 10 * options.parts)
+            )
+            small.fill()
+            if {"scale", "policies", "snapshots"} & set(options.only):
+                large.fill()
+            print(
+                f"{options.parts:,} and {large.parts:,} parts, on {os.cpu_count()} cores.",
+                file=sys.stderr,
+            )
+            print("| Measure | Figures | Ratio | Target | Holds |\n|---|---|---|---|---|")
+            groups = {
+                "queue": lambda: queue(small, options),
+                "scale": lambda: scale(small, large),
+                "policies": lambda: policies(large),
+                "transfers": lambda: push_and_pull(small, s3, work, options.files),
+                "snapshots": lambda: snapshots(small, large, work),
+                "start": lambda: start(small, work),
+            }
+            for group in options.only:
+                groups[group]()
+    if web_peaks:
+        row(
+            "A web process's peak memory",
+            f"{max(web_peaks):.0f} MB",
+            None,
+            "< 150 MB",
+            max(web_peaks) < 150,
+        )
+
+
+if __name__ == "__main__":
+    main()
