@@ -2,6 +2,7 @@
 
 import gc
 import io
+import subprocess
 
 import pytest
 from aiosmtpd.controller import Controller
@@ -13,6 +14,7 @@ from hypothesis import settings as hypothesis_settings
 from accounts import outbound
 from accounts.rls import service_access
 from accounts.supabase import signing_keys
+from config.database import embedded
 from tests.support import shared
 from tests.support.fake_auth import FakeAuth
 from tests.support.installation import Installation, free_port
@@ -28,33 +30,48 @@ hypothesis_settings.load_profile("seeded")
 gc.set_threshold(50_000)
 
 
-# The slowest files start first, so that the test processes end together.
-FIRST = [
-    "test_routes",
-    "test_kills",
-    "test_mirror",
-    "test_serve",
-    "test_on_supabase",
-    "test_main_job",
-    "test_models",
-]
+SLOWEST = {"test_kills", "test_main_job", "test_on_supabase", "test_serve"}
+COMMITTING = {"browser", "cli", "faults", "learning"}
 
 
 def pytest_collection_modifyitems(items):
-    def place(item):
-        if item.path.stem in FIRST:
-            return FIRST.index(item.path.stem)
-        return len(FIRST) + (item.path.parent.name not in {"api", "browser", "cli", "learning"})
-
-    items.sort(key=place)
+    """Tests that roll back go first, to find the database as it was made. Of the rest, the slowest
+    start early, so that the test processes end together."""
+    items.sort(
+        key=lambda item: (
+            1 if item.path.stem in SLOWEST else 2 * (item.path.parent.name in COMMITTING)
+        )
+    )
 
 
 @pytest.fixture(scope="session")
 def database(django_db_blocker):
     with django_db_blocker.unblock():
         call_command("migrate", verbosity=0)
+        with embedded.attach(settings.PARTKEEP_HOME).connect_as_superuser() as superuser:
+            superuser.execute("CHECKPOINT")
+        copy_cluster(settings.PARTKEEP_HOME, settings.PARTKEEP_HOME / "pristine")
         yield
         connections.close_all()
+
+
+def copy_cluster(home, target):
+    """Nothing may be writing to it. To the copy, it is as if the machine had lost power."""
+    target.mkdir(exist_ok=True)
+    subprocess.run(["cp", "-a", home / "postgres", target], check=True)
+    for leftover in [target / "postgres/postmaster.pid", *target.glob("postgres/.s.PGSQL*")]:
+        leftover.unlink(missing_ok=True)
+
+
+@pytest.fixture(scope="session")
+def migrated_home(database, tmp_path_factory):
+    """Makes a new `PARTKEEP_HOME` with an empty database, without the wait for its migrations."""
+
+    def make():
+        copy_cluster(settings.PARTKEEP_HOME / "pristine", home := tmp_path_factory.mktemp("home"))
+        return home
+
+    return make
 
 
 @pytest.fixture

@@ -22,6 +22,8 @@ class OperatorCommand(BaseCommand):
     """A command whose refusals are one line, and that may be the first ever run."""
 
     needs_schema = True
+    # They load every view and admin, and `migrate`, `serve` and `doctor` run them anyway.
+    requires_system_checks = []
 
     def run(self, **options: Any) -> None:
         raise NotImplementedError

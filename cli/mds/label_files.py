@@ -13,7 +13,9 @@ from mds.errors import MdsError, listing, report
 COLUMNS = ["part", "face_index", "class_name"]
 
 Labels = dict[str, str]
-FACE_COUNT = re.compile(r"but the part has (?P<count>\d+)|indices run from 0 to (?P<last>\d+)")
+FACE_COUNT = re.compile(
+    r"but the part has (?P<count>\d+)|indices run from 0 to (?P<last>\d+)|Unlabelled faces"
+)
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class LabelFile:
         rows, wrong = self.rows.get(part_id), FACE_COUNT.search(message)
         if not (rows and wrong):
             return message
-        count = int(wrong["count"] or int(wrong["last"]) + 1)
+        count = int(wrong["last"]) + 1 if wrong["last"] else int(wrong["count"] or len(rows))
         if surplus := [str(row) for face, row in rows.items() if int(face) >= count]:
             return f"Row {listing(surplus)}: {message}"
         return f"Its labels end on row {max(rows.values())}: {message}"

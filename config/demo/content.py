@@ -31,7 +31,7 @@ def load(system: Actor) -> None:
         people[f"{name}@demo.example"] for name in ("admin", "engineer", "annotator")
     )
     project = _project(admin, "blocks", "Machined blocks")
-    samples = {f"block-{number:03}": make_sample(number) for number in range(1, 64)}
+    samples = {f"block-{number:03}": make_sample(number) for number in range(1, 50)}
     names = list(samples)
 
     def push(
@@ -45,11 +45,11 @@ def load(system: Actor) -> None:
                 engineer, project, name, samples[name].step, labels if labelled else None, options
             )
 
-    push(names[:8] + names[33:57], "train", approved=True)
-    push(names[8:10] + names[57:], "test", approved=True)
+    push(names[:8] + names[33:45], "train", approved=True)
+    push(names[8:10] + names[45:], "test", approved=True)
     with acting_as(engineer):
         first = snapshots.create_snapshot(actor=engineer, project=project, name="v001", filters={})
-        model = training.start_training(actor=engineer, snapshot=first)
+        model = training.start_training(actor=engineer, snapshot=first, parameters={"max_iter": 20})
     training_job.run(model.pk)
     push(names[10:29], "train")
     # The pre-labeller sees to these, and to whatever is pushed later, once a worker runs.

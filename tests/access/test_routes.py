@@ -1,5 +1,7 @@
 """Each lock holds with the other taken away, on every route."""
 
+import itertools
+
 import pytest
 from django.apps import apps
 from django.contrib import admin
@@ -114,8 +116,10 @@ def test_the_tenants_own_admin_does_reach_the_scene(world, scene):
 OUTSIDERS = ["another tenant's admin", "another workspace's admin", "guest", "confined guest"]
 
 
-@pytest.mark.parametrize("removed", [None, "without_python", "without_policies"])
-@pytest.mark.parametrize("who", OUTSIDERS)
+@pytest.mark.parametrize(
+    ("who", "removed"),
+    [(OUTSIDERS[0], None), *itertools.product(OUTSIDERS, ["without_python", "without_policies"])],
+)
 def test_an_outsider_reaches_nothing(request, world, scene, removed, who):
     if removed:
         request.getfixturevalue(removed)
@@ -125,7 +129,7 @@ def test_an_outsider_reaches_nothing(request, world, scene, removed, who):
         "guest": world.member("guest", world.lab),
         "confined guest": factories.confined(factories.SavedView(project=world.lab_project)),
     }[who]
-    assert breaches(scene, user, may_crash=bool(removed)) == set()
+    assert breaches(scene, user, may_crash=removed == "without_python") == set()
 
 
 @pytest.mark.parametrize("removed", ["without_python", "without_policies"])

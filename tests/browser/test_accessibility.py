@@ -16,7 +16,7 @@ from tests.support.factories import sample
 from tests.support.world import PASSWORD
 
 AXE = shared.ROOT / "node_modules/axe-core/axe.min.js"
-VIOLATIONS = """async () => (await axe.run({ preload: false })).violations
+VIOLATIONS = """async (options) => (await axe.run({ preload: false, ...options })).violations
     .filter(({ impact }) => ["serious", "critical"].includes(impact))
     .map(({ id, nodes }) => `${id}: ${nodes[0].target} ${nodes[0].any[0]?.message ?? ""}`)"""
 
@@ -69,7 +69,9 @@ def pages(server, team):
         for route in (f"/api/parts/{approved.pk}", f"{snapshots}/v1")
     ]
     invitation = ok(
-        api.post("/api/auth/invite", {"email": f"new@{team.tenant.slug}.example", "role": "viewer"})
+        api.post(
+            "/api/auth/invite", {"email": f"invited@{team.tenant.slug}.example", "role": "viewer"}
+        )
     )
     with service_access():
         view = factories.SavedView(project=team.project)
@@ -125,14 +127,18 @@ def test_axe_finds_nothing_serious(visit, pages):
 
 def violations(page, name):
     found = []
-    for scheme in ("dark", "light"):
+    # Only colours differ between the two.
+    for scheme, options in {
+        "dark": {"runOnly": ["color-contrast", "link-in-text-block"]},
+        "light": {},
+    }.items():
         page.emulate_media(color_scheme=scheme)
         page.wait_for_function("() => !document.getAnimations().length")
-        found += [f"{scheme} {name[:40]} {each}" for each in page.evaluate(VIOLATIONS)]
+        found += [f"{scheme} {name[:40]} {each}" for each in page.evaluate(VIOLATIONS, options)]
     return found
 
 
-def test_axe_finds_nothing_serious_in_the_other_ways_to_sign_in(visit, team, auth, settings):
+def test_axe_finds_nothing_serious_in_the_other_ways_to_sign_in(visit, team, request, settings):
     user, page = team.member("viewer"), visit()
     with service_access():
         Authenticator.objects.create(user=user, last_step=0)
@@ -145,13 +151,14 @@ def test_axe_finds_nothing_serious_in_the_other_ways_to_sign_in(visit, team, aut
     found = violations(page, "code")
 
     # The server has no Supabase, so this process draws these two.
+    request.getfixturevalue("auth")
     settings.SIGN_IN_WITH = ["google", "phone"]
     for path in ("/login", "/login/phone"):
         html = Visitor().get(path).text
         assert "phone" in html.lower()
         page.route(
             f"**{path}",
-            lambda route, request, html=html: route.fulfill(body=html, content_type="text/html"),
+            lambda route, sent, html=html: route.fulfill(body=html, content_type="text/html"),
         )
         page.goto(path)
         found += violations(page, path)

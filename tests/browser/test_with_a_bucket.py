@@ -21,11 +21,11 @@ ADMIN = SimpleNamespace(email="admin@example.com")
 
 
 @pytest.fixture(scope="module")
-def site(tmp_path_factory, s3):
+def site(migrated_home, s3):
     s3.store().client.create_bucket(Bucket="pages")
     with FakeCloudflare() as cloudflare:
         environment = {**s3.environment, **cloudflare.environment, "R2_BUCKET": "pages"}
-        with Installation(tmp_path_factory.mktemp("home"), **environment).serving() as running:
+        with Installation(migrated_home(), **environment).serving("--web=1") as running:
             running.manage("set_bucket_cors")
             running.manage(
                 "onboard", ADMIN.email, "--role=workspace_admin", "--password-stdin", stdin=PASSWORD

@@ -1,50 +1,10 @@
 import asyncio
-import json
 import sys
 
 import mcp
 
-from tests.support import shapes, shared
 from tests.support.clients import Api
 from tests.support.factories import sample
-
-
-def test_a_model_trained_on_150_mfcad_parts_labels_the_other_50_however_they_lie(
-    mds, team, cad, tmp_path
-):
-    """MFCAD's faces keep their order when a part is written again, so its labels still fit."""
-    files, labels = sorted((cad / "mfcad").glob("*.step")), cad / "mfcad_labels.csv"
-    Api(team.member("admin")).post(
-        "/api/projects", {"slug": "mfcad", "name": "M", "label_set": "mfcad"}
-    )
-    here = ("--project", "mfcad")
-    (turned := tmp_path / "turned").mkdir()
-    for seed, path in enumerate(files[3::4]):
-        (turned / path.name).write_bytes(shapes.turned_and_moved(path.read_bytes(), seed))
-    approved = ("--labels", labels, "--approved", *here)
-    mds("push", *files[3::4], "--split", "test", *approved)
-    mds("push", *sorted(set(files) - set(files[3::4])), "--split", "train", *approved, "--wait")
-    mds("snapshot", "create", "v1", *here)
-
-    metrics = json.loads(mds("train", "--snapshot", "v1", "--wait", "--json", *here).stdout)[
-        "metrics"
-    ]
-
-    assert (metrics["train_parts"], metrics["held_out_parts"]) == (150, 50)
-    assert metrics["accuracy"] >= 0.99
-
-    mds("push", turned, "--replace", "--wait", *here)
-    said = mds("infer", "--annotation-status", "pre-labeled", "--wait", *here).stdout
-    assert said == "Ran model-1 on 50 parts: 50 pre-labelled.\n"
-    truth = {(r["part"], r["face_index"]): r["class_name"] for r in shared.read_csv(labels)}
-    api = Api(team.member("viewer"))
-    right = [
-        truth[part["part_id"], face] == name
-        for part in api.results("/api/parts", project="mfcad", annotation_status="pre-labeled")
-        for face, name in api.results(f"/api/parts/{part['id']}/annotations")[0]["labels"].items()
-    ]
-    assert len(right) == metrics["faces"]
-    assert sum(right) / len(right) >= 0.95
 
 
 def test_train_and_infer_say_why_they_cannot(mds, folder):

@@ -44,7 +44,7 @@ def test_the_demo_starts_stops_cleanly_and_keeps_its_data(tmp_path):
             assert http.get("/api/me").json()["role"] == role
             if role == "workspace_admin":
                 parts[tenant] = http.get("/api/parts").json()["results"]
-        assert sorted(map(len, parts.values())) == [6, 64]
+        assert sorted(map(len, parts.values())) == [6, 50]
         assert {part["annotation_status"] for part in parts["default"]} == set(Status.values)
         engineer = site.sign_in(*next(each[1:3] for each in printed if each[0] == "ml_engineer"))
         (tmp_path / "new.step").write_bytes(sample(500).step)
@@ -66,7 +66,7 @@ def test_the_demo_starts_stops_cleanly_and_keeps_its_data(tmp_path):
         wait_until(lambda: not any(map(is_running, started)), "every process to end", seconds=10)
         assert "Traceback" not in site.log.read_text()
 
-    with site.serving("--demo"):
+    with site.serving("--demo", "--web=1", "--jobs=0"):
         assert logins(site) == printed
         assert "Generating" not in site.log.read_text()
         me = site.sign_in(*printed[0][1:3]).get("/api/me").json()

@@ -28,12 +28,12 @@ from tests.support.installation import Installation, Mds, wait_until
 from tests.support.world import PASSWORD
 
 LABELS = by_face(sample(1).labels)
-WAITING, ANNOTATORS = 400, 3
+WAITING, ANNOTATORS = 300, 3
 
 
 @pytest.fixture(scope="module")
-def pair(tmp_path_factory, s3):
-    home = tmp_path_factory.mktemp("pair")
+def pair(migrated_home, s3):
+    home = migrated_home()
     one, other = sites = [Installation(home, **s3.environment) for _ in range(2)]
     one.manage(
         "onboard", "admin@example.com", "--role=workspace_admin", "--password-stdin", stdin=PASSWORD
@@ -107,7 +107,7 @@ def annotators_at_work(pair):
             acknowledged.append((part, version["id"]))
             if not left:
                 return
-            time.sleep(0.4)
+            time.sleep(0.8)
 
     with ThreadPoolExecutor(ANNOTATORS) as pool:
         working = [pool.submit(annotate, http) for http in pair.people]
@@ -211,8 +211,8 @@ def backup(pair):
     return path
 
 
-def test_a_backup_restores_into_an_empty_installation(pair, backup, tmp_path):
-    site = Installation(tmp_path / "home")
+def test_a_backup_restores_into_an_empty_installation(pair, backup, migrated_home, tmp_path):
+    site = Installation(migrated_home())
     shutil.copytree(backup, damaged := tmp_path / "damaged")
     next((damaged / "files").rglob("*.jpg")).write_bytes(b"other")
     assert "missing or altered" in site.manage("restore", damaged, check=False).stderr

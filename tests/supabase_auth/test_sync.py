@@ -92,6 +92,8 @@ def test_sync_pages_through_ten_thousand_users(auth, manage, default, only_these
     SupabaseLink.objects.bulk_create(
         SupabaseLink(user=u, sub=a["id"]) for u, a in zip(users, accounts, strict=True)
     )
+    # This connection made its plans for tables of a few rows. A command's would be new.
+    connection.cursor().execute("DISCARD PLANS")
     for position in (0, 5000, 9999):
         accounts[position]["app_metadata"]["role"] = "engineer"
     assert "10,000 users: 3 updated, 0 failed" in manage("sync_roles")
