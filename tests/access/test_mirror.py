@@ -7,11 +7,13 @@ from django.apps import apps
 from django.db import connection, transaction
 from psycopg import errors
 
+from accounts.actor import Actor
 from accounts.mirror import allowed, visible
 from accounts.rls import provision
 from accounts.rls.names import USER
 from tests.access import expectations
 from tests.access.expectations import EXPECTATIONS
+from tests.support import factories
 from tests.support.clients import sql_as
 
 THIRD_PARTY = {*provision.JOB_TABLES, *provision.UNUSED_TABLES, *provision.OPEN_TABLES}
@@ -58,6 +60,31 @@ def test_python_and_sql_agree_for_a_scoped_credential(world, case, scopes):
             # A refusal is audited whatever the credential.
             if scopes == "read" and action != "read" and not case.name.endswith("in the tenant"):
                 assert not sql, (actor.role, action)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_stranger_reaches_no_row_even_without_a_where_clause(world, case):
+    """With one, the policy for reading applies too, and would hide a weak one for writing."""
+    row = case.build(world.project, world.local["admin"])
+    if not case.saved:
+        row.save(force_insert=True)
+    table, column = row._meta.db_table, column_to_update(row._meta.db_table)
+    field = next(field for field in row._meta.concrete_fields if field.column == column)
+    stranger = Actor(factories.User(), world.tenant, (), ())
+    deactivated = Actor(factories.User(is_active=False), world.tenant, (), ())
+
+    outcomes = [
+        sql_as(
+            stranger,
+            f'UPDATE {table} SET "{column}" = %s',
+            case.change.get(column) or stored(row, field),
+        ),
+        sql_as(stranger, f"DELETE FROM {table}"),
+        sql_as(deactivated, f"SELECT FROM {table}"),
+    ]
+
+    reached = [0 if "permission denied for table" in str(each) else each for each in outcomes]
+    assert reached == [int(table == "accounts_user"), 0, 0]
 
 
 def expect(world, case, action, role, reach, workspace):

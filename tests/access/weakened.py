@@ -1,4 +1,4 @@
-"""`make weaken`: with any one policy changed to `true`, a test of that table fails."""
+"""`make weaken`: with any one policy changed to `true`, `check_rls` and a test of its table fail."""
 
 from contextlib import contextmanager
 
@@ -6,7 +6,7 @@ import pytest
 from django.db import connections, transaction
 
 from accounts.rls import EVERY_ROW, Policy, service_access
-from accounts.rls.inspection import declared
+from accounts.rls.inspection import declared, find_faults
 from accounts.rls.names import OWNER_ALIAS
 from tests.access import test_mirror
 from tests.access.expectations import EXPECTATIONS
@@ -17,6 +17,12 @@ POLICIES = [
     for command in policy.commands
     if policy.using != EVERY_ROW
 ]
+TESTS = [
+    test_mirror.test_a_stranger_reaches_no_row_even_without_a_where_clause,
+    test_mirror.test_python_sql_and_the_access_model_agree,
+]
+# Weakening this opens nothing, so only `check_rls` can tell.
+ALSO_HELD_BY_A_TRIGGER = {"partshare_write_insert"}
 
 
 @contextmanager
@@ -38,10 +44,10 @@ def weakened(policy, table, command):
 def test_a_test_notices(saved_world, policy, table, command):
     [cases] = [cases for model, cases in EXPECTATIONS.items() if model._meta.db_table == table]
 
-    def fails(case):
+    def fails(test, case):
         with service_access():
             try:
-                test_mirror.test_python_sql_and_the_access_model_agree(saved_world, case)
+                test(saved_world, case)
             except AssertionError:
                 return True
             finally:
@@ -49,4 +55,6 @@ def test_a_test_notices(saved_world, policy, table, command):
         return False
 
     with weakened(policy, table, command):
-        assert any(map(fails, cases))
+        assert any(policy.name_for(command) in fault for fault in find_faults())
+        if policy.name_for(command) not in ALSO_HELD_BY_A_TRIGGER:
+            assert any(fails(test, case) for test in TESTS for case in cases)
