@@ -75,6 +75,11 @@ BEGIN
           UNION ALL SELECT FROM annotations_inferencerun WHERE project_id = p_project AND state IN ('queued', 'running')
       ));
     GET DIAGNOSTICS released = ROW_COUNT;
+    -- These waited for a model of ours when the project turned to an outside one.
+    UPDATE datasets_part p SET processing = false
+    WHERE project_id = p_project AND processing AND status = 'unannotated' AND face_count IS NOT NULL
+      AND NOT EXISTS (SELECT FROM datasets_labelimport WHERE part_id = p.id AND pending)
+      AND EXISTS (SELECT FROM datasets_project WHERE id = p_project AND pre_labelling = 'outside');
     RETURN released;
 END $$;
 

@@ -170,6 +170,18 @@ def test_new_parts_never_wait_for_a_model_that_cannot_run(taught, trouble):
     assert taught.versions(part) == []
 
 
+def test_parts_that_waited_for_our_model_then_wait_for_an_outside_one(taught):
+    taught.configure(pre_labelling="model")
+    part = taught.api("engineer").push(taught.project, {"new": sample(30).step})["new"]["id"]
+    run_jobs()
+    taught.configure(pre_labelling="outside")
+
+    tasks.tend_agents(0)
+
+    found = taught.part(part)
+    assert (found["annotation_status"], found["processing"]) == ("unannotated", False)
+
+
 def test_a_project_can_wait_for_an_outside_model(taught):
     taught.configure(pre_labelling="outside")
     first, second = taught.push([30, 31])
