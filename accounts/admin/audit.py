@@ -44,7 +44,7 @@ class AuditEventAdmin(ScopedAdmin[AuditEvent]):
     list_display = ["when", "actor_name", "action", "target_name", "address"]
     list_filter = [KindFilter, "created_at", ("workspace", ScopedFilter)]
     search_fields = ["actor_name", "action", "target_name", "credential"]
-    search_help_text = "An address, an action, a part's name or a key's prefix."
+    change_list_template = "admin/audit.html"
     hidden_fields = ["actor"]
     actions = ["export"]
 

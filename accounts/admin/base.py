@@ -7,6 +7,7 @@ from uuid import UUID
 
 from django.contrib import admin, messages
 from django.contrib.admin.utils import get_model_from_relation, unquote
+from django.contrib.admin.widgets import AdminSplitDateTime
 from django.core.exceptions import ValidationError
 from django.core.paginator import Paginator
 from django.db.models import Model, QuerySet
@@ -132,6 +133,9 @@ class ScopedAdmin(admin.ModelAdmin[M]):
         field: Any = super().formfield_for_dbfield(db_field, request, **kwargs)
         if field and hasattr(field.widget, "can_add_related"):
             field.widget = field.widget.widget  # Without the row of pop-up icons.
+        if field and isinstance(field.widget, AdminSplitDateTime):
+            for widget, half in zip(field.widget.widgets, ("date", "time"), strict=True):
+                widget.attrs["aria-label"] = f"{field.label}: {half}"
         return field
 
     def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
