@@ -5,9 +5,9 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 from procrastinate import PsycopgConnector
-from procrastinate.exceptions import ConnectorException
+from procrastinate.exceptions import ConnectorException, UniqueViolation
 from procrastinate.tasks import Task
-from psycopg import AsyncConnection, AsyncCursor, OperationalError
+from psycopg import AsyncConnection, AsyncCursor, OperationalError, errors
 from psycopg.types.json import Jsonb
 
 from accounts.rls import call
@@ -39,4 +39,10 @@ class ServiceConnector(PsycopgConnector):
     ) -> AsyncIterator[AsyncCursor[dict[str, Any]]]:
         async with super()._get_cursor(connection) as cursor:
             await cursor.execute(ASSUME, Principal(SERVICE))
-            yield cursor
+            try:
+                yield cursor
+            except errors.UniqueViolation as error:
+                # A periodic job's last turn is still waiting. Procrastinate would read which from
+                # the error's detail, and fail, as row-level security withholds that.
+                name = error.diag.constraint_name
+                raise UniqueViolation(constraint_name=name, queueing_lock="withheld") from error

@@ -55,9 +55,8 @@ class PartFilter(serializers.Serializer[None]):
 
 
 def parts_of(actor: Actor, project: Project) -> QuerySet[Part]:
-    """Its catalogue. Naming the workspace too lets a filter on tags use the whole of its index."""
-    own = visible(actor, Part).filter(project=project, workspace_id=project.workspace_id)
-    return own.filter(is_original())
+    """Its catalogue. Naming the workspace too would make the planner expect far too few rows."""
+    return visible(actor, Part).filter(is_original(), project=project)
 
 
 def filter_parts(parts: QuerySet[Part], filters: Mapping[str, Any]) -> QuerySet[Part]:

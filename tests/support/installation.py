@@ -72,6 +72,9 @@ class Installation:
             try:
                 wait_until(self._is_up, "serve to start")
                 yield self
+            except Exception as error:
+                error.add_note(f"The server's log ends:\n{self.log.read_text()[-3000:]}")
+                raise
             finally:
                 self.process.send_signal(signal.SIGTERM)
                 self.process.wait(60)
