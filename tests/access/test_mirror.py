@@ -38,8 +38,7 @@ def test_python_sql_and_the_access_model_agree(world, case):
     disagreements = []
     for role, reach, user in people:
         actor = world.actor(user)
-        # To anyone from the first tenant, the other's two workspaces are alike.
-        for project in world.projects if reach == "outside" else world.projects[:3]:
+        for project in world.projects:
             for action, python, sql in answers(case, project, actor):
                 expected = expect(world, case, action, role, reach, project.workspace)
                 if not python == sql == expected:

@@ -1,7 +1,5 @@
 """Each lock holds with the other taken away, on every route."""
 
-import itertools
-
 import pytest
 from django.apps import apps
 from django.contrib import admin
@@ -116,10 +114,8 @@ def test_the_tenants_own_admin_does_reach_the_scene(world, scene):
 OUTSIDERS = ["another tenant's admin", "another workspace's admin", "guest", "confined guest"]
 
 
-@pytest.mark.parametrize(
-    ("who", "removed"),
-    [(OUTSIDERS[0], None), *itertools.product(OUTSIDERS, ["without_python", "without_policies"])],
-)
+@pytest.mark.parametrize("removed", [None, "without_python", "without_policies"])
+@pytest.mark.parametrize("who", OUTSIDERS)
 def test_an_outsider_reaches_nothing(request, world, scene, removed, who):
     if removed:
         request.getfixturevalue(removed)
