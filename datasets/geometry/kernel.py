@@ -19,17 +19,14 @@ from OCP.collections import (
 )
 from OCP.GProp import GProp_GProps
 from OCP.IFSelect import IFSelect_RetDone
-from OCP.STEPConstruct import STEPConstruct
 from OCP.STEPControl import STEPControl_Reader
-from OCP.StepShape import StepShape_Face
 from OCP.TopAbs import TopAbs_FACE, TopAbs_REVERSED, TopAbs_SOLID
 from OCP.TopExp import TopExp
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
-from datasets.geometry import Unreadable, joins
+from datasets.geometry import Unreadable, joins, origins
 from datasets.geometry.mesh import Mesh, Patch
-from datasets.geometry.text import record_ids
 
 KERNEL = f"OpenCASCADE {version('cadquery-ocp-novtk')}"
 DEFLECTION = 0.001  # of the box's diagonal
@@ -63,7 +60,11 @@ def read(text: bytes, *, face_limit: int) -> Reading:
     described = [
         {**origin, **measure(face), **joined, "meshed": patch is not None}
         for face, origin, joined, patch in zip(
-            faces, _origins(reader, text, faces), joins.describe(faces), patches, strict=True
+            faces,
+            origins.describe(reader, text, faces),
+            joins.describe(faces),
+            patches,
+            strict=True,
         )
     ]
     facts = {
@@ -127,7 +128,7 @@ def _box(shape: Any) -> list[list[float]]:
 def _unit(reader: Any) -> str:
     lengths, angles, solid_angles = (Sequence_TCollection_AsciiString() for _ in range(3))
     reader.FileUnits(lengths, angles, solid_angles)
-    name = _text(lengths.Value(1)).lower() if lengths.Length() else ""
+    name = origins.decoded(lengths.Value(1)).lower() if lengths.Length() else ""
     return UNITS.get(name, name)[:40]
 
 
@@ -146,51 +147,6 @@ def measure(face: Any) -> dict[str, Any]:
         "area": _finite(properties.Mass()),
         "centroid": _rounded(properties.CentreOfMass().Coord()),
     }
-
-
-def _origins(reader: Any, text: bytes, faces: list[Any]) -> list[dict[str, Any]]:
-    """Each face's `#` number and name in the file."""
-    transfer = reader.WS().TransferReader()
-    # A placed face has no entity of its own, so look up the unplaced one, once.
-    unplaced = IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher()
-    slots = [unplaced.Add(face.Located(TopLoc_Location())) for face in faces]
-    known = _entities_by_slot(transfer.TransientProcess(), unplaced)
-    entities = [
-        known.get(slot) or transfer.EntityFromShapeResult(unplaced.FindKey(slot), 1)
-        for slot in range(1, unplaced.Extent() + 1)
-    ]
-    # The kernel's own `Number` answers 0. Its i-th entity is the file's i-th record, though, and
-    # comes back as the same Python object while `entities` holds on to it.
-    model, records = reader.StepModel(), record_ids(text)
-    numbers: dict[int, int | None] = {id(entity): None for entity in entities if entity is not None}
-    if len(records) == model.NbEntities():
-        for position, record in enumerate(records, start=1):
-            if (key := id(model.Value(position))) in numbers:
-                numbers[key] = record
-    origins = [{"entity": numbers.get(id(entity)), "name": _name(entity)} for entity in entities]
-    return [origins[slot - 1] for slot in slots]
-
-
-def _entities_by_slot(process: Any, unplaced: Any) -> dict[int, Any]:
-    """In one pass. `EntityFromShapeResult` searches the whole file each time that it is asked."""
-    found: dict[int, Any] = {}
-    for position in range(1, process.NbMapped() + 1):
-        if isinstance(entity := process.Mapped(position), StepShape_Face):
-            shape = STEPConstruct.FindShape_s(process, entity)
-            found.setdefault(unplaced.FindIndex(shape.Located(TopLoc_Location())), entity)
-    return found
-
-
-def _name(entity: Any) -> str:
-    name = entity.Name() if hasattr(entity, "Name") else None
-    return _text(name)[:200] if name is not None else ""
-
-
-def _text(string: Any) -> str:
-    try:
-        return str(string.ToCString())
-    except UnicodeDecodeError as error:
-        return error.object.decode("latin-1")
 
 
 def _patch(face: Any) -> Patch | None:

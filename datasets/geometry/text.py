@@ -10,8 +10,10 @@ from typing import IO
 
 from datasets.geometry import Unreadable
 
-# Strings and comments come first, so that a `#12=` inside one is passed over.
-RECORD = re.compile(rb"'[^']*+'|/\*.*?\*/|#(\d++)\s*+=", re.DOTALL)
+# Strings and comments, in which a `#12=` is no record.
+PROSE = re.compile(rb"'[^']*+'|/\*.*?\*/", re.DOTALL)
+# A record that opens with a bracket has several types, and one of them may be a face.
+RECORD = re.compile(rb"#(\d++)\s*+=\s*+(ADVANCED_FACE|FACE_SURFACE|\(|)", re.IGNORECASE)
 START = re.compile(rb"(?:\s|/\*.*?\*/)*+ISO-10303-21\s*;", re.DOTALL)
 END = b"END-ISO-10303-21"
 
@@ -32,7 +34,14 @@ def plain_step(content: bytes, *, unpacked_limit: int) -> bytes:
 
 def record_ids(text: bytes) -> list[int]:
     """The `#` number of every record, in file order."""
-    return [int(number) for number in RECORD.findall(text) if number]
+    return scan_records(text)[0]
+
+
+def scan_records(text: bytes) -> tuple[list[int], list[int]]:
+    """Every record's `#` number, and the positions from 1 of those that are likely to be faces."""
+    found = RECORD.findall(PROSE.sub(b" ", text))
+    likely = [position for position, (_, kind) in enumerate(found, start=1) if kind]
+    return [int(number) for number, _ in found], likely
 
 
 def _unpack(content: bytes, limit: int) -> bytes:

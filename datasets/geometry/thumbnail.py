@@ -30,8 +30,9 @@ def draw(mesh: Mesh) -> bytes:
         shades = 2 + (np.clip(normals @ LIGHT, 0, 1) * (SHADES - 1)).astype(np.uint8)
 
         nearest = _nearest_triangles(corners, normals)
-        pixels = np.where(nearest < 0, BACKGROUND, shades[nearest]).astype(np.uint8)
-        faces = np.where(nearest < 0, -1, mesh.faces[nearest])
+        # Where there is no triangle, -1 takes the appended value.
+        pixels = np.append(shades, BACKGROUND).astype(np.uint8).take(nearest)
+        faces = np.append(mesh.faces, -1).take(nearest)
         pixels[1:][faces[1:] != faces[:-1]] = OUTLINE
         pixels[:, 1:][faces[:, 1:] != faces[:, :-1]] = OUTLINE
 
@@ -56,34 +57,43 @@ def _nearest_triangles(corners: Floats, normals: Floats) -> Integers:
     facing = np.flatnonzero(normals[:, 2] > 1e-4)
     extent = np.ptp(corners[facing, :, :2], axis=1).prod(axis=1).sum() if len(facing) else 0
     for chosen in np.array_split(facing, 1 + int(extent // PIXELS_AT_ONCE)):
-        owner, x, y = _cover(corners[chosen])
+        owner, y, x, lengths = _runs(corners[chosen])
         triangle = chosen[owner]
-        # Each triangle's plane, as its depth at the first pixel and its change along x and y.
-        origin, slopes = corners[chosen, 0], -normals[chosen, :2] / normals[chosen, 2:]
-        start = origin[:, 2] + (slopes * (0.5 - origin[:, :2])).sum(axis=1)
-        depth = start.take(owner) + slopes[:, 0].take(owner) * x + slopes[:, 1].take(owner) * y
-        depth = np.clip(depth * 1024 + 2**30, 0, 2**31 - 1)
-        np.maximum.at(best, y * WIDTH + x, depth.astype(np.int64) << 32 | triangle)
+        # Along a run, depth changes by the same amount from each pixel to the next.
+        origin, slopes = corners[triangle, 0], -normals[triangle, :2] / normals[triangle, 2:]
+        centres = np.column_stack([x, y]) + 0.5
+        start = origin[:, 2] + (slopes * (centres - origin[:, :2])).sum(axis=1)
+        along = _counting(lengths)
+        depth = (start * 1024 + 2**30).repeat(lengths) + (slopes[:, 0] * 1024).repeat(
+            lengths
+        ) * along
+        ranked = depth.clip(0, 2**31 - 1).astype(np.int64) << 32 | triangle.repeat(lengths)
+        np.maximum.at(best, (y * WIDTH + x).repeat(lengths) + along, ranked)
     return np.where(best < 0, -1, best & 0xFFFFFFFF).reshape(HEIGHT, WIDTH)
 
 
-def _cover(corners: Floats) -> tuple[Integers, Integers, Integers]:
-    """The triangle, column and row of every pixel whose centre a triangle covers."""
-    triangle, y = _whole_numbers(corners[:, :, 1].min(axis=1), corners[:, :, 1].max(axis=1))
+def _runs(corners: Floats) -> tuple[Integers, Integers, Integers, Integers]:
+    """The triangle, row, first column and length of each run of pixels that a triangle covers."""
+    top, heights = _centres_within(corners[:, :, 1].min(axis=1), corners[:, :, 1].max(axis=1))
+    triangle, y = np.arange(len(corners)).repeat(heights), top.repeat(heights) + _counting(heights)
     start, end = corners[triangle], np.roll(corners, 1, axis=1)[triangle]
     level = y[:, None] + 0.5
     crosses = (start[:, :, 1] <= level) != (end[:, :, 1] <= level)
     along = (level - start[:, :, 1]) / np.where(crosses, end[:, :, 1] - start[:, :, 1], 1)
     crossing = start[:, :, 0] + along * (end[:, :, 0] - start[:, :, 0])
-    row, x = _whole_numbers(
+    x, lengths = _centres_within(
         np.where(crosses, crossing, WIDTH).min(axis=1), np.where(crosses, crossing, 0).max(axis=1)
     )
-    return triangle[row], x, y[row]
+    return triangle, y, x, lengths
 
 
-def _whole_numbers(low: Floats, high: Floats) -> tuple[Integers, Integers]:
-    """For each range, its own index and every pixel whose centre lies within it."""
+def _centres_within(low: Floats, high: Floats) -> tuple[Integers, Integers]:
+    """For each range, the first pixel whose centre lies within it, and how many do."""
     first = np.ceil(low - 0.5).astype(int)
-    counts = np.maximum(np.ceil(high - 0.5).astype(int) - first, 0)
-    owner = np.repeat(np.arange(len(first)), counts)
-    return owner, (first - (np.cumsum(counts) - counts))[owner] + np.arange(len(owner))
+    return first, np.maximum(np.ceil(high - 0.5).astype(int) - first, 0)
+
+
+def _counting(lengths: Integers) -> Integers:
+    """`[0, 1, 0, 1, 2]` for `[2, 3]`."""
+    counted: Integers = np.arange(lengths.sum()) - (lengths.cumsum() - lengths).repeat(lengths)
+    return counted

@@ -1,0 +1,63 @@
+"""Which record of the file each face came from."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher
+from OCP.STEPConstruct import STEPConstruct
+from OCP.StepShape import StepShape_Face
+from OCP.TopLoc import TopLoc_Location
+
+from datasets.geometry.text import scan_records
+
+
+def describe(reader: Any, text: bytes, faces: list[Any]) -> list[dict[str, Any]]:
+    """Each face's `#` number, as `entity`, and its `name` in the file."""
+    transfer, model = reader.WS().TransferReader(), reader.StepModel()
+    process = transfer.TransientProcess()
+    # A placed face has no entity of its own, so look up the unplaced one, once.
+    unplaced = IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher()
+    slots = [unplaced.Add(face.Located(TopLoc_Location())) for face in faces]
+    every_slot = range(1, unplaced.Extent() + 1)
+
+    # The kernel's own `Number` answers 0. Its i-th entity is the file's i-th record, though, and
+    # comes back as the same Python object for as long as `fetched` holds on to it.
+    records, likely = scan_records(text)
+    if len(records) != model.NbEntities():
+        records, likely = [], []
+    # Fetching an entity is slow, and few of them are faces.
+    fetched = {position: model.Value(position) for position in likely}
+    known = _by_slot(process, unplaced, fetched.values())
+    if not all(slot in known for slot in every_slot):
+        fetched = {position: model.Value(position) for position in range(1, len(records) + 1)}
+        known = _by_slot(process, unplaced, map(process.Mapped, range(1, process.NbMapped() + 1)))
+    entities = [
+        known.get(slot) or transfer.EntityFromShapeResult(unplaced.FindKey(slot), 1)
+        for slot in every_slot
+    ]
+    numbers = {id(entity): records[position - 1] for position, entity in fetched.items()}
+    origins = [{"entity": numbers.get(id(entity)), "name": _name(entity)} for entity in entities]
+    return [origins[slot - 1] for slot in slots]
+
+
+def decoded(string: Any) -> str:
+    """One of the kernel's strings, which hold whatever bytes the file did."""
+    try:
+        return str(string.ToCString())
+    except UnicodeDecodeError as error:
+        return error.object.decode("latin-1")
+
+
+def _by_slot(process: Any, unplaced: Any, entities: Iterable[Any]) -> dict[int, Any]:
+    """In one pass. `EntityFromShapeResult` searches the whole file each time that it is asked."""
+    found: dict[int, Any] = {}
+    for entity in entities:
+        if isinstance(entity, StepShape_Face):
+            shape = STEPConstruct.FindShape_s(process, entity)
+            found.setdefault(unplaced.FindIndex(shape.Located(TopLoc_Location())), entity)
+    return found
+
+
+def _name(entity: Any) -> str:
+    name = entity.Name() if hasattr(entity, "Name") else None
+    return decoded(name)[:200] if name is not None else ""
