@@ -6,6 +6,7 @@ All but `on_project_edited` run in workers, under the service access that those 
 from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
+from uuid import UUID
 
 from django.db.models import Q
 from django.utils import timezone
@@ -22,7 +23,13 @@ from datasets.signals import Hold
 
 
 def on_part_read(*, part: Part, **signal: Any) -> Hold | None:
-    project = Project.objects.get(pk=part.project_id)
+    answers: dict[UUID, Hold | None] = signal.get("memo", {}).setdefault(__name__, {})
+    if part.project_id not in answers:
+        answers[part.project_id] = _on_new_parts(Project.objects.get(pk=part.project_id))
+    return answers[part.project_id]
+
+
+def _on_new_parts(project: Project) -> Hold | None:
     candidates = Agent.objects.filter(Q(tenant=None) | Q(tenant_id=project.tenant_id))
     is_awaited = False
     for agent in agent_runs.in_force(candidates, project):

@@ -1,22 +1,27 @@
 """What a worker does with a pushed part. It has no caller, so it works under service access."""
 
 import copy
-import io
+import logging
+import time
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 from uuid import UUID
 
-from django.utils import timezone
 from psycopg.types.json import Jsonb
 
-from accounts import audit
+from accounts import audit, bulk
 from accounts.actor import Actor
 from accounts.errors import Invalid
 from accounts.rls import call, service_access
-from datasets import label_imports, signals
-from datasets.geometry import Unreadable, reader
+from datasets import findings, label_imports, signals
+from datasets.findings import Findings
 from datasets.models import Blob, LabelImport, Part, Status
-from datasets.storage import MissingFile, store
+
+logger = logging.getLogger(__name__)
+TRANSFERS_AT_ONCE = 4
+# Small parts share a transaction, and a slow one doesn't keep the others waiting for the next.
+SECONDS_BETWEEN_COMMITS = 2
 
 
 def process(part_id: UUID | str) -> None:
@@ -36,20 +41,27 @@ def unprocessed(part_ids: Sequence[UUID | str]) -> list[Part]:
 
 
 def process_loaded(part: Part) -> None:
-    """Safe to repeat, and to run beside a push that replaces the part."""
-    blob, waiting = part.blob, Part.objects.filter(pk=part.pk, processing=True)
+    for failure in process_all([part]):
+        raise failure
+
+
+def process_all(parts: Sequence[Part]) -> list[Exception]:
+    """Safe to repeat, and to run beside a push that replaces a part.
+
+    A failure of ours is logged and returned. It leaves its own part waiting, and no other.
+    """
+    unread = list({part.blob_id: part.blob for part in parts if not part.blob.is_ready}.values())
+    failures = _commit([part for part in parts if part.blob.is_ready], {})
+    read: dict[UUID, Future[Findings]] = {}
+    due = time.monotonic() + SECONDS_BETWEEN_COMMITS
     # No transaction is open while the kernel works.
-    found = {} if blob.is_ready else _read(blob)
-    with service_access():
-        if found:
-            unread = Blob.objects.filter(pk=blob.pk).exclude(read_at__isnull=False, error="")
-            unread.update(**found)
-            blob = copy.copy(blob)
-            vars(blob).update(found)
-        for locked in waiting.filter(blob=blob).select_for_update(no_key=True):
-            _settle(locked, blob)
-    # Only now is it known to be stored.
-    vars(part.blob).update(found)
+    with ThreadPoolExecutor(TRANSFERS_AT_ONCE) as pool:
+        for blob, found in zip(unread, findings.of_each(unread, pool), strict=True):
+            read[blob.pk] = found
+            if blob is unread[-1] or time.monotonic() > due:
+                failures += _commit([part for part in parts if part.blob_id in read], read)
+                read, due = {}, time.monotonic() + SECONDS_BETWEEN_COMMITS
+    return failures
 
 
 def give_up(part_ids: list[str], reason: str) -> None:
@@ -57,21 +69,63 @@ def give_up(part_ids: list[str], reason: str) -> None:
         Part.objects.filter(pk__in=part_ids, processing=True).update(processing=False, error=reason)
 
 
-def _read(blob: Blob) -> dict[str, object]:
+def _commit(parts: list[Part], read: dict[UUID, Future[Findings]]) -> list[Exception]:
+    """All together or, if that fails, each by itself."""
+    if not parts:
+        return []
     try:
-        with reader.borrow() as kernel, store().open(blob.key) as step:
-            geometry = kernel.read(step)
-    except Unreadable as error:
-        return {"read_at": timezone.now(), "error": str(error)}
-    except MissingFile:
-        return {"read_at": timezone.now(), "error": "The file is missing from the store."}
-    store().write(blob.mesh_key, io.BytesIO(geometry.mesh))
-    store().write(blob.thumbnail_key, io.BytesIO(geometry.thumbnail))
-    return {**geometry.facts, "read_at": timezone.now(), "error": ""}
+        found = {part.blob_id: read[part.blob_id].result() for part in parts} if read else {}
+        blobs = {part.blob_id: copy.copy(part.blob) for part in parts}
+        for blob_id, values in found.items():
+            vars(blobs[blob_id]).update(values)
+        with service_access():
+            _note_findings(found)
+            _settle({part.pk: blobs[part.blob_id] for part in parts})
+    except Exception as error:
+        if len(parts) > 1:
+            return [failure for part in parts for failure in _commit([part], read)]
+        logger.exception("Could not process part %s", parts[0].pk)
+        return [error]
+    # Only now is it known to be stored.
+    for part in parts:
+        vars(part.blob).update(found.get(part.blob_id, {}))
+    return []
 
 
-def _settle(part: Part, blob: Blob) -> None:
-    imported = LabelImport.objects.filter(part=part, pending=True).first()
+def _note_findings(found: dict[UUID, Findings]) -> None:
+    """Another worker may have read a file meanwhile, and its success stands."""
+    unread = Blob.objects.filter(pk__in=found).exclude(read_at__isnull=False, error="")
+    ids = list(unread.order_by("id").select_for_update(no_key=True).values_list("id", flat=True))
+    bulk.update(Blob, {pk: found[pk] for pk in ids if found[pk]["error"]})
+    bulk.update(Blob, {pk: found[pk] for pk in ids if not found[pk]["error"]})
+
+
+def _settle(blobs: dict[UUID, Blob]) -> None:
+    """Takes each part's file by the part's id. A part that has another file by now is left."""
+    waiting = Part.objects.filter(pk__in=blobs, processing=True).order_by("id")
+    locked = waiting.select_for_update(no_key=True)
+    parts = [part for part in locked if part.blob_id == blobs[part.pk].pk]
+    imports = {row.part_id: row for row in LabelImport.objects.filter(part__in=parts, pending=True)}
+    workers = {part.pk: Actor.job(blobs[part.pk].tenant, "process_parts") for part in parts}
+    memo: dict[Any, Any] = {}
+    bulk.update(
+        Part, {part.pk: _decide(part, blobs[part.pk], imports.get(part.pk), memo) for part in parts}
+    )
+    audit.record_all(
+        audit.event(
+            workers[part.pk], "part.failed" if part.error else "part.read", part, error=part.error
+        )
+        for part in parts
+    )
+    for part in parts:
+        if part.pk in imports and not part.error:
+            _apply(workers[part.pk], part, imports[part.pk])
+
+
+def _decide(
+    part: Part, blob: Blob, imported: LabelImport | None, memo: dict[Any, Any]
+) -> dict[str, Any]:
+    """The part's new values."""
     part.error = blob.error
     if imported and not part.error:
         try:
@@ -81,22 +135,18 @@ def _settle(part: Part, blob: Blob) -> None:
             imported.delete()
     hold = None
     if not part.error and part.status == Status.UNANNOTATED:
-        answers: list[Any] = [] if imported else signals.part_read.send(Part, part=part)
+        answers: list[Any] = [] if imported else signals.part_read.send(Part, part=part, memo=memo)
         hold = next((answer for _, answer in answers if answer), None)
         part.status = Status.UNANNOTATED if hold else Status.PRE_LABELED
-    Part.objects.filter(pk=part.pk).update(
-        processing=bool(hold and hold.processing),
-        status=part.status,
-        error=part.error,
-        warning=blob.warning,
-        face_count=blob.face_count,
-        volume_mm3=blob.volume_mm3,
-        unit=blob.unit,
-    )
-    worker = Actor.job(blob.tenant, "process_parts")
-    audit.record(worker, "part.failed" if part.error else "part.read", part, error=part.error)
-    if imported and not part.error:
-        _apply(worker, part, imported)
+    return {
+        "processing": bool(hold and hold.processing),
+        "status": part.status,
+        "error": part.error,
+        "warning": blob.warning,
+        "face_count": blob.face_count,
+        "volume_mm3": blob.volume_mm3,
+        "unit": blob.unit,
+    }
 
 
 def _apply(worker: Actor, part: Part, imported: LabelImport) -> None:

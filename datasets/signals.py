@@ -9,7 +9,8 @@ from django.dispatch import Signal
 labels_imported = Signal()
 
 # A part without labels has been read, and is about to join the queue. Sent with `part`. A receiver
-# keeps it out by answering `Hold`, and must then see to it that the part joins later.
+# keeps it out by answering `Hold`, and must then see to it that the part joins later. `memo`
+# is a dictionary that lasts for the transaction, in which a receiver may keep its answers.
 part_read = Signal()
 
 # Sent with `actor`, `project` and its `changes`, before they are saved. A receiver may refuse them.

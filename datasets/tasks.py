@@ -1,4 +1,4 @@
-import logging
+import math
 from collections.abc import Sequence
 from uuid import UUID
 
@@ -9,16 +9,17 @@ from accounts.errors import Refusal
 from accounts.jobs import enqueue
 from datasets import processing, sweeping
 
-logger = logging.getLogger(__name__)
-
-# A job costs about as much as reading a small part, so each takes a few.
-PARTS_PER_JOB = 8
+# A job costs about as much as reading a small part, so each takes many.
+PARTS_PER_JOB = 25
+# A small push is still spread over the workers.
+FEWEST_JOBS = 4
 ATTEMPTS = 8
 
 
 def process_later(part_ids: Sequence[UUID]) -> None:
-    for start in range(0, len(part_ids), PARTS_PER_JOB):
-        batch = part_ids[start : start + PARTS_PER_JOB]
+    size = min(PARTS_PER_JOB, math.ceil(len(part_ids) / FEWEST_JOBS) or 1)
+    for start in range(0, len(part_ids), size):
+        batch = part_ids[start : start + size]
         enqueue(process_parts, part_ids=[str(part_id) for part_id in batch])
 
 
@@ -29,13 +30,7 @@ def process_later(part_ids: Sequence[UUID]) -> None:
 )
 def process_parts(context: JobContext, part_ids: list[str]) -> None:
     """A bad file marks its own part. Any other failure is ours, and the job is tried again."""
-    failure: Exception | None = None
-    for part in processing.unprocessed(part_ids):
-        try:
-            processing.process_loaded(part)
-        except Exception as error:
-            logger.exception("Could not process part %s", part.pk)
-            failure = error
+    failure = next(iter(processing.process_all(processing.unprocessed(part_ids))), None)
     if failure and context.job.attempts < ATTEMPTS:
         raise failure
     if failure:

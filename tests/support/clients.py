@@ -132,17 +132,17 @@ def take_jobs(prefix):
     with connection.cursor() as cursor:
         cursor.execute(
             "DELETE FROM procrastinate_jobs WHERE starts_with(task_name, %s) AND status = 'todo' "
-            "RETURNING task_name, args",
+            "RETURNING id, task_name, args",
             [prefix],
         )
-        return [(name, json.loads(arguments)) for name, arguments in cursor.fetchall()]
+        return [(name, json.loads(arguments)) for _, name, arguments in sorted(cursor.fetchall())]
 
 
 def run_jobs():
     """Does the part-processing jobs that this test's transaction has enqueued."""
     for _, arguments in take_jobs("process_parts"):
-        for part_id in arguments["part_ids"]:
-            processing.process(part_id)
+        for failure in processing.process_all(processing.unprocessed(arguments["part_ids"])):
+            raise failure
 
 
 def finish_runs():
