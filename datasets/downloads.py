@@ -33,7 +33,7 @@ FILE_URLS = limits.declare(
 )
 # A page shows them at once, and they are not audited, so they need not last.
 THUMBNAIL_SECONDS = 120
-# Later apps add the parts whose files they open to more people.
+# Later apps add the parts whose files they open to more people, who must see those parts too.
 FILE_OPENINGS: list[Callable[[Actor], Q]] = []
 
 
@@ -53,7 +53,7 @@ def fetchable(actor: Actor) -> QuerySet[Part]:
     condition = rules_for(Part).readable(actor)
     for opening in FILE_OPENINGS:
         condition |= opening(actor)
-    return visible(actor, Part).filter(condition)
+    return Part.objects.filter(condition)
 
 
 def require_fetchable(actor: Actor, part: Part) -> None:

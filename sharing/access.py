@@ -1,5 +1,6 @@
 """Who reaches a part through a share or a view. This is Python's half of `sql/access.sql`."""
 
+from collections.abc import Callable
 from typing import Any
 
 from django.contrib.postgres.expressions import ArraySubquery
@@ -61,19 +62,26 @@ def own_view(actor: Actor) -> Q:
 
 
 def shared(actor: Actor) -> Q:
-    """A condition on parts."""
+    """A condition on parts, for lists: PostgreSQL can start from the shares."""
+    return _shared(actor, lambda own: Q(AnyOf(F("pk"), ArraySubquery(own.values("part_id")))))
+
+
+def shared_one_by_one(actor: Actor) -> Q:
+    """The same, for parts that are found by something else. It reads only their shares."""
+    return _shared(actor, lambda own: exists(own.filter(part=OuterRef("pk"))))
+
+
+def _shared(actor: Actor, among: Callable[[QuerySet[PartShare]], Q]) -> Q:
     if actor.confined_to:
         view = SavedView.objects.filter(own_view(actor)).first()
         return in_view(view) if view else NOTHING
-    if actor.can("parts.team.read", None):
+    if actor.can("parts.team.read", None) or "parts.own.read" not in actor.permissions:
         return NOTHING
-    if "parts.own.read" not in actor.permissions:
-        return NOTHING
-    return Q(AnyOf(F("pk"), ArraySubquery(shares_of(actor, "parts.own.read").values("part_id"))))
+    return among(shares_of(actor, "parts.own.read"))
 
 
 def of_shared_part(actor: Actor, **link: OuterRef) -> Q:
-    return exists(Part.objects.filter(shared(actor), **link))
+    return exists(Part.objects.filter(shared_one_by_one(actor), **link))
 
 
 def edits(actor: Actor, part: Part) -> bool:

@@ -22,7 +22,7 @@ def register() -> None:
     attention.FIGURES.append(oversight.NEW_ORDERS)
     offboarding.SECTIONS.append(oversight.links_made)
     onboarding.VIEW_FINDERS.append(saved_views.find_for_guest)
-    downloads.FILE_OPENINGS.append(access.shared)
+    downloads.FILE_OPENINGS.append(access.shared_one_by_one)
     permissions.PART_EDITORS.append(access.edits)
     readers.OTHERS.append(oversight.outside_readers)
     projects.CONTENTS["views"] = lambda project: SavedView.objects.filter(project=project).count()

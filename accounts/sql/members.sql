@@ -32,7 +32,7 @@ BEGIN
     RETURN coalesce(
         p_user <> caller_id()
         AND (standing(caller_id(), active_tenant(), p_workspace) > standing(p_user, active_tenant(), p_workspace)
-             OR EXISTS (SELECT FROM accounts_user WHERE id = caller_id() AND is_platform_admin)),
+             OR EXISTS (SELECT FROM accounts_user WHERE id = (SELECT caller_id()) AND is_platform_admin)),
         false
     );
 END $$;

@@ -1,4 +1,7 @@
 -- Who the caller is and what they hold. Roles are read from the tables on every statement.
+--
+-- Policies call these several times for each statement. They put settings into variables first: in
+-- a WHERE clause, a function is called again for each row that a scan passes.
 
 CREATE OR REPLACE FUNCTION id_at(p_time timestamptz) RETURNS uuid
 LANGUAGE plpgsql VOLATILE SET search_path = partkeep, pg_temp AS $$
@@ -30,11 +33,10 @@ $$;
 -- A setting reads as '' once the transaction that set it has ended.
 CREATE OR REPLACE FUNCTION caller_id() RETURNS uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    named uuid := nullif(current_setting('partkeep.user_id', true), '');
 BEGIN
-    RETURN (
-        SELECT id FROM accounts_user
-        WHERE id = nullif(current_setting('partkeep.user_id', true), '')::uuid AND is_active
-    );
+    RETURN (SELECT id FROM accounts_user WHERE id = named AND is_active);
 END $$;
 
 CREATE OR REPLACE FUNCTION active_tenant() RETURNS uuid
@@ -52,7 +54,7 @@ BEGIN
     IF named IS NULL THEN
         RETURN NULL;
     END IF;
-    RETURN (SELECT id FROM accounts_agent WHERE id = named AND enabled AND (tenant_id IS NULL OR tenant_id = active_tenant()));
+    RETURN (SELECT id FROM accounts_agent WHERE id = named AND enabled AND (tenant_id IS NULL OR tenant_id = (SELECT active_tenant())));
 END $$;
 
 -- The running agent if no person is behind it. Only then does its own role count.
@@ -84,6 +86,11 @@ END $$;
 CREATE OR REPLACE FUNCTION confinement(p_user uuid, p_tenant uuid) RETURNS uuid
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
+    -- Few people have a view, and this is much the cheaper question.
+    PERFORM FROM accounts_membership WHERE user_id = p_user AND view_id IS NOT NULL;
+    IF NOT FOUND THEN
+        RETURN NULL;
+    END IF;
     RETURN (
         SELECT (array_agg(m.view_id ORDER BY m.id DESC) FILTER (WHERE m.view_id IS NOT NULL))[1]
         FROM accounts_membership m JOIN accounts_user u ON u.id = m.user_id AND u.is_active
@@ -94,7 +101,12 @@ END $$;
 
 -- Where the caller holds a permission in the active tenant. NULL in the array is tenant-wide.
 CREATE OR REPLACE FUNCTION places_with(p_permission text) RETURNS uuid[]
-LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    caller uuid := nullif(current_setting('partkeep.user_id', true), '');
+    tenant uuid := active_tenant();
+    runs_platform boolean;
+    places uuid[];
 BEGIN
     IF NOT in_scope(p_permission) THEN
         RETURN '{}';
@@ -105,20 +117,22 @@ BEGIN
             WHERE a.id = (SELECT lone_agent())
         );
     END IF;
-    RETURN ARRAY(
-        SELECT held.workspace_id
-        FROM accounts_user u
-        CROSS JOIN LATERAL (
-            SELECT m.workspace_id, m.role_id FROM accounts_membership m
-            WHERE m.user_id = u.id AND m.ended_at IS NULL
-              AND m.tenant_id = nullif(current_setting('partkeep.tenant_id', true), '')::uuid
-            UNION ALL
-            SELECT NULL, 'platform_admin' WHERE u.is_platform_admin
-        ) held
-        JOIN accounts_grant g ON g.role_id = held.role_id AND g.permission_id = p_permission
-        WHERE u.id = nullif(current_setting('partkeep.user_id', true), '')::uuid AND u.is_active
-          AND (held.role_id <> 'guest' OR confinement(u.id, active_tenant()) IS NULL)
+    SELECT is_platform_admin INTO runs_platform FROM accounts_user WHERE id = caller AND is_active;
+    IF NOT FOUND THEN
+        RETURN '{}';
+    END IF;
+    places := ARRAY(
+        SELECT m.workspace_id FROM accounts_membership m
+        WHERE m.user_id = caller AND m.tenant_id = tenant AND m.ended_at IS NULL
+          AND CASE WHEN (SELECT true FROM accounts_grant WHERE role_id = m.role_id AND permission_id = p_permission)
+              THEN m.role_id <> 'guest' OR confinement(caller, tenant) IS NULL END
     );
+    IF runs_platform THEN
+        places := places || ARRAY(
+            SELECT NULL::uuid FROM accounts_grant WHERE role_id = 'platform_admin' AND permission_id = p_permission
+        );
+    END IF;
+    RETURN places;
 END $$;
 
 CREATE OR REPLACE FUNCTION workspaces_with(p_permission text) RETURNS uuid[]
@@ -144,7 +158,7 @@ CREATE OR REPLACE FUNCTION platform_with(p_permission text) RETURNS boolean
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RETURN in_scope(p_permission)
-        AND EXISTS (SELECT FROM accounts_user WHERE id = caller_id() AND is_platform_admin);
+        AND EXISTS (SELECT FROM accounts_user WHERE id = (SELECT caller_id()) AND is_platform_admin);
 END $$;
 
 -- The tenants that a user can act in. A caller may ask only about themselves.

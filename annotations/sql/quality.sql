@@ -92,7 +92,7 @@ BEGIN
         SELECT p.id FROM datasets_part p
         WHERE neighbour IS NOT NULL AND p.project_id = p_project AND p.status = 'approved' AND NOT p.processing
           AND NOT is_stand_in(p.id) AND p.visibility = 'private'
-          AND NOT EXISTS (SELECT FROM who_has_seen(p.id) AS person WHERE person = caller_id())
+          AND NOT EXISTS (SELECT FROM who_has_seen(p.id) AS person WHERE person = (SELECT caller_id()))
           AND NOT EXISTS (
               SELECT FROM datasets_standin s JOIN datasets_part copy ON copy.id = s.part_id
               WHERE s.original_id = p.id AND copy.status = 'pre-labeled'

@@ -10,9 +10,10 @@ BEGIN
 END $$;
 
 -- For policies. A sub-select there would bring in the policies of the tables that it reads, and
--- planning those costs more than most queries do.
+-- planning those costs more than most queries do. One plan by index serves every annotator.
 CREATE OR REPLACE FUNCTION assigned_parts(p_states text[]) RETURNS SETOF uuid
-LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 20 SET search_path = partkeep, pg_temp AS $$
+LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 20 SET search_path = partkeep, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
 BEGIN
     RETURN QUERY SELECT part_id FROM annotations_assignment
     WHERE annotator_id = (SELECT caller_id()) AND state = ANY(p_states)
@@ -208,7 +209,7 @@ BEGIN
     PERFORM lock_part(p_part, 'queue.own.claim');
     IF NOT EXISTS (
         SELECT FROM annotations_assignment
-        WHERE part_id = p_part AND annotator_id = caller_id() AND state = 'open'
+        WHERE part_id = p_part AND annotator_id = (SELECT caller_id()) AND state = 'open'
     ) THEN
         PERFORM refuse(409, 'This is not an open part of yours.');
     END IF;

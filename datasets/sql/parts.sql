@@ -10,7 +10,7 @@ $$;
 CREATE OR REPLACE FUNCTION is_of_own_part(p_blob uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    place uuid := (SELECT workspace_id FROM datasets_part WHERE blob_id = p_blob AND owner_id = caller_id() LIMIT 1);
+    place uuid := (SELECT workspace_id FROM datasets_part WHERE blob_id = p_blob AND owner_id = (SELECT caller_id()) LIMIT 1);
 BEGIN
     RETURN place IS NOT NULL AND place = ANY(workspaces_with('parts.own.read'));
 END $$;

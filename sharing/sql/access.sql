@@ -40,16 +40,19 @@ END $$;
 
 -- The parts that the caller may `export` or `update` through a share or their view.
 -- A share goes to a member of the tenant, so their role counts wherever in it they hold it.
+-- One plan by index serves everyone. Where a few people hold most shares, PostgreSQL would plan anew for each call.
 CREATE OR REPLACE FUNCTION shared_parts(p_action text) RETURNS SETOF uuid
-LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 20 SET search_path = partkeep, pg_temp AS $$
+LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 20 SET search_path = partkeep, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
 DECLARE
     caller uuid := caller_id();
     tenant uuid := active_tenant();
 BEGIN
     IF places_with(CASE p_action WHEN 'update' THEN 'parts.own.update' ELSE 'parts.own.read' END) <> '{}' THEN
         RETURN QUERY
-        SELECT s.part_id FROM sharing_partshare s JOIN accounts_workspace w ON w.id = s.workspace_id
-        WHERE s.user_id = caller AND w.tenant_id = tenant AND (p_action <> 'update' OR s.level = 'editor');
+        SELECT part_id FROM sharing_partshare
+        WHERE user_id = caller AND (p_action <> 'update' OR level = 'editor')
+          AND workspace_id = ANY(ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant));
     ELSIF p_action <> 'update' THEN
         RETURN QUERY SELECT parts_in_view(callers_view());
     END IF;

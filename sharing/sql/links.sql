@@ -27,7 +27,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     -- For the caller themselves, the answer would depend on their tenant and scopes of the moment.
     UPDATE sharing_link SET revoked_at = now()
-    WHERE creator_id = p_user AND p_user IS DISTINCT FROM caller_id()
+    WHERE creator_id = p_user AND p_user IS DISTINCT FROM (SELECT caller_id())
       AND revoked_at IS NULL AND NOT link_is_backed(creator_id, part_id, workspace_id);
 END $$;
 
