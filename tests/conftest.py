@@ -37,11 +37,14 @@ COMMITTING = {"browser", "cli", "faults", "learning"}
 def pytest_collection_modifyitems(items):
     """Tests that roll back go first, to find the database as it was made. Of the rest, the slowest
     start early, so that the test processes end together."""
-    items.sort(
-        key=lambda item: (
-            1 if item.path.stem in SLOWEST else 2 * (item.path.parent.name in COMMITTING)
-        )
-    )
+    items.sort(key=lambda item: _turn(item.path))
+
+
+def _turn(path):
+    # Once many rows have been rolled back, the statistics mislead the planner about its 10,000.
+    if path.stem == "test_sync":
+        return -1
+    return 1 if path.stem in SLOWEST else 2 * (path.parent.name in COMMITTING)
 
 
 @pytest.fixture(scope="session")

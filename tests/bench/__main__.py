@@ -93,15 +93,19 @@ def policies(large):
         row(f"{name} as {who}, RLS / none", figures, guarded / bare, "≤ 1.3x or +0.5 ms", holds)
 
 
+def push(site, s3, work, count, store):
+    ours, bare, spent, project = transfers.push(site, s3, work, count)
+    at_least(0.5, f"Push to ready, {store} / bare read and mesh", ours, bare, "parts a second")
+    shares = ", ".join(f"{name} {ms:.0f}" for name, ms in spent.items() if ms >= 0.5)
+    row("Its CPU for each part, in ms", shares, None)
+    return project
+
+
 def push_and_pull(small, s3, work, count):
+    with Site(small.home, small.parts).serving() as without_bucket:
+        push(without_bucket, s3, work, count, "local folder")
     with small.serving():
-        ours, bare, spent, project = transfers.push(small, s3, work, count)
-        at_least(0.5, "Push to ready / bare read and mesh", ours, bare, "parts a second")
-        row(
-            "Its CPU for each part, in ms",
-            ", ".join(f"{name} {ms:.0f}" for name, ms in spent.items()),
-            None,
-        )
+        project = push(small, s3, work, count, "S3 on the same cores")
         at_least(
             0.8,
             "`mds pull` / boto3",

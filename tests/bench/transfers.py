@@ -5,8 +5,10 @@ import os
 import shutil
 import statistics
 import sys
+import tempfile
 import time
 import uuid
+from pathlib import Path
 
 import psutil
 
@@ -50,7 +52,7 @@ def new_project(site):
 
 def push(site, s3, work, count):
     """Parts a second for `mds push --wait` and a bare loop, where the CPU went, and the project."""
-    (folder := work / "parts").mkdir()
+    folder = Path(tempfile.mkdtemp(dir=work))
     run([sys.executable, "-c", GENERATE, folder, count, SHAPES, uuid.uuid4()], os.environ)
     project, mds = new_project(site), site.mds(work / "user")
     bare = seconds(site.script, "bare", "mesh", folder)
