@@ -3,6 +3,7 @@
 It reads one JSON request a line, and answers each with one line.
 """
 
+import gc
 import json
 import os
 import resource
@@ -17,7 +18,12 @@ def main(memory_bytes: int) -> None:
     # The kernel prints its complaints to standard output.
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    # Loading it makes a great many objects that all stay, so the collector need not walk them.
+    gc.disable()
     from datasets.geometry import kernel, thumbnail
+
+    gc.freeze()
+    gc.enable()
 
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     if sys.platform == "linux":
