@@ -1,6 +1,7 @@
 """The entry point behind `manage.py` and the installed `partkeep` command."""
 
 import gc
+import io
 import os
 import sys
 
@@ -8,6 +9,9 @@ import sys
 def main() -> None:
     # Starting Django makes a million objects that all stay, and little that is garbage.
     gc.set_threshold(50_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal can't show must not cost the link that is printed beside it.
+        sys.stdout.reconfigure(errors="backslashreplace")
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
     from django.core.management import execute_from_command_line
 

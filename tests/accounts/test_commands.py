@@ -3,6 +3,7 @@ from django.core.management import CommandError
 
 from accounts.models import Membership, User, Workspace
 from tests.support.clients import Api, ok
+from tests.support.installation import Installation
 from tests.support.world import PASSWORD
 
 
@@ -55,3 +56,9 @@ def test_a_refused_onboarding_names_its_cause_and_leaves_nothing(manage, argumen
     with pytest.raises(CommandError, match=cause):
         manage("onboard", *arguments, stdin="short\n")
     assert not User.objects.filter(email__startswith="new").exists()
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(database, settings, tmp_path):
+    (people := tmp_path / "people.csv").write_text("email,role,name\nbo@example.com,viewer,Bö\n")
+    site = Installation(settings.PARTKEEP_HOME, PYTHONIOENCODING="ascii")
+    assert "(B\\xf6)" in site.manage("onboard", "--from", people, "--dry-run").stdout
