@@ -8,7 +8,7 @@ import uuid
 def new_id() -> uuid.UUID:
     """A version 7 UUID with sub-millisecond order, so that sorting by id is sorting by age.
 
-    `new_id()` in `sql/principal.sql` makes the same kind.
+    `new_id()` in `sql/basics.sql` makes the same kind.
     """
     millisecond, rest = divmod(time.time_ns(), 1_000_000)
     fraction = rest * 4096 // 1_000_000

@@ -3,28 +3,6 @@
 -- Policies call these several times for each statement. They put settings into variables first: in
 -- a WHERE clause, a function is called again for each row that a scan passes.
 
-CREATE OR REPLACE FUNCTION id_at(p_time timestamptz) RETURNS uuid
-LANGUAGE plpgsql VOLATILE SET search_path = partkeep, pg_temp AS $$
-DECLARE
-    micros bigint := extract(epoch FROM p_time) * 1000000;
-BEGIN
-    RETURN lpad(to_hex(micros / 1000), 12, '0') || '7' || lpad(to_hex(micros % 1000 * 4096 / 1000), 3, '0')
-        || right(replace(gen_random_uuid()::text, '-', ''), 16);
-END $$;
-
-CREATE OR REPLACE FUNCTION new_id() RETURNS uuid
-LANGUAGE plpgsql VOLATILE SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    RETURN id_at(clock_timestamp());
-END $$;
-
--- Raises an error that `accounts.rls.functions` turns into the refusal with that HTTP status.
-CREATE OR REPLACE FUNCTION refuse(p_status integer, p_message text, p_permission text DEFAULT '')
-RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    RAISE USING ERRCODE = 'PK' || p_status, MESSAGE = p_message, HINT = p_permission;
-END $$;
-
 CREATE OR REPLACE FUNCTION is_service() RETURNS boolean
 LANGUAGE sql STABLE SET search_path = partkeep, pg_temp AS $$
     SELECT current_setting('role') = 'partkeep_service'
@@ -214,65 +192,8 @@ BEGIN
     END IF;
 END $$;
 
--- Everything that Python needs to know about a user in one tenant, in one round trip.
--- With no tenant named: the default one if they can act there, or else the first they joined.
-CREATE OR REPLACE FUNCTION describe_caller(p_user uuid, p_tenant_slug text) RETURNS json
-LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
-DECLARE
-    person record;
-    tenant record;
-BEGIN
-    SELECT * INTO person FROM accounts_user WHERE id = p_user AND is_active;
-    IF NOT FOUND THEN
-        RETURN NULL;
-    END IF;
-    SELECT t.id, t.slug, t.name INTO tenant
-    FROM accounts_tenant t
-    LEFT JOIN accounts_membership m ON m.tenant_id = t.id AND m.user_id = p_user AND m.ended_at IS NULL
-    WHERE (m.id IS NOT NULL OR person.is_platform_admin)
-    ORDER BY t.slug IS NOT DISTINCT FROM p_tenant_slug DESC, t.slug = 'default' DESC, m.id, t.id
-    LIMIT 1;
-    IF NOT FOUND THEN
-        RETURN NULL;
-    END IF;
-    RETURN json_build_object(
-        'user', to_json(person),
-        'tenant', to_json(tenant),
-        'workspaces', ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant.id),
-        'has_authenticator', EXISTS (SELECT FROM accounts_authenticator WHERE user_id = p_user),
-        'confined_to', confinement(p_user, tenant.id),
-        'aliases', (SELECT json_object_agg(name, alias) FROM accounts_permission WHERE alias <> ''),
-        'roles', ARRAY(
-            SELECT json_build_object(
-                'workspace', held.workspace_id, 'role', r.name, 'rank', r.rank,
-                'permissions', ARRAY(SELECT permission_id FROM accounts_grant WHERE role_id = r.name)
-            )
-            FROM (
-                SELECT workspace_id, role_id FROM accounts_membership
-                WHERE user_id = p_user AND tenant_id = tenant.id AND ended_at IS NULL
-                UNION ALL
-                SELECT NULL, 'platform_admin' WHERE person.is_platform_admin
-            ) held
-            JOIN accounts_role r ON r.name = held.role_id
-        )
-    );
-END $$;
-
--- The same for a session that is live. Its use is noted once in each `p_step`.
-CREATE OR REPLACE FUNCTION describe_session(p_session uuid, p_tenant_slug text, p_now timestamptz, p_step interval) RETURNS json
-LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
-DECLARE
-    live record;
-BEGIN
-    SELECT user_id, last_seen_at INTO live FROM accounts_session WHERE id = p_session AND ended_at IS NULL AND expires_at > p_now;
-    IF p_now > live.last_seen_at + p_step THEN
-        UPDATE accounts_session SET last_seen_at = p_now WHERE id = p_session AND ended_at IS NULL;
-    END IF;
-    RETURN describe_caller(live.user_id, p_tenant_slug);
-END $$;
-
 GRANT EXECUTE ON FUNCTION
-    id_at, new_id, refuse, is_service, caller_id, running_agent, lone_agent, active_tenant, in_scope, in_person,
+    is_service, caller_id, running_agent, lone_agent, active_tenant, in_scope, in_person,
     workspaces_with, tenant_with, platform_with, tenants_of, tenant_of_caller, workspaces_of_caller
 TO partkeep_user, partkeep_service;
-GRANT EXECUTE ON FUNCTION describe_caller, describe_session, confinement TO partkeep_service;
+GRANT EXECUTE ON FUNCTION confinement TO partkeep_service;

@@ -1,0 +1,60 @@
+-- What `accounts.actor` is loaded from. No policy uses these.
+
+-- Everything that Python needs to know about a user in one tenant, in one round trip.
+-- With no tenant named: the default one if they can act there, or else the first they joined.
+CREATE OR REPLACE FUNCTION describe_caller(p_user uuid, p_tenant_slug text) RETURNS json
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    person record;
+    tenant record;
+BEGIN
+    SELECT * INTO person FROM accounts_user WHERE id = p_user AND is_active;
+    IF NOT FOUND THEN
+        RETURN NULL;
+    END IF;
+    SELECT t.id, t.slug, t.name INTO tenant
+    FROM accounts_tenant t
+    LEFT JOIN accounts_membership m ON m.tenant_id = t.id AND m.user_id = p_user AND m.ended_at IS NULL
+    WHERE (m.id IS NOT NULL OR person.is_platform_admin)
+    ORDER BY t.slug IS NOT DISTINCT FROM p_tenant_slug DESC, t.slug = 'default' DESC, m.id, t.id
+    LIMIT 1;
+    IF NOT FOUND THEN
+        RETURN NULL;
+    END IF;
+    RETURN json_build_object(
+        'user', to_json(person),
+        'tenant', to_json(tenant),
+        'workspaces', ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant.id),
+        'has_authenticator', EXISTS (SELECT FROM accounts_authenticator WHERE user_id = p_user),
+        'confined_to', confinement(p_user, tenant.id),
+        'aliases', (SELECT json_object_agg(name, alias) FROM accounts_permission WHERE alias <> ''),
+        'roles', ARRAY(
+            SELECT json_build_object(
+                'workspace', held.workspace_id, 'role', r.name, 'rank', r.rank,
+                'permissions', ARRAY(SELECT permission_id FROM accounts_grant WHERE role_id = r.name)
+            )
+            FROM (
+                SELECT workspace_id, role_id FROM accounts_membership
+                WHERE user_id = p_user AND tenant_id = tenant.id AND ended_at IS NULL
+                UNION ALL
+                SELECT NULL, 'platform_admin' WHERE person.is_platform_admin
+            ) held
+            JOIN accounts_role r ON r.name = held.role_id
+        )
+    );
+END $$;
+
+-- The same for a session that is live. Its use is noted once in each `p_step`.
+CREATE OR REPLACE FUNCTION describe_session(p_session uuid, p_tenant_slug text, p_now timestamptz, p_step interval) RETURNS json
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    live record;
+BEGIN
+    SELECT user_id, last_seen_at INTO live FROM accounts_session WHERE id = p_session AND ended_at IS NULL AND expires_at > p_now;
+    IF p_now > live.last_seen_at + p_step THEN
+        UPDATE accounts_session SET last_seen_at = p_now WHERE id = p_session AND ended_at IS NULL;
+    END IF;
+    RETURN describe_caller(live.user_id, p_tenant_slug);
+END $$;
+
+GRANT EXECUTE ON FUNCTION describe_caller, describe_session TO partkeep_service;
