@@ -216,3 +216,10 @@ def test_faces_know_how_they_curve_and_meet(reader, seed):
         assert {labels[other] for other in face["concave"]} <= {label} - {"stock"}
         assert face["convex"] or face["concave"]
     assert any(face["concave"] for face in faces)
+
+
+def test_records_are_found_outside_strings_and_comments_alone():
+    step = b"""#7 = POINT('#1=ADVANCED_FACE(', 'it''s /*'); /* #2=X('); */
+        #3=advanced_face('a'); #9 /* here */ = /* too */ ( A() B() ); #4=FACE_SURFACE(#3);"""
+    assert text.scan_records(step) == ([7, 3, 9, 4], [2, 3, 4])
+    assert text.record_ids(step) == [7, 3, 9, 4]

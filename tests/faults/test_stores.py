@@ -4,6 +4,7 @@ import resource
 import signal as signals
 import socket
 from contextlib import contextmanager
+from hashlib import sha256
 from types import SimpleNamespace
 
 import pytest
@@ -14,45 +15,46 @@ from datasets import storage, tasks
 from datasets.geometry import reader
 from datasets.models import Part
 from datasets.storage import s3
-from tests.support.clients import Api, ok, refused, run_jobs, take_jobs
+from tests.support.clients import Api, ok, refused, run_jobs, take_jobs, transfer
 from tests.support.factories import sample
-from tests.support.s3 import BUCKET
+from tests.support.s3 import BUCKET, KEYS, S3Server
 
 
 @pytest.fixture
-def bucket_down(settings, monkeypatch):
-    """A block in which the store is a bucket whose port refuses connections."""
+def using_bucket(settings, monkeypatch):
     monkeypatch.setattr(s3, "CONFIG", s3.CONFIG.merge(Config(retries={"total_max_attempts": 1})))
 
     @contextmanager
-    def down():
-        with socket.socket() as closed:
-            closed.bind(("127.0.0.1", 0))
-            settings.R2_ENDPOINT = f"http://127.0.0.1:{closed.getsockname()[1]}"
-            settings.R2_BUCKET, settings.R2_ACCESS_KEY_ID, settings.R2_SECRET_ACCESS_KEY = (
-                BUCKET,
-                "a",
-                "b",
-            )
+    def using(endpoint):
+        settings.R2_ENDPOINT, settings.R2_BUCKET = endpoint, BUCKET
+        settings.R2_ACCESS_KEY_ID, settings.R2_SECRET_ACCESS_KEY = "writer", KEYS["writer"]
+        storage.store.cache_clear()
+        try:
+            yield
+        finally:
+            settings.R2_BUCKET = ""
             storage.store.cache_clear()
-            try:
-                yield
-            finally:
-                settings.R2_BUCKET = ""
-                storage.store.cache_clear()
 
-    return down
+    return using
+
+
+@pytest.fixture
+def bucket_down(using_bucket):
+    """A block in which the store is a bucket whose port refuses connections."""
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        yield lambda: using_bucket(f"http://127.0.0.1:{closed.getsockname()[1]}")
 
 
 @contextmanager
-def disk_full():
-    """This process's writes fail part of the way through, as on a full disk."""
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+def disk_full(pid=0):
+    """A process's writes fail part of the way through, as on a full disk. 0 is this one."""
+    limits = resource.prlimit(pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(pid, resource.RLIMIT_FSIZE, (100, limits[1]))
     try:
         yield
     finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, limits)
 
 
 @pytest.fixture(params=["bucket down", "disk full"])
@@ -92,6 +94,32 @@ def test_a_worker_tries_again_and_never_blames_the_file(world, trouble):
     job(1, arguments)
 
     assert ok(engineer.get(part))["annotation_status"] == "pre-labeled"
+
+
+def test_the_buckets_own_disk_fills_up_and_is_cleared(world, using_bucket, tmp_path):
+    engineer, uploads = Api(world.engineer), f"/api/projects/{world.project.slug}"
+    step = sample(2).step
+    later = {"files": [{"part_id": "b", "sha256": sha256(step).hexdigest(), "size": len(step)}]}
+    with S3Server(tmp_path) as server, using_bucket(server.endpoint):
+        engineer.push(world.project, {"a": sample(1).step})
+        [(_, arguments)] = take_jobs("process_parts")
+        [plan] = ok(engineer.post(f"{uploads}/uploads", later))["results"]
+        transfer("PUT", plan["url"], step).raise_for_status()
+        with disk_full(server.process.pid):
+            assert "The bucket refused" in refused(engineer.post(f"{uploads}/parts", later), 503)
+            with pytest.raises(Unavailable):
+                job(0, arguments)
+        assert [(part.name, part.state) for part in parts_of(world)] == [("a", "processing")]
+        ok(engineer.post(f"{uploads}/parts", later))
+        job(1, arguments)
+        run_jobs()
+        for part, seed in zip(parts_of(world), (1, 2), strict=True):
+            with storage.store().open(part.blob.key) as file:
+                assert (part.state, file.read()) == ("pre-labeled", sample(seed).step)
+
+
+def parts_of(world):
+    return Part.objects.filter(project=world.project).order_by("name")
 
 
 def test_after_a_long_outage_the_part_says_so_and_another_push_mends_it(world, bucket_down):

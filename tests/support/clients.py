@@ -5,6 +5,7 @@ import json
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
+import httpx
 from django.db import DatabaseError, connection, transaction
 from django.test import Client
 from procrastinate.contrib.django import app
@@ -112,6 +113,8 @@ def by_face(names):
 
 def transfer(method, url, content=b""):
     parts = urlsplit(url)
+    if parts.hostname == "127.0.0.1" and not parts.path.startswith("/files/"):
+        return httpx.request(method, url, content=content)  # The tests' S3 server.
     return Visitor().generic(method, f"{parts.path}?{parts.query}", content)
 
 
