@@ -8,7 +8,7 @@ from uuid import UUID
 from accounts.actor import Actor
 from accounts.errors import Invalid
 from accounts.mirror import visible
-from accounts.rls import select
+from accounts.rls import call_for_rows
 from accounts.validation import validate
 from datasets.models import Part, PartTag, TagDefinition
 
@@ -79,9 +79,9 @@ def spellings(key: str, value: str) -> set[str]:
 
 def tags_of(part_ids: Collection[UUID]) -> dict[UUID, dict[str, str]]:
     found: dict[UUID, dict[str, str]] = defaultdict(dict)
-    query = "SELECT part_id::text, key, value FROM datasets_parttag WHERE part_id = ANY(%s::uuid[])"
     ids = {str(each): each for each in part_ids}
-    for part_id, key, value in sorted(select(query, f"{{{','.join(ids)}}}") if ids else []):
+    rows = call_for_rows("tags_of_parts", f"{{{','.join(ids)}}}") if ids else []
+    for part_id, key, value in sorted(rows):
         found[ids[part_id]][key] = value
     return found
 

@@ -23,6 +23,15 @@ BEGIN
     RETURN place IS NOT NULL AND place = ANY(workspaces_with('snapshots.team.read'));
 END $$;
 
+-- It runs as its caller, under the policies. Being a function, it keeps its plan, and planning the
+-- policies of tags and parts would cost each list more than reading the tags does.
+CREATE OR REPLACE FUNCTION tags_of_parts(p_parts uuid[]) RETURNS TABLE (part text, tag text, tag_value text)
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
+BEGIN
+    RETURN QUERY SELECT part_id::text, key::text, value::text FROM datasets_parttag WHERE part_id = ANY(p_parts);
+END $$;
+
 -- Locks a part, once the caller is known to hold the permission where it is.
 CREATE OR REPLACE FUNCTION lock_part(p_part uuid, p_permission text) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
@@ -97,5 +106,5 @@ BEGIN
     RETURN NULL;
 END $$;
 
-GRANT EXECUTE ON FUNCTION reprocess_part, is_of_own_part, is_in_a_snapshot TO partkeep_user, partkeep_service;
+GRANT EXECUTE ON FUNCTION reprocess_part, is_of_own_part, is_in_a_snapshot, tags_of_parts TO partkeep_user, partkeep_service;
 GRANT EXECUTE ON FUNCTION promote_labels TO partkeep_service;

@@ -9,7 +9,7 @@ from psycopg import errors
 
 from accounts.actor import Actor
 from accounts.models import Grant, Permission, Role
-from accounts.rls import acting_as, anonymous_access, call
+from accounts.rls import acting_as, anonymous_access, call, call_for_rows
 from accounts.rls.principal import NOBODY, assume
 from tests.support import factories, shared
 from tests.support.clients import sql_as
@@ -149,6 +149,14 @@ def test_a_row_cannot_point_into_another_tenant(world, part):
         world.actor(world.outsider), "SELECT reprocess_part(%s, %s)", own.pk, part.blob_id
     )
     assert refusal(borrowed) == "PK404"
+
+
+def test_a_plan_that_a_function_keeps_is_not_another_callers_way_in(world, part):
+    factories.PartTag(part=part)
+    query = "SELECT FROM tags_of_parts(%s)"
+    assert len(call_for_rows("tags_of_parts", [part.pk])) == 1
+    people = (world.outsider, world.engineer, world.outsider, world.annotator)
+    assert [sql_as(world.actor(user), query, [part.pk]) for user in people] == [0, 1, 0, 1]
 
 
 def test_no_caller_reads_a_digest(world):

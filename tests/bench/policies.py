@@ -70,7 +70,10 @@ def main(parts):
         users = {name: User.objects.get(email=f"{name}@bench.example") for name in ASKED}
         actors = {name: Actor.load(user.pk) for name, user in users.items()}
     paths = {name: path for name, (_, path) in requests.paths(parts, str(deep.pk)).items()}
-    with embedded.attach(settings.PARTKEEP_HOME).connect_as_superuser("partkeep") as db:
+    connect = embedded.attach(settings.PARTKEEP_HOME).connect_as_superuser
+    # A connection for each role, as a function plans its statements anew when the role changes.
+    with connect("partkeep") as guarded, connect("partkeep") as bare:
+        dbs = {USER: guarded, "partkeep_owner": bare}
         for who, names in ASKED.items():
             api, pages = (
                 Api(users[who], SERVER_NAME="localhost"),
@@ -78,10 +81,10 @@ def main(parts):
             )
             for name in names:
                 statements = statements_of(request_for(name, paths.get(name), api, pages))
-                times = {role: [[] for _ in statements] for role in (USER, "partkeep_owner")}
+                times = {role: [[] for _ in statements] for role in dbs}
                 for _ in range(WARM_UP + SAMPLES):
                     for role, samples in times.items():
-                        replay(db, actors[who], statements, role, samples)
+                        replay(dbs[role], actors[who], statements, role, samples)
                 medians = [map(median, samples) for samples in times.values()]
                 found.append([who.rstrip("1"), name, list(zip(*medians, strict=True))])
     print(json.dumps(found))
