@@ -1,5 +1,7 @@
 """Settings, read from the environment and then from `.env`. See `.env.example`."""
 
+import os
+import sys
 from ipaddress import ip_network
 from pathlib import Path
 from typing import Any
@@ -150,6 +152,9 @@ if R2_BUCKET and not R2_ENDPOINT:
 CLOUDFLARE_API_TOKEN = env.str("CLOUDFLARE_API_TOKEN", "")
 CLOUDFLARE_ACCOUNT_ID = env.str("CLOUDFLARE_ACCOUNT_ID", "") or _bucket.netloc.partition(".")[0]
 CLOUDFLARE_API_URL = env.str("CLOUDFLARE_API_URL", "https://api.cloudflare.com/client/v4")
+
+# The default for web processes and for jobs at once. A container may have few of its host's cores.
+CORES = min(len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1, 4)
 
 MAX_FILE_BYTES = env.int("PARTKEEP_MAX_FILE_MB", 200) * 2**20
 MAX_UNPACKED_BYTES = env.int("PARTKEEP_MAX_UNPACKED_MB", 500) * 2**20

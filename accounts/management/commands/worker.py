@@ -1,6 +1,6 @@
-import os
 from typing import Any
 
+from django.conf import settings
 from django.core.management import BaseCommand, CommandParser
 from procrastinate.contrib.django import app
 from procrastinate.contrib.django.utils import connector_params
@@ -13,9 +13,7 @@ class Command(BaseCommand):
     help = "Runs jobs: reading STEP files, returning idle claims, housekeeping."
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument(
-            "--concurrency", type=int, default=min(os.cpu_count() or 1, 4), help="Jobs at once."
-        )
+        parser.add_argument("--concurrency", type=int, default=settings.CORES, help="Jobs at once.")
 
     def handle(self, *args: Any, **options: Any) -> None:
         require_restricted_login()

@@ -18,7 +18,7 @@ from config.database import embedded
 from config.supervisor import Child
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-CORES = min(os.cpu_count() or 1, 4)
+CORES = settings.CORES
 
 
 class Command(BaseCommand):
