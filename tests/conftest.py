@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import subprocess
 
 import pytest
@@ -32,6 +33,16 @@ gc.set_threshold(50_000)
 
 SLOWEST = {"test_kills", "test_main_job", "test_on_supabase", "test_serve"}
 COMMITTING = {"browser", "cli", "faults", "learning"}
+
+
+def pytest_configure(config):
+    """With no core to spare, a test process and all that it starts keep to one of their own.
+
+    They mostly take turns, and waking each other across cores costs more than it gains.
+    """
+    cores, worker = sorted(os.sched_getaffinity(0)), getattr(config, "workerinput", None)
+    if worker and worker["workercount"] >= len(cores):
+        os.sched_setaffinity(0, [cores[int(worker["workerid"][2:]) % len(cores)]])
 
 
 def pytest_collection_modifyitems(items):

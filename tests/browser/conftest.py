@@ -19,7 +19,9 @@ expect.set_options(timeout=30_000)
 
 @pytest.fixture(scope="module")
 def chromium():
-    names = [os.environ.get("CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome"]
+    # The shell is the same engine without the browser's own windows, which cost a quarter more.
+    usual = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
+    names = [os.environ.get("CHROMIUM", ""), *usual]
     path = next(filter(None, map(shutil.which, names)), None)
     assert path, "The browser tests need Chromium. Install it, or set CHROMIUM to its path."
     with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
