@@ -1,5 +1,6 @@
 """The entry point behind `manage.py` and the installed `partkeep` command."""
 
+import atexit
 import gc
 import io
 import os
@@ -9,6 +10,8 @@ import sys
 def main() -> None:
     # Starting Django makes a million objects that all stay, and little that is garbage.
     gc.set_threshold(50_000)
+    # Collecting them on the way out would take a third of a short command's time.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal can't show must not cost the link that is printed beside it.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,5 +1,7 @@
 """The `mds` command. Each subcommand imports what it needs when it runs, to start quickly."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -34,6 +36,8 @@ app.add_typer(projects.app, name="project")
 
 
 def run() -> None:
+    # Collecting the loaded modules on the way out would take a quarter of a short command's time.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name in another script must not crash a terminal that can't show it.
         sys.stdout.reconfigure(errors="backslashreplace")
