@@ -19,4 +19,6 @@ atexit.register(shutil.rmtree, os.environ["PARTKEEP_HOME"], ignore_errors=True)
 
 from config.settings import *  # noqa: E402, F403
 
+# Each test client builds the middleware anew, and this one would index every static file.
+WHITENOISE_AUTOREFRESH = True
 SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = False

@@ -115,8 +115,7 @@ def test_production_defaults_pass_the_deployment_check(tmp_path, url):
     assert "no issues" in done.stdout
 
 
-def test_doctor_says_what_to_do_about_a_new_database_and_no_worker(tmp_path):
-    site = Installation(tmp_path)
-    assert "manage.py migrate" in site.manage("doctor", check=False).stdout
-    site.manage("migrate")
+def test_doctor_says_what_to_do_about_a_new_database_and_no_worker(tmp_path, migrated_home):
+    assert "manage.py migrate" in Installation(tmp_path).manage("doctor", check=False).stdout
+    site = Installation(migrated_home())
     assert site.manage("doctor", check=False).stderr.strip().endswith("Needs attention: Worker.")

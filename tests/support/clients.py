@@ -114,7 +114,7 @@ def by_face(names):
 def transfer(method, url, content=b""):
     parts = urlsplit(url)
     if parts.hostname == "127.0.0.1" and not parts.path.startswith("/files/"):
-        return httpx.request(method, url, content=content)  # The tests' S3 server.
+        return httpx.request(method, url, content=content, verify=False)  # The tests' S3 server.
     return Visitor().generic(method, f"{parts.path}?{parts.query}", content)
 
 

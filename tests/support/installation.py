@@ -51,6 +51,7 @@ class Installation:
         self.home, self.program = Path(home), program
         self.environment = {**os.environ, "PARTKEEP_HOME": str(home), **environment}
         self.environment.pop("DJANGO_SETTINGS_MODULE", None)
+        self.clients = []
 
     def manage(self, *arguments, **options):
         return run([*self.program, *arguments], self.environment, **options)
@@ -76,6 +77,9 @@ class Installation:
                 error.add_note(f"The server's log ends:\n{self.log.read_text()[-3000:]}")
                 raise
             finally:
+                # The server gives a connection that is left open some seconds to finish.
+                while self.clients:
+                    self.clients.pop().close()
                 self.process.send_signal(signal.SIGTERM)
                 self.process.wait(60)
 
@@ -85,7 +89,9 @@ class Installation:
 
     def http(self, secret=None):
         headers = {"Authorization": f"Bearer {secret}"} if secret else {}
-        return httpx.Client(base_url=self.url, headers=headers, timeout=60, verify=False)
+        client = httpx.Client(base_url=self.url, headers=headers, timeout=60, verify=False)
+        self.clients.append(client)
+        return client
 
     def sign_in(self, email, password):
         grant = {"grant_type": "password", "email": email, "password": password}
