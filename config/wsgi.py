@@ -5,7 +5,7 @@ from django.core.wsgi import get_wsgi_application
 from django.urls import get_resolver
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
-gc.set_threshold(50_000)
+gc.set_threshold(50_000)  # While Django starts, which leaves little garbage.
 application = get_wsgi_application()
 
 # Models can be imported only once Django is set up.

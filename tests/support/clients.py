@@ -114,7 +114,8 @@ def by_face(names):
 def transfer(method, url, content=b""):
     parts = urlsplit(url)
     if parts.hostname == "127.0.0.1" and not parts.path.startswith("/files/"):
-        return httpx.request(method, url, content=content, verify=False)  # The tests' S3 server.
+        # The tests' S3 server speaks plain HTTP, so loading certificates would only take time.
+        return httpx.request(method, url, content=content, verify=False)
     return Visitor().generic(method, f"{parts.path}?{parts.query}", content)
 
 
