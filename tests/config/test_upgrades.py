@@ -34,7 +34,8 @@ def test_every_row_of_an_earlier_release_comes_through_the_migrations(release, t
                 stored = gzip.decompress((backup / f"tables/{table}.copy.gz").read_bytes())
                 assert now == sorted(stored.splitlines(keepends=True)), table
                 rows += len(now)
-            assert db.execute("SELECT FROM partkeep.accounts_agent").rowcount == 2
+            system_agents = "SELECT FROM partkeep.accounts_agent WHERE tenant_id IS NULL"
+            assert db.execute(system_agents).rowcount == 2
         assert rows > 300
     finally:
         server.detach()
