@@ -11,7 +11,7 @@ import django_stubs_ext
 import environ
 from django.core.exceptions import ImproperlyConfigured
 
-from config import home
+from config import home, origins
 
 django_stubs_ext.monkeypatch()
 
@@ -61,6 +61,7 @@ INSTALLED_APPS = [
     "django.contrib.humanize",
     "django.contrib.messages",
     "django.contrib.staticfiles",
+    "corsheaders",
     "procrastinate.contrib.django",
     "rest_framework",
     "drf_spectacular",
@@ -70,6 +71,7 @@ INSTALLED_APPS = [
 MIDDLEWARE = [
     "config.logs.middleware",
     "django.middleware.security.SecurityMiddleware",
+    "corsheaders.middleware.CorsMiddleware",
     "accounts.content_policy.middleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
@@ -79,7 +81,17 @@ MIDDLEWARE = [
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "accounts.middleware.PrincipalMiddleware",
 ]
-API_PATHS = ("/api/", "/functions/", "/rest/", "/files/")
+API_PATHS = ("/api/", "/functions/", "/rest/", "/files/", "/auth/", "/user/")
+
+# Front ends on other origins. They send a bearer token or key, and may not use the cookie.
+CORS_ALLOWED_ORIGINS = origins.parse(env.list("PARTKEEP_CORS_ORIGINS", default=[]))
+CORS_ALLOW_CREDENTIALS = False
+# The functions of a client's order are open to every origin, and send their own CORS headers.
+CORS_URLS_REGEX = f"^(?!/rest/v1/rpc/)({'|'.join(API_PATHS)})"
+# `*` admits the headers that differ between releases of supabase-js. It never covers Authorization.
+CORS_ALLOW_HEADERS = ["authorization", "content-type", "x-tenant", "apikey", "x-client-info", "*"]
+CORS_EXPOSE_HEADERS = ["Retry-After", "WWW-Authenticate", "Content-Disposition", "X-Request-ID"]
+CORS_PREFLIGHT_MAX_AGE = 3600
 
 ROOT_URLCONF = "config.urls"
 WSGI_APPLICATION = "config.wsgi.application"
@@ -182,6 +194,8 @@ SUPABASE_URL = env.str("SUPABASE_URL", "").rstrip("/").removesuffix("/auth/v1")
 SUPABASE_ANON_KEY = env.str("SUPABASE_ANON_KEY", "").strip()
 SUPABASE_SERVICE_KEY = env.str("SUPABASE_SERVICE_KEY", "").strip()
 SUPABASE_JWT_SECRET = env.str("SUPABASE_JWT_SECRET", "")
+# Only with a custom domain: the project's own address, which its tokens name as their issuer.
+SUPABASE_JWT_ISSUER = env.str("SUPABASE_JWT_ISSUER", "").strip().rstrip("/")
 SIGN_IN_WITH = [
     way.strip() for way in env.list("SUPABASE_SIGN_IN_WITH", default=[]) if SUPABASE_URL
 ]
