@@ -58,9 +58,10 @@ def bucket() -> str:
 def cors() -> str:
     if not settings.R2_BUCKET:
         raise NotInUse("There is no bucket.")
-    if not probes.allows_origin(store(), links.site_url()):
-        raise Trouble(f"The bucket turns away pages at {links.site_url()}.")
-    return f"The bucket accepts pages at {links.site_url()}."
+    origins = dict.fromkeys([links.site_url(), *settings.CORS_ALLOWED_ORIGINS])
+    if shut_out := [each for each in origins if not probes.allows_origin(store(), each)]:
+        raise Trouble(f"The bucket turns away pages at {', '.join(shut_out)}.")
+    return f"The bucket accepts pages at {', '.join(origins)}."
 
 
 def supabase_auth() -> str:

@@ -161,6 +161,25 @@ if R2_BUCKET and not R2_ENDPOINT:
         raise ImproperlyConfigured("R2_BUCKET needs R2_ENDPOINT or, for Amazon S3, R2_REGION.")
     R2_ENDPOINT = BUCKET_ORIGIN
 
+STORAGES: dict[str, dict[str, Any]] = {
+    "default": {
+        "BACKEND": "datasets.storage.local.LocalStore",
+        "OPTIONS": {"location": PARTKEEP_HOME / "files"},
+    },
+    "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
+}
+if R2_BUCKET:
+    STORAGES["default"] = {
+        "BACKEND": "datasets.storage.s3.S3Store",
+        "OPTIONS": {
+            "bucket_name": R2_BUCKET,
+            "endpoint_url": R2_ENDPOINT,
+            "region_name": R2_REGION,
+            "access_key": R2_ACCESS_KEY_ID,
+            "secret_key": R2_SECRET_ACCESS_KEY,
+        },
+    }
+
 CLOUDFLARE_API_TOKEN = env.str("CLOUDFLARE_API_TOKEN", "")
 CLOUDFLARE_ACCOUNT_ID = env.str("CLOUDFLARE_ACCOUNT_ID", "") or _bucket.netloc.partition(".")[0]
 CLOUDFLARE_API_URL = env.str("CLOUDFLARE_API_URL", "https://api.cloudflare.com/client/v4")

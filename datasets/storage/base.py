@@ -1,14 +1,16 @@
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from datetime import datetime
-from typing import IO, NamedTuple, Protocol
+from typing import IO, Any, NamedTuple
 
+from django.core.files.storage import Storage
 from django.utils.http import content_disposition_header
 
 CHUNK = 2**20
 
 
-class MissingFile(Exception):
+class MissingFile(FileNotFoundError):
     pass
 
 
@@ -26,34 +28,68 @@ class Kept(NamedTuple):
     sha256: str = ""
 
 
-class Store(Protocol):
-    """Any method raises `accounts.errors.Unavailable` when the store can't be used.
+class Store(Storage, ABC):
+    """What Partkeep adds to a Django storage. It goes before that storage among a class's bases.
 
+    Django's own methods gain our errors: `accounts.errors.Unavailable` when the store can't be
+    used, and `MissingFile`. Where one takes `key`, that is another word for its `name`.
     A URL may be relative to the site.
     """
 
     # Which key signs its URLs. The audit log notes it, so that a rotation knows when to end.
     signer: str
 
-    def open(self, key: str) -> AbstractContextManager[IO[bytes]]:
-        """Raises `MissingFile`."""
+    def open(self, name: str = "", mode: str = "rb", *, key: str = "") -> IO[bytes]:  # type: ignore[override]
+        with self.translated_errors(name or key):
+            return super().open(name or key, mode)
 
-    def write(self, key: str, content: IO[bytes]) -> None:
-        """All or nothing. Replaces what was there."""
+    def save(self, name: str | None, content: IO[Any], max_length: int | None = None) -> str:
+        with self.translated_errors():
+            return super().save(name, content, max_length)
 
-    def size(self, key: str) -> int | None:
+    def exists(self, name: str) -> bool:
+        with self.translated_errors():
+            return super().exists(name)
+
+    def size(self, name: str = "", *, key: str = "") -> int | None:  # type: ignore[override]
         """None if there is no such file."""
+        with suppress(MissingFile), self.translated_errors(name or key):
+            return super().size(name or key)
+        return None
 
-    def delete(self, key: str) -> None: ...
+    def delete(self, name: str = "", *, key: str = "") -> None:
+        with self.translated_errors():
+            super().delete(name or key)
 
-    def delete_all(self, keys: Sequence[str]) -> None: ...
+    def listdir(self, path: str) -> tuple[list[str], list[str]]:
+        """A folder that does not exist is empty, as in a bucket."""
+        with suppress(MissingFile), self.translated_errors(path):
+            return super().listdir(path)
+        return [], []
 
-    def list(self, prefix: str = "") -> Iterator[Stored]: ...
+    def delete_all(self, keys: Sequence[str]) -> None:
+        for key in keys:
+            self.delete(key)
 
-    def download_url(self, key: str, *, seconds: int, file_name: str = "") -> str: ...
+    @abstractmethod
+    def write(self, key: str, content: IO[bytes]) -> None:
+        """All or nothing, under exactly this key. Replaces what was there."""
 
+    @abstractmethod
+    def list(self, prefix: str = "") -> Iterator[Stored]:
+        """Every file below the prefix, at any depth."""
+
+    @abstractmethod
+    def download_url(self, key: str, *, seconds: int, file_name: str = "") -> str:
+        """With a `file_name`, a browser saves the file under it."""
+
+    @abstractmethod
     def upload_url(self, key: str, *, seconds: int, size: int) -> str:
         """Takes a PUT of exactly `size` bytes."""
+
+    @abstractmethod
+    def translated_errors(self, key: str = "") -> AbstractContextManager[None]:
+        """Turns the back end's errors into ours. `key` is the file that may be missing."""
 
 
 def content_type(key: str) -> str:

@@ -1,50 +1,79 @@
 """A folder that behaves like a bucket. `datasets.views.files` serves its URLs."""
 
 import os
-import shutil
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 from urllib.parse import quote, urlencode
 
+from django.core.files import File
+from django.core.files.storage import FileSystemStorage
 from django.utils.crypto import constant_time_compare, salted_hmac
+from django.utils.encoding import force_bytes
 
 from accounts.errors import Denied, Invalid, Unavailable
-from datasets.storage.base import CHUNK, MissingFile, Stored
+from datasets.storage.base import CHUNK, MissingFile, Store, Stored
+
+# How long `url` works, as with django-storages.
+URL_SECONDS = 3600
 
 
-class LocalStore:
+class LocalStore(Store, FileSystemStorage):
+    """A name that starts with a dot is a file still being written, and is never a key."""
+
     signer = ""
 
-    def __init__(self, root: Path) -> None:
-        self.root = root
-        root.mkdir(mode=0o700, parents=True, exist_ok=True)
+    def __init__(self, root: Path | None = None, *, location: Path | str = "") -> None:
+        """`root` is another name for `FileSystemStorage`'s `location`."""
+        if not (folder := root or location):
+            raise TypeError("LocalStore needs a location.")
+        super().__init__(location=folder, allow_overwrite=True)
+        self.root = Path(self.location)
+        self.root.mkdir(mode=0o700, parents=True, exist_ok=True)
 
-    def path(self, key: str) -> Path:
-        if any(not part or part.startswith(".") for part in key.split("/")):
+    @contextmanager
+    def translated_errors(self, key: str = "") -> Iterator[None]:
+        try:
+            yield
+        except FileNotFoundError as error:
+            raise MissingFile(key) from error
+        except OSError as error:
+            cause = error.strerror or error
+            raise Unavailable(f"The folder of files can't be used: {cause}.") from error
+
+    def path(self, name: str = "", *, key: str = "") -> Path:  # type: ignore[override]
+        key = str(name or key)
+        parts = key.removesuffix("/").split("/") if key else []
+        if any(not part or part.startswith(".") for part in parts):
             raise ValueError(f"Not a key: {key!r}")
         return self.root / key
 
-    @contextmanager
-    def open(self, key: str) -> Iterator[IO[bytes]]:
-        try:
-            file = self.path(key).open("rb")
-        except FileNotFoundError as error:
-            raise MissingFile(key) from error
-        with file:
-            yield file
+    def listdir(self, path: str) -> tuple[list[str], list[str]]:
+        folders, files = super().listdir("" if path in {".", "/"} else path)
+        return folders, [name for name in files if not name.startswith(".")]
+
+    def url(self, name: str | None, *, expire: int = URL_SECONDS) -> str:
+        return self.download_url(str(name), seconds=expire)
+
+    def _save(self, name: str, content: File[Any]) -> str:
+        self._replace(name, map(force_bytes, content.chunks(CHUNK)))
+        return name
 
     def write(self, key: str, content: IO[bytes], *, size: int | None = None) -> None:
+        self._replace(key, iter(lambda: content.read(CHUNK), b""), size)
+
+    def _replace(self, key: str, chunks: Iterable[bytes], size: int | None = None) -> None:
+        """`FileSystemStorage` writes in place, where a crash would leave half a file."""
         path = self.path(key)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as draft:
                 try:
-                    shutil.copyfileobj(content, draft, CHUNK)
+                    draft.writelines(chunks)
                     if size is not None and draft.tell() != size:
                         raise Invalid(f"Only {draft.tell()} of {size} bytes arrived.")
                     draft.flush()
@@ -56,19 +85,6 @@ class LocalStore:
             raise Unavailable(
                 f"The file could not be stored: {error.strerror or error}."
             ) from error
-
-    def size(self, key: str) -> int | None:
-        try:
-            return self.path(key).stat().st_size
-        except FileNotFoundError:
-            return None
-
-    def delete(self, key: str) -> None:
-        self.path(key).unlink(missing_ok=True)
-
-    def delete_all(self, keys: Sequence[str]) -> None:
-        for key in keys:
-            self.delete(key)
 
     def list(self, prefix: str = "") -> Iterator[Stored]:
         for path in (self.root / prefix).rglob("[!.]*"):

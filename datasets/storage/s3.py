@@ -1,15 +1,25 @@
 """R2, or any other S3 bucket."""
 
+import base64
+import hashlib
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
-from typing import IO, Any, cast
+from contextlib import contextmanager
+from functools import cached_property, partial
+from typing import IO, TYPE_CHECKING, Any
 
-import boto3
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
+from django.core.files import File
+from django.core.files.base import ContentFile
+from storages.backends.s3 import S3Storage
+from storages.utils import clean_name
 
 from accounts.errors import Unavailable
-from datasets.storage.base import MissingFile, Stored, content_type, disposition
+from datasets.storage.base import MissingFile, Store, Stored, content_type, disposition
+from datasets.storage.reader import StreamedFile
+
+if TYPE_CHECKING:
+    from mypy_boto3_s3 import S3Client
 
 CONFIG = Config(
     signature_version="s3v4",
@@ -24,98 +34,154 @@ CONFIG = Config(
     parameter_validation=False,
 )
 MOST_DELETES = 1000
+# S3 wants a checksum with these, so boto3 adds its CRC32 whatever `CONFIG` says.
+CHECKSUMMED_CALLS = ["DeleteObjects", "PutBucketCors"]
 
 
-class S3Store:
+class Refused(Unavailable):
+    """The bucket answered with an error."""
+
+    def __init__(self, code: str, http_status: int) -> None:
+        super().__init__(f"The bucket refused the request: {code}.")
+        self.code, self.http_status = code, http_status
+
+
+class S3Store(Store, S3Storage):  # type: ignore[misc]
+    """Takes `S3Storage`'s options. The named arguments are other names for five of them."""
+
     def __init__(
-        self, *, endpoint: str, region: str, bucket: str, access_key_id: str, secret_access_key: str
+        self,
+        *,
+        endpoint: str = "",
+        region: str = "",
+        bucket: str = "",
+        access_key_id: str = "",
+        secret_access_key: str = "",
+        **options: Any,
     ) -> None:
-        self.bucket, self.signer = bucket, access_key_id
-        self.client = boto3.Session(access_key_id, secret_access_key, region_name=region).client(
-            "s3", endpoint_url=endpoint or None, config=CONFIG
-        )
+        defaults = {
+            "endpoint_url": endpoint or None,
+            "region_name": region or None,
+            "bucket_name": bucket,
+            "access_key": access_key_id,
+            "secret_key": secret_access_key,
+            "client_config": CONFIG,
+            # django-storages would take these from AWS_ variables, which belong to another key.
+            "security_token": None,
+            "session_profile": None,
+        }
+        super().__init__(**defaults | options)
+        self.signer = self.access_key
+        self.client: S3Client = self.connection.meta.client
+        for call in CHECKSUMMED_CALLS:
+            self.client.meta.events.register(f"before-sign.s3.{call}", _use_content_md5)
+
+    @cached_property
+    def connection(self) -> Any:
+        """One for all threads, as boto3's client allows.
+
+        django-storages makes one for each thread, and each push starts new threads.
+        """
+        return super().connection
 
     @contextmanager
-    def open(self, key: str) -> Iterator[IO[bytes]]:
-        with _translated(key):
-            body = self.client.get_object(Bucket=self.bucket, Key=key)["Body"]
-            with closing(body):
-                yield cast(IO[bytes], body)
+    def translated_errors(self, key: str = "") -> Iterator[None]:
+        try:
+            yield
+        except FileNotFoundError as error:
+            raise MissingFile(key) from error
+        except ClientError as error:
+            code = error.response.get("Error", {}).get("Code", "")
+            if key and code in {"NoSuchKey", "404"}:
+                raise MissingFile(key) from error
+            status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
+            raise Refused(code, status) from error
+        except BotoCoreError as error:
+            raise Unavailable(f"The bucket can't be reached: {type(error).__name__}.") from error
+
+    def get_object_parameters(self, name: str) -> dict[str, Any]:
+        return {"ContentType": content_type(name), **super().get_object_parameters(name)}
+
+    def _open(self, name: str, mode: str = "rb") -> File[Any]:
+        if mode != "rb":
+            return super()._open(name, mode)  # type: ignore[no-any-return]
+        get = partial(self.client.get_object, **self._address(name))
+        return StreamedFile(name, get, partial(self.translated_errors, name))
+
+    def _save(self, name: str, content: File[Any]) -> str:
+        if isinstance(content.read(0), str):
+            # django-storages would declare the text's length in characters, and send more bytes.
+            content = ContentFile("".join(content.chunks()).encode())
+        return str(super()._save(name, content))
 
     def write(self, key: str, content: IO[bytes]) -> None:
-        with _translated():
+        """One PUT, without the threads that `save` starts for each file."""
+        with self.translated_errors():
             self.client.put_object(
-                Bucket=self.bucket, Key=key, Body=content, ContentType=content_type(key)
+                **self._address(key), **self.get_object_parameters(key), Body=content
             )
-
-    def size(self, key: str) -> int | None:
-        try:
-            with _translated(key):
-                return self.client.head_object(Bucket=self.bucket, Key=key)["ContentLength"]
-        except MissingFile:
-            return None
-
-    def delete(self, key: str) -> None:
-        with _translated():
-            self.client.delete_object(Bucket=self.bucket, Key=key)
 
     def delete_all(self, keys: Sequence[str]) -> None:
         for start in range(0, len(keys), MOST_DELETES):
-            named: Any = [{"Key": key} for key in keys[start : start + MOST_DELETES]]
+            batch = {self._key(key): key for key in keys[start : start + MOST_DELETES]}
+            named: Any = [{"Key": key} for key in batch]
             try:
-                answer = self.client.delete_objects(Bucket=self.bucket, Delete={"Objects": named})
+                answer = self.client.delete_objects(
+                    Bucket=self.bucket_name, Delete={"Objects": named}
+                )
             except (ClientError, BotoCoreError):
-                # This call needs a checksum, and some stores refuse the kind that boto3 sends.
+                # Some stores lack this call.
                 answer = {"Errors": named}  # type: ignore[typeddict-item]
-            for each in answer.get("Errors", []):
-                self.delete(each["Key"])
+            super().delete_all([batch[each["Key"]] for each in answer.get("Errors", [])])
 
     def list(self, prefix: str = "") -> Iterator[Stored]:
-        with _translated():
+        root = self._key("")
+        with self.translated_errors():
             pages = self.client.get_paginator("list_objects_v2")
-            for page in pages.paginate(Bucket=self.bucket, Prefix=prefix):
+            for page in pages.paginate(Bucket=self.bucket_name, Prefix=root + prefix):
                 for found in page.get("Contents", []):
-                    yield Stored(found["Key"], found["Size"], found["LastModified"])
+                    key = found["Key"].removeprefix(root)
+                    yield Stored(key, found["Size"], found["LastModified"])
 
     def download_url(self, key: str, *, seconds: int, file_name: str = "") -> str:
-        terms = {"Bucket": self.bucket, "Key": key}
-        if file_name:
-            terms["ResponseContentDisposition"] = disposition(file_name)
-        return self.client.generate_presigned_url("get_object", terms, ExpiresIn=seconds)
+        terms = {"ResponseContentDisposition": disposition(file_name)} if file_name else {}
+        return str(S3Storage.url(self, key, terms, seconds))
 
     def upload_url(self, key: str, *, seconds: int, size: int) -> str:
-        terms = {"Bucket": self.bucket, "Key": key, "ContentLength": size}
+        terms = {**self._address(key), "ContentLength": size}
         return self.client.generate_presigned_url("put_object", terms, ExpiresIn=seconds)
 
-    def allow_origin(self, origin: str) -> None:
-        """Lets pages at `origin` use signed URLs. Rules for other origins stay."""
-        ours: Any = {
-            "AllowedOrigins": [origin],
+    def allow_origin(self, origin: str, *more: str) -> None:
+        """Lets pages at these origins use signed URLs. Rules for other origins stay."""
+        origins = [[each] for each in dict.fromkeys([origin, *more])]
+        rule: Any = {
             "AllowedMethods": ["GET", "HEAD", "PUT"],
             "AllowedHeaders": ["content-type"],
+            "ExposeHeaders": ["Content-Disposition"],
             "MaxAgeSeconds": 3600,
         }
-        with _translated():
+        ours = [{**rule, "AllowedOrigins": each} for each in origins]
+        with self.translated_errors():
             try:
-                rules = self.client.get_bucket_cors(Bucket=self.bucket)["CORSRules"]
+                rules = self.client.get_bucket_cors(Bucket=self.bucket_name).get("CORSRules", [])
             except ClientError as error:
                 if error.response.get("Error", {}).get("Code") != "NoSuchCORSConfiguration":
                     raise
                 rules = []
-            others = [rule for rule in rules if rule["AllowedOrigins"] != [origin]]
-            self.client.put_bucket_cors(
-                Bucket=self.bucket, CORSConfiguration={"CORSRules": [ours, *others]}
-            )
+            others = [each for each in rules if each["AllowedOrigins"] not in origins]
+            wanted: Any = {"CORSRules": [*ours, *others]}
+            self.client.put_bucket_cors(Bucket=self.bucket_name, CORSConfiguration=wanted)
+
+    def _key(self, name: str) -> str:
+        return str(self._normalize_name(clean_name(name)))
+
+    def _address(self, name: str) -> dict[str, Any]:
+        return {"Bucket": self.bucket_name, "Key": self._key(name)}
 
 
-@contextmanager
-def _translated(key: str = "") -> Iterator[None]:
-    try:
-        yield
-    except ClientError as error:
-        code = error.response.get("Error", {}).get("Code", "")
-        if key and code in {"NoSuchKey", "404"}:
-            raise MissingFile(key) from error
-        raise Unavailable(f"The bucket refused the request: {code}.") from error
-    except BotoCoreError as error:
-        raise Unavailable(f"The bucket can't be reached: {type(error).__name__}.") from error
+def _use_content_md5(request: Any, **event: Any) -> None:
+    """R2 lists no `x-amz-` checksum for these calls, and S3 takes Content-MD5 in its place."""
+    for header in [name for name in request.headers if "checksum" in name.lower()]:
+        del request.headers[header]
+    digest = hashlib.md5(request.body, usedforsecurity=False).digest()
+    request.headers["Content-MD5"] = base64.b64encode(digest).decode()

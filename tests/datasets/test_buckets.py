@@ -7,12 +7,14 @@ from django.core.management import CommandError
 from django.utils import timezone
 
 from accounts.models import AuditEvent
+from config import checkups
 from datasets import storage
 from datasets.management.commands import rotate_storage_key
 from datasets.storage import probes
 from tests.support import factories
 from tests.support.clients import Api, ok, refused
 from tests.support.fake_cloudflare import FakeCloudflare
+from tests.support.s3 import KEYS, Proxy, s3_error
 
 CREDENTIALS = "/api/bucket-credentials"
 
@@ -76,6 +78,58 @@ def test_the_cors_rule_admits_this_site_and_keeps_other_rules(cloudflare, manage
         for origin in [*origins, "https://three.example"]
     ]
     assert allowed == [True, True, True, False]
+
+
+def test_the_cors_rules_and_doctor_cover_the_front_ends(cloudflare, manage, settings):
+    settings.R2_BUCKET, settings.PARTKEEP_URL = "front-ends", "https://parts.example"
+    storage.store().client.create_bucket(Bucket="front-ends")
+    manage("set_bucket_cors")
+    settings.CORS_ALLOWED_ORIGINS = ["https://app.example"]
+    with pytest.raises(checkups.Trouble, match=r"turns away pages at https://app\.example\.$"):
+        checkups.cors()
+    assert "https://parts.example, https://app.example may" in manage("set_bucket_cors")
+    assert "https://parts.example, https://app.example" in checkups.cors()
+
+
+@pytest.fixture
+def proxy(cloudflare, s3, settings):
+    with Proxy(s3) as running:
+        settings.R2_ENDPOINT = running.endpoint
+        yield running
+
+
+def test_a_store_without_cors_rules_is_named_as_the_cause(proxy, manage):
+    def as_minio(sent):
+        if sent.method == "OPTIONS":
+            return 204, b"", {"Access-Control-Allow-Origin": "https://one.example"}
+        if sent.method == "GET":
+            return s3_error(404, "NoSuchCORSConfiguration")
+        return s3_error(501, "NotImplemented")
+
+    proxy.intercept = as_minio
+    printed = manage("set_bucket_cors", "--origin=https://one.example")
+    assert "does not implement PutBucketCors" in printed
+    assert "already accepts pages at https://one.example" in printed
+    with pytest.raises(CommandError, match="does not implement PutBucketCors") as failure:
+        manage("set_bucket_cors", "--origin=https://two.example")
+    assert "Allow https://two.example in the store's own settings" in str(failure.value)
+    assert "--admin-key" not in str(failure.value)
+
+
+@pytest.mark.parametrize(
+    ("key", "secret", "bucket", "advice"),
+    [
+        ("reader", KEYS["reader"], "parts", "AccessDenied.*--admin-key"),
+        ("writer", "wrong", "parts", "SignatureDoesNotMatch. Check the key's id and its secret"),
+        ("writer", KEYS["writer"], "mistyped", "NoSuchBucket. Check R2_BUCKET"),
+    ],
+)
+def test_a_refused_cors_rule_gets_advice_that_fits(
+    cloudflare, manage, settings, key, secret, bucket, advice
+):
+    settings.R2_BUCKET = bucket
+    with pytest.raises(CommandError, match=advice):
+        manage("set_bucket_cors", "--origin=https://one.example", "--admin-key", key, stdin=secret)
 
 
 def test_a_key_is_rotated_in_two_steps(world, cloudflare, manage, settings, tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """SeaweedFS as a real S3 server on loopback."""
 
 import hashlib
+import http.client
 import json
 import os
 import random
@@ -9,8 +10,11 @@ import socket
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack
+import threading
+from contextlib import ExitStack, closing
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 from datasets.storage.s3 import S3Store
 from tests.support.installation import wait_until
@@ -50,9 +54,10 @@ class S3Server:
             "R2_SECRET_ACCESS_KEY": KEYS["writer"],
         }
 
-    def store(self, identity="writer", bucket=BUCKET):
+    def store(self, identity="writer", bucket=BUCKET, *, endpoint=None, **options):
         return S3Store(
-            endpoint=self.endpoint,
+            **options,
+            endpoint=endpoint or self.endpoint,
             region="auto",
             bucket=bucket,
             access_key_id=identity,
@@ -107,3 +112,52 @@ class S3Server:
         except client.exceptions.ClientError:
             return False
         return True
+
+
+class Proxy(ThreadingHTTPServer):
+    """Stands before the S3 server, and records each request as it was sent.
+
+    `intercept(request)` may answer in its place, with a status, a body and headers.
+    """
+
+    def __init__(self, s3):
+        super().__init__(("127.0.0.1", 0), Forwarder)
+        self.s3, self.requests, self.intercept = s3, [], lambda request: None
+        self.endpoint = f"http://127.0.0.1:{self.server_port}"
+        threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
+
+    def __exit__(self, *error):
+        self.shutdown()
+        self.server_close()
+
+    def forward(self, request):
+        with closing(http.client.HTTPConnection("127.0.0.1", self.s3.ports[3])) as upstream:
+            upstream.request(request.method, request.path, request.body, dict(request.headers))
+            answer = upstream.getresponse()
+            headers = {k: v for k, v in answer.getheaders() if k != "Transfer-Encoding"}
+            return answer.status, answer.read(), headers
+
+
+class Forwarder(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+
+    def respond(self):
+        body = self.rfile.read(int(self.headers["Content-Length"] or 0))
+        sent = SimpleNamespace(method=self.command, path=self.path, headers=self.headers, body=body)
+        self.server.requests.append(sent)
+        status, content, headers = self.server.intercept(sent) or self.server.forward(sent)
+        self.send_response_only(status)
+        for name, value in {"Content-Length": len(content), **headers}.items():
+            self.send_header(name, value)
+        self.send_header("Connection", "close")
+        self.end_headers()
+        self.wfile.write(content)
+
+    do_GET = do_HEAD = do_PUT = do_POST = do_DELETE = do_OPTIONS = respond  # noqa: N815
+
+    def log_message(self, *arguments):
+        pass
+
+
+def s3_error(status, code):
+    return status, f"<Error><Code>{code}</Code></Error>".encode(), {}

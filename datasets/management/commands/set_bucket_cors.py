@@ -9,10 +9,12 @@ from django.core.management import BaseCommand, CommandError, CommandParser
 from accounts import links
 from accounts.errors import Unavailable
 from datasets import storage
+from datasets.storage import Store, probes
+from datasets.storage.s3 import Refused
 
 
 class Command(BaseCommand):
-    help = "Lets this site's pages read and upload through the bucket's signed URLs."
+    help = "Lets pages here, and at PARTKEEP_CORS_ORIGINS, use the bucket's signed URLs."
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--origin", help="The site's address. PARTKEEP_URL by default.")
@@ -35,9 +37,44 @@ class Command(BaseCommand):
         if options["admin_key"]:
             secret = getpass.getpass("Its secret: ") if sys.stdin.isatty() else sys.stdin.readline()
             key = options["admin_key"], secret.strip()
+        origins = [
+            *dict.fromkeys([f"{site.scheme}://{site.netloc}", *settings.CORS_ALLOWED_ORIGINS])
+        ]
         try:
-            storage.bucket(*key).allow_origin(origin := f"{site.scheme}://{site.netloc}")
+            self.allow(key, origins)
         except Unavailable as failure:
-            advice = "If the server's key may only read and write objects, pass --admin-key."
-            raise CommandError(f"{failure.message} {advice}") from failure
-        self.stdout.write(f"Pages at {origin} may use the bucket. It can take 30 s to apply.")
+            raise CommandError(f"{failure.message} {_advice(failure)}") from failure
+
+    def allow(self, key: tuple[str, str], origins: list[str]) -> None:
+        bucket = storage.bucket(*key)
+        try:
+            bucket.allow_origin(*origins)
+        except Refused as refusal:
+            if refusal.code != "NotImplemented" and refusal.http_status not in {405, 501}:
+                raise
+            self.check_without_rules(bucket, origins, refusal.code)
+        else:
+            listed = ", ".join(origins)
+            self.stdout.write(f"Pages at {listed} may use the bucket. It can take 30 s to apply.")
+
+    def check_without_rules(self, bucket: Store, origins: list[str], code: str) -> None:
+        """Such a store has one setting for all its buckets, which may admit the origins already."""
+        cause = f"This store does not implement PutBucketCors ({code}), so no rule was set."
+        if shut_out := [each for each in origins if not probes.allows_origin(bucket, each)]:
+            raise CommandError(
+                f"{cause} Allow {', '.join(shut_out)} in the store's own settings. "
+                "For MinIO, that is MINIO_API_CORS_ALLOW_ORIGIN."
+            )
+        self.stdout.write(f"{cause} It already accepts pages at {', '.join(origins)}.")
+
+
+def _advice(failure: Unavailable) -> str:
+    if not isinstance(failure, Refused):
+        return "Check R2_ENDPOINT."
+    if failure.code == "AccessDenied":
+        return "If the key may only read and write objects, pass another with --admin-key."
+    if failure.http_status in {401, 403}:
+        return "Check the key's id and its secret."
+    if failure.code == "NoSuchBucket":
+        return "Check R2_BUCKET."
+    return "Set the rule in the store's own settings."
