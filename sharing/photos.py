@@ -6,10 +6,10 @@ from django.db import transaction
 
 from accounts import audit
 from accounts.actor import Actor
-from accounts.errors import Conflict
+from accounts.errors import Conflict, NotFound
 from accounts.mirror import require
 from datasets.models import Part
-from datasets.storage import store
+from datasets.storage import MissingFile, store
 from sharing import pictures
 from sharing.models import Photo
 
@@ -45,3 +45,16 @@ def urls_of(photo: Photo) -> dict[str, str]:
     """For a photo that was read as the caller."""
     keys = {"url": photo.key, "thumbnail_url": photo.thumbnail_key}
     return {name: store().download_url(key, seconds=URL_SECONDS) for name, key in keys.items()}
+
+
+def jpeg_of(photo: Photo, width: int | None = None) -> bytes:
+    """For a photo that was read as the caller.
+
+    It is scaled on each call, so there are no copies to back up, or to outlive the photo.
+    """
+    try:
+        with store().open(photo.key) as file:
+            jpeg: bytes = file.read()
+    except MissingFile as error:
+        raise NotFound("The photo's file is not in the store.") from error
+    return pictures.scaled(jpeg, width) if width else jpeg

@@ -1,13 +1,15 @@
-"""Turns an uploaded photo into one that is safe to keep: upright, and nothing but pixels."""
+"""Makes an uploaded photo safe to keep (upright, and nothing but pixels), and scales a kept one."""
 
 import io
 from typing import NamedTuple
 
-from accounts.errors import Invalid, TooLarge
+from accounts.errors import Conflict, Invalid, TooLarge
 
 LARGEST_FILE = 10 * 2**20
 MOST_PIXELS = 50_000_000
 LONGEST_SIDE, THUMBNAIL_SIDE = 4096, 480
+# What a photo can be fetched at, besides its full size.
+WIDTHS = (160, 320, 640, 1280)
 FORMATS = ["JPEG", "PNG", "WEBP", "HEIF"]
 
 
@@ -22,6 +24,8 @@ def clean(content: bytes) -> Picture:
     import pillow_heif
     from PIL import Image, ImageOps
 
+    if not content:
+        raise Invalid("The photo is empty.")
     if len(content) > LARGEST_FILE:
         raise TooLarge(f"A photo is at most {LARGEST_FILE // 2**20} MB.")
     pillow_heif.register_heif_opener()
@@ -44,3 +48,20 @@ def clean(content: bytes) -> Picture:
     pixels.thumbnail((THUMBNAIL_SIDE, THUMBNAIL_SIDE))
     pixels.save(thumbnail := io.BytesIO(), "WEBP", quality=80)
     return Picture(jpeg.getvalue(), thumbnail.getvalue(), upright.size)
+
+
+def scaled(jpeg: bytes, width: int) -> bytes:
+    """A JPEG from `clean`, at this width and in proportion. A narrower one is not enlarged."""
+    from PIL import Image
+
+    try:
+        with Image.open(io.BytesIO(jpeg), formats=["JPEG"]) as picture:
+            if picture.width <= width:
+                return jpeg
+            size = width, max(1, round(picture.height * width / picture.width))
+            # The decoder can shrink a JPEG by up to eight times, which saves most of the work.
+            picture.draft("RGB", size)
+            picture.resize(size).save(smaller := io.BytesIO(), "JPEG", quality=85)
+    except (OSError, Image.DecompressionBombError) as error:
+        raise Conflict("The photo's file has been damaged in the store.") from error
+    return smaller.getvalue()

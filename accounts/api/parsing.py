@@ -2,6 +2,7 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import IO, Any, NoReturn
 
+from django.core.exceptions import TooManyFieldsSent, TooManyFilesSent
 from rest_framework.negotiation import BaseContentNegotiation
 from rest_framework.parsers import BaseParser, JSONParser
 from rest_framework.renderers import BaseRenderer
@@ -54,6 +55,30 @@ def _too_deep() -> Invalid:
 
 def _refuse_constant(name: str) -> NoReturn:
     raise ValueError(f"{name} is not a number")
+
+
+def uploaded_bytes(request: Request) -> bytes:
+    """The one file of a multipart form, under any field's name, or else the body itself.
+
+    The view's parser must be `MultiPartParser`.
+    """
+    sent = request._request
+    if sent.content_type != "multipart/form-data" or "boundary" not in (sent.content_params or {}):
+        if sent.body.startswith(b"--") and b"content-disposition:" in sent.body[:200].lower():
+            raise Invalid(
+                "The body is a form, but Content-Type is not multipart/form-data with its "
+                "boundary. Leave that header for the client to set."
+            )
+        return sent.body
+    try:
+        files = [file for _, named in request.FILES.lists() for file in named]
+    except (TooManyFieldsSent, TooManyFilesSent) as error:
+        raise Invalid("The form has too many parts. Send one file.") from error
+    if len(files) != 1:
+        raise Invalid(
+            f"The form holds {len(files)} files. Send one, as with `curl -F file=@photo.jpg`."
+        )
+    return bytes(files[0].read())
 
 
 class AlwaysJSON(BaseContentNegotiation):

@@ -1,17 +1,21 @@
 from typing import Any
 from uuid import UUID
 
+from django.http import HttpResponse
+from django.utils.cache import patch_cache_control, patch_vary_headers
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
+from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.api.parsing import uploaded_bytes
 from accounts.mirror import visible
 from datasets.filters import texts
 from datasets.models import Part
-from sharing import photos, talk
+from sharing import photos, pictures, talk
 from sharing.access import COMMENTS
 from sharing.models import Comment, Photo, Thread
 
@@ -54,6 +58,19 @@ class PhotoOut(serializers.Serializer[Photo]):
         return {**super().to_representation(instance), **urls}
 
 
+class PhotoForm(serializers.Serializer[None]):
+    file = serializers.FileField()
+
+
+class PhotoQuery(serializers.Serializer[None]):
+    width = serializers.ChoiceField(
+        pictures.WIDTHS,
+        required=False,
+        help_text="In pixels. A narrower photo is not enlarged.",
+        error_messages={"invalid_choice": f"Use one of {', '.join(map(str, pictures.WIDTHS))}."},
+    )
+
+
 class Threads(Endpoint):
     needs = NEEDS
 
@@ -87,6 +104,7 @@ class Replies(Endpoint):
 
 class Photos(Endpoint):
     needs = NEEDS
+    parser_classes = [MultiPartParser]
 
     @extend_schema(responses=PhotoOut(many=True))
     def get(self, request: Request, id: UUID) -> Response:
@@ -95,18 +113,28 @@ class Photos(Endpoint):
         return self.listing(rows, PhotoOut, request=request)
 
     @extend_schema(
-        request={"application/octet-stream": OpenApiTypes.BINARY}, responses={201: PhotoOut}
+        request={"application/octet-stream": OpenApiTypes.BINARY, "multipart/form-data": PhotoForm},
+        responses={201: PhotoOut},
     )
     def post(self, request: Request, id: UUID) -> Response:
-        """Attach a photo. The body is the JPEG, PNG, WebP or HEIC file itself."""
+        """Attach a JPEG, PNG, WebP or HEIC photo, as the body itself or as a form's one file."""
         photo = photos.attach_photo(
-            actor=self.actor, part=self.row(Part, pk=id), content=request.body
+            actor=self.actor, part=self.row(Part, pk=id), content=uploaded_bytes(request)
         )
         return Response(PhotoOut(photo, context={"request": request}).data, 201)
 
 
 class OnePhoto(Endpoint):
-    needs = {"DELETE": ANYONE_SIGNED_IN}
+    needs = {"GET": ANYONE_SIGNED_IN, "DELETE": ANYONE_SIGNED_IN}
+
+    @extend_schema(parameters=[PhotoQuery], responses={(200, "image/jpeg"): OpenApiTypes.BINARY})
+    def get(self, request: Request, id: UUID) -> HttpResponse:
+        """The photo as a JPEG, at its full size or at one of a few widths."""
+        jpeg = photos.jpeg_of(self.row(Photo, pk=id), self.query(PhotoQuery).get("width"))
+        response = HttpResponse(jpeg, content_type="image/jpeg")
+        patch_cache_control(response, private=True, max_age=photos.URL_SECONDS)
+        patch_vary_headers(response, ["Authorization", "Cookie", "X-Tenant"])
+        return response
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:
