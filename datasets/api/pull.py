@@ -21,6 +21,10 @@ class FileQuery(serializers.Serializer[None]):
     project = serializers.CharField(required=False)
 
 
+class FileChoice(FileQuery):
+    project = serializers.CharField(required=False, allow_null=True, allow_blank=True)
+
+
 class FileURL(serializers.Serializer[None]):
     url = serializers.CharField()
     expires_at = serializers.DateTimeField()
@@ -92,12 +96,21 @@ class ManifestPage(serializers.Serializer[None]):
 
 
 class DatasetURL(Endpoint):
-    needs = {"GET": ANYONE_SIGNED_IN}
+    needs = {"GET": ANYONE_SIGNED_IN, "POST": ANYONE_SIGNED_IN}
 
     @extend_schema(parameters=[FileQuery], responses=FileURL)
     def get(self, request: Request) -> Response:
         """A signed URL for a part's STEP file. 403 alike for a forbidden and an unknown part."""
-        query = self.query(FileQuery)
+        return self.signed_url(request, self.query(FileQuery))
+
+    @extend_schema(request=FileChoice, responses=FileURL)
+    def post(self, request: Request) -> Response:
+        """The same as GET, for Supabase's `invoke()`. What the body lacks may be in the query."""
+        choice = FileChoice(data={**request.query_params.dict(), **dict(request.data.items())})
+        choice.is_valid(raise_exception=True)
+        return self.signed_url(request, choice.validated_data)
+
+    def signed_url(self, request: Request, query: dict[str, Any]) -> Response:
         part = downloads.find_downloadable(self.actor, query["part_id"], query.get("project"))
         [signed] = downloads.sign_files(self.actor, [part])
         url = request.build_absolute_uri(signed.url)

@@ -24,6 +24,7 @@ ARGUMENTS = {
 HEADERS = {
     "Access-Control-Allow-Origin": "*",
     "Access-Control-Allow-Headers": "*, Authorization",
+    "Access-Control-Expose-Headers": "Retry-After",
     "Cache-Control": "no-store",
 }
 
