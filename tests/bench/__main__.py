@@ -12,7 +12,7 @@ import django
 os.environ["DJANGO_SETTINGS_MODULE"] = "tests.settings"
 django.setup()
 
-from tests.bench import requests, transfers  # noqa: E402
+from tests.bench import checkouts, requests, transfers  # noqa: E402
 from tests.bench.site import Site  # noqa: E402
 from tests.support.s3 import S3Server  # noqa: E402
 
@@ -133,6 +133,12 @@ def start(small, work):
     at_most(0.25, "`mds --help` / `manage.py check`", 1000 * client, 1000 * server, "ms")
 
 
+def against(checkout, s3, work, count):
+    print("| Measure | Figures | Ratio | Target | Holds |\n|---|---|---|---|---|")
+    for measure, ours, theirs, unit in checkouts.compare(checkout, s3, work, count):
+        row(f"{measure}, this / other", f"{ours:,.1f} / {theirs:,.1f} {unit}", ours / theirs)
+
+
 def main():
     parser = argparse.ArgumentParser(prog="make bench", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=GROUPS)
@@ -143,11 +149,17 @@ def main():
     parser.add_argument("--seconds", type=int, default=45, help="For the annotators to work.")
     parser.add_argument("--keep", type=Path, help="A folder in which catalogues outlive the run.")
     parser.add_argument("--label-studio", type=Path, help="Its figures from this machine.")
+    parser.add_argument(
+        "--against", type=Path, metavar="CHECKOUT", help="Only compare push and pull with its own."
+    )
     options = parser.parse_args()
 
     with tempfile.TemporaryDirectory(prefix="partkeep-bench-") as name:
         (work := Path(name)).joinpath("s3").mkdir()
         with S3Server(work / "s3") as s3:
+            if options.against:
+                against(options.against.resolve(), s3, work, options.files)
+                return
             small, large = (
                 Site((options.keep or work) / str(parts), parts, **s3.environment)
                 for parts in (options.parts, 10 * options.parts)

@@ -10,20 +10,22 @@ from contextlib import contextmanager
 import psutil
 
 from tests.support.installation import Installation, Mds, run
+from tests.support.shared import ROOT
 from tests.support.world import PASSWORD
 
 WARM_UP = 5
 
 
 class Site(Installation):
-    def __init__(self, home, parts, **environment):
-        super().__init__(home, **environment)
-        self.parts = parts
+    def __init__(self, home, parts, checkout=ROOT, **environment):
+        program = sys.executable, checkout / "manage.py"
+        super().__init__(home, program, PYTHONPATH=f"{checkout}:{checkout}/cli", **environment)
+        self.parts, self.checkout = parts, checkout
 
     def script(self, name, *arguments):
         environment = {**self.environment, "DJANGO_SETTINGS_MODULE": "config.settings"}
         command = [sys.executable, "-m", f"tests.bench.{name}", *arguments]
-        return run(command, environment, seconds=3600).stdout
+        return run(command, environment, cwd=self.checkout, seconds=3600).stdout
 
     def fill(self):
         if not (done := self.home / "filled").exists():

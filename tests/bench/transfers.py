@@ -50,11 +50,15 @@ def new_project(site):
     return json.loads(admin.call("GET", f"/api/projects/{slug}"))
 
 
-def push(site, s3, work, count):
-    """Parts a second for `mds push --wait` and a bare loop, where the CPU went, and the project."""
+def generate(work, count):
     folder = Path(tempfile.mkdtemp(dir=work))
     run([sys.executable, "-c", GENERATE, folder, count, SHAPES, uuid.uuid4()], os.environ)
-    project, mds = new_project(site), site.mds(work / "user")
+    return folder
+
+
+def push(site, s3, work, count):
+    """Parts a second for `mds push --wait` and a bare loop, where the CPU went, and the project."""
+    folder, project, mds = generate(work, count), new_project(site), site.mds(work / "user")
     bare = seconds(site.script, "bare", "mesh", folder)
     before = cpu_seconds(site, s3)
     ours = seconds(mds, "push", folder, "--wait", "--project", project["slug"], seconds=3600)
