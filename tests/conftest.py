@@ -17,10 +17,10 @@ from accounts.rls import service_access
 from accounts.supabase import signing_keys
 from config.database import embedded
 from tests.support import shared
-from tests.support.fake_auth import FakeAuth
 from tests.support.installation import Installation, free_port
 from tests.support.mailbox import Mailbox
 from tests.support.s3 import S3Server
+from tests.support.supabase.project import Project
 from tests.support.world import Team, World
 
 hypothesis_settings.register_profile(
@@ -145,12 +145,12 @@ def manage(db, monkeypatch):
 
 @pytest.fixture
 def auth(settings, monkeypatch):
-    """A fake Supabase Auth, which this process is set up to use."""
+    """A Supabase project with no users, which this process is set up to use."""
     monkeypatch.setattr(outbound, "FIRST_PAUSE", 0)
-    with FakeAuth() as fake:
-        for name, value in fake.environment.items():
+    with Project() as project:
+        for name, value in project.environment.items():
             setattr(settings, name, value)
-        yield fake
+        yield project
     signing_keys.of_project.cache_clear()
 
 

@@ -6,7 +6,7 @@ import shutil
 import tempfile
 
 for name in list(os.environ):
-    if name.startswith(
+    if name != "PARTKEEP_TEST_AUTH_BINARY" and name.startswith(
         ("PARTKEEP_", "DATABASE_", "R2_", "SUPABASE_", "MDS_", "AWS_", "CLOUDFLARE_", "EMAIL_")
     ):
         del os.environ[name]

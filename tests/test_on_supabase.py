@@ -7,14 +7,14 @@ from types import SimpleNamespace
 import httpx
 import psycopg
 import pytest
-from psycopg.types.json import Jsonb
 from supabase import ClientOptions, create_client
 
 from tests.support.clients import by_face
 from tests.support.factories import sample
-from tests.support.fake_auth import PUBLISHABLE, FakeAuth
 from tests.support.hosted import HostedDatabase
 from tests.support.installation import Installation, Mds, wait_until
+from tests.support.supabase.config import PUBLISHABLE, Database
+from tests.support.supabase.project import Project, claims_of
 from tests.support.world import PASSWORD
 
 TENANTS = ["default", "second"]
@@ -23,7 +23,8 @@ TENANTS = ["default", "second"]
 @pytest.fixture(scope="module")
 def hosted(tmp_path_factory, s3):
     database = HostedDatabase(tmp_path_factory.mktemp("hosted"))
-    with FakeAuth() as auth, database.behind_pooler() as urls:
+    for_auth = Database(database.server, "postgres", "supabase_auth_admin")
+    with Project(for_auth) as auth, database.behind_pooler() as urls:
         environment = {**urls, **auth.environment, **s3.environment, "PARTKEEP_LOG_FORMAT": "json"}
         site = Installation(tmp_path_factory.mktemp("home"), **environment)
         site.manage("migrate")
@@ -136,25 +137,31 @@ def test_check_rls_sees_it_if_they_can(hosted):
 
 
 def test_the_token_hook_adds_what_sync_writes_and_keeps_every_other_claim(hosted, admins):
-    account, stranger = (
-        hosted.auth.user("admin@default.example"),
-        hosted.auth.add_user("x@example.com"),
-    )
+    auth, email = hosted.auth, "admin@default.example"
+    synced = auth.user(email)["app_metadata"]
+    assert synced["role"] == "workspace_admin"
+    stale = {"role": "old", "assigned_view_id": "old"}
+    auth.update_user(auth.user(email), app_metadata=stale)
+    sessions = [auth.sign_in(email, PASSWORD), auth.session(auth.add_user("x@example.com"))]
 
-    def through_hook(user, **changes):
-        claims = hosted.auth.claims(user, **changes)
-        with hosted.database.as_role("supabase_auth_admin") as db:
-            event = Jsonb({"user_id": user["id"], "claims": claims})
-            return claims, db.execute(
-                "SELECT partkeep.custom_access_token_hook(%s)", [event]
-            ).fetchone()[0]
+    def lasting_claims(session):
+        claims = claims_of(session)
+        # In its first token after a start, the real server hands the hook a list of one.
+        assert claims.pop("aud") in ("authenticated", ["authenticated"])
+        return {name: value for name, value in claims.items() if name not in {"iat", "exp"}}
 
-    stale = {"provider": "email", "role": "old", "assigned_view_id": "old"}
-    claims, answer = through_hook(account, app_metadata=stale)
-    assert answer == {"claims": {**claims, "app_metadata": account["app_metadata"]}}
-    assert account["app_metadata"]["role"] == "workspace_admin"
-    claims, answer = through_hook(stranger)
-    assert answer == {"claims": claims}
+    admin, stranger = map(lasting_claims, sessions)
+    assert admin["app_metadata"] == synced | stale
+    auth.configure(token_hook=True)
+    try:
+        refreshed = [lasting_claims(auth.refresh(session)) for session in sessions]
+        assert refreshed == [admin | {"app_metadata": synced}, stranger]
+        session = auth.sign_in(email, PASSWORD)
+        assert claims_of(session)["app_metadata"] == synced
+        assert hosted.site.http(session["access_token"]).get("/api/me").json()["email"] == email
+    finally:
+        auth.configure(token_hook=False)
+        auth.update_user(auth.user(email), app_metadata=dict.fromkeys(stale) | synced)
 
 
 def test_doctor_finds_it_well_and_says_how_to_mend_what_is_not(hosted):

@@ -1,6 +1,5 @@
 from urllib.parse import urlsplit
 
-import httpx
 import pytest
 
 from accounts import passwords
@@ -8,7 +7,7 @@ from accounts.models import Authenticator, Password, User
 from accounts.supabase import sync
 from tests.accounts.test_invitations import EMAIL, follow, invite, sign_in
 from tests.support.clients import Api, Visitor, browser, ok, refused
-from tests.support.fake_auth import LEGACY, SECRET
+from tests.support.supabase.config import LEGACY, SECRET
 from tests.support.world import PASSWORD
 
 PHONE = "15555550100"
@@ -16,14 +15,14 @@ PHONE = "15555550100"
 
 @pytest.fixture
 def account(auth, world, settings):
-    settings.SIGN_IN_WITH = ["github", "example.com", "phone"]
+    settings.SIGN_IN_WITH = ["keycloak", "example.com", "phone"]
     world.member("engineer", email=EMAIL)
     return auth.add_user(EMAIL, PASSWORD, phone=PHONE)
 
 
-def through_provider(client, provider="github", finishing=None):
+def through_provider(auth, client, provider="keycloak", finishing=None):
     away = client.get(f"/login/with/{provider}", {"next": "/review"})["Location"]
-    back = urlsplit(httpx.get(away).headers["Location"])
+    back = urlsplit(auth.follow(away))
     return (finishing or client).get(f"{back.path}?{back.query}")
 
 
@@ -52,7 +51,7 @@ def test_a_ban_or_an_unconfirmed_address_looks_like_a_wrong_password(auth, accou
     passwords.store_here(User.objects.get(email=EMAIL).pk, "an old local password")
     auth.add_user("unconfirmed@example.com", PASSWORD, confirmed=False)
     answers = [sign_in("an old local password"), sign_in(email="unconfirmed@example.com")]
-    account["banned_until"] = "2999-01-01T00:00:00Z"
+    auth.ban(account)
     assert len({refused(answer, 401) for answer in [*answers, sign_in()]}) == 1
 
 
@@ -63,20 +62,21 @@ def test_an_outage_or_a_limit_there_is_not_a_wrong_password(auth, account):
     ok(sign_in())
 
 
-@pytest.mark.parametrize("provider", ["github", "example.com"])
+@pytest.mark.parametrize("provider", ["keycloak", "example.com"])
 def test_single_sign_on(auth, account, provider):
+    auth.add_saml_provider("example.com")
     auth.at_provider, client = account, Visitor()
     assert f"/login/with/{provider}" in client.get("/login").text
-    assert through_provider(client, provider)["Location"] == "/review"
+    assert through_provider(auth, client, provider)["Location"] == "/review"
     assert client.get("/review").status_code == 200
 
 
 def test_single_sign_on_fails_if_cancelled_or_finished_in_another_browser(auth, account):
-    assert through_provider(Visitor())["Location"].startswith("/login?")
+    assert through_provider(auth, Visitor())["Location"].startswith("/login?")
     auth.at_provider, victim = account, Visitor()
-    victim.get("/login/with/github")
+    victim.get("/login/with/keycloak")
     for other in (Visitor(), victim):
-        assert through_provider(Visitor(), finishing=other)["Location"].startswith("/login?")
+        assert through_provider(auth, Visitor(), finishing=other)["Location"].startswith("/login?")
         assert other.get("/review").status_code == 302
     assert Visitor().get("/login/with/unlisted").status_code == 404
 
@@ -84,7 +84,7 @@ def test_single_sign_on_fails_if_cancelled_or_finished_in_another_browser(auth, 
 def test_single_sign_on_still_asks_for_the_authenticators_code(auth, account):
     Authenticator.objects.create(user=User.objects.get(email=EMAIL), last_step=0)
     auth.at_provider, client = account, Visitor()
-    assert through_provider(client)["Location"] == "/login/code?next=%2Freview"
+    assert through_provider(auth, client)["Location"] == "/login/code?next=%2Freview"
     assert client.get("/review").status_code == 302
 
 
@@ -141,7 +141,8 @@ def test_nothing_here_resets_the_password_of_an_account_that_supabase_already_ha
         stdin="the operator's choice",
     )
     assert "keeps its password" in printed
-    assert set(auth.passwords.values()) == {PASSWORD}
+    for email in (EMAIL, "other@example.com"):
+        assert auth.sign_in(email, PASSWORD)["user"]["email"] == email
 
 
 def test_changing_and_resetting_a_password_happen_in_supabase(auth, account, manage):

@@ -13,6 +13,7 @@ from tests.support import factories
 from tests.support.clients import Api, browser, ok, take_jobs
 
 EMAIL = "new@example.com"
+SUPABASES_OWN = {"provider": "email", "providers": ["email"]}
 
 
 @pytest.fixture
@@ -64,8 +65,9 @@ def test_sync_writes_only_differences_and_leaves_others_keys_alone(
 
     manage("sync_roles"), manage("sync_roles"), manage("sync_roles", "--check")
     assert len(writes(auth)) == 1
+    account, stranger = auth.user(account), auth.user(stranger)
     assert account["app_metadata"] == {
-        "provider": "email",
+        **SUPABASES_OWN,
         "plan": "gold",
         "role": "engineer",
         "memberships": {
@@ -77,8 +79,9 @@ def test_sync_writes_only_differences_and_leaves_others_keys_alone(
 
     Setting.objects.create(key="supabase.role_names", value={"ml_engineer": "ml"})
     manage("sync_roles")
-    assert account["app_metadata"]["role"] == "ml"
+    assert auth.user(account)["app_metadata"]["role"] == "ml"
     manage("offboard", EMAIL, "--tenant=default"), manage("sync_roles")
+    account = auth.user(account)
     assert ("role" in account["app_metadata"], "banned_until" in account) == (False, False)
 
 
@@ -88,14 +91,14 @@ def test_sync_pages_through_ten_thousand_users(auth, manage, default, only_these
         Membership(user=user, tenant=default, role_id="viewer") for user in users
     )
     right = {"role": "viewer", "memberships": {"default": {"role": "viewer"}}}
-    accounts = [auth.add_user(user.email, app_metadata=right) for user in users]
+    subs = auth.add_many_users([user.email for user in users], right)
     SupabaseLink.objects.bulk_create(
-        SupabaseLink(user=u, sub=a["id"]) for u, a in zip(users, accounts, strict=True)
+        SupabaseLink(user=u, sub=sub) for u, sub in zip(users, subs, strict=True)
     )
     # This connection made its plans for tables of a few rows. A command's would be new.
     connection.cursor().execute("DISCARD PLANS")
     for position in (0, 5000, 9999):
-        accounts[position]["app_metadata"]["role"] = "engineer"
+        auth.update_user({"id": subs[position]}, app_metadata={"role": "engineer"})
     assert "10,000 users: 3 updated, 0 failed" in manage("sync_roles")
     assert len(auth.requests) == 11 + 3
 
@@ -112,7 +115,7 @@ def test_sync_goes_on_past_a_failure_and_reports_it(auth, manage, default, only_
     printed = capsys.readouterr().err
     assert "a@example.com: failed. Supabase answered 500." in printed
     assert "d@example.com: failed. Its address is unconfirmed" in printed
-    assert [user["app_metadata"].get("role") for user in auth.users.values()] == [
+    assert [user["app_metadata"].get("role") for user in auth.list_users()] == [
         None,
         "viewer",
         "viewer",
@@ -136,18 +139,20 @@ def test_every_change_enqueues_a_sync_that_reads_the_state_when_it_runs(auth, wo
     ok(platform.put(path))
     ok(Api(secret=token).get("/api/me"), 401)
     work()
-    assert (account["app_metadata"], auth.sessions) == ({"provider": "email"}, {})
+    account = auth.user(account)
+    assert (account["app_metadata"], auth.sessions) == (SUPABASES_OWN, {})
     assert account["banned_until"] > "2100"
     ok(platform.send("DELETE", path), 204)
     work()
+    account = auth.user(account)
     assert "banned_until" not in account
     assert account["app_metadata"]["memberships"] == {"acme": {"role": "viewer"}}
 
 
 def test_a_ban_made_in_supabase_is_not_lifted(auth, world):
-    account = auth.add_user(world.viewer.email, banned_until="2999-01-01T00:00:00Z")
+    account = auth.add_user(world.viewer.email, banned=True)
     sync.sync(world.viewer.pk)
-    assert "banned_until" in account
+    assert "banned_until" in auth.user(account)
 
 
 def test_while_supabase_is_down_the_change_holds_and_shows_as_pending(auth, world):
@@ -181,7 +186,7 @@ def test_sync_converges_after_429s_500s_and_time_outs(auth, manage, only_these, 
     monkeypatch.setattr(outbound, "TIMEOUT_SECONDS", 5)
     manage("sync_roles", "--check")
     assert {link.state for link in SupabaseLink.objects.all()} == {"in step"}
-    assert len({user["email"] for user in auth.users.values()}) == len(auth.users)
+    assert len({user["email"] for user in auth.list_users()}) == len(auth.list_users())
     for email in [emails[0], *emails[3:]]:
         assert (auth.user(email)["app_metadata"]["role"], "banned_until" in auth.user(email)) == (
             "engineer",
@@ -203,7 +208,7 @@ def test_import_users_previews_maps_old_roles_and_leaves_out_the_doubtful(auth, 
             f"{role}@old.example", app_metadata={"role": role}, user_metadata={"role": "admin"}
         )
     auth.add_user("unconfirmed@old.example", confirmed=False, app_metadata={"role": "admin"})
-    auth.add_user("banned@old.example", banned_until="2999-01-01T00:00:00Z")
+    auth.add_user("banned@old.example", banned=True)
     auth.add_user(
         factories.member("operator", default, email="ours@old.example").email,
         app_metadata={"role": "admin"},

@@ -10,7 +10,7 @@ from jwt.utils import base64url_encode
 from accounts.models import Authenticator, Setting, User
 from accounts.supabase import signing_keys
 from tests.support.clients import Api, ok, refused
-from tests.support.fake_auth import JWT_SECRET, LEGACY
+from tests.support.supabase.config import JWT_SECRET, LEGACY
 
 
 @pytest.fixture
@@ -36,7 +36,8 @@ def test_a_token_is_verified_locally_and_linked_by_sub(auth, world, account, alg
 
 
 def test_hs256_needs_the_secret_to_be_set(auth, account, settings):
-    token = jwt.encode(auth.claims(account), JWT_SECRET)
+    auth.configure(keys={})
+    token = auth.token(account)
     refused(me(token), 401)
     settings.SUPABASE_JWT_SECRET = JWT_SECRET
     ok(me(token))
@@ -110,7 +111,8 @@ def test_known_keys_outlast_an_outage_and_a_restart_but_not_their_withdrawal(
     signing_keys.of_project.cache_clear()
     ok(me(token)), ok(me(token))
     assert fetches(auth) == 3
-    auth.faults, auth.keys = [], {}
+    auth.faults = []
+    auth.configure(keys={})
     signing_keys.of_project.cache_clear()
     refused(me(token), 401)
 
@@ -145,7 +147,7 @@ def test_someone_offboarded_does_not_come_back_as_a_guest(auth, manage, where):
     ok(me(token))
     manage("offboard", "gone@example.com", *where)
     refused(me(token), 401)
-    del auth.users[account["id"]]
+    auth.delete_user(account)
     refused(me(auth.token(auth.add_user("gone@example.com"))), 401)
 
 

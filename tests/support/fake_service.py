@@ -16,6 +16,13 @@ class Request:
     query: dict
     headers: Any
     body: Any
+    content: bytes = b""
+
+    @classmethod
+    def parse(cls, method, target, headers, content):
+        url, is_form = urlsplit(target), "urlencoded" in headers.get("Content-Type", "")
+        body = dict(parse_qsl(content.decode())) if is_form else json.loads(content or "{}")
+        return cls(method, url.path, dict(parse_qsl(url.query)), headers, body, content)
 
 
 class Failure(Exception):
@@ -47,17 +54,8 @@ class FakeService:
             protocol_version, wbufsize = "HTTP/1.1", -1
 
             def respond(self):
-                url, raw = (
-                    urlsplit(self.path),
-                    self.rfile.read(int(self.headers["Content-Length"] or 0)),
-                )
-                request = Request(
-                    self.command,
-                    url.path,
-                    dict(parse_qsl(url.query)),
-                    self.headers,
-                    json.loads(raw or "{}"),
-                )
+                sent = self.rfile.read(int(self.headers["Content-Length"] or 0))
+                request = Request.parse(self.command, self.path, self.headers, sent)
                 status, body, headers = fake._respond(request)
                 content = body if isinstance(body, bytes) else json.dumps(body).encode()
                 self.send_response(status)

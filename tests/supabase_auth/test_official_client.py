@@ -1,13 +1,12 @@
-"""The official client against the fake, to keep the fake honest."""
+"""The official client must be able to read what the fake answers."""
 
 from urllib.parse import parse_qs, urlsplit
 
-import httpx
 import pytest
 from supabase import ClientOptions, create_client
 from supabase_auth.errors import AuthApiError
 
-from tests.support.fake_auth import LEGACY, PUBLISHABLE, SECRET
+from tests.support.supabase.config import LEGACY, PUBLISHABLE, SECRET
 from tests.support.world import PASSWORD
 
 
@@ -34,7 +33,7 @@ def test_the_admin_api_and_password_sign_in(auth, key):
     assert code_of(admin.create_user, login) == (422, "email_exists")
     assert code_of(visitor.admin.list_users) == (403, "not_admin")
     changed = admin.update_user_by_id(made.id, {"app_metadata": {"a": None, "b": {"d": 2}}}).user
-    assert changed.app_metadata == {"provider": "email", "b": {"d": 2}}
+    assert changed.app_metadata == {"provider": "email", "providers": ["email"], "b": {"d": 2}}
     assert [user.id for user in admin.list_users(page=1, per_page=10)] == [made.id]
 
     token = visitor.sign_in_with_password(login).session.access_token
@@ -50,12 +49,13 @@ def test_the_admin_api_and_password_sign_in(auth, key):
 
 def test_pkce_and_phone_codes(auth):
     auth.at_provider, visitor = auth.add_user("a@example.com", phone="15555550100"), client(auth)
+    auth.add_saml_provider("example.com")
     options = {"options": {"redirect_to": "http://localhost/back"}}
     for begin in (
-        lambda: visitor.sign_in_with_oauth({"provider": "github", **options}),
+        lambda: visitor.sign_in_with_oauth({"provider": "keycloak", **options}),
         lambda: visitor.sign_in_with_sso({"domain": "example.com", **options}),
     ):
-        [code] = parse_qs(urlsplit(httpx.get(begin().url).headers["Location"]).query)["code"]
+        [code] = parse_qs(urlsplit(auth.follow(begin().url)).query)["code"]
         assert visitor.exchange_code_for_session({"auth_code": code}).user.email == "a@example.com"
 
     visitor.sign_in_with_otp({"phone": "+15555550100"})
