@@ -35,7 +35,12 @@ def clean(content: bytes) -> Picture:
             if original.width * original.height > MOST_PIXELS:
                 raise too_many
             original.thumbnail((LONGEST_SIDE, LONGEST_SIDE))
-            upright = ImageOps.exif_transpose(original).convert("RGBA")
+            upright = ImageOps.exif_transpose(original)
+            if upright.mode.startswith("I"):
+                # Pillow would clip 16-bit greys to 8 bits, which turns nearly all of them white.
+                upright = upright.point(lambda grey: grey / 257)
+                upright.info.pop("transparency", None)
+            upright = upright.convert("RGBA")
     except Image.DecompressionBombError as error:
         raise too_many from error
     except (OSError, ValueError, SyntaxError, EOFError, RuntimeError) as error:

@@ -63,6 +63,9 @@ def uploaded_bytes(request: Request) -> bytes:
     The view's parser must be `MultiPartParser`.
     """
     sent = request._request
+    if "Transfer-Encoding" in sent.headers and not sent.headers.get("Content-Length"):
+        # Django reads such a body as empty.
+        raise Invalid("Send the file with a Content-Length. A chunked body is not read.")
     if sent.content_type != "multipart/form-data" or "boundary" not in (sent.content_params or {}):
         if sent.body.startswith(b"--") and b"content-disposition:" in sent.body[:200].lower():
             raise Invalid(

@@ -135,6 +135,8 @@ def test_a_wrong_form_is_told_what_is_wrong(world, part):
     for declared in ("multipart/form-data", "application/json"):
         answer = send(world.operator, part, form(file=upload(jpeg)), declared)
         assert "boundary" in refused(answer, 400)
+    chunked = Api(world.operator, HTTP_TRANSFER_ENCODING="chunked")
+    assert "Content-Length" in refused(chunked.post(f"/api/parts/{part.pk}/photos"), 400)
     assert not Photo.objects.filter(part=part).exists()
 
 
@@ -165,6 +167,12 @@ def test_a_photo_is_fetched_at_the_stated_widths_and_never_enlarged(world, photo
         assert (
             refused(viewer.get(path, width=width), 400) == "width: Use one of 160, 320, 640, 1280."
         )
+
+
+def test_a_16_bit_grey_stays_grey(world, part):
+    made = ok(attach(world.admin, part, encoded(Image.new("I;16", (8, 8), 128 * 257), "PNG")), 201)
+    picture = Image.open(io.BytesIO(transfer("GET", made["url"]).getvalue()))
+    assert picture.getpixel((4, 4)) == (128, 128, 128)
 
 
 def test_a_photo_one_pixel_high_keeps_that_pixel(world, part):
