@@ -9,7 +9,7 @@ from tests.bench.site import Site
 from tests.support.s3 import Proxy
 from tests.support.shared import ROOT
 
-CATALOGUE, ROUNDS = 1000, 6
+CATALOGUE, ROUNDS = 2000, 10
 
 
 def compare(other, s3, work, count):
@@ -20,7 +20,7 @@ def compare(other, s3, work, count):
     def sites(**environment):
         return [Site(home, CATALOGUE, each, **environment).fill() for each, home in homes.items()]
 
-    for store, environment in [("local folder", {}), ("S3", s3.environment)]:
+    for store, environment in [("S3", s3.environment), ("local folder", {})]:
         ours, theirs = sites(**environment)
         with ours.serving(), theirs.serving():
             for (action, unit), pair in in_turns([ours, theirs], s3, files, count).items():

@@ -77,8 +77,16 @@ def cpu_seconds(site, s3):
         "PostgreSQL": [postmaster, *postmaster.children()],
         "S3": [psutil.Process(s3.process.pid)],
     }
-    found = {name: sum(sum(p.cpu_times()[:4]) for p in group) for name, group in groups.items()}
+    found = {name: sum(map(spent_by, group)) for name, group in groups.items()}
     return found | {"mds": sum(os.times()[2:4])}
+
+
+def spent_by(process):
+    try:
+        return sum(process.cpu_times()[:4])
+    except psutil.NoSuchProcess:
+        # Such as an autovacuum worker. Its time has passed to its parent.
+        return 0
 
 
 def pull(site, work, project, count):
