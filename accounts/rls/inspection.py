@@ -9,7 +9,7 @@ from django.db import connections, transaction
 from django.db.backends.utils import CursorWrapper
 from django.db.models import Model
 
-from accounts.rls import provision
+from accounts.rls import neighbours, provision
 from accounts.rls.constraints import COMMANDS, DatabaseRule, Policy, Reference, Trigger
 from accounts.rls.names import DATA_API_ROLES, OWNER_ALIAS, ROLES, SCHEMA, SERVICE
 from accounts.rls.safety import app_login, login_faults
@@ -76,6 +76,7 @@ def find_faults() -> list[str]:
     with transaction.atomic(using=OWNER_ALIAS), connections[OWNER_ALIAS].cursor() as cursor:
         if _rows(cursor, "SELECT to_regnamespace(%s)", SCHEMA) == [(None,)]:
             return [f"The schema {SCHEMA} does not exist. Run `manage.py migrate`."]
+        login = app_login()
         return [
             *_unprotected_relations(cursor),
             *_privilege_faults(cursor),
@@ -83,7 +84,8 @@ def find_faults() -> list[str]:
             *_policy_faults(cursor),
             *_data_api_faults(cursor),
             *_missing_guards(cursor),
-            *login_faults(cursor, app_login()),
+            *login_faults(cursor, login),
+            *neighbours.faults(connections[OWNER_ALIAS].connection, login),
         ]
 
 

@@ -5,9 +5,11 @@ from typing import Any
 
 from django.apps import apps
 from django.conf import settings
+from django.core.management import CommandError
 from django.db import connections, transaction
-from psycopg import Connection, sql
+from psycopg import Connection, errors, sql
 
+from accounts.rls import neighbours
 from accounts.rls.names import DATA_API_ROLES, OWNER_ALIAS, ROLES, SCHEMA, SERVICE, USER
 
 JOB_TABLES = (
@@ -29,8 +31,17 @@ OPEN_TABLE_READERS = {"django_migrations": SERVICE, "django_content_type": USER}
 def before_migrations() -> None:
     with transaction.atomic(using=OWNER_ALIAS):
         db = connections[OWNER_ALIAS].connection
-        _create_roles(db)
-        db.execute(f"CREATE SCHEMA IF NOT EXISTS {SCHEMA}")
+        login, undone = _create_roles(db)
+        undone += _create_schema(db)
+    # The login stays, so that nobody has to type its password into SQL.
+    if undone:
+        raise CommandError(
+            "The role in DATABASE_OWNER_URL may not do all that Partkeep needs. As a superuser, or "
+            f"the owner of the first installation on this server, run: {' '.join(undone)}\n"
+            "Then migrate again, and check each installation on this server with check_rls."
+        )
+    with transaction.atomic(using=OWNER_ALIAS):
+        neighbours.close_database(db, login)
         db.execute(f"GRANT USAGE ON SCHEMA {SCHEMA} TO {', '.join(ROLES)}")
         _install_functions(db)
         _revoke_default_grants(db)
@@ -48,27 +59,53 @@ def job_policy(table: str) -> str:
     return f"CREATE POLICY jobs_service ON {table} TO {SERVICE} USING (true)"
 
 
-def _create_roles(db: Connection[Any]) -> None:
+def _create_roles(db: Connection[Any]) -> tuple[str, list[str]]:
+    """The app's login, and the statements that the owner was not allowed to run."""
     existing = _column(db, "SELECT rolname FROM pg_roles")
+    undone = []
     for role in ROLES:
-        if role not in existing:
-            db.execute(f"CREATE ROLE {role} NOLOGIN")
+        if role not in existing and not _attempt(db, create := f"CREATE ROLE {role} NOLOGIN"):
+            undone.append(f"{create};")
 
     app = settings.DATABASES["default"]
     name = str(app["USER"])
     if name not in existing:
         # Supabase's pooler is addressed as `<role>.<project>`.
         name = name.partition(".")[0]
-    login = sql.Identifier(name)
+    login = sql.Identifier(name).as_string(db)
     if name not in existing:
         password = app.get("PASSWORD") and db.pgconn.encrypt_password(
             str(app["PASSWORD"]).encode(), name.encode(), b"scram-sha-256"
         )
-        statement = sql.SQL("CREATE ROLE {} LOGIN NOINHERIT PASSWORD {}")
-        db.execute(statement.format(login, password.decode() if password else None))
-    for role in ROLES:
-        if not _column(db, "SELECT pg_has_role(%s, %s, 'MEMBER')", name, role).pop():
-            db.execute(sql.SQL("GRANT {} TO {}").format(sql.Identifier(role), login))
+        create = f"CREATE ROLE {login} LOGIN NOINHERIT PASSWORD"
+        if not _attempt(db, f"{create} {sql.quote(password.decode() if password else None, db)}"):
+            undone.append(f"{create} '<the password in DATABASE_URL>';")
+
+    held = "SELECT rolname FROM pg_roles WHERE pg_has_role(to_regrole(%s), oid, 'MEMBER')"
+    granted = _column(db, held, login)
+    if missing := [role for role in ROLES if role not in granted]:
+        grant = f"GRANT {', '.join(missing)} TO {login}"
+        # From PostgreSQL 16, only whoever made a role can grant it.
+        if undone or not _attempt(db, grant):
+            undone.append(f"{grant};")
+    return name, undone
+
+
+def _create_schema(db: Connection[Any]) -> list[str]:
+    """The statement that would let the owner do it, if it may not."""
+    if _attempt(db, f"CREATE SCHEMA IF NOT EXISTS {SCHEMA}"):
+        return []
+    grant = "SELECT format('GRANT CREATE ON DATABASE %I TO %I;', current_database(), current_user)"
+    return [statement for (statement,) in db.execute(grant)]
+
+
+def _attempt(db: Connection[Any], statement: str) -> bool:
+    try:
+        with transaction.atomic(using=OWNER_ALIAS):
+            db.execute(statement)
+    except errors.InsufficientPrivilege:
+        return False
+    return True
 
 
 def _install_functions(db: Connection[Any]) -> None:
