@@ -8,7 +8,7 @@ from django.utils import timezone
 from accounts import tools
 from accounts.configuration import object_of, whole_number
 from accounts.errors import Invalid, Refusal
-from accounts.models import Agent
+from accounts.models import Agent, Grant
 
 TRIGGERS = {
     "manual": {},
@@ -41,6 +41,21 @@ def check(agent: Agent) -> None:
             tools.TOOLS[name].clean(arguments)
         except Refusal as refusal:
             raise Invalid(f"Step {number}: {refusal.message}") from refusal
+
+
+def check_role(agent: Agent) -> None:
+    """An agent's own role counts only when a trigger or a schedule starts it."""
+    if not agent.enabled or agent.configuration["trigger"]["on"] == "manual":
+        return
+    granted = set(Grant.objects.filter(role=agent.role).values_list("permission", flat=True))
+    for number, (name, arguments) in enumerate(steps(agent, "project"), start=1):
+        tool = tools.TOOLS[name]
+        needed = [*([] if tool.only_reads else [tools.EXECUTES]), *tool.needs(arguments)]
+        if lacking := [permission for permission in needed if permission not in granted]:
+            raise Invalid(
+                f"Step {number} would fail on every run: {name} needs {lacking[0]}, "
+                f"which the role {agent.role_id} lacks."
+            )
 
 
 def steps(agent: Agent, project: str) -> list[tuple[str, dict[str, Any]]]:

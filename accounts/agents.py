@@ -4,7 +4,7 @@ from typing import Any
 
 from django.db import transaction
 
-from accounts import agent_plans, audit, locks, ranks
+from accounts import agent_plans, audit, locks, ranks, tools
 from accounts.actor import Actor
 from accounts.errors import Conflict, Denied, Invalid
 from accounts.mirror import find, require
@@ -26,6 +26,8 @@ def create_agent(
     _give_role(actor, agent, role)
     require(actor, "create", agent)
     agent_plans.check(agent)
+    _require_steps(actor, agent)
+    agent_plans.check_role(agent)
     insert(agent, taken=f"An agent {name} already exists there.")
     audit.record(actor, "agent.created", agent, role=agent.role_id, note=agent.note)
     return agent
@@ -44,6 +46,8 @@ def edit_agent(
 ) -> None:
     """`version` is the one that the caller last saw. Changing nothing makes no new one."""
     require(actor, "update", agent)
+    if agent.is_system and not actor.in_person:
+        raise Denied("A system agent runs in every tenant, and an API key acts in one. Sign in.")
     locks.hold(f"agent {agent.pk}")
     agent.refresh_from_db()
     if version not in {None, agent.version}:
@@ -55,6 +59,10 @@ def edit_agent(
     agent.note = note
     validate(agent)
     agent_plans.check(agent)
+    # Whoever manages agents can switch one off, whatever it does.
+    if changes != {"enabled": False} or agent.role_id != old["role_id"]:
+        _require_steps(actor, agent)
+    agent_plans.check_role(agent)
     if new := {name: getattr(agent, name) for name in old if getattr(agent, name) != old[name]}:
         agent.save(update_fields=[*VERSIONED, "note"])
         agent.version += 1
@@ -68,6 +76,19 @@ def roll_back(*, actor: Actor, agent: Agent, version: int) -> None:
     old = find(actor, AgentVersion, agent=agent, version=version)
     definition = {name.removesuffix("_id"): getattr(old, name) for name in VERSIONED}
     edit_agent(actor=actor, agent=agent, note=f"Rolled back to version {version}", **definition)
+
+
+def _require_steps(actor: Actor, agent: Agent) -> None:
+    """An agent runs without the scopes of the key that saved it, so those must cover its steps."""
+    if not tools.calls_tools_in(actor):
+        raise Denied(permission=tools.EXECUTES)
+    for number, (name, arguments) in enumerate(agent_plans.steps(agent, "project"), start=1):
+        for permission in tools.TOOLS[name].needs(arguments):
+            if not actor.can(permission, agent.workspace_id):
+                raise Denied(
+                    f"Step {number} calls {name}, so saving the agent needs {permission}.",
+                    permission=permission,
+                )
 
 
 def _give_role(actor: Actor, agent: Agent, name: str) -> None:

@@ -1,7 +1,7 @@
 """Tools: the functions that agents and MCP clients may call. Each app registers its own."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 from uuid import UUID
 
@@ -23,10 +23,19 @@ class Tool:
     permission: str
     arguments: type[Serializer[Any]]
     function: Callable[..., Mapping[str, Any]]
+    # What else a call takes: always, and where an argument is given.
+    also: Sequence[str] = ()
+    by_argument: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def only_reads(self) -> bool:
         return self.permission.endswith(".read")
+
+    def needs(self, arguments: Mapping[str, Any]) -> list[str]:
+        """Every permission that an unattended agent uses to make this call."""
+        given = [permission for name, permission in self.by_argument.items() if arguments.get(name)]
+        finds_project = ["projects.team.read"] if "project" in arguments else []
+        return [self.permission, *self.also, *given, *finds_project]
 
     def clean(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         form = self.arguments(data=arguments)
@@ -41,12 +50,12 @@ class Tool:
 TOOLS: dict[str, Tool] = {}
 
 
-def tool(permission: str, arguments: type[Serializer[Any]]) -> Callable[[Any], Tool]:
+def tool(permission: str, arguments: type[Serializer[Any]], **needs: Any) -> Callable[[Any], Tool]:
     """Registers a function of an actor and these arguments. Its docstring describes it."""
 
     def register(function: Any) -> Tool:
         name, description = function.__name__, " ".join(function.__doc__.split())
-        TOOLS[name] = Tool(name, description, permission, arguments, function)
+        TOOLS[name] = Tool(name, description, permission, arguments, function, **needs)
         return TOOLS[name]
 
     return register
@@ -59,8 +68,8 @@ def find_tool(name: str) -> Tool:
 
 
 def usable(actor: Actor) -> list[Tool]:
-    held = _narrowed(actor).permissions
-    return [each for each in TOOLS.values() if each.permission in held]
+    held = {reads: _narrowed(actor, to_read=reads).permissions for reads in (True, False)}
+    return [each for each in TOOLS.values() if each.permission in held[each.only_reads]]
 
 
 def calls_tools_in(actor: Actor) -> list[UUID]:
@@ -70,7 +79,8 @@ def calls_tools_in(actor: Actor) -> list[UUID]:
 
 @transaction.atomic
 def call_tool(*, actor: Actor, name: str, arguments: Mapping[str, Any]) -> Mapping[str, Any]:
-    found, narrowed = find_tool(name), _narrowed(actor)
+    found = find_tool(name)
+    narrowed = _narrowed(actor, to_read=found.only_reads)
     if not narrowed.roles:
         raise Denied(permission=EXECUTES)
     if actor.agent and name not in actor.agent.tools:
@@ -82,14 +92,16 @@ def call_tool(*, actor: Actor, name: str, arguments: Mapping[str, Any]) -> Mappi
     return result
 
 
-def _narrowed(actor: Actor) -> Actor:
+def _narrowed(actor: Actor, *, to_read: bool = False) -> Actor:
     """Only the roles that may call tools, and only where the agent, if any, belongs.
 
-    A `read` key may call them too: the tool's own permission then keeps it to reading.
+    A `read` key may call them too: the tool's own permission then keeps it to reading. An
+    unattended agent has no other way to act, so any role of its own may call the reading tools.
     """
     if {"*", "read", EXECUTES}.isdisjoint(actor.scopes):
         return replace(actor, roles=())
-    narrowed = actor.only_roles_with(EXECUTES)
+    is_unattended = actor.agent is not None and actor.user is None
+    narrowed = actor if is_unattended and to_read else actor.only_roles_with(EXECUTES)
     if home := actor.agent and actor.agent.workspace_id:
         reaching = [held for held in narrowed.roles if held.workspace_id in {None, home}]
         return replace(narrowed, roles=tuple(replace(r, workspace_id=home) for r in reaching))
@@ -98,7 +110,7 @@ def _narrowed(actor: Actor) -> Actor:
 
 def _unknown(form: Serializer[Any], given: Mapping[str, Any]) -> list[str]:
     found = [name for name in given if name not in form.fields]
-    for name, field in form.fields.items():
-        if isinstance(field, Serializer) and isinstance(given.get(name), dict):
-            found += [f"{name}.{inner}" for inner in _unknown(field, given[name])]
+    for name, nested in form.fields.items():
+        if isinstance(nested, Serializer) and isinstance(given.get(name), dict):
+            found += [f"{name}.{inner}" for inner in _unknown(nested, given[name])]
     return found

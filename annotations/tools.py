@@ -44,7 +44,7 @@ def read_part(actor: Actor, project: str, part_id: str, with_faces: bool) -> dic
     }
 
 
-@tool(statistics.READS, InProject)
+@tool(statistics.READS, InProject, also=["parts.team.read"])
 def project_statistics(actor: Actor, project: str) -> dict[str, Any]:
     """A project's backlog, throughput, class balance and quality. Rates are in percent."""
     return StatisticsOut(statistics.of_project(actor, find_project(actor, project))).data
@@ -54,7 +54,7 @@ class NewPreLabels(OfPart, PreLabelsIn):
     pass
 
 
-@tool(inference.RUNS, NewPreLabels)
+@tool(inference.RUNS, NewPreLabels, also=["parts.team.read"], by_argument={"model": training.SEES})
 def post_pre_labels(actor: Actor, project: str, part_id: str, **given: Any) -> dict[str, Any]:
     """Give a class to every face of a part that nobody has claimed or worked on."""
     part = find_part(actor, project, part_id)
@@ -67,7 +67,7 @@ class NewInference(InProject, InferenceIn):
     )
 
 
-@tool(inference.RUNS, NewInference)
+@tool(inference.RUNS, NewInference, also=["parts.team.read", training.SEES])
 def run_inference(actor: Actor, project: str, model: str, **given: Any) -> dict[str, Any]:
     """Start a run that pre-labels waiting parts, and checks approved ones for mistakes."""
     found = find_project(actor, project)
@@ -80,7 +80,12 @@ class NewTraining(InProject, TrainingIn):
     pass
 
 
-@tool(training.STARTS, NewTraining)
+@tool(
+    training.STARTS,
+    NewTraining,
+    also=["snapshots.team.read", training.SEES],
+    by_argument={"parameters": training.TUNES},
+)
 def train_model(actor: Actor, project: str, snapshot: str, **given: Any) -> dict[str, Any]:
     """Start training a pre-label model on a snapshot."""
     found = find_snapshot(actor, find_project(actor, project), snapshot)

@@ -62,7 +62,8 @@ class Tags(OfPart):
     tags = serializers.DictField(child=serializers.CharField(), help_text="Values by key.")
 
 
-@tool("parts.own.update", Tags)
+# An unattended agent owns no part.
+@tool("parts.own.update", Tags, also=["parts.team.update", "parts.team.read", "labels.team.read"])
 def tag_part(actor: Actor, project: str, part_id: str, tags: dict[str, str]) -> dict[str, Any]:
     """Set tags on a part that you may edit. Its other tags stay."""
     part = find_part(actor, project, part_id)
@@ -74,7 +75,7 @@ class NewSnapshot(InProject, SnapshotIn):
     pass
 
 
-@tool("snapshots.team.create", NewSnapshot)
+@tool("snapshots.team.create", NewSnapshot, also=["parts.team.read", "snapshots.team.read"])
 def create_snapshot(actor: Actor, project: str, **given: Any) -> dict[str, Any]:
     """Freeze the parts that pass the filters: the approved ones, unless told otherwise."""
     made = snapshots.create_snapshot(actor=actor, project=find_project(actor, project), **given)

@@ -17,7 +17,7 @@ class Remark(OfPart):
     )
 
 
-@tool("comments.own.create", Remark)
+@tool("comments.own.create", Remark, also=["parts.team.read"])
 def comment_on_part(actor: Actor, project: str, part_id: str, **given: Any) -> dict[str, Any]:
     """Start a thread on a part, which everyone who reads the part can see."""
     part = find_part(actor, project, part_id)

@@ -2,7 +2,6 @@
 
 from uuid import UUID
 
-from accounts import tools
 from accounts.rls import acting_as
 from annotations import agent_runs
 from annotations.jobs.lifecycle import Work, carry_out
@@ -11,7 +10,8 @@ from annotations.models import AgentRun, RunState
 
 def run(run_id: UUID, attempt: int = 0) -> None:
     rows = AgentRun.objects.filter(pk=run_id)
-    carry_out(_take_steps, "agent", tools.EXECUTES, rows=rows, details=rows, attempt=attempt)
+    # Each tool asks for whatever else it needs.
+    carry_out(_take_steps, "agent", "projects.team.read", rows=rows, details=rows, attempt=attempt)
 
 
 def _take_steps(work: Work[AgentRun]) -> None:

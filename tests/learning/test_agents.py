@@ -7,8 +7,10 @@ from django.db.models import F
 
 from accounts import tools
 from accounts.actor import Actor
+from accounts.errors import Denied
 from accounts.mirror import allowed, visible
 from accounts.models import Agent, AuditEvent, Record
+from accounts.rls import acting_as
 from annotations import tasks
 from annotations.models import AgentRun, PreLabelModel
 from datasets.models import Snapshot
@@ -57,7 +59,7 @@ def test_a_tenants_admin_forks_a_system_agent_and_edits_and_rolls_back_the_fork(
     refused(admin.post(f"{original}/rollback", {"version": 1}), 403)
 
     fork = f"/api/agents/{ok(admin.post(f'{original}/fork', {'workspace': 'lab'}), 201)['id']}"
-    assert ok(admin.patch(fork, {"role": "viewer", "version": 1}))["version"] == 2
+    assert ok(admin.patch(fork, {"role": "workspace_admin", "version": 1}))["version"] == 2
     refused(admin.patch(fork, {"role": "guest", "version": 1}), 409)
     restored = ok(admin.post(f"{fork}/rollback", {"version": 1}))
 
@@ -68,7 +70,7 @@ def test_a_tenants_admin_forks_a_system_agent_and_edits_and_rolls_back_the_fork(
     )
     assert [v["role"] for v in admin.results(f"{fork}/versions")] == [
         "ml_engineer",
-        "viewer",
+        "workspace_admin",
         "ml_engineer",
     ]
     assert ok(admin.get(original))["version"] == 1
@@ -124,7 +126,9 @@ def test_a_bad_configuration_is_refused_when_it_is_saved(world, change, cause):
 
 
 def test_run_by_a_person_an_agent_has_that_persons_permissions(world):
-    agent, body = snapshotter(world, role="viewer"), {"project": world.project.slug}
+    by_hand = SNAPSHOTTER["configuration"] | {"trigger": {"on": "manual"}}
+    agent = snapshotter(world, role="viewer", configuration=by_hand)
+    body = {"project": world.project.slug}
 
     assert (
         ok(Api(world.operator).post(f"{agent}/runs", body), 403)["requiredPermission"]
@@ -148,7 +152,9 @@ def test_run_by_a_person_an_agent_has_that_persons_permissions(world):
     [("ml_engineer", ""), ("operator", "snapshots.team.create"), ("viewer", "tools.team.execute")],
 )
 def test_run_by_a_schedule_an_agent_has_its_own_role(world, role, error):
-    agent = snapshotter(world, role=role)
+    agent = snapshotter(world)
+    # An earlier release let it be saved so.
+    Agent.objects.filter(name="nightly").update(role=role)
 
     tend(), tend()
 
@@ -163,6 +169,108 @@ def test_run_by_a_schedule_an_agent_has_its_own_role(world, role, error):
     AgentRun.objects.update(created_at=F("created_at") - timedelta(hours=24))
     tasks.tend_agents(0)
     assert len(Api(world.admin).results(f"{agent}/runs")) == 2
+
+
+def scheduled(world, role, calls):
+    steps = [{"tool": name, "arguments": arguments} for name, arguments in calls.items()]
+    configuration = {**SNAPSHOTTER["configuration"], "projects": [world.project.slug]}
+    return {
+        "name": f"{role}-{len(steps)}-{steps[0]['tool']}",
+        "role": role,
+        "tools": list(calls),
+        "configuration": {**configuration, "steps": steps},
+    }
+
+
+def test_a_scheduled_viewer_calls_the_reading_tools_and_no_others(world):
+    calls, admin = Scene(world).tool_calls(), Api(world.admin)
+    body = scheduled(world, "viewer", {name: calls[name] for name in READING})
+    agent = ok(admin.post("/api/agents", body), 201)
+
+    tend()
+
+    [run] = admin.results(f"/api/agents/{agent['id']}/runs")
+    assert (run["state"], run["error"]) == ("succeeded", "")
+    # An annotator may comment, and still may not call a tool to do it.
+    for role, offered in {"viewer": READING, "annotator": set()}.items():
+        actor = lone(world, role, tools=list(calls))
+        assert {tool.name for tool in tools.usable(actor)} == offered
+        for name in calls.keys() - offered:
+            with pytest.raises(Denied), acting_as(actor):
+                tools.call_tool(actor=actor, name=name, arguments=calls[name])
+
+
+@pytest.mark.parametrize(
+    ("role", "tool", "cause"),
+    [
+        ("viewer", "create_snapshot", "tools.team.execute"),
+        ("operator", "create_snapshot", "snapshots.team.create"),
+        ("guest", "query_parts", "parts.team.read"),
+        ("annotator", "comment_on_part", "tools.team.execute"),
+        ("contributor", "tag_part", "parts.team.update"),
+    ],
+)
+def test_an_agent_whose_role_could_never_take_its_steps_is_refused(world, role, tool, cause):
+    arguments = {
+        "create_snapshot": {"name": "x"},
+        "comment_on_part": {"part_id": "x", "body": "x"},
+        "tag_part": {"part_id": "x", "tags": {"k": "v"}},
+    }
+    admin, body = Api(world.admin), scheduled(world, role, {tool: arguments.get(tool, {})})
+
+    message = refused(admin.post("/api/agents", body), 400)
+
+    assert all(word in message for word in ("Step 1", tool, role, cause))
+    agent = ok(admin.post("/api/agents", {**body, "enabled": False}), 201)
+    assert refused(admin.patch(f"/api/agents/{agent['id']}", {"enabled": True}), 400) == message
+
+
+def test_a_key_gives_an_agent_no_step_that_it_could_not_take_itself(world):
+    agent = snapshotter(world)
+    ok(Api(world.admin).patch(agent, {"enabled": False}))
+    managing = ("agents.team.manage", "agents.team.read", "tools.team.execute")
+
+    def answers(*scopes):
+        key = Api(world.admin).with_key(*scopes)
+        return [
+            key.post("/api/agents", {**SNAPSHOTTER, "name": "second"}),
+            key.patch(agent, {"configuration": SNAPSHOTTER["configuration"]}),
+            key.patch(agent, {"enabled": True}),
+            key.post(f"{agent}/fork", {"workspace": "main"}),
+            key.post(f"{agent}/rollback", {"version": 1}),
+        ]
+
+    assert answers("agents.team.manage")[0].status_code == 403
+    for scopes in (managing, (*managing, "read"), (*managing, "snapshots.team.create")):
+        assert [each.status_code for each in answers(*scopes)] == [403] * 5, scopes
+    enough = answers(*managing, "read", "snapshots.team.create")
+    assert [each.status_code for each in enough] == [201, 200, 200, 201, 200]
+    narrow = Api(world.admin).with_key(*managing, "read")
+    ran = ok(narrow.post(f"{agent}/runs", {"project": world.project.slug}), 403)
+    assert ran["requiredPermission"] == "snapshots.team.create"
+    assert not ok(narrow.patch(agent, {"enabled": False}))["enabled"]
+
+
+def test_the_scopes_that_let_a_key_schedule_a_step_let_it_take_the_step(world):
+    calls = Scene(world).tool_calls()
+    calls["train_model"]["parameters"] = {"max_iter": 2}
+
+    for name, arguments in calls.items():
+        scopes, body = ["agents.team.manage"], scheduled(world, "ml_engineer", {name: arguments})
+        while True:
+            key = Api(world.admin).with_key(*scopes)
+            if (saved := key.post("/api/agents", body)).status_code != 403:
+                break
+            assert saved.json()["requiredPermission"] not in scopes
+            scopes.append(saved.json()["requiredPermission"])
+        ok(saved, 201)
+        place = {} if name == "list_projects" else {"project": world.project.slug}
+        ok(key.post(f"/api/tools/{name}", {**place, **arguments}))
+
+
+def test_no_key_changes_a_system_agent_which_runs_in_every_tenant(world):
+    key = Api(world.platform).with_key("*")
+    assert "every tenant" in refused(key.patch(system("retrainer"), {"enabled": False}), 403)
 
 
 def test_the_retrainer_snapshots_and_trains_after_enough_new_approvals(taught):
