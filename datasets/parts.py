@@ -7,11 +7,11 @@ from django.db import transaction
 from accounts import audit, configuration
 from accounts.actor import Actor
 from accounts.errors import Denied
-from accounts.mirror import require
+from accounts.mirror import require, visible
 from accounts.models.settings import Tier
 from accounts.validation import validate
-from datasets import tagging
-from datasets.models import Part, PartTag
+from datasets import downloads, tagging
+from datasets.models import CanonicalLabels, Part, PartTag
 from datasets.models.parts import Visibility
 
 # `public_part` in the sharing app's SQL asks again whenever a visitor comes.
@@ -58,7 +58,22 @@ def edit_part(
         audit.record(actor, "part.edited", part, old=old, new=new)
 
 
+def require_showable(actor: Actor, part: Part) -> None:
+    """A key with the scope to share a part, and none to fetch it, must not get it by sharing."""
+    labels = visible(actor, CanonicalLabels).filter(pk__in=[part.canonical_id])
+    if not actor.can("parts.team.read", part.workspace_id) and not (
+        downloads.fetchable(actor).filter(pk=part.pk).exists()
+        and (part.canonical_id is None or labels.exists())
+    ):
+        raise Denied(
+            "You can't show others a part whose file and labels you can't fetch yourself.",
+            permission="parts.team.read",
+        )
+
+
 def _set_visibility(actor: Actor, part: Part, visibility: str) -> None:
+    if visibility == Visibility.PUBLIC:
+        require_showable(actor, part)
     if visibility == Visibility.PUBLIC and not configuration.value_of(ALLOW_PUBLIC, actor):
         raise Denied(
             f"{actor.tenant.name} allows no public parts.", permission="tenant.admin.manage"

@@ -13,6 +13,7 @@ from accounts.actor import Actor
 from accounts.errors import Invalid
 from accounts.mirror import require, visible
 from accounts.rls import call
+from datasets import parts
 from datasets.models import Part, Snapshot
 from sharing.models import Link
 
@@ -43,8 +44,13 @@ def create_link(
         expires_at=expires_at or now + USUAL_LIFETIME,
     )
     require(actor, "create", link)
+    if isinstance(target, Part):
+        parts.require_showable(actor, target)
+    else:
+        actor.require("snapshots.team.read", target.workspace_id)
     if not now < link.expires_at <= now + LONGEST_LIFETIME:
         raise Invalid("A link must expire in the future, and within a year.")
+    call("begin_link", link.part_id, link.workspace_id)
     secret, link.digest = tokens.new_secret(PREFIX, link.pk)
     link.save(force_insert=True)
     details = {"link": link.pk, "allow_download": allow_download, "until": link.expires_at}

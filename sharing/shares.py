@@ -8,6 +8,7 @@ from accounts.errors import NotFound
 from accounts.mirror import require
 from accounts.rls import call
 from accounts.validation import validate
+from datasets import parts
 from datasets.models import Part
 from sharing.models import PartShare
 
@@ -19,12 +20,15 @@ def share_part(*, actor: Actor, part: Part, email: str, level: str) -> PartShare
         workspace_id=part.workspace_id, part=part, email=email.strip().lower(), level=level
     )
     require(actor, "create", share)
+    parts.require_showable(actor, part)
     validate(share)
     share.user_id = call("recipient_named", part.pk, share.email)
     if share.user_id is None:
         message = f"{share.email} is not a member of {actor.tenant.name}."
         raise NotFound(f"{message} An admin can add them as a guest.", error="User not found")
     locks.hold(f"shares {part.pk}")
+    # First too, or this share could revive a link that has stopped working.
+    call("revoke_unbacked_links", share.user_id)
     existing = PartShare.objects.filter(part=part, user_id=share.user_id)
     if found := existing.first():
         existing.update(level=level)

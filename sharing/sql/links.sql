@@ -21,14 +21,36 @@ BEGIN
                 ELSE person_can_access(p_creator, p_part, 'update') END;
 END $$;
 
--- So that reinstating someone revives none. It ends only links that have stopped working.
-CREATE OR REPLACE FUNCTION revoke_unbacked_links(p_user uuid) RETURNS void
+CREATE OR REPLACE FUNCTION lock_links(p_creator uuid) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM pg_advisory_xact_lock(hashtextextended('links ' || p_creator, 0));
+END $$;
+
+-- Comes before a link is made. A loss of the caller's right is then either seen here, or waits and
+-- revokes the new link.
+CREATE OR REPLACE FUNCTION begin_link(p_part uuid, p_workspace uuid) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    -- For the caller themselves, the answer would depend on their tenant and scopes of the moment.
+    PERFORM lock_links(caller_id());
+    IF NOT is_service() AND NOT link_is_backed(caller_id(), p_part, p_workspace) THEN
+        PERFORM refuse(403, 'You can no longer share this.');
+    END IF;
+END $$;
+
+-- So that giving someone their access back revives none. It ends only links that have stopped working.
+CREATE OR REPLACE FUNCTION revoke_unbacked_links(p_user uuid) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    caller text := current_setting('partkeep.user_id', true);
+BEGIN
+    PERFORM lock_links(p_user);
+    -- Judge with no caller, as for a visitor. The caller's own links would otherwise be judged by
+    -- the tenant and the scopes of this request.
+    PERFORM set_config('partkeep.user_id', '', true);
     UPDATE sharing_link SET revoked_at = now()
-    WHERE creator_id = p_user AND p_user IS DISTINCT FROM (SELECT caller_id())
-      AND revoked_at IS NULL AND NOT link_is_backed(creator_id, part_id, workspace_id);
+    WHERE creator_id = p_user AND revoked_at IS NULL AND NOT link_is_backed(creator_id, part_id, workspace_id);
+    PERFORM set_config('partkeep.user_id', caller, true);
 END $$;
 
 CREATE OR REPLACE FUNCTION live_link(p_token text) RETURNS uuid
@@ -144,4 +166,4 @@ BEGIN
 END $$;
 
 GRANT EXECUTE ON FUNCTION open_link, linked_part, public_part TO partkeep_anon;
-GRANT EXECUTE ON FUNCTION revoke_unbacked_links TO partkeep_user, partkeep_service;
+GRANT EXECUTE ON FUNCTION begin_link, revoke_unbacked_links TO partkeep_user, partkeep_service;

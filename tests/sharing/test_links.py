@@ -6,8 +6,10 @@ import pytest
 from django.utils import timezone
 
 from accounts.models import AuditEvent
+from accounts.rls import acting_as, call, service_access
 from sharing.models import Link
 from sharing.views import visitor_pages
+from tests.faults.test_races import either_way, overlap
 from tests.support import factories as make
 from tests.support.clients import Api, Visitor, browser, ok, refused, transfer
 
@@ -71,6 +73,105 @@ def test_an_editors_links_end_with_their_share(world, part):
     assert status(path) == 200
     ok(Api(world.admin).delete(f"/api/shares/{given.pk}"), 204)
     assert (status(path), Link.objects.get(part=part).state) == (404, "revoked")
+
+
+def share(api, part, user, level="editor"):
+    return ok(api.post(f"/api/parts/{part.pk}/shares", {"email": user.email, "level": level}))["id"]
+
+
+@pytest.mark.parametrize("scopes", [(), ("parts.own.read", "parts.own.update")])
+@pytest.mark.parametrize("loss", ["removed", "lowered"])
+def test_a_link_is_revoked_when_its_maker_gives_up_their_own_share(world, part, loss, scopes):
+    editor, admin = world.member("contributor", world.lab), Api(world.admin)
+    given = share(admin, part, editor)
+    _, path = link_to(editor, part)
+    api = Api(editor).with_key(*scopes) if scopes else Api(editor)
+
+    if loss == "removed":
+        ok(api.delete(f"/api/shares/{given}"), 204)
+    else:
+        share(api, part, editor, "commenter")
+
+    assert [link["state"] for link in admin.results("/api/links")] == ["revoked"]
+    share(admin, part, editor)
+    assert status(path) == 404
+
+
+def test_links_are_judged_by_what_their_maker_holds_and_not_by_the_request(world, part):
+    maker = world.member("engineer", world.workspace)
+    maker.memberships.create(tenant=world.other_tenant, role_id="ml_engineer")
+    kept = [
+        make.Link(part=each, creator=maker)
+        for each in (part, make.Part(project=world.other_project))
+    ]
+    lost = make.Link(part=make.Part(project=world.lab_project), creator=maker)
+
+    with acting_as(world.actor(maker, scopes=("read",))):
+        call("revoke_unbacked_links", maker.pk)
+        assert call("caller_id") == maker.pk
+
+    states = [Link.objects.get(pk=link.pk).state for link in (*kept, lost)]
+    assert states == ["active", "active", "revoked"]
+
+
+def test_a_share_revives_no_link_however_its_maker_lost_the_part(world, part):
+    _, path = link_to(world.contributor, part)
+    part.owner = world.engineer
+    part.save()
+
+    share(Api(world.admin), part, world.contributor)
+
+    assert status(path) == 404
+
+
+@either_way
+def test_a_new_link_against_the_end_of_its_makers_share(team, order):
+    user, admin = team.member("contributor"), Api(team.member("admin"))
+    with service_access():
+        part = make.Part(project=team.project)
+    editor, given = Api(user), share(admin, part, user)
+
+    made, _ = overlap(
+        order,
+        lambda: editor.post(f"/api/parts/{part.pk}/links", {}),
+        lambda: ok(admin.delete(f"/api/shares/{given}"), 204),
+    )
+
+    states = [link["state"] for link in admin.results("/api/links")]
+    assert (made.status_code, states) == ((201, ["revoked"]) if order == 1 else (403, []))
+
+
+@pytest.mark.parametrize("state", ["waiting", "labelled"])
+def test_a_key_shows_nobody_a_part_that_it_could_not_fetch(world, state):
+    person = world.member("engineer")
+    person.memberships.create(tenant=world.tenant, workspace=world.workspace, role_id="annotator")
+    part = make.Part(project=world.project) if state == "waiting" else make.approved(world.project)
+    if state == "labelled":
+        make.Assignment(part=part, annotator=person)
+    path = f"/api/parts/{part.pk}"
+
+    def answers(*scopes):
+        key = Api(person).with_key("parts.team.update", *scopes)
+        return [
+            key.post(f"{path}/links", {"allow_download": True}).status_code,
+            key.post(f"{path}/shares", {"email": world.guest.email, "level": "viewer"}).status_code,
+            key.patch(path, {"visibility": "public"}).status_code,
+        ]
+
+    assert answers() == [404] * 3
+    assert answers("queue.own.claim") == [403] * 3
+    assert answers("parts.team.read") == [201, 200, 200]
+
+
+def test_a_key_links_only_to_a_snapshot_that_it_could_pull(world):
+    snapshot = make.Snapshot(project=world.project)
+    route = f"/api/projects/{world.project.slug}/snapshots/{snapshot.name}/links"
+    scopes = ("snapshots.team.create", "projects.team.read")
+
+    refusal = ok(Api(world.engineer).with_key(*scopes).post(route, {}), 403)
+
+    assert refusal["requiredPermission"] == "snapshots.team.read"
+    ok(Api(world.engineer).with_key(*scopes, "snapshots.team.read").post(route, {}), 201)
 
 
 @pytest.mark.parametrize("days", [-1, 366])
