@@ -88,7 +88,9 @@ def own_assignments(actor: Actor) -> QuerySet[Assignment]:
 
 
 def waiting_for(actor: Actor) -> QuerySet[Part]:
-    declined = own_assignments(actor).filter(part=OuterRef("pk"), state=State.HANDED_BACK)
+    declined = own_assignments(actor).filter(
+        part=OuterRef("pk"), state__in=[State.HANDED_BACK, State.PASSED_OVER]
+    )
     return visible(actor, Part).filter(
         ~Exists(declined), workspace_id__in=actor.workspaces_with(CLAIM), status=Status.PRE_LABELED
     )

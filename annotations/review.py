@@ -46,6 +46,8 @@ def latest_submission(actor: Actor, part: Part) -> Annotation | None:
 def second_opinions(actor: Actor, parts: Sequence[Part]) -> dict[UUID, Annotation | None]:
     """For each part that went to a second annotator: their labels, or None until they submit."""
     asked = visible(actor, StandIn).filter(original__in=parts, purpose=StandIn.Purpose.OVERLAP)
+    # One that was submitted and not scored was not blind.
+    asked = asked.exclude(annotator__isnull=False, agreeing_faces=None)
     copies = dict(asked.order_by("id").values_list("original_id", "part_id"))
     answers = visible(actor, Annotation).filter(part__in=copies.values(), kind=Kind.SUBMISSION)
     by_copy = {answer.part_id: answer for answer in answers.order_by("-saved_at")}

@@ -21,6 +21,7 @@ from datasets.models import (
     Status,
     is_original,
 )
+from datasets.models.parts import COUNTS_AS_APPROVED
 
 MOST_NAMES = 1000
 
@@ -59,8 +60,15 @@ def parts_of(actor: Actor, project: Project) -> QuerySet[Part]:
     return visible(actor, Part).filter(is_original(), project=project)
 
 
+def with_status(status: str) -> Q:
+    """A part with a proposal is both `approved` and `in-review`."""
+    return COUNTS_AS_APPROVED if status == Status.APPROVED else Q(status=status)
+
+
 def filter_parts(parts: QuerySet[Part], filters: Mapping[str, Any]) -> QuerySet[Part]:
     parts = parts.filter(_shared(filters))
+    if "annotation_status" in filters:
+        parts = parts.filter(with_status(filters["annotation_status"]))
     if "failed" in filters:
         parts = parts.filter(Q(error__gt="") if filters["failed"] else Q(error=""))
     if "processing" in filters:
@@ -80,6 +88,8 @@ def filter_items(
     if unfrozen := filters.keys() & {"failed", "processing"}:
         raise Invalid(f"A snapshot can't be filtered by {unfrozen.pop()}.")
     items = items.filter(_shared(filters))
+    if "annotation_status" in filters:
+        items = items.filter(status=filters["annotation_status"])
     for key, values in _tags(filters):
         matches = [Q(tags__contains={key: value}) for value in values]
         items = items.filter(Q(*matches, _connector=Q.OR), tags__has_key=key)
@@ -90,7 +100,6 @@ def filter_items(
 
 def _shared(filters: Mapping[str, Any]) -> Q:
     lookups = {
-        "annotation_status": "status",
         "split": "split",
         "source": "source",
         "part_id": "name__in",

@@ -20,11 +20,12 @@ from datasets.filters import filter_parts, parts_of
 from datasets.labels import Classes
 from datasets.models import Pin, Project, Snapshot, SnapshotItem, Status
 
-COPIED = ", ".join(f'"{name}"' for name in ("blob_id", *manifests.FIELDS))
+# An item has the status that was asked for, so a part with a proposal is frozen as approved.
+COPIED = ", ".join(f'"{name}"' for name in ("blob_id", *manifests.FIELDS) if name != "status")
 COPY_PARTS = f"""
     INSERT INTO datasets_snapshotitem
-        (id, created_at, workspace_id, snapshot_id, origin_id, {COPIED})
-    SELECT new_id(), now(), %s, %s, id, {COPIED} FROM ({{parts}}) parts
+        (id, created_at, workspace_id, snapshot_id, status, origin_id, {COPIED})
+    SELECT new_id(), now(), %s, %s, %s, id, {COPIED} FROM ({{parts}}) parts
 """
 
 
@@ -91,10 +92,9 @@ def _copy(parts: QuerySet[Any], snapshot: Snapshot) -> int:
         sql, arguments = columns.query.sql_with_params()
     except EmptyResultSet:
         return 0
+    shared = [snapshot.workspace_id, snapshot.pk, snapshot.filters["annotation_status"]]
     with connection.cursor() as cursor:
-        cursor.execute(
-            COPY_PARTS.format(parts=sql), [snapshot.workspace_id, snapshot.pk, *arguments]
-        )
+        cursor.execute(COPY_PARTS.format(parts=sql), [*shared, *arguments])
         return int(cursor.rowcount)
 
 

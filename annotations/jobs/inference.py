@@ -60,7 +60,7 @@ def _guess(run: InferenceRun, part: Part, classifier: Classifier, classes: Class
         labels, confidences = classifier.label(stored.table_of(part.blob), never=retired)
         row.confidence = min(confidences)
         return Guess(row, (labels, confidences))
-    if part.status == Status.APPROVED and part.canonical:
+    if part.counts_as_approved and part.canonical:
         table, approved = stored.table_of(part.blob), part.canonical.labels
         mistakes, row.confidence = classifier.check(part.blob_hash, table, approved)
         row.outcome = Outcome.DISPUTED if mistakes else Outcome.AGREES

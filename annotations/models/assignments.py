@@ -14,6 +14,8 @@ class State(models.TextChoices):
     SUBMITTED = "submitted"
     APPROVED = "approved"
     HANDED_BACK = "handed-back", "Handed back"
+    # A stand-in that the queue keeps from someone who could know its labels. They never had it.
+    PASSED_OVER = "passed-over", "Passed over"
     EXPIRED = "expired"
     UNASSIGNED = "unassigned"
     SUPERSEDED = "superseded"

@@ -12,7 +12,8 @@ CREATE OR REPLACE FUNCTION who_has_seen(p_part uuid) RETURNS SETOF uuid
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RETURN QUERY SELECT DISTINCT annotator_id FROM annotations_assignment
-    WHERE part_id = ANY(p_part || ARRAY(SELECT part_id FROM datasets_standin WHERE original_id = p_part));
+    WHERE part_id = ANY(p_part || ARRAY(SELECT part_id FROM datasets_standin WHERE original_id = p_part))
+      AND state <> 'passed-over';
 END $$;
 
 -- Puts a copy of a part, with its tags and pre-labels, in the queue. It takes its age, and with
@@ -56,27 +57,31 @@ BEGIN
             ) ranked WHERE twin.confidence IS NOT NULL)
     FROM annotations_annotation v, annotations_annotation theirs
     WHERE v.id = (SELECT newest_pre_label(p_original)) AND theirs.id = (SELECT newest_pre_label(p_like));
-    -- The queue never offers a part to someone who has handed it back.
-    INSERT INTO annotations_assignment
-        (id, created_at, workspace_id, part_id, annotator_id, state, active_at, lease_expires_at, ended_at, sent_back, reason)
-    SELECT new_id(), now(), twin.workspace_id, twin.id, person, 'handed-back', now(), now(), now(), false, 'Has had this part before.'
-    FROM who_has_seen(p_original) AS person;
+    -- Their claims would pass it over anyway. This keeps it out of their count of waiting parts too.
+    PERFORM pass_over(twin.id, twin.workspace_id, person) FROM who_has_seen(p_original) AS person;
 
     INSERT INTO datasets_standin (id, created_at, workspace_id, part_id, original_id, purpose, compared_with_id)
     VALUES (new_id(), now(), twin.workspace_id, twin.id, p_original, p_purpose, p_compared_with);
 END $$;
 
 -- After a claim, at the project's rate, puts a gold part behind the project's next real one.
--- It then waits like any other, and goes to whoever comes to it.
+-- It then waits like any other, and goes to the first who comes to it and can't know its answer.
 CREATE OR REPLACE FUNCTION mix_in_gold(p_project uuid) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     project datasets_project;
     neighbour uuid;
     gold uuid;
+    candidate uuid;
+    read_until timestamptz;
 BEGIN
     SELECT * INTO project FROM datasets_project WHERE id = p_project;
     IF random() * 100 >= project.gold_percent THEN
+        RETURN;
+    END IF;
+    -- Copies that the caller can't be given would pile up in front of everyone else.
+    read_until := read_all_labels_until(caller_id(), project.workspace_id);
+    IF read_until = 'infinity' THEN
         RETURN;
     ELSIF project.queue_order = 'least-confident' THEN
         SELECT id INTO neighbour FROM datasets_part p
@@ -88,10 +93,12 @@ BEGIN
         WHERE project_id = p_project AND status = 'pre-labeled' AND NOT is_stand_in(id) ORDER BY id LIMIT 1;
     END IF;
     -- A random choice among the oldest few that are new to the caller. Sorting all would be slow.
-    SELECT id INTO gold FROM (
+    FOR candidate IN SELECT id FROM (
         SELECT p.id FROM datasets_part p
         WHERE neighbour IS NOT NULL AND p.project_id = p_project AND p.status = 'approved' AND NOT p.processing
           AND NOT is_stand_in(p.id) AND p.visibility = 'private'
+          -- Ids are in order of time, so this leaves out what was approved while the caller could read it.
+          AND p.canonical_id > (SELECT id_at(greatest(read_until, 'epoch')))
           AND NOT EXISTS (SELECT FROM who_has_seen(p.id) AS person WHERE person = (SELECT caller_id()))
           AND NOT EXISTS (
               SELECT FROM datasets_standin s JOIN datasets_part copy ON copy.id = s.part_id
@@ -101,7 +108,12 @@ BEGIN
           AND (p.owner_id IS NULL OR NOT user_holds(p.owner_id, 'queue.own.claim', p.workspace_id)
                OR user_holds(p.owner_id, 'parts.team.read', p.workspace_id))
         ORDER BY p.id LIMIT 50
-    ) unseen ORDER BY newest_pre_label(id) IS NULL AND newest_pre_label(neighbour) IS NOT NULL, random() LIMIT 1;
+    ) unseen ORDER BY newest_pre_label(id) IS NULL AND newest_pre_label(neighbour) IS NOT NULL, random() LOOP
+        IF NOT could_know_labels(candidate, caller_id()) THEN
+            gold := candidate;
+            EXIT;
+        END IF;
+    END LOOP;
     PERFORM FROM datasets_part WHERE id = gold AND status = 'approved' FOR NO KEY UPDATE SKIP LOCKED;
     IF FOUND THEN
         PERFORM queue_stand_in(gold, neighbour, 'gold', NULL);
@@ -120,6 +132,7 @@ BEGIN
 END $$;
 
 -- Scores the caller's labels if the part is a stand-in: against the approved ones, or the first annotator's.
+-- If the answer has been opened to them since their claim, the stand-in is used up without a score.
 CREATE OR REPLACE FUNCTION score_stand_in(p_part uuid, p_labels smallint[]) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -135,6 +148,7 @@ BEGIN
                 ORDER BY v.saved_at LIMIT 1
             ) END
         ) AS face (given, wanted)
+        HAVING NOT could_know_labels(s.original_id, caller_id(), p_part)
     )
     WHERE s.part_id = p_part AND s.annotator_id IS NULL;
 END $$;

@@ -61,7 +61,7 @@ CREATE OR REPLACE FUNCTION put_back(p_part uuid) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
     UPDATE datasets_part
-    SET status = CASE WHEN canonical_id IS NULL THEN 'pre-labeled' ELSE 'approved' END
+    SET status = CASE WHEN canonical_id IS NULL THEN 'pre-labeled' ELSE 'approved' END, has_proposal = false
     WHERE id = p_part;
 END $$;
 
@@ -135,7 +135,6 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     caller uuid := caller_id();
     allowed uuid[];
-    candidate record;
     project uuid;
 BEGIN
     -- Offboarding takes this lock too, so read the caller's rights only once it is ours.
@@ -159,13 +158,34 @@ BEGIN
     END LOOP;
 
     PERFORM expire_leases(allowed);
+    LOOP
+        SELECT * INTO part, part_name, workspace, project FROM lock_next_waiting(allowed, caller);
+        IF part IS NULL THEN
+            RETURN;
+        END IF;
+        EXIT WHEN NOT could_know_answer(part, caller);
+        PERFORM pass_over(part, workspace, caller);
+    END LOOP;
+    is_new := true;
+    PERFORM open_assignment(part, workspace, caller);
+    PERFORM mix_in_gold(project);
+    RETURN NEXT;
+END $$;
+
+-- The part that is next in these workspaces for an annotator. All NULL if there is none.
+CREATE OR REPLACE FUNCTION lock_next_waiting(
+    p_workspaces uuid[], p_annotator uuid, OUT part uuid, OUT part_name text, OUT workspace uuid, OUT project uuid
+) LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    candidate record;
+BEGIN
     -- One workspace at a time, so that each look is the head of an index. The oldest waiting part
     -- decides whose turn it is, and its project may then prefer another of its own.
     FOR candidate IN
-        SELECT oldest.* FROM unnest(allowed) AS w (id)
+        SELECT oldest.* FROM unnest(p_workspaces) AS w (id)
         CROSS JOIN LATERAL (
             SELECT p.id, p.workspace_id, p.project_id FROM datasets_part p
-            WHERE p.workspace_id = w.id AND p.status = 'pre-labeled' AND NOT handed_back(p.id, caller)
+            WHERE p.workspace_id = w.id AND p.status = 'pre-labeled' AND NOT handed_back(p.id, p_annotator)
             ORDER BY p.id LIMIT 1
         ) oldest
         ORDER BY oldest.id
@@ -173,33 +193,30 @@ BEGIN
         IF (SELECT queue_order FROM datasets_project WHERE id = candidate.project_id) = 'least-confident' THEN
             SELECT p.id, p.name, p.project_id INTO part, part_name, project FROM datasets_part p
             WHERE p.project_id = candidate.project_id AND p.status = 'pre-labeled' AND p.confidence IS NOT NULL
-              AND NOT handed_back(p.id, caller)
+              AND NOT handed_back(p.id, p_annotator)
             ORDER BY p.confidence, p.id LIMIT 1
             FOR NO KEY UPDATE SKIP LOCKED;
         END IF;
         IF project IS NULL THEN
             SELECT p.id, p.name, p.project_id INTO part, part_name, project FROM datasets_part p
-            WHERE p.workspace_id = candidate.workspace_id AND p.status = 'pre-labeled' AND NOT handed_back(p.id, caller)
+            WHERE p.workspace_id = candidate.workspace_id AND p.status = 'pre-labeled' AND NOT handed_back(p.id, p_annotator)
             ORDER BY p.id LIMIT 1
             FOR NO KEY UPDATE SKIP LOCKED;
         END IF;
         IF project IS NOT NULL THEN
             workspace := candidate.workspace_id;
-            is_new := true;
-            PERFORM open_assignment(part, workspace, caller);
-            PERFORM mix_in_gold(project);
-            RETURN NEXT;
             RETURN;
         END IF;
     END LOOP;
 END $$;
 
+-- By the annotator, or on their behalf by `pass_over`.
 CREATE OR REPLACE FUNCTION handed_back(p_part uuid, p_annotator uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE COST 1 SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RETURN EXISTS (
         SELECT FROM annotations_assignment
-        WHERE annotator_id = p_annotator AND state = 'handed-back' AND part_id = p_part
+        WHERE annotator_id = p_annotator AND state IN ('handed-back', 'passed-over') AND part_id = p_part
     );
 END $$;
 
@@ -235,6 +252,9 @@ BEGIN
 
     SELECT annotator_id INTO previous FROM annotations_assignment WHERE part_id = p_part AND state = 'open';
     IF previous IS DISTINCT FROM p_annotator THEN
+        IF p_annotator IS NOT NULL AND could_know_answer(p_part, p_annotator) THEN
+            PERFORM refuse(409, 'This is a copy to be labelled blind, and that person could know its labels.');
+        END IF;
         PERFORM end_assignment(p_part, 'unassigned');
         IF p_annotator IS NULL THEN
             PERFORM put_back(p_part);

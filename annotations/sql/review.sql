@@ -115,7 +115,14 @@ BEGIN
         PERFORM promote_labels(p_part, p_labels, NULL, p_instances);
         PERFORM record_system_event('part.approved', p_part, jsonb_build_object('version', version, 'by', 'review.policy'));
     ELSE
-        UPDATE datasets_part SET status = 'in-review' WHERE id = p_part;
+        -- Only someone who may change a part can withdraw its approved labels. Anyone else proposes.
+        UPDATE datasets_part
+        SET status = 'in-review', has_proposal = CASE WHEN part.status = 'approved' OR part.has_proposal THEN
+            workspace_id <> ALL(
+                workspaces_with('parts.team.update')
+                || CASE WHEN owner_id = caller THEN workspaces_with('parts.own.update') END
+            ) ELSE false END
+        WHERE id = p_part;
     END IF;
     RETURN NEXT;
 END $$;

@@ -14,7 +14,7 @@ from datasets.names import LONGEST_PART_NAME, validate_part_name, validate_word
 COLUMNS = """
     id created_at workspace_id project_id project_slug label_set_id name name_key owner_id split
     source visibility blob_id blob_hash face_count volume_mm3 unit status processing error warning
-    confidence canonical_id
+    confidence canonical_id has_proposal
 """.split()
 
 
@@ -24,6 +24,10 @@ class Status(models.TextChoices):
     IN_PROGRESS = "in-progress", "In progress"
     IN_REVIEW = "in-review", "In review"
     APPROVED = "approved", "Approved"
+
+
+# The parts whose approved labels are in force, which is what a filter for `approved` finds.
+COUNTS_AS_APPROVED = Q(status="approved") | Q(has_proposal=True)
 
 
 class Visibility(models.TextChoices):
@@ -75,11 +79,20 @@ class Part(WorkspaceModel):
     canonical = models.ForeignKey(
         "datasets.CanonicalLabels", models.DO_NOTHING, related_name="+", null=True, blank=True
     )
+    has_proposal = models.BooleanField(
+        default=False,
+        db_default=False,
+        editable=False,
+        help_text="It is in review, and its approved labels stand until the decision.",
+    )
 
     class Meta:
         indexes = [
             models.Index(fields=["project", "id"], name="part_by_project"),
             models.Index(fields=["project", "status", "id"], name="part_by_status"),
+            models.Index(
+                fields=["project", "id"], condition=COUNTS_AS_APPROVED, name="part_approved"
+            ),
             models.Index(fields=["project_slug", "id"], name="part_by_project_slug"),
             models.Index(fields=["name"], name="part_by_name"),
             models.Index(
@@ -105,6 +118,10 @@ class Part(WorkspaceModel):
             models.CheckConstraint(
                 condition=~Q(status="approved") | Q(canonical__isnull=False),
                 name="approved_has_labels",
+            ),
+            models.CheckConstraint(
+                condition=Q(has_proposal=False) | Q(status="in-review", canonical__isnull=False),
+                name="proposal_awaits_review",
             ),
             Reference.to(
                 "datasets_project",
@@ -138,6 +155,10 @@ class Part(WorkspaceModel):
 
     def get_absolute_url(self) -> str:
         return reverse("part", args=[self.pk])
+
+    @property
+    def counts_as_approved(self) -> bool:
+        return self.status == Status.APPROVED or self.has_proposal
 
     @property
     def state(self) -> str:

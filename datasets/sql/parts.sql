@@ -62,7 +62,7 @@ BEGIN
     END IF;
     DELETE FROM datasets_labelimport WHERE part_id = p_part;
     UPDATE datasets_part p
-    SET blob_id = b.id, blob_hash = b.sha256, status = 'unannotated', canonical_id = NULL,
+    SET blob_id = b.id, blob_hash = b.sha256, status = 'unannotated', canonical_id = NULL, has_proposal = false,
         face_count = NULL, volume_mm3 = NULL, confidence = NULL, unit = '',
         processing = true, error = '', warning = ''
     FROM datasets_blob b
@@ -82,7 +82,7 @@ BEGIN
     INSERT INTO datasets_canonicallabels (id, created_at, workspace_id, part_id, blob_hash, labels, instances, approved_by_id)
     SELECT promoted, now(), workspace_id, id, blob_hash, p_labels, p_instances, p_approver
     FROM datasets_part WHERE id = p_part;
-    UPDATE datasets_part SET status = 'approved', canonical_id = promoted, error = '' WHERE id = p_part;
+    UPDATE datasets_part SET status = 'approved', canonical_id = promoted, has_proposal = false, error = '' WHERE id = p_part;
 END $$;
 
 CREATE OR REPLACE FUNCTION derive_name_key() RETURNS trigger

@@ -115,6 +115,18 @@ def test_a_mistake_is_found_even_in_a_part_that_the_model_learnt_from(taught):
         assert (f"Face {face}: chamfer" in page) == sees
 
 
+def test_a_part_with_a_proposal_is_still_checked_as_approved(taught):
+    part = Part.objects.get(project=taught.project, name="part-5")
+    proposed = {"labels": by_face(["stock"] * part.face_count)}
+    ok(taught.api("contributor").post(f"/api/parts/{part.pk}/submit", proposed))
+
+    run = taught.infer(filters={"annotation_status": "approved", "part_id": [part.name]})
+    finish_runs()
+
+    [row] = taught.api("engineer").results(f"/api/inference-runs/{run['id']}/predictions")
+    assert row["outcome"] in {"agrees", "disputed"}
+
+
 def test_a_retired_class_is_never_given(taught):
     [part] = taught.push([30])
     LabelClass.objects.filter(label_set=taught.project.label_set, name="stock").update(retired=True)
