@@ -11,7 +11,7 @@ from psycopg import Connection, sql
 
 from accounts.rls.names import ROLES, SCHEMA, SERVICE
 
-# The other databases in which our service role has been granted something, and who owns that.
+# The other databases in which our service role may use a schema, and who owns that schema.
 INSTALLATIONS = f"""
     SELECT DISTINCT d.datname, pg_get_userbyid(owned.refobjid)
     FROM pg_shdepend granted
@@ -104,14 +104,15 @@ def faults(db: Connection[Any], login: str) -> Iterator[str]:
             "Partkeep's roles, which every installation on this server shares. "
             f"As the database's owner, run: {_shutting_out(db, database, outsiders)}"
         )
-    installations = db.execute(INSTALLATIONS).fetchall()
-    for other in dict(installations):
-        if login in _names(db, ADMITTED, database=other):
+    ours = {login, *_names(db, "SELECT current_user")}
+    for other, its_owner in db.execute(INSTALLATIONS).fetchall():
+        if login in (admitted := _names(db, ADMITTED, database=other)):
+            mend = _shutting_out(db, other, (ours & admitted) - {its_owner})
             yield (
                 f"The app's login {login} can connect to the database {other}, which holds "
                 "another installation. If that one uses this login too, first give it a login of "
                 "its own in DATABASE_URL and migrate it. "
-                f"As that database's owner, run: {_shutting_out(db, other, [login])}"
+                f"As that database's owner, run: {mend}"
             )
     known = {"login": login, "owners": _owners(db), "is_before_16": db.info.server_version < 160000}
     for owner, is_member in db.execute(OVERREACHING, known).fetchall():
