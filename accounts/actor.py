@@ -18,6 +18,7 @@ from accounts.rls import acting_as, call
 PERSON_SCOPES = ("*", "person")
 # These count only when the role is held tenant-wide.
 TENANT_WIDE_PERMISSIONS = frozenset({"tenant.admin.manage"})
+KEY_STAYS_IN_TENANT = "An API key acts in its own tenant only. Sign in as a person."
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,8 @@ class Actor:
     @contextmanager
     def visiting(self, tenant: Tenant) -> Iterator[Self]:
         """A platform admin, or the system, acting for a moment in another tenant."""
+        if not self.in_person:
+            raise Denied(KEY_STAYS_IN_TENANT)
         roles = tuple(held for held in self.roles if held.name == PLATFORM_ADMIN)
         visitor = replace(self, tenant=tenant, roles=roles)
         with acting_as(visitor):
@@ -184,7 +187,18 @@ class Actor:
         return workspace_id in places or (None in places and workspace_id in self.workspace_ids)
 
     def can_on_platform(self, permission: str) -> bool:
-        return self.is_platform_admin and self.can(permission, None)
+        """An API key stays in its tenant, so only someone who is signed in can."""
+        return self.is_platform_admin and self.in_person and self.can(permission, None)
+
+    def require_on_platform(self, permission: str) -> None:
+        self.require(permission, None)
+        if not self.can_on_platform(permission):
+            raise Denied(KEY_STAYS_IN_TENANT, permission=permission)
+
+    def in_scope(self, permission: str) -> bool:
+        """Whether the credential covers a permission, be it held or not."""
+        covering = {"*", permission, "read" if permission.endswith(".read") else "*"}
+        return not covering.isdisjoint(self.scopes)
 
     def require(self, permission: str, workspace_id: UUID | None) -> None:
         if not self.can(permission, workspace_id):
@@ -195,8 +209,7 @@ class Actor:
         return max((held.standing for held in reaching), default=0)
 
     def _places_with(self, permission: str) -> set[UUID | None]:
-        covering = {"*", permission, "read" if permission.endswith(".read") else "*"}
-        if covering.isdisjoint(self.scopes):
+        if not self.in_scope(permission):
             return set()
         places = {held.workspace_id for held in self.roles if permission in held.permissions}
         return places & {None} if permission in TENANT_WIDE_PERMISSIONS else places

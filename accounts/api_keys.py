@@ -11,6 +11,7 @@ from accounts.actor import Actor
 from accounts.errors import Denied, Invalid
 from accounts.mirror import require
 from accounts.models import ApiKey, Permission
+from accounts.rls import call
 from accounts.validation import insert
 
 MANAGES = "api_keys.own.manage"
@@ -45,6 +46,8 @@ def revoke_key(*, actor: Actor, key: ApiKey) -> None:
     require(actor, "update", key)
     if ApiKey.objects.filter(pk=key.pk, revoked_at=None).update(revoked_at=timezone.now()):
         audit.record(actor, "key.revoked", key)
+        # Whoever has the key may have the invitation links that it was shown.
+        call("revoke_unbacked_credentials", key.user_id)
 
 
 def require_person(actor: Actor) -> None:

@@ -10,29 +10,30 @@ from django.conf import settings
 from django.http import HttpRequest
 from django.utils import timezone
 
-from accounts import supabase, tokens
+from accounts import signin, supabase, tokens
 from accounts.actor import Actor
 from accounts.errors import Denied, Invalid, Unauthorized
-from accounts.models import ApiKey
+from accounts.models import ApiKey, User
 from accounts.rls import call, service_access
 from accounts.supabase import access_tokens, adapter, identities
 from accounts.visitors import client_address
 
 # Noting every use would make each read a write.
 LAST_SEEN_STEP = timedelta(minutes=1)
+SESSION_ENDED = "The session has ended, or has lost the tenant that it began in. Sign in again."
 
 
 def authenticate(request: HttpRequest) -> Actor | None:
-    tenant, address = request.headers.get("X-Tenant"), client_address(request)
-    if tenant and not tenant.isprintable():
-        raise Invalid("X-Tenant must be a tenant's slug.")
+    tenant, address = tenant_named_by(request), client_address(request)
     if request.path.startswith(settings.API_PATHS) and "Authorization" in request.headers:
         actor = _from_header(request.headers["Authorization"], tenant, address)
     elif session_id := request.session.get("session"):
+        chosen = request.session.get("tenant")
         try:
-            actor = _from_session(
-                UUID(session_id), tenant or request.session.get("tenant"), address
-            )
+            actor = _from_session(UUID(session_id), tenant or chosen, address)
+            if not tenant and chosen not in {None, actor.tenant.slug}:
+                # An open tab must not go on in another tenant, where its uploads would land.
+                raise Unauthorized(SESSION_ENDED)
         except Unauthorized:
             request.session.flush()
             return None
@@ -41,6 +42,13 @@ def authenticate(request: HttpRequest) -> Actor | None:
     if tenant and tenant != actor.tenant.slug:
         raise Denied("There is no such tenant, or this credential does not reach it.")
     return actor
+
+
+def tenant_named_by(request: HttpRequest) -> str | None:
+    tenant = request.headers.get("X-Tenant")
+    if tenant and not tenant.isprintable():
+        raise Invalid("X-Tenant must be a tenant's slug.")
+    return tenant or None
 
 
 def _from_header(header: str, tenant: str | None, address: str | None) -> Actor:
@@ -59,18 +67,24 @@ def _from_session(session_id: UUID, tenant: str | None, address: str | None) -> 
         facts = call("describe_session", session_id, tenant, timezone.now(), LAST_SEEN_STEP)
     if actor := Actor.described(facts, credential=f"session:{session_id}", address=address):
         return actor
-    raise Unauthorized("The session has ended. Sign in again.")
+    raise Unauthorized(SESSION_ENDED)
 
 
 def _from_supabase(token: str, tenant: str | None, address: str | None) -> Actor:
     claims = access_tokens.verify(token)
     with service_access():
         user_id = identities.linked_user_id(claims.sub) or _first_visit(token, claims)
+        began_in = tenant or call("tenant_at_sign_in", user_id, claims.signed_in_at)
         actor = Actor.load(
-            user_id, tenant, credential=f"supabase:{claims.session}", address=address
+            user_id, began_in, credential=f"supabase:{claims.session}", address=address
         )
+        refusal = Unauthorized("This account has no access.")
+        if actor is None and signin.has_way_in(user := User.objects.get(pk=user_id)):
+            refusal = signin.invitation_waiting(user)
     if actor is None:
-        raise Unauthorized("This account has no access.")
+        raise refusal
+    if not tenant and began_in not in {None, actor.tenant.slug}:
+        raise Unauthorized(SESSION_ENDED)
     if actor.has_authenticator:
         # Otherwise the password alone, taken to Supabase, would get round the code.
         raise Unauthorized("This account has an authenticator, so sign in at /api/auth/token.")

@@ -41,7 +41,7 @@ def onboard_all(
     apply: bool,
 ) -> Batch:
     """`role` and `workspace` are for rows that name none. A preview is the real thing, undone."""
-    memberships.take_turn()
+    memberships.take_turn(actor.tenant.pk)
     seen: dict[tuple[str, Workspace | None], tuple[int, str]] = {}
     outcomes = []
     for row in rows:

@@ -1,5 +1,7 @@
 """What an action raises when it refuses. The API, pages, admin and commands each render these."""
 
+from uuid import UUID
+
 
 class Refusal(Exception):
     status = 400
@@ -60,9 +62,10 @@ class CodeRequired(Unauthorized):
 
     error = "Code required"
 
-    def __init__(self, email: str) -> None:
+    def __init__(self, email: str, fingerprint: str = "") -> None:
         super().__init__("Give the code from your authenticator app, as `otp`.")
-        self.email = email
+        # The fingerprint is of the password, so that the first step lapses if that changes.
+        self.email, self.fingerprint = email, fingerprint
 
 
 class Throttled(Refusal):
@@ -72,3 +75,11 @@ class Throttled(Refusal):
     def __init__(self, message: str, *, seconds: int) -> None:
         super().__init__(f"{message} Try again in {seconds} s.")
         self.headers["Retry-After"] = str(seconds)
+
+
+class InvitationWaiting(Unauthorized):
+    """They have shown who they are, and have no role until they accept an invitation."""
+
+    def __init__(self, user_id: UUID, fingerprint: str, page: str) -> None:
+        super().__init__(f"This account has no role yet. Accept its invitation at {page}")
+        self.user_id, self.fingerprint = user_id, fingerprint

@@ -20,24 +20,34 @@ SECONDS_TO_REDEEM = 120
 
 def issue_code(actor: Actor, challenge: str) -> str:
     """It names the session that it will become, which is why it works only once."""
-    return signing.dumps([str(sessions.current_id(actor)), challenge, str(new_id())], salt=SALT)
+    browser = str(sessions.current_id(actor))
+    return signing.dumps([browser, challenge, str(new_id()), actor.tenant.slug], salt=SALT)
 
 
-def redeem(*, auth_code: str, code_verifier: str, visitor: Visitor) -> signin.TokenPair:
-    """Whoever sends the code is not signed in yet, so this works under service access."""
+def redeem(
+    *, auth_code: str, code_verifier: str, visitor: Visitor, tenant: str | None = None
+) -> signin.TokenPair:
+    """Whoever sends the code is not signed in yet, so this works under service access.
+
+    The session starts in `tenant`, or else in the one that the browser was in.
+    """
     refusal = Unauthorized("The code is not valid, or has been used. Sign in again.")
     try:
-        browser, challenge, fresh = signing.loads(auth_code, salt=SALT, max_age=SECONDS_TO_REDEEM)
-    except signing.BadSignature as error:
+        browser, challenge, fresh, browser_tenant = signing.loads(
+            auth_code, salt=SALT, max_age=SECONDS_TO_REDEEM
+        )
+    except (signing.BadSignature, ValueError) as error:
         raise refusal from error
     if not constant_time_compare(pkce.challenge_for(code_verifier), challenge):
         raise refusal
     with service_access():
         locks.hold(f"handover {fresh}")
-        parent = Session.objects.filter(
-            pk=browser, ended_at=None, expires_at__gt=timezone.now()
-        ).first()
-        actor = Actor.load(parent.user_id) if parent else None
+        live = Session.objects.filter(pk=browser, ended_at=None, expires_at__gt=timezone.now())
+        # So that a reset of the password ends either the browser's session first, or both.
+        for user_id in live.values_list("user_id", flat=True):
+            locks.hold_account(user_id, shared=True)
+        parent = live.first()
+        actor = Actor.load(parent.user_id, tenant or browser_tenant) if parent else None
         if actor is None or Session.objects.filter(pk=fresh).exists():
             raise refusal
         return signin.rotate(signin.open_session(actor, Session.Kind.TOKEN, visitor, UUID(fresh)))

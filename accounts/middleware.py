@@ -18,7 +18,7 @@ from accounts.authentication import authenticate
 from accounts.errors import Denied, Invalid, Refusal, TooLarge
 from accounts.pages import refusal_response
 from accounts.redaction import redact
-from accounts.rls import acting_as, anonymous_access
+from accounts.rls import acting_as, anonymous_access, call
 from accounts.rls.functions import as_refusal
 
 OPEN_WITHOUT_AUTHENTICATOR = {"two-factor", "logout", "switch-tenant"}
@@ -38,6 +38,8 @@ class PrincipalMiddleware(AuthenticationMiddleware):
     def __call__(self, request: Any) -> HttpResponseBase:
         try:
             return self._as_caller(request)
+        except Refusal as refused:
+            return refusal_response(request, refused)
         except DatabaseError as error:
             if refusal := as_refusal(error):
                 return refusal_response(request, refusal)
@@ -45,22 +47,25 @@ class PrincipalMiddleware(AuthenticationMiddleware):
 
     def _as_caller(self, request: Any) -> HttpResponseBase:
         request.actor, request.user = None, AnonymousUser()
-        try:
-            has_no_caller = _manages_own_transactions(request)
-            if has_no_caller:
-                # Such a path holds a secret, and a malformed one must fail as a wrong one does.
-                request.path_info = request.path_info.replace("\0", "\ufffd")
-            if "\0" in request.path_info or "%00" in request.META.get("QUERY_STRING", ""):
-                raise Invalid("The address holds a NUL character.")
-            if has_no_caller:
-                return self.get_response(request)
-            _require_bounded_body(request)
-            actor = request.actor = authenticate(request)
-        except Refusal as refusal:
-            return refusal_response(request, refusal)
+        has_no_caller = _manages_own_transactions(request)
+        if has_no_caller:
+            # Such a path holds a secret, and a malformed one must fail as a wrong one does.
+            request.path_info = request.path_info.replace("\0", "\ufffd")
+        if "\0" in request.path_info or "%00" in request.META.get("QUERY_STRING", ""):
+            raise Invalid("The address holds a NUL character.")
+        if has_no_caller:
+            return self.get_response(request)
+        _require_bounded_body(request)
+        actor = request.actor = authenticate(request)
 
         request.user = actor.user if actor else request.user
         with acting_as(actor) if actor else anonymous_access():
+            if (
+                actor
+                and request.method not in {"GET", "HEAD"}
+                and not actor.person.address_proved_at
+            ):
+                call("hold_unproved_account")
             detour = _demand_authenticator(request, actor) or _confine(request, actor)
             response = detour or self.get_response(request)
             # Django has already turned any exception into a response.

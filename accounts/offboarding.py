@@ -8,11 +8,11 @@ from django.db import transaction
 from django.db.models import Max, Q
 from django.utils import timezone
 
-from accounts import audit, invitations, memberships
+from accounts import audit, invitations, locks, memberships
 from accounts.actor import Actor
 from accounts.errors import Conflict, Denied, Invalid, NotFound
 from accounts.mirror import visible
-from accounts.models import ApiKey, Tenant, User
+from accounts.models import ApiKey, Invitation, Tenant, User
 from accounts.models.memberships import Ending
 from accounts.rls import call
 
@@ -52,7 +52,7 @@ def _keys(actor: Actor, user: User) -> Section:
 
 def _invitations(actor: Actor, user: User) -> Section:
     theirs = invitations.open_ones(actor).filter(Q(invited_by=user) | Q(user=user))
-    lines = [f"{each.user.email} as {each.role_id}" for each in theirs.select_related("user")]
+    lines = [f"{each.email} as {each.role_id}" for each in theirs]
     return Section("Invitations that are revoked", lines)
 
 
@@ -116,8 +116,9 @@ def _end_roles(actor: Actor, user: User, everywhere: bool) -> int:
     if not everywhere:
         # Otherwise reinstating them everywhere would undo this tenant's own decision.
         held.filter(ending=Ending.DEACTIVATED).update(ending=Ending.OFFBOARDED)
-    current = held.filter(Q(ended_at=None) | Q(ending=Ending.UNCONFIRMED))
-    return current.update(ended_at=timezone.now(), ending=ENDINGS[everywhere])
+    now = timezone.now()
+    withdrawn = invitations.unanswered(actor, user.pk).update(revoked_at=now)
+    return withdrawn + held.filter(ended_at=None).update(ended_at=now, ending=ENDINGS[everywhere])
 
 
 def _restore_roles(actor: Actor, user: User, everywhere: bool) -> int:
@@ -129,14 +130,20 @@ def _restore_roles(actor: Actor, user: User, everywhere: bool) -> int:
 
 def _authorised(actor: Actor, user: User, everywhere: bool) -> User:
     """The user as they are now, once it is this change's turn."""
-    actor.require("users.admin.delete" if everywhere else "tenant.admin.manage", None)
+    if everywhere:
+        actor.require_on_platform("users.admin.delete")
+    else:
+        actor.require("tenant.admin.manage", None)
     actor.require(memberships.MANAGES, None)
     if user.pk == actor.user_id:
         raise Invalid("You can't offboard or reinstate yourself. Ask another admin.")
-    memberships.take_turn()
-    user = visible(actor, User).get(pk=user.pk)
     if everywhere:
-        return user
+        # While this is held they accept no invitation, so the list of their tenants is whole.
+        locks.hold_account(user.pk)
+        memberships.take_turn(actor.tenant.pk, *call("tenants_joined", user.pk))
+        return visible(actor, User).get(pk=user.pk)
+    memberships.take_turn(actor.tenant.pk)
+    user = invitations.find_person(actor, user.pk)
     if user.is_platform_admin and user.is_active:
         message = f"{user.email} is a platform admin, and can be offboarded only everywhere."
         raise (
@@ -144,11 +151,12 @@ def _authorised(actor: Actor, user: User, everywhere: bool) -> User:
             if actor.is_platform_admin
             else Denied(message, permission="users.admin.delete")
         )
-    if not memberships.of(actor, user.pk).exists():
+    was_invited = visible(actor, Invitation).filter(user_id=user.pk).exists()
+    if not (was_invited or memberships.of(actor, user.pk).exists()):
         raise NotFound(
             f"{user.email} has never been in {actor.tenant.slug}.", error="User not found"
         )
-    memberships.require_authority(actor, user.pk, None)
+    memberships.require_authority_over_member(actor, user.pk, None)
     return user
 
 

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 from uuid import UUID
 
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 from django.db import transaction
+from django.utils import timezone
 
-from accounts import audit, invitations, memberships, passwords, ranks, supabase
+from accounts import addresses, audit, invitations, locks, memberships, passwords, ranks, supabase
 from accounts.actor import Actor
 from accounts.errors import Conflict, Invalid, NotFound, Throttled, Unavailable
 from accounts.mirror import visible
-from accounts.models import Invitation, User, Workspace
+from accounts.models import Invitation, Role, User, Workspace
+from accounts.models.invitations import still_open
+from accounts.models.memberships import InviterReach
 from accounts.rls import call
 from accounts.validation import one_line, validate
 
@@ -26,8 +30,10 @@ class View:
     workspace: Workspace
     # Tells someone who needs no invitation where it is.
     announce: Callable[[User], None]
+    description: str = ""
 
 
+VIEW_FIELDS = ("view_id", "view_name", "view_description")
 VIEW_FINDERS: list[Callable[[Actor, str], View | None]] = []
 
 
@@ -47,10 +53,15 @@ class Onboarded:
     had_password: bool
     invitation: Invitation | None = None
     link: str | None = None
+    # Otherwise the role is only offered, and `previous_role` is what was offered before.
+    is_held: bool = True
 
     @property
     def change(self) -> str:
         place = f" in the workspace {self.workspace.slug}" if self.workspace else ""
+        if not self.is_held:
+            is_new = self.invitation or self.previous_role != self.role
+            return f"{'Invited' if is_new else 'Already invited'} as {self.role}{place}."
         if self.previous_role == self.role:
             return f"Already {self.role}{place}."
         if self.previous_role:
@@ -59,15 +70,11 @@ class Onboarded:
 
     @property
     def way_in(self) -> str:
-        if self.had_password:
-            return "Has an account already, and keeps its password."
+        said = ["Has an account already, and keeps its password."] if self.had_password else []
         if self.invitation:
-            return (
-                "Gets an invitation by mail."
-                if self.invitation.by_mail
-                else "Send them their link."
-            )
-        return ""
+            by_mail = self.invitation.by_mail
+            said.append("Gets an invitation by mail." if by_mail else "Send them their link.")
+        return " ".join(said)
 
 
 def clean_email(email: str) -> str:
@@ -92,51 +99,107 @@ def onboard(
     password: str | None = None,
     view: View | None = None,
 ) -> Onboarded:
-    """Someone without a password gets an invitation, or from the system `password`.
+    """Offers a role, or gives it at once where `sql/invitations.sql` allows that.
 
-    A password that exists is never touched: the account may belong to other tenants too.
+    The system can instead give a new account `password` and its role together. A password that
+    exists is never touched: the account may belong to other tenants too.
     """
     if view:
         if role != "guest" or workspace not in {None, view.workspace}:
             raise Invalid("A view confines a guest of its own workspace, and no other role.")
         workspace = view.workspace
-    actor.require(memberships.MANAGES, workspace.pk if workspace else None)
+    place = workspace.pk if workspace else None
+    actor.require(memberships.MANAGES, place)
     granted, email, name = ranks.find_role(role), clean_email(email), one_line(name)
     validate(User(email=email, name=name), only=["email", "name"])
-    memberships.take_turn()
+    memberships.require_grantable(actor, granted, workspace)
+    if password is None:
+        memberships.take_turn(actor.tenant.pk)
     user_id = call("find_or_create_user", email, name)
+    if password is not None:
+        locks.hold_account(user_id)
+        memberships.take_turn(actor.tenant.pk)
     _reactivate_if_allowed(actor, user_id)
-    previous = memberships.give_role(actor, user_id, granted, workspace)
-    user = visible(actor, User).get(pk=user_id)
+    user = visible(actor, User).filter(pk=user_id).first() or User(user_id, email=email, name=name)
     if not user.is_active:
         raise Conflict(
             f"{email} has been offboarded everywhere. Only a platform admin can undo that."
         )
-    if previous != granted.name:
-        action = "role.changed" if previous else "user.onboarded"
-        audit.record(actor, action, user, old=previous, new=granted.name, workspace=workspace)
 
-    if view:
-        if previous not in {None, "guest"}:
-            raise Conflict(f"{email} is {previous} there. Make them a guest first.")
-        memberships.confine(actor, user, view.workspace, view.id)
-
-    had_password, invitation, link = call("has_password", user_id), None, None
-    already_invited = invitations.open_ones(actor).filter(user=user, workspace=workspace)
-    if not had_password and password is not None:
+    had_password = call("has_password", user_id)
+    if password is not None and not had_password and actor.user is None:
+        addresses.prove(user_id)
+        previous = _give(actor, user, granted, workspace, view)
+        invitations.unanswered(actor, user_id).filter(workspace=workspace).update(
+            revoked_at=timezone.now()
+        )
         had_password = not _set_first_password(user_id, password)
-    elif not had_password and (invite_again or not already_invited.exists()):
+        return Onboarded(user, granted.name, workspace, previous, had_password)
+
+    offers = invitations.unanswered(actor, user_id).filter(workspace=workspace).order_by("id")
+    view_fields: dict[str, Any] = (
+        {"view_id": view.id, "view_name": view.name, "view_description": view.description}
+        if view
+        else {}
+    )
+    is_held = ranks.needs_no_invitation(actor, user_id, granted, place)
+    if view and not user.address_proved_at:
+        # A view opens parts, which a key that was shown a guest's link could not have done.
+        held = memberships.of(actor, user_id).filter(workspace=workspace)
+        is_held = is_held and not held.filter(inviter_reach=InviterReach.ROLE).exists()
+    if is_held:
+        previous = _give(actor, user, granted, workspace, view)
+        if had_password or user.address_proved_at:
+            if view and by_mail:
+                view.announce(user)
+            return Onboarded(user, granted.name, workspace, previous, had_password)
+    else:
+        memberships.require_authority_over_member(actor, user_id, workspace)
+        if view:
+            _require_confinable(actor, user, view)
+        previous = offers.values_list("role", flat=True).last()
+        if previous not in {None, granted.name}:
+            audit.record(
+                actor, "role.changed", user, old=previous, new=granted.name, workspace=workspace
+            )
+    if view or previous != granted.name:
+        invitations.change_offers(offers, granted, **view_fields)
+    elif confined := offers.exclude(view_id=None).last():
+        # Sending the invitation again lifts no confinement.
+        view_fields = {name: getattr(confined, name) for name in VIEW_FIELDS}
+
+    invitation, link = None, None
+    if invite_again or not offers.filter(still_open()).exists():
         invitation, link = invitations.invite(
             actor=actor,
             user=user,
             role=granted,
             workspace=workspace,
             by_mail=by_mail,
-            view_name=view.name if view else "",
+            **view_fields,
         )
-    if view and had_password and by_mail:
-        view.announce(user)
-    return Onboarded(user, granted.name, workspace, previous, had_password, invitation, link)
+    kept = had_password and password is not None
+    return Onboarded(user, granted.name, workspace, previous, kept, invitation, link, is_held)
+
+
+def _give(
+    actor: Actor, user: User, role: Role, workspace: Workspace | None, view: View | None
+) -> str | None:
+    previous = memberships.give_role(actor, user.pk, role, workspace)
+    if previous != role.name:
+        action = "role.changed" if previous else "user.onboarded"
+        audit.record(actor, action, user, old=previous, new=role.name, workspace=workspace)
+    if view:
+        if previous not in {None, "guest"}:
+            raise Conflict(f"{user.email} is {previous} there. Make them a guest first.")
+        memberships.confine(actor, user, view.workspace, view.id)
+    return previous
+
+
+def _require_confinable(actor: Actor, user: User, view: View) -> None:
+    held = memberships.of(actor, user.pk).filter(ended_at=None)
+    if held.exclude(role="guest").exists():
+        raise Conflict(f"{user.email} has another role here, so {view.name} can't confine them.")
 
 
 def _set_first_password(user_id: UUID, password: str) -> bool:

@@ -9,7 +9,7 @@ from django.contrib.auth import hashers, password_validation
 from django.core.exceptions import ValidationError
 from django.utils import timezone
 
-from accounts import supabase
+from accounts import supabase, tokens
 from accounts.errors import Invalid
 from accounts.models import Password, Session, User
 from accounts.supabase import adapter, identities, sync
@@ -73,6 +73,12 @@ def store(user_id: UUID, password: str, *, replace: bool = True) -> bool:
 def store_here(user_id: UUID, password: str) -> None:
     values = {"hash": hashers.make_password(password), "changed_at": timezone.now()}
     Password.objects.update_or_create(user_id=user_id, defaults=values)
+
+
+def fingerprint(user: User) -> str:
+    """It changes whenever the password does, and reveals nothing of it."""
+    stored = Password.objects.filter(user=user).first()
+    return tokens.digest(stored.hash if stored else "")[:20]
 
 
 def owner_of(email: str, password: str, visitor: Visitor) -> User | None:

@@ -39,6 +39,7 @@ from accounts.models import (
     User,
     Workspace,
 )
+from accounts.models.memberships import InviterReach
 from accounts.models.settings import Tier
 
 ADMIN_PERMISSIONS = ("members.team.manage", "roles.team.assign")
@@ -67,6 +68,8 @@ class TenantRules(Rules[Tenant]):
     update = "tenant.admin.manage"
 
     def readable(self, actor: Actor) -> Q:
+        if not actor.in_person:
+            return Q(pk=actor.tenant.pk) if actor.user else NOTHING
         if actor.is_platform_admin:
             return EVERYTHING
         # A caller reads their memberships of the active tenant only, so ask for the rest.
@@ -124,7 +127,12 @@ class MembershipRules(Rules[Membership]):
             any(administers(actor, name, row.tenant_id, row.workspace_id) for name in permissions)
             and ranks.outranks(actor, row.user_id, row.workspace_id)
             and ranks.may_grant(actor, row.role, row.workspace_id)
+            and (action != "create" or _joins_at_once(actor, row))
         )
+
+
+def _joins_at_once(actor: Actor, row: Membership) -> bool:
+    return ranks.needs_no_invitation(actor, row.user_id, row.role, row.workspace_id)
 
 
 @mirrors(Invitation)
@@ -133,15 +141,25 @@ class InvitationRules(Rules[Invitation]):
     secret_fields = ("digest",)
 
     def readable(self, actor: Actor) -> Q:
-        return where_administers(actor, self.create)
+        return Q(*(where_administers(actor, name) for name in ADMIN_PERMISSIONS), _connector=Q.OR)
 
     def allows(self, actor: Actor, action: Action, row: Invitation) -> bool:
-        if action == "delete" or not administers(
-            actor, self.create, row.tenant_id, row.workspace_id
-        ):
+        permissions = {"create": [self.create], "update": ADMIN_PERMISSIONS, "delete": []}[action]
+        if not any(administers(actor, p, row.tenant_id, row.workspace_id) for p in permissions):
             return False
-        is_own = row.invited_by_id == actor.user_id
-        return action == "update" or (is_own and ranks.may_grant(actor, row.role, row.workspace_id))
+        return action == "update" or (
+            row.invited_by_id == actor.user_id
+            and ranks.may_grant(actor, row.role, row.workspace_id)
+            and (row.by_mail or self._may_see_link(actor, row))
+        )
+
+    def _may_see_link(self, actor: Actor, row: Invitation) -> bool:
+        return (
+            not ranks.missing_scopes(actor, row.role)
+            and (row.view_id is None or actor.in_scope("parts.team.read"))
+            and (row.inviter_reach == InviterReach.ROLE or "*" in actor.scopes)
+            and (row.inviter_reach != InviterReach.TENANT or actor.can(self.create, None))
+        )
 
 
 class OwnInPerson(Rules[Any]):

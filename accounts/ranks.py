@@ -4,7 +4,8 @@ from uuid import UUID
 
 from accounts.actor import Actor
 from accounts.errors import Invalid
-from accounts.models import Role
+from accounts.models import Grant, Role
+from accounts.models.roles import PLATFORM_ADMIN
 from accounts.rls import call
 
 OTHER_NAMES = {"engineer": "ml_engineer"}
@@ -19,7 +20,21 @@ def find_role(name: str) -> Role:
 
 
 def may_grant(actor: Actor, role: Role, workspace_id: UUID | None) -> bool:
-    return actor.standing(workspace_id) >= role.rank
+    is_high_enough = actor.standing(workspace_id) >= role.rank
+    return is_high_enough and (role.name != PLATFORM_ADMIN or actor.in_person)
+
+
+def missing_scopes(actor: Actor, role: Role) -> list[str]:
+    """The role's permissions that the actor's credential does not cover."""
+    if "*" in actor.scopes:
+        return []
+    granted = Grant.objects.filter(role=role).values_list("permission", flat=True)
+    return sorted(name for name in granted if not actor.in_scope(name))
+
+
+def needs_no_invitation(actor: Actor, user_id: UUID, role: Role, workspace_id: UUID | None) -> bool:
+    """`sql/invitations.sql` has the rule, as it rests on rows that the actor may not read."""
+    return bool(call("needs_no_invitation", user_id, role.name, actor.tenant.pk, workspace_id))
 
 
 def outranks(actor: Actor, user_id: UUID, workspace_id: UUID | None) -> bool:

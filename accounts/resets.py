@@ -5,11 +5,11 @@ from datetime import timedelta
 from django.core import signing
 from procrastinate.contrib.django import app
 
-from accounts import limits, links, locks, mail, passwords, signin, tokens
+from accounts import addresses, limits, links, locks, mail, passwords, signin, tokens
 from accounts.actor import Actor
 from accounts.errors import NotFound
 from accounts.jobs import enqueue
-from accounts.models import Password, User
+from accounts.models import User
 from accounts.rls import service_access
 from accounts.visitors import Visitor
 
@@ -35,7 +35,7 @@ def request_reset(*, email: str, visitor: Visitor) -> None:
     with service_access():
         limits.spend_as_visitor(subjects)
         user = User.objects.filter(email=email).first()
-        if user and Actor.load(user.pk):
+        if user and (Actor.load(user.pk) or signin.is_invited(user)):
             enqueue(mail_reset, user_id=str(user.pk))
 
 
@@ -49,7 +49,7 @@ def mail_reset(user_id: str) -> None:
 
 def reset_link(user: User) -> str:
     """Nothing is stored: it is signed, and names the password that it may replace."""
-    signed = signing.dumps([str(user.pk), _fingerprint(user)], salt=RESET_SALT)
+    signed = signing.dumps([str(user.pk), passwords.fingerprint(user)], salt=RESET_SALT)
     return links.link_to("reset", f"{tokens.RESET_PREFIX}_{signed}")
 
 
@@ -61,23 +61,23 @@ def read_reset(secret: str) -> User:
         raise _dead_link() from error
     with service_access():
         user = User.objects.filter(pk=user_id, is_active=True).first()
-        if user is None or fingerprint != _fingerprint(user):
+        if user is None or fingerprint != passwords.fingerprint(user):
             raise _dead_link()
         return user
 
 
 def reset_password(*, secret: str, password: str, visitor: Visitor) -> None:
-    """It signs nobody in, so that an authenticator still has its say."""
+    """No admin has seen the link, so it proves the address.
+
+    It signs nobody in, so that an authenticator that outlives the proof still has its say.
+    """
     with service_access():
-        locks.hold(f"reset {read_reset(secret).pk}")
+        locks.hold_account(read_reset(secret).pk)
         user = read_reset(secret)
+        if addresses.prove(user.pk):
+            signin.record_for_user(user, "user.address_proved", visitor)
         passwords.store(user.pk, password)
         signin.record_for_user(user, "password.reset", visitor)
-
-
-def _fingerprint(user: User) -> str:
-    stored = Password.objects.filter(user=user).first()
-    return tokens.digest(stored.hash if stored else "")[:20]
 
 
 def _dead_link() -> NotFound:

@@ -7,3 +7,10 @@ access_changed = Signal()
 
 # Sent with `workspace`, just before it goes.
 workspace_deleted = Signal()
+
+# Someone has set the first password of an account from a link. Sent with `user_id`.
+account_claimed = Signal()
+
+# An account's address has been proved, so what its earlier holder made must end.
+# Sent with `user_id`, under service access.
+address_proved = Signal()

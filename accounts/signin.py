@@ -4,6 +4,7 @@ There is no caller until this has run, so it works under service access. Call it
 transaction, so that a failure is counted even though the request is refused.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 from uuid import UUID
@@ -12,9 +13,10 @@ from django.utils import timezone
 
 from accounts import audit, limits, links, locks, passwords, tokens, two_factor
 from accounts.actor import Actor
-from accounts.errors import CodeRequired, Unauthorized
+from accounts.errors import CodeRequired, InvitationWaiting, Unauthorized
 from accounts.ids import new_id
-from accounts.models import AuditEvent, Membership, Session, User
+from accounts.models import AuditEvent, Authenticator, Invitation, Membership, Session, Tenant, User
+from accounts.models.invitations import still_open
 from accounts.rls import service_access
 from accounts.visitors import Visitor
 
@@ -45,9 +47,22 @@ class TokenPair:
 
 
 def sign_in(
-    *, email: str, password: str | None, code: str = "", kind: Session.Kind, visitor: Visitor
+    *,
+    email: str,
+    password: str | None,
+    code: str = "",
+    kind: Session.Kind,
+    visitor: Visitor,
+    tenant: str | None = None,
+    fingerprint: str | None = None,
+    admit: Callable[[User], None] | None = None,
 ) -> Session:
-    """`password` is None for someone who has just proved in another way who they are."""
+    """Opens a session in `tenant` if the account can act there, or else where it usually starts.
+
+    `password` is None for someone who has just proved in another way who they are. If that was in
+    an earlier request, `fingerprint` is what `passwords.fingerprint` gave then.
+    `admit` is called once the password and code have passed, and may give the user a role.
+    """
     email = email.strip().lower()
     # What was typed may be a password in the wrong box, so the counter is named by a digest.
     subjects = {PER_ACCOUNT: tokens.digest(email)[:32], PER_ADDRESS: visitor.network}
@@ -56,26 +71,47 @@ def sign_in(
         locks.hold(f"sign-in {subjects[PER_ACCOUNT]}")
         limits.require_unspent(subjects)
         user = User.objects.filter(email=email).first()
+        if user:
+            locks.hold_account(user.pk, shared=True)
         proven = user if password is None else passwords.owner_of(email, password, visitor)
-        actor = Actor.load(proven.pk, address=visitor.address) if proven else None
-        problem = _check(actor, code, "This account has no access." if password is None else WRONG)
-        if actor and not problem:
-            return open_session(actor, kind, visitor)
-        for limit, subject in subjects.items():
-            limits.count(limit, subject)
-        record_for_user(user, "sign_in.failed", visitor)
-    raise Unauthorized(problem)
+        if proven and fingerprint not in {None, passwords.fingerprint(proven)}:
+            proven = None
+        if not (proven and proven.is_active and (admit or has_way_in(proven))):
+            refusal = Unauthorized("This account has no access." if password is None else WRONG)
+        elif not _passes_code(proven, code):
+            refusal = Unauthorized(two_factor.WRONG_CODE)
+        else:
+            if admit:
+                admit(proven)
+            if actor := Actor.load(proven.pk, tenant, address=visitor.address):
+                return open_session(actor, kind, visitor)
+            refusal = invitation_waiting(proven)
+        if not isinstance(refusal, InvitationWaiting):
+            for limit, subject in subjects.items():
+                limits.count(limit, subject)
+            record_for_user(user, "sign_in.failed", visitor)
+    raise refusal
 
 
-def _check(actor: Actor | None, code: str, if_nobody: str) -> str:
-    """What is wrong, if anything."""
-    if actor is None:
-        return if_nobody
-    if actor.has_authenticator and not code:
-        raise CodeRequired(actor.person.email)
-    if actor.has_authenticator and not two_factor.use_code(actor.person.pk, code):
-        return two_factor.WRONG_CODE
-    return ""
+def has_way_in(user: User) -> bool:
+    """They have a role, or an invitation that they can accept with no link."""
+    return bool(Actor.load(user.pk)) or (user.address_proved_at is not None and is_invited(user))
+
+
+def is_invited(user: User) -> bool:
+    return user.is_active and Invitation.objects.filter(still_open(), user=user).exists()
+
+
+def invitation_waiting(user: User) -> InvitationWaiting:
+    return InvitationWaiting(user.pk, passwords.fingerprint(user), links.link_to("invitations"))
+
+
+def _passes_code(user: User, code: str) -> bool:
+    if not Authenticator.objects.filter(user=user).exists():
+        return True
+    if not code:
+        raise CodeRequired(user.email, passwords.fingerprint(user))
+    return two_factor.use_code(user.pk, code)
 
 
 def open_session(
@@ -88,11 +124,12 @@ def open_session(
         pk=pk or new_id(),
         user=actor.person,
         kind=kind,
+        tenant=actor.tenant,
         address=visitor.address,
         client=visitor.client,
         expires_at=timezone.now() + LIFETIMES[kind],
     )
-    record_for_user(actor.user, "user.signed_in", visitor, f"session:{session.pk}")
+    record_for_user(actor.user, "user.signed_in", visitor, f"session:{session.pk}", actor.tenant)
     return session
 
 
@@ -103,11 +140,20 @@ def missing_authenticator(actor: Actor) -> str:
     )
 
 
-def record_for_user(user: User | None, action: str, visitor: Visitor, credential: str = "") -> None:
+def record_for_user(
+    user: User | None,
+    action: str,
+    visitor: Visitor,
+    credential: str = "",
+    entered: Tenant | None = None,
+) -> None:
     """An account spans tenants, so each of its tenants gets the event. With none, the platform."""
     held = Membership.objects.filter(user=user) if user else Membership.objects.none()
     # A tenant that someone has left has no business with their sign-ins elsewhere.
     tenants = set(held.filter(ended_at=None).values_list("tenant_id", flat=True))
+    if user and user.home_tenant_id:
+        # The account was in a tenant before its owner had it, so tell only one that they chose.
+        tenants &= {entered.pk if entered else user.home_tenant_id}
     audit.record_all(
         AuditEvent(
             tenant_id=tenant_id,
@@ -124,9 +170,17 @@ def record_for_user(user: User | None, action: str, visitor: Visitor, credential
     )
 
 
-def sign_in_for_tokens(*, email: str, password: str, code: str, visitor: Visitor) -> TokenPair:
-    kind = Session.Kind.TOKEN
-    session = sign_in(email=email, password=password, code=code, kind=kind, visitor=visitor)
+def sign_in_for_tokens(
+    *, email: str, password: str | None, code: str, visitor: Visitor, tenant: str | None = None
+) -> TokenPair:
+    session = sign_in(
+        email=email,
+        password=password,
+        code=code,
+        kind=Session.Kind.TOKEN,
+        visitor=visitor,
+        tenant=tenant,
+    )
     with service_access():
         return rotate(session)
 

@@ -6,7 +6,7 @@ from django.utils import timezone
 from procrastinate.contrib.django import app
 from procrastinate.jobs import Status
 
-from accounts.joining import mail_invitation
+from accounts.invitation_mail import mail_invitation
 from accounts.models import RateCounter, Session
 from accounts.resets import mail_reset
 from accounts.rls import service_access

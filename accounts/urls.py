@@ -2,7 +2,15 @@ from django.db.transaction import non_atomic_requests
 from django.urls import path
 
 from accounts.api import agents, audit, auth, keys, people, profile, settings, tools, workspaces
-from accounts.views import account, handover, key_pages, other_ways_in, password_links, signin
+from accounts.views import (
+    account,
+    handover,
+    invitations,
+    key_pages,
+    other_ways_in,
+    password_links,
+    signin,
+)
 
 urlpatterns = [
     path("", signin.home, name="home"),
@@ -14,7 +22,8 @@ urlpatterns = [
     path("login/mds", handover.authorise),
     path("logout", signin.logout, name="logout"),
     path("tenant", signin.switch_tenant, name="switch-tenant"),
-    path("invitation/<str:secret>", password_links.invitation, name="invitation"),
+    path("invitation/<str:secret>", invitations.invitation, name="invitation"),
+    path("invitations", invitations.own_invitations, name="invitations"),
     path("reset", password_links.ask_for_reset, name="ask-for-reset"),
     path("reset/<str:secret>", password_links.reset, name="reset"),
     path("welcome", account.welcome, name="welcome"),

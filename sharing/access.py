@@ -30,7 +30,9 @@ class AnyOf(Lookup[Any]):
 
 def shares_of(actor: Actor, permission: str, *levels: str) -> QuerySet[PartShare]:
     """The actor's shares in the active tenant, if they hold `permission` anywhere in it."""
-    own = PartShare.objects.filter(Q(user_id=actor.user_id), workspace_id__in=actor.workspace_ids)
+    own = PartShare.objects.filter(
+        Q(user_id=actor.user_id), workspace_id__in=actor.workspace_ids, waiting=False
+    )
     return (
         own.filter(level__in=levels or Level.values)
         if permission in actor.permissions

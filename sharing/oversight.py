@@ -36,12 +36,12 @@ def links_made(actor: Actor, user: User) -> Section:
 
 
 def outside_readers(actor: Actor, part: Part) -> list[Reader]:
-    counts = Func("part_id", "email", function="recipient_named", output_field=UUIDField())
+    counts = Func("part_id", "email", function="reader_named", output_field=UUIDField())
     confined = Func(
         "user_id", Value(actor.tenant.pk), function="confined_to", output_field=UUIDField()
     )
     shares = visible(actor, PartShare).filter(
-        IsNull(counts, False), IsNull(confined, True), part=part
+        IsNull(counts, False), IsNull(confined, True), part=part, waiting=False
     )
     found = [Reader(s.email, WITH_FILE, f"It is shared with them as {s.level}") for s in shares]
 

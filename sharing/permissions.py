@@ -55,7 +55,7 @@ class ShareRules(Rules[PartShare]):
 
     def readable(self, actor: Actor) -> Q:
         return access.updates_its_part(actor) | (
-            Q(user_id=actor.user_id) & access.reads_its_part(actor)
+            Q(user_id=actor.user_id, waiting=False) & access.reads_its_part(actor)
         )
 
     def allows(self, actor: Actor, action: Action, row: PartShare) -> bool:

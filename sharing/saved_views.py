@@ -30,7 +30,8 @@ def save_view(*, actor: Actor, view: SavedView) -> SavedView:
     require(actor, "create" if is_new else "update", view)
     view.tags = tagging.clean(actor, view.workspace_id, _as_texts(view.tags or {}))
     validate(view)
-    view.save(force_insert=is_new, update_fields=None if is_new else ["name", *FILTERS])
+    changed = None if is_new else ["name", "description", *FILTERS]
+    view.save(force_insert=is_new, update_fields=changed)
     audit.record(actor, "view.saved", view, **{name: getattr(view, name) for name in FILTERS})
     return view
 
@@ -54,11 +55,10 @@ def find_for_guest(actor: Actor, reference: str) -> onboarding.View | None:
         view = visible(actor, SavedView).filter(pk=UUID(reference)).first()
     except ValueError:
         return None
-    return (
-        onboarding.View(view.pk, view.name, view.workspace, partial(_announce, view))
-        if view
-        else None
-    )
+    if view is None:
+        return None
+    announce = partial(_announce, view)
+    return onboarding.View(view.pk, view.name, view.workspace, announce, view.description)
 
 
 def _announce(view: SavedView, user: User) -> None:

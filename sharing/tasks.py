@@ -36,11 +36,9 @@ def mail_view(view_id: str, user_id: str) -> None:
     with service_access():
         view, user = SavedView.objects.filter(pk=view_id).first(), User.objects.get(pk=user_id)
     if view:
-        text, link = (
-            f"You have been invited to see “{view.name}”.",
-            links.link_to("present", view.pk),
-        )
-        mail.send(user.email, text, "mail/notification.txt", text=text, link=link)
+        subject = f"You have been invited to see “{view.name}”."
+        text, link = f"{subject}\n\n{view.description}".strip(), links.link_to("present", view.pk)
+        mail.send(user.email, subject, "mail/notification.txt", text=text, link=link)
 
 
 @app.task(name="remove_photo_files", retry=RetryStrategy(max_attempts=8, exponential_wait=4))

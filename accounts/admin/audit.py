@@ -11,7 +11,7 @@ from accounts.pages import actor_of
 
 # Listing the actions that occur would read the whole log.
 KINDS = {
-    "Sign-ins": ["user.signed_in", "sign_in.", "session.", "password.", "totp."],
+    "Sign-ins": ["user.signed_in", "user.address", "sign_in.", "session.", "password.", "totp."],
     "Refusals": ["request.refused", "sign_in.failed"],
     "People and roles": ["user.o", "user.re", "user.invited", "role.", "member.", "invitation."],
     "API keys": ["key."],

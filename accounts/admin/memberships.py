@@ -7,6 +7,7 @@ from django.http import HttpRequest
 from accounts import invitations, memberships
 from accounts.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
+from accounts.errors import Conflict
 from accounts.models import Invitation, Membership, Role
 from accounts.models.invitations import still_open
 from accounts.models.roles import PLATFORM_ADMIN
@@ -30,9 +31,14 @@ class MembershipAdmin(ScopedAdmin[Membership]):
         return super().formfield_for_foreignkey(db_field, request, queryset=roles, **kwargs)
 
     def change(self, actor: Actor, row: Membership, form: Any) -> None:
-        memberships.change_role(
+        done = memberships.assign_role(
             actor=actor, user_id=row.user_id, role=row.role_id, workspace=row.workspace
         )
+        if done.invitation:
+            raise Conflict(
+                f"The address of {done.user.email} is not proved, so this role takes an "
+                "invitation. Use “Give a role” on their page."
+            )
 
     @admin.action(description="Remove from the workspace")
     def remove_from_workspace(self, request: HttpRequest, selected: QuerySet[Membership]) -> None:
@@ -66,14 +72,16 @@ class OpenFilter(admin.SimpleListFilter):
 
 @admin.register(Invitation)
 class InvitationAdmin(ScopedAdmin[Invitation]):
-    list_display = ["user", "role", "workspace", "state", "invited_by", "expires_at"]
-    list_select_related = ["user", "role", "workspace", "invited_by"]
+    list_display = ["email", "role", "workspace", "state", "invited_by", "expires_at"]
+    list_select_related = ["role", "workspace", "invited_by"]
     list_filter = [OpenFilter, ("workspace", ScopedFilter)]
-    search_fields = ["user__email"]
+    search_fields = ["email", "name"]
+    # The tenant can't read the user's row until they accept.
+    hidden_fields = ["user"]
     actions = ["revoke"]
 
-    @admin.action(description="Revoke the selected links")
+    @admin.action(description="Withdraw the selected invitations")
     def revoke(self, request: HttpRequest, selected: QuerySet[Invitation]) -> None:
         for invitation in selected:
             invitations.revoke(actor=actor_of(request), invitation=invitation)
-        messages.success(request, "The links no longer work. Add a person again to make a new one.")
+        messages.success(request, "They are withdrawn. Add a person again to invite them anew.")

@@ -9,7 +9,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.views.decorators.http import require_POST
 
-from accounts import offboarding
+from accounts import invitations, offboarding
 from accounts.admin.base import ScopedAdmin
 from accounts.errors import Refusal
 from accounts.mirror import find
@@ -22,9 +22,8 @@ def offboard(admin: ScopedAdmin[Any], request: HttpRequest) -> HttpResponse:
     actor, given = actor_of(request), request.POST or request.GET
     everywhere = bool(given.get("everywhere"))
     actor.require("users.admin.delete" if everywhere else "tenant.admin.manage", None)
-    users = [
-        find(actor, User, pk=uuid_from({"user": each}, "user")) for each in given.getlist("user")
-    ]
+    ids = [uuid_from({"user": each}, "user") for each in given.getlist("user")]
+    users = [invitations.find_person(actor, each) for each in ids]
     return report(admin, request, users, everywhere=everywhere, apply=request.method == "POST")
 
 

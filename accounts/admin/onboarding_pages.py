@@ -87,7 +87,10 @@ def one_person(admin: ScopedAdmin[Any], request: HttpRequest) -> HttpResponse:
             form.add_error(None, refusal.message)
         else:
             return outcome_page(admin, request, Batch([Outcome(row, done)], applied=True))
-    intro = "Someone new gets a link to set their password. Someone who has an account keeps it."
+    intro = (
+        "They get a link, and hold the role once they accept. "
+        "A member whose address is proved is given it at once."
+    )
     return admin.page(
         request, "admin/form.html", "Add a person", form=form, submit="Add", intro=intro
     )

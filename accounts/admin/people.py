@@ -1,3 +1,4 @@
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -6,14 +7,18 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.urls import path
 
-from accounts import holdings, memberships
+from accounts import holdings, invitations, memberships
 from accounts.actor import Actor
 from accounts.admin import offboarding_pages, onboarding_pages
 from accounts.admin.base import ScopedAdmin
+from accounts.errors import Invalid, NotFound
 from accounts.mirror import visible
 from accounts.models import SupabaseLink, User
 from accounts.models.memberships import Ending
 from accounts.pages import actor_of
+from accounts.paging import uuid_from
+
+INVITED_SHOWN = 50
 
 
 class AccessFilter(admin.SimpleListFilter):
@@ -39,7 +44,7 @@ class UserAdmin(ScopedAdmin[User]):
     list_filter = [AccessFilter]
     search_fields = ["email", "name"]
     ordering = ["email"]
-    fields = ["email", "name", "is_active", "created_at"]
+    fields = ["email", "name", "is_active", "address_proved_at", "created_at"]
     actions = ["offboard"]
     change_form_template = "admin/person.html"
     change_list_template = "admin/people.html"
@@ -72,6 +77,36 @@ class UserAdmin(ScopedAdmin[User]):
     def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         return onboarding_pages.one_person(self, request)
 
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
+        """Invited people are listed apart, as the tenant can't read their rows yet."""
+        wanted = request.GET.get("q", "").strip().lower()
+        offers = [
+            each
+            for found in invitations.by_user(actor_of(request)).values()
+            for each in found
+            if wanted in each.email or wanted in each.name.lower()
+        ]
+        invited = {"invited": offers[::-1][:INVITED_SHOWN], "invited_count": len(offers)}
+        return super().changelist_view(request, {**(extra_context or {}), **invited})
+
+    def change_view(
+        self, request: HttpRequest, object_id: str, form_url: str = "", extra_context: Any = None
+    ) -> HttpResponse:
+        if self.get_object(request, object_id) is None:
+            with suppress(Invalid, NotFound):
+                actor = actor_of(request)
+                person = invitations.find_person(actor, uuid_from({"id": object_id}, "id"))
+                offers = invitations.by_user(actor)[person.pk]
+                return self.page(
+                    request,
+                    "admin/invitee.html",
+                    person.email,
+                    person=person,
+                    invited=offers,
+                    can_offboard=bool(offers) and self.has_offboard_permission(request),
+                )
+        return super().change_view(request, object_id, form_url, extra_context)
+
     @admin.action(description="Offboard the selected people", permissions=["offboard"])
     def offboard(self, request: HttpRequest, selected: QuerySet[User]) -> HttpResponse:
         return offboarding_pages.report(
@@ -85,11 +120,13 @@ class UserAdmin(ScopedAdmin[User]):
         everywhere = is_other and actor.can_on_platform("users.admin.delete")
         has_role = any(each.ended_at is None for each in held)
         was_offboarded = not has_role and any(each.ending == Ending.OFFBOARDED for each in held)
+        invited = invitations.by_user(actor)[user.pk]
         return {
             "memberships": held,
+            "invited": invited,
             "supabase": visible(actor, SupabaseLink).filter(user=user).first(),
             "effective": holdings.effective_permissions(actor, user),
-            "can_offboard": in_tenant and has_role,
+            "can_offboard": in_tenant and bool(has_role or invited),
             "can_offboard_everywhere": everywhere and user.is_active,
             "can_reinstate": (in_tenant and was_offboarded) or (everywhere and not user.is_active),
         }

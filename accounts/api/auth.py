@@ -8,6 +8,7 @@ from rest_framework.response import Response
 
 from accounts import handover, sessions, signin
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.authentication import tenant_named_by
 from accounts.visitors import Visitor
 
 NEEDED = {
@@ -45,18 +46,22 @@ class Token(Endpoint):
 
     @extend_schema(request=Grant, responses=Tokens)
     def post(self, request: Request) -> Response:
-        """Exchange a password, or a refresh token, for tokens. A refresh token works once."""
-        grant = self.body(Grant)
+        """Exchange a password, or a refresh token, for tokens. A refresh token works once.
+
+        The tokens act in the tenant that `X-Tenant` names here, unless a request names another.
+        """
+        grant, tenant = self.body(Grant), tenant_named_by(request._request)
         if grant["grant_type"] == "password":
             pair = signin.sign_in_for_tokens(
                 email=grant["email"],
                 password=grant["password"],
                 code=grant["otp"],
                 visitor=Visitor.of(request._request),
+                tenant=tenant,
             )
         elif grant["grant_type"] == "pkce":
             proof = {name: grant[name] for name in NEEDED["pkce"]}
-            pair = handover.redeem(**proof, visitor=Visitor.of(request._request))
+            pair = handover.redeem(**proof, visitor=Visitor.of(request._request), tenant=tenant)
         else:
             pair = signin.refresh(refresh_token=grant["refresh_token"])
         body = {**asdict(pair), "token_type": "bearer"}

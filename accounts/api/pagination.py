@@ -1,4 +1,5 @@
 import base64
+from collections.abc import Sequence
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -22,11 +23,14 @@ class KeysetPagination(BasePagination):
     """Pages by a unique field, the view's `ordering`, so a deep page costs what the first does."""
 
     next: str | None = None
+    # Rows to list among the queryset's, for a list in ascending order of id.
+    unsaved: Sequence[Any] = ()
 
     def paginate_queryset(self, queryset: Any, request: Request, view: Any = None) -> list[Any]:
         query = PageQuery(data=request.query_params)
         query.is_valid(raise_exception=True)
         limit, field = query.validated_data["limit"], view.ordering.lstrip("-")
+        last = None
         if cursor := query.validated_data.get("cursor"):
             beyond = "lt" if view.ordering.startswith("-") else "gt"
             try:
@@ -37,6 +41,9 @@ class KeysetPagination(BasePagination):
             except (ValueError, ValidationError) as error:
                 raise Invalid("The cursor is not one that this list gave out.") from error
         rows = list(queryset.order_by(view.ordering)[: limit + 1])
+        if self.unsaved:
+            rows += [row for row in self.unsaved if str(row.pk) > (last or "")]
+            rows.sort(key=lambda row: str(row.pk))
         if len(rows) > limit:
             last = str(getattr(rows[limit - 1], field))
             cursor = base64.urlsafe_b64encode(last.encode()).decode().rstrip("=")

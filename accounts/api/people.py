@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 from uuid import UUID
@@ -42,6 +43,12 @@ class RoleOut(serializers.Serializer[None]):
     message = serializers.CharField()
     userId = serializers.UUIDField()
     newRole = serializers.CharField()
+    invited = serializers.BooleanField(
+        required=False, help_text="Present if the role is only offered, until it is accepted."
+    )
+    link = serializers.CharField(
+        required=False, allow_null=True, help_text="Of a new invitation, unless it is mailed."
+    )
 
 
 class InviteIn(RoleIn):
@@ -57,13 +64,15 @@ class InviteOut(serializers.Serializer[None]):
     message = serializers.CharField()
     userId = serializers.UUIDField()
     role = serializers.CharField()
+    invited = serializers.BooleanField(help_text="The role is only offered, until it is accepted.")
     link = serializers.CharField(allow_null=True, help_text="Null if mailed, or if none is needed.")
     expires_at = serializers.DateTimeField(allow_null=True)
 
 
 class InvitationOut(serializers.Serializer[Invitation]):
     id = serializers.UUIDField()
-    email = serializers.CharField(source="user.email")
+    userId = serializers.UUIDField(source="user_id")
+    email = serializers.CharField()
     role = serializers.CharField(source="role_id")
     workspace = serializers.CharField(source="workspace.slug", allow_null=True)
     state = serializers.CharField()
@@ -79,11 +88,20 @@ class UserOut(serializers.Serializer[User]):
     id = serializers.UUIDField()
     email = serializers.CharField()
     name = serializers.CharField()
-    roles = serializers.SerializerMethodField()
+    roles = serializers.SerializerMethodField(help_text="Those that they hold now.")
+    invited = serializers.SerializerMethodField(help_text="They have an invitation to answer.")
+    invitations = serializers.SerializerMethodField()
 
     @extend_schema_field(HeldOut(many=True))
     def get_roles(self, user: User) -> Any:
         return HeldOut(self.context["held"][user.pk], many=True).data
+
+    def get_invited(self, user: User) -> bool:
+        return bool(self.context.get("offers", {}).get(user.pk))
+
+    @extend_schema_field(InvitationOut(many=True))
+    def get_invitations(self, user: User) -> Any:
+        return InvitationOut(self.context.get("offers", {}).get(user.pk, []), many=True).data
 
 
 class Reach(serializers.Serializer[None]):
@@ -117,9 +135,10 @@ def invite(actor: Actor, body: dict[str, Any], workspace: Workspace | None) -> R
     )
     answer = {
         "success": True,
-        "message": f"{done.user.email}: {done.change} {done.way_in}",
+        "message": f"{done.user.email}: {done.change} {done.way_in}".strip(),
         "userId": done.user.pk,
         "role": done.role,
+        "invited": not done.is_held,
         "link": done.link,
         "expires_at": done.invitation and done.invitation.expires_at,
     }
@@ -127,10 +146,27 @@ def invite(actor: Actor, body: dict[str, Any], workspace: Workspace | None) -> R
 
 
 def set_role(actor: Actor, user_id: UUID | str, role: str, workspace: Workspace | None) -> Response:
-    user = memberships.change_role(actor=actor, user_id=user_id, role=role, workspace=workspace)
-    role = ranks.OTHER_NAMES.get(role, role)
-    message = f"{user.email} is now {role}" + (f" in {workspace.slug}." if workspace else ".")
-    return Response({"success": True, "message": message, "userId": user.pk, "newRole": role})
+    done = memberships.assign_role(actor=actor, user_id=user_id, role=role, workspace=workspace)
+    role, place = ranks.OTHER_NAMES.get(role, role), f" in {workspace.slug}" if workspace else ""
+    state = "invited as" if done.invitation else "now"
+    answer = {
+        "success": True,
+        "message": f"{done.user.email} is {state} {role}{place}.",
+        "userId": done.user.pk,
+        "newRole": role,
+    }
+    if done.invitation:
+        answer |= {"invited": True, "link": done.link}
+    return Response(answer, headers={"Cache-Control": "no-store"})
+
+
+def list_people(endpoint: Endpoint, workspace_ids: Sequence[UUID] = ()) -> Response:
+    actor = endpoint.actor
+    held, offers = holdings.by_user(actor, workspace_ids), invitations.by_user(actor, workspace_ids)
+    paginator: Any = endpoint.paginator
+    paginator.unsaved = [invitations.invitee(offers[pk][-1]) for pk in offers if pk not in held]
+    members = visible(actor, User).filter(pk__in=held)
+    return endpoint.listing(members, UserOut, held=held, offers=offers)
 
 
 class Invite(Endpoint):
@@ -138,7 +174,7 @@ class Invite(Endpoint):
 
     @extend_schema(request=InviteIn, responses=InviteOut)
     def post(self, request: Request) -> Response:
-        """Give someone a role. Without a password they get a single-use link to set one."""
+        """Invite someone to a role. A member whose address is proved is given it at once."""
         actor, body = self.actor, self.body(InviteIn)
         if body.get("tenantId") in {None, str(actor.tenant.pk), actor.tenant.slug}:
             return invite(actor, body, workspace_named(actor, body))
@@ -161,7 +197,7 @@ class Invitations(Endpoint):
     @extend_schema(responses=InvitationOut(many=True))
     def get(self, request: Request) -> Response:
         """The invitations that can still be accepted."""
-        rows = invitations.open_ones(self.actor).select_related("user", "workspace")
+        rows = invitations.open_ones(self.actor).select_related("workspace")
         return self.listing(rows, InvitationOut)
 
 
@@ -170,7 +206,7 @@ class OneInvitation(Endpoint):
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:
-        """Revoke an invitation's link. The role stays until the person is removed."""
+        """Withdraw an invitation."""
         invitations.revoke(actor=self.actor, invitation=find(self.actor, Invitation, pk=id))
         return Response(status=204)
 
@@ -180,9 +216,8 @@ class Users(Endpoint):
 
     @extend_schema(responses=UserOut(many=True))
     def get(self, request: Request) -> Response:
-        """The people whose roles reach a workspace that the caller administers."""
-        held = holdings.by_user(self.actor)
-        return self.listing(visible(self.actor, User).filter(pk__in=held), UserOut, held=held)
+        """The people whose roles, held or offered, reach a workspace that the caller manages."""
+        return list_people(self)
 
 
 class UserRole(Endpoint):
@@ -226,7 +261,10 @@ class Offboarding(Endpoint):
         return Response(status=204)
 
     def _arguments(self, id: UUID) -> dict[str, Any]:
-        return {"actor": self.actor, "user": find(self.actor, User, pk=id), **self.query(Reach)}
+        reach = self.query(Reach)
+        if reach["everywhere"]:
+            self.actor.require_on_platform("users.admin.delete")
+        return {"actor": self.actor, "user": invitations.find_person(self.actor, id), **reach}
 
 
 def _described(report: offboarding.Report) -> Response:

@@ -5,11 +5,11 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import holdings, memberships, tenancy
+from accounts import memberships, tenancy
 from accounts.api import people
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.mirror import visible
-from accounts.models import User, Workspace
+from accounts.models import Workspace
 
 
 class Renaming(serializers.Serializer[Workspace]):
@@ -76,17 +76,14 @@ class Members(WorkspaceEndpoint):
 
     @extend_schema(responses=people.UserOut(many=True))
     def get(self, request: Request, workspace: str) -> Response:
-        """Everyone whose role reaches the workspace, tenant-wide roles included."""
+        """Everyone whose role, held or offered, reaches the workspace or the whole tenant."""
         found = self.workspace
         self.actor.require(memberships.MANAGES, found.pk)
-        held = holdings.by_user(self.actor, [found.pk])
-        return self.listing(
-            visible(self.actor, User).filter(pk__in=held), people.UserOut, held=held
-        )
+        return people.list_people(self, [found.pk])
 
     @extend_schema(request=MemberIn, responses=people.InviteOut)
     def post(self, request: Request, workspace: str) -> Response:
-        """Give someone a role on the workspace, inviting them if they are new."""
+        """Invite someone to a role on the workspace."""
         found = self.workspace
         return people.invite(self.actor, self.body(MemberIn), found)
 

@@ -50,6 +50,14 @@ class Session(Record):
 
     user = models.ForeignKey(User, on_delete=models.DO_NOTHING, related_name="+")
     kind = models.CharField(max_length=10, choices=Kind)
+    tenant = models.ForeignKey(
+        Tenant,
+        models.DO_NOTHING,
+        null=True,
+        related_name="+",
+        db_index=False,
+        help_text="Where it acts when a request names no tenant.",
+    )
     address = models.GenericIPAddressField(null=True)
     client = models.CharField(max_length=200, blank=True)
     last_seen_at = models.DateTimeField(default=timezone.now)
@@ -65,7 +73,7 @@ class Session(Record):
                 OWN,
                 columns=[
                     *("id", "created_at", "user_id", "kind", "address", "client"),
-                    *("last_seen_at", "expires_at", "ended_at", "rotated_at"),
+                    *("last_seen_at", "expires_at", "ended_at", "rotated_at", "tenant_id"),
                 ],
             ),
             Policy.update(OWN, check=all_of(OWN, "ended_at IS NOT NULL"), columns=["ended_at"]),

@@ -3,28 +3,48 @@ from django.db.models import Q
 from django.utils import timezone
 
 from accounts.models.base import Record
-from accounts.models.memberships import WITHIN_RANK, administers
+from accounts.models.memberships import MANAGES, WITHIN_RANK, InviterReach, administers
 from accounts.models.roles import Role
 from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
-from accounts.rls import Policy, Reference, all_of, is_caller
+from accounts.rls import Policy, Reference, Trigger, all_of, any_of, is_caller
 
 INVITES = administers("members.team.manage")
+# A link that is shown claims no more reach than its maker's credential has.
+MAY_SEE_LINK = all_of(
+    "role_within_scopes(role_id)",
+    "view_id IS NULL OR in_scope('parts.team.read')",
+    "inviter_reach = 'role' OR in_scope('*')",
+    "inviter_reach <> 'tenant' OR tenant_id = (SELECT tenant_with('members.team.manage'))",
+)
+
+UNANSWERED = Q(accepted_at=None, revoked_at=None)
 
 
 def still_open() -> Q:
-    return Q(accepted_at=None, revoked_at=None, expires_at__gt=timezone.now())
+    return UNANSWERED & Q(expires_at__gt=timezone.now())
 
 
 class Invitation(Record):
-    """A single-use link with which someone who has no password sets one."""
+    """The offer of a role. Nothing is held until it is accepted."""
 
     user = models.ForeignKey(User, models.DO_NOTHING, related_name="+")
+    # The tenant can't read the user's row yet, so these are what the inviter typed.
+    email = models.CharField(max_length=254, default="")
+    name = models.CharField(max_length=200, blank=True)
     role = models.ForeignKey(Role, models.DO_NOTHING, related_name="+", db_index=False)
     tenant = models.ForeignKey(Tenant, models.DO_NOTHING, related_name="+")
     workspace = models.ForeignKey(Workspace, models.DO_NOTHING, related_name="+", null=True)
-    invited_by = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
+    view_id = models.UUIDField("confined to the view", null=True)
     view_name = models.CharField(max_length=200, blank=True)
+    view_description = models.TextField(blank=True)
+    invited_by = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
+    inviter_reach = models.CharField(
+        max_length=10, choices=InviterReach, default=InviterReach.PLACE
+    )
+    shown_to_key = models.CharField(
+        max_length=20, blank=True, help_text="The prefix of the API key that was given the link."
+    )
     by_mail = models.BooleanField(help_text="Otherwise the link was shown to whoever invited them.")
     digest = models.CharField(max_length=64, blank=True)
     mailed_at = models.DateTimeField(null=True)
@@ -36,11 +56,12 @@ class Invitation(Record):
         constraints = [
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),
             Policy.read(
-                INVITES,
+                MANAGES,
                 columns=[
-                    *("id", "created_at", "user_id", "role_id", "tenant_id", "workspace_id"),
-                    *("invited_by_id", "by_mail", "mailed_at", "expires_at", "accepted_at"),
-                    *("revoked_at", "view_name"),
+                    *("id", "created_at", "user_id", "email", "name", "role_id", "tenant_id"),
+                    *("workspace_id", "view_id", "view_name", "view_description"),
+                    *("invited_by_id", "inviter_reach", "shown_to_key", "by_mail", "mailed_at"),
+                    *("expires_at", "accepted_at", "revoked_at"),
                 ],
             ),
             Policy.create(
@@ -48,18 +69,28 @@ class Invitation(Record):
                     INVITES,
                     is_caller("invited_by_id"),
                     WITHIN_RANK,
-                    # A mailed link is trusted more, so its maker must not know its secret.
-                    "NOT by_mail OR digest = ''",
+                    # A mailed link proves the address, so its maker must not know its secret.
+                    f"CASE WHEN by_mail THEN digest = '' ELSE {MAY_SEE_LINK} END",
                 )
             ),
             Policy.update(
-                INVITES, check=all_of(INVITES, "revoked_at IS NOT NULL"), columns=["revoked_at"]
+                MANAGES,
+                check=all_of(MANAGES, any_of("revoked_at IS NOT NULL", WITHIN_RANK)),
+                columns=["role_id", "view_id", "view_name", "view_description", "revoked_at"],
             ),
             Policy.service(),
+            Trigger(
+                name="link_gains_nothing", event="BEFORE UPDATE", function="check_invitation_change"
+            ),
         ]
 
     def __str__(self) -> str:
         return f"Invitation as {self.role_id}, of {self.created_at:%Y-%m-%d}"
+
+    @property
+    def proves_address(self) -> bool:
+        """No admin has seen the link: it was mailed, or printed by an operator's command."""
+        return self.by_mail or self.invited_by_id is None
 
     @property
     def state(self) -> str:

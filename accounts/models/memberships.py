@@ -26,13 +26,28 @@ def administers(permission: str) -> str:
 MANAGES = any_of(administers("members.team.manage"), administers("roles.team.assign"))
 OUTRANKS = "outranks(user_id, workspace_id)"
 WITHIN_RANK = "may_grant(role_id, workspace_id)"
+NEEDS_NO_INVITATION = "needs_no_invitation(user_id, role_id, tenant_id, workspace_id)"
+REINSTATES = "was_offboarded_as(user_id, role_id, tenant_id, workspace_id)"
 
 
 class Ending(models.TextChoices):
     REMOVED = "removed", "Removed from the workspace"
     OFFBOARDED = "offboarded", "Offboarded from the tenant"
     DEACTIVATED = "deactivated", "Offboarded everywhere"
+    # No row has this any more: such a role is an invitation. Released code may still name it.
     UNCONFIRMED = "unconfirmed", "Waiting for its own invitation to be accepted"
+
+
+class InviterReach(models.TextChoices):
+    """What whoever was shown an invitation's link could have granted anyway.
+
+    They may have used the link themselves, so until its address is proved, the account gains
+    nothing beyond this without another link.
+    """
+
+    ROLE = "role", "Only this role"
+    PLACE = "place", "Any role in the same place"
+    TENANT = "tenant", "Any role in the tenant"
 
 
 class Membership(Record):
@@ -54,6 +69,9 @@ class Membership(Record):
         blank=True,
         help_text="It holds even if the view is deleted.",
     )
+    inviter_reach = models.CharField(
+        max_length=10, choices=InviterReach, default=InviterReach.PLACE
+    )
     ended_at = models.DateTimeField(null=True, blank=True)
     ending = models.CharField("why it ended", max_length=20, choices=Ending, blank=True)
 
@@ -68,10 +86,19 @@ class Membership(Record):
             ),
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),
             Policy.read(any_of(all_of(is_caller("user_id"), IN_ACTIVE_TENANT), MANAGES)),
-            Policy.create(all_of(administers("members.team.manage"), OUTRANKS, WITHIN_RANK)),
+            Policy.create(
+                all_of(
+                    administers("members.team.manage"), OUTRANKS, WITHIN_RANK, NEEDS_NO_INVITATION
+                )
+            ),
             Policy.update(
                 all_of(MANAGES, OUTRANKS),
-                check=all_of(MANAGES, OUTRANKS, WITHIN_RANK),
+                check=all_of(
+                    MANAGES,
+                    OUTRANKS,
+                    WITHIN_RANK,
+                    any_of("ended_at IS NOT NULL", NEEDS_NO_INVITATION, REINSTATES),
+                ),
                 columns=["role_id", "view_id", "ended_at", "ending"],
             ),
             Policy.service(),

@@ -3,6 +3,7 @@ from typing import ClassVar
 from django.contrib.auth.base_user import AbstractBaseUser
 from django.db import models
 from django.db.models.functions import Lower
+from django.utils import timezone
 
 from accounts.models.base import Record
 from accounts.rls import IN_PERSON, Policy, Trigger, all_of, any_of, holds_on_platform, is_caller
@@ -19,6 +20,21 @@ class User(Record, AbstractBaseUser):
     name = models.CharField(max_length=200, blank=True)
     is_active = models.BooleanField(default=True)
     is_platform_admin = models.BooleanField(default=False)
+    # Only trusted code makes a user through the ORM. An invitation makes one with no proof.
+    address_proved_at = models.DateTimeField(
+        null=True,
+        default=timezone.now,
+        help_text="Until then, the account may belong to an admin who was shown its link.",
+    )
+    home_tenant = models.ForeignKey(
+        "accounts.Tenant",
+        models.DO_NOTHING,
+        null=True,
+        related_name="+",
+        db_index=False,
+        help_text="Where sign-ins start, for an account that joined a tenant before its address "
+        "was proved. That tenant may be an impostor's choice, and this one is the owner's.",
+    )
 
     objects: ClassVar[models.Manager["User"]] = models.Manager()
 

@@ -12,8 +12,9 @@ from accounts import errors
 logger = logging.getLogger(__name__)
 
 # `refuse(status, ...)` in SQL raises the SQLSTATE `PK<status>`.
-REFUSALS = {
+REFUSALS: dict[str, type[errors.Refusal]] = {
     "PK400": errors.Invalid,
+    "PK401": errors.Unauthorized,
     "PK404": errors.NotFound,
     "PK409": errors.Conflict,
     "PK413": errors.TooLarge,

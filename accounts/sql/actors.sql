@@ -1,7 +1,7 @@
 -- What `accounts.actor` is loaded from. No policy uses these.
 
 -- Everything that Python needs to know about a user in one tenant, in one round trip.
--- With no tenant named: the default one if they can act there, or else the first they joined.
+-- With no tenant named: their home tenant, the default one, or else the first that they joined.
 CREATE OR REPLACE FUNCTION describe_caller(p_user uuid, p_tenant_slug text) RETURNS json
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -16,7 +16,8 @@ BEGIN
     FROM accounts_tenant t
     LEFT JOIN accounts_membership m ON m.tenant_id = t.id AND m.user_id = p_user AND m.ended_at IS NULL
     WHERE (m.id IS NOT NULL OR person.is_platform_admin)
-    ORDER BY t.slug IS NOT DISTINCT FROM p_tenant_slug DESC, t.slug = 'default' DESC, m.id, t.id
+    ORDER BY t.slug IS NOT DISTINCT FROM p_tenant_slug DESC, t.id IS NOT DISTINCT FROM person.home_tenant_id DESC,
+        t.slug = 'default' DESC, m.id, t.id
     LIMIT 1;
     IF NOT FOUND THEN
         RETURN NULL;
@@ -45,16 +46,43 @@ BEGIN
 END $$;
 
 -- The same for a session that is live. Its use is noted once in each `p_step`.
+-- With no tenant named, it acts where it was opened or not at all.
 CREATE OR REPLACE FUNCTION describe_session(p_session uuid, p_tenant_slug text, p_now timestamptz, p_step interval) RETURNS json
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     live record;
+    facts json;
 BEGIN
-    SELECT user_id, last_seen_at INTO live FROM accounts_session WHERE id = p_session AND ended_at IS NULL AND expires_at > p_now;
-    IF p_now > live.last_seen_at + p_step THEN
+    SELECT s.user_id, s.last_seen_at, t.slug INTO live
+    FROM accounts_session s LEFT JOIN accounts_tenant t ON t.id = s.tenant_id
+    WHERE s.id = p_session AND s.ended_at IS NULL AND s.expires_at > p_now;
+    facts := describe_caller(live.user_id, coalesce(p_tenant_slug, live.slug));
+    IF facts IS NULL OR (p_tenant_slug IS NULL AND facts -> 'tenant' ->> 'slug' <> live.slug) THEN
+        RETURN NULL;
+    ELSIF p_now > live.last_seen_at + p_step THEN
         UPDATE accounts_session SET last_seen_at = p_now WHERE id = p_session AND ended_at IS NULL;
     END IF;
-    RETURN describe_caller(live.user_id, p_tenant_slug);
+    -- A process of the last release, still running during an upgrade, opens sessions with no tenant.
+    IF live.slug IS NULL AND p_tenant_slug IS NULL THEN
+        UPDATE accounts_session SET tenant_id = (facts -> 'tenant' ->> 'id')::uuid WHERE id = p_session;
+    END IF;
+    RETURN facts;
 END $$;
 
-GRANT EXECUTE ON FUNCTION describe_caller, describe_session TO partkeep_service;
+-- The tenant that a sign-in at this time would have started in, for a token that has no row here.
+-- If the user had no role then, it is the first that they joined afterwards.
+CREATE OR REPLACE FUNCTION tenant_at_sign_in(p_user uuid, p_time timestamptz) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN (
+        SELECT t.slug FROM accounts_membership m
+        JOIN accounts_tenant t ON t.id = m.tenant_id
+        JOIN accounts_user u ON u.id = m.user_id AND NOT u.is_platform_admin
+        WHERE m.user_id = p_user AND (m.ended_at IS NULL OR m.ended_at > p_time)
+        ORDER BY greatest(m.created_at, p_time), t.id IS NOT DISTINCT FROM u.home_tenant_id DESC,
+            t.slug = 'default' DESC, m.id
+        LIMIT 1
+    );
+END $$;
+
+GRANT EXECUTE ON FUNCTION describe_caller, describe_session, tenant_at_sign_in TO partkeep_service;

@@ -41,7 +41,8 @@ CREATE OR REPLACE FUNCTION may_grant(p_role text, p_workspace uuid) RETURNS bool
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RETURN coalesce(
-        standing(caller_id(), active_tenant(), p_workspace) >= (SELECT rank FROM accounts_role WHERE name = p_role),
+        standing(caller_id(), active_tenant(), p_workspace) >= (SELECT rank FROM accounts_role WHERE name = p_role)
+            AND (p_role <> 'platform_admin' OR in_person()),
         false
     );
 END $$;
@@ -88,6 +89,7 @@ BEGIN
 END $$;
 
 -- An address has one account across tenants, and an admin can't see those in other tenants.
+-- The id is random, as a time-ordered one would tell an inviter that the account is not new.
 CREATE OR REPLACE FUNCTION find_or_create_user(p_email text, p_name text) RETURNS uuid
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -95,7 +97,7 @@ BEGIN
         PERFORM refuse(403, 'Only an admin adds people.', 'members.team.manage');
     END IF;
     INSERT INTO accounts_user (id, created_at, email, name, is_active, is_platform_admin)
-    VALUES (new_id(), now(), p_email, p_name, true, false)
+    VALUES (gen_random_uuid(), now(), p_email, p_name, true, false)
     ON CONFLICT (email) DO NOTHING;
     RETURN (SELECT id FROM accounts_user WHERE email = p_email);
 END $$;
@@ -106,13 +108,17 @@ BEGIN
     RETURN confinement(p_user, p_tenant) WHERE standing(p_user, p_tenant, NULL) IS NOT NULL;
 END $$;
 
+-- An admin is told only about members of their tenant. For anyone else the answer is false.
 CREATE OR REPLACE FUNCTION has_password(p_user uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    IF NOT is_service() AND places_with('members.team.manage') = '{}' THEN
+    IF NOT is_service() AND places_with('members.team.manage') || places_with('roles.team.assign') = '{}' THEN
         PERFORM refuse(403, 'Only an admin adds people.', 'members.team.manage');
     END IF;
-    RETURN EXISTS (SELECT FROM accounts_password WHERE user_id = p_user);
+    RETURN EXISTS (SELECT FROM accounts_password WHERE user_id = p_user) AND (
+        is_service() OR platform_with('members.team.manage')
+        OR EXISTS (SELECT FROM accounts_membership WHERE user_id = p_user AND tenant_id = active_tenant() AND ended_at IS NULL)
+    );
 END $$;
 
 CREATE OR REPLACE FUNCTION require_platform(p_permission text, p_user uuid) RETURNS void
@@ -137,13 +143,15 @@ BEGIN
     UPDATE accounts_user SET is_active = p_value WHERE id = p_user;
 END $$;
 
--- Every tenant where someone holds or held a role, or has left a trace as a platform admin.
+-- Every tenant where someone holds, held or is offered a role, or has left a trace as a platform admin.
 CREATE OR REPLACE FUNCTION tenants_joined(p_user uuid) RETURNS uuid[]
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     PERFORM require_platform('users.admin.delete', p_user);
     RETURN ARRAY(
         SELECT tenant_id FROM accounts_membership WHERE user_id = p_user
+        UNION
+        SELECT tenant_id FROM accounts_invitation WHERE user_id = p_user AND accepted_at IS NULL AND revoked_at IS NULL
         UNION
         SELECT tenant_id FROM accounts_auditevent WHERE actor_id = p_user AND tenant_id IS NOT NULL
     );
@@ -158,6 +166,9 @@ DECLARE
     person accounts_user;
     held uuid[];
 BEGIN
+    UPDATE accounts_invitation i SET revoked_at = now()
+    WHERE i.invited_by_id = p_user AND i.revoked_at IS NULL AND i.accepted_at IS NULL AND NOT invitation_is_backed(i.id);
+
     SELECT * INTO person FROM accounts_user WHERE id = p_user;
     IF person.is_active AND person.is_platform_admin THEN
         RETURN;
@@ -168,18 +179,6 @@ BEGIN
     UPDATE accounts_session SET ended_at = now() WHERE user_id = p_user AND ended_at IS NULL AND held = '{}';
     UPDATE accounts_apikey SET revoked_at = now()
     WHERE user_id = p_user AND revoked_at IS NULL AND tenant_id <> ALL(held);
-
-    UPDATE accounts_invitation i SET revoked_at = now()
-    WHERE i.revoked_at IS NULL AND i.accepted_at IS NULL AND p_user IN (i.user_id, i.invited_by_id)
-      AND NOT (person.is_active AND i.role_id <> 'platform_admin' AND EXISTS (
-          SELECT FROM accounts_membership m
-          WHERE m.user_id = p_user AND m.tenant_id = i.tenant_id AND CASE
-              WHEN i.user_id = p_user THEN m.workspace_id IS NOT DISTINCT FROM i.workspace_id
-                  AND (m.ended_at IS NULL OR m.ending = 'unconfirmed')
-              ELSE m.role_id = 'workspace_admin' AND m.ended_at IS NULL
-                  AND (m.workspace_id IS NULL OR m.workspace_id = i.workspace_id)
-          END
-      ));
 END $$;
 
 GRANT EXECUTE ON FUNCTION

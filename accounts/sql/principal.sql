@@ -132,24 +132,30 @@ BEGIN
     RETURN CASE WHEN array_position(places_with(p_permission), NULL) > 0 THEN active_tenant() END;
 END $$;
 
+-- An API key stays in its tenant, so only someone who is signed in acts on the whole platform.
 CREATE OR REPLACE FUNCTION platform_with(p_permission text) RETURNS boolean
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    RETURN in_scope(p_permission)
+    RETURN in_scope(p_permission) AND in_person()
         AND EXISTS (SELECT FROM accounts_user WHERE id = (SELECT caller_id()) AND is_platform_admin);
 END $$;
 
--- The tenants that a user can act in. A caller may ask only about themselves.
+-- The tenants that a user can act in. A caller may ask only about themselves, and an API key is
+-- told only of its own.
 CREATE OR REPLACE FUNCTION tenants_of(p_user uuid) RETURNS uuid[]
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    every_one boolean := is_service() OR in_person();
+    tenant uuid := active_tenant();
 BEGIN
     IF NOT coalesce(p_user = caller_id() OR is_service(), false) THEN
         RETURN '{}';
     ELSIF EXISTS (SELECT FROM accounts_user WHERE id = p_user AND is_platform_admin) THEN
-        RETURN ARRAY(SELECT id FROM accounts_tenant);
+        RETURN ARRAY(SELECT id FROM accounts_tenant WHERE every_one OR id = tenant);
     END IF;
     RETURN ARRAY(
-        SELECT DISTINCT tenant_id FROM accounts_membership WHERE user_id = p_user AND ended_at IS NULL
+        SELECT DISTINCT tenant_id FROM accounts_membership
+        WHERE user_id = p_user AND ended_at IS NULL AND (every_one OR tenant_id = tenant)
     );
 END $$;
 

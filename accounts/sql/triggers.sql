@@ -9,7 +9,7 @@ END $$;
 CREATE OR REPLACE FUNCTION keep_a_tenant_admin() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    PERFORM pg_advisory_xact_lock(hashtextextended('admins', 0));
+    PERFORM pg_advisory_xact_lock(hashtextextended('roles ' || OLD.tenant_id, 0));
     IF NOT EXISTS (
         SELECT FROM accounts_membership m JOIN accounts_user u ON u.id = m.user_id AND u.is_active
         WHERE m.tenant_id = OLD.tenant_id AND m.role_id = 'workspace_admin'
@@ -26,7 +26,7 @@ END $$;
 CREATE OR REPLACE FUNCTION keep_a_platform_admin() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    PERFORM pg_advisory_xact_lock(hashtextextended('admins', 0));
+    PERFORM pg_advisory_xact_lock(hashtextextended('platform admins', 0));
     IF NOT EXISTS (SELECT FROM accounts_user WHERE is_platform_admin AND is_active) THEN
         PERFORM refuse(409, 'This is the last platform admin. Make someone else one first.');
     END IF;

@@ -1,11 +1,13 @@
 """Verifies Supabase's access tokens, locally."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any
 from uuid import UUID
 
 import jwt
 from django.conf import settings
+from django.utils import timezone
 
 from accounts.errors import Unauthorized
 from accounts.supabase import adapter, signing_keys
@@ -20,6 +22,8 @@ class Claims:
     sub: UUID
     email: str
     session: str
+    # When its session began. Refreshing the token does not change this.
+    signed_in_at: datetime = field(default_factory=timezone.now)
 
 
 def verify(token: str) -> Claims:
@@ -44,7 +48,15 @@ def verify(token: str) -> Claims:
     if claims.get("client_id"):
         raise Unauthorized("The token was issued to another application.")
     email, session = (_printable(claims.get(name)) for name in ("email", "session_id"))
-    return Claims(sub, email.lower(), session[:40])
+    return Claims(sub, email.lower(), session[:40], _signed_in_at(claims))
+
+
+def _signed_in_at(claims: dict[str, Any]) -> datetime:
+    steps = claims.get("amr") if isinstance(claims.get("amr"), list) else []
+    times = [claims.get("iat"), *(s.get("timestamp") for s in steps or [] if isinstance(s, dict))]
+    now = timezone.now().timestamp()
+    known = [each for each in times if isinstance(each, int | float) and each > 0]
+    return datetime.fromtimestamp(min([*known, now]), UTC)
 
 
 def _key_for(header: dict[str, Any]) -> tuple[Any, str]:

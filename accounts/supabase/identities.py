@@ -4,7 +4,7 @@ from uuid import UUID
 
 from django.contrib.auth.hashers import make_password
 
-from accounts import audit, configuration, locks
+from accounts import addresses, audit, configuration, locks
 from accounts.actor import Actor
 from accounts.errors import Unauthorized
 from accounts.models import Membership, Password, SupabaseLink, Tenant, User
@@ -43,6 +43,8 @@ def user_for(sub: UUID, email: str, *, confirmed: bool) -> User:
         raise Unauthorized("Confirm your email address with Supabase first.")
     if SupabaseLink.objects.filter(user=namesake).exclude(sub=None).exists():
         raise Unauthorized("This address belongs to another Supabase account. Ask an admin.")
+    if sub != namesake.pk:
+        addresses.prove(namesake.pk)
     link(namesake, sub)
     note_own_password(namesake)
     return namesake

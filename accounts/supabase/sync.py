@@ -12,10 +12,11 @@ from django.utils import timezone
 from procrastinate import RetryStrategy
 from procrastinate.contrib.django import app
 
-from accounts import configuration, locks, supabase
+from accounts import addresses, configuration, locks, supabase
 from accounts.errors import Conflict, Invalid, Refusal
 from accounts.jobs import enqueue
-from accounts.models import Password, SupabaseLink, User
+from accounts.models import Invitation, Password, SupabaseLink, User
+from accounts.models.invitations import still_open
 from accounts.models.settings import Tier
 from accounts.models.supabase import PENDING
 from accounts.rls import call, service_access
@@ -165,6 +166,8 @@ class _Run:
     def reconcile(self, listed: Account | None, password: str | None = None) -> Plan:
         account = listed or self._look_up()
         plan = plan_for(self.user, self.link, account)
+        if password and account is None and not plan.creates and self._is_invited():
+            plan = Plan(creates=True)
         if plan.creates:
             account = self._create(password)
             if self._is_their_own(account):
@@ -182,6 +185,9 @@ class _Run:
         if self.link.sub:
             identities.link(self.user, self.link.sub)
         SupabaseLink.objects.update_or_create(user=self.user, defaults=values)
+
+    def _is_invited(self) -> bool:
+        return Invitation.objects.filter(still_open(), user=self.user).exists()
 
     def _look_up(self) -> Account | None:
         account = adapter.get_account(self.link.sub) if self.link.sub else None
@@ -218,6 +224,8 @@ class _Run:
             raise Conflict("The Supabase account with its address is linked to another user.")
         if self._is_their_own(account):
             identities.note_own_password(self.user)
+        if account.sub not in {self.link.sub, self.user.pk}:
+            addresses.prove(self.user.pk)
         self.link.sub = account.sub
 
     def _write(self, sub: UUID, plan: Plan) -> None:

@@ -13,6 +13,7 @@ from accounts import limits, links, memberships, profiles, sessions, two_factor
 from accounts.actor import Actor
 from accounts.errors import Invalid
 from accounts.pages import action, form_page, page, reporting
+from accounts.rls import call
 from accounts.views.forms import NewPasswordForm, code_field, password_field
 
 SECONDS_TO_SET_UP = 1800
@@ -39,6 +40,7 @@ def account(request: HttpRequest, actor: Actor) -> HttpResponse:
     context = {
         "memberships": held.select_related("workspace"),
         "sessions": sessions.live(actor).order_by("-last_seen_at")[:100],
+        "invitation_count": call("count_own_invitations"),
         "current_session": sessions.current_id(actor),
     }
     return render(request, "accounts/account.html", context)

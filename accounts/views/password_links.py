@@ -1,4 +1,4 @@
-"""The pages that invitation and reset links lead to."""
+"""Asking for a password reset, and the page that its link leads to."""
 
 from django import forms
 from django.contrib import messages
@@ -6,41 +6,16 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
 from accounts import joining, mail, resets
-from accounts.errors import CodeRequired, Invalid
 from accounts.pages import form_page, public_page
-from accounts.views.forms import NewPasswordForm, code_field, email_field, password_field
-from accounts.views.signin import remember
+from accounts.views.forms import NewPasswordForm, email_field
+from accounts.views.invitations import KnownPasswordForm, invitation
 from accounts.visitors import Visitor
 
-
-class KnownPasswordForm(forms.Form):
-    password = password_field()
-    code = code_field(required=False, help_text="Only if you use an authenticator app.")
+__all__ = ["KnownPasswordForm", "invitation"]
 
 
 class AddressForm(forms.Form):
     email = email_field()
-
-
-@public_page
-def invitation(request: HttpRequest, secret: str) -> HttpResponse:
-    found, has_password = joining.read_invitation(secret)
-
-    def accept(password: str, code: str = "", again: None = None) -> HttpResponse:
-        visitor = Visitor.of(request)
-        try:
-            session = joining.accept_invitation(
-                secret=secret, password=password, code=code, visitor=visitor
-            )
-        except CodeRequired as error:
-            raise Invalid("Give the code from your authenticator app too.") from error
-        remember(request, session)
-        request.session["tenant"] = found.tenant.slug
-        return redirect("welcome")
-
-    form = (KnownPasswordForm if has_password else NewPasswordForm)(request.POST or None)
-    template = "accounts/invitation.html"
-    return form_page(request, template, form, accept, invitation=found, has_password=has_password)
 
 
 @public_page
@@ -67,4 +42,7 @@ def reset(request: HttpRequest, secret: str) -> HttpResponse:
         return redirect("login")
 
     form = NewPasswordForm(request.POST or None)
-    return form_page(request, "accounts/reset.html", form, save, email=user.email)
+    takes_over = joining.was_claimed(user)
+    return form_page(
+        request, "accounts/reset.html", form, save, email=user.email, takes_over=takes_over
+    )

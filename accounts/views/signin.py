@@ -9,9 +9,9 @@ from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.http import url_has_allowed_host_and_scheme
 
-from accounts import navigation, sessions, signin
+from accounts import joining, navigation, sessions, signin
 from accounts.actor import Actor
-from accounts.errors import CodeRequired
+from accounts.errors import CodeRequired, InvitationWaiting
 from accounts.mirror import find
 from accounts.models import Session, Tenant
 from accounts.pages import action, form_page, page, public_page
@@ -19,6 +19,7 @@ from accounts.views.forms import code_field, email_field, password_field
 from accounts.visitors import Visitor
 
 SECONDS_FOR_CODE = 300
+SECONDS_TO_ACCEPT = 900
 
 
 class LoginForm(forms.Form):
@@ -38,31 +39,46 @@ def login(request: HttpRequest) -> HttpResponse:
 
 @public_page
 def ask_for_code(request: HttpRequest) -> HttpResponse:
-    email, deadline = request.session.get("awaiting_code", ["", 0])
+    email, fingerprint, deadline = request.session.get("code_for", ["", "", 0])
     if time.time() > deadline:
         return redirect(reverse("login", query={"next": destination(request)}))
-    submit = partial(enter, request, email, None)
+    submit = partial(enter, request, email, None, fingerprint=fingerprint)
     return form_page(request, "accounts/code.html", CodeForm(request.POST or None), submit)
 
 
 def enter(
-    request: HttpRequest, email: str, password: str | None, code: str = "", *, target: str = ""
+    request: HttpRequest,
+    email: str,
+    password: str | None,
+    code: str = "",
+    *,
+    target: str = "",
+    fingerprint: str | None = None,
 ) -> HttpResponse:
     """With no password, for someone who has just proved who they are."""
-    kind, visitor, target = (
-        Session.Kind.BROWSER,
-        Visitor.of(request),
-        target or destination(request),
-    )
+    target = target or destination(request)
     try:
         session = signin.sign_in(
-            email=email, password=password, code=code, kind=kind, visitor=visitor
+            email=email,
+            password=password,
+            code=code,
+            kind=Session.Kind.BROWSER,
+            visitor=Visitor.of(request),
+            fingerprint=fingerprint,
         )
     except CodeRequired as required:
         # The cookie is signed, so it can vouch for the first step.
-        request.session["awaiting_code"] = [required.email, time.time() + SECONDS_FOR_CODE]
+        deadline = time.time() + SECONDS_FOR_CODE
+        request.session["code_for"] = [required.email, required.fingerprint, deadline]
         return redirect(reverse("code", query={"next": target}))
+    except InvitationWaiting as waiting:
+        request.session.flush()
+        deadline = time.time() + SECONDS_TO_ACCEPT
+        request.session["invitee"] = [str(waiting.user_id), waiting.fingerprint, deadline]
+        return redirect(target if target.startswith("/invitation/") else "invitations")
     remember(request, session)
+    if target == "/" and joining.open_to(joining.Identified(session.user_id, session.pk)):
+        return redirect("invitations")
     return redirect(target)
 
 

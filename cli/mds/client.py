@@ -1,7 +1,8 @@
 """Talks to the API: signs requests, refreshes tokens, follows pages, explains refusals."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 from urllib.parse import quote
 
@@ -15,6 +16,7 @@ from mds.retrying import ATTEMPTS, check_passing, retrying
 TIMEOUT = httpx.Timeout(600, connect=10)
 PAGE = 1000
 REFRESH_EARLY_SECONDS = 60
+TOKEN_FIELDS = ("access_token", "refresh_token", "expires_at")
 
 
 class Client:
@@ -23,6 +25,8 @@ class Client:
         self.url = self.config.server
         self.http = httpx.Client(timeout=TIMEOUT, headers={"User-Agent": "mds"})
         self.fixed_secret = environment.credential()
+        # Called with a login that can't be refreshed any more. It may sign in again.
+        self.on_ended_login: Callable[[Client, logins.Login], None] | None = None
 
     def get(self, path: str, **query: Any) -> Any:
         return self.request("GET", path, params=query)
@@ -64,8 +68,18 @@ class Client:
         return dict(self.get(project_path(slug)))
 
     def sign_in(self, **grant: str) -> logins.Login:
-        answer = self._send("POST", "/api/auth/token", None, json=grant, attempts=1)
-        logins.save(login := logins.Login.from_answer(self.url, answer))
+        """Signing in again as the same person stays in the tenant of their last login."""
+        last, email = logins.load(self.url), grant.get("email", "").strip().lower()
+        tenant = self.config.tenant or (last.tenant if last and last.email == email else "")
+        answer = self._send("POST", "/api/auth/token", None, json=grant, attempts=1, tenant=tenant)
+        login = logins.Login.from_answer(self.url, answer)
+        if grant.get("grant_type") != "refresh_token":
+            me = self._send("GET", "/api/me", login.access_token, tenant="")
+            who = {"tenant": me["tenant"], "user_id": me["id"], "email": me["email"]}
+            login = replace(login, **who, by_browser=grant.get("grant_type") == "pkce")
+        elif last:
+            login = replace(last, **{name: answer[name] for name in TOKEN_FIELDS})
+        logins.save(login)
         return login
 
     def _secret(self, refused: str | None = None) -> str:
@@ -76,15 +90,15 @@ class Client:
             is_fresh = login.expires_at > time.time() + REFRESH_EARLY_SECONDS
             return is_fresh and login.access_token != refused
 
-        if is_usable(login := self._login()):
+        if is_usable(login := self.login()):
             return login.access_token
         with logins.locked():
             # Another process may have refreshed while this one waited.
-            if not is_usable(login := self._login()):
+            if not is_usable(login := self.login()):
                 login = self._refresh(login)
         return login.access_token
 
-    def _login(self) -> logins.Login:
+    def login(self) -> logins.Login:
         if login := logins.load(self.url):
             return login
         raise MdsError(f"You are not signed in to {self.url}. Run `mds login`, or set MDS_API_KEY.")
@@ -93,6 +107,10 @@ class Client:
         try:
             return self.sign_in(grant_type="refresh_token", refresh_token=login.refresh_token)
         except ApiError as error:
+            if error.status == 401 and self.on_ended_login:
+                self.on_ended_login(self, login)
+                if (fresh := self.login()) != login:
+                    return fresh
             raise MdsError("Your sign-in has ended. Run `mds login`.") from error
 
     def _send(
@@ -102,11 +120,12 @@ class Client:
         secret: str | None,
         *,
         attempts: int = ATTEMPTS,
+        tenant: str | None = None,
         **options: Any,
     ) -> Any:
         headers = {"Authorization": f"Bearer {secret}"} if secret else {}
-        if self.config.tenant:
-            headers["X-Tenant"] = quote(self.config.tenant)
+        if tenant := self.config.tenant if tenant is None else tenant:
+            headers["X-Tenant"] = quote(tenant)
 
         def attempt() -> Any:
             response = self.http.request(method, self.url + path, headers=headers, **options)

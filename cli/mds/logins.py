@@ -19,6 +19,11 @@ class Login:
     access_token: str
     refresh_token: str
     expires_at: float
+    # Who signed in, where and how. A file from an earlier release lacks these.
+    tenant: str = ""
+    user_id: str = ""
+    email: str = ""
+    by_browser: bool = False
 
     @classmethod
     def from_answer(cls, url: str, answer: dict[str, Any]) -> Self:
@@ -33,7 +38,7 @@ def load(url: str) -> Login | None:
     """Tokens go only to the server that issued them."""
     try:
         saved = json.loads(path().read_text())
-        login = Login(*(saved[field.name] for field in fields(Login)))
+        login = Login(**{f.name: saved[f.name] for f in fields(Login) if f.name in saved})
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None
     return login if login.url == url else None

@@ -29,8 +29,8 @@ class SavedViewAdmin(ScopedAdmin[SavedView]):
     list_select_related = ["project", "form"]
     list_filter = [("workspace", ScopedFilter)]
     search_fields = ["name"]
-    add_fields = ["name", "project", *FILTERS, "form"]
-    edit_fields = ["name", *FILTERS]
+    add_fields = ["name", "description", "project", *FILTERS, "form"]
+    edit_fields = ["name", "description", *FILTERS]
     readonly_fields = ["guests"]
     deletable = True
 

@@ -15,7 +15,7 @@ from sharing.models import Link, PartShare
 
 @admin.register(PartShare)
 class ShareAdmin(ScopedAdmin[PartShare]):
-    list_display = ["part", "email", "level", "created_at"]
+    list_display = ["part", "email", "level", "waiting", "created_at"]
     list_select_related = ["part"]
     list_filter = ["level", ("workspace", ScopedFilter)]
     search_fields = ["email", "part__name"]

@@ -20,6 +20,7 @@ SAVES, WRITES = ("views.team.manage",), ("custom_pages.team.manage",)
 class ViewFields(serializers.Serializer[SavedView]):
     id = serializers.UUIDField(read_only=True)
     name = serializers.CharField()
+    description = serializers.CharField(required=False, allow_blank=True, max_length=2000)
     annotation_status = serializers.ChoiceField(Status.values, default="", allow_blank=True)
     split = serializers.CharField(default="", allow_blank=True)
     source = serializers.CharField(default="", allow_blank=True)  # type: ignore[assignment]

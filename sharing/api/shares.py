@@ -17,6 +17,9 @@ class ShareOut(serializers.Serializer[PartShare]):
     id = serializers.UUIDField(read_only=True)
     email = serializers.CharField(max_length=254)
     level = serializers.ChoiceField(PartShare.Level.values)
+    waiting = serializers.BooleanField(
+        read_only=True, help_text="For an invitation to be accepted, or the address to be proved."
+    )
 
 
 class LinkOut(serializers.Serializer[Link]):
@@ -52,11 +55,11 @@ class Shares(Endpoint):
 
     @extend_schema(request=ShareOut, responses=ShareOut)
     def post(self, request: Request, id: UUID) -> Response:
-        """Share a part with a member of the tenant, or change their level."""
+        """Share a part with a member of the tenant or someone invited, or change their level."""
         part = self.row(Part, pk=id)
-        return Response(
-            ShareOut(shares.share_part(actor=self.actor, part=part, **self.body(ShareOut))).data
-        )
+        share = shares.share_part(actor=self.actor, part=part, **self.body(ShareOut))
+        share.waiting = visible(self.actor, PartShare).filter(pk=share.pk, waiting=True).exists()
+        return Response(ShareOut(share).data)
 
 
 class OneShare(Endpoint):

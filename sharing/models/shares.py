@@ -37,6 +37,11 @@ class PartShare(PartModel):
     user = models.ForeignKey(User, models.DO_NOTHING, related_name="+")
     email = models.CharField(max_length=254, help_text="Whoever shares may not see the user's row.")
     level = models.CharField(max_length=10, choices=Level)
+    waiting = models.BooleanField(
+        default=False,
+        db_default=False,
+        help_text="It gives nothing until they accept an invitation or prove their address.",
+    )
 
     class Meta:
         verbose_name = "share"
@@ -45,7 +50,10 @@ class PartShare(PartModel):
             OF_PART,
             Policy.read(
                 any_of(
-                    all_of(is_caller("user_id"), any_of(TAKES_SHARES, can("export"))), UPDATES_PART
+                    all_of(
+                        is_caller("user_id"), "NOT waiting", any_of(TAKES_SHARES, can("export"))
+                    ),
+                    UPDATES_PART,
                 )
             ),
             Policy.write(UPDATES_PART, columns=["level"]),
@@ -60,6 +68,17 @@ class PartShare(PartModel):
             Policy.opens("datasets_labelclass", "label_set_id IN (SELECT lent_label_sets())"),
             Trigger(name="share_stays_in_tenant", event="BEFORE INSERT", function="check_share"),
             Trigger(name="share_is_announced", event="AFTER INSERT", function="announce_share"),
+            Trigger(
+                name="share_is_checked_again",
+                event="BEFORE UPDATE OF level",
+                function="recheck_share",
+            ),
+            Trigger(
+                name="opened_share_is_announced",
+                event="AFTER UPDATE",
+                when="OLD.waiting AND NOT NEW.waiting",
+                function="announce_share",
+            ),
         ]
 
     def __str__(self) -> str:

@@ -13,6 +13,11 @@ class SavedView(WorkspaceModel):
     """A filter over one project's parts, or an intake form. A guest can be confined to one."""
 
     name = models.CharField(max_length=200)
+    description = models.TextField(
+        max_length=2000,
+        blank=True,
+        help_text="Guests read it in their invitation, and on the page.",
+    )
     project = models.ForeignKey(Project, models.DO_NOTHING, related_name="+", null=True, blank=True)
     annotation_status = models.CharField(max_length=20, choices=Status, blank=True)
     split = models.CharField(max_length=40, blank=True)
@@ -31,7 +36,7 @@ class SavedView(WorkspaceModel):
             Reference.to("datasets_project", "project"),
             Reference.to("sharing_intakeform", "form"),
             Policy.read(any_of(holds("parts.team.read"), "id = (SELECT callers_view())")),
-            Policy.write(holds("views.team.manage"), columns=["name", *FILTERS]),
+            Policy.write(holds("views.team.manage"), columns=["name", "description", *FILTERS]),
             Policy.service(),
         ]
 

@@ -51,7 +51,7 @@ BEGIN
     IF places_with(CASE p_action WHEN 'update' THEN 'parts.own.update' ELSE 'parts.own.read' END) <> '{}' THEN
         RETURN QUERY
         SELECT part_id FROM sharing_partshare
-        WHERE user_id = caller AND (p_action <> 'update' OR level = 'editor')
+        WHERE user_id = caller AND NOT waiting AND (p_action <> 'update' OR level = 'editor')
           AND workspace_id = ANY(ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant));
     ELSIF p_action <> 'update' THEN
         RETURN QUERY SELECT parts_in_view(callers_view());
@@ -73,7 +73,7 @@ LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS 
 DECLARE
     place uuid := (
         SELECT s.workspace_id FROM datasets_part p JOIN sharing_partshare s ON s.part_id = p.id
-        WHERE p.blob_id = p_blob AND s.user_id = (SELECT caller_id()) LIMIT 1
+        WHERE p.blob_id = p_blob AND s.user_id = (SELECT caller_id()) AND NOT s.waiting LIMIT 1
     );
     own_view uuid;
 BEGIN
@@ -125,7 +125,7 @@ LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 DECLARE
     part datasets_part;
     place uuid;
-    level text := (SELECT level FROM sharing_partshare WHERE part_id = p_part AND user_id = p_user);
+    level text := (SELECT level FROM sharing_partshare WHERE part_id = p_part AND user_id = p_user AND NOT waiting);
     is_owner boolean;
     is_assigned boolean;
 BEGIN
@@ -182,12 +182,17 @@ BEGIN
     );
 END $$;
 
--- Whoever may share a part may name a colleague whose row they can't see.
+-- Whoever may share a part may name a colleague whose row they can't see, or someone who is invited.
 CREATE OR REPLACE FUNCTION recipient_named(p_part uuid, p_email text) RETURNS uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    RETURN member_named(p_email, workspace_id) FROM datasets_part
-    WHERE id = p_part AND (is_service() OR can_access_part(p_part, 'update'));
+    RETURN coalesce(member_named(p_email, p.workspace_id), (
+        SELECT i.user_id FROM accounts_user u
+        JOIN accounts_invitation i ON i.user_id = u.id AND i.accepted_at IS NULL AND i.revoked_at IS NULL
+        JOIN accounts_workspace w ON w.tenant_id = i.tenant_id AND w.id = p.workspace_id
+        WHERE u.email = lower(p_email) LIMIT 1
+    )) FROM datasets_part p
+    WHERE p.id = p_part AND (is_service() OR can_access_part(p_part, 'update'));
 END $$;
 
 -- And whoever may comment on it may name another of its readers.
@@ -205,11 +210,49 @@ BEGIN
     IF NOT is_service() AND recipient_named(NEW.part_id, NEW.email) IS DISTINCT FROM NEW.user_id THEN
         RAISE insufficient_privilege USING MESSAGE = 'A part is shared by its editors, with members of its tenant.';
     END IF;
+    NEW.waiting := NOT takes_shares_in(NEW.user_id, NEW.workspace_id);
     RETURN NEW;
+END $$;
+
+CREATE OR REPLACE FUNCTION recheck_share() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    NEW.waiting := OLD.waiting AND NOT takes_shares_in(NEW.user_id, NEW.workspace_id);
+    RETURN NEW;
+END $$;
+
+-- Whether a share in this workspace may count for someone now. Otherwise it waits.
+-- An account whose address is unproved may be whoever saw its link, who must have been able to
+-- grant access there. And a share waits for an open invitation to its own workspace.
+CREATE OR REPLACE FUNCTION takes_shares_in(p_user uuid, p_workspace uuid) RETURNS boolean
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    -- A share that is made while they accept is either seen by the acceptance, or sees it.
+    PERFORM pg_advisory_xact_lock_shared(hashtextextended('joining ' || p_user, 0));
+    RETURN EXISTS (
+        SELECT FROM accounts_workspace w
+        JOIN accounts_membership m ON m.tenant_id = w.tenant_id AND m.user_id = p_user AND m.ended_at IS NULL
+        JOIN accounts_user u ON u.id = p_user
+        WHERE w.id = p_workspace AND CASE
+            WHEN m.workspace_id IS NULL OR m.workspace_id = w.id THEN u.address_proved_at IS NOT NULL OR m.inviter_reach <> 'role'
+            ELSE (u.address_proved_at IS NOT NULL OR m.inviter_reach = 'tenant') AND NOT EXISTS (
+                SELECT FROM accounts_invitation i
+                WHERE i.user_id = p_user AND i.tenant_id = w.tenant_id AND (i.workspace_id IS NULL OR i.workspace_id = w.id)
+                  AND i.accepted_at IS NULL AND i.revoked_at IS NULL AND i.expires_at > now()
+            )
+        END
+    );
+END $$;
+
+-- It opens only the shares that would count if they were made now, so any caller may run it.
+CREATE OR REPLACE FUNCTION open_waiting_shares(p_user uuid) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    UPDATE sharing_partshare SET waiting = false WHERE user_id = p_user AND waiting AND takes_shares_in(p_user, workspace_id);
 END $$;
 
 GRANT EXECUTE ON FUNCTION
     callers_view, form_of_callers_view, shared_parts, lent_label_sets, can_access_part, recipient_named, reader_named,
-    workspaces_open_to_shares, is_of_shared_part
+    workspaces_open_to_shares, is_of_shared_part, open_waiting_shares
 TO partkeep_user, partkeep_service;
-GRANT EXECUTE ON FUNCTION person_can_access, person_holds, user_holds, parts_in_view TO partkeep_service;
+GRANT EXECUTE ON FUNCTION person_can_access, person_holds, user_holds, parts_in_view, takes_shares_in TO partkeep_service;

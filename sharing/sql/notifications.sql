@@ -36,7 +36,7 @@ CREATE OR REPLACE FUNCTION announce_share() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     PERFORM notify(NEW.user_id, workspace_id, id, 'shared', format('%s has been shared with you.', name), '/parts/' || id)
-    FROM datasets_part WHERE id = NEW.part_id;
+    FROM datasets_part WHERE id = NEW.part_id AND NOT NEW.waiting;
     RETURN NULL;
 END $$;
 

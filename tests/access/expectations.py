@@ -63,11 +63,13 @@ def someone(project, role="viewer"):
     return make.member(role, project.tenant, project.workspace)
 
 
-def membership(role, *, wide=False):
+def membership(role, *, wide=False, outsider=False, **fields):
     def build(project, me):
+        elsewhere = make.Workspace(tenant=make.Tenant() if outsider else project.tenant)
+        user = make.member("guest", elsewhere.tenant, elsewhere, **fields)
         workspace = None if wide else project.workspace
         return accounts.Membership(
-            user=make.User(), tenant=project.tenant, workspace=workspace, role_id=role
+            user=user, tenant=project.tenant, workspace=workspace, role_id=role
         )
 
     return build
@@ -161,6 +163,8 @@ EXPECTATIONS = {
         Case("me", lambda p, me: me, saved=True, read=EVERYONE, update=EVERYONE, counts=ANYWHERE),
         Case("a colleague", lambda p, me: someone(p), saved=True, read=READERS,
              across_tenants="read"),
+        Case("only invited", lambda p, me: make.Invitation(tenant=p.tenant).user, saved=True,
+             read=PLATFORM, counts=ANYWHERE),
         Case("with no role", lambda p, me: make.User.build(), read=PLATFORM, counts=ANYWHERE),
     ],
     accounts.Membership: [
@@ -171,6 +175,10 @@ EXPECTATIONS = {
              update=ADMINS, except_for={"update": TENANT_WIDE}),
         Case("of a tenant's admin", membership("workspace_admin", wide=True), read=ADMINS,
              create=ADMINS, update=PLATFORM, counts=TENANT_WIDE),
+        Case("of an outsider, who must be invited", membership("annotator", outsider=True),
+             read=ADMINS, update=ADMINS),
+        Case("a further one for an unproved address", membership("annotator", address_proved_at=None),
+             read=ADMINS, update=ADMINS),
         Case("mine", lambda p, me: me.memberships.first(), saved=True, read=EVERYONE,
              counts=ANYWHERE),
     ],
@@ -200,6 +208,9 @@ EXPECTATIONS = {
         Case("mine, to a workspace",
              lambda p, me: make.Invitation.build(tenant=p.tenant, workspace=p.workspace, invited_by=me),
              read=ADMINS, create=ADMINS, update=ADMINS, change=REVOKE),
+        Case("mine, claiming that I manage the tenant",
+             lambda p, me: make.Invitation.build(tenant=p.tenant, workspace=p.workspace, invited_by=me, inviter_reach="tenant"),
+             read=ADMINS, create=ADMINS, update=ADMINS, except_for={"create": TENANT_WIDE}, change=REVOKE),
         Case("another's, to the tenant",
              lambda p, me: make.Invitation.build(tenant=p.tenant, invited_by=someone(p)),
              read=ADMINS, update=ADMINS, counts=TENANT_WIDE, change=REVOKE),

@@ -17,6 +17,7 @@ from tests.support import factories
 from tests.support.clients import sql_as
 
 THIRD_PARTY = {*provision.JOB_TABLES, *provision.UNUSED_TABLES, *provision.OPEN_TABLES}
+KEYS_COULD_WIDEN = ("Tenant", "User", "Membership", "Invitation", "KnownSecret", "Setting")
 CASES = [
     pytest.param(case, id=f"{model.__name__}: {case.name}")
     for model, cases in EXPECTATIONS.items()
@@ -59,6 +60,18 @@ def test_python_and_sql_agree_for_a_scoped_credential(world, case, scopes):
             # A refusal is audited whatever the credential.
             if scopes == "read" and action != "read" and not case.name.endswith("in the tenant"):
                 assert not sql, (actor.role, action)
+
+
+@pytest.mark.parametrize("case", [c for c in CASES if c.id.startswith(KEYS_COULD_WIDEN)])
+@pytest.mark.parametrize("scopes", ["*", "members.team.manage"])
+def test_python_and_sql_agree_for_an_admins_key(world, case, scopes):
+    for user in (world.platform, world.admin):
+        actor = world.actor(user, scopes=(scopes,))
+        for project in (world.project, world.other_project):
+            for action, python, sql in answers(case, project, actor):
+                assert python == sql, (actor.role, action)
+                if project == world.other_project and not case.name.startswith(("me", "mine")):
+                    assert not sql, (actor.role, action)
 
 
 @pytest.mark.parametrize("case", CASES)

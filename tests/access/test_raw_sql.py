@@ -217,6 +217,7 @@ def test_service_access_is_used_only_where_there_is_no_caller():
     assert users == {
         "accounts/authentication.py",
         "accounts/handover.py",
+        "accounts/invitation_mail.py",
         "accounts/jobs.py",
         "accounts/joining.py",
         "accounts/resets.py",

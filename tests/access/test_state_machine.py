@@ -17,12 +17,15 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
+from accounts import passwords
 from accounts.actor import Actor
 from accounts.authentication import authenticate
 from accounts.errors import Unauthorized
+from accounts.joining import Identified, accept_signed_in
 from accounts.mirror import allowed, visible
 from accounts.onboarding import onboard
 from accounts.rls import acting_as
+from accounts.visitors import Visitor
 from datasets import downloads
 from datasets.models import Part
 from tests.support import factories as make
@@ -133,7 +136,9 @@ class Access(RuleBasedStateMachine):
         else:
             workspace = {"main": self.world.workspace, "lab": self.world.lab}.get(place)
             system = Actor.system(self.world.tenant, "test")
-            onboard(actor=system, email=user.email, role=role, workspace=workspace)
+            made = onboard(actor=system, email=user.email, role=role, workspace=workspace)
+            who = Identified(user.pk, fingerprint=passwords.fingerprint(user))
+            accept_signed_in(who=who, invitation=made.invitation, visitor=Visitor())
         held[place] = role
         self.settle(person)
 

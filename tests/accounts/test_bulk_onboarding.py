@@ -6,7 +6,7 @@ from django.core.management import CommandError
 
 from accounts import rosters
 from accounts.errors import Invalid
-from accounts.models import Invitation, Membership
+from accounts.models import Invitation
 from tests.support.clients import browser
 
 CSV = "email,role,name\none@example.com,annotator,Größe Eins\ntwo@example.com,engineer,\n"
@@ -26,8 +26,8 @@ def workbook():
 
 
 def onboarded():
-    held = Membership.objects.filter(user__email__in=["one@example.com", "two@example.com"])
-    return sorted(held.values_list("user__email", "role", "workspace__slug"))
+    offers = Invitation.objects.filter(email__in=["one@example.com", "two@example.com"])
+    return sorted(offers.values_list("email", "role", "workspace__slug"))
 
 
 @pytest.mark.parametrize(
@@ -127,7 +127,7 @@ def test_the_admin_previews_a_file_and_then_applies_it_within_the_callers_reach(
     path, admin = "/admin/accounts/user/import/", browser(world.local["admin"])
     form = {"file": io.BytesIO(workbook()), "role": "viewer", "workspace": "main"}
     preview = admin.post(path, form)
-    assert "Added as ml_engineer in the workspace main." in preview.text
+    assert "Invited as ml_engineer in the workspace main." in preview.text
     assert ("/invitation/pki" in preview.text, onboarded()) == (False, [])
 
     confirmation = {"previewed": preview.context["previewed"]}

@@ -1,7 +1,7 @@
 import pytest
 from django.core.management import CommandError
 
-from accounts.models import Membership, User, Workspace
+from accounts.models import Invitation, Membership, User, Workspace
 from tests.support.clients import Api, ok
 from tests.support.installation import Installation
 from tests.support.world import PASSWORD
@@ -33,11 +33,13 @@ def test_onboard_is_tenant_wide_in_the_default_tenant_and_safe_to_repeat(manage)
 
 def test_onboard_takes_a_tenant_and_a_workspace(manage, world):
     manage("onboard", "new@example.com", "--role=annotator", "--tenant=acme", "--workspace=lab")
-    assert Membership.objects.get(user__email="new@example.com").workspace == world.lab
+    assert Invitation.objects.get(email="new@example.com").workspace == world.lab
 
 
 def test_a_platform_admin_is_held_on_the_user(manage):
-    manage("onboard", "root@example.com", "--role=platform_admin")
+    manage(
+        "onboard", "root@example.com", "--role=platform_admin", "--password-stdin", stdin=PASSWORD
+    )
     user = User.objects.get(email="root@example.com")
     assert (user.is_platform_admin, user.memberships.count()) == (True, 0)
 

@@ -5,7 +5,7 @@ import pytest
 from django.utils import timezone
 
 from accounts import passwords
-from accounts.models import AuditEvent, Invitation, Membership, Tenant, User
+from accounts.models import AuditEvent, Invitation, Tenant, User
 from tests.support import factories
 from tests.support.clients import Api, Visitor, ok, refused
 from tests.support.world import PASSWORD
@@ -68,13 +68,17 @@ def test_with_mail_set_up_the_link_is_mailed_and_not_shown(world, mailbox):
     assert mailbox.collect() == []
 
 
-def test_inviting_an_existing_user_adds_a_role_and_cannot_reset_their_password(world, manage):
+def test_someone_with_an_account_accepts_with_its_password_and_keeps_it(world, manage):
     passwords.store(world.member("viewer", email=EMAIL).pk, PASSWORD)
-    assert ok(invite(world.outsider))["link"] is None
+    shown = ok(invite(world.outsider))["link"]
     printed = manage(
         "onboard", EMAIL, "--role=guest", "--password-stdin", stdin="another password\n"
     )
     assert "keeps its password" in printed
+    for link in (shown, printed.split()[-1]):
+        assert "wrong" in follow(link, "another password").text
+    assert tenants() == ["acme"]
+    follow(shown), follow(printed.split()[-1])
     assert tenants() == ["acme", "default", "globex"]
 
 
@@ -97,11 +101,16 @@ def test_a_workspaces_admin_cannot_take_over_a_pending_account(world):
     assert [held.name for held in world.actor(User.objects.get(email=EMAIL)).roles] == ["annotator"]
 
 
-def test_a_shown_link_dies_if_its_user_becomes_a_platform_admin(world, manage):
+def test_a_shown_link_does_not_make_its_user_the_platform_admin_that_they_are_invited_as(
+    world, manage
+):
     link = ok(invite(world.admin))["link"]
-    manage("onboard", EMAIL, "--role=platform_admin")
-    assert follow(link).status_code == 404
-    refused(sign_in(), 401)
+    operators = manage("onboard", EMAIL, "--role=platform_admin").split()[-1]
+    follow(link, "the admin's choice")
+    assert tenants("the admin's choice") == ["acme"]
+    follow(operators)
+    refused(sign_in("the admin's choice"), 401)
+    assert User.objects.get(email=EMAIL).is_platform_admin
 
 
 def test_an_admin_invites_only_into_their_tenant_and_within_their_rank(world):
@@ -113,7 +122,7 @@ def test_an_admin_invites_only_into_their_tenant_and_within_their_rank(world):
     refused(invite(world.admin, email="a@example.com\nBcc: b@example.com"), 400)
     assert not User.objects.filter(email=EMAIL).exists()
     ok(invite(world.platform, tenantId=str(world.other_tenant.pk)))
-    assert Membership.objects.get(user__email=EMAIL).tenant == world.other_tenant
+    assert Invitation.objects.get(email=EMAIL).tenant == world.other_tenant
 
 
 def test_an_invitation_is_no_way_round_the_rules_on_changing_roles(world):

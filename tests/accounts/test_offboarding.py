@@ -14,6 +14,7 @@ from annotations.models import Annotation, Assignment
 from datasets.models import Part
 from tests.support import factories
 from tests.support.clients import Api, Visitor, access_token, browser, ok, refused
+from tests.support.joining import follow
 from tests.support.world import PASSWORD
 
 
@@ -145,7 +146,7 @@ def test_the_command_offboards_reports_repeats_and_undoes(world, manage):
 def test_onboarding_someone_again_gives_only_the_new_role(world, manage):
     user = world.member("engineer", is_platform_admin=True)
     manage("offboard", user.email)
-    manage("onboard", user.email, "--role=viewer", "--tenant=globex")
+    assert follow(manage("onboard", user.email, "--role=viewer", "--tenant=globex").split()[-1])
     me = ok(Api(user).get("/api/me"))
     assert (me["role"], me["tenants"]) == ("viewer", ["globex"])
 

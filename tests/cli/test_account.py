@@ -1,16 +1,21 @@
 import base64
 import json
+import os
+import pty
 import stat
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from django_otp.oath import totp
 
-from accounts.models import Authenticator
+from accounts.models import Authenticator, Tenant
 from accounts.rls import service_access
+from tests.support import factories
 from tests.support.clients import Api
 from tests.support.installation import Mds, free_port, run
+from tests.support.joining import follow, invite
 from tests.support.world import PASSWORD
 
 
@@ -79,3 +84,49 @@ def test_ci_pulls_with_a_read_key_and_cannot_push(mds, team, folder):
     mds.environment["MDS_API_KEY"] = Api(team.member("engineer")).with_key("read").key["key"]
     assert "3 downloaded" in mds("pull", "--snapshot", "v1", "--output", "out").stdout
     assert "parts.own.create" in mds.fails("push", "parts")
+
+
+def test_login_records_who_and_where_and_stays_there_after_another_invitation(signed_in, team):
+    saved = json.loads(signed_in.auth.read_text())
+    who = (saved["user_id"], saved["email"], saved["tenant"])
+    assert who == (str(signed_in.user.pk), signed_in.user.email, team.tenant.slug)
+    with service_access():
+        rival = factories.member("workspace_admin", Tenant.objects.get(slug="default"))
+    assert follow(invite(Api(rival), signed_in.user.email, "ml_engineer")["link"])
+
+    signed_in.auth.write_text(json.dumps(saved | {"expires_at": 0}))
+    assert f" in {team.tenant.slug} " in signed_in("whoami").stdout
+    again = signed_in("login", stdin=f"{signed_in.user.email}\n{PASSWORD}\n")
+    assert again.stdout.endswith(f" in {team.tenant.slug}.\n")
+
+
+def test_a_login_of_the_first_release_still_works(signed_in):
+    saved = json.loads(signed_in.auth.read_text())
+    released = {name: saved[name] for name in ("url", "access_token", "refresh_token")}
+    signed_in.auth.write_text(json.dumps(released | {"expires_at": 0}))
+    assert signed_in.user.email in signed_in("whoami").stdout
+
+
+def test_a_dead_refresh_token_gets_an_offer_to_sign_in_again_on_a_terminal_only(signed_in):
+    saved = json.loads(signed_in.auth.read_text())
+    signed_in.auth.write_text(json.dumps(saved | {"expires_at": 0, "refresh_token": "pkr_dead"}))
+    assert "Run `mds login`" in signed_in.fails("whoami", stdin="y\n")
+
+    keyboard, terminal = pty.openpty()
+    process = subprocess.Popen(
+        [*signed_in.program, "whoami", "--json"],
+        env=signed_in.environment,
+        stdin=terminal,
+        stderr=terminal,
+        stdout=subprocess.PIPE,
+        start_new_session=True,
+    )
+    os.close(terminal)
+    screen = b""
+    for prompt, answer in [(b"Sign in again?", "y"), (b"Password", PASSWORD)]:
+        while prompt not in screen:
+            screen += os.read(keyboard, 1000)
+        os.write(keyboard, f"{answer}\n".encode())
+    assert json.loads(process.communicate(timeout=60)[0])["email"] == signed_in.user.email
+    os.close(keyboard)
+    assert signed_in.user.email in signed_in("whoami").stdout

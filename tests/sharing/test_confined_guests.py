@@ -14,7 +14,12 @@ from tests.support.world import PASSWORD
 
 @pytest.fixture
 def view(world):
-    return make.SavedView(project=world.project, name="For North", tags={"client": "north"})
+    return make.SavedView(
+        project=world.project,
+        name="For North",
+        description="Lids & <clips>",
+        tags={"client": "north"},
+    )
 
 
 @pytest.fixture
@@ -29,17 +34,25 @@ def invite(inviter, view, email="guest@example.com", role="guest"):
 def test_the_invitation_names_the_view_and_leads_to_it(world, view, shown, mailbox):
     ok(invite(world.admin, view))
     link = mailbox.link()
-    assert "For North" in mailbox.received[0].get_content()
+    assert "For North”.\r\n\r\nLids & <clips>" in mailbox.received[0].get_content()
     form = {"password": PASSWORD, "again": PASSWORD}
     page = Visitor().post(urlsplit(link).path, form, follow=True)
     assert page.request["PATH_INFO"] == f"/present/{view.pk}"
     assert (shown.name in page.text, "<nav" in page.text) == (True, False)
+    assert "Lids &amp; &lt;clips&gt;" in page.text
 
 
-def test_someone_with_an_account_is_mailed_the_view_itself(world, view, mailbox):
+def test_a_guest_who_is_here_already_is_mailed_the_view_itself(world, view, mailbox):
+    ok(invite(world.admin, view, world.local["guest"].email))
+    assert mailbox.link().endswith(f"/present/{view.pk}")
+    assert "Lids & <clips>" in mailbox.received[0].get_content()
+
+
+def test_someone_from_another_tenant_is_confined_once_they_accept(world, view, mailbox):
     passwords.store(world.outsider.pk, PASSWORD)
     ok(invite(world.admin, view, world.outsider.email))
-    assert mailbox.link().endswith(f"/present/{view.pk}")
+    page = Visitor().post(urlsplit(mailbox.link()).path, {"password": PASSWORD}, follow=True)
+    assert page.request["PATH_INFO"] == f"/present/{view.pk}"
 
 
 def test_only_a_guest_is_confined_and_only_to_a_view_of_the_tenant(world, view):

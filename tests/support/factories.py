@@ -79,6 +79,7 @@ class Invitation(DjangoModelFactory):
         model = accounts.Invitation
 
     user = LazyFunction(User)
+    email = SelfAttribute("user.email")
     role_id = "viewer"
     by_mail = False
     expires_at = LazyFunction(tomorrow)

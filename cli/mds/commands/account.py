@@ -1,16 +1,14 @@
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Option
 
+from mds.commands import prompts
 from mds.commands.options import AsJSON, Project, connect
 from mds.commands.output import say, show_json, warn
 from mds.config import Config, clean_url
-from mds.errors import ApiError, MdsError
-
-if TYPE_CHECKING:
-    from mds.client import Client
+from mds.errors import MdsError
 
 
 def init(
@@ -36,30 +34,14 @@ def login(
     """Sign in. The tokens are kept in ~/.mds/auth.json and refreshed as needed."""
     client = connect()
     if browser:
-        from mds import browser_login
-
-        browser_login.sign_in(client, lambda url: warn(f"Finish signing in at {url}"))
+        prompts.sign_in_with_browser(client)
     else:
-        _with_password(client, email or typer.prompt("Email"), password_stdin, code)
+        prompts.sign_in_with_password(client, email or typer.prompt("Email"), password_stdin, code)
     if client.fixed_secret:
         warn("MDS_API_KEY or MDS_TOKEN is set, and will be used instead of this sign-in.")
         client.fixed_secret = ""
     me = client.get("/api/me")
     say(f"Signed in as {me['email']}, {me['role']} in {me['tenant']}.")
-
-
-def _with_password(client: "Client", email: str, from_stdin: bool, code: str) -> None:
-    if from_stdin or not sys.stdin.isatty():
-        password = sys.stdin.readline().rstrip("\r\n")
-    else:
-        password = typer.prompt("Password", hide_input=True)
-    grant = {"grant_type": "password", "email": email, "password": password}
-    try:
-        client.sign_in(**grant, otp=code)
-    except ApiError as error:
-        if error.error != "Code required":
-            raise
-        client.sign_in(**grant, otp=typer.prompt("Authenticator code"))
 
 
 def logout() -> None:
@@ -69,7 +51,7 @@ def logout() -> None:
     if logins.path().exists():
         try:
             client = connect()
-            client.fixed_secret = ""
+            client.fixed_secret, client.on_ended_login = "", None
             client.post("/api/auth/logout", repeatable=False)
         except MdsError as error:
             warn(f"The server was not told: {error}")

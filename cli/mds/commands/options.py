@@ -44,5 +44,8 @@ def filters(
 
 def connect() -> "Client":
     from mds.client import Client
+    from mds.commands.prompts import offer_to_sign_in_again
 
-    return Client()
+    client = Client()
+    client.on_ended_login = offer_to_sign_in_again
+    return client

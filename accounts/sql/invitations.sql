@@ -1,0 +1,114 @@
+-- When a role takes an invitation, and what keeps an invitation from yielding more than its maker had.
+
+-- Whether someone may be given a role at once. Anyone else must accept an invitation.
+CREATE OR REPLACE FUNCTION needs_no_invitation(p_user uuid, p_role text, p_tenant uuid, p_workspace uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    person accounts_user;
+    runs_platform boolean := is_service() OR platform_with('members.team.manage') OR platform_with('roles.team.assign');
+BEGIN
+    SELECT * INTO person FROM accounts_user WHERE id = p_user AND is_active;
+    IF NOT FOUND OR standing(p_user, p_tenant, p_workspace) IS NULL THEN
+        RETURN false;
+    ELSIF person.is_platform_admin AND runs_platform THEN
+        RETURN true;
+    ELSIF person.address_proved_at IS NOT NULL THEN
+        RETURN EXISTS (
+            SELECT FROM accounts_membership WHERE user_id = p_user AND ended_at IS NULL
+              AND (tenant_id = p_tenant OR (p_role = 'platform_admin' AND runs_platform))
+        );
+    END IF;
+    -- The account may be whoever saw its link. Only a role that it holds already can be changed:
+    -- to one that they could have granted, or to a lower one that opens no more parts.
+    RETURN p_role <> 'platform_admin' AND EXISTS (
+        SELECT FROM accounts_membership m JOIN accounts_role held ON held.name = m.role_id, accounts_role wanted
+        WHERE m.user_id = p_user AND m.tenant_id = p_tenant AND m.workspace_id IS NOT DISTINCT FROM p_workspace
+          AND m.ended_at IS NULL AND wanted.name = p_role AND (
+              m.inviter_reach <> 'role' OR wanted.name = held.name
+              OR (wanted.rank < held.rank AND (reads_every_part(held.name) OR NOT reads_every_part(wanted.name)))
+          )
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION reads_every_part(p_role text) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN EXISTS (SELECT FROM accounts_grant WHERE role_id = p_role AND permission_id = 'parts.team.read');
+END $$;
+
+-- Whether an offboarding ended this very role, which reinstating then gives back with no invitation.
+CREATE OR REPLACE FUNCTION was_offboarded_as(p_user uuid, p_role text, p_tenant uuid, p_workspace uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN standing(p_user, p_tenant, p_workspace) IS NOT NULL AND EXISTS (
+        SELECT FROM accounts_membership
+        WHERE user_id = p_user AND role_id = p_role AND tenant_id = p_tenant
+          AND workspace_id IS NOT DISTINCT FROM p_workspace AND ending IN ('offboarded', 'deactivated')
+    );
+END $$;
+
+-- Whether the caller's credential covers every permission of a role.
+CREATE OR REPLACE FUNCTION role_within_scopes(p_role text) RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN NOT EXISTS (SELECT FROM accounts_grant WHERE role_id = p_role AND NOT in_scope(permission_id));
+END $$;
+
+-- An invitation works only while its maker could make it again, and a key that saw its link is live.
+CREATE OR REPLACE FUNCTION invitation_is_backed(p_invitation uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN EXISTS (
+        SELECT FROM accounts_invitation i LEFT JOIN accounts_user maker ON maker.id = i.invited_by_id
+        WHERE i.id = p_invitation
+          AND NOT EXISTS (SELECT FROM accounts_apikey WHERE prefix = i.shown_to_key AND revoked_at IS NOT NULL)
+          AND (maker.id IS NULL OR (maker.is_active AND (maker.is_platform_admin OR (
+              i.role_id <> 'platform_admin' AND EXISTS (
+                  SELECT FROM accounts_membership m
+                  WHERE m.user_id = maker.id AND m.tenant_id = i.tenant_id AND m.role_id = 'workspace_admin'
+                    AND m.ended_at IS NULL AND (m.workspace_id IS NULL OR m.workspace_id = i.workspace_id)
+              )
+          ))))
+    );
+END $$;
+
+-- A policy sees only the new row, so it can't tell that an invitation was reopened or made richer.
+CREATE OR REPLACE FUNCTION check_invitation_change() RETURNS trigger
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF current_user = 'partkeep_user' AND (
+        (OLD.revoked_at IS NOT NULL AND NEW.revoked_at IS NULL)
+        OR ((NEW.role_id, NEW.view_id) IS DISTINCT FROM (OLD.role_id, OLD.view_id) AND (
+            NEW.role_id = 'platform_admin' OR (OLD.inviter_reach = 'role' AND NOT OLD.by_mail)
+        ))
+    ) THEN
+        RAISE insufficient_privilege USING MESSAGE = 'This takes a new invitation, with a link of its own.';
+    END IF;
+    RETURN NEW;
+END $$;
+
+CREATE OR REPLACE FUNCTION count_own_invitations() RETURNS integer
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN (
+        SELECT count(DISTINCT (i.tenant_id, i.workspace_id)) FROM accounts_invitation i
+        JOIN accounts_user u ON u.id = i.user_id AND u.address_proved_at IS NOT NULL
+        WHERE u.id = caller_id() AND in_person() AND i.accepted_at IS NULL AND i.revoked_at IS NULL AND i.expires_at > now()
+    );
+END $$;
+
+-- For a request that may write as an account whose address was unproved when the request began.
+-- Proving the address waits for it, or it finds that it came too late, so nothing that it makes survives.
+CREATE OR REPLACE FUNCTION hold_unproved_account() RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM pg_advisory_xact_lock_shared(hashtextextended('account ' || caller_id(), 0));
+    IF EXISTS (SELECT FROM accounts_user WHERE id = caller_id() AND address_proved_at IS NOT NULL) THEN
+        PERFORM refuse(401, 'The session has ended. Sign in again.');
+    END IF;
+END $$;
+
+GRANT EXECUTE ON FUNCTION
+    needs_no_invitation, was_offboarded_as, role_within_scopes, count_own_invitations, hold_unproved_account
+TO partkeep_user, partkeep_service;
+GRANT EXECUTE ON FUNCTION invitation_is_backed TO partkeep_service;
