@@ -2,6 +2,8 @@
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from ipaddress import ip_network
 from pathlib import Path
 from typing import Any
@@ -20,7 +22,23 @@ IS_CHECKOUT = (PACKAGE_DIR.parent / "manage.py").exists()
 # A wheel carries `templates` and `static` inside this package.
 ASSET_DIR = PACKAGE_DIR.parent if IS_CHECKOUT else PACKAGE_DIR
 
-env = environ.Env()
+
+@contextmanager
+def reading(name: str, wanted: str) -> Iterator[None]:
+    """Names the variable that is wrong, and not its value, which may hold a password."""
+    try:
+        yield
+    except (ValueError, ImproperlyConfigured):
+        raise ImproperlyConfigured(f"{name} must be {wanted}.") from None
+
+
+class Env(environ.Env):  # type: ignore[misc]
+    def int(self, var: str, default: Any) -> Any:
+        with reading(var, "a whole number"):
+            return super().int(var, default)
+
+
+env = Env()
 ENV_FILE = Path(env.str("PARTKEEP_ENV_FILE", (ASSET_DIR if IS_CHECKOUT else Path()) / ".env"))
 if ENV_FILE.is_file():
     environ.Env.read_env(ENV_FILE)
@@ -33,11 +51,13 @@ SECRET_KEY = env.str("PARTKEEP_SECRET_KEY", "") or home.secret_key(PARTKEEP_HOME
 DEBUG = env.bool("PARTKEEP_DEBUG", False)
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
 if PARTKEEP_URL:
-    ALLOWED_HOSTS.append(urlsplit(PARTKEEP_URL).hostname or "")
+    with reading("PARTKEEP_URL", "an address, like https://parts.example.com"):
+        ALLOWED_HOSTS.append(urlsplit(PARTKEEP_URL).hostname or "")
     CSRF_TRUSTED_ORIGINS = [PARTKEEP_URL]
-TRUSTED_PROXIES = [
-    ip_network(each.strip()) for each in env.list("PARTKEEP_TRUSTED_PROXIES", default=[])
-]
+with reading("PARTKEEP_TRUSTED_PROXIES", "addresses or networks, like 127.0.0.1,10.0.0.0/8"):
+    TRUSTED_PROXIES = [
+        ip_network(each.strip()) for each in env.list("PARTKEEP_TRUSTED_PROXIES", default=[])
+    ]
 
 # HTTPS is assumed unless the URL says otherwise. `serve` says so for its own address on loopback.
 HTTPS = not PARTKEEP_URL.startswith("http://")
@@ -120,11 +140,12 @@ WHITENOISE_USE_FINDERS = True
 # Database
 
 
-def database(url: str, embedded_login: str) -> dict[str, Any]:
+def database(name: str, url: str, embedded_login: str) -> dict[str, Any]:
     if url:
-        found = environ.Env.db_url_config(url)
+        with reading(name, "a URL, like postgres://USER:PASSWORD@HOST:5432/NAME"):
+            found = environ.Env.db_url_config(url)
         if "postgres" not in found.get("ENGINE", ""):
-            raise ImproperlyConfigured("Partkeep needs PostgreSQL: use a postgres:// URL.")
+            raise ImproperlyConfigured(f"{name}: Partkeep needs PostgreSQL. Use a postgres:// URL.")
     else:
         found = {"NAME": "partkeep", "USER": embedded_login, "EMBEDDED": PARTKEEP_HOME}
     return {
@@ -140,9 +161,9 @@ DATABASE_URL = env.str("DATABASE_URL", "")
 DATABASE_OWNER_URL = env.str("DATABASE_OWNER_URL", "")
 if DATABASE_OWNER_URL and not DATABASE_URL:
     raise ImproperlyConfigured("DATABASE_OWNER_URL is set, so set DATABASE_URL too.")
-DATABASES = {"default": database(DATABASE_URL, "partkeep_app")}
+DATABASES = {"default": database("DATABASE_URL", DATABASE_URL, "partkeep_app")}
 if DATABASE_OWNER_URL or not DATABASE_URL:
-    DATABASES["owner"] = database(DATABASE_OWNER_URL, "partkeep_owner")
+    DATABASES["owner"] = database("DATABASE_OWNER_URL", DATABASE_OWNER_URL, "partkeep_owner")
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 # Files
@@ -223,7 +244,8 @@ SIGN_IN_WITH = [
 
 EMAIL_URL = env.str("PARTKEEP_EMAIL_URL", "")
 if EMAIL_URL:
-    vars().update(environ.Env.email_url_config(EMAIL_URL))
+    with reading("PARTKEEP_EMAIL_URL", "a URL, like smtp+tls://USER:PASSWORD@HOST:587"):
+        vars().update(environ.Env.email_url_config(EMAIL_URL))
 EMAIL_TIMEOUT = 30
 DEFAULT_FROM_EMAIL = (
     env.str("PARTKEEP_EMAIL_FROM", "")
@@ -262,6 +284,8 @@ TIME_ZONE = "UTC"
 USE_I18N = False
 
 LOG_FORMAT = env.str("PARTKEEP_LOG_FORMAT", "json" if HTTPS else "text")
+if LOG_FORMAT not in {"json", "text"}:
+    raise ImproperlyConfigured("PARTKEEP_LOG_FORMAT must be json or text.")
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
