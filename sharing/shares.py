@@ -1,4 +1,4 @@
-"""Shares a part with one member of its tenant."""
+"""Shares a part with one member of its tenant, or with someone who is invited to it."""
 
 from django.db import transaction
 
@@ -24,8 +24,8 @@ def share_part(*, actor: Actor, part: Part, email: str, level: str) -> PartShare
     validate(share)
     share.user_id = call("recipient_named", part.pk, share.email)
     if share.user_id is None:
-        message = f"{share.email} is not a member of {actor.tenant.name}."
-        raise NotFound(f"{message} An admin can add them as a guest.", error="User not found")
+        message = f"{share.email} is not a member of {actor.tenant.name}, nor invited to it."
+        raise NotFound(f"{message} An admin can invite them as a guest.", error="User not found")
     locks.hold(f"shares {part.pk}")
     # First too, or this share could revive a link that has stopped working.
     call("revoke_unbacked_links", share.user_id)

@@ -4,15 +4,17 @@ from urllib.parse import urlsplit
 import pytest
 from django.contrib import admin as django_admin
 
+from accounts import resets
 from accounts.actor import Actor
 from accounts.mirror import visible
-from accounts.models import Authenticator, Tenant
+from accounts.models import Authenticator, Tenant, User
 from accounts.rls import service_access
 from annotations.models import InferenceProgress, PreLabelModel
 from tests.browser.bench import push
 from tests.support import factories, shared
 from tests.support.clients import Api, Visitor, by_face, ok
 from tests.support.factories import sample
+from tests.support.joining import follow, invite
 from tests.support.world import PASSWORD
 
 AXE = shared.ROOT / "node_modules/axe-core/axe.min.js"
@@ -73,8 +75,15 @@ def pages(server, team):
             "/api/auth/invite", {"email": f"invited@{team.tenant.slug}.example", "role": "viewer"}
         )
     )
+    waiting = {"email": f"invited@{team.tenant.slug}.example", "level": "viewer"}
+    assert ok(api.post(f"/api/parts/{submitted.pk}/shares", waiting))["waiting"]
+    claimed_first = invite(api, f"unproved@{team.tenant.slug}.example", "viewer")
+    assert follow(claimed_first["link"])
     with service_access():
-        view = factories.SavedView(project=team.project)
+        outsider = factories.member("viewer", factories.Tenant())
+        unproved = User.objects.get(pk=claimed_first["userId"])
+        takeover = resets.reset_link(unproved)
+        view = factories.SavedView(project=team.project, description="What to look for")
         form = factories.IntakeForm(workspace=team.workspace)
         order = factories.Order(workspace=team.workspace)
         model = factories.PreLabelModel(project=team.project, state="running")
@@ -88,10 +97,12 @@ def pages(server, team):
         agent = factories.Agent(tenant=team.tenant)
         stock = list(stock_admin_pages(team)) if os.environ.get("THOROUGH") else []
     status = ok(api.post(f"/api/orders/{order.pk}/token"))["url"]
+    offer = invite(api, outsider.email, "guest", viewId=str(view.pk))["link"]
     return {
         None: ["/login", "/reset", "/share/gone", f"/intake/{form.key}"]
-        + [urlsplit(url).path for url in (*links, status, invitation["link"])],
-        annotator: ["/queue", f"/queue/{claimed.pk}", "/welcome", "/inbox"],
+        + [urlsplit(url).path for url in (*links, status, invitation["link"], offer, takeover)],
+        outsider: [urlsplit(offer).path, "/invitations", "/account"],
+        annotator: ["/queue", f"/queue/{claimed.pk}", "/welcome", "/inbox", "/invitations"],
         admin: [
             *("/parts", "/review", "/dashboard", "/snapshots", "/account", "/account/keys"),
             *(f"/parts/{approved.pk}#talk", f"/parts/{submitted.pk}#share", "/mine"),
@@ -99,6 +110,7 @@ def pages(server, team):
             *("/account/two-factor", "/api/docs", "/admin/", "/admin/accounts/role/"),
             *("/admin/accounts/user/", "/admin/accounts/user/add/", "/admin/accounts/user/import/"),
             f"/admin/accounts/user/{annotator.pk}/change/",
+            f"/admin/accounts/user/{invitation['userId']}/change/",
             f"/admin/accounts/user/offboard/?user={annotator.pk}",
             f"/admin/datasets/part/{approved.pk}/change/",
             f"/admin/sharing/order/{order.pk}/change/",
