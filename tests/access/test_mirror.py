@@ -187,7 +187,7 @@ def column_to_update(table):
 
 
 def sql_updates(actor, row, case):
-    column = column_to_update(row._meta.db_table)
+    column = next(iter(case.change), None) or column_to_update(row._meta.db_table)
     field = next(field for field in row._meta.concrete_fields if field.column == column)
     value = case.change.get(column) or stored(row, field)
     return reaches(actor, f'UPDATE {{table}} SET "{column}" = %s', row, value)

@@ -43,7 +43,8 @@ def test_a_key_holds_its_creators_present_permissions_within_its_scopes(world):
 
 def test_a_read_key_pulls_a_snapshot_and_writes_nothing_by_any_route(world):
     scene, key = Scene(world), Api(world.admin).with_key("read")
-    reads = ("/manifest", "/downloads", *(name for name, tool in TOOLS.items() if tool.only_reads))
+    tools = [name for name, tool in TOOLS.items() if tool.only_reads]
+    reads = ("/manifest", "/downloads", "/dataset-url", *tools)
     for route, requests in scene.requests().items():
         for method, path, body in requests:
             # Bucket credentials only read, and have tests of their own.

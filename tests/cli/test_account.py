@@ -5,6 +5,7 @@ import pty
 import stat
 import subprocess
 import sys
+import termios
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -14,7 +15,7 @@ from accounts.models import Authenticator, Tenant
 from accounts.rls import service_access
 from tests.support import factories
 from tests.support.clients import Api
-from tests.support.installation import Mds, free_port, run
+from tests.support.installation import Mds, free_port, run, wait_until
 from tests.support.joining import follow, invite
 from tests.support.world import PASSWORD
 
@@ -126,6 +127,9 @@ def test_a_dead_refresh_token_gets_an_offer_to_sign_in_again_on_a_terminal_only(
     for prompt, answer in [(b"Sign in again?", "y"), (b"Password", PASSWORD)]:
         while prompt not in screen:
             screen += os.read(keyboard, 1000)
+        if answer == PASSWORD:
+            # Turning the echo off follows the prompt, and discards whatever was typed before it.
+            wait_until(lambda: not termios.tcgetattr(keyboard)[3] & termios.ECHO, "hidden input")
         os.write(keyboard, f"{answer}\n".encode())
     assert json.loads(process.communicate(timeout=60)[0])["email"] == signed_in.user.email
     os.close(keyboard)
