@@ -40,14 +40,19 @@ def fork(*, actor: Actor, agent: Agent, workspace: Workspace | None = None) -> A
     return create_agent(actor=actor, name=agent.name, workspace=workspace, note=note, **definition)
 
 
+def require_editable(actor: Actor, agent: Agent) -> None:
+    """The mirror refuses such a key too, but names a permission that the key may well have."""
+    if agent.is_system and actor.is_platform_admin and not actor.in_person:
+        raise Denied("A system agent runs in every tenant, and an API key acts in one. Sign in.")
+    require(actor, "update", agent)
+
+
 @transaction.atomic
 def edit_agent(
     *, actor: Actor, agent: Agent, version: int | None = None, note: str = "", **changes: Any
 ) -> None:
     """`version` is the one that the caller last saw. Changing nothing makes no new one."""
-    require(actor, "update", agent)
-    if agent.is_system and not actor.in_person:
-        raise Denied("A system agent runs in every tenant, and an API key acts in one. Sign in.")
+    require_editable(actor, agent)
     locks.hold(f"agent {agent.pk}")
     agent.refresh_from_db()
     if version not in {None, agent.version}:
@@ -72,7 +77,7 @@ def edit_agent(
 
 def roll_back(*, actor: Actor, agent: Agent, version: int) -> None:
     """Makes a new version that is like an old one, so the history only grows."""
-    require(actor, "update", agent)
+    require_editable(actor, agent)
     old = find(actor, AgentVersion, agent=agent, version=version)
     definition = {name.removesuffix("_id"): getattr(old, name) for name in VERSIONED}
     edit_agent(actor=actor, agent=agent, note=f"Rolled back to version {version}", **definition)

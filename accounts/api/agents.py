@@ -8,7 +8,7 @@ from rest_framework.response import Response
 
 from accounts import agents, tenancy
 from accounts.api.endpoint import Endpoint
-from accounts.mirror import visible
+from accounts.mirror import find, visible
 from accounts.models import Agent, AgentVersion
 
 READS, CHANGES = (agents.READS,), (agents.MANAGES, "agents.admin.update")
@@ -86,7 +86,8 @@ class OneAgent(Endpoint):
     @extend_schema(request=AgentChange, responses=AgentOut)
     def patch(self, request: Request, id: UUID) -> Response:
         """Make a new version. What is left out stays."""
-        agent = self.row(Agent, pk=id)
+        agent = find(self.actor, Agent, pk=id)
+        agents.require_editable(self.actor, agent)
         agents.edit_agent(actor=self.actor, agent=agent, **self.body(AgentChange, partial=True))
         return Response(AgentOut(agent).data)
 
