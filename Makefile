@@ -2,12 +2,12 @@ PYTHON ?= python3
 PORT ?= 8000
 PIP = .venv/bin/python -m pip --disable-pip-version-check
 
-.PHONY: run test check installed thorough weaken bench schema install pin
+.PHONY: run test check installed thorough weaken bench schema install weed pin
 
 run: .venv/installed
 	@exec .venv/bin/python manage.py serve --demo --port $(PORT)
 
-test: .venv/installed
+test: .venv/installed weed
 	.venv/bin/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 check: .venv/installed
@@ -25,12 +25,13 @@ installed: .venv/installed
 # The tests that take more examples, or more pages, when there is time.
 thorough: .venv/installed
 	THOROUGH=1 .venv/bin/python -m pytest -n 2 --dist loadfile tests/api/test_fuzzing.py \
-		tests/access/test_state_machine.py tests/browser/test_accessibility.py
+		tests/access/test_state_machine.py tests/access/test_identity_machine.py \
+		tests/browser/test_accessibility.py
 
 weaken: .venv/installed
 	.venv/bin/python -m pytest -n 2 --verbose tests/access/weakened.py
 
-bench: .venv/installed
+bench: .venv/installed weed
 	@.venv/bin/python -m tests.bench $(ARGS)
 
 schema: .venv/installed
@@ -45,6 +46,17 @@ install: .venv/installed
 	@$(PIP) install --quiet --requirement requirements.txt
 	@$(PIP) install --quiet --no-deps --editable . --editable cli
 	@touch $@
+
+# SeaweedFS, the tests' S3 server. Without it the other tests still run.
+weed:
+	@if command -v weed >/dev/null || test -x .tools/bin/weed; then :; \
+	elif command -v micromamba >/dev/null; then \
+		echo "Installing SeaweedFS into .tools." >&2; \
+		micromamba create --yes --quiet --prefix "$(CURDIR)/.tools" \
+			--override-channels --channel conda-forge seaweedfs=4.18 >&2; \
+	else \
+		echo "The S3 tests will fail: put SeaweedFS's weed on PATH, or install micromamba." >&2; \
+	fi
 
 # Rewrites requirements.txt from the two pyproject.toml files. It needs uv.
 pin:

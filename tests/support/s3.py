@@ -5,10 +5,10 @@ import http.client
 import json
 import os
 import random
+import shutil
 import signal
 import socket
 import subprocess
-import sys
 import tempfile
 import threading
 from contextlib import ExitStack, closing
@@ -18,6 +18,7 @@ from types import SimpleNamespace
 
 from datasets.storage.s3 import S3Store
 from tests.support.installation import wait_until
+from tests.support.shared import ROOT
 
 KEYS = {"writer": "writer-secret", "reader": "reader-secret"}
 # The token that the fake Cloudflare hands out. An S3 secret is the hash of a token's value.
@@ -26,6 +27,21 @@ KEYS["rotated"] = hashlib.sha256(ROTATED_TOKEN.encode()).hexdigest()
 ACTIONS = {"writer": ["Admin", "Read", "Write", "List"], "reader": ["Read", "List"]}
 ACTIONS["rotated"] = ["Read", "Write", "List"]
 BUCKET = "parts"
+
+
+def find_weed():
+    path = shutil.which("weed") or shutil.which("weed", path=ROOT / ".tools/bin")
+    assert path, (
+        "The S3 tests need SeaweedFS. Put its `weed` on PATH, "
+        "or install micromamba and run `make weed`."
+    )
+    return path
+
+
+def catalogues_off(weed):
+    """Each would take a fixed port. Releases differ in which they have, and refuse other flags."""
+    usage = subprocess.run([weed, "server", "-h"], capture_output=True, text=True).stderr
+    return [f"{flag}=0" for flag in ("-s3.port.iceberg", "-s3.port.lance") if flag in usage]
 
 
 def free_ports(count):
@@ -65,6 +81,7 @@ class S3Server:
         )
 
     def __enter__(self):
+        weed = find_weed()
         identities = [
             {"name": name, "credentials": [{"accessKey": name, "secretKey": secret}]}
             | {"actions": ACTIONS[name]}
@@ -77,11 +94,10 @@ class S3Server:
             -ip=127.0.0.1 -ip.bind=127.0.0.1 -master.telemetry=false -master.peers=none
             -master.port={master} -master.volumeSizeLimitMB=64 -volume.port={volume} -volume.max=100
             -volume.preStopSeconds=0 -filer.port={filer} -filer.localSocket={self.sockets.name}/f
-            -s3 -s3.port={s3} -s3.port.iceberg=0 -s3.port.lance=0
-            -s3.localSocket={self.sockets.name}/s -s3.config=s3.json -dir=.
+            -s3 -s3.port={s3} -s3.localSocket={self.sockets.name}/s -s3.config=s3.json -dir=.
         """.split()
         self.process = subprocess.Popen(
-            [Path(sys.executable).parent / "weed", "server", *flags],
+            [weed, "server", *flags, *catalogues_off(weed)],
             cwd=self.folder,
             env={**os.environ, "TMPDIR": self.sockets.name},
             stdout=subprocess.DEVNULL,
@@ -100,6 +116,10 @@ class S3Server:
         os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
         self.sockets.cleanup()
+        # Release 4.18 puts these in /tmp, whatever TMPDIR says.
+        for port in self.ports:
+            for left in Path("/tmp").glob(f"seaweedfs-*-grpc-{port + 10_000}.sock"):
+                left.unlink(missing_ok=True)
 
     def _takes_a_file(self):
         assert self.process.poll() is None, "The S3 server stopped."
@@ -108,7 +128,9 @@ class S3Server:
                 return False
         client = self.store().client
         try:
-            client.put_object(Bucket=BUCKET, Key="ready", Body=b"yes")
+            # Release 4.18 takes one file, and then holds writes until it is 15 seconds old.
+            for _ in range(2):
+                client.put_object(Bucket=BUCKET, Key="ready", Body=b"yes")
         except client.exceptions.ClientError:
             return False
         return True
