@@ -13,13 +13,14 @@ from django.utils import timezone
 from accounts import signin, supabase, tokens
 from accounts.actor import Actor
 from accounts.errors import Denied, Invalid, Unauthorized
-from accounts.models import ApiKey, User
+from accounts.models import ApiKey, SamlAccount, SupabaseLink, User
 from accounts.rls import call, service_access
-from accounts.supabase import access_tokens, adapter, identities
+from accounts.supabase import access_tokens, adapter, blocks, identities
 from accounts.visitors import client_address
 
 # Noting every use would make each read a write.
 LAST_SEEN_STEP = timedelta(minutes=1)
+CLOCK_SKEW = timedelta(seconds=10)
 SESSION_ENDED = "The session has ended, or has lost the tenant that it began in. Sign in again."
 
 
@@ -66,14 +67,16 @@ def _from_session(session_id: UUID, tenant: str | None, address: str | None) -> 
     with service_access():
         facts = call("describe_session", session_id, tenant, timezone.now(), LAST_SEEN_STEP)
     if actor := Actor.described(facts, credential=f"session:{session_id}", address=address):
+        blocks.require_unblocked(actor.person.pk)
         return actor
     raise Unauthorized(SESSION_ENDED)
 
 
 def _from_supabase(token: str, tenant: str | None, address: str | None) -> Actor:
     claims = access_tokens.verify(token)
+    row = _account_of_token(token, claims)
+    user_id = row.user_id
     with service_access():
-        user_id = identities.linked_user_id(claims.sub) or _first_visit(token, claims)
         began_in = tenant or call("tenant_at_sign_in", user_id, claims.signed_in_at)
         actor = Actor.load(
             user_id, began_in, credential=f"supabase:{claims.session}", address=address
@@ -81,6 +84,12 @@ def _from_supabase(token: str, tenant: str | None, address: str | None) -> Actor
         refusal = Unauthorized("This account has no access.")
         if actor is None and signin.has_way_in(user := User.objects.get(pk=user_id)):
             refusal = signin.invitation_waiting(user)
+        # After the actor, so that a proof of the address in between can't go unseen.
+        row.refresh_from_db()
+    if row.has_factor and not claims.passed_factor:
+        raise Unauthorized("This account has a second factor, so its token must be at aal2.")
+    if isinstance(row, SupabaseLink):
+        _require_live_session(row, token, claims)
     if actor is None:
         raise refusal
     if not tenant and began_in not in {None, actor.tenant.slug}:
@@ -91,15 +100,41 @@ def _from_supabase(token: str, tenant: str | None, address: str | None) -> Actor
     return actor
 
 
-def _first_visit(token: str, claims: access_tokens.Claims) -> UUID:
-    """A token doesn't say whether its address is confirmed, so this once Supabase is asked."""
+def _account_of_token(token: str, claims: access_tokens.Claims) -> SupabaseLink | SamlAccount:
+    with service_access():
+        if not (row := identities.row_for(claims.sub)):
+            _first_visit(token, claims)
+            row = identities.row_for(claims.sub)
+    assert row
+    # A session that has passed no factor may have begun just after the account was given one.
+    session = "" if claims.passed_factor else claims.session
+    blocks.require_unblocked(row.user_id, session=session, ask_now=bool(row.block))
+    return row
+
+
+def _require_live_session(link: SupabaseLink, token: str, claims: access_tokens.Claims) -> None:
+    """A token outlives its session, and may be that of the account's earlier holder."""
+    ended = Unauthorized("The token's session has ended. Sign in again.")
+    if link.awaits_reclaim or link.sub != claims.sub:
+        raise ended
+    if link.sessions_ended_at and claims.issued_at <= link.sessions_ended_at + CLOCK_SKEW:
+        try:
+            adapter.account_of(token)
+        except adapter.Declined as declined:
+            raise ended from declined
+
+
+def _first_visit(token: str, claims: access_tokens.Claims) -> None:
+    """A token doesn't say whether its address is confirmed, so Supabase is asked."""
     try:
         account = adapter.account_of(token)
     except adapter.Declined as declined:
-        if declined.code == "user_banned" or declined.remote_status not in {403, 404}:
+        is_shut_out = declined.code in {"user_banned", "user_not_found"}
+        if is_shut_out or declined.remote_status not in {403, 404}:
             raise Unauthorized("Supabase does not accept the token.") from declined
-        return identities.user_for(claims.sub, claims.email, confirmed=False).pk
-    return identities.user_of(account).pk
+        identities.user_for(claims.sub, claims.email, confirmed=False)
+    else:
+        identities.user_of(account)
 
 
 def _from_key(secret: str, address: str | None) -> Actor:
@@ -117,4 +152,5 @@ def _from_key(secret: str, address: str | None) -> Actor:
             raise Unauthorized("The API key's creator no longer has access.")
         if key.last_used_at is None or now > key.last_used_at + LAST_SEEN_STEP:
             keys.update(last_used_at=now)
-        return actor
+    blocks.require_unblocked(key.user_id)
+    return actor

@@ -62,10 +62,12 @@ class CodeRequired(Unauthorized):
 
     error = "Code required"
 
-    def __init__(self, email: str, fingerprint: str = "") -> None:
+    def __init__(self, email: str, fingerprint: str = "", pending_session: str = "") -> None:
         super().__init__("Give the code from your authenticator app, as `otp`.")
         # The fingerprint is of the password, so that the first step lapses if that changes.
         self.email, self.fingerprint = email, fingerprint
+        # If the authenticator is a factor in Supabase, the session there that awaits its code.
+        self.pending_session = pending_session
 
 
 class Throttled(Refusal):
@@ -79,6 +81,8 @@ class Throttled(Refusal):
 
 class InvitationWaiting(Unauthorized):
     """They have shown who they are, and have no role until they accept an invitation."""
+
+    error = "Invitation waiting"
 
     def __init__(self, user_id: UUID, fingerprint: str, page: str) -> None:
         super().__init__(f"This account has no role yet. Accept its invitation at {page}")

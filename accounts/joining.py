@@ -3,6 +3,7 @@
 Whoever does that has no standing in the tenant yet, so this works under service access.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from uuid import UUID
 
@@ -49,7 +50,8 @@ def read_invitation(secret: str) -> tuple[Invitation, bool]:
         invitation = _open_invitation(secret)
     if supabase.is_configured():
         # They may have an account there already, whose password is not ours to set.
-        sync.sync(invitation.user_id)
+        with suppress(Conflict):
+            sync.sync(invitation.user_id)
     with service_access():
         invitation.user.refresh_from_db()
         return invitation, not _sets_password(invitation)

@@ -10,9 +10,10 @@ from django.core.exceptions import ValidationError
 from django.utils import timezone
 
 from accounts import supabase, tokens
-from accounts.errors import Invalid
-from accounts.models import Password, Session, User
+from accounts.errors import CodeRequired, Invalid, Refusal, Unauthorized
+from accounts.models import Authenticator, Password, Session, SupabaseLink, User
 from accounts.supabase import adapter, identities, sync
+from accounts.supabase.records import Account
 from accounts.visitors import Visitor
 
 # Supabase tests for a ban before the password, so saying which would reveal the account.
@@ -21,7 +22,9 @@ WRONG_FOR_SUPABASE = {
     "email_not_confirmed",
     "user_banned",
     "validation_failed",
+    "current_password_invalid",
 }
+PASSWORDS_ARE_OFF = "Passwords are switched off in Supabase for this site. Use another way in."
 
 
 class Argon2Hasher(hashers.Argon2PasswordHasher):
@@ -81,15 +84,37 @@ def fingerprint(user: User) -> str:
     return tokens.digest(stored.hash if stored else "")[:20]
 
 
+def unfinished_sign_in(user: User, account: Account) -> Unauthorized | None:
+    """Why a sign-in that Supabase has accepted is not enough, if it is not."""
+    if SupabaseLink.objects.filter(sub=account.sub, awaits_reclaim=True).exists():
+        return Unauthorized("This account has changed hands. Reset its password.")
+    if not account.has_factor:
+        return None
+    has_app = any(factor.is_verified and factor.kind == "totp" for factor in account.factors)
+    if has_app or Authenticator.objects.filter(user=user).exists():
+        return CodeRequired(user.email, fingerprint(user), account.pending_session)
+    return Unauthorized(
+        "Your second factor in Supabase is not an authenticator app, and no other kind works here. "
+        "Add an authenticator app there."
+    )
+
+
 def owner_of(email: str, password: str, visitor: Visitor) -> User | None:
-    """Whose address and password these are, if they are anyone's."""
+    """Whose address and password these are, if they are anyone's.
+
+    Raises `CodeRequired` if they are right, and the Supabase account has a factor.
+    """
     if supabase.is_configured():
         try:
-            return identities.user_of(adapter.check_password(email, password, visitor))
+            account = adapter.check_password(email, password, visitor)
         except adapter.Declined as declined:
             if declined.code in WRONG_FOR_SUPABASE:
                 return None
-            raise
+            raise _explained(declined) from None
+        user = identities.user_of(account)
+        if refusal := unfinished_sign_in(user, account):
+            raise refusal
+        return user
     stored = Password.objects.filter(user__email=email).select_related("user").first()
     if stored is None:
         # Take as long as for a real account, so that timing doesn't reveal which exist.
@@ -98,18 +123,24 @@ def owner_of(email: str, password: str, visitor: Visitor) -> User | None:
     return stored.user if hashers.check_password(password, stored.hash) else None
 
 
-def change_own(stored: Password, email: str, current: str, new: str, visitor: Visitor) -> None:
-    """This one runs as the caller."""
+def change_own(
+    stored: Password, email: str, current: str, new: str, visitor: Visitor, code: str = ""
+) -> None:
+    """This one runs as the caller. `code` is for a Supabase account that has a factor."""
     validate(new)
     wrong = Invalid("The current password is wrong.")
     if supabase.is_configured():
         try:
-            adapter.change_password(email, current, new, visitor)
+            adapter.change_password(email, current, new, visitor, code)
         except adapter.Declined as declined:
             refusal = wrong if declined.code in WRONG_FOR_SUPABASE else sync.weak_password(declined)
-            raise refusal or declined from None
+            raise refusal or _explained(declined) from None
     elif not hashers.check_password(current, stored.hash):
         raise wrong
     stored.hash = hashers.make_password(None if supabase.is_configured() else new)
     stored.changed_at = timezone.now()
     stored.save(update_fields=["hash", "changed_at"])
+
+
+def _explained(declined: adapter.Declined) -> Refusal:
+    return Invalid(PASSWORDS_ARE_OFF) if declined.code == "email_provider_disabled" else declined

@@ -32,6 +32,7 @@ from accounts.models import (
     Permission,
     RateCounter,
     Role,
+    SamlAccount,
     Session,
     Setting,
     SupabaseLink,
@@ -212,8 +213,8 @@ class ApiKeyRules(Rules[ApiKey]):
         )
 
 
-@mirrors(SupabaseLink)
-class SupabaseLinkRules(Rules[SupabaseLink]):
+@mirrors(SupabaseLink, SamlAccount)
+class SupabaseLinkRules(Rules[Any]):
     def readable(self, actor: Actor) -> Q:
         is_admin = "members.team.manage" in actor.permissions
         return exists(visible(actor, User).filter(pk=OuterRef("user_id"))) if is_admin else NOTHING

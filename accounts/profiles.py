@@ -31,9 +31,22 @@ def rename(*, actor: Actor, name: str) -> None:
 
 
 @transaction.atomic
-def change_password(*, actor: Actor, current: str, new: str) -> None:
-    """Every other session ends."""
+def edit(*, actor: Actor, name: str | None = None, pronouns: str | None = None) -> None:
+    """What is left out stays as it is."""
+    user = actor.person
+    require(actor, "update", user)
+    if name is not None and name != user.name:
+        rename(actor=actor, name=name)
+    if pronouns is not None:
+        user.pronouns = one_line(pronouns)
+        validate(user, only=["pronouns"])
+        user.save(update_fields=["pronouns"])
+
+
+@transaction.atomic
+def change_password(*, actor: Actor, current: str, new: str, code: str = "") -> None:
+    """Every other session ends. `code` is for a Supabase account that has a factor."""
     visitor = Visitor(actor.address)
-    passwords.change_own(find(actor, Password), actor.person.email, current, new, visitor)
+    passwords.change_own(find(actor, Password), actor.person.email, current, new, visitor, code)
     sessions.end_others(actor)
     audit.record(actor, "password.changed", actor.person)

@@ -11,13 +11,14 @@ from uuid import UUID
 
 from django.utils import timezone
 
-from accounts import audit, limits, links, locks, passwords, tokens, two_factor
+from accounts import audit, limits, links, locks, passwords, supabase, tokens, two_factor
 from accounts.actor import Actor
 from accounts.errors import CodeRequired, InvitationWaiting, Unauthorized
 from accounts.ids import new_id
 from accounts.models import AuditEvent, Authenticator, Invitation, Membership, Session, Tenant, User
 from accounts.models.invitations import still_open
 from accounts.rls import service_access
+from accounts.supabase import adapter, blocks
 from accounts.visitors import Visitor
 
 LIFETIMES = {Session.Kind.BROWSER: timedelta(days=14), Session.Kind.TOKEN: timedelta(days=30)}
@@ -55,12 +56,13 @@ def sign_in(
     visitor: Visitor,
     tenant: str | None = None,
     fingerprint: str | None = None,
+    pending_session: str = "",
     admit: Callable[[User], None] | None = None,
 ) -> Session:
     """Opens a session in `tenant` if the account can act there, or else where it usually starts.
 
     `password` is None for someone who has just proved in another way who they are. If that was in
-    an earlier request, `fingerprint` is what `passwords.fingerprint` gave then.
+    an earlier request, `fingerprint` and `pending_session` are from its `CodeRequired`.
     `admit` is called once the password and code have passed, and may give the user a role.
     """
     email = email.strip().lower()
@@ -73,20 +75,26 @@ def sign_in(
         user = User.objects.filter(email=email).first()
         if user:
             locks.hold_account(user.pk, shared=True)
-        proven = user if password is None else passwords.owner_of(email, password, visitor)
+        try:
+            proven = user if password is None else passwords.owner_of(email, password, visitor)
+        except CodeRequired as required:
+            proven = User.objects.get(email=required.email)
+            pending_session = required.pending_session
         if proven and fingerprint not in {None, passwords.fingerprint(proven)}:
             proven = None
+        refusal: Unauthorized | None
         if not (proven and proven.is_active and (admit or has_way_in(proven))):
             refusal = Unauthorized("This account has no access." if password is None else WRONG)
-        elif not _passes_code(proven, code):
-            refusal = Unauthorized(two_factor.WRONG_CODE)
-        else:
+        elif not (
+            refusal := _check_code(proven, code, pending_session, visitor)
+            or blocks.refusal_for(proven.pk, ask_now=True)
+        ):
             if admit:
                 admit(proven)
             if actor := Actor.load(proven.pk, tenant, address=visitor.address):
                 return open_session(actor, kind, visitor)
             refusal = invitation_waiting(proven)
-        if not isinstance(refusal, InvitationWaiting):
+        if not isinstance(refusal, CodeRequired | InvitationWaiting):
             for limit, subject in subjects.items():
                 limits.count(limit, subject)
             record_for_user(user, "sign_in.failed", visitor)
@@ -106,12 +114,24 @@ def invitation_waiting(user: User) -> InvitationWaiting:
     return InvitationWaiting(user.pk, passwords.fingerprint(user), links.link_to("invitations"))
 
 
-def _passes_code(user: User, code: str) -> bool:
-    if not Authenticator.objects.filter(user=user).exists():
-        return True
+def _check_code(
+    user: User, code: str, pending_session: str, visitor: Visitor
+) -> Unauthorized | None:
+    """An authenticator here comes first: the password alone can add a factor in Supabase."""
+    has_authenticator = Authenticator.objects.filter(user=user).exists()
+    if not (has_authenticator or pending_session):
+        return None
     if not code:
-        raise CodeRequired(user.email, passwords.fingerprint(user))
-    return two_factor.use_code(user.pk, code)
+        return CodeRequired(user.email, passwords.fingerprint(user), pending_session)
+    try:
+        is_right = (
+            two_factor.use_code(user.pk, code)
+            if has_authenticator
+            else adapter.check_factor_code(pending_session, code, visitor)
+        )
+    except adapter.Declined:
+        return Unauthorized("Supabase has ended this sign-in, or refuses its code. Sign in again.")
+    return None if is_right else Unauthorized(two_factor.WRONG_CODE)
 
 
 def open_session(
@@ -171,7 +191,13 @@ def record_for_user(
 
 
 def sign_in_for_tokens(
-    *, email: str, password: str | None, code: str, visitor: Visitor, tenant: str | None = None
+    *,
+    email: str,
+    password: str | None,
+    code: str,
+    visitor: Visitor,
+    tenant: str | None = None,
+    pending_session: str = "",
 ) -> TokenPair:
     session = sign_in(
         email=email,
@@ -180,6 +206,7 @@ def sign_in_for_tokens(
         kind=Session.Kind.TOKEN,
         visitor=visitor,
         tenant=tenant,
+        pending_session=pending_session,
     )
     with service_access():
         return rotate(session)
@@ -187,9 +214,14 @@ def sign_in_for_tokens(
 
 def refresh(*, refresh_token: str) -> TokenPair:
     session_id = tokens.row_named_by(tokens.REFRESH_PREFIX, refresh_token)
+    live = Session.objects.filter(pk__in=[session_id], ended_at=None, expires_at__gt=timezone.now())
+    if supabase.is_configured():
+        with service_access():
+            session = live.first()
+        if session and tokens.matches(refresh_token, session.refresh_digest):
+            blocks.require_unblocked(session.user_id, ask_now=True)
     with service_access():
-        live = Session.objects.filter(ended_at=None, expires_at__gt=timezone.now())
-        session = live.filter(pk__in=[session_id]).select_for_update().first()
+        session = live.select_for_update().first()
         if session and Actor.load(session.user_id):
             if tokens.matches(refresh_token, session.refresh_digest):
                 return rotate(session)

@@ -11,8 +11,9 @@ from accounts.models import RateCounter, Session
 from accounts.resets import mail_reset
 from accounts.rls import service_access
 from accounts.supabase.sync import sync_account, sync_pending
+from accounts.supabase.trust import watch_confirm_email
 
-__all__ = ["mail_invitation", "mail_reset", "sync_account", "sync_pending"]
+__all__ = ["mail_invitation", "mail_reset", "sync_account", "sync_pending", "watch_confirm_email"]
 
 KEEP = timedelta(days=30)
 

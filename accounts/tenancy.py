@@ -7,7 +7,8 @@ from accounts.actor import Actor
 from accounts.errors import Conflict, Invalid, NotFound
 from accounts.mirror import require, visible
 from accounts.models import Membership, Tenant, Workspace
-from accounts.models.tenancy import FIRST_WORKSPACE
+from accounts.models.tenancy import DEFAULT_TENANT, FIRST_WORKSPACE
+from accounts.supabase import sync
 from accounts.validation import insert, validate
 
 
@@ -28,6 +29,8 @@ def create_workspace(*, actor: Actor, slug: str, name: str = "") -> Workspace:
     require(actor, "create", workspace)
     insert(workspace, taken=f"A workspace {slug} already exists.")
     audit.record(actor, "workspace.created", workspace)
+    if actor.tenant.slug == DEFAULT_TENANT:
+        sync.request_sync_of_workspace_members()
     return workspace
 
 
@@ -59,6 +62,8 @@ def delete_workspace(*, actor: Actor, workspace: Workspace) -> None:
         ) from error
     for user_id in members:
         memberships.settle(actor, user_id)
+    if actor.tenant.slug == DEFAULT_TENANT:
+        sync.request_sync_of_workspace_members()
 
 
 def find_workspace(actor: Actor, reference: str) -> Workspace:

@@ -1,7 +1,18 @@
 from django.db.transaction import non_atomic_requests
 from django.urls import path
 
-from accounts.api import agents, audit, auth, keys, people, profile, settings, tools, workspaces
+from accounts.api import (
+    agents,
+    audit,
+    auth,
+    keys,
+    people,
+    phone,
+    profile,
+    settings,
+    tools,
+    workspaces,
+)
 from accounts.views import (
     account,
     handover,
@@ -37,6 +48,9 @@ urlpatterns = [
     path("api/auth/token", non_atomic_requests(auth.Token.as_view())),
     path("api/auth/logout", auth.Logout.as_view()),
     path("api/auth/invite", people.Invite.as_view()),
+    path("auth/verify/start", non_atomic_requests(phone.Start.as_view())),
+    path("auth/verify/confirm", non_atomic_requests(phone.Confirm.as_view())),
+    path("user/profile", profile.UserProfile.as_view()),
     path("api/me", profile.Me.as_view()),
     path("api/me/sessions", profile.MySessions.as_view()),
     path("api/me/sessions/<uuid:id>", profile.MySession.as_view()),

@@ -18,6 +18,7 @@ from accounts.rls import inspection, service_access
 from accounts.rls.names import OWNER_ALIAS
 from accounts.rls.safety import app_login, login_faults
 from accounts.supabase import adapter
+from accounts.supabase.trust import Trust
 from datasets.storage import probes, store
 
 HEARTBEAT_WITHIN = timedelta(seconds=45)
@@ -74,9 +75,25 @@ def supabase_auth() -> str:
         stuck = SupabaseLink.objects.filter(PENDING).exclude(error="")
         if first := stuck.first():
             raise Trouble(f"{stuck.count()} role syncs have failed, such as: {first.error}")
+    found = f"Its keys and its admin API answer. {_confirm_email()}"
     if not settings.SUPABASE_SERVICE_KEY.startswith("sb_secret_"):
-        return "It answers, but with a legacy key all sign-ins share one rate limit there."
-    return "Its keys and its admin API answer."
+        return f"{found} With a legacy key, all sign-ins share one rate limit there."
+    return found
+
+
+def _confirm_email() -> str:
+    trust = Trust()
+    with service_access():
+        trusted_after = trust.trusted_after
+    if trust.project.confirms_email:
+        since = f" Accounts made before {trusted_after[:16]} are not linked by address."
+        return '"Confirm email" is on.' + (since if trusted_after else "")
+    if providers := ", ".join(trust.project.oauth_providers):
+        raise Trouble(
+            f'"Confirm email" is off, so Supabase lets an address that {providers} has not '
+            "verified into the account that has it. Turn it on in Supabase."
+        )
+    return '"Confirm email" is off, so nobody who signs up there is linked by their address.'
 
 
 def mail_server() -> str:

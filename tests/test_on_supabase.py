@@ -59,10 +59,8 @@ def test_two_tenants_do_the_main_job_interleaved_on_one_connection(hosted, admin
             (mds.home / f"{name}.step").write_bytes(made.step)
         mds("push", ".", "--wait")
 
-        admin.post(
-            "/api/auth/invite", json={"email": email, "role": "annotator"}
-        ).raise_for_status()
-        token = hosted.auth.token(wait_until(lambda: hosted.auth.user(email), "the worker to sync"))
+        hosted.site.invite(admin, email, "annotator")
+        token = hosted.auth.sign_in(email, PASSWORD)["access_token"]
         options = ClientOptions(headers={"Authorization": f"Bearer {token}"})
         functions, annotator = (
             create_client(hosted.site.url, PUBLISHABLE, options).functions,

@@ -6,7 +6,7 @@ from django.http import HttpRequest
 
 from accounts import supabase
 from accounts.admin.base import ScopedAdmin
-from accounts.models import SupabaseLink
+from accounts.models import SamlAccount, SupabaseLink
 from accounts.models.supabase import PENDING
 
 
@@ -22,9 +22,19 @@ class PendingFilter(admin.SimpleListFilter):
 
 @admin.register(SupabaseLink)
 class SupabaseLinkAdmin(ScopedAdmin[SupabaseLink]):
-    list_display = ["user", "state", "synced_at", "error"]
+    list_display = ["user", "state", "synced_at", "block", "error"]
     list_select_related = ["user"]
     list_filter = [PendingFilter]
+    search_fields = ["user__email"]
+
+    def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
+        return super().get_model_perms(request) if supabase.is_configured() else {}
+
+
+@admin.register(SamlAccount)
+class SamlAccountAdmin(ScopedAdmin[SamlAccount]):
+    list_display = ["user", "sub", "provider", "block"]
+    list_select_related = ["user"]
     search_fields = ["user__email"]
 
     def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:

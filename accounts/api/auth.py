@@ -40,6 +40,11 @@ class Tokens(serializers.Serializer[None]):
     token_type = serializers.CharField()
 
 
+def tokens_response(pair: signin.TokenPair) -> Response:
+    body = {**asdict(pair), "token_type": "bearer"}
+    return Response(body, headers={"Cache-Control": "no-store"})
+
+
 class Token(Endpoint):
     authentication_classes = ()
     permission_classes = ()
@@ -64,8 +69,7 @@ class Token(Endpoint):
             pair = handover.redeem(**proof, visitor=Visitor.of(request._request), tenant=tenant)
         else:
             pair = signin.refresh(refresh_token=grant["refresh_token"])
-        body = {**asdict(pair), "token_type": "bearer"}
-        return Response(body, headers={"Cache-Control": "no-store"})
+        return tokens_response(pair)
 
 
 class Logout(Endpoint):

@@ -9,7 +9,7 @@ from accounts import profiles, sessions
 from accounts.actor import Actor
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.mirror import visible
-from accounts.models import Session, Tenant
+from accounts.models import Session, Tenant, User
 
 
 class Profile(serializers.Serializer[Actor]):
@@ -33,6 +33,18 @@ class Profile(serializers.Serializer[Actor]):
 
 class ProfileEdit(serializers.Serializer[None]):
     name = serializers.CharField(allow_blank=True)
+
+
+class OwnProfile(serializers.Serializer[User]):
+    id = serializers.UUIDField(read_only=True)
+    email = serializers.CharField(read_only=True)
+    name = serializers.CharField(required=False, allow_blank=True, max_length=200)
+    pronouns = serializers.CharField(
+        required=False, allow_blank=True, allow_null=True, max_length=40
+    )
+
+    def validate_pronouns(self, value: str | None) -> str:
+        return value or ""
 
 
 class SessionOut(serializers.Serializer[Session]):
@@ -61,6 +73,21 @@ class Me(Endpoint):
         """Change the caller's name."""
         profiles.rename(actor=self.actor, **self.body(ProfileEdit))
         return Response(Profile(self.actor).data)
+
+
+class UserProfile(Endpoint):
+    needs = {"GET": ANYONE_SIGNED_IN, "PUT": ANYONE_SIGNED_IN}
+
+    @extend_schema(responses=OwnProfile)
+    def get(self, request: Request) -> Response:
+        """The caller's own profile."""
+        return Response(OwnProfile(self.actor.person).data)
+
+    @extend_schema(request=OwnProfile, responses=OwnProfile)
+    def put(self, request: Request) -> Response:
+        """Change the caller's name or pronouns. A field that is left out stays as it is."""
+        profiles.edit(actor=self.actor, **self.body(OwnProfile))
+        return Response(OwnProfile(self.actor.person).data)
 
 
 class MySessions(Endpoint):

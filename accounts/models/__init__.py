@@ -8,7 +8,7 @@ from accounts.models.memberships import Membership
 from accounts.models.roles import Grant, Permission, Role
 from accounts.models.secrets import KnownSecret
 from accounts.models.settings import Setting
-from accounts.models.supabase import SupabaseLink
+from accounts.models.supabase import SamlAccount, SupabaseLink
 from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
 
@@ -27,6 +27,7 @@ __all__ = [
     "RateCounter",
     "Record",
     "Role",
+    "SamlAccount",
     "Session",
     "Setting",
     "SupabaseLink",

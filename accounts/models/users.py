@@ -18,6 +18,7 @@ class User(Record, AbstractBaseUser):
 
     email = models.EmailField(unique=True)
     name = models.CharField(max_length=200, blank=True)
+    pronouns = models.CharField(max_length=40, blank=True, default="", db_default="")
     is_active = models.BooleanField(default=True)
     is_platform_admin = models.BooleanField(default=False)
     # Only trusted code makes a user through the ORM. An invitation makes one with no proof.
@@ -59,7 +60,7 @@ class User(Record, AbstractBaseUser):
                     )""",
                 )
             ),
-            Policy.update(all_of(is_caller("id"), IN_PERSON), columns=["name"]),
+            Policy.update(all_of(is_caller("id"), IN_PERSON), columns=["name", "pronouns"]),
             Policy.service("SELECT", "INSERT", "UPDATE"),
             Trigger(
                 name="platform_keeps_an_admin",

@@ -9,16 +9,56 @@ BEGIN
     );
 END $$;
 
+-- The highest role that someone holds on every workspace of the default tenant. An app that reads
+-- only the top-level `role` applies it to everything.
+CREATE OR REPLACE FUNCTION top_role(p_user uuid) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN (
+        SELECT r.name FROM accounts_membership m
+        JOIN accounts_tenant t ON t.id = m.tenant_id AND t.slug = 'default'
+        JOIN accounts_role r ON r.name = m.role_id
+        WHERE m.user_id = p_user AND m.ended_at IS NULL
+        GROUP BY r.name, r.rank, t.id
+        HAVING bool_or(m.workspace_id IS NULL)
+            OR count(*) = (SELECT count(*) FROM accounts_workspace WHERE tenant_id = t.id)
+        ORDER BY r.rank DESC, r.name LIMIT 1
+    );
+END $$;
+
+-- Whether an admin has given or ended someone's top-level role. A guest may have just walked in.
+CREATE OR REPLACE FUNCTION top_role_is_decided(p_user uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN coalesce(top_role(p_user), 'guest') <> 'guest'
+        OR (SELECT is_platform_admin FROM accounts_user WHERE id = p_user)
+        OR EXISTS (
+            SELECT FROM accounts_membership m JOIN accounts_tenant t ON t.id = m.tenant_id AND t.slug = 'default'
+            WHERE m.user_id = p_user AND m.workspace_id IS NULL AND m.ending = 'offboarded'
+        );
+END $$;
+
+-- Whose top-level role may change with the number of workspaces. For whoever adds or deletes one.
+CREATE OR REPLACE FUNCTION members_of_default_workspaces() RETURNS uuid[]
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN ARRAY(
+        SELECT DISTINCT m.user_id FROM accounts_membership m
+        JOIN accounts_tenant t ON t.id = m.tenant_id AND t.slug = 'default'
+        WHERE m.workspace_id IS NOT NULL AND m.ended_at IS NULL
+          AND (is_service() OR t.id = tenant_with('tenant.admin.manage'))
+    );
+END $$;
+
 -- The keys of `app_metadata` that are Partkeep's. A null means that the key should be absent.
 CREATE OR REPLACE FUNCTION app_metadata_for(p_user uuid) RETURNS jsonb
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RETURN (
         WITH held AS (
-            SELECT t.slug AS tenant, w.slug AS workspace, supabase_role_name(r.name) AS role, r.rank
+            SELECT t.slug AS tenant, w.slug AS workspace, supabase_role_name(m.role_id) AS role
             FROM accounts_membership m
             JOIN accounts_user u ON u.id = m.user_id AND u.is_active
-            JOIN accounts_role r ON r.name = m.role_id
             JOIN accounts_tenant t ON t.id = m.tenant_id
             LEFT JOIN accounts_workspace w ON w.id = m.workspace_id
             WHERE m.user_id = p_user AND m.ended_at IS NULL
@@ -33,7 +73,7 @@ BEGIN
             'role', coalesce(
                 (SELECT supabase_role_name('platform_admin') FROM accounts_user
                  WHERE id = p_user AND is_active AND is_platform_admin),
-                (SELECT role FROM held WHERE tenant = 'default' ORDER BY rank DESC, role LIMIT 1)
+                (SELECT supabase_role_name(top_role(p_user)) FROM held LIMIT 1)
             ),
             'memberships', (SELECT jsonb_object_agg(tenant, roles) FROM by_tenant),
             'assigned_view_id', (
@@ -53,7 +93,13 @@ LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS 
 DECLARE
     claims jsonb := event -> 'claims';
     others jsonb := coalesce(nullif(claims -> 'app_metadata', 'null'), '{}');
-    ours jsonb := (SELECT app_metadata_for(user_id) FROM accounts_supabaselink WHERE sub = (event ->> 'user_id')::uuid);
+    ours jsonb := (
+        SELECT app_metadata_for(user_id) FROM (
+            SELECT user_id, sub FROM accounts_supabaselink WHERE NOT awaits_reclaim
+            UNION ALL
+            SELECT user_id, sub FROM accounts_samlaccount
+        ) linked WHERE sub = (event ->> 'user_id')::uuid LIMIT 1
+    );
 BEGIN
     IF ours IS NOT NULL THEN
         claims := claims || jsonb_build_object(
@@ -75,5 +121,5 @@ BEGIN
     ON CONFLICT (user_id) DO UPDATE SET changes = link.changes + 1;
 END $$;
 
-GRANT EXECUTE ON FUNCTION supabase_role_name, app_metadata_for TO partkeep_service;
-GRANT EXECUTE ON FUNCTION note_role_change TO partkeep_user, partkeep_service;
+GRANT EXECUTE ON FUNCTION supabase_role_name, top_role, top_role_is_decided, app_metadata_for TO partkeep_service;
+GRANT EXECUTE ON FUNCTION note_role_change, members_of_default_workspaces TO partkeep_user, partkeep_service;

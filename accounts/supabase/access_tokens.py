@@ -10,7 +10,7 @@ from django.conf import settings
 from django.utils import timezone
 
 from accounts.errors import Unauthorized
-from accounts.supabase import adapter, signing_keys
+from accounts.supabase import issuers, signing_keys
 
 AUDIENCE = "authenticated"
 
@@ -24,6 +24,9 @@ class Claims:
     session: str
     # When its session began. Refreshing the token does not change this.
     signed_in_at: datetime = field(default_factory=timezone.now)
+    issued_at: datetime = field(default_factory=timezone.now)
+    # Whether the session has passed a second factor, which Supabase calls `aal2`.
+    passed_factor: bool = False
 
 
 def verify(token: str) -> Claims:
@@ -34,7 +37,6 @@ def verify(token: str) -> Claims:
             token,
             key,
             algorithms=[algorithm],
-            issuer=adapter.base_url(),
             audience=AUDIENCE,
             options={"require": ["iss", "aud", "sub", "exp"], "verify_iat": False},
         )
@@ -43,20 +45,31 @@ def verify(token: str) -> Claims:
         raise Unauthorized("The access token has expired.") from error
     except (jwt.PyJWTError, ValueError) as error:
         raise Unauthorized("The access token is not valid.") from error
+    if not issuers.is_the_projects(claims["iss"]):
+        raise Unauthorized(
+            "The access token is from another issuer. With a custom domain, the server's "
+            "SUPABASE_JWT_ISSUER must be the project's own address."
+        )
     if claims.get("is_anonymous") or claims.get("role") in ("anon", "service_role"):
         raise Unauthorized("The token is not a signed-in user's.")
     if claims.get("client_id"):
         raise Unauthorized("The token was issued to another application.")
     email, session = (_printable(claims.get(name)) for name in ("email", "session_id"))
-    return Claims(sub, email.lower(), session[:40], _signed_in_at(claims))
+    steps = claims["amr"] if isinstance(claims.get("amr"), list) else []
+    began = [step.get("timestamp") for step in steps if isinstance(step, dict)]
+    return Claims(
+        sub,
+        email.lower(),
+        session[:40],
+        signed_in_at=_earliest(claims.get("iat"), *began),
+        issued_at=_earliest(claims.get("iat")),
+        passed_factor=claims.get("aal") == "aal2",
+    )
 
 
-def _signed_in_at(claims: dict[str, Any]) -> datetime:
-    steps = claims.get("amr") if isinstance(claims.get("amr"), list) else []
-    times = [claims.get("iat"), *(s.get("timestamp") for s in steps or [] if isinstance(s, dict))]
-    now = timezone.now().timestamp()
+def _earliest(*times: object) -> datetime:
     known = [each for each in times if isinstance(each, int | float) and each > 0]
-    return datetime.fromtimestamp(min([*known, now]), UTC)
+    return datetime.fromtimestamp(min([*known, timezone.now().timestamp()]), UTC)
 
 
 def _key_for(header: dict[str, Any]) -> tuple[Any, str]:

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
 from itertools import count
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlencode
 from uuid import UUID
 
 from django.conf import settings
-from django.utils import timezone
 
 from accounts import outbound
-from accounts.errors import Refusal, Throttled, Unavailable
+from accounts.errors import Invalid, Refusal, Throttled, Unavailable
+from accounts.supabase.records import Account as Account
 from accounts.visitors import Visitor
+
+if TYPE_CHECKING:
+    import httpx
 
 ADMIN_TRIES = 3
 PAGE_SIZE = 1000
@@ -29,34 +31,9 @@ class Declined(Unavailable):
 
 
 @dataclass(frozen=True)
-class Account:
-    """A user as Supabase has them. Nothing is taken from `user_metadata`, which users edit."""
-
-    sub: UUID
-    email: str
-    email_confirmed: bool
-    phone_confirmed: bool
-    is_anonymous: bool
-    is_banned: bool
-    has_signed_in: bool
-    app_metadata: dict[str, Any]
-
-    @classmethod
-    def of(cls, found: dict[str, Any]) -> Self:
-        try:
-            until = found.get("banned_until")
-            return cls(
-                sub=UUID(found["id"]),
-                email=(found.get("email") or "").lower(),
-                email_confirmed=bool(found.get("email") and found.get("email_confirmed_at")),
-                phone_confirmed=bool(found.get("phone") and found.get("phone_confirmed_at")),
-                is_anonymous=bool(found.get("is_anonymous")),
-                is_banned=bool(until) and datetime.fromisoformat(str(until)) > timezone.now(),
-                has_signed_in=bool(found.get("last_sign_in_at")),
-                app_metadata=found.get("app_metadata") or {},
-            )
-        except (KeyError, TypeError, ValueError) as error:
-            raise Unavailable("Supabase's answer is not a user. Check SUPABASE_URL.") from error
+class ProjectSettings:
+    confirms_email: bool
+    oauth_providers: list[str]
 
 
 def base_url() -> str:
@@ -70,7 +47,26 @@ def signing_keys() -> list[dict[str, Any]]:
     return keys
 
 
-# Signing in. Each of these proves who someone is, and leaves no Supabase session behind.
+def issuer() -> str:
+    found = _call("GET", "/.well-known/openid-configuration", headers=_as_visitor(Visitor()))
+    if not (named := found.get("issuer")):
+        raise Unavailable("Supabase's answer names no issuer.")
+    return str(named)
+
+
+def project_settings() -> ProjectSettings:
+    found = _call("GET", "/settings", headers=_as_visitor(Visitor()), tries=2)
+    if not isinstance(found.get("mailer_autoconfirm"), bool):
+        raise Unavailable("Supabase's settings do not say whether it confirms addresses.")
+    enabled = {name for name, is_on in (found.get("external") or {}).items() if is_on}
+    return ProjectSettings(
+        confirms_email=not found["mailer_autoconfirm"],
+        oauth_providers=sorted(enabled - {"email", "phone", "anonymous_users"}),
+    )
+
+
+# Signing in. Each of these proves who someone is. The Supabase session is ended at once, unless
+# the account has a factor: then it is kept as `Account.pending_session`, for `check_factor_code`.
 
 
 def check_password(email: str, password: str, visitor: Visitor) -> Account:
@@ -106,10 +102,29 @@ def provider_url(provider: str, *, challenge: str, return_to: str, visitor: Visi
     return str(_call("POST", "/sso", json=body, headers=_as_visitor(visitor))["url"])
 
 
-def change_password(email: str, current: str, new: str, visitor: Visitor) -> None:
-    token = _password_grant(email, current, visitor)["access_token"]
+def check_factor_code(pending_session: str, code: str, visitor: Visitor) -> bool:
+    body = {"refresh_token": pending_session}
+    session = _call(
+        "POST", "/token?grant_type=refresh_token", json=body, headers=_as_visitor(visitor)
+    )
+    if token := _pass_factor(session, code, visitor):
+        _sign_out(token)
+    return bool(token)
+
+
+def change_password(email: str, current: str, new: str, visitor: Visitor, code: str = "") -> None:
+    """`code` is needed if the account has a factor."""
+    session = _password_grant(email, current, visitor)
+    token = session["access_token"]
     try:
-        _call("PUT", "/user", json={"password": new}, headers=_as_user(token))
+        if Account.of(session["user"]).has_factor:
+            if not code:
+                raise Invalid("Give the code from your authenticator app too.")
+            if not (raised := _pass_factor(session, code, visitor)):
+                raise Invalid("The code is wrong.")
+            token = raised
+        body = {"password": new, "current_password": current}
+        _call("PUT", "/user", json=body, headers=_as_user(token))
     finally:
         _sign_out(token)
 
@@ -121,18 +136,32 @@ def account_of(access_token: str) -> Account:
 # Administration
 
 
-def get_account(sub: UUID) -> Account | None:
+def get_account(sub: UUID, *, tries: int = ADMIN_TRIES) -> Account | None:
+    """None if it has been deleted. A gateway's 404 is an error, as it says nothing of the user."""
     try:
-        return Account.of(_admin("GET", f"/{sub}"))
+        account = Account.of(_admin("GET", f"/{sub}", tries=tries))
+    except Declined as declined:
+        if declined.code == "user_not_found":
+            return None
+        raise
+    return None if account.is_deleted else account
+
+
+def is_id_taken(sub: UUID) -> bool:
+    """A soft-deleted account keeps its id."""
+    try:
+        return bool(_admin("GET", f"/{sub}"))
     except Declined as declined:
         if declined.remote_status == 404:
-            return None
+            return False
         raise
 
 
 def find_account(email: str) -> Account | None:
-    """The filter matches any part of an address or a name, so compare each result."""
-    return next((each for each in list_accounts(filter=email) if each.email == email), None)
+    """The account that signs in by this address. SAML accounts may have the address too."""
+    # The filter matches any part of an address or a name.
+    found = (each for each in list_accounts(filter=email) if each.email == email)
+    return next((each for each in found if not each.saml_provider), None)
 
 
 def list_accounts(**query: str) -> Iterator[Account]:
@@ -144,7 +173,7 @@ def list_accounts(**query: str) -> Iterator[Account]:
         if not (fresh := {a.sub: a for a in map(Account.of, found) if a.sub not in seen}):
             return
         seen.update(fresh)
-        yield from fresh.values()
+        yield from (account for account in fresh.values() if not account.is_deleted)
 
 
 def create_account(**attributes: Any) -> Account:
@@ -155,6 +184,38 @@ def update_account(sub: UUID, **attributes: Any) -> None:
     _admin("PUT", f"/{sub}", json=attributes)
 
 
+def delete_account(sub: UUID) -> None:
+    _admin("DELETE", f"/{sub}")
+
+
+def delete_factors(account: Account) -> None:
+    for factor in account.factors:
+        _admin("DELETE", f"/{account.sub}/factors/{factor.id}")
+
+
+def delete_passkeys(sub: UUID) -> None:
+    try:
+        passkeys = _send("GET", f"/admin/users/{sub}/passkeys", headers=_as_admin()).json()
+    except Declined as declined:
+        if declined.remote_status == 404:
+            return  # This version of Auth has no passkeys.
+        raise
+    for passkey in passkeys:
+        _admin("DELETE", f"/{sub}/passkeys/{passkey['id']}")
+
+
+def saml_domains(provider_id: str) -> set[str]:
+    """Empty for a provider that has been disabled or deleted."""
+    try:
+        found = _call("GET", f"/admin/sso/providers/{provider_id}", headers=_as_admin(), tries=2)
+    except Declined as declined:
+        if declined.remote_status == 404:
+            return set()
+        raise
+    domains = [] if found.get("disabled") else found.get("domains") or []
+    return {each["domain"].lower() for each in domains}
+
+
 def _password_grant(email: str, password: str, visitor: Visitor) -> dict[str, Any]:
     body = {"email": email, "password": password}
     return _call("POST", "/token?grant_type=password", json=body, headers=_as_visitor(visitor))
@@ -162,8 +223,27 @@ def _password_grant(email: str, password: str, visitor: Visitor) -> dict[str, An
 
 def _identify(session: dict[str, Any]) -> Account:
     account = Account.of(session.get("user") or {})
+    if account.has_factor:
+        return replace(account, pending_session=session["refresh_token"])
     _sign_out(session["access_token"])
     return account
+
+
+def _pass_factor(session: dict[str, Any], code: str, visitor: Visitor) -> str | None:
+    """An `aal2` access token, if the code is that of one of the account's authenticator apps."""
+    factors = Account.of(session["user"]).factors
+    apps = [factor for factor in factors if factor.is_verified and factor.kind == "totp"]
+    headers = _as_visitor(visitor) | {"Authorization": f"Bearer {session['access_token']}"}
+    for factor in apps:
+        challenge = _call("POST", f"/factors/{factor.id}/challenge", json={}, headers=headers)
+        proof = {"challenge_id": challenge["id"], "code": "".join(code.split())}
+        try:
+            raised = _call("POST", f"/factors/{factor.id}/verify", json=proof, headers=headers)
+            return str(raised["access_token"])
+        except Declined as declined:
+            if declined.code not in {"mfa_verification_failed", "validation_failed"}:
+                raise
+    return None
 
 
 def _sign_out(access_token: str) -> None:
@@ -171,11 +251,14 @@ def _sign_out(access_token: str) -> None:
         _call("POST", "/logout?scope=local", headers=_as_user(access_token))
 
 
-def _admin(method: str, path: str, **options: Any) -> dict[str, Any]:
+def _admin(method: str, path: str, *, tries: int = ADMIN_TRIES, **options: Any) -> dict[str, Any]:
+    return _call(method, f"/admin/users{path}", headers=_as_admin(), tries=tries, **options)
+
+
+def _as_admin() -> dict[str, str]:
     if not settings.SUPABASE_SERVICE_KEY:
         raise Unavailable("Managing Supabase accounts needs SUPABASE_SERVICE_KEY.")
-    headers = _key_headers(settings.SUPABASE_SERVICE_KEY)
-    return _call(method, f"/admin/users{path}", headers=headers, tries=ADMIN_TRIES, **options)
+    return _key_headers(settings.SUPABASE_SERVICE_KEY)
 
 
 def _key_headers(key: str) -> dict[str, str]:
@@ -196,14 +279,18 @@ def _as_user(access_token: str) -> dict[str, str]:
     return {"apikey": key, "Authorization": f"Bearer {access_token}"}
 
 
-def _call(method: str, path: str, *, tries: int = 1, **options: Any) -> dict[str, Any]:
+def _call(method: str, path: str, **options: Any) -> dict[str, Any]:
+    return outbound.json_of(_send(method, path, **options))
+
+
+def _send(method: str, path: str, *, tries: int = 1, **options: Any) -> "httpx.Response":
     response = outbound.send("Supabase", method, base_url() + path, tries=tries, **options)
-    body = outbound.json_of(response)
     if response.is_success:
-        return body
+        return response
     if response.status_code == 429:
         # It sends no Retry-After.
         raise Throttled("Supabase is limiting requests.", seconds=30)
+    body = outbound.json_of(response)
     code = response.headers.get("x-sb-error-code") or body.get("error_code") or body.get("code")
     reason = body.get("msg") or body.get("message") or body.get("error_description") or ""
     raise Declined(response.status_code, code if isinstance(code, str) else "", str(reason))

@@ -1,4 +1,8 @@
-"""Which of our users a Supabase account is. Call these under service access."""
+"""Which of our users a Supabase account is. Call these under service access.
+
+A user has at most one account that signs in by address, in `SupabaseLink`, and one more for each
+SAML provider, in `SamlAccount`.
+"""
 
 from uuid import UUID
 
@@ -7,63 +11,120 @@ from django.contrib.auth.hashers import make_password
 from accounts import addresses, audit, configuration, locks
 from accounts.actor import Actor
 from accounts.errors import Unauthorized
-from accounts.models import Membership, Password, SupabaseLink, Tenant, User
+from accounts.models import Membership, Password, SamlAccount, SupabaseLink, Tenant, User
 from accounts.models.settings import Tier
+from accounts.models.supabase import KnownAccount
 from accounts.models.tenancy import DEFAULT_TENANT
-from accounts.supabase.adapter import Account
+from accounts.rls import call
+from accounts.supabase import adapter, role_names
+from accounts.supabase.records import Account
+from accounts.supabase.trust import Trust
 
 UNKNOWN_USERS = configuration.declare(
     configuration.Key(
         "supabase.unknown_users",
-        "Whether a Supabase user whom nobody has onboarded becomes a guest, or is refused.",
+        "Whether a Supabase user whom nobody has onboarded becomes a guest, is refused, or gets "
+        "the role in their app_metadata.",
         default="guest",
-        schema={"enum": ["guest", "refuse"]},
+        schema={"enum": ["guest", "refuse", "import"]},
         tiers=[Tier.PLATFORM],
     )
 )
-# For an account without a confirmed address. Taking an unconfirmed one would hand its holder
+# For an account without a proved address. Taking an unproved one would hand its holder
 # whatever an admin later gives to that address.
 STAND_IN_DOMAIN = "@supabase.invalid"
+UNPROVED_ADDRESS = (
+    "Supabase has not proved that this address is yours. Confirm it there, follow your "
+    "invitation, or reset your password here."
+)
+
+
+def row_for(sub: UUID) -> SupabaseLink | SamlAccount | None:
+    return (
+        SupabaseLink.objects.filter(sub=sub).first() or SamlAccount.objects.filter(sub=sub).first()
+    )
+
+
+def rows_of(user_id: UUID) -> list[KnownAccount]:
+    linked = SupabaseLink.objects.filter(user_id=user_id).exclude(sub=None)
+    return [*linked, *SamlAccount.objects.filter(user_id=user_id)]
 
 
 def linked_user_id(sub: UUID) -> UUID | None:
-    return SupabaseLink.objects.filter(sub=sub).values_list("user_id", flat=True).first()
+    return row.user_id if (row := row_for(sub)) else None
 
 
 def user_for(sub: UUID, email: str, *, confirmed: bool) -> User:
-    """By `sub`. The first time, by a confirmed address, or else as a new guest."""
+    """`user_of`, for a caller that has only these facts and has judged the address itself."""
     locks.hold(f"supabase account {sub}")
-    known = User.objects.filter(pk__in=[linked_user_id(sub)]).first()
-    namesake = User.objects.filter(email=email).first() if email else None
-    if known and not (confirmed and namesake and has_stand_in(known)):
-        return known
-    if namesake is None:
-        return _welcome_guest(sub, email if confirmed else "")
-    if not confirmed:
-        raise Unauthorized("Confirm your email address with Supabase first.")
-    if SupabaseLink.objects.filter(user=namesake).exclude(sub=None).exists():
-        raise Unauthorized("This address belongs to another Supabase account. Ask an admin.")
-    if sub != namesake.pk:
-        addresses.prove(namesake.pk)
-    link(namesake, sub)
-    note_own_password(namesake)
-    return namesake
+    return match(Account(sub, email, confirmed, False, False, False, True, {}))
 
 
 def user_of(account: Account) -> User:
+    """By `sub`. The first time, by a proved address, or else as a new user."""
     if account.is_anonymous:
         raise Unauthorized("An anonymous sign-in has no access.")
-    return user_for(account.sub, account.email, confirmed=account.email_confirmed)
+    locks.hold(f"supabase account {account.sub}")
+    user = User.objects.filter(pk__in=[linked_user_id(account.sub)]).first()
+    if user is None or has_stand_in(user):
+        user = match(Trust().checked(account))
+    if account.saml_provider:
+        move_saml_account(account)
+    _import_role_of_outsider(user, account)
+    for model in (SupabaseLink, SamlAccount):
+        stale = model.objects.filter(sub=account.sub).exclude(has_factor=account.has_factor)
+        stale.update(has_factor=account.has_factor)
+    return user
+
+
+def match(account: Account) -> User:
+    """The account must have been through `Trust.checked`."""
+    known = User.objects.filter(pk__in=[linked_user_id(account.sub)]).first()
+    namesake = User.objects.filter(email=account.email).first() if account.email else None
+    if known and not (account.email_confirmed and namesake and has_stand_in(known)):
+        return known
+    if namesake is None:
+        return _welcome(account)
+    if not account.email_confirmed:
+        raise Unauthorized(
+            "Your identity provider is not set up for the domain of this address. Ask an admin."
+            if account.saml_provider
+            else UNPROVED_ADDRESS
+        )
+    if not account.saml_provider:
+        _require_no_other_account(namesake)
+    if account.sub != namesake.pk:
+        addresses.prove(namesake.pk, by_provider=True)
+    link(namesake, account.sub, account.saml_provider)
+    note_own_password(namesake)
+    call("note_role_change", namesake.pk)  # The account has not been told their roles yet.
+    return namesake
 
 
 def has_stand_in(user: User) -> bool:
     return user.email.endswith(STAND_IN_DOMAIN)
 
 
-def link(user: User, sub: UUID) -> None:
-    """An account that came in before its address was confirmed moves to that address's user."""
-    SupabaseLink.objects.filter(sub=sub, user__email__endswith=STAND_IN_DOMAIN).update(sub=None)
-    SupabaseLink.objects.update_or_create(user=user, defaults={"sub": sub})
+def link(user: User, sub: UUID, saml_provider: str | None = None) -> None:
+    """An account that came in before its address was proved moves to that address's user."""
+    stand_ins = {"sub": sub, "user__email__endswith": STAND_IN_DOMAIN}
+    SupabaseLink.objects.filter(**stand_ins).exclude(user=user).update(sub=None)
+    if saml_provider:
+        values = {"user": user, "provider": saml_provider}
+        SamlAccount.objects.update_or_create(sub=sub, defaults=values)
+        SupabaseLink.objects.get_or_create(user=user)
+    else:
+        SupabaseLink.objects.update_or_create(user=user, defaults={"sub": sub})
+
+
+def move_saml_account(account: Account) -> None:
+    """An earlier release kept a SAML account in `SupabaseLink`, where it left no room."""
+    if row := SupabaseLink.objects.filter(sub=account.sub).first():
+        state = {"banned": row.banned, "known_roles": row.known_roles, "user_id": row.user_id}
+        SupabaseLink.objects.filter(pk=row.pk).update(sub=None, banned=False, has_factor=False)
+        SamlAccount.objects.update_or_create(
+            sub=account.sub, defaults={"provider": account.saml_provider, **state}
+        )
 
 
 def note_own_password(user: User) -> None:
@@ -71,22 +132,73 @@ def note_own_password(user: User) -> None:
     Password.objects.get_or_create(user=user, defaults={"hash": make_password(None)})
 
 
-def adopt(sub: UUID, confirmed_email: str) -> User:
+def note_imported_role(account: Account) -> None:
+    """Partkeep has taken over this role, so the sync may change it from now on."""
+    if name := account.app_metadata.get("role"):
+        for model in (SupabaseLink, SamlAccount):
+            model.objects.filter(sub=account.sub).update(known_roles=[str(name)])
+
+
+def adopt(sub: UUID, confirmed_email: str, saml_provider: str | None = None) -> User:
     """A new user for an account. They share its id, as Supabase's clients would expect."""
     is_taken = User.objects.filter(pk=sub).exists()
     email = confirmed_email or f"{sub}{STAND_IN_DOMAIN}"
-    user = User.objects.create(email=email, **({} if is_taken else {"pk": sub}))
-    link(user, sub)
+    user = User.objects.filter(email=email).first() if is_taken else None
+    user = user or User.objects.create(email=email, **({} if is_taken else {"pk": sub}))
+    link(user, sub, saml_provider)
     note_own_password(user)
     return user
 
 
-def _welcome_guest(sub: UUID, confirmed_email: str) -> User:
-    if configuration.resolve(None)[UNKNOWN_USERS.name].value == "refuse":
+def _require_no_other_account(user: User) -> None:
+    if not (sub := SupabaseLink.objects.filter(user=user).values_list("sub", flat=True).first()):
+        return
+    other = adapter.get_account(sub)
+    if not (other and other.saml_provider):
+        raise Unauthorized("This address belongs to another Supabase account. Ask an admin.")
+    move_saml_account(other)
+
+
+def _welcome(account: Account) -> User:
+    policy = configuration.resolve(None)[UNKNOWN_USERS.name].value
+    if policy == "refuse":
         raise Unauthorized("This account has no access. Ask an admin to onboard you.")
-    user, tenant = adopt(sub, confirmed_email), Tenant.objects.get(slug=DEFAULT_TENANT)
-    Membership.objects.create(user=user, tenant=tenant, role_id="guest")
-    audit.record(
-        Actor(user, tenant, (), (), credential="supabase"), "user.onboarded", user, new="guest"
-    )
+    email = account.email if account.email_confirmed else ""
+    user = adopt(account.sub, email, account.saml_provider)
+    is_confirmed = account.email_confirmed or account.phone_confirmed
+    if not (policy == "import" and is_confirmed and _import_role(user, account)):
+        _join_default_tenant(user, "guest")
     return user
+
+
+def _import_role_of_outsider(user: User, account: Account) -> None:
+    """An invitation that someone has not accepted must not cost them the role in Supabase."""
+    if (
+        account.app_metadata.get("role")
+        and user.is_active
+        and not user.is_platform_admin
+        and not Membership.objects.filter(user=user).exists()
+        and configuration.resolve(None)[UNKNOWN_USERS.name].value == "import"
+    ):
+        _import_role(user, account)
+
+
+def _import_role(user: User, account: Account) -> bool:
+    """Only the admin API is believed: a token hook, or an old token, may say something else."""
+    current, row = adapter.get_account(account.sub), row_for(account.sub)
+    name = str(current.app_metadata.get("role")) if current else ""
+    role = role_names.importable_roles().get(name)
+    if not (current and role and row) or current.is_banned or name in row.known_roles:
+        return False
+    _join_default_tenant(user, role.name)
+    note_imported_role(current)
+    return True
+
+
+def _join_default_tenant(user: User, role: str) -> None:
+    tenant = Tenant.objects.get(slug=DEFAULT_TENANT)
+    Membership.objects.get_or_create(
+        user=user, tenant=tenant, workspace=None, defaults={"role_id": role}
+    )
+    actor = Actor(user, tenant, (), (), credential="supabase")
+    audit.record(actor, "user.onboarded", user, new=role)

@@ -1,24 +1,24 @@
 """Adopts the users of an existing Supabase project. Call it under service access."""
 
-from accounts import audit, configuration
+from accounts import audit
 from accounts.actor import Actor
 from accounts.errors import Invalid
-from accounts.models import Membership, Role, User
-from accounts.models.roles import PLATFORM_ADMIN
-from accounts.supabase import identities, sync
-from accounts.supabase.adapter import Account
+from accounts.models import Invitation, Membership, Role, User
+from accounts.models.tenancy import DEFAULT_TENANT
+from accounts.supabase import identities, role_names
+from accounts.supabase.records import Account
+from accounts.supabase.role_names import OLD_NAMES as OLD_NAMES
+from accounts.supabase.trust import Trust
 
-OLD_NAMES = {"engineer": "ml_engineer", "admin": "workspace_admin", "member": "viewer"}
+ALREADY_HERE = "Partkeep already has their role, or has offboarded them."
 
 
 class Importer:
-    """This is the one time that `app_metadata` is believed, and only because an operator asks."""
+    """It believes `app_metadata`, because an operator asks it to."""
 
     def __init__(self, actor: Actor) -> None:
-        self.actor = actor
-        self.roles = {role.name: role for role in Role.objects.exclude(name=PLATFORM_ADMIN)}
-        written = configuration.resolve(None)[sync.ROLE_NAMES.name].value
-        self.names = OLD_NAMES | {theirs: ours for ours, theirs in written.items()}
+        self.actor, self.trust = actor, Trust()
+        self.roles = role_names.importable_roles()
 
     def adopt(self, account: Account) -> str:
         """Returns the role given. Raises `Invalid` with the reason for leaving someone out."""
@@ -27,28 +27,45 @@ class Importer:
         if account.is_banned:
             raise Invalid("They are banned.")
         role, user = self._role_of(account), self._user_of(account)
-        held = Membership.objects.filter(user=user, tenant=self.actor.tenant)
+        held = Membership.objects.filter(user=user)
         # A guest who came in by signing in before the import has been given nothing yet.
-        walked_in = held.filter(role="guest", ended_at=None, workspace=None)
-        if (
-            not user.is_active
-            or held.exclude(pk__in=walked_in).exists()
-            or (walked_in and role.name == "guest")
-        ):
-            raise Invalid("Partkeep already has their role, or has offboarded them.")
-        if not walked_in.update(role=role):
+        walked_in = held.filter(
+            tenant__slug=DEFAULT_TENANT, role="guest", ended_at=None, workspace=None
+        )
+        if not user.is_active or user.is_platform_admin or held.exclude(pk__in=walked_in).exists():
+            raise Invalid(ALREADY_HERE)
+        if not self._has_new_role(account):
+            if walked_in:
+                raise Invalid(ALREADY_HERE)
+            if Invitation.objects.filter(user=user).exists():
+                raise Invalid("They have been invited, and have no role in Supabase.")
+        if not walked_in.filter(tenant=self.actor.tenant).update(role=role):
             Membership.objects.create(user=user, tenant=self.actor.tenant, role=role)
+            if walked_in.exclude(tenant=self.actor.tenant).exists():
+                User.objects.filter(pk=user.pk).update(home_tenant=self.actor.tenant)
+        identities.note_imported_role(account)
         audit.record(self.actor, "user.onboarded", user, new=role.name)
         return role.name
 
     def _role_of(self, account: Account) -> Role:
         name = str(account.app_metadata.get("role") or "guest")
-        if role := self.roles.get(self.names.get(name, name)):
+        if role := self.roles.get(name):
             return role
         raise Invalid(f"Their role {name[:60]!r} is not one that can be imported. Use `onboard`.")
 
+    def _has_new_role(self, account: Account) -> bool:
+        """One above guest that Partkeep has neither written nor imported."""
+        row, name = identities.row_for(account.sub), account.app_metadata.get("role")
+        return self._role_of(account).name != "guest" and not (row and name in row.known_roles)
+
     def _user_of(self, account: Account) -> User:
+        known = User.objects.filter(pk__in=[identities.linked_user_id(account.sub)]).first()
+        if known and not identities.has_stand_in(known):
+            return known
+        account = self.trust.checked(account)
+        if not (account.email_confirmed or account.phone_confirmed):
+            raise Invalid("Supabase has not proved that the address is theirs. Use `onboard`.")
         email = account.email if account.email_confirmed else ""
-        if identities.linked_user_id(account.sub) or User.objects.filter(email=email).exists():
-            return identities.user_of(account)
-        return identities.adopt(account.sub, email)
+        if known or User.objects.filter(email=email).exists():
+            return identities.match(account)
+        return identities.adopt(account.sub, email, account.saml_provider)

@@ -1,86 +1,39 @@
 """Copies roles into Supabase, and bans the offboarded there. It works under service access."""
 
-import json
-import secrets
-from dataclasses import dataclass, field
+from contextlib import suppress
 from typing import Any
 from uuid import UUID
 
 from django.contrib.auth.hashers import is_password_usable, make_password
-from django.db.models import Func, JSONField, QuerySet
+from django.db.models import BooleanField, Func, JSONField, QuerySet
 from django.utils import timezone
 from procrastinate import RetryStrategy
 from procrastinate.contrib.django import app
 
-from accounts import addresses, configuration, locks, supabase
+from accounts import addresses, audit, locks, supabase
+from accounts.actor import Actor
 from accounts.errors import Conflict, Invalid, Refusal
 from accounts.jobs import enqueue
-from accounts.models import Invitation, Password, SupabaseLink, User
+from accounts.models import Invitation, Password, SamlAccount, SupabaseLink, Tenant, User
 from accounts.models.invitations import still_open
-from accounts.models.settings import Tier
-from accounts.models.supabase import PENDING
+from accounts.models.supabase import PENDING, KnownAccount
+from accounts.models.tenancy import DEFAULT_TENANT
 from accounts.rls import call, service_access
-from accounts.supabase import adapter, identities
+from accounts.supabase import adapter, identities, reclaiming
 from accounts.supabase.adapter import Account, Declined
+from accounts.supabase.plans import Plan as Plan
+from accounts.supabase.plans import plan_for as plan_for
+from accounts.supabase.role_names import ROLE_NAMES as ROLE_NAMES
+from accounts.supabase.trust import Trust
 
 FOR_GOOD = "876000h"
-
-# `supabase_role_name` in `sql/supabase.sql` applies it.
-ROLE_NAMES = configuration.declare(
-    configuration.Key(
-        "supabase.role_names",
-        "What roles are called in Supabase's app_metadata.",
-        default={"ml_engineer": "engineer"},
-        schema={"type": "object", "additionalProperties": {"type": "string", "minLength": 1}},
-        tiers=[Tier.PLATFORM],
-    )
-)
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What must change in Supabase for one user."""
-
-    creates: bool = False
-    # Each key's value there, and the one that it should have.
-    metadata: dict[str, tuple[Any, Any]] = field(default_factory=dict)
-    bans: bool = False
-    unbans: bool = False
-
-    def __bool__(self) -> bool:
-        return bool(self.steps)
-
-    @property
-    def steps(self) -> list[str]:
-        changes = [
-            f"{key}: {json.dumps(a)} -> {json.dumps(b)}" for key, (a, b) in self.metadata.items()
-        ]
-        named = {"create the account": self.creates, "ban": self.bans, "lift the ban": self.unbans}
-        return [step for step, needed in named.items() if needed] + changes
+LONGEST_PASSWORD = 72
 
 
 def users_with_metadata() -> QuerySet[Any]:
     return User.objects.annotate(
-        wanted=Func("id", function="app_metadata_for", output_field=JSONField())
-    )
-
-
-def plan_for(user: Any, link: SupabaseLink, account: Account | None) -> Plan:
-    """`user` comes from `users_with_metadata`."""
-    has_access = any(user.wanted.values())
-    if account is None and (not has_access or identities.has_stand_in(user)):
-        return Plan()
-    if account and account.sub != link.sub and not account.email_confirmed:
-        if not has_access:
-            return Plan()
-        raise Conflict("Its address is unconfirmed in Supabase, so that account may be anyone's.")
-    present = account.app_metadata if account else {}
-    is_banned = bool(account and account.is_banned)
-    return Plan(
-        creates=account is None,
-        metadata={k: (present.get(k), v) for k, v in user.wanted.items() if present.get(k) != v},
-        bans=not user.is_active and not (is_banned and link.banned),
-        unbans=user.is_active and is_banned and link.banned,
+        wanted=Func("id", function="app_metadata_for", output_field=JSONField()),
+        role_is_decided=Func("id", function="top_role_is_decided", output_field=BooleanField()),
     )
 
 
@@ -89,6 +42,12 @@ def request_sync(user_id: UUID) -> None:
     if supabase.is_configured():
         call("note_role_change", user_id)
         enqueue(sync_account, user_id=str(user_id))
+
+
+def request_sync_of_workspace_members() -> None:
+    """For the transaction that adds or deletes a workspace, which may change top-level roles."""
+    for user_id in call("members_of_default_workspaces") if supabase.is_configured() else []:
+        request_sync(user_id)
 
 
 @app.task(name="sync_account", priority=5, retry=RetryStrategy(max_attempts=3, linear_wait=3))
@@ -116,10 +75,10 @@ def sync_pending(timestamp: int) -> None:
             return
 
 
-def sync(user_id: UUID, listed: Account | None = None) -> Plan:
+def sync(user_id: UUID, listed: Account | None = None, *, overwrite: bool = False) -> Plan:
     """Reads the user's state as it is now. A failure is noted for the admin, and raised."""
     with service_access():
-        run = _Run(user_id)
+        run = _Run(user_id, overwrite=overwrite)
         try:
             return run.reconcile(listed)
         except Refusal as refusal:
@@ -130,15 +89,11 @@ def sync(user_id: UUID, listed: Account | None = None) -> Plan:
 
 def set_password(user_id: UUID, password: str, *, replace: bool) -> bool:
     """Without `replace`, only for an account that has no way in yet. Says whether it was set."""
-    run = _Run(user_id)
+    if len(password.encode()) > LONGEST_PASSWORD:
+        raise Invalid(f"Supabase takes a password of at most {LONGEST_PASSWORD} bytes.")
     try:
-        was_created = run.reconcile(None, password).creates
-        if run.link.sub is None:
-            raise Conflict("This person has no access, and so no Supabase account.")
-        if not was_created:
-            if not replace and Password.objects.filter(user_id=user_id).exists():
-                return False
-            adapter.update_account(run.link.sub, password=password)
+        if not _Run(user_id).set_password(password, replace=replace):
+            return False
     except Declined as declined:
         raise weak_password(declined) or declined from None
     # Supabase holds the password now. This row only says that there is one.
@@ -153,91 +108,194 @@ def weak_password(declined: Declined) -> Invalid | None:
 
 
 class _Run:
-    """One user's sync. It writes its row last, so no admin's change waits on Supabase."""
+    """One user's sync. It writes its rows last, so no admin's change waits on Supabase."""
 
-    def __init__(self, user_id: UUID) -> None:
+    def __init__(self, user_id: UUID, *, overwrite: bool = False) -> None:
+        if User.objects.filter(pk=user_id, address_proved_at=None).exists():
+            # This run may prove the address, or be overtaken by a proof.
+            locks.hold_account(user_id)
         # Supabase rewrites all of `app_metadata` without a version check, so one at a time.
         locks.hold(f"sync {user_id}")
-        self.link = SupabaseLink.objects.filter(user_id=user_id).first() or SupabaseLink(
-            user_id=user_id
-        )
-        self.user = users_with_metadata().get(pk=user_id)
+        self.user, self.overwrite = users_with_metadata().get(pk=user_id), overwrite
+        self._load_rows()
 
-    def reconcile(self, listed: Account | None, password: str | None = None) -> Plan:
-        account = listed or self._look_up()
-        plan = plan_for(self.user, self.link, account)
-        if password and account is None and not plan.creates and self._is_invited():
-            plan = Plan(creates=True)
+    def reconcile(self, listed: Account | None) -> Plan:
+        account = self._find(listed)
+        for row in self.saml_rows:
+            if row.sub and (saml_account := adapter.get_account(row.sub)):
+                self._write(row, saml_account)
+        if account and self.link.awaits_reclaim:
+            account = self._reclaim(account, reclaiming.unknown_password())
+        if self._needs_only_saml(account):
+            self.save()
+            return Plan()
+        plan = plan_for(self.user, self.link, account, overwrite=self.overwrite)
         if plan.creates:
-            account = self._create(password)
+            account = self._create(self._stored_hash())
             if self._is_their_own(account):
-                plan = plan_for(self.user, self.link, account)
-        if account and (account.sub == self.link.sub or account.email_confirmed):
+                plan = plan_for(self.user, self.link, account, overwrite=self.overwrite)
+        if account and self._is_proved_theirs(account):
             self._adopt(account)
-            self._write(account.sub, plan_for(self.user, self.link, account))
+            self._write(self.link, account)
         self.save()
         return plan
 
+    def set_password(self, password: str, *, replace: bool) -> bool:
+        account = self._find(None)
+        if account is None and self.link.sub:
+            raise Conflict(
+                "This account has been deleted in Supabase. An operator can bring it back, "
+                "with `manage.py reset_sign_in`."
+            )
+        account = account or self._create_with_password(password)
+        if account is not None and not self._is_proved_theirs(account):
+            if not self.user.address_proved_at:
+                raise Conflict(
+                    "Someone has signed up in Supabase with this address, and has not proved that "
+                    "it is theirs. This link can't settle that. Ask for the invitation by mail, "
+                    "or ask an operator for a link."
+                )
+            self._require_unclaimed(account)
+            self.link.sub, self.link.awaits_reclaim = account.sub, True
+        if account is not None and self.link.awaits_reclaim:
+            if not self._reclaim(account, password) and self._create_with_password(password):
+                raise Conflict("Someone has just signed up with this address. Try again.")
+        elif account is not None:
+            self._adopt(account)
+            if not replace and Password.objects.filter(user=self.user).exists():
+                self.reconcile(account)
+                return False
+            adapter.update_account(account.sub, password=password)
+            self.link.sessions_ended_at = timezone.now()
+        self.reconcile(None)
+        return True
+
     def save(self, error: str = "") -> None:
-        values = {"error": error, "banned": self.link.banned}
+        names = ("banned", "known_roles", "awaits_reclaim", "sessions_ended_at")
+        values = {"error": error, **{name: getattr(self.link, name) for name in names}}
         if not error:
             values |= {"changes_synced": self.link.changes, "synced_at": timezone.now()}
         if self.link.sub:
             identities.link(self.user, self.link.sub)
         SupabaseLink.objects.update_or_create(user=self.user, defaults=values)
+        SamlAccount.objects.bulk_update(self.saml_rows, ["banned", "known_roles"])
 
-    def _is_invited(self) -> bool:
-        return Invitation.objects.filter(still_open(), user=self.user).exists()
+    def _load_rows(self) -> None:
+        stored = SupabaseLink.objects.filter(user=self.user).first()
+        self.link = stored or SupabaseLink(user=self.user)
+        self.saml_rows = list(SamlAccount.objects.filter(user=self.user))
 
-    def _look_up(self) -> Account | None:
-        account = adapter.get_account(self.link.sub) if self.link.sub else None
-        return account or adapter.find_account(self.user.email)
+    def _find(self, listed: Account | None) -> Account | None:
+        """The linked account or, with no link, whichever has the user's address."""
+        if self.link.sub:
+            is_listed = listed and listed.sub == self.link.sub
+            account = listed if is_listed else adapter.get_account(self.link.sub)
+            if not (account and account.saml_provider):
+                return account
+            identities.move_saml_account(account)
+            self._load_rows()
+            listed = None
+        return self._checked(listed or adapter.find_account(self.user.email))
 
-    def _create(self, password: str | None) -> Account:
-        attributes: dict[str, Any] = {"id": str(self.user.pk), "email": self.user.email}
-        attributes["app_metadata"] = {
-            key: value for key, value in self.user.wanted.items() if value
-        }
+    def _checked(self, account: Account | None) -> Account | None:
+        """Only Partkeep makes an account with the user's own id."""
+        return Trust().checked(account) if account and account.sub != self.user.pk else account
+
+    def _is_proved_theirs(self, account: Account) -> bool:
+        return account.sub == self.link.sub or account.email_confirmed
+
+    def _needs_only_saml(self, account: Account | None) -> bool:
+        """Someone who signs in by SAML gets no second account until they have a password."""
+        if not self.saml_rows or self.link.sub:
+            return False
+        return not account.email_confirmed if account else not self._stored_hash()
+
+    def _stored_hash(self) -> dict[str, str]:
+        """So that a password from before the move to Supabase goes on working."""
         stored = Password.objects.filter(user=self.user).first()
-        if password:
-            attributes["password"] = password
-        elif stored and is_password_usable(stored.hash):
-            # So that a password from before the move to Supabase goes on working.
-            attributes["password_hash"] = stored.hash.removeprefix("argon2")
+        is_usable = stored and is_password_usable(stored.hash)
+        return {"password_hash": stored.hash.removeprefix("argon2")} if stored and is_usable else {}
+
+    def _create(self, attributes: dict[str, Any]) -> Account:
+        """The new account, or else the one that turns out to have the address."""
+        wanted = {key: value for key, value in self.user.wanted.items() if value}
+        attributes = {"email": self.user.email, "app_metadata": wanted, **attributes}
+        if not adapter.is_id_taken(self.user.pk):
+            attributes["id"] = str(self.user.pk)
         try:
             account = adapter.create_account(**attributes)
-            self.link.sub = account.sub
-            return account
         except Declined as declined:
+            if declined.code != "email_exists":
+                raise
             # A sign-up came first, or an earlier try did arrive though its answer was lost.
-            if declined.code == "email_exists" and (found := adapter.find_account(self.user.email)):
+            if found := self._checked(adapter.find_account(self.user.email)):
                 return found
+            raise Conflict(
+                f"Another Supabase account has an identity with the address {self.user.email}. "
+                "An operator must delete that account in Supabase's dashboard."
+            ) from declined
+        self.link.sub = account.sub
+        return account
+
+    def _create_with_password(self, password: str) -> Account | None:
+        """None once it is made. If another account has the address, that account."""
+        is_invited = Invitation.objects.filter(still_open(), user=self.user).exists()
+        if identities.has_stand_in(self.user) or not (is_invited or any(self.user.wanted.values())):
+            raise Conflict("This person has no access, and so no Supabase account.")
+        account = self._create({"password": password, "app_metadata": {}})
+        if account.sub != self.link.sub:
+            return account
+        try:
+            # Supabase applies the project's password rules to a change, and not to a new account.
+            adapter.update_account(account.sub, password=password)
+        except Declined:
+            with suppress(Refusal):
+                adapter.delete_account(account.sub)
             raise
+        return None
+
+    def _reclaim(self, account: Account, password: str) -> Account | None:
+        kept = reclaiming.reclaim(account, self.user.email, password)
+        self.link.awaits_reclaim, self.link.sessions_ended_at = False, timezone.now()
+        self.link.sub = kept.sub if kept else None
+        SupabaseLink.objects.filter(user=self.user).update(sub=None, has_factor=False)
+        return kept
 
     def _is_their_own(self, account: Account) -> bool:
         """Someone signed up for it, or has used it, as opposed to Partkeep having made it."""
         return account.has_signed_in or account.sub not in {self.link.sub, self.user.pk}
 
-    def _adopt(self, account: Account) -> None:
+    def _require_unclaimed(self, account: Account) -> None:
         holder = SupabaseLink.objects.filter(sub=account.sub).exclude(user=self.user).first()
         if holder and not identities.has_stand_in(holder.user):
             raise Conflict("The Supabase account with its address is linked to another user.")
+
+    def _adopt(self, account: Account) -> None:
+        self._require_unclaimed(account)
+        if account.sub not in {self.link.sub, self.user.pk}:
+            addresses.prove(self.user.pk, by_provider=True)
         if self._is_their_own(account):
             identities.note_own_password(self.user)
-        if account.sub not in {self.link.sub, self.user.pk}:
-            addresses.prove(self.user.pk)
         self.link.sub = account.sub
 
-    def _write(self, sub: UUID, plan: Plan) -> None:
+    def _write(self, row: KnownAccount, account: Account) -> None:
+        plan = plan_for(self.user, row, account, overwrite=self.overwrite)
+        role = self.user.wanted["role"]
         changes: dict[str, Any] = {}
         if plan.metadata:
             changes["app_metadata"] = {key: new for key, (_, new) in plan.metadata.items()}
         if plan.bans:
-            # A ban ends no session. Only a new password does, so set one that nobody knows.
-            changes |= {"ban_duration": FOR_GOOD, "password": secrets.token_urlsafe(40) + "aA1!"}
-            self.link.banned = True
+            changes |= {"ban_duration": FOR_GOOD, "password": reclaiming.unknown_password()}
+            row.banned = True
         elif plan.unbans:
             changes["ban_duration"] = "none"
+        # Noted before the call, which may arrive even though it fails.
+        row.known_roles = list(dict.fromkeys([*row.known_roles, role] if role else row.known_roles))
         if changes:
-            adapter.update_account(sub, **changes)
-        self.link.banned = not self.user.is_active
+            adapter.update_account(account.sub, **changes)
+        row.banned, row.known_roles = not self.user.is_active, [role] if role else []
+        if plan.overwrites_foreign_role:
+            actor = Actor.job(Tenant.objects.get(slug=DEFAULT_TENANT), "sync")
+            audit.record(
+                actor, "supabase.role_overwritten", self.user, old=plan.foreign_role, new=role
+            )

@@ -9,7 +9,7 @@ from django.core import signing
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
-from accounts import limits, links, memberships, profiles, sessions, two_factor
+from accounts import limits, links, memberships, profiles, sessions, supabase, two_factor
 from accounts.actor import Actor
 from accounts.errors import Invalid
 from accounts.pages import action, form_page, page, reporting
@@ -22,6 +22,10 @@ SECONDS_TO_SET_UP = 1800
 class ChangePasswordForm(NewPasswordForm):
     current = password_field("Current password")
     field_order = ["current"]
+
+
+class ChangeSupabasePasswordForm(ChangePasswordForm):
+    code = code_field(required=False, help_text="Only if you set up an authenticator in Supabase.")
 
 
 class AuthenticatorForm(forms.Form):
@@ -49,7 +53,8 @@ def account(request: HttpRequest, actor: Actor) -> HttpResponse:
 @action()
 def rename(request: HttpRequest, actor: Actor) -> HttpResponse:
     with reporting(request, "Saved."):
-        profiles.rename(actor=actor, name=request.POST.get("name", ""))
+        name, pronouns = request.POST.get("name", ""), request.POST.get("pronouns")
+        profiles.edit(actor=actor, name=name, pronouns=pronouns)
     return redirect("account")
 
 
@@ -62,15 +67,14 @@ def end_session(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
 
 @page(methods=("GET", "HEAD", "POST"))
 def change_password(request: HttpRequest, actor: Actor) -> HttpResponse:
-    def change(current: str, password: str, again: None) -> HttpResponse:
+    def change(current: str, password: str, again: None, code: str = "") -> HttpResponse:
         limits.spend(actor, profiles.GUESSES)
-        profiles.change_password(actor=actor, current=current, new=password)
+        profiles.change_password(actor=actor, current=current, new=password, code=code)
         messages.success(request, "Your password has changed, and your other sessions have ended.")
         return redirect("account")
 
-    return form_page(
-        request, "accounts/password.html", ChangePasswordForm(request.POST or None), change
-    )
+    form = ChangeSupabasePasswordForm if supabase.is_configured() else ChangePasswordForm
+    return form_page(request, "accounts/password.html", form(request.POST or None), change)
 
 
 @page(methods=("GET", "HEAD", "POST"))

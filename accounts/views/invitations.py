@@ -4,6 +4,7 @@ import time
 from uuid import UUID
 
 from django import forms
+from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth.views import redirect_to_login
 from django.http import HttpRequest, HttpResponse
@@ -52,6 +53,7 @@ def invitation(request: HttpRequest, secret: str) -> HttpResponse:
         accept,
         invitation=found,
         has_password=has_password,
+        has_other_ways=bool(settings.SIGN_IN_WITH),
         is_signed_in=bool(signed_in),
         takes_over=not has_password and joining.was_claimed(found.user),
     )
@@ -61,6 +63,9 @@ def invitation(request: HttpRequest, secret: str) -> HttpResponse:
 def own_invitations(request: HttpRequest) -> HttpResponse:
     if not (who := _identified(request)):
         return redirect_to_login(request.path)
+    if "sign_out" in request.POST and not who.session_id:
+        request.session.flush()
+        return redirect("login")
     offers = joining.open_to(who)
     if request.method != "POST":
         context = {"invitations": offers, "has_role": who.session_id is not None}

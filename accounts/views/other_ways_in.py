@@ -1,7 +1,5 @@
 """Signing in through Supabase with another provider, or with a code sent to a phone."""
 
-import re
-
 from django import forms
 from django.conf import settings
 from django.contrib import messages
@@ -10,11 +8,11 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 
 from accounts import links, pkce
-from accounts.errors import NotFound, Unauthorized
+from accounts.errors import CodeRequired, Invalid, NotFound, Unauthorized
 from accounts.pages import form_page, public_page
 from accounts.supabase import adapter, proofs
 from accounts.views.forms import code_field
-from accounts.views.signin import destination, enter
+from accounts.views.signin import destination, enter, go_on_to_code
 from accounts.visitors import Visitor
 
 
@@ -26,10 +24,10 @@ class PhoneForm(forms.Form):
     )
 
     def clean_phone(self) -> str:
-        digits = re.sub(r"[\s().-]", "", self.cleaned_data["phone"]).removeprefix("+")
-        if not re.fullmatch(r"[1-9][0-9]{6,14}", digits):
-            raise forms.ValidationError("Write it with + and the country code, then the number.")
-        return f"+{digits}"
+        try:
+            return proofs.clean_phone(self.cleaned_data["phone"])
+        except Invalid as refusal:
+            raise forms.ValidationError(refusal.message) from refusal
 
 
 class TextedCodeForm(forms.Form):
@@ -57,6 +55,8 @@ def return_from_provider(request: HttpRequest) -> HttpResponse:
             raise Unauthorized("The sign-in was cancelled, or began in another browser. Try again.")
         email = proofs.by_provider(request.GET["code"], verifier, Visitor.of(request))
         return enter(request, email, None, target=target)
+    except CodeRequired as required:
+        return go_on_to_code(request, required, target)
     except Unauthorized as refusal:
         messages.error(request, refusal.message)
         return redirect(reverse("login", query={"next": target}))
@@ -74,7 +74,10 @@ def with_phone(request: HttpRequest) -> HttpResponse:
         return render(request, template, {"form": TextedCodeForm(), "phone": phone})
 
     def check(code: str) -> HttpResponse:
-        return enter(request, proofs.by_phone(request.session["phone"], code, visitor), None)
+        try:
+            return enter(request, proofs.by_phone(request.session["phone"], code, visitor), None)
+        except CodeRequired as required:
+            return go_on_to_code(request, required, destination(request))
 
     if "code" in request.POST and "phone" in request.session:
         return form_page(

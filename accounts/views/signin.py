@@ -40,9 +40,10 @@ def login(request: HttpRequest) -> HttpResponse:
 @public_page
 def ask_for_code(request: HttpRequest) -> HttpResponse:
     email, fingerprint, deadline = request.session.get("code_for", ["", "", 0])
+    pending = request.session.get("pending_session", "")
     if time.time() > deadline:
         return redirect(reverse("login", query={"next": destination(request)}))
-    submit = partial(enter, request, email, None, fingerprint=fingerprint)
+    submit = partial(enter, request, email, None, fingerprint=fingerprint, pending_session=pending)
     return form_page(request, "accounts/code.html", CodeForm(request.POST or None), submit)
 
 
@@ -54,6 +55,7 @@ def enter(
     *,
     target: str = "",
     fingerprint: str | None = None,
+    pending_session: str = "",
 ) -> HttpResponse:
     """With no password, for someone who has just proved who they are."""
     target = target or destination(request)
@@ -65,12 +67,10 @@ def enter(
             kind=Session.Kind.BROWSER,
             visitor=Visitor.of(request),
             fingerprint=fingerprint,
+            pending_session=pending_session,
         )
     except CodeRequired as required:
-        # The cookie is signed, so it can vouch for the first step.
-        deadline = time.time() + SECONDS_FOR_CODE
-        request.session["code_for"] = [required.email, required.fingerprint, deadline]
-        return redirect(reverse("code", query={"next": target}))
+        return go_on_to_code(request, required, target)
     except InvitationWaiting as waiting:
         request.session.flush()
         deadline = time.time() + SECONDS_TO_ACCEPT
@@ -80,6 +80,14 @@ def enter(
     if target == "/" and joining.open_to(joining.Identified(session.user_id, session.pk)):
         return redirect("invitations")
     return redirect(target)
+
+
+def go_on_to_code(request: HttpRequest, required: CodeRequired, target: str) -> HttpResponse:
+    # The cookie is signed, so it can vouch for the first step.
+    deadline = time.time() + SECONDS_FOR_CODE
+    request.session["code_for"] = [required.email, required.fingerprint, deadline]
+    request.session["pending_session"] = required.pending_session
+    return redirect(reverse("code", query={"next": target}))
 
 
 def remember(request: HttpRequest, session: Session) -> None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from django.utils import timezone
 
 from accounts import models as accounts
+from accounts.ids import new_id
 from annotations import models as annotations
 from datasets import models as datasets
 from sharing import models as sharing
@@ -222,6 +223,11 @@ EXPECTATIONS = {
         Case("a colleague's", lambda p, me: accounts.SupabaseLink(user=someone(p)), read=ADMINS,
              across_tenants="read"),
         Case("mine", lambda p, me: accounts.SupabaseLink(user=me), read=ADMINS, counts=ANYWHERE),
+    ],
+    accounts.SamlAccount: [
+        Case("a colleague's", lambda p, me: accounts.SamlAccount(user=someone(p), sub=new_id()), read=ADMINS,
+             across_tenants="read"),
+        Case("mine", lambda p, me: accounts.SamlAccount(user=me, sub=new_id()), read=ADMINS, counts=ANYWHERE),
     ],
     accounts.KnownSecret: [
         Case("any", lambda p, me: accounts.KnownSecret(name="test"), read=PLATFORM, counts=ANYWHERE),

@@ -11,6 +11,7 @@ from django.urls import URLResolver, get_resolver
 from PIL import Image
 
 from accounts import models as accounts
+from accounts.ids import new_id
 from annotations.models import Annotation
 from datasets.models import StandIn, TagDefinition
 from sharing.urls import for_visitors
@@ -44,6 +45,7 @@ class Scene:
         self.key = make.ApiKey(tenant=world.tenant, user=self.person)
         self.invitation = make.Invitation(**inside, user=self.person)
         accounts.SupabaseLink.objects.create(user=self.person)
+        accounts.SamlAccount.objects.create(user=self.person, sub=new_id())
         accounts.Authenticator.objects.create(user=self.person, last_step=0)
         TagDefinition.objects.create(workspace=world.workspace, key="secret-finish")
         StandIn.objects.create(
@@ -110,6 +112,7 @@ class Scene:
         return {
             "": [get("/")],
             "api/me": [get("/api/me")],
+            "user/profile": [get("/user/profile"), ("PUT", "/user/profile", {"pronouns": "they"})],
             "tenant": [("POST", "/tenant", {"tenant": self.world.tenant.slug})],
             "welcome": [get("/welcome")],
             "account": [get("/account")],
@@ -351,6 +354,8 @@ WITHOUT_ROWS = {
     "api/schema",
     "api/docs",
     "api/auth/token",
+    "auth/verify/start",
+    "auth/verify/confirm",
     "api/auth/logout",
     "files/<path:key>",
     *(str(route.pattern) for route in for_visitors),

@@ -40,7 +40,7 @@ def without_policies(monkeypatch):
 
 def send(doors, method, path, body):
     api, pages = doors
-    if path.startswith(("/api/", "/functions/")):
+    if path.startswith(("/api/", "/functions/", "/user/")):
         return api.send(method, path, body)
     return pages.get(path) if method == "GET" else pages.post(path, body)
 
@@ -94,7 +94,7 @@ def test_the_tenants_own_admin_does_reach_the_scene(world, scene):
     }
     for_annotators = {"queue", "queue/next", "queue/<uuid:id>/hand-back"}
     for_annotators |= {"api/parts/<uuid:id>/release", "functions/v1/claim-next-part"}
-    personal = {route for route in scene.requests() if "sessions" in route}
+    personal = {route for route in scene.requests() if "sessions" in route} | {"user/profile"}
     personal |= {
         "account",
         "account/keys",
@@ -148,7 +148,7 @@ def test_an_anonymous_visitor_is_turned_away_everywhere(scene):
     for requests in scene.requests().values():
         for method, path, body in requests:
             response = send((Api(), Visitor()), method, path, body)
-            if path.startswith(("/api/", "/functions/")):
+            if path.startswith(("/api/", "/functions/", "/user/")):
                 assert (response.status_code, response.json()["error"]) == (401, "Unauthorized")
             else:
                 assert response.status_code == 302, path

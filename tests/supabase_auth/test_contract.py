@@ -524,7 +524,7 @@ def test_with_a_factor_changes_need_aal2(auth, user):
 
 def test_an_admin_deletes_a_factor_which_lowers_its_sessions(auth, user):
     path = f"/users/{user['id']}/factors"
-    assert auth.admin("GET", path) == []
+    assert auth.admin("GET", path) == auth.admin("GET", f"/users/{user['id']}/passkeys") == []
     app = auth.add_factor(session := auth.session(user))
     session = auth.verify_factor(session, app)
     assert [factor["id"] for factor in auth.admin("GET", path)] == [app.factor_id]

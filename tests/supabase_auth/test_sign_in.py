@@ -1,16 +1,14 @@
-from urllib.parse import urlsplit
-
 import pytest
+from django.core.management import CommandError
 
 from accounts import passwords
 from accounts.models import Authenticator, Password, User
 from accounts.supabase import sync
 from tests.accounts.test_invitations import EMAIL, follow, invite, sign_in
+from tests.supabase_auth.steps import PHONE, through_provider
 from tests.support.clients import Api, Visitor, browser, ok, refused
 from tests.support.supabase.config import LEGACY, SECRET
 from tests.support.world import PASSWORD
-
-PHONE = "15555550100"
 
 
 @pytest.fixture
@@ -18,12 +16,6 @@ def account(auth, world, settings):
     settings.SIGN_IN_WITH = ["keycloak", "example.com", "phone"]
     world.member("engineer", email=EMAIL)
     return auth.add_user(EMAIL, PASSWORD, phone=PHONE)
-
-
-def through_provider(auth, client, provider="keycloak", finishing=None):
-    away = client.get(f"/login/with/{provider}", {"next": "/review"})["Location"]
-    back = urlsplit(auth.follow(away))
-    return (finishing or client).get(f"{back.path}?{back.query}")
 
 
 @pytest.mark.parametrize("key", [SECRET, LEGACY["service_role"]], ids=["secret", "legacy"])
@@ -156,3 +148,62 @@ def test_changing_and_resetting_a_password_happen_in_supabase(auth, account, man
     follow(link, "a third password")
     assert follow(link, "a fourth password").status_code == 404
     ok(sign_in("a third password"))
+
+
+def test_a_password_changes_where_the_project_requires_the_current_one(auth, account):
+    auth.configure(require_current_password=True)
+    ok(sign_in())
+    form = {"current": PASSWORD, "password": "a second password", "again": "a second password"}
+    assert browser(User.objects.get(email=EMAIL)).post("/account/password", form).status_code == 302
+    ok(sign_in("a second password"))
+
+
+def test_with_the_email_provider_off_the_password_forms_say_so(auth, account):
+    ok(sign_in())
+    auth.configure(email_provider=False)
+    form = {"current": PASSWORD, "password": "a second password", "again": "a second password"}
+    for page in (
+        Visitor().post("/login", {"email": EMAIL, "password": PASSWORD}),
+        browser(User.objects.get(email=EMAIL)).post("/account/password", form),
+    ):
+        assert (page.status_code, "Passwords are switched off" in page.text) == (200, True)
+    assert "Passwords are switched off" in refused(sign_in(), 400)
+
+
+def test_a_password_that_supabase_refuses_leaves_no_account_behind(auth, manage):
+    for password in ("ninechars", "x" * 70 + "yz!"):
+        with pytest.raises(CommandError, match="Supabase"):
+            manage("onboard", EMAIL, "--role=engineer", "--password-stdin", stdin=password)
+    assert auth.list_users() == []
+
+
+def test_a_front_end_signs_in_by_phone(auth, account):
+    start, confirm = "/auth/verify/start", "/auth/verify/confirm"
+    answers = [ok(Api().post(start, {"phone": n})) for n in ("+1 555 555 0199", "+1 555-555-0100")]
+    assert (answers[0], set(auth.texts)) == (answers[1], {PHONE})
+    refused(Api().post(confirm, {"phone": PHONE, "code": "x"}), 401)
+    answer = Api().post(confirm, {"phone": f"+{PHONE}", "code": auth.texts[PHONE]})
+    assert (ok(answer).keys(), answer["Cache-Control"]) == (ok(sign_in()).keys(), "no-store")
+    assert ok(Api(secret=ok(answer)["access_token"]).get("/api/me"))["email"] == EMAIL
+
+
+def test_the_phone_routes_share_the_pages_limits(auth, account):
+    for _ in range(5):
+        Visitor().post("/login/phone", {"phone": PHONE})
+    refused(Api().post("/auth/verify/start", {"phone": PHONE}), 429)
+    guess = {"phone": PHONE, "code": "x"}
+    statuses = [Api().post("/auth/verify/confirm", guess).status_code for _ in range(11)]
+    assert statuses == [401] * 10 + [429]
+
+
+@pytest.mark.parametrize("route", ["start", "confirm"])
+@pytest.mark.parametrize("body", [None, "{", [], {}, {"phone": "12", "code": "1"}, {"phone": []}])
+def test_the_phone_routes_answer_400_to_a_bad_body(db, route, body):
+    refused(Api().post(f"/auth/verify/{route}", body), 400)
+
+
+def test_the_phone_routes_are_closed_unless_phones_are_a_way_in(auth, account, settings):
+    settings.SIGN_IN_WITH = []
+    for route in ("start", "confirm"):
+        refused(Api().post(f"/auth/verify/{route}", {"phone": PHONE, "code": "1"}), 404)
+    assert auth.requests == []

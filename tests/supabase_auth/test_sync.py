@@ -1,37 +1,17 @@
 import random
-from contextlib import suppress
 
 import pytest
 from django.core.management import CommandError, call_command
 from django.db import connection
 
 from accounts import outbound
-from accounts.errors import Refusal
-from accounts.models import Membership, Setting, SupabaseLink, Tenant, User, Workspace
+from accounts.models import Membership, Setting, SupabaseLink, User, Workspace
 from accounts.supabase import sync
+from tests.supabase_auth.steps import EMAIL, work
 from tests.support import factories
-from tests.support.clients import Api, browser, ok, take_jobs
+from tests.support.clients import Api, browser, ok
 
-EMAIL = "new@example.com"
 SUPABASES_OWN = {"provider": "email", "providers": ["email"]}
-
-
-@pytest.fixture
-def default(db):
-    return Tenant.objects.get(slug="default")
-
-
-@pytest.fixture
-def only_these(db, monkeypatch):
-    """Other tests' committed users would otherwise be synced too."""
-    everyone, others = sync.users_with_metadata, list(User.objects.values_list("pk", flat=True))
-    monkeypatch.setattr(sync, "users_with_metadata", lambda: everyone().exclude(pk__in=others))
-
-
-def work():
-    for _, arguments in take_jobs("sync_account"):
-        with suppress(Refusal):
-            sync.sync_account.func(**arguments)
 
 
 def writes(auth):
@@ -125,8 +105,9 @@ def test_sync_goes_on_past_a_failure_and_reports_it(auth, manage, default, only_
 
 def test_every_change_enqueues_a_sync_that_reads_the_state_when_it_runs(auth, world):
     admin, platform = Api(world.admin), Api(world.platform)
-    user_id = ok(admin.post("/api/auth/invite", {"email": EMAIL, "role": "engineer"}))["userId"]
-    ok(admin.put(f"/api/users/{user_id}/role", {"role": "viewer"}))
+    user_id = world.member("annotator", email=EMAIL).pk
+    for role in ("engineer", "viewer"):
+        ok(admin.put(f"/api/users/{user_id}/role", {"role": role}))
     assert auth.requests == []
     work()
     account = auth.user(EMAIL)
@@ -168,11 +149,14 @@ def test_while_supabase_is_down_the_change_holds_and_shows_as_pending(auth, worl
     assert "<strong>in step</strong>" in admin.get(person).text
 
 
-def test_sync_converges_after_429s_500s_and_time_outs(auth, manage, only_these, monkeypatch):
+def test_sync_converges_after_429s_500s_and_time_outs(
+    auth, manage, default, only_these, monkeypatch
+):
     monkeypatch.setattr(outbound, "TIMEOUT_SECONDS", 0.15)
     chance, emails = random.Random(7), [f"{n}@example.com" for n in range(6)]
     auth.faults = lambda request: chance.choice([429, 500, "slow", None, None, None])
     for email in emails:
+        factories.member("viewer", default, email=email)
         manage("onboard", email, "--role=engineer")
     work()
     for email in emails[:3]:

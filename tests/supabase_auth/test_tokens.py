@@ -30,8 +30,10 @@ def fetches(auth):
 def test_a_token_is_verified_locally_and_linked_by_sub(auth, world, account, algorithm):
     auth.add_key(algorithm)
     assert ok(me(auth.token(account)))["id"] == str(world.engineer.pk)
+    claims = auth.claims(account)
+    ok(me(auth.config.sign(claims)))
     auth.requests.clear()
-    assert ok(me(auth.token(account, email=world.admin.email)))["role"] == "ml_engineer"
+    assert ok(me(auth.config.sign(claims | {"email": world.admin.email})))["role"] == "ml_engineer"
     assert auth.requests == []
 
 
@@ -159,3 +161,20 @@ def test_a_supabase_token_is_no_way_round_an_authenticator(auth, world, account)
 def test_without_supabase_its_tokens_mean_nothing(auth, account, settings):
     settings.SUPABASE_URL = ""
     refused(me(auth.token(account)), 401)
+
+
+def test_a_custom_domains_tokens_name_the_projects_own_address(auth, account, settings):
+    auth.configure(issuer="https://abcdefgh.supabase.co/auth/v1")
+    ok(me(auth.token(account)))
+    neighbour = auth.token(account, iss="https://another.supabase.co/auth/v1")
+    assert "SUPABASE_JWT_ISSUER" in refused(me(neighbour), 401)
+    settings.SUPABASE_JWT_ISSUER = "https://another.supabase.co"
+    ok(me(neighbour)), refused(me(auth.token(account)), 401)
+
+
+def test_a_custom_domains_tokens_outlast_a_restart_during_an_outage(auth, account):
+    ok(me(auth.token(account)))
+    auth.configure(issuer="https://abcdefgh.supabase.co/auth/v1")
+    auth.faults = lambda request: 503
+    ok(me(auth.token(account)))
+    refused(me(auth.token(account, iss="https://another.example/auth/v1")), 401)

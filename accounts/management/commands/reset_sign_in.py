@@ -2,9 +2,10 @@ from typing import Any
 
 from django.core.management import CommandParser
 
-from accounts import resets, signin
+from accounts import resets, signin, supabase
 from accounts.management.base import ServiceCommand
-from accounts.models import Authenticator
+from accounts.models import Authenticator, User
+from accounts.supabase import adapter, blocks, identities
 from accounts.visitors import Visitor
 
 
@@ -19,8 +20,19 @@ class Command(ServiceCommand):
 
     def run(self, **options: Any) -> None:
         user, credential = self.user_named(options["email"]), "command:reset_sign_in"
-        if options["authenticator"] and Authenticator.objects.filter(user=user).delete()[0]:
+        if supabase.is_configured() and blocks.forget_deleted_accounts(user.pk):
+            self.stdout.write("Their Supabase account had been deleted. The link makes a new one.")
+        if options["authenticator"] and self.remove_authenticators(user):
             signin.record_for_user(user, "totp.removed", Visitor(), credential)
             self.stdout.write("Removed their authenticator.")
         signin.record_for_user(user, "password.link_made", Visitor(), credential)
         self.stdout.write(f"This link works once, for an hour:\n{resets.reset_link(user)}")
+
+    def remove_authenticators(self, user: User) -> bool:
+        """The one here, and every factor in Supabase. Says whether there was any."""
+        had_any = bool(Authenticator.objects.filter(user=user).delete()[0])
+        for row in identities.rows_of(user.pk) if supabase.is_configured() else []:
+            if row.sub and (account := adapter.get_account(row.sub)) and account.factors:
+                adapter.delete_factors(account)
+                had_any = True
+        return had_any

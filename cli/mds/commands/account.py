@@ -42,6 +42,11 @@ def login(
         client.fixed_secret = ""
     me = client.get("/api/me")
     say(f"Signed in as {me['email']}, {me['role']} in {me['tenant']}.")
+    if me["role"] == "guest":
+        warn(
+            "A guest sees only what is shared with them. For a role, ask an admin to onboard you. "
+            "A role set in Supabase counts once it is imported: see supabase.unknown_users."
+        )
 
 
 def logout() -> None:

@@ -124,6 +124,12 @@ def list_factors(store, request, user_id):
     return _find(store, user_id).factors
 
 
+def list_passkeys(store, request, user_id):
+    """Nobody can register one with the fake."""
+    _find(store, user_id)
+    return []
+
+
 def delete_factor(store, request, user_id, factor_id):
     user = _find(store, user_id)
     factors.remove(store, user, factor := factors.find(user, factor_id))

@@ -77,6 +77,7 @@ ROUTES = {
     f"DELETE /admin/users/{ID}": admin.delete,
     f"GET /admin/users/{ID}/factors": admin.list_factors,
     f"DELETE /admin/users/{ID}/factors/{ID}": admin.delete_factor,
+    f"GET /admin/users/{ID}/passkeys": admin.list_passkeys,
     "GET /admin/sso/providers": external.list_saml_providers,
     "POST /admin/sso/providers": external.add_saml_provider,
     f"(?:GET|PUT|DELETE) /admin/sso/providers/{ID}": external.saml_provider,

@@ -1,0 +1,26 @@
+"""What Partkeep's roles are called in Supabase's `app_metadata`."""
+
+from accounts import configuration
+from accounts.models import Role
+from accounts.models.roles import PLATFORM_ADMIN
+from accounts.models.settings import Tier
+
+# `supabase_role_name` in `sql/supabase.sql` applies it.
+ROLE_NAMES = configuration.declare(
+    configuration.Key(
+        "supabase.role_names",
+        "What roles are called in Supabase's app_metadata.",
+        default={"ml_engineer": "engineer"},
+        schema={"type": "object", "additionalProperties": {"type": "string", "minLength": 1}},
+        tiers=[Tier.PLATFORM],
+    )
+)
+OLD_NAMES = {"engineer": "ml_engineer", "admin": "workspace_admin", "member": "viewer"}
+
+
+def importable_roles() -> dict[str, Role]:
+    """By every name that `app_metadata` may call them. No import makes a platform admin."""
+    roles = {role.name: role for role in Role.objects.exclude(name=PLATFORM_ADMIN)}
+    written = configuration.resolve(None)[ROLE_NAMES.name].value
+    names = {name: name for name in roles} | OLD_NAMES | {v: k for k, v in written.items()}
+    return {theirs: roles[ours] for theirs, ours in names.items() if ours in roles}
