@@ -1,6 +1,7 @@
 """The Django admin, opened by role and run as the caller."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import wraps
 from typing import Any
 
@@ -11,6 +12,52 @@ from django.http import HttpRequest, HttpResponse
 from django.template.response import TemplateResponse
 
 ADMINISTERS = "members.team.manage"
+
+# The pages that lead the index and the sidebar. Every other model goes under "Other tables".
+MAIN_PAGES = {
+    "People and roles": [
+        "accounts.User",
+        "accounts.Invitation",
+        "accounts.Membership",
+        "accounts.Role",
+    ],
+    "Parts and labelling": [
+        "datasets.Project",
+        "datasets.Part",
+        "datasets.LabelSet",
+        "sharing.Guideline",
+    ],
+    "Setup and security": [
+        "accounts.Workspace",
+        "accounts.Setting",
+        "accounts.ApiKey",
+        "accounts.AuditEvent",
+    ],
+}
+
+
+@dataclass(frozen=True)
+class Menu:
+    """The entries of Django's app list, with the main pages taken out and put first."""
+
+    main_pages: dict[str, list[dict[str, Any]]]
+    other_apps: list[dict[str, Any]]
+    current_page_is_folded: bool
+
+
+def build_menu(app_list: list[dict[str, Any]], path: str) -> Menu:
+    """`app_list` holds only the pages that the caller may open, so the menu does too."""
+    pages = {page["model"]._meta.label: page for app in app_list for page in app["models"]}
+    main_pages = {}
+    for heading, labels in MAIN_PAGES.items():
+        if found := [pages.pop(label) for label in labels if label in pages]:
+            main_pages[heading] = found
+    other_apps = []
+    for app in app_list:
+        if found := [page for page in app["models"] if page["model"]._meta.label in pages]:
+            other_apps.append({**app, "models": found})
+    is_folded = any(path.startswith(page["admin_url"]) for page in pages.values())
+    return Menu(main_pages, other_apps, current_page_is_folded=is_folded)
 
 
 class AdminSite(admin.AdminSite):
@@ -37,6 +84,10 @@ class AdminSite(admin.AdminSite):
             return inner(request, *args, **kwargs)
 
         return guarded
+
+    def each_context(self, request: HttpRequest) -> dict[str, Any]:
+        context = super().each_context(request)
+        return {**context, "menu": build_menu(context["available_apps"], request.path)}
 
     def index(self, request: HttpRequest, extra_context: Any = None) -> TemplateResponse:
         from accounts import attention
