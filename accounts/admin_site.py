@@ -11,7 +11,9 @@ from django.contrib.auth.views import redirect_to_login
 from django.http import HttpRequest, HttpResponse
 from django.template.response import TemplateResponse
 
-ADMINISTERS = "members.team.manage"
+from accounts import perms
+
+ADMINISTERS = perms.MEMBERS_TEAM_MANAGE
 
 # The pages that lead the index and the sidebar. Every other model goes under "Other tables".
 MAIN_PAGES = {
@@ -76,7 +78,7 @@ class AdminSite(admin.AdminSite):
         @wraps(inner)
         def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
             # This module is imported before the models are ready.
-            from accounts.pages import actor_of, require_any
+            from accounts.web.pages import actor_of, require_any
 
             require_any(actor := actor_of(request), (ADMINISTERS,))
             # A viewer of the tenant who runs one workspace sees only that workspace here.
@@ -90,10 +92,10 @@ class AdminSite(admin.AdminSite):
         return {**context, "menu": build_menu(context["available_apps"], request.path)}
 
     def index(self, request: HttpRequest, extra_context: Any = None) -> TemplateResponse:
-        from accounts import attention
-        from accounts.pages import actor_of
+        from accounts.reports import admin_overview
+        from accounts.web.pages import actor_of
 
-        return super().index(request, {"figures": attention.figures_for(actor_of(request))})
+        return super().index(request, {"figures": admin_overview.figures_for(actor_of(request))})
 
     def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[Any]:
         """In the order of `INSTALLED_APPS`, which is the order of the work."""

@@ -14,12 +14,12 @@ class AccountsConfig(AppConfig):
         autodiscover_modules("permissions", "tools")
         # Settings and limits are declared beside their use, and every process needs them all.
         for module in (
-            "invitations",
-            "profiles",
-            "resets",
-            "signin",
-            "supabase.proofs",
-            "two_factor",
+            "auth.passwordless",
+            "auth.resets",
+            "auth.signin",
+            "auth.two_factor",
+            "people.invitations",
+            "people.profiles",
         ):
             import_module(f"accounts.{module}")
 

@@ -6,9 +6,10 @@ from uuid import UUID
 from django.db.models import OuterRef, Q
 from django.db.models.expressions import RawSQL
 
-from accounts import ranks
-from accounts.actor import Actor
-from accounts.mirror import (
+from accounts import perms
+from accounts.access import ranks
+from accounts.access.actor import Actor
+from accounts.access.mirror import (
     EVERYTHING,
     NOTHING,
     Action,
@@ -43,7 +44,7 @@ from accounts.models import (
 from accounts.models.memberships import InviterReach
 from accounts.models.settings import Tier
 
-ADMIN_PERMISSIONS = ("members.team.manage", "roles.team.assign")
+ADMIN_PERMISSIONS = (perms.MEMBERS_TEAM_MANAGE, perms.ROLES_TEAM_ASSIGN)
 
 
 def where_administers(actor: Actor, permission: str) -> Q:
@@ -65,8 +66,8 @@ class MatrixRules(Rules[Any]):
 
 @mirrors(Tenant)
 class TenantRules(Rules[Tenant]):
-    create = "platform.admin.configure"
-    update = "tenant.admin.manage"
+    create = perms.PLATFORM_ADMIN_CONFIGURE
+    update = perms.TENANT_ADMIN_MANAGE
 
     def readable(self, actor: Actor) -> Q:
         if not actor.in_person:
@@ -84,8 +85,8 @@ class TenantRules(Rules[Tenant]):
 
 @mirrors(Workspace)
 class WorkspaceRules(Rules[Workspace]):
-    create = delete = "tenant.admin.manage"
-    update = "workspaces.team.manage"
+    create = delete = perms.TENANT_ADMIN_MANAGE
+    update = perms.WORKSPACES_TEAM_MANAGE
 
     def readable(self, actor: Actor) -> Q:
         if any(held.workspace_id is None for held in actor.roles):
@@ -100,9 +101,9 @@ class WorkspaceRules(Rules[Workspace]):
 @mirrors(User)
 class UserRules(Rules[User]):
     def readable(self, actor: Actor) -> Q:
-        if actor.can_on_platform("members.team.manage"):
+        if actor.can_on_platform(perms.MEMBERS_TEAM_MANAGE):
             return EVERYTHING
-        permissions = ("annotations.team.read", *ADMIN_PERMISSIONS)
+        permissions = (perms.ANNOTATIONS_TEAM_READ, *ADMIN_PERMISSIONS)
         workspaces = list({each for name in permissions for each in actor.workspaces_with(name)})
         colleagues = RawSQL("SELECT user_id FROM workspace_people(%s::uuid[])", [workspaces])
         return Q(pk=actor.user_id) | Q(pk__in=colleagues)
@@ -113,8 +114,8 @@ class UserRules(Rules[User]):
 
 @mirrors(Membership)
 class MembershipRules(Rules[Membership]):
-    create = "members.team.manage"
-    update = "roles.team.assign"
+    create = perms.MEMBERS_TEAM_MANAGE
+    update = perms.ROLES_TEAM_ASSIGN
 
     def readable(self, actor: Actor) -> Q:
         condition = Q(user_id=actor.user_id, tenant=actor.tenant)
@@ -138,7 +139,7 @@ def _joins_at_once(actor: Actor, row: Membership) -> bool:
 
 @mirrors(Invitation)
 class InvitationRules(Rules[Invitation]):
-    create = update = "members.team.manage"
+    create = update = perms.MEMBERS_TEAM_MANAGE
     secret_fields = ("digest",)
 
     def readable(self, actor: Actor) -> Q:
@@ -157,7 +158,7 @@ class InvitationRules(Rules[Invitation]):
     def _may_see_link(self, actor: Actor, row: Invitation) -> bool:
         return (
             not ranks.missing_scopes(actor, row.role)
-            and (row.view_id is None or actor.in_scope("parts.team.read"))
+            and (row.view_id is None or actor.in_scope(perms.PARTS_TEAM_READ))
             and (row.inviter_reach == InviterReach.ROLE or "*" in actor.scopes)
             and (row.inviter_reach != InviterReach.TENANT or actor.can(self.create, None))
         )
@@ -193,11 +194,11 @@ class AuthenticatorRules(OwnInPerson):
 
 @mirrors(ApiKey)
 class ApiKeyRules(Rules[ApiKey]):
-    create = "api_keys.own.manage"
+    create = perms.API_KEYS_OWN_MANAGE
     secret_fields = ("digest",)
 
     def readable(self, actor: Actor) -> Q:
-        whose = Q() if actor.can("tenant.admin.manage", None) else Q(user_id=actor.user_id)
+        whose = Q() if actor.can(perms.TENANT_ADMIN_MANAGE, None) else Q(user_id=actor.user_id)
         return Q(whose, tenant=actor.tenant) if actor.in_person else NOTHING
 
     def allows(self, actor: Actor, action: Action, row: ApiKey) -> bool:
@@ -207,7 +208,7 @@ class ApiKeyRules(Rules[ApiKey]):
             and row.tenant_id == actor.tenant.pk
             and {
                 "create": is_own and self.create in actor.permissions,
-                "update": is_own or actor.can("tenant.admin.manage", None),
+                "update": is_own or actor.can(perms.TENANT_ADMIN_MANAGE, None),
                 "delete": False,
             }[action]
         )
@@ -216,13 +217,13 @@ class ApiKeyRules(Rules[ApiKey]):
 @mirrors(SupabaseLink, SamlAccount)
 class SupabaseLinkRules(Rules[Any]):
     def readable(self, actor: Actor) -> Q:
-        is_admin = "members.team.manage" in actor.permissions
+        is_admin = perms.MEMBERS_TEAM_MANAGE in actor.permissions
         return exists(visible(actor, User).filter(pk=OuterRef("user_id"))) if is_admin else NOTHING
 
 
 @mirrors(KnownSecret)
 class PlatformRules(Rules[Any]):
-    read = "platform.admin.configure"
+    read = perms.PLATFORM_ADMIN_CONFIGURE
 
     def readable(self, actor: Actor) -> Q:
         return EVERYTHING if actor.can_on_platform(self.read) else NOTHING
@@ -230,7 +231,7 @@ class PlatformRules(Rules[Any]):
 
 @mirrors(RateCounter)
 class RateCounterRules(PlatformRules):
-    delete = "platform.admin.configure"
+    delete = perms.PLATFORM_ADMIN_CONFIGURE
 
     def allows(self, actor: Actor, action: Action, row: RateCounter) -> bool:
         return action == "delete" and actor.can_on_platform(self.delete)
@@ -238,7 +239,7 @@ class RateCounterRules(PlatformRules):
 
 @mirrors(AuditEvent)
 class AuditRules(Rules[AuditEvent]):
-    read = "audit.team.read"
+    read = perms.AUDIT_TEAM_READ
 
     def readable(self, actor: Actor) -> Q:
         condition = Q(tenant=actor.tenant) & where_administers(actor, self.read)
@@ -252,10 +253,10 @@ class AuditRules(Rules[AuditEvent]):
 @mirrors(Setting)
 class SettingRules(Rules[Setting]):
     def readable(self, actor: Actor) -> Q:
-        condition = Q(user=None) & where_holds(actor, "workspaces.team.manage")
-        if actor.can("tenant.admin.manage", None):
+        condition = Q(user=None) & where_holds(actor, perms.WORKSPACES_TEAM_MANAGE)
+        if actor.can(perms.TENANT_ADMIN_MANAGE, None):
             condition |= Q(tenant=actor.tenant, workspace=None, user=None)
-        if actor.can_on_platform("platform.admin.configure"):
+        if actor.can_on_platform(perms.PLATFORM_ADMIN_CONFIGURE):
             condition |= Q(tenant=None)
         if actor.in_person:
             reachable = Q(workspace=None) | Q(workspace_id__in=actor.own_workspace_ids)
@@ -264,9 +265,9 @@ class SettingRules(Rules[Setting]):
 
     def needs(self, actor: Actor, action: Action, row: Setting) -> str | None:
         return {
-            Tier.PLATFORM: "platform.admin.configure",
-            Tier.TENANT: "tenant.admin.manage",
-            Tier.WORKSPACE: "workspaces.team.manage",
+            Tier.PLATFORM: perms.PLATFORM_ADMIN_CONFIGURE,
+            Tier.TENANT: perms.TENANT_ADMIN_MANAGE,
+            Tier.WORKSPACE: perms.WORKSPACES_TEAM_MANAGE,
         }.get(row.tier)
 
     def allows(self, actor: Actor, action: Action, row: Setting) -> bool:
@@ -284,7 +285,7 @@ class SettingRules(Rules[Setting]):
 
 @mirrors(Agent)
 class AgentRules(Rules[Agent]):
-    read, create = "agents.team.read", "agents.team.manage"
+    read, create = perms.AGENTS_TEAM_READ, perms.AGENTS_TEAM_MANAGE
 
     def readable(self, actor: Actor) -> Q:
         system = Q(tenant=None) if self.read in actor.permissions else NOTHING
@@ -292,7 +293,7 @@ class AgentRules(Rules[Agent]):
 
     def needs(self, actor: Actor, action: Action, row: Agent) -> str | None:
         if row.is_system:
-            return "agents.admin.update" if action == "update" else None
+            return perms.AGENTS_ADMIN_UPDATE if action == "update" else None
         return None if action == "delete" else self.create
 
     def allows(self, actor: Actor, action: Action, row: Agent) -> bool:

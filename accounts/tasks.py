@@ -6,9 +6,9 @@ from django.utils import timezone
 from procrastinate.contrib.django import app
 from procrastinate.jobs import Status
 
-from accounts.invitation_mail import mail_invitation
+from accounts.auth.resets import mail_reset
 from accounts.models import RateCounter, Session
-from accounts.resets import mail_reset
+from accounts.people.invitation_mail import mail_invitation
 from accounts.rls import service_access
 from accounts.supabase.sync import sync_account, sync_pending
 from accounts.supabase.trust import watch_confirm_email

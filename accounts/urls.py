@@ -15,7 +15,7 @@ from accounts.api import (
 )
 from accounts.views import (
     account,
-    handover,
+    cli_login,
     invitations,
     key_pages,
     other_ways_in,
@@ -30,7 +30,7 @@ urlpatterns = [
     path("login/return", other_ways_in.return_from_provider, name="provider-return"),
     path("login/phone", other_ways_in.with_phone, name="phone"),
     path("login/code", signin.ask_for_code, name="code"),
-    path("login/mds", handover.authorise),
+    path("login/mds", cli_login.authorise),
     path("logout", signin.logout, name="logout"),
     path("tenant", signin.switch_tenant, name="switch-tenant"),
     path("invitation/<str:secret>", invitations.invitation, name="invitation"),

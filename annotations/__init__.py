@@ -1,0 +1,4 @@
+from accounts.plumbing import old_names
+from annotations.moved_names import MOVED
+
+old_names.install(__name__, MOVED)

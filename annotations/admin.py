@@ -5,8 +5,8 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 
 from accounts.admin.base import ScopedAdmin, ScopedFilter
-from accounts.pages import actor_of
-from annotations import oversight, queue
+from accounts.web.pages import actor_of
+from annotations import oversight
 from annotations.models import (
     AgentRun,
     Annotation,
@@ -19,6 +19,7 @@ from annotations.models import (
     Training,
 )
 from annotations.models.assignments import State
+from annotations.workflow import queue
 
 
 class StaleFilter(admin.SimpleListFilter):

@@ -5,17 +5,18 @@ from datetime import timedelta
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from accounts.actor import Actor
-from accounts.attention import Figure
-from accounts.holdings import Holding
-from accounts.mirror import visible
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
 from accounts.models import User
-from accounts.offboarding import Section
-from annotations import queue, review
-from annotations.models import Assignment
+from accounts.people.offboarding import Section
+from accounts.reports.admin_overview import Figure
+from accounts.reports.effective_access import Holding
+from annotations.models import Annotation, Assignment, PreLabelModel
 from annotations.models.assignments import ACTIVE, THEIRS, State
-from datasets.models import Part, Status
-from datasets.readers import Reason
+from annotations.workflow import review
+from datasets.catalogue.part_readers import Reason
+from datasets.models import Part, Project, Status
 
 STALE_AFTER = timedelta(hours=4)
 
@@ -56,7 +57,7 @@ def through_the_queue(actor: Actor, part: Part) -> Reason:
     states = dict(assignments.values_list("annotator_id", "state"))
 
     def reason(held: Holding) -> tuple[str, str] | None:
-        if queue.CLAIM not in held.permissions:
+        if perms.QUEUE_OWN_CLAIM not in held.permissions:
             return None
         if states.get(held.user_id) in ACTIVE:
             return "Details, file, pre-labels and their own labels", "it is assigned to them"
@@ -67,3 +68,10 @@ def through_the_queue(actor: Actor, part: Part) -> Reason:
         )
 
     return reason
+
+
+def count_project_contents(project: Project) -> dict[str, int]:
+    return {
+        "annotations": Annotation.objects.filter(part__project=project).count(),
+        "models": PreLabelModel.objects.filter(project=project).count(),
+    }

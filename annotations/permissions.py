@@ -4,8 +4,9 @@ from typing import Any
 
 from django.db.models import OuterRef, Q
 
-from accounts.actor import Actor
-from accounts.mirror import Action, Rules, exists, mirrors, opens, where_holds
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import Action, Rules, exists, mirrors, opens, where_holds
 from annotations.models import (
     AgentRun,
     Annotation,
@@ -22,7 +23,7 @@ from annotations.models.assignments import ACTIVE, THEIRS, State
 from annotations.models.runs import Run
 from annotations.models.versions import Kind
 from datasets.models import Blob, Part, Status
-from datasets.permissions import beyond
+from datasets.permissions import where_only_narrower
 
 
 def assigned(actor: Actor, *states: State, **link: OuterRef) -> Q:
@@ -30,7 +31,7 @@ def assigned(actor: Actor, *states: State, **link: OuterRef) -> Q:
 
 
 def only_annotates(actor: Actor) -> Q:
-    return beyond(actor, "queue.own.claim", "parts.team.read")
+    return where_only_narrower(actor, perms.QUEUE_OWN_CLAIM, perms.PARTS_TEAM_READ)
 
 
 @opens(Part)
@@ -51,22 +52,24 @@ def being_worked_on(actor: Actor) -> Q:
 @mirrors(Assignment)
 class AssignmentRules(Rules[Assignment]):
     def readable(self, actor: Actor) -> Q:
-        own = beyond(actor, "queue.own.claim", "annotations.team.read")
-        return where_holds(actor, "annotations.team.read") | (own & Q(annotator_id=actor.user_id))
+        own = where_only_narrower(actor, perms.QUEUE_OWN_CLAIM, perms.ANNOTATIONS_TEAM_READ)
+        return where_holds(actor, perms.ANNOTATIONS_TEAM_READ) | (
+            own & Q(annotator_id=actor.user_id)
+        )
 
 
 @mirrors(Annotation)
 class AnnotationRules(Rules[Annotation]):
-    create = update = delete = "annotations.own.create"
+    create = update = delete = perms.ANNOTATIONS_OWN_CREATE
 
     def readable(self, actor: Actor) -> Q:
-        everyone = "annotations.team.read"
-        own = beyond(actor, self.create, everyone) & Q(author_id=actor.user_id)
+        everyone = perms.ANNOTATIONS_TEAM_READ
+        own = where_only_narrower(actor, self.create, everyone) & Q(author_id=actor.user_id)
         pre_labels = Q(kind=Kind.PRE_LABEL) & assigned(actor, *THEIRS, part=OuterRef("part_id"))
         return (
             where_holds(actor, everyone)
             | own
-            | (beyond(actor, "queue.own.claim", everyone) & pre_labels)
+            | (where_only_narrower(actor, perms.QUEUE_OWN_CLAIM, everyone) & pre_labels)
         )
 
     def allows(self, actor: Actor, action: Action, row: Annotation) -> bool:
@@ -74,7 +77,7 @@ class AnnotationRules(Rules[Annotation]):
             return False
         mine = Assignment.objects.filter(annotator_id=actor.user_id, state=State.OPEN)
         return super().allows(actor, action, row) and (
-            actor.can("parts.team.read", row.workspace_id)
+            actor.can(perms.PARTS_TEAM_READ, row.workspace_id)
             or mine.filter(part_id=row.part_id).exists()
         )
 
@@ -83,8 +86,10 @@ class AnnotationRules(Rules[Annotation]):
 class ReviewRules(Rules[Review]):
     def readable(self, actor: Actor) -> Q:
         mine = Annotation.objects.filter(pk=OuterRef("annotation_id"), author_id=actor.user_id)
-        own = beyond(actor, "annotations.own.create", "annotations.team.read") & exists(mine)
-        return where_holds(actor, "annotations.team.read") | own
+        own = where_only_narrower(
+            actor, perms.ANNOTATIONS_OWN_CREATE, perms.ANNOTATIONS_TEAM_READ
+        ) & exists(mine)
+        return where_holds(actor, perms.ANNOTATIONS_TEAM_READ) | own
 
 
 class RunRules(Rules[Any]):
@@ -101,50 +106,54 @@ def started_by(actor: Actor, run: Run) -> bool:
 
 @mirrors(PreLabelModel)
 class ModelRules(RunRules):
-    read = "models.team.read"
-    create = update = "training.team.start"
+    read = perms.MODELS_TEAM_READ
+    create = update = perms.TRAINING_TEAM_START
 
     def needs(self, actor: Actor, action: Action, row: PreLabelModel) -> str | None:
         if action == "create" and row.outside:
-            return "inference.team.run"
+            return perms.INFERENCE_TEAM_RUN
         return super().needs(actor, action, row)
 
 
 @mirrors(Training)
 class TrainingRules(Rules[Training]):
-    read = "training.team.read"
+    read = perms.TRAINING_TEAM_READ
 
     def needs(self, actor: Actor, action: Action, row: Training) -> str | None:
         if action != "create":
             return None
         if row.model.outside:
-            return "inference.team.run"
-        tunes = row.parameters and actor.can("training.team.start", row.workspace_id)
-        return "training.team.tune" if tunes else "training.team.start"
+            return perms.INFERENCE_TEAM_RUN
+        tunes = row.parameters and actor.can(perms.TRAINING_TEAM_START, row.workspace_id)
+        return perms.TRAINING_TEAM_TUNE if tunes else perms.TRAINING_TEAM_START
 
     def allows(self, actor: Actor, action: Action, row: Training) -> bool:
-        sees_it = actor.can("models.team.read", row.workspace_id)
+        sees_it = actor.can(perms.MODELS_TEAM_READ, row.workspace_id)
         return super().allows(actor, action, row) and sees_it and started_by(actor, row.model)
 
 
 @mirrors(InferenceRun)
 class InferenceRules(RunRules):
-    read, create, update = "inference.team.read", "inference.team.run", "inference.team.monitor"
+    read, create, update = (
+        perms.INFERENCE_TEAM_READ,
+        perms.INFERENCE_TEAM_RUN,
+        perms.INFERENCE_TEAM_MONITOR,
+    )
 
 
 @mirrors(InferenceProgress)
 class ProgressRules(Rules[InferenceProgress]):
-    read = "inference.team.monitor"
+    read = perms.INFERENCE_TEAM_MONITOR
 
 
 @mirrors(Prediction)
 class PredictionRules(Rules[Prediction]):
-    read = "predictions.team.read"
+    read = perms.PREDICTIONS_TEAM_READ
 
 
 @mirrors(AgentRun)
 class AgentRunRules(RunRules):
-    read, create = "agents.team.read", "tools.team.execute"
+    read, create = perms.AGENTS_TEAM_READ, perms.TOOLS_TEAM_EXECUTE
 
     def allows(self, actor: Actor, action: Action, row: AgentRun) -> bool:
         by_hand = actor.is_user(row.author_id) and row.state == RunState.SUCCEEDED

@@ -4,15 +4,15 @@ from uuid import UUID
 from procrastinate import JobContext, RetryStrategy
 from procrastinate.contrib.django import app
 
-from accounts.actor import Actor
+from accounts.access.actor import Actor
 from accounts.models import Agent
 from accounts.rls import call, service_access
-from annotations import triggers
-from annotations.jobs import agents
-from annotations.jobs.lifecycle import ATTEMPTS
 from annotations.models import (
     PreLabelModel,
 )
+from annotations.prelabels import triggers
+from annotations.runners import agents
+from annotations.runners.lifecycle import ATTEMPTS
 from datasets.models import Project
 from datasets.storage import store
 
@@ -48,14 +48,14 @@ def tend_agents(timestamp: int) -> None:
 
 @app.task(name="train_model", pass_context=True, retry=RETRY)
 def train_model(context: JobContext, run_id: str) -> None:
-    from annotations.jobs import training
+    from annotations.runners import training
 
     training.run(UUID(run_id), context.job.attempts)
 
 
 @app.task(name="run_inference", pass_context=True, retry=RETRY)
 def run_inference(context: JobContext, run_id: str) -> None:
-    from annotations.jobs import inference
+    from annotations.runners import inference
 
     inference.run(UUID(run_id), context.job.attempts)
 

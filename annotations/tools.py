@@ -4,20 +4,22 @@ from typing import Any
 
 from rest_framework import serializers
 
-from accounts.actor import Actor
-from accounts.mirror import find, visible
-from accounts.tools import tool
-from annotations import inference, labelling, statistics, training
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import find, visible
+from accounts.automation.tools import tool
 from annotations.api.inference import InferenceIn, InferenceOut, PreLabelsIn
 from annotations.api.labelling import Saved
 from annotations.api.statistics import StatisticsOut
 from annotations.api.training import ModelOut, TrainingIn
+from annotations.prelabels import inference, training
+from annotations.workflow import labelling, statistics
 from datasets.api.parts import described
-from datasets.labels import Classes
+from datasets.catalogue.projects import find_project
 from datasets.models import Blob, CanonicalLabels
-from datasets.projects import find_project
-from datasets.snapshots import find_snapshot
 from datasets.tools import InProject, OfPart, find_part
+from datasets.versioning.snapshots import find_snapshot
+from datasets.vocabulary.labels import Classes
 
 NEWEST_VERSIONS = 5
 
@@ -28,7 +30,7 @@ class Reading(OfPart):
     )
 
 
-@tool("parts.team.read", Reading)
+@tool(perms.PARTS_TEAM_READ, Reading)
 def read_part(actor: Actor, project: str, part_id: str, with_faces: bool) -> dict[str, Any]:
     """A part, the classes that it can take, its approved labels and its newest versions."""
     part = find_part(actor, project, part_id)
@@ -44,7 +46,7 @@ def read_part(actor: Actor, project: str, part_id: str, with_faces: bool) -> dic
     }
 
 
-@tool(statistics.READS, InProject, also=["parts.team.read"])
+@tool(perms.ANNOTATIONS_TEAM_READ, InProject, also=[perms.PARTS_TEAM_READ])
 def project_statistics(actor: Actor, project: str) -> dict[str, Any]:
     """A project's backlog, throughput, class balance and quality. Rates are in percent."""
     return StatisticsOut(statistics.of_project(actor, find_project(actor, project))).data
@@ -54,7 +56,12 @@ class NewPreLabels(OfPart, PreLabelsIn):
     pass
 
 
-@tool(inference.RUNS, NewPreLabels, also=["parts.team.read"], by_argument={"model": training.SEES})
+@tool(
+    perms.INFERENCE_TEAM_RUN,
+    NewPreLabels,
+    also=[perms.PARTS_TEAM_READ],
+    by_argument={"model": perms.MODELS_TEAM_READ},
+)
 def post_pre_labels(actor: Actor, project: str, part_id: str, **given: Any) -> dict[str, Any]:
     """Give a class to every face of a part that nobody has claimed or worked on."""
     part = find_part(actor, project, part_id)
@@ -67,7 +74,7 @@ class NewInference(InProject, InferenceIn):
     )
 
 
-@tool(inference.RUNS, NewInference, also=["parts.team.read", training.SEES])
+@tool(perms.INFERENCE_TEAM_RUN, NewInference, also=[perms.PARTS_TEAM_READ, perms.MODELS_TEAM_READ])
 def run_inference(actor: Actor, project: str, model: str, **given: Any) -> dict[str, Any]:
     """Start a run that pre-labels waiting parts, and checks approved ones for mistakes."""
     found = find_project(actor, project)
@@ -81,10 +88,10 @@ class NewTraining(InProject, TrainingIn):
 
 
 @tool(
-    training.STARTS,
+    perms.TRAINING_TEAM_START,
     NewTraining,
-    also=["snapshots.team.read", training.SEES],
-    by_argument={"parameters": training.TUNES},
+    also=[perms.SNAPSHOTS_TEAM_READ, perms.MODELS_TEAM_READ],
+    by_argument={"parameters": perms.TRAINING_TEAM_TUNE},
 )
 def train_model(actor: Actor, project: str, snapshot: str, **given: Any) -> dict[str, Any]:
     """Start training a pre-label model on a snapshot."""

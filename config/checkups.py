@@ -10,10 +10,11 @@ from django.db.migrations.executor import MigrationExecutor
 from django.utils import timezone
 from procrastinate.contrib.django.models import ProcrastinateJob, ProcrastinateWorker
 
-from accounts import links, mail, supabase
+from accounts import supabase
 from accounts.errors import Refusal
 from accounts.models import SupabaseLink
 from accounts.models.supabase import PENDING
+from accounts.plumbing import links, mail
 from accounts.rls import inspection, service_access
 from accounts.rls.names import OWNER_ALIAS
 from accounts.rls.safety import app_login, login_faults

@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 from django.core.signals import request_finished
 from django.http import HttpRequest, HttpResponseBase
 
-from accounts.redaction import redact
+from accounts.plumbing.redaction import redact
 
 Handler = Callable[[HttpRequest], HttpResponseBase]
 

@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 
 import django_stubs_ext
 import environ
+from csp.constants import NONE, SELF
 from django.core.exceptions import ImproperlyConfigured
 
 from config import home, origins
@@ -70,11 +71,11 @@ SECURE_HSTS_INCLUDE_SUBDOMAINS = True
 SILENCED_SYSTEM_CHECKS = ["security.W021"]
 
 INSTALLED_APPS = [
-    "config",
     "accounts",
     "datasets",
     "annotations",
     "sharing",
+    "config",
     "accounts.apps.AdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
@@ -92,14 +93,14 @@ MIDDLEWARE = [
     "config.logs.middleware",
     "django.middleware.security.SecurityMiddleware",
     "corsheaders.middleware.CorsMiddleware",
-    "accounts.content_policy.middleware",
+    "csp.middleware.CSPMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
-    "accounts.middleware.PrincipalMiddleware",
+    "accounts.web.middleware.PrincipalMiddleware",
 ]
 API_PATHS = ("/api/", "/functions/", "/rest/", "/files/", "/auth/", "/user/")
 
@@ -127,7 +128,7 @@ TEMPLATES = [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
-                "accounts.navigation.context",
+                "accounts.web.navigation.context",
             ],
         },
     }
@@ -140,7 +141,7 @@ WHITENOISE_USE_FINDERS = True
 # Database
 
 
-def database(name: str, url: str, embedded_login: str) -> dict[str, Any]:
+def database(url: str, embedded_login: str, name: str = "DATABASE_URL") -> dict[str, Any]:
     if url:
         with reading(name, "a URL, like postgres://USER:PASSWORD@HOST:5432/NAME"):
             found = environ.Env.db_url_config(url)
@@ -161,9 +162,9 @@ DATABASE_URL = env.str("DATABASE_URL", "")
 DATABASE_OWNER_URL = env.str("DATABASE_OWNER_URL", "")
 if DATABASE_OWNER_URL and not DATABASE_URL:
     raise ImproperlyConfigured("DATABASE_OWNER_URL is set, so set DATABASE_URL too.")
-DATABASES = {"default": database("DATABASE_URL", DATABASE_URL, "partkeep_app")}
+DATABASES = {"default": database(DATABASE_URL, "partkeep_app")}
 if DATABASE_OWNER_URL or not DATABASE_URL:
-    DATABASES["owner"] = database("DATABASE_OWNER_URL", DATABASE_OWNER_URL, "partkeep_owner")
+    DATABASES["owner"] = database(DATABASE_OWNER_URL, "partkeep_owner", "DATABASE_OWNER_URL")
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 # Files
@@ -220,7 +221,7 @@ DATA_UPLOAD_MAX_MEMORY_SIZE = 10 * 2**20
 AUTH_USER_MODEL = "accounts.User"
 AUTHENTICATION_BACKENDS: list[str] = []
 LOGIN_URL = "/login"
-PASSWORD_HASHERS = ["accounts.passwords.Argon2Hasher"]
+PASSWORD_HASHERS = ["accounts.auth.passwords.Argon2Hasher"]
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator"},
 ]
@@ -228,7 +229,21 @@ AUTH_PASSWORD_VALIDATORS = [
 SESSION_ENGINE = "django.contrib.sessions.backends.signed_cookies"
 SESSION_COOKIE_NAME = "partkeep_session"
 MESSAGE_STORAGE = "django.contrib.messages.storage.cookie.CookieStorage"
-CSRF_FAILURE_VIEW = "accounts.pages.csrf_failure"
+# Nothing inline, and nothing from another origin but the bucket.
+_self_and_bucket = [SELF, BUCKET_ORIGIN] if BUCKET_ORIGIN else [SELF]
+CONTENT_SECURITY_POLICY = {
+    "DIRECTIVES": {
+        "default-src": [NONE],
+        "script-src": [SELF],
+        "style-src": [SELF],
+        "img-src": [*_self_and_bucket, "data:"],
+        "connect-src": _self_and_bucket,
+        "form-action": [SELF],
+        "base-uri": [NONE],
+        "frame-ancestors": [NONE],
+    }
+}
+CSRF_FAILURE_VIEW = "accounts.web.pages.csrf_failure"
 
 SUPABASE_URL = env.str("SUPABASE_URL", "").rstrip("/").removesuffix("/auth/v1")
 SUPABASE_ANON_KEY = env.str("SUPABASE_ANON_KEY", "").strip()
@@ -292,7 +307,7 @@ LOGGING = {
     "formatters": {
         "json": {"()": "config.logs.JSONFormatter"},
         "text": {
-            "()": "accounts.redaction.Formatter",
+            "()": "accounts.plumbing.redaction.Formatter",
             "fmt": "%(asctime)s %(levelname)s %(name)s: %(message)s",
         },
     },

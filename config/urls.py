@@ -25,7 +25,7 @@ urlpatterns = [
     ),
 ]
 
-handler400 = "accounts.pages.bad_request"
-handler403 = "accounts.pages.forbidden"
-handler404 = "accounts.pages.not_found"
-handler500 = "accounts.pages.server_error"
+handler400 = "accounts.web.pages.bad_request"
+handler403 = "accounts.web.pages.forbidden"
+handler404 = "accounts.web.pages.not_found"
+handler500 = "accounts.web.pages.server_error"

@@ -5,8 +5,10 @@ from typing import Any
 
 from django.db.models import OuterRef, Q
 
-from accounts.actor import Actor
-from accounts.mirror import Action, Rules, allowed, exists, mirrors, visible, where_holds
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import Action, Rules, allowed, exists, mirrors, visible, where_holds
+from accounts.plumbing.extensions import ExtensionPoint
 from datasets.models import (
     Blob,
     CanonicalLabels,
@@ -25,10 +27,10 @@ from datasets.models import (
 from datasets.models.label_sets import CLASS_READERS
 
 # Later apps add the ways in which they let more people update a part.
-PART_EDITORS: list[Callable[[Actor, Part], bool]] = []
+PART_EDITORS = ExtensionPoint[Callable[[Actor, Part], bool]]()
 
 
-def beyond(actor: Actor, permission: str, broader: str) -> Q:
+def where_only_narrower(actor: Actor, permission: str, broader: str) -> Q:
     """Workspaces where `permission` matters, because the actor lacks the broader one there.
 
     For most people that is none, and the ORM then drops the whole branch from the query.
@@ -39,12 +41,12 @@ def beyond(actor: Actor, permission: str, broader: str) -> Q:
 
 def through_own_part(actor: Actor, **link: Any) -> Q:
     owned = Part.objects.filter(owner_id=actor.user_id, **link)
-    return beyond(actor, "parts.own.read", "parts.team.read") & exists(owned)
+    return where_only_narrower(actor, perms.PARTS_OWN_READ, perms.PARTS_TEAM_READ) & exists(owned)
 
 
 @mirrors(LabelClass)
 class LabelClassRules(Rules[Any]):
-    create = update = "labels.team.update"
+    create = update = perms.LABELS_TEAM_UPDATE
 
     def readable(self, actor: Actor) -> Q:
         return Q(
@@ -54,44 +56,49 @@ class LabelClassRules(Rules[Any]):
 
 @mirrors(LabelSet)
 class LabelSetRules(LabelClassRules):
-    delete = "labels.team.update"
+    delete = perms.LABELS_TEAM_UPDATE
 
 
 @mirrors(TagDefinition)
 class TagDefinitionRules(Rules[TagDefinition]):
-    read = "labels.team.read"
-    create = update = delete = "labels.team.update"
+    read = perms.LABELS_TEAM_READ
+    create = update = delete = perms.LABELS_TEAM_UPDATE
 
 
 @mirrors(Project)
 class ProjectRules(Rules[Project]):
-    read = "projects.team.read"
-    create = update = "projects.team.manage"
-    delete = "projects.team.delete"
+    read = perms.PROJECTS_TEAM_READ
+    create = update = perms.PROJECTS_TEAM_MANAGE
+    delete = perms.PROJECTS_TEAM_DELETE
 
 
 @mirrors(Blob)
 class BlobRules(Rules[Blob]):
-    create = "parts.own.create"
+    create = perms.PARTS_OWN_CREATE
 
     def readable(self, actor: Actor) -> Q:
         frozen = exists(SnapshotItem.objects.filter(blob=OuterRef("pk")))
         return (
-            where_holds(actor, "parts.team.read")
+            where_holds(actor, perms.PARTS_TEAM_READ)
             | through_own_part(actor, blob=OuterRef("pk"))
-            | (beyond(actor, "snapshots.team.read", "parts.team.read") & frozen)
+            | (
+                where_only_narrower(actor, perms.SNAPSHOTS_TEAM_READ, perms.PARTS_TEAM_READ)
+                & frozen
+            )
         )
 
 
 @mirrors(Part)
 class PartRules(Rules[Part]):
     def readable(self, actor: Actor) -> Q:
-        owned = Q(owner_id=actor.user_id) & beyond(actor, "parts.own.read", "parts.team.read")
-        return where_holds(actor, "parts.team.read") | owned
+        owned = Q(owner_id=actor.user_id) & where_only_narrower(
+            actor, perms.PARTS_OWN_READ, perms.PARTS_TEAM_READ
+        )
+        return where_holds(actor, perms.PARTS_TEAM_READ) | owned
 
     def needs(self, actor: Actor, action: Action, row: Part) -> str | None:
         if action == "create":
-            return "parts.own.create" if actor.is_user(row.owner_id) else None
+            return perms.PARTS_OWN_CREATE if actor.is_user(row.owner_id) else None
         own = f"parts.own.{action}"
         is_own = actor.is_user(row.owner_id) and actor.can(own, row.workspace_id)
         return own if is_own else f"parts.team.{action}"
@@ -105,7 +112,7 @@ class PartRules(Rules[Part]):
 @mirrors(PartTag)
 class PartTagRules(Rules[PartTag]):
     def readable(self, actor: Actor) -> Q:
-        whole = actor.workspaces_with("parts.team.read")
+        whole = actor.workspaces_with(perms.PARTS_TEAM_READ)
         rest = Q(workspace_id__in=set(actor.workspace_ids) - set(whole))
         of_visible_part = exists(visible(actor, Part).filter(pk=OuterRef("part_id")))
         return Q(workspace_id__in=whole) | (rest & of_visible_part)
@@ -117,26 +124,26 @@ class PartTagRules(Rules[PartTag]):
 @mirrors(CanonicalLabels)
 class CanonicalRules(Rules[CanonicalLabels]):
     def readable(self, actor: Actor) -> Q:
-        return where_holds(actor, "parts.team.read") | through_own_part(
+        return where_holds(actor, perms.PARTS_TEAM_READ) | through_own_part(
             actor, pk=OuterRef("part_id")
         )
 
 
 @mirrors(LabelImport)
 class LabelImportRules(Rules[LabelImport]):
-    read = "annotations.team.read"
-    create = delete = "annotations.team.review"
+    read = perms.ANNOTATIONS_TEAM_READ
+    create = delete = perms.ANNOTATIONS_TEAM_REVIEW
 
 
 @mirrors(StandIn)
 class StandInRules(Rules[StandIn]):
-    read = "parts.team.read"
+    read = perms.PARTS_TEAM_READ
 
 
 @mirrors(Snapshot)
 class SnapshotRules(Rules[Snapshot]):
-    read = "snapshots.team.read"
-    create = "snapshots.team.create"
+    read = perms.SNAPSHOTS_TEAM_READ
+    create = perms.SNAPSHOTS_TEAM_CREATE
 
     def needs(self, actor: Actor, action: Action, row: Snapshot) -> str | None:
         sealing = action == "update" and not row.digest
@@ -145,13 +152,15 @@ class SnapshotRules(Rules[Snapshot]):
 
 @mirrors(SnapshotItem)
 class SnapshotItemRules(Rules[SnapshotItem]):
-    read = "snapshots.team.read"
+    read = perms.SNAPSHOTS_TEAM_READ
 
     def needs(self, actor: Actor, action: Action, row: SnapshotItem) -> str | None:
-        return "snapshots.team.create" if action == "create" and not row.snapshot.digest else None
+        return (
+            perms.SNAPSHOTS_TEAM_CREATE if action == "create" and not row.snapshot.digest else None
+        )
 
 
 @mirrors(Pin)
 class PinRules(Rules[Pin]):
-    read = "snapshots.team.read"
-    create = update = delete = "snapshots.team.create"
+    read = perms.SNAPSHOTS_TEAM_READ
+    create = update = delete = perms.SNAPSHOTS_TEAM_CREATE

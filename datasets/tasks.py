@@ -1,41 +1,12 @@
-import math
-from collections.abc import Sequence
-from uuid import UUID
+"""This app's jobs: sweeping here, and reading pushed parts in `ingest`."""
 
-from procrastinate import JobContext, RetryStrategy
+from procrastinate import RetryStrategy
 from procrastinate.contrib.django import app
 
-from accounts.errors import Refusal
-from accounts.jobs import enqueue
-from datasets import processing, sweeping
+from datasets.files import sweeping
+from datasets.ingest.tasks import ATTEMPTS, process_parts
 
-# A job costs about as much as reading a small part, so each takes many.
-PARTS_PER_JOB = 25
-# A small push is still spread over the workers.
-FEWEST_JOBS = 4
-ATTEMPTS = 8
-
-
-def process_later(part_ids: Sequence[UUID]) -> None:
-    size = min(PARTS_PER_JOB, math.ceil(len(part_ids) / FEWEST_JOBS) or 1)
-    for start in range(0, len(part_ids), size):
-        batch = part_ids[start : start + size]
-        enqueue(process_parts, part_ids=[str(part_id) for part_id in batch])
-
-
-@app.task(
-    name="process_parts",
-    pass_context=True,
-    retry=RetryStrategy(max_attempts=ATTEMPTS, exponential_wait=2),
-)
-def process_parts(context: JobContext, part_ids: list[str]) -> None:
-    """A bad file marks its own part. Any other failure is ours, and the job is tried again."""
-    failure = next(iter(processing.process_all(processing.unprocessed(part_ids))), None)
-    if failure and context.job.attempts < ATTEMPTS:
-        raise failure
-    if failure:
-        cause = failure.message if isinstance(failure, Refusal) else "See the worker's log."
-        processing.give_up(part_ids, f"The worker gave up. {cause} Push the file again to retry.")
+__all__ = ["process_parts", "sweep_files", "sweep_workspace"]
 
 
 @app.periodic(cron="40 3 * * *")

@@ -5,16 +5,19 @@ from uuid import UUID
 
 from rest_framework import serializers
 
-from accounts.actor import Actor
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
+from accounts.automation.tools import tool
 from accounts.errors import NotFound
-from accounts.mirror import visible
-from accounts.tools import tool
-from datasets import parts, snapshots, tagging
 from datasets.api.parts import PartOut, described
 from datasets.api.snapshots import SnapshotIn, SnapshotOut
-from datasets.filters import PartFilter, filter_parts, parts_of
+from datasets.catalogue import parts
+from datasets.catalogue.filters import PartFilter, filter_parts, parts_of
+from datasets.catalogue.projects import find_project
 from datasets.models import Part, Project
-from datasets.projects import find_project
+from datasets.versioning import snapshots
+from datasets.vocabulary import tagging
 
 
 class InProject(serializers.Serializer[None]):
@@ -32,7 +35,7 @@ def find_part(actor: Actor, project: str, part_id: str) -> Part:
     raise NotFound(f"The project {project} has no part {part_id[:200]}.")
 
 
-@tool("projects.team.read", serializers.Serializer)
+@tool(perms.PROJECTS_TEAM_READ, serializers.Serializer)
 def list_projects(actor: Actor) -> dict[str, Any]:
     """The projects that you can see. Every other tool takes one's slug."""
     return {"results": list(visible(actor, Project).values("slug", "name"))}
@@ -44,7 +47,7 @@ class Query(InProject):
     after = serializers.UUIDField(default=UUID(int=0), help_text="The last answer's `next`.")
 
 
-@tool("parts.team.read", Query)
+@tool(perms.PARTS_TEAM_READ, Query)
 def query_parts(
     actor: Actor, project: str, filters: dict[str, Any], limit: int, after: UUID
 ) -> dict[str, Any]:
@@ -63,7 +66,11 @@ class Tags(OfPart):
 
 
 # An unattended agent owns no part.
-@tool("parts.own.update", Tags, also=["parts.team.update", "parts.team.read", "labels.team.read"])
+@tool(
+    perms.PARTS_OWN_UPDATE,
+    Tags,
+    also=[perms.PARTS_TEAM_UPDATE, perms.PARTS_TEAM_READ, perms.LABELS_TEAM_READ],
+)
 def tag_part(actor: Actor, project: str, part_id: str, tags: dict[str, str]) -> dict[str, Any]:
     """Set tags on a part that you may edit. Its other tags stay."""
     part = find_part(actor, project, part_id)
@@ -75,7 +82,11 @@ class NewSnapshot(InProject, SnapshotIn):
     pass
 
 
-@tool("snapshots.team.create", NewSnapshot, also=["parts.team.read", "snapshots.team.read"])
+@tool(
+    perms.SNAPSHOTS_TEAM_CREATE,
+    NewSnapshot,
+    also=[perms.PARTS_TEAM_READ, perms.SNAPSHOTS_TEAM_READ],
+)
 def create_snapshot(actor: Actor, project: str, **given: Any) -> dict[str, Any]:
     """Freeze the parts that pass the filters: the approved ones, unless told otherwise."""
     made = snapshots.create_snapshot(actor=actor, project=find_project(actor, project), **given)

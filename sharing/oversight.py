@@ -3,17 +3,17 @@
 from django.db.models import Count, Func, Q, UUIDField, Value
 from django.db.models.lookups import IsNull
 
-from accounts import configuration
-from accounts.actor import Actor
-from accounts.attention import Figure
-from accounts.mirror import visible
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
 from accounts.models import Membership, User
-from accounts.offboarding import Section
-from datasets.models import Part, SnapshotItem
+from accounts.people.offboarding import Section
+from accounts.reports.admin_overview import Figure
+from accounts.site_settings import configuration
+from datasets.catalogue.part_readers import Reader
+from datasets.catalogue.parts import ALLOW_PUBLIC
+from datasets.models import Part, Project, SnapshotItem
 from datasets.models.parts import Visibility
-from datasets.parts import ALLOW_PUBLIC
-from datasets.readers import Reader
-from sharing import access, share_links
+from sharing.audience import access, share_links
 from sharing.models import Order, PartShare, SavedView
 from sharing.models.orders import Stage
 
@@ -65,3 +65,7 @@ def outside_readers(actor: Actor, part: Part) -> list[Reader]:
     if part.visibility == Visibility.PUBLIC and configuration.value_of(ALLOW_PUBLIC, actor):
         found.append(Reader("Anyone at all", WITH_FILE, "It is public"))
     return found
+
+
+def count_project_contents(project: Project) -> dict[str, int]:
+    return {"views": SavedView.objects.filter(project=project).count()}

@@ -4,8 +4,9 @@ from typing import Any
 
 from django.db.models import OuterRef, Q
 
-from accounts.actor import Actor
-from accounts.mirror import (
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import (
     NOTHING,
     Action,
     Rules,
@@ -19,8 +20,8 @@ from accounts.mirror import (
 from accounts.permissions import administers
 from datasets.models import Blob, CanonicalLabels, LabelClass, Part
 from datasets.permissions import through_own_part
-from sharing import access
-from sharing.access import COMMENTS, can_access_part
+from sharing.audience import access
+from sharing.audience.access import can_access_part
 from sharing.models import (
     Bookmark,
     Comment,
@@ -36,8 +37,6 @@ from sharing.models import (
     Thread,
 )
 
-RUNS_ORDERS = "intakes.team.manage"
-
 opens(Part)(access.shared)
 opens(Blob)(lambda actor: access.of_shared_part(actor, blob=OuterRef("pk")))
 opens(CanonicalLabels)(lambda actor: access.of_shared_part(actor, pk=OuterRef("part_id")))
@@ -51,7 +50,7 @@ def of_a_lent_label_set(actor: Actor) -> Q:
 
 @mirrors(PartShare)
 class ShareRules(Rules[PartShare]):
-    create = update = delete = "parts.team.update"
+    create = update = delete = perms.PARTS_TEAM_UPDATE
 
     def readable(self, actor: Actor) -> Q:
         return access.updates_its_part(actor) | (
@@ -67,11 +66,11 @@ class LinkRules(Rules[Link]):
     secret_fields = ("digest",)
 
     def readable(self, actor: Actor) -> Q:
-        to_snapshot = Q(part=None) & where_holds(actor, "snapshots.team.create")
+        to_snapshot = Q(part=None) & where_holds(actor, perms.SNAPSHOTS_TEAM_CREATE)
         return to_snapshot | (Q(snapshot=None) & access.updates_its_part(actor))
 
     def needs(self, actor: Actor, action: Action, row: Link) -> str | None:
-        return "parts.team.update" if row.part_id else "snapshots.team.create"
+        return perms.PARTS_TEAM_UPDATE if row.part_id else perms.SNAPSHOTS_TEAM_CREATE
 
     def allows(self, actor: Actor, action: Action, row: Link) -> bool:
         if action == "delete" or (action == "create" and row.creator_id != actor.user_id):
@@ -83,16 +82,16 @@ class LinkRules(Rules[Link]):
 
 @mirrors(IntakeForm)
 class IntakeFormRules(Rules[IntakeForm]):
-    create = update = RUNS_ORDERS
+    create = update = perms.INTAKES_TEAM_MANAGE
 
     def readable(self, actor: Actor) -> Q:
         theirs = SavedView.objects.filter(access.own_view(actor), form=OuterRef("pk"))
-        return where_holds(actor, RUNS_ORDERS) | exists(theirs)
+        return where_holds(actor, perms.INTAKES_TEAM_MANAGE) | exists(theirs)
 
 
 @mirrors(OrderFile)
 class OrderFileRules(Rules[Any]):
-    read = update = RUNS_ORDERS
+    read = update = perms.INTAKES_TEAM_MANAGE
 
 
 @mirrors(Order)
@@ -102,15 +101,15 @@ class OrderRules(OrderFileRules):
 
 @mirrors(SavedView)
 class ViewRules(Rules[SavedView]):
-    create = update = delete = "views.team.manage"
+    create = update = delete = perms.VIEWS_TEAM_MANAGE
 
     def readable(self, actor: Actor) -> Q:
-        return where_holds(actor, "parts.team.read") | access.own_view(actor)
+        return where_holds(actor, perms.PARTS_TEAM_READ) | access.own_view(actor)
 
 
 @mirrors(Thread)
 class ThreadRules(Rules[Any]):
-    create = COMMENTS
+    create = perms.COMMENTS_OWN_CREATE
 
     def readable(self, actor: Actor) -> Q:
         takes_part = Q(participants=None) | Q(participants__contains=[actor.user_id])
@@ -135,7 +134,7 @@ class CommentRules(ThreadRules):
 
 @mirrors(Photo)
 class PhotoRules(Rules[Photo]):
-    create, delete = COMMENTS, "workspaces.team.manage"
+    create, delete = perms.COMMENTS_OWN_CREATE, perms.WORKSPACES_TEAM_MANAGE
 
     def readable(self, actor: Actor) -> Q:
         return access.reads_its_part(actor)
@@ -144,7 +143,7 @@ class PhotoRules(Rules[Photo]):
         is_own = row.uploader_id == actor.user_id
         if action == "create":
             return is_own and can_access_part(actor, row.part, "comment")
-        may_remove_own = is_own and not {"*", COMMENTS}.isdisjoint(actor.scopes)
+        may_remove_own = is_own and not {"*", perms.COMMENTS_OWN_CREATE}.isdisjoint(actor.scopes)
         return action == "delete" and (may_remove_own or super().allows(actor, action, row))
 
 
@@ -163,7 +162,7 @@ class BookmarkRules(Rules[Bookmark]):
 @mirrors(Notification)
 class NotificationRules(Rules[Notification]):
     def readable(self, actor: Actor) -> Q:
-        of_order = Q(part=None) & where_holds(actor, RUNS_ORDERS)
+        of_order = Q(part=None) & where_holds(actor, perms.INTAKES_TEAM_MANAGE)
         of_part = exists(visible(actor, Part).filter(pk=OuterRef("part_id")))
         return Q(of_order | of_part, user_id=actor.user_id) if actor.in_person else NOTHING
 
@@ -173,8 +172,8 @@ class NotificationRules(Rules[Notification]):
 
 @mirrors(Guideline)
 class GuidelineRules(Rules[Guideline]):
-    read = "custom_pages.team.read"
-    create = update = delete = "custom_pages.team.manage"
+    read = perms.CUSTOM_PAGES_TEAM_READ
+    create = update = delete = perms.CUSTOM_PAGES_TEAM_MANAGE
 
     def readable(self, actor: Actor) -> Q:
         defaults = (

@@ -3,8 +3,8 @@
 from procrastinate import RetryStrategy
 from procrastinate.contrib.django import app
 
-from accounts import links, mail
 from accounts.models import User
+from accounts.plumbing import links, mail
 from accounts.rls import service_access
 from datasets.storage import store
 from sharing.models import Notification, Order, Photo, SavedView

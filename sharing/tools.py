@@ -4,10 +4,11 @@ from typing import Any
 
 from rest_framework import serializers
 
-from accounts.actor import Actor
-from accounts.tools import tool
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.automation.tools import tool
 from datasets.tools import OfPart, find_part
-from sharing import talk
+from sharing.content import comments
 
 
 class Remark(OfPart):
@@ -17,8 +18,8 @@ class Remark(OfPart):
     )
 
 
-@tool("comments.own.create", Remark, also=["parts.team.read"])
+@tool(perms.COMMENTS_OWN_CREATE, Remark, also=[perms.PARTS_TEAM_READ])
 def comment_on_part(actor: Actor, project: str, part_id: str, **given: Any) -> dict[str, Any]:
     """Start a thread on a part, which everyone who reads the part can see."""
     part = find_part(actor, project, part_id)
-    return {"thread": str(talk.start_thread(actor=actor, part=part, **given).pk)}
+    return {"thread": str(comments.start_thread(actor=actor, part=part, **given).pk)}

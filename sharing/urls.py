@@ -1,7 +1,7 @@
 from django.db.transaction import non_atomic_requests
 from django.urls import path
 
-from sharing.api import content, orders, personal, rpc, shares, talk
+from sharing.api import comments, content, orders, personal, rpc, shares
 from sharing.views import drawers, order_pages, own_pages, present, visitor_pages
 
 for_visitors = [
@@ -36,15 +36,15 @@ urlpatterns = [
     path("links/<uuid:id>/revoke", drawers.revoke_link, name="revoke-link"),
     path("api/parts/<uuid:id>/shares", shares.Shares.as_view()),
     path("api/parts/<uuid:id>/links", shares.PartLinks.as_view()),
-    path("api/parts/<uuid:id>/threads", talk.Threads.as_view()),
-    path("api/parts/<uuid:id>/photos", talk.Photos.as_view()),
+    path("api/parts/<uuid:id>/threads", comments.Threads.as_view()),
+    path("api/parts/<uuid:id>/photos", comments.Photos.as_view()),
     path("api/parts/<uuid:id>/favourite", personal.Favourite.as_view()),
     path("api/projects/<slug:project>/snapshots/<str:name>/links", shares.SnapshotLinks.as_view()),
     path("api/shares/<uuid:id>", shares.OneShare.as_view()),
     path("api/links", shares.Links.as_view()),
     path("api/links/<uuid:id>", shares.OneLink.as_view()),
-    path("api/threads/<uuid:id>/comments", talk.Replies.as_view()),
-    path("api/photos/<uuid:id>", talk.OnePhoto.as_view()),
+    path("api/threads/<uuid:id>/comments", comments.Replies.as_view()),
+    path("api/photos/<uuid:id>", comments.OnePhoto.as_view()),
     path("api/me/bookmarks", personal.Bookmarks.as_view()),
     path("api/me/notifications", personal.Notifications.as_view()),
     path("api/me/activity", personal.Activity.as_view()),

@@ -12,7 +12,7 @@ from django.core.management import call_command
 from django.db import connection, connections, transaction
 from hypothesis import settings as hypothesis_settings
 
-from accounts import outbound
+from accounts.plumbing import outbound
 from accounts.rls import service_access
 from accounts.supabase import signing_keys
 from config.database import embedded
@@ -32,7 +32,7 @@ gc.set_threshold(50_000)
 
 
 SLOWEST = {"test_kills", "test_main_job", "test_on_supabase", "test_serve"}
-COMMITTING = {"browser", "cli", "faults", "learning"}
+COMMITTING = {"browser", "cli", "faults", "prelabels"}
 
 
 def pytest_configure(config):

@@ -1,7 +1,7 @@
 import json
 import re
 
-from accounts.configuration import KEYS
+from accounts.site_settings.configuration import KEYS
 from tests.support.shared import ROOT
 
 PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]

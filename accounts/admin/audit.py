@@ -4,10 +4,10 @@ from django.contrib import admin
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponseBase
 
-from accounts import audit_log
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.models import AuditEvent
-from accounts.pages import actor_of
+from accounts.reports import audit_search
+from accounts.web.pages import actor_of
 
 # Listing the actions that occur would read the whole log.
 KINDS = {
@@ -54,4 +54,4 @@ class AuditEventAdmin(ScopedAdmin[AuditEvent]):
 
     @admin.action(description="Export as CSV")
     def export(self, request: HttpRequest, selected: QuerySet[AuditEvent]) -> HttpResponseBase:
-        return audit_log.export(actor_of(request), selected)
+        return audit_search.export(actor_of(request), selected)

@@ -16,12 +16,12 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 
-from accounts import audit
-from accounts.actor import Actor
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.access.mirror import allowed, require, rules_for, visible
 from accounts.errors import Conflict, Denied, Invalid
-from accounts.mirror import allowed, require, rules_for, visible
 from accounts.models import AuditEvent
-from accounts.pages import actor_of
+from accounts.web.pages import actor_of
 
 M = TypeVar("M", bound=Model)
 COUNT_UP_TO = 10_000

@@ -4,10 +4,10 @@ from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
-from accounts import api_keys
 from accounts.admin.base import ScopedAdmin
+from accounts.auth import api_keys
 from accounts.models import ApiKey, Authenticator, KnownSecret, Password, RateCounter, Session
-from accounts.pages import actor_of
+from accounts.web.pages import actor_of
 
 
 @admin.register(ApiKey)

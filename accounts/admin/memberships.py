@@ -4,14 +4,14 @@ from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
-from accounts import invitations, memberships
-from accounts.actor import Actor
+from accounts.access.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.errors import Conflict
 from accounts.models import Invitation, Membership, Role
 from accounts.models.invitations import still_open
 from accounts.models.roles import PLATFORM_ADMIN
-from accounts.pages import actor_of, reporting
+from accounts.people import invitations, memberships
+from accounts.web.pages import actor_of, reporting
 
 
 @admin.register(Membership)

@@ -9,19 +9,20 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.views.decorators.http import require_POST
 
-from accounts import invitations, offboarding
+from accounts import perms
+from accounts.access.mirror import find
 from accounts.admin.base import ScopedAdmin
 from accounts.errors import Refusal
-from accounts.mirror import find
 from accounts.models import User
-from accounts.pages import actor_of, reporting
-from accounts.paging import uuid_from
+from accounts.people import invitations, offboarding
+from accounts.web.pages import actor_of, reporting
+from accounts.web.pagination import uuid_from
 
 
 def offboard(admin: ScopedAdmin[Any], request: HttpRequest) -> HttpResponse:
     actor, given = actor_of(request), request.POST or request.GET
     everywhere = bool(given.get("everywhere"))
-    actor.require("users.admin.delete" if everywhere else "tenant.admin.manage", None)
+    actor.require(perms.USERS_ADMIN_DELETE if everywhere else perms.TENANT_ADMIN_MANAGE, None)
     ids = [uuid_from({"user": each}, "user") for each in given.getlist("user")]
     users = [invitations.find_person(actor, each) for each in ids]
     return report(admin, request, users, everywhere=everywhere, apply=request.method == "POST")

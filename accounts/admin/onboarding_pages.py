@@ -7,14 +7,16 @@ from django import forms
 from django.core import signing
 from django.http import HttpRequest, HttpResponse
 
-from accounts import bulk_onboarding, mail, memberships, onboarding, rosters, tenancy
-from accounts.actor import Actor
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
 from accounts.admin.base import ScopedAdmin
-from accounts.bulk_onboarding import Batch, Outcome
 from accounts.errors import Invalid, Refusal
-from accounts.mirror import visible
 from accounts.models import Role, Workspace
-from accounts.pages import actor_of
+from accounts.people import bulk_onboarding, onboarding, rosters, tenancy
+from accounts.people.bulk_onboarding import Batch, Outcome
+from accounts.plumbing import mail
+from accounts.web.pages import actor_of
 
 SECONDS_TO_CONFIRM = 3600
 
@@ -33,9 +35,9 @@ class PlacementForm(forms.Form):
         super().__init__(*args, **kwargs)
         fields: dict[str, Any] = self.fields
         workspaces = visible(actor, Workspace).filter(
-            pk__in=actor.workspaces_with(memberships.MANAGES)
+            pk__in=actor.workspaces_with(perms.MEMBERS_TEAM_MANAGE)
         )
-        everywhere = [("", "Every workspace")] if actor.can(memberships.MANAGES, None) else []
+        everywhere = [("", "Every workspace")] if actor.can(perms.MEMBERS_TEAM_MANAGE, None) else []
         fields["workspace"].choices = everywhere + [(each.slug, each.name) for each in workspaces]
         highest = max(held.rank for held in actor.roles)
         roles = Role.objects.filter(rank__lte=highest)

@@ -7,16 +7,18 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.urls import path
 
-from accounts import holdings, invitations, memberships
-from accounts.actor import Actor
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
 from accounts.admin import offboarding_pages, onboarding_pages
 from accounts.admin.base import ScopedAdmin
 from accounts.errors import Invalid, NotFound
-from accounts.mirror import visible
 from accounts.models import SupabaseLink, User
 from accounts.models.memberships import Ending
-from accounts.pages import actor_of
-from accounts.paging import uuid_from
+from accounts.people import invitations, memberships
+from accounts.reports import effective_access
+from accounts.web.pages import actor_of
+from accounts.web.pagination import uuid_from
 
 INVITED_SHOWN = 50
 
@@ -25,14 +27,14 @@ class AccessFilter(admin.SimpleListFilter):
     title, parameter_name = "role here", "role"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        held = holdings.by_user(actor_of(request))
+        held = effective_access.by_user(actor_of(request))
         roles = sorted({holding.role for found in held.values() for holding in found})
         return [*((role, role) for role in roles), ("none", "None any more")]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[User]) -> QuerySet[User]:
         if not self.value():
             return queryset
-        held = holdings.by_user(actor_of(request))
+        held = effective_access.by_user(actor_of(request))
         if self.value() == "none":
             return queryset.exclude(pk__in=held)
         chosen = [pk for pk, found in held.items() if any(h.role == self.value() for h in found)]
@@ -50,7 +52,7 @@ class UserAdmin(ScopedAdmin[User]):
     change_list_template = "admin/people.html"
 
     def get_list_display(self, request: HttpRequest) -> list[Any]:
-        held = holdings.by_user(actor_of(request))
+        held = effective_access.by_user(actor_of(request))
 
         def roles(user: User) -> str:
             return "; ".join(map(str, held[user.pk])) or "None here"
@@ -72,7 +74,7 @@ class UserAdmin(ScopedAdmin[User]):
         return self.admin_site.has_permission(request)
 
     def has_offboard_permission(self, request: HttpRequest) -> bool:
-        return actor_of(request).can("tenant.admin.manage", None)
+        return actor_of(request).can(perms.TENANT_ADMIN_MANAGE, None)
 
     def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         return onboarding_pages.one_person(self, request)
@@ -116,8 +118,8 @@ class UserAdmin(ScopedAdmin[User]):
     def extra_context(self, actor: Actor, user: User) -> dict[str, Any]:
         held = list(memberships.of(actor, user.pk).select_related("workspace").order_by("id"))
         is_other = user.pk != actor.user_id
-        in_tenant = is_other and user.is_active and actor.can("tenant.admin.manage", None)
-        everywhere = is_other and actor.can_on_platform("users.admin.delete")
+        in_tenant = is_other and user.is_active and actor.can(perms.TENANT_ADMIN_MANAGE, None)
+        everywhere = is_other and actor.can_on_platform(perms.USERS_ADMIN_DELETE)
         has_role = any(each.ended_at is None for each in held)
         was_offboarded = not has_role and any(each.ending == Ending.OFFBOARDED for each in held)
         invited = invitations.by_user(actor)[user.pk]
@@ -125,7 +127,7 @@ class UserAdmin(ScopedAdmin[User]):
             "memberships": held,
             "invited": invited,
             "supabase": visible(actor, SupabaseLink).filter(user=user).first(),
-            "effective": holdings.effective_permissions(actor, user),
+            "effective": effective_access.effective_permissions(actor, user),
             "can_offboard": in_tenant and bool(has_role or invited),
             "can_offboard_everywhere": everywhere and user.is_active,
             "can_reinstate": (in_tenant and was_offboarded) or (everywhere and not user.is_active),

@@ -6,13 +6,13 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 
-from accounts import configuration
-from accounts.actor import Actor
+from accounts.access.actor import Actor
 from accounts.admin.base import ScopedAdmin
-from accounts.configuration import KEYS, SHARED_TIERS
 from accounts.models import Setting
 from accounts.models.settings import Tier
-from accounts.pages import actor_of
+from accounts.site_settings import configuration
+from accounts.site_settings.configuration import KEYS, SHARED_TIERS
+from accounts.web.pages import actor_of
 
 
 class NewSettingForm(forms.ModelForm[Setting]):

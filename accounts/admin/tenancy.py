@@ -4,11 +4,11 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
-from accounts import tenancy
-from accounts.actor import Actor
+from accounts.access.actor import Actor
 from accounts.admin.base import ScopedAdmin
 from accounts.models import Tenant, Workspace
-from accounts.pages import actor_of
+from accounts.people import tenancy
+from accounts.web.pages import actor_of
 
 
 @admin.register(Tenant)

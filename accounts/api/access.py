@@ -4,8 +4,8 @@ from django.db.models import Model
 from rest_framework.permissions import BasePermission
 from rest_framework.request import Request
 
-from accounts import mirror
-from accounts.pages import actor_of, require_any
+from accounts.access import mirror
+from accounts.web.pages import actor_of, require_any
 
 ACTIONS: dict[str | None, mirror.Action] = {"PATCH": "update", "PUT": "update", "DELETE": "delete"}
 

@@ -6,12 +6,14 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import agents, tenancy
+from accounts import perms
+from accounts.access.mirror import find, visible
 from accounts.api.endpoint import Endpoint
-from accounts.mirror import find, visible
+from accounts.automation import agents
 from accounts.models import Agent, AgentVersion
+from accounts.people import tenancy
 
-READS, CHANGES = (agents.READS,), (agents.MANAGES, "agents.admin.update")
+READS, CHANGES = (perms.AGENTS_TEAM_READ,), (perms.AGENTS_TEAM_MANAGE, perms.AGENTS_ADMIN_UPDATE)
 
 
 class AgentPlace(serializers.Serializer[Any]):
@@ -61,7 +63,7 @@ class AgentEndpoint(Endpoint):
 
 
 class Agents(AgentEndpoint):
-    needs = {"GET": READS, "POST": (agents.MANAGES,)}
+    needs = {"GET": READS, "POST": (perms.AGENTS_TEAM_MANAGE,)}
 
     @extend_schema(responses=AgentOut(many=True))
     def get(self, request: Request) -> Response:
@@ -104,7 +106,7 @@ class AgentVersions(Endpoint):
 
 
 class Fork(AgentEndpoint):
-    needs = {"POST": (agents.MANAGES,)}
+    needs = {"POST": (perms.AGENTS_TEAM_MANAGE,)}
 
     @extend_schema(request=AgentPlace, responses={201: AgentOut})
     def post(self, request: Request, id: UUID) -> Response:

@@ -3,9 +3,10 @@ from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from accounts import audit_log
+from accounts import perms
 from accounts.api.endpoint import Endpoint
 from accounts.models import AuditEvent
+from accounts.reports import audit_search
 
 
 class AuditQuery(serializers.Serializer[None]):
@@ -37,7 +38,7 @@ class EventOut(serializers.Serializer[AuditEvent]):
 
 
 class Audit(Endpoint):
-    needs = {"GET": ("audit.team.read",)}
+    needs = {"GET": (perms.AUDIT_TEAM_READ,)}
     ordering = "-id"
 
     @extend_schema(
@@ -47,7 +48,7 @@ class Audit(Endpoint):
     def get(self, request: Request) -> HttpResponseBase:
         """The audit log, newest first."""
         filters = self.query(AuditQuery)
-        events = audit_log.matching(self.actor, filters)
+        events = audit_search.matching(self.actor, filters)
         if filters["format"] == "csv":
-            return audit_log.export(self.actor, events)
+            return audit_search.export(self.actor, events)
         return self.listing(events, EventOut)

@@ -6,10 +6,10 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import handover, sessions, signin
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
-from accounts.authentication import tenant_named_by
-from accounts.visitors import Visitor
+from accounts.auth import cli_login, sessions, signin
+from accounts.auth.authentication import tenant_named_by
+from accounts.plumbing.visitors import Visitor
 
 NEEDED = {
     "password": ["email", "password"],
@@ -66,7 +66,7 @@ class Token(Endpoint):
             )
         elif grant["grant_type"] == "pkce":
             proof = {name: grant[name] for name in NEEDED["pkce"]}
-            pair = handover.redeem(**proof, visitor=Visitor.of(request._request), tenant=tenant)
+            pair = cli_login.redeem(**proof, visitor=Visitor.of(request._request), tenant=tenant)
         else:
             pair = signin.refresh(refresh_token=grant["refresh_token"])
         return tokens_response(pair)

@@ -8,9 +8,9 @@ from rest_framework.generics import GenericAPIView
 from rest_framework.response import Response
 from rest_framework.serializers import BaseSerializer
 
-from accounts import mirror
-from accounts.actor import Actor
-from accounts.pages import actor_of
+from accounts.access import mirror
+from accounts.access.actor import Actor
+from accounts.web.pages import actor_of
 
 M = TypeVar("M", bound=Model)
 

@@ -1,12 +1,12 @@
 """One handler, one error shape."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from rest_framework import exceptions
 from rest_framework.response import Response
 
 from accounts import errors
+from accounts.plumbing.validation import describe_errors
 from accounts.rls.functions import as_refusal
 
 
@@ -23,11 +23,6 @@ def handle(error: Exception, context: dict[str, Any]) -> Response | None:
     return Response(body, status=refusal.status, headers=refusal.headers)
 
 
-def describe_errors(detail: Any) -> str:
-    """A serializer's errors, as sentences."""
-    return " ".join(list(_sentences(detail, ""))[:10])
-
-
 def _translate(error: Exception) -> errors.Refusal | None:
     match error:
         case errors.Refusal():
@@ -42,15 +37,3 @@ def _translate(error: Exception) -> errors.Refusal | None:
             refusal.status = error.status_code
             return refusal
     return as_refusal(error)
-
-
-def _sentences(detail: Any, path: str) -> Iterator[str]:
-    if isinstance(detail, dict):
-        for key, inner in detail.items():
-            name = "" if key in {"non_field_errors", "__all__"} else str(key)
-            yield from _sentences(inner, ".".join(filter(None, [path, name])))
-    elif isinstance(detail, list):
-        for index, inner in enumerate(detail):
-            yield from _sentences(inner, f"{path}.{index}" if isinstance(inner, dict) else path)
-    else:
-        yield f"{path}: {detail}" if path else str(detail)

@@ -5,9 +5,10 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import api_keys
+from accounts import perms
+from accounts.access.mirror import find, visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
-from accounts.mirror import find, visible
+from accounts.auth import api_keys
 from accounts.models import ApiKey
 
 STATES = ["active", "expired", "revoked"]
@@ -35,7 +36,7 @@ class NewKey(KeyOut):
 
 
 class Keys(Endpoint):
-    needs = {"GET": (api_keys.MANAGES,), "POST": (api_keys.MANAGES,)}
+    needs = {"GET": (perms.API_KEYS_OWN_MANAGE,), "POST": (perms.API_KEYS_OWN_MANAGE,)}
 
     @extend_schema(responses=KeyOut(many=True))
     def get(self, request: Request) -> Response:

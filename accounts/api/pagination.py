@@ -4,7 +4,7 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from rest_framework import serializers
-from rest_framework.pagination import BasePagination
+from rest_framework.pagination import Cursor, CursorPagination
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.utils.urls import replace_query_param
@@ -19,39 +19,44 @@ class PageQuery(serializers.Serializer[None]):
     cursor = serializers.CharField(required=False)
 
 
-class KeysetPagination(BasePagination):
-    """Pages by a unique field, the view's `ordering`, so a deep page costs what the first does."""
+class KeysetPagination(CursorPagination):
+    """Pages forwards by a unique field, the view's `ordering`. A cursor is that field's value."""
 
-    next: str | None = None
     # Rows to list among the queryset's, for a list in ascending order of id.
     unsaved: Sequence[Any] = ()
 
     def paginate_queryset(self, queryset: Any, request: Request, view: Any = None) -> list[Any]:
         query = PageQuery(data=request.query_params)
         query.is_valid(raise_exception=True)
-        limit, field = query.validated_data["limit"], view.ordering.lstrip("-")
-        last = None
-        if cursor := query.validated_data.get("cursor"):
-            beyond = "lt" if view.ordering.startswith("-") else "gt"
-            try:
-                last = base64.b64decode(cursor + "==", b"-_").decode()
-                if "\0" in last:
-                    raise ValueError(last)
-                queryset = queryset.filter(**{f"{field}__{beyond}": last})
-            except (ValueError, ValidationError) as error:
-                raise Invalid("The cursor is not one that this list gave out.") from error
-        rows = list(queryset.order_by(view.ordering)[: limit + 1])
+        self.query, self.ordering = query.validated_data, view.ordering
+        try:
+            self.page = super().paginate_queryset(queryset, request) or []
+        except (ValueError, ValidationError) as error:
+            raise Invalid("The cursor is not one that this list gave out.") from error
         if self.unsaved:
-            rows += [row for row in self.unsaved if str(row.pk) > (last or "")]
-            rows.sort(key=lambda row: str(row.pk))
-        if len(rows) > limit:
-            last = str(getattr(rows[limit - 1], field))
-            cursor = base64.urlsafe_b64encode(last.encode()).decode().rstrip("=")
-            self.next = replace_query_param(request.build_absolute_uri(), "cursor", cursor)
-        return rows[:limit]
+            last, limit = str(self.cursor.position) if self.cursor else "", self.query["limit"]
+            rows = [*self.page, *(row for row in self.unsaved if str(row.pk) > last)]
+            self.page = sorted(rows, key=lambda row: str(row.pk))[:limit]
+            self.has_next, self.next_position = self.has_next or len(rows) > limit, None
+        return self.page
+
+    def get_page_size(self, request: Request) -> int:
+        return int(self.query["limit"])
+
+    def decode_cursor(self, request: Request) -> Cursor | None:
+        if not (encoded := self.query.get("cursor")):
+            return None
+        position: Any = base64.b64decode(encoded + "==", b"-_").decode()
+        if "\0" in position:
+            raise ValueError(position)
+        return Cursor(offset=0, reverse=False, position=position)
+
+    def encode_cursor(self, cursor: Cursor) -> str:
+        encoded = base64.urlsafe_b64encode(str(cursor.position).encode()).decode().rstrip("=")
+        return replace_query_param(str(self.base_url), "cursor", encoded)
 
     def get_paginated_response(self, data: Any) -> Response:
-        return Response({"results": data, "next": self.next})
+        return Response({"results": data, "next": self.get_next_link()})
 
     def get_paginated_response_schema(self, schema: Any) -> dict[str, Any]:
         following = {"type": "string", "nullable": True, "description": "The next page's URL."}

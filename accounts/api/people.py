@@ -8,14 +8,17 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import holdings, invitations, memberships, offboarding, onboarding, ranks, tenancy
-from accounts.actor import Actor
+from accounts import perms
+from accounts.access import ranks
+from accounts.access.actor import Actor
+from accounts.access.mirror import find, visible
 from accounts.api.endpoint import Endpoint
 from accounts.errors import Denied, NotFound
-from accounts.mirror import find, visible
 from accounts.models import Invitation, Tenant, User, Workspace
+from accounts.people import invitations, memberships, offboarding, onboarding, tenancy
+from accounts.reports import effective_access
 
-MANAGES, ASSIGNS = (memberships.MANAGES,), (memberships.ASSIGNS,)
+CAN_MANAGE_MEMBERS, CAN_ASSIGN_ROLES = (perms.MEMBERS_TEAM_MANAGE,), (perms.ROLES_TEAM_ASSIGN,)
 # The routes that existing front ends call spell their fields in camel case.
 # ruff: noqa: N815
 
@@ -162,7 +165,10 @@ def set_role(actor: Actor, user_id: UUID | str, role: str, workspace: Workspace 
 
 def list_people(endpoint: Endpoint, workspace_ids: Sequence[UUID] = ()) -> Response:
     actor = endpoint.actor
-    held, offers = holdings.by_user(actor, workspace_ids), invitations.by_user(actor, workspace_ids)
+    held, offers = (
+        effective_access.by_user(actor, workspace_ids),
+        invitations.by_user(actor, workspace_ids),
+    )
     paginator: Any = endpoint.paginator
     paginator.unsaved = [invitations.invitee(offers[pk][-1]) for pk in offers if pk not in held]
     members = visible(actor, User).filter(pk__in=held)
@@ -170,7 +176,7 @@ def list_people(endpoint: Endpoint, workspace_ids: Sequence[UUID] = ()) -> Respo
 
 
 class Invite(Endpoint):
-    needs = {"POST": MANAGES}
+    needs = {"POST": CAN_MANAGE_MEMBERS}
 
     @extend_schema(request=InviteIn, responses=InviteOut)
     def post(self, request: Request) -> Response:
@@ -184,7 +190,7 @@ class Invite(Endpoint):
     def _other_tenant(self, reference: str) -> Tenant:
         if not (self.actor.is_platform_admin and self.actor.in_person):
             message = "`tenantId` is not the active tenant. Choose one of yours with `X-Tenant`."
-            raise Denied(message, permission="platform.admin.configure")
+            raise Denied(message, permission=perms.PLATFORM_ADMIN_CONFIGURE)
         for tenant in visible(self.actor, Tenant):
             if reference in {str(tenant.pk), tenant.slug}:
                 return tenant
@@ -192,7 +198,7 @@ class Invite(Endpoint):
 
 
 class Invitations(Endpoint):
-    needs = {"GET": MANAGES}
+    needs = {"GET": CAN_MANAGE_MEMBERS}
 
     @extend_schema(responses=InvitationOut(many=True))
     def get(self, request: Request) -> Response:
@@ -202,7 +208,7 @@ class Invitations(Endpoint):
 
 
 class OneInvitation(Endpoint):
-    needs = {"DELETE": MANAGES}
+    needs = {"DELETE": CAN_MANAGE_MEMBERS}
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:
@@ -212,7 +218,7 @@ class OneInvitation(Endpoint):
 
 
 class Users(Endpoint):
-    needs = {"GET": MANAGES}
+    needs = {"GET": CAN_MANAGE_MEMBERS}
 
     @extend_schema(responses=UserOut(many=True))
     def get(self, request: Request) -> Response:
@@ -221,7 +227,7 @@ class Users(Endpoint):
 
 
 class UserRole(Endpoint):
-    needs = {"PUT": ASSIGNS}
+    needs = {"PUT": CAN_ASSIGN_ROLES}
     error_extras = {"success": False}
 
     @extend_schema(request=RoleIn, responses=RoleOut)
@@ -232,7 +238,7 @@ class UserRole(Endpoint):
 
 
 class Confinement(Endpoint):
-    needs = {"DELETE": MANAGES}
+    needs = {"DELETE": CAN_MANAGE_MEMBERS}
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:
@@ -242,7 +248,7 @@ class Confinement(Endpoint):
 
 
 class Offboarding(Endpoint):
-    needs = dict.fromkeys(["GET", "PUT", "DELETE"], ("tenant.admin.manage",))
+    needs = dict.fromkeys(["GET", "PUT", "DELETE"], (perms.TENANT_ADMIN_MANAGE,))
 
     @extend_schema(parameters=[Reach], responses=ReportOut)
     def get(self, request: Request, id: UUID) -> Response:
@@ -263,7 +269,7 @@ class Offboarding(Endpoint):
     def _arguments(self, id: UUID) -> dict[str, Any]:
         reach = self.query(Reach)
         if reach["everywhere"]:
-            self.actor.require_on_platform("users.admin.delete")
+            self.actor.require_on_platform(perms.USERS_ADMIN_DELETE)
         return {"actor": self.actor, "user": invitations.find_person(self.actor, id), **reach}
 
 

@@ -6,13 +6,12 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import signin
 from accounts.api.auth import Tokens, tokens_response
 from accounts.api.endpoint import Endpoint
-from accounts.authentication import tenant_named_by
+from accounts.auth import passwordless, signin
+from accounts.auth.authentication import tenant_named_by
 from accounts.errors import CodeRequired, Invalid, NotFound
-from accounts.supabase import proofs
-from accounts.visitors import Visitor
+from accounts.plumbing.visitors import Visitor
 
 
 class PhoneNumber(serializers.Serializer[None]):
@@ -20,7 +19,7 @@ class PhoneNumber(serializers.Serializer[None]):
 
     def validate_phone(self, value: str) -> str:
         try:
-            return proofs.clean_phone(value)
+            return passwordless.clean_phone(value)
         except Invalid as refusal:
             raise serializers.ValidationError(refusal.message) from refusal
 
@@ -50,7 +49,7 @@ class Start(Endpoint):
         """Text a sign-in code. The answer is the same whether or not the number has an account."""
         phone = self.body(PhoneNumber)["phone"]
         _require_phone_sign_in()
-        proofs.send_phone_code(phone, Visitor.of(request._request))
+        passwordless.send_phone_code(phone, Visitor.of(request._request))
         return Response({"success": True})
 
 
@@ -65,7 +64,7 @@ class Confirm(Endpoint):
         tenant = tenant_named_by(request._request)
         _require_phone_sign_in()
         try:
-            email, pending_session = proofs.by_phone(body["phone"], body["code"], visitor), ""
+            email, pending_session = passwordless.by_phone(body["phone"], body["code"], visitor), ""
         except CodeRequired as required:
             email, pending_session = required.email, required.pending_session
         pair = signin.sign_in_for_tokens(

@@ -5,11 +5,12 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import profiles, sessions
-from accounts.actor import Actor
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
-from accounts.mirror import visible
+from accounts.auth import sessions
 from accounts.models import Session, Tenant, User
+from accounts.people import profiles
 
 
 class Profile(serializers.Serializer[Actor]):

@@ -5,10 +5,10 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import configuration
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.api.people import Place, workspace_named
 from accounts.models.settings import Tier
+from accounts.site_settings import configuration
 
 
 class Slot(Place):

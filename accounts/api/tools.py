@@ -6,8 +6,8 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import tools
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.automation import tools
 
 TYPES = {
     serializers.BooleanField: "boolean",

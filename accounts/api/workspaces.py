@@ -5,11 +5,12 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import memberships, tenancy
+from accounts import perms
+from accounts.access.mirror import visible
 from accounts.api import people
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
-from accounts.mirror import visible
 from accounts.models import Workspace
+from accounts.people import memberships, tenancy
 
 
 class Renaming(serializers.Serializer[Workspace]):
@@ -34,7 +35,7 @@ class MemberRole(serializers.Serializer[None]):
 
 
 class Workspaces(Endpoint):
-    needs = {"GET": ANYONE_SIGNED_IN, "POST": ("tenant.admin.manage",)}
+    needs = {"GET": ANYONE_SIGNED_IN, "POST": (perms.TENANT_ADMIN_MANAGE,)}
 
     @extend_schema(responses=WorkspaceOut(many=True))
     def get(self, request: Request) -> Response:
@@ -55,7 +56,7 @@ class WorkspaceEndpoint(Endpoint):
 
 
 class OneWorkspace(WorkspaceEndpoint):
-    needs = {"PATCH": ("workspaces.team.manage",), "DELETE": ("tenant.admin.manage",)}
+    needs = {"PATCH": (perms.WORKSPACES_TEAM_MANAGE,), "DELETE": (perms.TENANT_ADMIN_MANAGE,)}
 
     @extend_schema(request=Renaming, responses=WorkspaceOut)
     def patch(self, request: Request, workspace: str) -> Response:
@@ -72,13 +73,13 @@ class OneWorkspace(WorkspaceEndpoint):
 
 
 class Members(WorkspaceEndpoint):
-    needs = {"GET": people.MANAGES, "POST": people.MANAGES}
+    needs = {"GET": people.CAN_MANAGE_MEMBERS, "POST": people.CAN_MANAGE_MEMBERS}
 
     @extend_schema(responses=people.UserOut(many=True))
     def get(self, request: Request, workspace: str) -> Response:
         """Everyone whose role, held or offered, reaches the workspace or the whole tenant."""
         found = self.workspace
-        self.actor.require(memberships.MANAGES, found.pk)
+        self.actor.require(perms.MEMBERS_TEAM_MANAGE, found.pk)
         return people.list_people(self, [found.pk])
 
     @extend_schema(request=MemberIn, responses=people.InviteOut)
@@ -89,7 +90,7 @@ class Members(WorkspaceEndpoint):
 
 
 class Member(WorkspaceEndpoint):
-    needs = {"PUT": people.ASSIGNS, "DELETE": people.MANAGES}
+    needs = {"PUT": people.CAN_ASSIGN_ROLES, "DELETE": people.CAN_MANAGE_MEMBERS}
     error_extras = {"success": False}
 
     @extend_schema(request=MemberRole, responses=people.RoleOut)

@@ -5,7 +5,7 @@ from django.conf import settings
 from django.core.management import BaseCommand, CommandError
 from django.db import OperationalError
 
-from accounts.actor import Actor
+from accounts.access.actor import Actor
 from accounts.errors import Refusal
 from accounts.management.schema import ensure_migrated
 from accounts.models import Tenant, User

@@ -6,7 +6,7 @@ import django.utils.timezone
 from django.conf import settings
 from django.db import migrations, models
 
-import accounts.ids
+import accounts.plumbing.ids
 import accounts.rls
 
 # Until now, every sync wrote one of the user's roles in the default tenant.
@@ -46,7 +46,7 @@ class Migration(migrations.Migration):
                 (
                     "id",
                     models.UUIDField(
-                        default=accounts.ids.new_id,
+                        default=accounts.plumbing.ids.new_id,
                         editable=False,
                         primary_key=True,
                         serialize=False,

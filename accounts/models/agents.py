@@ -3,6 +3,7 @@ from django.db import models
 from django.db.models import Q
 from django.urls import reverse
 
+from accounts import perms
 from accounts.models.base import Record
 from accounts.models.memberships import WITHIN_RANK, administers
 from accounts.models.roles import PLATFORM_ADMIN, Role
@@ -11,7 +12,7 @@ from accounts.models.users import User
 from accounts.rls import Policy, Reference, Trigger, all_of, any_of, holds_on_platform
 
 IS_SYSTEM = "tenant_id IS NULL"
-MANAGES = all_of(administers("agents.team.manage"), WITHIN_RANK)
+ADMINISTERS_AGENT = all_of(administers(perms.AGENTS_TEAM_MANAGE), WITHIN_RANK)
 # What a version holds, and a rollback restores.
 VERSIONED = ["description", "role_id", "tools", "configuration", "enabled"]
 
@@ -48,13 +49,16 @@ class Agent(Definition):
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),
             Policy.read(
                 any_of(
-                    administers("agents.team.read"),
+                    administers(perms.AGENTS_TEAM_READ),
                     all_of(IS_SYSTEM, "(SELECT workspaces_with('agents.team.read')) <> '{}'"),
                 )
             ),
-            Policy.create(MANAGES),
+            Policy.create(ADMINISTERS_AGENT),
             Policy.update(
-                any_of(MANAGES, all_of(IS_SYSTEM, holds_on_platform("agents.admin.update"))),
+                any_of(
+                    ADMINISTERS_AGENT,
+                    all_of(IS_SYSTEM, holds_on_platform(perms.AGENTS_ADMIN_UPDATE)),
+                ),
                 columns=[*VERSIONED, "note"],
             ),
             Policy.service(),

@@ -2,6 +2,7 @@ from django.core.serializers.json import DjangoJSONEncoder
 from django.db import models
 from django.utils.text import Truncator
 
+from accounts import perms
 from accounts.models.base import Record
 from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
@@ -50,9 +51,9 @@ class AuditEvent(Record):
         constraints = [
             Policy.read(
                 any_of(
-                    holds_in_tenant("audit.team.read"),
-                    all_of(IN_ACTIVE_TENANT, holds("audit.team.read")),
-                    all_of("tenant_id IS NULL", holds_on_platform("audit.team.read")),
+                    holds_in_tenant(perms.AUDIT_TEAM_READ),
+                    all_of(IN_ACTIVE_TENANT, holds(perms.AUDIT_TEAM_READ)),
+                    all_of("tenant_id IS NULL", holds_on_platform(perms.AUDIT_TEAM_READ)),
                 )
             ),
             Policy.create(

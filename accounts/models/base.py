@@ -1,7 +1,7 @@
 from django.db import models
 from django.utils import timezone
 
-from accounts.ids import new_id
+from accounts.plumbing.ids import new_id
 
 
 class Record(models.Model):

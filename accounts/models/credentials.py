@@ -4,6 +4,7 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.utils import timezone
 
+from accounts import perms
 from accounts.models.base import Record
 from accounts.models.tenancy import Tenant
 from accounts.models.users import User
@@ -21,7 +22,9 @@ OWN = all_of(is_caller("user_id"), IN_PERSON)
 # Keys neither see nor make keys.
 MANAGES_KEY = all_of(
     IN_PERSON,
-    any_of(all_of(is_caller("user_id"), IN_ACTIVE_TENANT), holds_in_tenant("tenant.admin.manage")),
+    any_of(
+        all_of(is_caller("user_id"), IN_ACTIVE_TENANT), holds_in_tenant(perms.TENANT_ADMIN_MANAGE)
+    ),
 )
 
 

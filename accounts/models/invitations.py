@@ -2,14 +2,15 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
+from accounts import perms
 from accounts.models.base import Record
-from accounts.models.memberships import MANAGES, WITHIN_RANK, InviterReach, administers
+from accounts.models.memberships import ADMINISTERS_MEMBERS, WITHIN_RANK, InviterReach, administers
 from accounts.models.roles import Role
 from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
 from accounts.rls import Policy, Reference, Trigger, all_of, any_of, is_caller
 
-INVITES = administers("members.team.manage")
+INVITES = administers(perms.MEMBERS_TEAM_MANAGE)
 # A link that is shown claims no more reach than its maker's credential has.
 MAY_SEE_LINK = all_of(
     "role_within_scopes(role_id)",
@@ -56,7 +57,7 @@ class Invitation(Record):
         constraints = [
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),
             Policy.read(
-                MANAGES,
+                ADMINISTERS_MEMBERS,
                 columns=[
                     *("id", "created_at", "user_id", "email", "name", "role_id", "tenant_id"),
                     *("workspace_id", "view_id", "view_name", "view_description"),
@@ -74,8 +75,8 @@ class Invitation(Record):
                 )
             ),
             Policy.update(
-                MANAGES,
-                check=all_of(MANAGES, any_of("revoked_at IS NOT NULL", WITHIN_RANK)),
+                ADMINISTERS_MEMBERS,
+                check=all_of(ADMINISTERS_MEMBERS, any_of("revoked_at IS NOT NULL", WITHIN_RANK)),
                 columns=["role_id", "view_id", "view_name", "view_description", "revoked_at"],
             ),
             Policy.service(),

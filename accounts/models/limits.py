@@ -1,5 +1,6 @@
 from django.db import models
 
+from accounts import perms
 from accounts.rls import Policy, holds_on_platform
 
 
@@ -12,8 +13,8 @@ class RateCounter(models.Model):
 
     class Meta:
         constraints = [
-            Policy.read(holds_on_platform("platform.admin.configure")),
-            Policy.delete(holds_on_platform("platform.admin.configure")),
+            Policy.read(holds_on_platform(perms.PLATFORM_ADMIN_CONFIGURE)),
+            Policy.delete(holds_on_platform(perms.PLATFORM_ADMIN_CONFIGURE)),
             Policy.service(),
         ]
 

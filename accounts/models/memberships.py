@@ -1,6 +1,7 @@
 from django.db import models
 from django.db.models import Q
 
+from accounts import perms
 from accounts.models.base import Record
 from accounts.models.roles import PLATFORM_ADMIN, Role
 from accounts.models.tenancy import Tenant, Workspace
@@ -23,7 +24,9 @@ def administers(permission: str) -> str:
     return any_of(holds_in_tenant(permission), holds(permission))
 
 
-MANAGES = any_of(administers("members.team.manage"), administers("roles.team.assign"))
+ADMINISTERS_MEMBERS = any_of(
+    administers(perms.MEMBERS_TEAM_MANAGE), administers(perms.ROLES_TEAM_ASSIGN)
+)
 OUTRANKS = "outranks(user_id, workspace_id)"
 WITHIN_RANK = "may_grant(role_id, workspace_id)"
 NEEDS_NO_INVITATION = "needs_no_invitation(user_id, role_id, tenant_id, workspace_id)"
@@ -85,16 +88,21 @@ class Membership(Record):
                 condition=Q(view_id=None) | Q(role="guest"), name="only_guests_are_confined"
             ),
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),
-            Policy.read(any_of(all_of(is_caller("user_id"), IN_ACTIVE_TENANT), MANAGES)),
+            Policy.read(
+                any_of(all_of(is_caller("user_id"), IN_ACTIVE_TENANT), ADMINISTERS_MEMBERS)
+            ),
             Policy.create(
                 all_of(
-                    administers("members.team.manage"), OUTRANKS, WITHIN_RANK, NEEDS_NO_INVITATION
+                    administers(perms.MEMBERS_TEAM_MANAGE),
+                    OUTRANKS,
+                    WITHIN_RANK,
+                    NEEDS_NO_INVITATION,
                 )
             ),
             Policy.update(
-                all_of(MANAGES, OUTRANKS),
+                all_of(ADMINISTERS_MEMBERS, OUTRANKS),
                 check=all_of(
-                    MANAGES,
+                    ADMINISTERS_MEMBERS,
                     OUTRANKS,
                     WITHIN_RANK,
                     any_of("ended_at IS NOT NULL", NEEDS_NO_INVITATION, REINSTATES),

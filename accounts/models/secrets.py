@@ -1,5 +1,6 @@
 from django.db import models
 
+from accounts import perms
 from accounts.models.base import Record
 from accounts.rls import Policy, holds_on_platform
 
@@ -13,7 +14,7 @@ class KnownSecret(Record):
     class Meta:
         constraints = [
             models.UniqueConstraint(fields=["name", "fingerprint"], name="secret_seen_once"),
-            Policy.read(holds_on_platform("platform.admin.configure")),
+            Policy.read(holds_on_platform(perms.PLATFORM_ADMIN_CONFIGURE)),
             Policy.service("SELECT", "INSERT"),
         ]
 

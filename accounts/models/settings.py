@@ -1,6 +1,7 @@
 from django.db import models
 from django.db.models import Q
 
+from accounts import perms
 from accounts.models.base import Record
 from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
@@ -21,9 +22,9 @@ from accounts.rls import (
 PERSONAL = Q(key__startswith="viewer.") | Q(key__startswith="notifications.")
 
 SETS_IT = any_of(
-    all_of("tenant_id IS NULL", holds_on_platform("platform.admin.configure")),
-    all_of("user_id IS NULL AND workspace_id IS NULL", holds_in_tenant("tenant.admin.manage")),
-    all_of("user_id IS NULL", holds("workspaces.team.manage")),
+    all_of("tenant_id IS NULL", holds_on_platform(perms.PLATFORM_ADMIN_CONFIGURE)),
+    all_of("user_id IS NULL AND workspace_id IS NULL", holds_in_tenant(perms.TENANT_ADMIN_MANAGE)),
+    all_of("user_id IS NULL", holds(perms.WORKSPACES_TEAM_MANAGE)),
     all_of(
         is_caller("user_id"),
         IN_PERSON,

@@ -1,4 +1,3 @@
-from typing import TYPE_CHECKING
 from uuid import UUID
 
 from django.contrib.postgres.fields import ArrayField
@@ -7,9 +6,6 @@ from django.db import models
 from accounts.models.base import Record
 from accounts.models.users import User
 from accounts.rls import Policy, all_of
-
-if TYPE_CHECKING:
-    from accounts.supabase.records import Account
 
 ADMINISTERS_USER = all_of(
     "(SELECT workspaces_with('members.team.manage')) <> '{}'",
@@ -45,12 +41,6 @@ class KnownAccount(Record):
 
     class Meta:
         abstract = True
-
-    def block_of(self, account: "Account | None") -> str:
-        """Given the account as Supabase has it now."""
-        if account is None:
-            return Block.DELETED.value if self.sub else ""
-        return Block.BANNED.value if account.is_banned and not self.banned else ""
 
 
 class SupabaseLink(KnownAccount):

@@ -1,5 +1,6 @@
 from django.db import models
 
+from accounts import perms
 from accounts.models.base import Record
 from accounts.rls import Policy, any_of, holds, holds_in_tenant, holds_on_platform
 
@@ -17,8 +18,8 @@ class Tenant(Record):
         ordering = ["slug"]
         constraints = [
             Policy.read("id = ANY((SELECT tenants_of(caller_id()))::uuid[])"),
-            Policy.create(holds_on_platform("platform.admin.configure")),
-            Policy.update(holds_in_tenant("tenant.admin.manage", "id"), columns=["name"]),
+            Policy.create(holds_on_platform(perms.PLATFORM_ADMIN_CONFIGURE)),
+            Policy.update(holds_in_tenant(perms.TENANT_ADMIN_MANAGE, "id"), columns=["name"]),
             Policy.service(),
         ]
 
@@ -44,9 +45,9 @@ class Workspace(Record):
                     "id = ANY((SELECT workspaces_of_caller())::uuid[])",
                 )
             ),
-            Policy.create(holds_in_tenant("tenant.admin.manage")),
-            Policy.update(holds("workspaces.team.manage", "id"), columns=["name"]),
-            Policy.delete(holds_in_tenant("tenant.admin.manage")),
+            Policy.create(holds_in_tenant(perms.TENANT_ADMIN_MANAGE)),
+            Policy.update(holds(perms.WORKSPACES_TEAM_MANAGE, "id"), columns=["name"]),
+            Policy.delete(holds_in_tenant(perms.TENANT_ADMIN_MANAGE)),
             Policy.service(),
         ]
 

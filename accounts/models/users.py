@@ -5,6 +5,7 @@ from django.db import models
 from django.db.models.functions import Lower
 from django.utils import timezone
 
+from accounts import perms
 from accounts.models.base import Record
 from accounts.rls import IN_PERSON, Policy, Trigger, all_of, any_of, holds_on_platform, is_caller
 
@@ -50,7 +51,7 @@ class User(Record, AbstractBaseUser):
             Policy.read(
                 any_of(
                     is_caller("id"),
-                    holds_on_platform("members.team.manage"),
+                    holds_on_platform(perms.MEMBERS_TEAM_MANAGE),
                     """id IN (
                         SELECT user_id FROM workspace_people(
                             workspaces_with('annotations.team.read')

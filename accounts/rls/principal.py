@@ -7,14 +7,12 @@ the same connection, even through a transaction pooler.
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple, Protocol
+from uuid import UUID
 
 from django.db import connection, transaction
 
 from accounts.rls.names import ANONYMOUS, SCHEMA, SERVICE, USER
-
-if TYPE_CHECKING:
-    from accounts.actor import Actor
 
 # JIT is off because a policy's sub-selects inflate plan costs past its threshold.
 ASSUME = f"""
@@ -39,16 +37,29 @@ class Principal(NamedTuple):
     agent_id: str = ""
 
 
+class Caller(Protocol):
+    """What the database is told of an `accounts.access.actor.Actor`."""
+
+    @property
+    def user_id(self) -> UUID | None: ...
+    @property
+    def agent_id(self) -> UUID | None: ...
+    @property
+    def tenant(self) -> Any: ...
+    @property
+    def scopes(self) -> tuple[str, ...]: ...
+
+
 NOBODY = Principal("none")
 _current: ContextVar[Principal] = ContextVar("principal", default=NOBODY)
 
 
-def acting_as(actor: "Actor") -> AbstractContextManager[None]:
+def acting_as(actor: Caller) -> AbstractContextManager[None]:
     """A transaction in which the policies apply to `actor`.
 
     The system's actor is nobody to the database, so it keeps whatever access is in force.
     """
-    if actor.user is None and actor.agent is None:
+    if actor.user_id is None and actor.agent_id is None:
         return transaction.atomic()
     who = {"user_id": str(actor.user_id or ""), "agent_id": str(actor.agent_id or "")}
     return assume(

@@ -1,4 +1,4 @@
--- What `accounts.actor` is loaded from. No policy uses these.
+-- What `accounts.access.actor` is loaded from. No policy uses these.
 
 -- Everything that Python needs to know about a user in one tenant, in one round trip.
 -- With no tenant named: their home tenant, the default one, or else the first that they joined.

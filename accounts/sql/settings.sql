@@ -21,7 +21,7 @@ BEGIN
 END $$;
 
 -- A workspace's value for a key, or NULL where no tier sets it. Objects merge across tiers, as
--- in `accounts.configuration`. For other functions.
+-- in `accounts.site_settings.configuration`. For other functions.
 CREATE OR REPLACE FUNCTION workspace_setting(p_key text, p_workspace uuid) RETURNS jsonb
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 DECLARE

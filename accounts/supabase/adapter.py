@@ -10,10 +10,10 @@ from uuid import UUID
 
 from django.conf import settings
 
-from accounts import outbound
 from accounts.errors import Invalid, Refusal, Throttled, Unavailable
-from accounts.supabase.records import Account as Account
-from accounts.visitors import Visitor
+from accounts.plumbing import outbound
+from accounts.plumbing.visitors import Visitor
+from accounts.supabase.records import Account
 
 if TYPE_CHECKING:
     import httpx

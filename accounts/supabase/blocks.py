@@ -13,8 +13,9 @@ from uuid import UUID
 from django.conf import settings
 from django.utils import timezone
 
-from accounts import audit, supabase
-from accounts.actor import Actor
+from accounts import supabase
+from accounts.access import audit
+from accounts.access.actor import Actor
 from accounts.errors import Refusal, Unauthorized
 from accounts.models import ApiKey, Membership, SamlAccount, Session, SupabaseLink, Tenant, User
 from accounts.models.supabase import Block, KnownAccount
@@ -102,7 +103,7 @@ def forget_deleted_accounts(user_id: UUID) -> bool:
 def _update(row: KnownAccount) -> None:
     assert row.sub
     account = adapter.get_account(row.sub, tries=1)
-    state = (row.block_of(account), bool(account and account.has_factor))
+    state = (identities.block_of(row, account), bool(account and account.has_factor))
     if state != (row.block, row.has_factor):
         row.block, row.has_factor = state
         with service_access():

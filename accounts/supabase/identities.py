@@ -8,14 +8,16 @@ from uuid import UUID
 
 from django.contrib.auth.hashers import make_password
 
-from accounts import addresses, audit, configuration, locks
-from accounts.actor import Actor
+from accounts.access import addresses, audit
+from accounts.access.actor import Actor
 from accounts.errors import Unauthorized
 from accounts.models import Membership, Password, SamlAccount, SupabaseLink, Tenant, User
 from accounts.models.settings import Tier
-from accounts.models.supabase import KnownAccount
+from accounts.models.supabase import Block, KnownAccount
 from accounts.models.tenancy import DEFAULT_TENANT
+from accounts.plumbing import locks
 from accounts.rls import call
+from accounts.site_settings import configuration
 from accounts.supabase import adapter, role_names
 from accounts.supabase.records import Account
 from accounts.supabase.trust import Trust
@@ -32,7 +34,7 @@ UNKNOWN_USERS = configuration.declare(
 )
 # For an account without a proved address. Taking an unproved one would hand its holder
 # whatever an admin later gives to that address.
-STAND_IN_DOMAIN = "@supabase.invalid"
+PLACEHOLDER_DOMAIN = "@supabase.invalid"
 UNPROVED_ADDRESS = (
     "Supabase has not proved that this address is yours. Confirm it there, follow your "
     "invitation, or reset your password here."
@@ -48,6 +50,13 @@ def row_for(sub: UUID) -> SupabaseLink | SamlAccount | None:
 def rows_of(user_id: UUID) -> list[KnownAccount]:
     linked = SupabaseLink.objects.filter(user_id=user_id).exclude(sub=None)
     return [*linked, *SamlAccount.objects.filter(user_id=user_id)]
+
+
+def block_of(row: KnownAccount, account: Account | None) -> str:
+    """What was done to the account in Supabase's dashboard, if anything."""
+    if account is None:
+        return Block.DELETED.value if row.sub else ""
+    return Block.BANNED.value if account.is_banned and not row.banned else ""
 
 
 def linked_user_id(sub: UUID) -> UUID | None:
@@ -66,7 +75,7 @@ def user_of(account: Account) -> User:
         raise Unauthorized("An anonymous sign-in has no access.")
     locks.hold(f"supabase account {account.sub}")
     user = User.objects.filter(pk__in=[linked_user_id(account.sub)]).first()
-    if user is None or has_stand_in(user):
+    if user is None or has_placeholder_address(user):
         user = match(Trust().checked(account))
     if account.saml_provider:
         move_saml_account(account)
@@ -81,7 +90,7 @@ def match(account: Account) -> User:
     """The account must have been through `Trust.checked`."""
     known = User.objects.filter(pk__in=[linked_user_id(account.sub)]).first()
     namesake = User.objects.filter(email=account.email).first() if account.email else None
-    if known and not (account.email_confirmed and namesake and has_stand_in(known)):
+    if known and not (account.email_confirmed and namesake and has_placeholder_address(known)):
         return known
     if namesake is None:
         return _welcome(account)
@@ -101,13 +110,13 @@ def match(account: Account) -> User:
     return namesake
 
 
-def has_stand_in(user: User) -> bool:
-    return user.email.endswith(STAND_IN_DOMAIN)
+def has_placeholder_address(user: User) -> bool:
+    return user.email.endswith(PLACEHOLDER_DOMAIN)
 
 
 def link(user: User, sub: UUID, saml_provider: str | None = None) -> None:
     """An account that came in before its address was proved moves to that address's user."""
-    stand_ins = {"sub": sub, "user__email__endswith": STAND_IN_DOMAIN}
+    stand_ins = {"sub": sub, "user__email__endswith": PLACEHOLDER_DOMAIN}
     SupabaseLink.objects.filter(**stand_ins).exclude(user=user).update(sub=None)
     if saml_provider:
         values = {"user": user, "provider": saml_provider}
@@ -142,7 +151,7 @@ def note_imported_role(account: Account) -> None:
 def adopt(sub: UUID, confirmed_email: str, saml_provider: str | None = None) -> User:
     """A new user for an account. They share its id, as Supabase's clients would expect."""
     is_taken = User.objects.filter(pk=sub).exists()
-    email = confirmed_email or f"{sub}{STAND_IN_DOMAIN}"
+    email = confirmed_email or f"{sub}{PLACEHOLDER_DOMAIN}"
     user = User.objects.filter(email=email).first() if is_taken else None
     user = user or User.objects.create(email=email, **({} if is_taken else {"pk": sub}))
     link(user, sub, saml_provider)

@@ -1,13 +1,12 @@
 """Adopts the users of an existing Supabase project. Call it under service access."""
 
-from accounts import audit
-from accounts.actor import Actor
+from accounts.access import audit
+from accounts.access.actor import Actor
 from accounts.errors import Invalid
 from accounts.models import Invitation, Membership, Role, User
 from accounts.models.tenancy import DEFAULT_TENANT
 from accounts.supabase import identities, role_names
 from accounts.supabase.records import Account
-from accounts.supabase.role_names import OLD_NAMES as OLD_NAMES
 from accounts.supabase.trust import Trust
 
 ALREADY_HERE = "Partkeep already has their role, or has offboarded them."
@@ -60,7 +59,7 @@ class Importer:
 
     def _user_of(self, account: Account) -> User:
         known = User.objects.filter(pk__in=[identities.linked_user_id(account.sub)]).first()
-        if known and not identities.has_stand_in(known):
+        if known and not identities.has_placeholder_address(known):
             return known
         account = self.trust.checked(account)
         if not (account.email_confirmed or account.phone_confirmed):

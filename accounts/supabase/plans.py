@@ -63,8 +63,8 @@ def plan_for(
 ) -> Plan:
     """`user` is from `sync.users_with_metadata`. An account not yet linked has been checked."""
     has_access = any(user.wanted.values())
-    block = link.block_of(account) if has_access else ""
-    if account is None and (link.sub or not has_access or identities.has_stand_in(user)):
+    block = identities.block_of(link, account) if has_access else ""
+    if account is None and (link.sub or not has_access or identities.has_placeholder_address(user)):
         return Plan(block=block)
     if account and account.sub != link.sub and not account.email_confirmed:
         if not has_access:

@@ -24,7 +24,7 @@ def reclaim(account: Account, email: str, password: str) -> Account | None:
     if not (current := adapter.get_account(account.sub)):
         return None
     if current.has_unchecked_oauth or current.email != email:
-        aside = {"email": f"{current.sub}{identities.STAND_IN_DOMAIN}"}
+        aside = {"email": f"{current.sub}{identities.PLACEHOLDER_DOMAIN}"}
         adapter.update_account(
             current.sub,
             password=unknown_password(),

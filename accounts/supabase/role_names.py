@@ -1,9 +1,9 @@
 """What Partkeep's roles are called in Supabase's `app_metadata`."""
 
-from accounts import configuration
 from accounts.models import Role
 from accounts.models.roles import PLATFORM_ADMIN
 from accounts.models.settings import Tier
+from accounts.site_settings import configuration
 
 # `supabase_role_name` in `sql/supabase.sql` applies it.
 ROLE_NAMES = configuration.declare(

@@ -16,8 +16,8 @@ from typing import Any
 import jwt
 from django.conf import settings
 
-from accounts import tokens
 from accounts.errors import Refusal
+from accounts.plumbing import tokens
 from accounts.supabase import adapter
 
 logger = logging.getLogger(__name__)

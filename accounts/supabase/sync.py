@@ -10,20 +10,21 @@ from django.utils import timezone
 from procrastinate import RetryStrategy
 from procrastinate.contrib.django import app
 
-from accounts import addresses, audit, locks, supabase
-from accounts.actor import Actor
+from accounts import supabase
+from accounts.access import addresses, audit
+from accounts.access.actor import Actor
 from accounts.errors import Conflict, Invalid, Refusal
-from accounts.jobs import enqueue
 from accounts.models import Invitation, Password, SamlAccount, SupabaseLink, Tenant, User
 from accounts.models.invitations import still_open
 from accounts.models.supabase import PENDING, KnownAccount
 from accounts.models.tenancy import DEFAULT_TENANT
+from accounts.plumbing import locks
+from accounts.plumbing.job_queue import enqueue
 from accounts.rls import call, service_access
 from accounts.supabase import adapter, identities, reclaiming
-from accounts.supabase.adapter import Account, Declined
-from accounts.supabase.plans import Plan as Plan
-from accounts.supabase.plans import plan_for as plan_for
-from accounts.supabase.role_names import ROLE_NAMES as ROLE_NAMES
+from accounts.supabase.adapter import Declined
+from accounts.supabase.plans import Plan, plan_for
+from accounts.supabase.records import Account
 from accounts.supabase.trust import Trust
 
 FOR_GOOD = "876000h"
@@ -240,7 +241,9 @@ class _Run:
     def _create_with_password(self, password: str) -> Account | None:
         """None once it is made. If another account has the address, that account."""
         is_invited = Invitation.objects.filter(still_open(), user=self.user).exists()
-        if identities.has_stand_in(self.user) or not (is_invited or any(self.user.wanted.values())):
+        if identities.has_placeholder_address(self.user) or not (
+            is_invited or any(self.user.wanted.values())
+        ):
             raise Conflict("This person has no access, and so no Supabase account.")
         account = self._create({"password": password, "app_metadata": {}})
         if account.sub != self.link.sub:
@@ -267,7 +270,7 @@ class _Run:
 
     def _require_unclaimed(self, account: Account) -> None:
         holder = SupabaseLink.objects.filter(sub=account.sub).exclude(user=self.user).first()
-        if holder and not identities.has_stand_in(holder.user):
+        if holder and not identities.has_placeholder_address(holder.user):
             raise Conflict("The Supabase account with its address is linked to another user.")
 
     def _adopt(self, account: Account) -> None:

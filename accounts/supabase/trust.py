@@ -11,11 +11,13 @@ from functools import cached_property
 from django.utils import timezone
 from procrastinate.contrib.django import app
 
-from accounts import configuration, locks, supabase
+from accounts import supabase
 from accounts.errors import Refusal
 from accounts.models import Setting
 from accounts.models.settings import Tier
+from accounts.plumbing import locks
 from accounts.rls import service_access
+from accounts.site_settings import configuration
 from accounts.supabase import adapter
 from accounts.supabase.adapter import ProjectSettings
 from accounts.supabase.records import Account

@@ -9,12 +9,16 @@ from django.core import signing
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
-from accounts import limits, links, memberships, profiles, sessions, supabase, two_factor
-from accounts.actor import Actor
+from accounts import supabase
+from accounts.access.actor import Actor
+from accounts.auth import sessions, two_factor
 from accounts.errors import Invalid
-from accounts.pages import action, form_page, page, reporting
+from accounts.people import memberships, profiles
+from accounts.plumbing import links
 from accounts.rls import call
+from accounts.site_settings import limits
 from accounts.views.forms import NewPasswordForm, code_field, password_field
+from accounts.web.pages import action, form_page, page, reporting
 
 SECONDS_TO_SET_UP = 1800
 

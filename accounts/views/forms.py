@@ -4,7 +4,7 @@ from typing import Any
 
 from django import forms
 
-from accounts import passwords
+from accounts.auth import passwords
 from accounts.errors import Invalid
 
 

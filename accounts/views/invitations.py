@@ -10,15 +10,16 @@ from django.contrib.auth.views import redirect_to_login
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
-from accounts import joining, sessions
-from accounts.authentication import authenticate
+from accounts.auth import sessions
+from accounts.auth.authentication import authenticate
 from accounts.errors import CodeRequired, Invalid
-from accounts.joining import Identified
 from accounts.models import Invitation, Session
-from accounts.pages import form_page, public_page
+from accounts.people import joining
+from accounts.people.joining import Identified
+from accounts.plumbing.visitors import Visitor
 from accounts.views.forms import NewPasswordForm, code_field, password_field
 from accounts.views.signin import remember
-from accounts.visitors import Visitor
+from accounts.web.pages import form_page, public_page
 
 
 class KnownPasswordForm(forms.Form):

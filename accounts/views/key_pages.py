@@ -6,12 +6,14 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
 
-from accounts import api_keys, links
-from accounts.actor import Actor
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import find, visible
+from accounts.auth import api_keys
 from accounts.errors import Invalid
-from accounts.mirror import find, visible
 from accounts.models import ApiKey, Permission
-from accounts.pages import action, form_page, page, reporting
+from accounts.plumbing import links
+from accounts.web.pages import action, form_page, page, reporting
 
 
 class KeyForm(forms.Form):
@@ -30,7 +32,7 @@ class KeyForm(forms.Form):
     )
 
 
-@page(api_keys.MANAGES, methods=("GET", "HEAD", "POST"))
+@page(perms.API_KEYS_OWN_MANAGE, methods=("GET", "HEAD", "POST"))
 def keys(request: HttpRequest, actor: Actor) -> HttpResponse:
     ticked = request.POST.getlist("permission")
 

@@ -7,13 +7,14 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
-from accounts import links, pkce
+from accounts.auth import passwordless
 from accounts.errors import CodeRequired, Invalid, NotFound, Unauthorized
-from accounts.pages import form_page, public_page
-from accounts.supabase import adapter, proofs
+from accounts.plumbing import links, pkce
+from accounts.plumbing.visitors import Visitor
+from accounts.supabase import adapter
 from accounts.views.forms import code_field
 from accounts.views.signin import destination, enter, go_on_to_code
-from accounts.visitors import Visitor
+from accounts.web.pages import form_page, public_page
 
 
 class PhoneForm(forms.Form):
@@ -25,7 +26,7 @@ class PhoneForm(forms.Form):
 
     def clean_phone(self) -> str:
         try:
-            return proofs.clean_phone(self.cleaned_data["phone"])
+            return passwordless.clean_phone(self.cleaned_data["phone"])
         except Invalid as refusal:
             raise forms.ValidationError(refusal.message) from refusal
 
@@ -53,7 +54,7 @@ def return_from_provider(request: HttpRequest) -> HttpResponse:
     try:
         if not (verifier and request.GET.get("code")):
             raise Unauthorized("The sign-in was cancelled, or began in another browser. Try again.")
-        email = proofs.by_provider(request.GET["code"], verifier, Visitor.of(request))
+        email = passwordless.by_provider(request.GET["code"], verifier, Visitor.of(request))
         return enter(request, email, None, target=target)
     except CodeRequired as required:
         return go_on_to_code(request, required, target)
@@ -69,13 +70,15 @@ def with_phone(request: HttpRequest) -> HttpResponse:
     visitor, template = Visitor.of(request), "accounts/phone.html"
 
     def send(phone: str) -> HttpResponse:
-        proofs.send_phone_code(phone, visitor)
+        passwordless.send_phone_code(phone, visitor)
         request.session["phone"] = phone
         return render(request, template, {"form": TextedCodeForm(), "phone": phone})
 
     def check(code: str) -> HttpResponse:
         try:
-            return enter(request, proofs.by_phone(request.session["phone"], code, visitor), None)
+            return enter(
+                request, passwordless.by_phone(request.session["phone"], code, visitor), None
+            )
         except CodeRequired as required:
             return go_on_to_code(request, required, destination(request))
 

@@ -5,13 +5,12 @@ from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
-from accounts import joining, mail, resets
-from accounts.pages import form_page, public_page
+from accounts.auth import resets
+from accounts.people import joining
+from accounts.plumbing import mail
+from accounts.plumbing.visitors import Visitor
 from accounts.views.forms import NewPasswordForm, email_field
-from accounts.views.invitations import KnownPasswordForm, invitation
-from accounts.visitors import Visitor
-
-__all__ = ["KnownPasswordForm", "invitation"]
+from accounts.web.pages import form_page, public_page
 
 
 class AddressForm(forms.Form):

@@ -9,14 +9,16 @@ from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.http import url_has_allowed_host_and_scheme
 
-from accounts import joining, navigation, sessions, signin
-from accounts.actor import Actor
+from accounts.access.actor import Actor
+from accounts.access.mirror import find
+from accounts.auth import sessions, signin
 from accounts.errors import CodeRequired, InvitationWaiting
-from accounts.mirror import find
 from accounts.models import Session, Tenant
-from accounts.pages import action, form_page, page, public_page
+from accounts.people import joining
+from accounts.plumbing.visitors import Visitor
 from accounts.views.forms import code_field, email_field, password_field
-from accounts.visitors import Visitor
+from accounts.web import navigation
+from accounts.web.pages import action, form_page, page, public_page
 
 SECONDS_FOR_CODE = 300
 SECONDS_TO_ACCEPT = 900

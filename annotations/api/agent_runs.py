@@ -6,14 +6,14 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import agents, tools
+from accounts import perms
+from accounts.access.mirror import visible
 from accounts.api.endpoint import Endpoint
-from accounts.mirror import visible
 from accounts.models import Agent
-from annotations import agent_runs
 from annotations.api.training import RunOut
 from annotations.models import AgentRun
-from datasets.projects import find_project
+from annotations.prelabels import agent_runs
+from datasets.catalogue.projects import find_project
 from datasets.tools import InProject
 
 
@@ -28,7 +28,7 @@ class StepResults(serializers.Serializer[Any]):
 
 
 class AgentRuns(Endpoint):
-    needs = {"GET": (agents.READS,), "POST": (tools.EXECUTES,)}
+    needs = {"GET": (perms.AGENTS_TEAM_READ,), "POST": (perms.TOOLS_TEAM_EXECUTE,)}
     ordering = "-id"
 
     @extend_schema(responses=AgentRunOut(many=True))

@@ -5,14 +5,15 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts import perms
+from accounts.access.mirror import find, visible
 from accounts.api.endpoint import Endpoint
-from accounts.mirror import find, visible
-from annotations import inference, runs, training
 from annotations.api.labelling import SubmissionIn
 from annotations.api.training import RunOut
 from annotations.models import InferenceProgress, InferenceRun, Outcome, Prediction
+from annotations.prelabels import inference, runs
 from datasets.api.projects import ProjectEndpoint
-from datasets.filters import PartFilter
+from datasets.catalogue.filters import PartFilter
 from datasets.models import Part
 
 OUTCOMES = Outcome.values
@@ -69,14 +70,14 @@ class Posted(serializers.Serializer[None]):
 
 
 class InferenceRuns(ProjectEndpoint):
-    needs = {"GET": (inference.SEES,), "POST": (inference.RUNS,)}
+    needs = {"GET": (perms.INFERENCE_TEAM_READ,), "POST": (perms.INFERENCE_TEAM_RUN,)}
     ordering = "-id"
 
     @extend_schema(responses=InferenceOut(many=True))
     def get(self, request: Request, project: str) -> Response:
         """A project's inference runs, newest first."""
         found = self.project
-        self.actor.require(training.SEES, found.workspace_id)
+        self.actor.require(perms.MODELS_TEAM_READ, found.workspace_id)
         rows = visible(self.actor, InferenceRun).filter(project=found)
         return self.listing(rows.select_related("model"), InferenceOut)
 
@@ -96,41 +97,41 @@ class RunEndpoint(Endpoint):
 
 
 class Progress(RunEndpoint):
-    needs = {"GET": (inference.MONITORS,)}
+    needs = {"GET": (perms.INFERENCE_TEAM_MONITOR,)}
 
     @extend_schema(responses=ProgressOut)
     def get(self, request: Request, id: UUID) -> Response:
         """How far a run has come, and why it failed if it did."""
-        run = self.run_with(inference.MONITORS)
+        run = self.run_with(perms.INFERENCE_TEAM_MONITOR)
         progress = find(self.actor, InferenceProgress, run=run)
         progress.run = run
         return Response(ProgressOut(progress).data)
 
 
 class CancelInference(RunEndpoint):
-    needs = {"POST": (inference.MONITORS,)}
+    needs = {"POST": (perms.INFERENCE_TEAM_MONITOR,)}
 
     @extend_schema(request=None, responses=RunOut)
     def post(self, request: Request, id: UUID) -> Response:
         """Stop a run. The pre-labels that it has written stay."""
-        runs.cancel(actor=self.actor, run=(run := self.run_with(inference.MONITORS)))
+        runs.cancel(actor=self.actor, run=(run := self.run_with(perms.INFERENCE_TEAM_MONITOR)))
         return Response(RunOut(run).data)
 
 
 class Predictions(RunEndpoint):
-    needs = {"GET": (inference.SEES_RESULTS,)}
+    needs = {"GET": (perms.PREDICTIONS_TEAM_READ,)}
 
     @extend_schema(parameters=[PredictionQuery], responses=PredictionOut(many=True))
     def get(self, request: Request, id: UUID) -> Response:
         """What a run made of each part. `outcome=disputed` lists the likely mistakes."""
-        run = self.run_with(inference.SEES_RESULTS)
-        self.actor.require("parts.team.read", run.workspace_id)
+        run = self.run_with(perms.PREDICTIONS_TEAM_READ)
+        self.actor.require(perms.PARTS_TEAM_READ, run.workspace_id)
         rows = visible(self.actor, Prediction).filter(run=run, **self.query(PredictionQuery))
         return self.listing(rows.select_related("part"), PredictionOut)
 
 
 class PreLabels(Endpoint):
-    needs = {"POST": (inference.RUNS,)}
+    needs = {"POST": (perms.INFERENCE_TEAM_RUN,)}
 
     @extend_schema(request=PreLabelsIn, responses=Posted)
     def post(self, request: Request, id: UUID) -> Response:

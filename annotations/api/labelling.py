@@ -5,15 +5,16 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts import perms
+from accounts.access.mirror import find, visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
-from accounts.mirror import find, visible
-from annotations import labelling, review
 from annotations.models import Annotation, Review
 from annotations.models.versions import Kind
+from annotations.workflow import labelling, review
 from datasets.api.parts import PartOut, described
 from datasets.api.push import LabelsField, instances_field
-from datasets.labels import Classes
 from datasets.models import Part
+from datasets.vocabulary.labels import Classes
 
 
 class SubmissionIn(serializers.Serializer[None]):
@@ -114,7 +115,7 @@ class Submit(Endpoint):
 
 
 class Decision(Endpoint):
-    needs = {"POST": (review.REVIEWS,)}
+    needs = {"POST": (perms.ANNOTATIONS_TEAM_REVIEW,)}
 
     @extend_schema(request=DecisionIn, responses=PartOut)
     def post(self, request: Request, id: UUID) -> Response:

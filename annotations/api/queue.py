@@ -5,9 +5,10 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts import perms
+from accounts.access.mirror import find
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
-from accounts.mirror import find
-from annotations import queue
+from annotations.workflow import queue
 from datasets.api.parts import PartOut, described
 from datasets.models import Part
 
@@ -26,7 +27,7 @@ class Assignee(serializers.Serializer[None]):
 
 
 class ClaimNextPart(Endpoint):
-    needs = {"POST": (queue.CLAIM,)}
+    needs = {"POST": (perms.QUEUE_OWN_CLAIM,)}
 
     @extend_schema(request=None, responses=Claim)
     def post(self, request: Request) -> Response:

@@ -3,8 +3,9 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts import perms
 from accounts.api.endpoint import Endpoint
-from annotations import queue, statistics
+from annotations.workflow import statistics
 from datasets.api.projects import ProjectEndpoint
 
 
@@ -50,7 +51,7 @@ class StatisticsOut(People):
 
 
 class ProjectStatistics(ProjectEndpoint):
-    needs = {"GET": (statistics.READS,)}
+    needs = {"GET": (perms.ANNOTATIONS_TEAM_READ,)}
 
     @extend_schema(responses=StatisticsOut)
     def get(self, request: Request, project: str) -> Response:
@@ -59,7 +60,7 @@ class ProjectStatistics(ProjectEndpoint):
 
 
 class OwnStatistics(Endpoint):
-    needs = {"GET": (queue.CLAIM,)}
+    needs = {"GET": (perms.QUEUE_OWN_CLAIM,)}
 
     @extend_schema(responses=People)
     def get(self, request: Request) -> Response:

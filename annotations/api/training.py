@@ -5,11 +5,12 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts.mirror import find
-from annotations import inference, runs, training
+from accounts import perms
+from accounts.access.mirror import find
 from annotations.models import PreLabelModel, RunState, Training
-from datasets import snapshots
+from annotations.prelabels import runs, training
 from datasets.api.projects import ProjectEndpoint
+from datasets.versioning import snapshots
 
 STATES = RunState.values
 
@@ -56,7 +57,7 @@ class ModelEndpoint(ProjectEndpoint):
 
 
 class Models(ProjectEndpoint):
-    needs = {"GET": (training.SEES,), "POST": (inference.RUNS,)}
+    needs = {"GET": (perms.MODELS_TEAM_READ,), "POST": (perms.INFERENCE_TEAM_RUN,)}
     ordering = "-id"
 
     @extend_schema(responses=ModelOut(many=True))
@@ -73,7 +74,7 @@ class Models(ProjectEndpoint):
 
 
 class Trainings(ProjectEndpoint):
-    needs = {"POST": (training.STARTS,)}
+    needs = {"POST": (perms.TRAINING_TEAM_START,)}
 
     @extend_schema(request=TrainingIn, responses={201: ModelOut})
     def post(self, request: Request, project: str) -> Response:
@@ -84,7 +85,7 @@ class Trainings(ProjectEndpoint):
 
 
 class OneModel(ModelEndpoint):
-    needs = {"GET": (training.SEES,)}
+    needs = {"GET": (perms.MODELS_TEAM_READ,)}
 
     @extend_schema(responses=ModelOut)
     def get(self, request: Request, project: str, name: str) -> Response:
@@ -93,13 +94,13 @@ class OneModel(ModelEndpoint):
 
 
 class ModelTraining(ModelEndpoint):
-    needs = {"GET": (training.SEES_METRICS,)}
+    needs = {"GET": (perms.TRAINING_TEAM_READ,)}
 
     @extend_schema(responses=TrainingOut)
     def get(self, request: Request, project: str, name: str) -> Response:
         """A model's snapshot, parameters, progress and metrics."""
         model = self.model
-        self.actor.require(training.SEES_METRICS, model.workspace_id)
+        self.actor.require(perms.TRAINING_TEAM_READ, model.workspace_id)
         found = find(self.actor, Training, model_id=model.pk)
         # Read before the rest, so that a state of `succeeded` always comes with its metrics.
         found.model = model
@@ -107,7 +108,7 @@ class ModelTraining(ModelEndpoint):
 
 
 class CancelTraining(ModelEndpoint):
-    needs = {"POST": (training.STARTS,)}
+    needs = {"POST": (perms.TRAINING_TEAM_START,)}
 
     @extend_schema(request=None, responses=ModelOut)
     def post(self, request: Request, project: str, name: str) -> Response:

@@ -1,5 +1,6 @@
 from django.db import models
 
+from accounts import perms
 from accounts.rls import Policy, Trigger, all_of, holds, is_caller
 from annotations.models.runs import OF_PROJECT, STARTED_BY_CALLER, Run, index_of_unfinished
 
@@ -22,10 +23,10 @@ class AgentRun(Run):
         ]
         constraints = [
             OF_PROJECT,
-            Policy.read(holds("agents.team.read")),
+            Policy.read(holds(perms.AGENTS_TEAM_READ)),
             Policy.create(
                 all_of(
-                    holds("tools.team.execute"),
+                    holds(perms.TOOLS_TEAM_EXECUTE),
                     is_caller("author_id"),
                     STARTED_BY_CALLER,
                     "state = 'succeeded'",

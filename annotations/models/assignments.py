@@ -2,11 +2,12 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
+from accounts import perms
 from accounts.models import User
 from accounts.rls import Policy, Trigger, all_of, any_of, holds, is_caller
 from datasets.models.parts import OF_PART, PartModel
 
-ANNOTATES = holds("queue.own.claim")
+ANNOTATES = holds(perms.QUEUE_OWN_CLAIM)
 
 
 class State(models.TextChoices):
@@ -64,7 +65,9 @@ class Assignment(PartModel):
             ),
             OF_PART,
             Policy.read(
-                any_of(holds("annotations.team.read"), all_of(is_caller("annotator_id"), ANNOTATES))
+                any_of(
+                    holds(perms.ANNOTATIONS_TEAM_READ), all_of(is_caller("annotator_id"), ANNOTATES)
+                )
             ),
             Policy.service(),
             Policy.opens(

@@ -1,6 +1,7 @@
 from django.db import models
 from django.urls import reverse
 
+from accounts import perms
 from accounts.models import WorkspaceModel
 from accounts.rls import Policy, Reference, Trigger, all_of, holds
 from annotations.models.runs import (
@@ -28,9 +29,9 @@ class InferenceRun(Run):
             models.UniqueConstraint(fields=["id", "workspace"], name="inference_scope"),
             OF_PROJECT,
             Reference.to("annotations_prelabelmodel", "model", within="project_id"),
-            Policy.read(holds("inference.team.read")),
+            Policy.read(holds(perms.INFERENCE_TEAM_READ)),
             Policy.create(all_of(RUNS_INFERENCE, STARTED_BY_CALLER, "state = 'queued'")),
-            cancelled_with("inference.team.monitor"),
+            cancelled_with(perms.INFERENCE_TEAM_MONITOR),
             Policy.service(),
             Trigger(
                 name="inference_gets_a_job",
@@ -57,7 +58,7 @@ class InferenceProgress(WorkspaceModel):
 
     class Meta:
         verbose_name_plural = "inference progress"
-        constraints = [OF_RUN, Policy.read(holds("inference.team.monitor")), Policy.service()]
+        constraints = [OF_RUN, Policy.read(holds(perms.INFERENCE_TEAM_MONITOR)), Policy.service()]
 
     def __str__(self) -> str:
         return f"{self.done} of {self.total}"
@@ -91,7 +92,7 @@ class Prediction(PartModel):
             models.UniqueConstraint(fields=["run", "part"], name="predicted_once"),
             OF_PART,
             OF_RUN,
-            Policy.read(holds("predictions.team.read")),
+            Policy.read(holds(perms.PREDICTIONS_TEAM_READ)),
             Policy.service("SELECT", "INSERT"),
         ]
 

@@ -1,6 +1,7 @@
 from django.db import models
 from django.urls import reverse
 
+from accounts import perms
 from accounts.models import Tenant, WorkspaceModel
 from accounts.rls import Policy, Reference, Trigger, all_of, any_of, holds
 from annotations.models.runs import OF_PROJECT, STARTED_BY_CALLER, Run, cancelled_with
@@ -9,8 +10,8 @@ from datasets.models.blobs import key_prefix
 from datasets.names import validate_word
 from datasets.storage.base import Kept
 
-TRAINS = holds("training.team.start")
-RUNS_INFERENCE = holds("inference.team.run")
+TRAINS = holds(perms.TRAINING_TEAM_START)
+RUNS_INFERENCE = holds(perms.INFERENCE_TEAM_RUN)
 
 
 def _of_own_model(condition: str) -> str:
@@ -38,7 +39,7 @@ class PreLabelModel(Run):
             models.UniqueConstraint(fields=["id", "project"], name="model_of_project"),
             OF_PROJECT,
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),
-            Policy.read(holds("models.team.read")),
+            Policy.read(holds(perms.MODELS_TEAM_READ)),
             Policy.create(
                 all_of(
                     STARTED_BY_CALLER,
@@ -49,7 +50,7 @@ class PreLabelModel(Run):
                     ),
                 )
             ),
-            cancelled_with("training.team.start"),
+            cancelled_with(perms.TRAINING_TEAM_START),
             Policy.service(),
             Trigger(
                 name="file_goes_with_model",
@@ -88,13 +89,13 @@ class Training(WorkspaceModel):
         constraints = [
             Reference.to("annotations_prelabelmodel", "model"),
             Reference.to("datasets_snapshot", "snapshot"),
-            Policy.read(holds("training.team.read")),
+            Policy.read(holds(perms.TRAINING_TEAM_READ)),
             Policy.create(
                 any_of(
                     all_of(
                         TRAINS,
                         "snapshot_id IS NOT NULL AND metrics = '{}'",
-                        any_of("parameters = '{}'", holds("training.team.tune")),
+                        any_of("parameters = '{}'", holds(perms.TRAINING_TEAM_TUNE)),
                         _of_own_model("NOT m.outside"),
                     ),
                     all_of(RUNS_INFERENCE, "snapshot_id IS NULL", _of_own_model("m.outside")),

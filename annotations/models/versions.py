@@ -3,6 +3,7 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
+from accounts import perms
 from accounts.models import User
 from accounts.rls import CALLER, Policy, Reference, Trigger, all_of, any_of, holds, is_caller
 from annotations.models.assignments import ANNOTATES, THEIRS, State, assigned
@@ -16,7 +17,7 @@ COLUMNS = """
     id created_at workspace_id part_id kind author_id blob_hash labels instances model_id
     confidences revision saved_at
 """.split()
-OWN = all_of(is_caller("author_id"), holds("annotations.own.create"))
+OWN = all_of(is_caller("author_id"), holds(perms.ANNOTATIONS_OWN_CREATE))
 
 
 class Kind(models.TextChoices):
@@ -56,7 +57,7 @@ class Annotation(PartModel):
             OF_PART,
             Policy.read(
                 any_of(
-                    holds("annotations.team.read"),
+                    holds(perms.ANNOTATIONS_TEAM_READ),
                     OWN,
                     all_of("kind = 'pre-label'", ANNOTATES, assigned(THIS_PART, *THEIRS)),
                 ),
@@ -66,7 +67,7 @@ class Annotation(PartModel):
                 all_of(
                     OWN,
                     "kind = 'draft' AND model_id IS NULL",
-                    any_of(holds("parts.team.read"), assigned(THIS_PART, State.OPEN)),
+                    any_of(holds(perms.PARTS_TEAM_READ), assigned(THIS_PART, State.OPEN)),
                 ),
                 columns=["labels", "instances", "revision", "saved_at"],
             ),
@@ -107,9 +108,9 @@ class Review(PartModel):
             Reference.to("annotations_annotation", "annotation", within="part_id"),
             Policy.read(
                 any_of(
-                    holds("annotations.team.read"),
+                    holds(perms.ANNOTATIONS_TEAM_READ),
                     all_of(
-                        holds("annotations.own.create"),
+                        holds(perms.ANNOTATIONS_OWN_CREATE),
                         "EXISTS (SELECT FROM annotations_annotation v "
                         f"WHERE v.id = annotation_id AND v.author_id = {CALLER})",
                     ),

@@ -6,19 +6,21 @@ from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
-from accounts import agent_plans, agents, tenancy, tools
-from accounts.actor import Actor
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import allowed, find, require, visible
+from accounts.automation import agent_plans, agents, tools
 from accounts.errors import Denied, Invalid, NotFound
-from accounts.mirror import allowed, find, require, visible
 from accounts.models import Agent, AgentVersion, Role, Workspace
 from accounts.models.roles import PLATFORM_ADMIN
-from accounts.pages import action, form_page, page, reporting
-from annotations import agent_runs
+from accounts.people import tenancy
+from accounts.web.pages import action, form_page, page, reporting
 from annotations.models import AgentRun
+from annotations.prelabels import agent_runs
+from datasets.catalogue.projects import find_project
 from datasets.models import Project
-from datasets.projects import find_project
 
-CHANGES = (agents.MANAGES, "agents.admin.update")
+CHANGES = (perms.AGENTS_TEAM_MANAGE, perms.AGENTS_ADMIN_UPDATE)
 WITH_FORM = ("GET", "HEAD", "POST")
 SHOWN = 20
 EXAMPLE = {
@@ -61,18 +63,18 @@ class NewForm(AgentForm):
     field_order = ["name", "workspace"]
 
 
-@page(agents.READS)
+@page(perms.AGENTS_TEAM_READ)
 def agent_list(request: HttpRequest, actor: Actor) -> HttpResponse:
     rows = visible(actor, Agent).select_related("workspace").order_by("name", "id")
     context = {
         "rows": [(agent, agent_plans.describe_trigger(agent)) for agent in rows],
         "tools": tools.usable(actor),
-        "can_create": agents.MANAGES in actor.permissions,
+        "can_create": perms.AGENTS_TEAM_MANAGE in actor.permissions,
     }
     return render(request, "annotations/agent_list.html", context)
 
 
-@page(agents.READS)
+@page(perms.AGENTS_TEAM_READ)
 def agent_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     agent = find(actor, Agent, pk=id)
     places = [each for each in tools.calls_tools_in(actor) if agent.workspace_id in {None, each}]
@@ -91,7 +93,7 @@ def agent_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     return render(request, "annotations/agent.html", context)
 
 
-@page(agents.MANAGES, methods=WITH_FORM)
+@page(perms.AGENTS_TEAM_MANAGE, methods=WITH_FORM)
 def create(request: HttpRequest, actor: Actor) -> HttpResponse:
     def save(workspace: str, **values: Any) -> HttpResponse:
         place = _workspace(actor, workspace)
@@ -116,7 +118,7 @@ def edit(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     return form_page(request, "annotations/agent_form.html", form, save, agent=agent)
 
 
-@action(agents.MANAGES)
+@action(perms.AGENTS_TEAM_MANAGE)
 def fork(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     shown = find(actor, Agent, pk=id)
     with reporting(request, "Forked. This copy now runs there in the original's place."):
@@ -135,7 +137,7 @@ def roll_back(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     return redirect(agent)
 
 
-@action(tools.EXECUTES)
+@action(perms.TOOLS_TEAM_EXECUTE)
 def run(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     agent = find(actor, Agent, pk=id)
     with reporting(request, "It took all of its steps.", Denied, NotFound):
@@ -146,8 +148,10 @@ def run(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
 
 def _places(actor: Actor) -> list[tuple[str, str]]:
     """Where the actor can put an agent."""
-    workspaces = visible(actor, Workspace).filter(pk__in=actor.workspaces_with(agents.MANAGES))
-    whole = [("", "The whole tenant")] if actor.can(agents.MANAGES, None) else []
+    workspaces = visible(actor, Workspace).filter(
+        pk__in=actor.workspaces_with(perms.AGENTS_TEAM_MANAGE)
+    )
+    whole = [("", "The whole tenant")] if actor.can(perms.AGENTS_TEAM_MANAGE, None) else []
     return whole + [(each.slug, f"The workspace {each.slug}") for each in workspaces]
 
 

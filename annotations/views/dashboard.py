@@ -1,17 +1,18 @@
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
-from accounts.actor import Actor
-from accounts.mirror import visible
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
 from accounts.models import User
-from accounts.pages import page
-from annotations import statistics
-from datasets import projects
+from accounts.web.pages import page
+from annotations.workflow import statistics
+from datasets.catalogue import projects
 from datasets.models import Project, Status
 from datasets.views.charts import bars
 
 
-@page(statistics.READS)
+@page(perms.ANNOTATIONS_TEAM_READ)
 def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
     project = projects.chosen_project(actor, request.GET.get("project"))
     if project is None:
@@ -32,6 +33,6 @@ def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
         "classes": bars(found["faces_by_class"]),
         "annotators": [(people.get(row.annotator), row) for row in found["annotators"]],
         "pre_labels": found["pre_labels"],
-        "can_configure": actor.can("projects.team.manage", project.workspace_id),
+        "can_configure": actor.can(perms.PROJECTS_TEAM_MANAGE, project.workspace_id),
     }
     return render(request, "annotations/dashboard.html", context)

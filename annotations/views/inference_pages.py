@@ -5,15 +5,16 @@ from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
-from accounts.actor import Actor
-from accounts.api.errors import describe_errors
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import allowed, find, visible
 from accounts.errors import Invalid
-from accounts.mirror import allowed, find, visible
-from accounts.pages import action, form_page, page, reporting
-from accounts.paging import page_of
-from annotations import inference, runs, training
+from accounts.plumbing.validation import describe_errors
+from accounts.web.pages import action, form_page, page, reporting
+from accounts.web.pagination import page_of
 from annotations.models import InferenceProgress, InferenceRun, Outcome, Prediction, PreLabelModel
-from datasets.filters import PartFilter
+from annotations.prelabels import inference, runs, training
+from datasets.catalogue.filters import PartFilter
 from datasets.models import Status
 
 
@@ -43,7 +44,7 @@ class InferenceForm(forms.Form):
         self.fields["model"].queryset = models  # type: ignore[attr-defined]
 
 
-@page(inference.SEES)
+@page(perms.INFERENCE_TEAM_READ)
 def run_list(request: HttpRequest, actor: Actor) -> HttpResponse:
     rows = visible(actor, InferenceRun).select_related("project", "model")
     shown = page_of(request, rows, newest_first=True)
@@ -51,14 +52,14 @@ def run_list(request: HttpRequest, actor: Actor) -> HttpResponse:
     context = {
         "page": shown,
         "rows": [(run, progress.get(run.pk)) for run in shown.rows],
-        "monitors": inference.MONITORS in actor.permissions,
-        "can_run": inference.RUNS in actor.permissions,
+        "monitors": perms.INFERENCE_TEAM_MONITOR in actor.permissions,
+        "can_run": perms.INFERENCE_TEAM_RUN in actor.permissions,
         "busy": any(run.is_unfinished for run in shown.rows),
     }
     return render(request, "annotations/inference_list.html", context)
 
 
-@page(inference.RUNS, methods=("GET", "HEAD", "POST"))
+@page(perms.INFERENCE_TEAM_RUN, methods=("GET", "HEAD", "POST"))
 def start(request: HttpRequest, actor: Actor) -> HttpResponse:
     def run(model: PreLabelModel, tag: str, **typed: str) -> HttpResponse:
         given = {name: text for name, text in {**typed, "tag": tag and [tag]}.items() if text}
@@ -75,7 +76,7 @@ def start(request: HttpRequest, actor: Actor) -> HttpResponse:
     return form_page(request, "annotations/infer.html", form, run)
 
 
-@page(inference.SEES)
+@page(perms.INFERENCE_TEAM_READ)
 def run_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     run = find(actor, InferenceRun, pk=id)
     progress = visible(actor, InferenceProgress).filter(run=run).first()
@@ -99,7 +100,7 @@ def run_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     return render(request, "annotations/inference.html", context)
 
 
-@action(inference.MONITORS)
+@action(perms.INFERENCE_TEAM_MONITOR)
 def cancel(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     run = find(actor, InferenceRun, pk=id)
     with reporting(request, "Cancelled. The pre-labels that it has written stay."):

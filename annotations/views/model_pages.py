@@ -5,14 +5,15 @@ from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
-from accounts.actor import Actor
-from accounts.api.errors import describe_errors
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import allowed, find, visible
 from accounts.errors import Invalid
-from accounts.mirror import allowed, find, visible
-from accounts.pages import action, form_page, page, reporting
-from accounts.paging import page_of
-from annotations import inference, runs, training
+from accounts.plumbing.validation import describe_errors
+from accounts.web.pages import action, form_page, page, reporting
+from accounts.web.pagination import page_of
 from annotations.models import PreLabelModel, RunState, Training
+from annotations.prelabels import runs, training
 from annotations.views import plots
 from datasets.models import Snapshot
 
@@ -29,14 +30,14 @@ class TrainingForm(forms.Form):
         self.fields["snapshot"] = SnapshotChoice(snapshots, empty_label=None)
         self.fields["name"] = forms.CharField(required=False, help_text="If empty, a number.")
         for name, field in training.Parameters().fields.items():
-            if training.TUNES in actor.permissions:
+            if perms.TRAINING_TEAM_TUNE in actor.permissions:
                 hint = forms.TextInput({"placeholder": training.DEFAULTS[name]})
                 self.fields[name] = forms.CharField(
                     label=name, required=False, help_text=str(field.help_text), widget=hint
                 )
 
 
-@page(training.SEES)
+@page(perms.MODELS_TEAM_READ)
 def model_list(request: HttpRequest, actor: Actor) -> HttpResponse:
     rows = visible(actor, PreLabelModel).select_related("project")
     shown = page_of(request, rows, newest_first=True)
@@ -52,14 +53,14 @@ def model_list(request: HttpRequest, actor: Actor) -> HttpResponse:
             )
             for model in shown.rows
         ],
-        "sees_metrics": training.SEES_METRICS in actor.permissions,
-        "can_train": training.STARTS in actor.permissions,
+        "sees_metrics": perms.TRAINING_TEAM_READ in actor.permissions,
+        "can_train": perms.TRAINING_TEAM_START in actor.permissions,
         "busy": any(model.is_unfinished for model in shown.rows),
     }
     return render(request, "annotations/model_list.html", context)
 
 
-@page(training.STARTS, methods=("GET", "HEAD", "POST"))
+@page(perms.TRAINING_TEAM_START, methods=("GET", "HEAD", "POST"))
 def train(request: HttpRequest, actor: Actor) -> HttpResponse:
     def start(snapshot: Snapshot, name: str, **typed: str) -> HttpResponse:
         parameters = training.Parameters(data={key: text for key, text in typed.items() if text})
@@ -75,7 +76,7 @@ def train(request: HttpRequest, actor: Actor) -> HttpResponse:
     return form_page(request, "annotations/train.html", form, start)
 
 
-@page(training.SEES)
+@page(perms.MODELS_TEAM_READ)
 def model_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     model = find(actor, PreLabelModel, pk=id)
     found = visible(actor, Training).filter(model=model).first()
@@ -84,7 +85,7 @@ def model_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "model": model,
         "training": found,
         "can_cancel": allowed(actor, "update", model),
-        "can_run": is_ready and actor.can(inference.RUNS, model.workspace_id),
+        "can_run": is_ready and actor.can(perms.INFERENCE_TEAM_RUN, model.workspace_id),
         "busy": model.is_unfinished,
     }
     if found and model.outside:
@@ -96,7 +97,7 @@ def model_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     return render(request, "annotations/model.html", context)
 
 
-@action(training.STARTS)
+@action(perms.TRAINING_TEAM_START)
 def cancel(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     model = find(actor, PreLabelModel, pk=id)
     with reporting(request, "Cancelled."):

@@ -5,14 +5,15 @@ from uuid import UUID
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
-from accounts.actor import Actor
-from accounts.mirror import find, visible
-from accounts.pages import action, reporting
-from accounts.paging import uuid_from
-from annotations import labelling, queue, review
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import find, visible
+from accounts.web.pages import action, reporting
+from accounts.web.pagination import uuid_from
 from annotations.models import Assignment
 from annotations.models.assignments import ACTIVE, State
 from annotations.models.versions import Kind
+from annotations.workflow import labelling, queue
 from datasets.models import Part, StandIn, Status
 from datasets.views.part_page import Panel
 
@@ -21,7 +22,8 @@ MOST_SHOWN = 50
 
 def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel | None:
     if not any(
-        actor.can(name, part.workspace_id) for name in ("annotations.team.read", queue.CLAIM)
+        actor.can(name, part.workspace_id)
+        for name in (perms.ANNOTATIONS_TEAM_READ, perms.QUEUE_OWN_CLAIM)
     ):
         return None
     versions = list(labelling.versions(actor, part).select_related("author", "review")[:MOST_SHOWN])
@@ -34,7 +36,7 @@ def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel | None:
     assignments = visible(actor, Assignment).filter(part=part).prefetch_related("annotator")
     turns = list(assignments.filter(state__in=[*ACTIVE, State.HANDED_BACK]).order_by("-id"))
     is_free = part.status in {Status.PRE_LABELED, Status.APPROVED}
-    can_assign = actor.can("parts.team.update", part.workspace_id) and (
+    can_assign = actor.can(perms.PARTS_TEAM_UPDATE, part.workspace_id) and (
         is_free or part.status == Status.IN_PROGRESS
     )
     context = {
@@ -45,9 +47,9 @@ def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel | None:
         "handed_back": [each for each in turns if each.state == State.HANDED_BACK],
         "annotators": list(queue.annotators(actor, part.workspace_id)) if can_assign else [],
         "can_unassign": can_assign and not is_free,
-        "can_label": is_free and actor.can(labelling.LABELS, part.workspace_id),
+        "can_label": is_free and actor.can(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id),
         "can_review": part.status == Status.IN_REVIEW
-        and actor.can(review.REVIEWS, part.workspace_id),
+        and actor.can(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id),
     }
     template = "annotations/part_panel.html"
     return Panel(template, context, shown, str(shown)) if shown else Panel(template, context)

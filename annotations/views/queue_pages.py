@@ -5,20 +5,21 @@ from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
-from accounts.actor import Actor
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import find, visible
 from accounts.errors import Conflict
-from accounts.mirror import find, visible
-from accounts.pages import action, page, reporting
-from accounts.paging import tally
-from annotations import labelling, queue, statistics
+from accounts.web.pages import action, page, reporting
+from accounts.web.pagination import tally
 from annotations.models.assignments import State
 from annotations.models.versions import Kind
-from datasets import downloads
+from annotations.workflow import labelling, queue, statistics
+from datasets.files import downloads
 from datasets.models import CanonicalLabels, Part
 from datasets.views.viewer import Labelled, drawers, viewer_data
 
 
-@page(queue.CLAIM)
+@page(perms.QUEUE_OWN_CLAIM)
 def my_queue(request: HttpRequest, actor: Actor) -> HttpResponse:
     own = queue.own_assignments(actor)
     open_now = list(own.filter(state=State.OPEN).select_related("part").order_by("id"))
@@ -35,7 +36,7 @@ def my_queue(request: HttpRequest, actor: Actor) -> HttpResponse:
     return render(request, "annotations/queue.html", context)
 
 
-@action(queue.CLAIM)
+@action(perms.QUEUE_OWN_CLAIM)
 def next_part(request: HttpRequest, actor: Actor) -> HttpResponse:
     if part := queue.claim_next(actor=actor):
         return redirect("label", part.pk)
@@ -43,7 +44,7 @@ def next_part(request: HttpRequest, actor: Actor) -> HttpResponse:
     return redirect("queue")
 
 
-@page(labelling.LABELS)
+@page(perms.ANNOTATIONS_OWN_CREATE)
 def label(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     part = find(actor, Part, pk=id)
     try:
@@ -83,7 +84,7 @@ def _starting_point(actor: Actor, part: Part) -> tuple[Labelled | None, str]:
     return None, ""
 
 
-@action(queue.CLAIM)
+@action(perms.QUEUE_OWN_CLAIM)
 def hand_back(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     part = find(actor, Part, pk=id)
     with reporting(request, f"Handed back {part.name}. You won't be given it again."):

@@ -6,21 +6,22 @@ from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
-from accounts.actor import Actor
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import find, visible
 from accounts.errors import Conflict
-from accounts.mirror import find, visible
 from accounts.models import User
-from accounts.pages import action, page
-from accounts.paging import page_of, tally, uuid_from
-from annotations import labelling, review
+from accounts.web.pages import action, page
+from accounts.web.pagination import page_of, tally, uuid_from
 from annotations.models import Annotation
 from annotations.models.versions import Kind
-from datasets import downloads
+from annotations.workflow import labelling, review
+from datasets.files import downloads
 from datasets.models import Part, Status
 from datasets.views.viewer import drawers, viewer_data
 
 
-@page(review.REVIEWS)
+@page(perms.ANNOTATIONS_TEAM_REVIEW)
 def review_list(request: HttpRequest, actor: Actor) -> HttpResponse:
     shown = page_of(request, review.awaiting(actor))
     thumbnails = downloads.thumbnails(actor, shown.rows)
@@ -60,7 +61,7 @@ def _count_changes(before: Annotation | None, after: Annotation) -> int | None:
     return sum(old != new for old, new in zip(before.labels, after.labels, strict=True))
 
 
-@action(review.REVIEWS)
+@action(perms.ANNOTATIONS_TEAM_REVIEW)
 def approve_chosen(request: HttpRequest, actor: Actor) -> HttpResponse:
     """Each is approved or refused by itself, and only as the list showed it."""
     ids = [
@@ -81,7 +82,7 @@ def approve_chosen(request: HttpRequest, actor: Actor) -> HttpResponse:
     return redirect("reviews")
 
 
-@page(review.REVIEWS)
+@page(perms.ANNOTATIONS_TEAM_REVIEW)
 def next_review(request: HttpRequest, actor: Actor) -> HttpResponse:
     waiting = review.awaiting(actor).order_by("id")
     after = uuid_from(request.GET, "after")
@@ -89,10 +90,10 @@ def next_review(request: HttpRequest, actor: Actor) -> HttpResponse:
     return redirect("review", part.pk) if part else redirect("reviews")
 
 
-@page(review.REVIEWS)
+@page(perms.ANNOTATIONS_TEAM_REVIEW)
 def review_part(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     part = find(actor, Part, pk=id)
-    actor.require(review.REVIEWS, part.workspace_id)
+    actor.require(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id)
     submission = review.latest_submission(actor, part)
     if part.status != Status.IN_REVIEW or submission is None:
         messages.info(request, f"{part.name} is not waiting for review.")

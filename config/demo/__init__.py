@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from django.conf import settings
 
-from accounts import passwords
+from accounts.auth import passwords
 from accounts.models import User
 from accounts.models.tenancy import DEFAULT_TENANT
 from accounts.rls import service_access

@@ -5,18 +5,24 @@ import io
 import random
 from collections.abc import Iterable
 
-from accounts import onboarding, tenancy
-from accounts.actor import Actor
+from accounts import perms
+from accounts.access.actor import Actor
 from accounts.models import Tenant
+from accounts.people import onboarding, tenancy
 from accounts.rls import acting_as
-from annotations import labelling, queue, review, training
-from annotations.jobs import training as training_job
+from annotations.prelabels import training
+from annotations.runners import training as training_job
+from annotations.workflow import labelling, queue, review
 from config import demo
-from datasets import processing, projects, pushing, snapshots, staging, tag_definitions
+from datasets.catalogue import projects
+from datasets.files import staging
 from datasets.geometry.samples import Sample, make_sample
+from datasets.ingest import processing, pushing
 from datasets.models import Part, Project
 from datasets.models.projects import PreLabelling
 from datasets.storage import store
+from datasets.versioning import snapshots
+from datasets.vocabulary import tag_definitions
 
 LABEL_SET = "mfcad++"
 MATERIALS = ["aluminium", "brass", "steel"]
@@ -92,7 +98,7 @@ def _onboard(login: demo.Login, system: Actor) -> Actor:
 
 def _project(admin: Actor, slug: str, name: str) -> Project:
     with acting_as(admin):
-        workspace = tenancy.choose_workspace(admin, None, "projects.team.manage")
+        workspace = tenancy.choose_workspace(admin, None, perms.PROJECTS_TEAM_MANAGE)
         tag_definitions.define_tag(
             actor=admin, workspace=workspace, key="material", allowed_values=MATERIALS
         )

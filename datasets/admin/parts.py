@@ -5,9 +5,9 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils.html import format_html
 
-from accounts.actor import Actor
+from accounts.access.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
-from datasets import parts, readers
+from datasets.catalogue import part_readers, parts
 from datasets.models import Blob, CanonicalLabels, LabelImport, Part, PartTag, StandIn, is_original
 
 
@@ -37,9 +37,11 @@ class PartAdmin(ScopedAdmin[Part]):
 
     def extra_context(self, actor: Actor, row: Part) -> dict[str, Any]:
         fetches = (
-            readers.fetches(actor).filter(target_id__in=[row.pk, row.workspace_id]).order_by("-id")
+            part_readers.fetches(actor)
+            .filter(target_id__in=[row.pk, row.workspace_id])
+            .order_by("-id")
         )
-        return {"readers": readers.readers(actor, row), "fetches": fetches[:50]}
+        return {"readers": part_readers.readers(actor, row), "fetches": fetches[:50]}
 
     def viewer(self, part: Part) -> str:
         return format_html('<a href="{}">Open in 3D</a>', part.get_absolute_url())

@@ -8,14 +8,15 @@ from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.html import format_html
 
-from accounts.actor import Actor
+from accounts.access.actor import Actor
+from accounts.access.mirror import require, visible
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.errors import Invalid
-from accounts.mirror import require, visible
-from accounts.pages import actor_of
-from datasets import label_sets, projects
+from accounts.web.pages import actor_of
+from datasets.catalogue import projects
 from datasets.models import LabelSet, Project
 from datasets.models.projects import PRE_LABELLING, QUALITY
+from datasets.vocabulary import label_sets
 
 
 class NewProjectForm(forms.ModelForm[Project]):

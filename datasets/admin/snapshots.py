@@ -2,11 +2,11 @@ from typing import Any
 
 from django.contrib import admin
 
-from accounts.actor import Actor
+from accounts.access.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.errors import Invalid
-from datasets import snapshots
 from datasets.models import Pin, Snapshot, SnapshotItem
+from datasets.versioning import snapshots
 
 
 @admin.register(Snapshot)

@@ -6,11 +6,11 @@ from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.html import format_html
 
-from accounts.actor import Actor
+from accounts.access.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.errors import Conflict
-from datasets import label_sets, tag_definitions
 from datasets.models import LabelClass, LabelSet, TagDefinition
+from datasets.vocabulary import label_sets, tag_definitions
 
 
 class NewLabelSetForm(forms.ModelForm[LabelSet]):

@@ -4,10 +4,10 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import tenancy
 from accounts.api.endpoint import Endpoint
 from accounts.api.people import Place
-from datasets import bucket_access
+from accounts.people import tenancy
+from datasets.files import bucket_access
 from datasets.models.blobs import key_prefix
 
 

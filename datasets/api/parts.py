@@ -7,14 +7,15 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts.access.mirror import visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
-from accounts.mirror import visible
-from datasets import parts, tagging
 from datasets.api.push import instances_field
-from datasets.filters import PartFilter, filter_parts, parts_of
-from datasets.labels import Classes
+from datasets.catalogue import parts
+from datasets.catalogue.filters import PartFilter, filter_parts, parts_of
 from datasets.models import CanonicalLabels, Part, Project, Status, is_original
 from datasets.models.parts import Visibility
+from datasets.vocabulary import tagging
+from datasets.vocabulary.labels import Classes
 
 # What `PartOut` reads. A list loads these as tuples, which is quicker than making models.
 SHOWN = """

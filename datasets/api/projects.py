@@ -4,15 +4,16 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import tenancy
+from accounts import perms
+from accounts.access.mirror import visible
 from accounts.api.endpoint import Endpoint
-from accounts.mirror import visible
-from datasets import projects, splits
+from accounts.people import tenancy
 from datasets.api.vocabulary import ClassOut
-from datasets.labels import Classes
+from datasets.catalogue import projects, splits
 from datasets.models import Project
 from datasets.models.blobs import key_prefix
 from datasets.models.projects import PreLabelling, QueueOrder, ReviewMode
+from datasets.vocabulary.labels import Classes
 
 
 class ProjectIn(serializers.Serializer[None]):
@@ -74,7 +75,7 @@ class ProjectEndpoint(Endpoint):
 
 
 class Projects(Endpoint):
-    needs = {"GET": ("projects.team.read",), "POST": ("projects.team.manage",)}
+    needs = {"GET": (perms.PROJECTS_TEAM_READ,), "POST": (perms.PROJECTS_TEAM_MANAGE,)}
 
     @extend_schema(responses=ProjectOut(many=True))
     def get(self, request: Request) -> Response:
@@ -87,7 +88,7 @@ class Projects(Endpoint):
         """Create a project. Without `workspace`, in the caller's only one or in `main`."""
         body = self.body(ProjectIn)
         body["workspace"] = tenancy.choose_workspace(
-            self.actor, body.get("workspace"), "projects.team.manage"
+            self.actor, body.get("workspace"), perms.PROJECTS_TEAM_MANAGE
         )
         project = projects.create_project(actor=self.actor, **body)
         return Response(ProjectOut(project).data, status=201)
@@ -95,9 +96,9 @@ class Projects(Endpoint):
 
 class OneProject(ProjectEndpoint):
     needs = {
-        "GET": ("projects.team.read",),
-        "PATCH": ("projects.team.manage",),
-        "DELETE": ("projects.team.delete",),
+        "GET": (perms.PROJECTS_TEAM_READ,),
+        "PATCH": (perms.PROJECTS_TEAM_MANAGE,),
+        "DELETE": (perms.PROJECTS_TEAM_DELETE,),
     }
 
     @extend_schema(responses=ProjectDetail)
@@ -128,7 +129,7 @@ class OneProject(ProjectEndpoint):
 
 
 class Splits(ProjectEndpoint):
-    needs = {"POST": ("parts.team.update",)}
+    needs = {"POST": (perms.PARTS_TEAM_UPDATE,)}
 
     @extend_schema(request=Ratio, responses=Assigned)
     def post(self, request: Request, project: str) -> Response:

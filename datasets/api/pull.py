@@ -7,13 +7,15 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts import perms
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
-from datasets import downloads, manifests, snapshots
 from datasets.api.projects import ProjectEndpoint
 from datasets.api.push import instances_field
-from datasets.filters import MOST_NAMES, PartFilter, filter_items, filter_parts, parts_of
-from datasets.labels import Classes
+from datasets.catalogue.filters import MOST_NAMES, PartFilter, filter_items, filter_parts, parts_of
+from datasets.files import downloads
 from datasets.models import Part
+from datasets.versioning import manifests, snapshots
+from datasets.vocabulary.labels import Classes
 
 
 class FileQuery(serializers.Serializer[None]):
@@ -138,7 +140,7 @@ class Geometry(Endpoint):
 class PullStep(ProjectEndpoint):
     """These only read. They are POSTs because a list of names does not fit in a URL."""
 
-    needs = {"POST": ("parts.team.read", "snapshots.team.read")}
+    needs = {"POST": (perms.PARTS_TEAM_READ, perms.SNAPSHOTS_TEAM_READ)}
 
     def selected(self, selection: dict[str, Any]) -> QuerySet[Any]:
         project, filters = self.project, selection.get("filters", {})
@@ -149,7 +151,7 @@ class PullStep(ProjectEndpoint):
                 snapshots.items(self.actor, snapshot), filters, classes
             )
         else:
-            self.actor.require("parts.team.read", project.workspace_id)
+            self.actor.require(perms.PARTS_TEAM_READ, project.workspace_id)
             rows = filter_parts(parts_of(self.actor, project), filters)
         return rows.filter(name__gt=selection["after"]).order_by("name")
 

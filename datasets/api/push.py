@@ -7,8 +7,9 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from datasets import pushing
+from accounts import perms
 from datasets.api.projects import ProjectEndpoint
+from datasets.ingest import pushing
 
 LARGEST_BATCH = 500
 
@@ -65,7 +66,7 @@ class PushResults(serializers.Serializer[None]):
 
 
 class PushStep(ProjectEndpoint):
-    needs = {"POST": ("parts.own.create",)}
+    needs = {"POST": (perms.PARTS_OWN_CREATE,)}
 
     def run(self, step: Callable[..., list[pushing.Result]]) -> Response:
         project, body = self.project, self.body(Push)

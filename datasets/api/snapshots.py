@@ -5,13 +5,14 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts.mirror import visible
-from datasets import diffs, snapshots
+from accounts import perms
+from accounts.access.mirror import visible
 from datasets.api.projects import ProjectEndpoint
-from datasets.filters import PartFilter
+from datasets.catalogue.filters import PartFilter
 from datasets.models import Pin, Snapshot
+from datasets.versioning import diffs, snapshots
 
-READS, CREATES = ("snapshots.team.read",), ("snapshots.team.create",)
+READS, CREATES = (perms.SNAPSHOTS_TEAM_READ,), (perms.SNAPSHOTS_TEAM_CREATE,)
 
 
 class SnapshotIn(serializers.Serializer[None]):

@@ -3,14 +3,15 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import tenancy
+from accounts import perms
+from accounts.access.mirror import visible
 from accounts.api.endpoint import Endpoint
-from accounts.mirror import visible
-from datasets import label_sets, tag_definitions
-from datasets.filters import texts
+from accounts.people import tenancy
+from datasets.catalogue.filters import texts
 from datasets.models import LabelSet, TagDefinition
+from datasets.vocabulary import label_sets, tag_definitions
 
-NEEDS = {"GET": ("labels.team.read",), "POST": ("labels.team.update",)}
+NEEDS = {"GET": (perms.LABELS_TEAM_READ,), "POST": (perms.LABELS_TEAM_UPDATE,)}
 
 
 class ClassOut(serializers.Serializer[None]):

@@ -32,11 +32,6 @@ def plain_step(content: bytes, *, unpacked_limit: int) -> bytes:
     return text[:end] + END + b";\n"
 
 
-def record_ids(text: bytes) -> list[int]:
-    """The `#` number of every record, in file order."""
-    return scan_records(text)[0]
-
-
 def scan_records(text: bytes) -> tuple[list[int], list[int]]:
     """Every record's `#` number, and the positions from 1 of those that are likely to be faces."""
     found = RECORD.findall(PROSE.sub(b" ", text))

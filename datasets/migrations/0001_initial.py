@@ -1,5 +1,6 @@
 import uuid
 
+import accounts.ids
 import django.contrib.postgres.fields
 import django.core.validators
 import django.db.models.deletion
@@ -7,7 +8,6 @@ import django.utils.timezone
 from django.conf import settings
 from django.db import migrations, models
 
-import accounts.ids
 import accounts.rls
 import datasets.names
 

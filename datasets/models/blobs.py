@@ -3,6 +3,7 @@ from uuid import UUID
 from django.db import models
 from django.db.models import Q
 
+from accounts import perms
 from accounts.models import Tenant, WorkspaceModel
 from accounts.rls import Policy, Reference, all_of, any_of, holds
 from datasets.storage.base import Kept
@@ -43,12 +44,12 @@ class Blob(WorkspaceModel):
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),
             Policy.read(
                 any_of(
-                    holds("parts.team.read"),
-                    all_of(holds("parts.own.read"), "is_of_own_part(id)"),
-                    all_of(holds("snapshots.team.read"), "is_in_a_snapshot(id)"),
+                    holds(perms.PARTS_TEAM_READ),
+                    all_of(holds(perms.PARTS_OWN_READ), "is_of_own_part(id)"),
+                    all_of(holds(perms.SNAPSHOTS_TEAM_READ), "is_in_a_snapshot(id)"),
                 )
             ),
-            Policy.create(all_of(holds("parts.own.create"), "read_at IS NULL")),
+            Policy.create(all_of(holds(perms.PARTS_OWN_CREATE), "read_at IS NULL")),
             Policy.service(),
         ]
 

@@ -1,14 +1,15 @@
 from django.core.validators import RegexValidator
 from django.db import models
 
+from accounts import perms
 from accounts.models import WorkspaceModel
 from accounts.rls import Policy, Reference, any_of, holds
 from datasets.names import validate_class_name, validate_word
 
 # A project or an annotation means nothing without its classes, whatever a key is scoped to.
-CLASS_READERS = ("labels.team.read", "projects.team.read", "annotations.team.read")
+CLASS_READERS = (perms.LABELS_TEAM_READ, perms.PROJECTS_TEAM_READ, perms.ANNOTATIONS_TEAM_READ)
 READS = any_of(*map(holds, CLASS_READERS))
-EDITS = holds("labels.team.update")
+EDITS = holds(perms.LABELS_TEAM_UPDATE)
 
 
 class LabelSet(WorkspaceModel):

@@ -3,6 +3,7 @@
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
+from accounts import perms
 from accounts.models import User
 from accounts.rls import Policy, Trigger, all_of, any_of, holds, is_caller
 from datasets.models.parts import OF_PART, PartModel, part_where
@@ -31,9 +32,9 @@ class CanonicalLabels(PartModel):
             OF_PART,
             Policy.read(
                 any_of(
-                    holds("parts.team.read"),
+                    holds(perms.PARTS_TEAM_READ),
                     all_of(
-                        holds("parts.own.read"),
+                        holds(perms.PARTS_OWN_READ),
                         part_where("datasets_canonicallabels", is_caller("owner_id")),
                     ),
                 )
@@ -62,9 +63,9 @@ class LabelImport(PartModel):
         constraints = [
             models.UniqueConstraint(fields=["part"], name="one_import_for_a_part"),
             OF_PART,
-            Policy.read(holds("annotations.team.read")),
-            Policy.create(all_of(holds("annotations.team.review"), is_caller("author_id"))),
-            Policy.delete(holds("annotations.team.review")),
+            Policy.read(holds(perms.ANNOTATIONS_TEAM_READ)),
+            Policy.create(all_of(holds(perms.ANNOTATIONS_TEAM_REVIEW), is_caller("author_id"))),
+            Policy.delete(holds(perms.ANNOTATIONS_TEAM_REVIEW)),
             Policy.service(),
         ]
 

@@ -2,6 +2,7 @@ from django.db import models
 from django.db.models import Q
 from django.urls import reverse
 
+from accounts import perms
 from accounts.models import User, WorkspaceModel
 from accounts.rls import Policy, Reference, Trigger, all_of, any_of, holds, is_caller
 from datasets.models.blobs import Blob
@@ -140,7 +141,7 @@ class Part(WorkspaceModel):
             Policy.read(may("read"), columns=COLUMNS),
             Policy.create(
                 all_of(
-                    holds("parts.own.create"),
+                    holds(perms.PARTS_OWN_CREATE),
                     is_caller("owner_id"),
                     "status = 'unannotated' AND canonical_id IS NULL AND face_count IS NULL",
                 )

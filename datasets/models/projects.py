@@ -3,6 +3,7 @@ import uuid
 from django.core.validators import MaxValueValidator
 from django.db import models
 
+from accounts import perms
 from accounts.models import Tenant, WorkspaceModel
 from accounts.rls import Policy, Reference, holds
 from datasets.models.label_sets import LabelSet
@@ -74,12 +75,12 @@ class Project(WorkspaceModel):
                 "accounts_workspace", "workspace", within="tenant_id", on_delete="RESTRICT"
             ),
             Reference.to("datasets_labelset", "label_set", on_delete="RESTRICT"),
-            Policy.read(holds("projects.team.read")),
-            Policy.create(holds("projects.team.manage")),
+            Policy.read(holds(perms.PROJECTS_TEAM_READ)),
+            Policy.create(holds(perms.PROJECTS_TEAM_MANAGE)),
             Policy.update(
-                holds("projects.team.manage"), columns=["name", *QUALITY, *PRE_LABELLING]
+                holds(perms.PROJECTS_TEAM_MANAGE), columns=["name", *QUALITY, *PRE_LABELLING]
             ),
-            Policy.delete(holds("projects.team.delete")),
+            Policy.delete(holds(perms.PROJECTS_TEAM_DELETE)),
             Policy.service(),
         ]
 

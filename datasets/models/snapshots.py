@@ -1,6 +1,7 @@
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
+from accounts import perms
 from accounts.models import User, WorkspaceModel
 from accounts.rls import Policy, Reference, Trigger, all_of, holds, names_caller
 from datasets.models.blobs import Blob
@@ -8,8 +9,8 @@ from datasets.models.labels import instances_field
 from datasets.models.projects import Project
 from datasets.names import LONGEST_PART_NAME, validate_word
 
-READS = holds("snapshots.team.read")
-CREATES = holds("snapshots.team.create")
+READS = holds(perms.SNAPSHOTS_TEAM_READ)
+CREATES = holds(perms.SNAPSHOTS_TEAM_CREATE)
 # A snapshot is filled and then sealed with its digest, all in one transaction.
 UNSEALED = "digest = ''"
 

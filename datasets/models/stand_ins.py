@@ -1,6 +1,7 @@
 from django.db import models
 from django.db.models import Exists, OuterRef, Q
 
+from accounts import perms
 from accounts.models import User
 from accounts.rls import Policy, Reference, Trigger, holds
 from datasets.models.parts import OF_PART, Part, PartModel
@@ -30,7 +31,7 @@ class StandIn(PartModel):
             models.UniqueConstraint(fields=["part"], name="stands_in_once"),
             OF_PART,
             Reference.to("datasets_part", "original"),
-            Policy.read(holds("parts.team.read")),
+            Policy.read(holds(perms.PARTS_TEAM_READ)),
             Policy.service(),
             Trigger(name="copy_goes_too", event="AFTER DELETE", function="remove_copy"),
             Trigger(

@@ -1,6 +1,7 @@
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
+from accounts import perms
 from accounts.models import WorkspaceModel
 from accounts.rls import Policy, Reference, any_of, holds
 from datasets.models.parts import OF_PART, PartModel, may, part_where
@@ -33,9 +34,9 @@ class TagDefinition(WorkspaceModel):
         constraints = [
             models.UniqueConstraint(fields=["workspace", "key"], name="tag_defined_once"),
             Reference.to_workspace(),
-            Policy.read(holds("labels.team.read")),
+            Policy.read(holds(perms.LABELS_TEAM_READ)),
             Policy.write(
-                holds("labels.team.update"), columns=["type", "allowed_values", "description"]
+                holds(perms.LABELS_TEAM_UPDATE), columns=["type", "allowed_values", "description"]
             ),
             Policy.service(),
         ]
@@ -57,7 +58,7 @@ class PartTag(PartModel):
             models.UniqueConstraint(fields=["part", "key"], name="one_value_for_a_tag"),
             OF_PART,
             Policy.read(
-                any_of(holds("parts.team.read"), part_where("datasets_parttag")),
+                any_of(holds(perms.PARTS_TEAM_READ), part_where("datasets_parttag")),
                 columns=["id", "created_at", "workspace_id", "part_id", "key", "value"],
             ),
             Policy.write(part_where("datasets_parttag", may("update")), columns=["value"]),

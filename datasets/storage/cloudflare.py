@@ -6,8 +6,8 @@ from urllib.parse import quote, urlsplit
 
 from django.conf import settings
 
-from accounts import outbound
 from accounts.errors import Conflict, Unavailable
+from accounts.plumbing import outbound
 
 READ_AND_WRITE = "Workers R2 Storage Bucket Item Write"
 

@@ -3,8 +3,8 @@
 import io
 import secrets
 
-from accounts import outbound
 from accounts.errors import Unavailable
+from accounts.plumbing import outbound
 from datasets.storage.base import Store
 
 # Under the staging prefix, so that the sweep removes one that a crash leaves behind.

@@ -4,20 +4,23 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 
-from accounts.actor import Actor
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
 from accounts.errors import Invalid
-from accounts.mirror import visible
-from accounts.pages import page
-from accounts.paging import capped, page_of, tally
-from datasets import downloads, projects, tagging
-from datasets.filters import PartFilter, filter_parts, parts_of
-from datasets.labels import Classes
+from accounts.web.pages import page
+from accounts.web.pagination import capped, page_of, tally
+from datasets.catalogue import projects
+from datasets.catalogue.filters import PartFilter, filter_parts, parts_of
+from datasets.files import downloads
 from datasets.models import Part, Project, Status
+from datasets.vocabulary import tagging
+from datasets.vocabulary.labels import Classes
 
 COUNT_UP_TO = 5000
 
 
-@page("parts.team.read")
+@page(perms.PARTS_TEAM_READ)
 def part_list(request: HttpRequest, actor: Actor) -> HttpResponse:
     project = projects.chosen_project(actor, request.GET.get("project"))
     if project is None:
@@ -45,7 +48,7 @@ def part_list(request: HttpRequest, actor: Actor) -> HttpResponse:
         "problem": problem,
         "tag_suggestions": tagging.suggestions(actor, [project.workspace_id]),
         "class_names": Classes.of(project.label_set_id).numbers,
-        "can_push": actor.can("parts.own.create", project.workspace_id),
+        "can_push": actor.can(perms.PARTS_OWN_CREATE, project.workspace_id),
         "busy": any(part.processing for part in shown.rows),
     }
     return render(request, "datasets/part_list.html", context)

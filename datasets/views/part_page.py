@@ -7,13 +7,16 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
-from accounts.actor import Actor
+from accounts.access.actor import Actor
+from accounts.access.mirror import allowed, find, visible
 from accounts.errors import Invalid
-from accounts.mirror import allowed, find, visible
-from accounts.pages import action, page, reporting
-from datasets import downloads, parts, tagging
+from accounts.plumbing.extensions import ExtensionPoint
+from accounts.web.pages import action, page, reporting
+from datasets.catalogue import parts
+from datasets.files import downloads
 from datasets.models import Blob, CanonicalLabels, Part
 from datasets.views.viewer import Labelled, drawers, viewer_data
+from datasets.vocabulary import tagging
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Panel:
     caption: str = ""
 
 
-PANELS: list[Callable[[HttpRequest, Actor, Part], Panel | None]] = []
+PANELS = ExtensionPoint[Callable[[HttpRequest, Actor, Part], Panel | None]]()
 
 
 @page()

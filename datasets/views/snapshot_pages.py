@@ -4,25 +4,24 @@ from uuid import UUID
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
-from accounts.actor import Actor
-from accounts.mirror import find, visible
-from accounts.pages import page
-from accounts.paging import page_of, tally, uuid_from
-from datasets import diffs
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import find, visible
+from accounts.web.pages import page
+from accounts.web.pagination import page_of, tally, uuid_from
 from datasets.models import Snapshot
+from datasets.versioning import diffs
 from datasets.views.charts import bars
 
-READS = "snapshots.team.read"
 
-
-@page(READS)
+@page(perms.SNAPSHOTS_TEAM_READ)
 def snapshot_list(request: HttpRequest, actor: Actor) -> HttpResponse:
     rows = visible(actor, Snapshot).select_related("project").prefetch_related("pins")
     context = {"page": page_of(request, rows, newest_first=True)}
     return render(request, "datasets/snapshot_list.html", context)
 
 
-@page(READS)
+@page(perms.SNAPSHOTS_TEAM_READ)
 def snapshot_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     snapshot = find(actor, Snapshot, pk=id)
     others = visible(actor, Snapshot).filter(project_id=snapshot.project_id).exclude(pk=id)

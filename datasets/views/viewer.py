@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from accounts import configuration
-from accounts.actor import Actor
+from accounts.access.actor import Actor
 from accounts.models.settings import Tier
-from datasets.labels import Classes
+from accounts.plumbing.extensions import ExtensionPoint
+from accounts.site_settings import configuration
 from datasets.models import Part
+from datasets.vocabulary.labels import Classes
 
 PREFERENCES = configuration.declare(
     configuration.Key(
@@ -38,7 +39,7 @@ class Drawer:
     context: dict[str, Any]
 
 
-DRAWERS: list[Callable[[Actor, Part], Drawer | None]] = []
+DRAWERS = ExtensionPoint[Callable[[Actor, Part], Drawer | None]]()
 
 
 def drawers(actor: Actor, part: Part) -> list[Drawer]:

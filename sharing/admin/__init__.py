@@ -1,3 +1,3 @@
-from sharing.admin import content, orders, shares, talk
+from sharing.admin import comments, content, orders, shares
 
-__all__ = ["content", "orders", "shares", "talk"]
+__all__ = ["comments", "content", "orders", "shares"]

@@ -7,14 +7,15 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import path, reverse
 from django.utils.html import format_html
 
-from accounts import onboarding, rosters
-from accounts.actor import Actor
+from accounts.access.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.admin.onboarding_pages import outcome_page
-from accounts.bulk_onboarding import Batch, Outcome
 from accounts.errors import Refusal
-from accounts.pages import actor_of
-from sharing import guidelines, saved_views
+from accounts.people import onboarding, rosters
+from accounts.people.bulk_onboarding import Batch, Outcome
+from accounts.web.pages import actor_of
+from sharing.audience import saved_views
+from sharing.content import guidelines
 from sharing.models import Guideline, SavedView
 from sharing.models.views import FILTERS
 

@@ -5,11 +5,12 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.utils.html import format_html, format_html_join
 
-from accounts import audit, links
-from accounts.actor import Actor
+from accounts.access import audit
+from accounts.access.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
-from accounts.pages import actor_of
-from sharing import orders
+from accounts.plumbing import links
+from accounts.web.pages import actor_of
+from sharing.intake import orders
 from sharing.models import IntakeForm, Order, OrderFile
 
 

@@ -5,11 +5,11 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 
-from accounts.actor import Actor
+from accounts.access.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.errors import Invalid
-from accounts.pages import actor_of
-from sharing import share_links, shares
+from accounts.web.pages import actor_of
+from sharing.audience import share_links, shares
 from sharing.models import Link, PartShare
 
 

@@ -6,15 +6,17 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts import perms
+from accounts.access.mirror import find, visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.api.people import workspace_named
-from accounts.mirror import find, visible
-from datasets import projects
+from datasets.catalogue import projects
 from datasets.models import Status
-from sharing import guidelines, saved_views
+from sharing.audience import saved_views
+from sharing.content import guidelines
 from sharing.models import Guideline, IntakeForm, SavedView
 
-SAVES, WRITES = ("views.team.manage",), ("custom_pages.team.manage",)
+SAVES, WRITES = (perms.VIEWS_TEAM_MANAGE,), (perms.CUSTOM_PAGES_TEAM_MANAGE,)
 
 
 class ViewFields(serializers.Serializer[SavedView]):
@@ -90,7 +92,7 @@ class OneView(Endpoint):
 
 
 class Guidelines(Endpoint):
-    needs = {"GET": ("custom_pages.team.read",), "POST": WRITES}
+    needs = {"GET": (perms.CUSTOM_PAGES_TEAM_READ,), "POST": WRITES}
 
     @extend_schema(responses=PageOut(many=True))
     def get(self, request: Request) -> Response:

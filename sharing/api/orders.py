@@ -5,15 +5,17 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts import links, tenancy
+from accounts import perms
+from accounts.access.mirror import find, visible
 from accounts.api.endpoint import Endpoint
-from accounts.mirror import find, visible
-from datasets import projects
-from sharing import orders
+from accounts.people import tenancy
+from accounts.plumbing import links
+from datasets.catalogue import projects
+from sharing.intake import orders
 from sharing.models import IntakeForm, Order
 from sharing.models.orders import Stage
 
-RUNS = ("intakes.team.manage",)
+RUNS = (perms.INTAKES_TEAM_MANAGE,)
 
 
 class FormOut(serializers.Serializer[IntakeForm]):

@@ -5,10 +5,10 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts.access.mirror import find, visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
-from accounts.mirror import find, visible
 from datasets.models import Part
-from sharing import personal
+from sharing.content import personal
 from sharing.models import Bookmark, Notification
 
 

@@ -10,8 +10,8 @@ from rest_framework.response import Response
 
 from accounts.api.endpoint import Endpoint
 from accounts.errors import Invalid, NotFound
-from accounts.visitors import Visitor
-from sharing import visits
+from accounts.plumbing.visitors import Visitor
+from sharing.audience import visits
 from sharing.views.order_pages import LARGEST_FORM, require_at_most
 
 ARGUMENTS = {

@@ -5,11 +5,11 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts.access.mirror import find, visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
-from accounts.mirror import find, visible
 from datasets.api.snapshots import CREATES, SnapshotEndpoint
 from datasets.models import Part, Snapshot
-from sharing import share_links, shares
+from sharing.audience import share_links, shares
 from sharing.models import Link, PartShare
 
 

@@ -1,6 +1,7 @@
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
+from accounts import perms
 from accounts.models import Tenant, User
 from accounts.rls import (
     CALLER,
@@ -21,7 +22,12 @@ from sharing.models.shares import READS_PART, can
 IN_A_VISIBLE_THREAD = "EXISTS (SELECT FROM sharing_thread t WHERE t.id = thread_id)"
 MAY_SAY_IT = any_of(
     all_of(is_caller("author_id"), can("comment")),
-    all_of("author_id IS NULL", LONE_AGENT, holds("comments.own.create"), holds("parts.team.read")),
+    all_of(
+        "author_id IS NULL",
+        LONE_AGENT,
+        holds(perms.COMMENTS_OWN_CREATE),
+        holds(perms.PARTS_TEAM_READ),
+    ),
 )
 
 
@@ -86,7 +92,7 @@ class Photo(PartModel):
             Policy.create(all_of(is_caller("uploader_id"), can("comment"))),
             Policy.delete(
                 any_of(
-                    holds("workspaces.team.manage"),
+                    holds(perms.WORKSPACES_TEAM_MANAGE),
                     all_of(is_caller("uploader_id"), "(SELECT in_scope('comments.own.create'))"),
                 )
             ),

@@ -1,10 +1,9 @@
 from django.db import models
 
+from accounts import perms
 from accounts.models import Record, Tenant, Workspace
 from accounts.models.memberships import administers
 from accounts.rls import IN_ACTIVE_TENANT, Policy, Reference, all_of, any_of, holds
-
-READS = "custom_pages.team.read"
 
 
 class Guideline(Record):
@@ -33,16 +32,16 @@ class Guideline(Record):
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),
             Policy.read(
                 any_of(
-                    holds(READS),
+                    holds(perms.CUSTOM_PAGES_TEAM_READ),
                     # Defaults are written for every workspace, so a role in any one reads them.
                     all_of(
                         "workspace_id IS NULL",
                         IN_ACTIVE_TENANT,
-                        f"(SELECT workspaces_with('{READS}')) <> '{{}}'",
+                        f"(SELECT workspaces_with('{perms.CUSTOM_PAGES_TEAM_READ}')) <> '{{}}'",
                     ),
                 )
             ),
-            Policy.write(administers("custom_pages.team.manage"), columns=["title", "body"]),
+            Policy.write(administers(perms.CUSTOM_PAGES_TEAM_MANAGE), columns=["title", "body"]),
             Policy.service(),
         ]
 

@@ -2,6 +2,7 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
+from accounts import perms
 from accounts.models import User, WorkspaceModel
 from accounts.rls import Policy, Reference, all_of, any_of, holds, is_caller
 from datasets.models import Part, Snapshot
@@ -10,7 +11,7 @@ from sharing.models.shares import UPDATES_PART
 
 SHARES_IT = any_of(
     all_of("part_id IS NOT NULL", UPDATES_PART),
-    all_of("snapshot_id IS NOT NULL", holds("snapshots.team.create")),
+    all_of("snapshot_id IS NOT NULL", holds(perms.SNAPSHOTS_TEAM_CREATE)),
 )
 
 

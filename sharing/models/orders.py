@@ -2,13 +2,14 @@ import secrets
 
 from django.db import models
 
+from accounts import perms
 from accounts.models import WorkspaceModel
 from accounts.rls import Policy, Reference, Trigger, any_of, holds
 from datasets.models import Part, Project
 from datasets.models.blobs import key_prefix
 from datasets.storage.base import Kept
 
-RUNS_ORDERS = holds("intakes.team.manage")
+RUNS_ORDERS = holds(perms.INTAKES_TEAM_MANAGE)
 
 
 def new_form_key() -> str:

@@ -3,6 +3,7 @@
 from django.db import models
 from django.utils import timezone
 
+from accounts import perms
 from accounts.models import User, WorkspaceModel
 from accounts.rls import IN_PERSON, Policy, Reference, Trigger, all_of, any_of, holds, is_caller
 from datasets.models import Part
@@ -39,7 +40,7 @@ class Bookmark(PartModel):
 # It names its part, so it goes out of sight when the part does.
 STILL_THEIRS = all_of(
     OWN,
-    any_of(holds("intakes.team.manage"), "part_id IS NOT NULL"),
+    any_of(holds(perms.INTAKES_TEAM_MANAGE), "part_id IS NOT NULL"),
     f"part_id IS NULL OR {can('read')}",
 )
 

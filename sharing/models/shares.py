@@ -1,5 +1,6 @@
 from django.db import models
 
+from accounts import perms
 from accounts.models import User
 from accounts.rls import Policy, Trigger, all_of, any_of, holds, is_caller
 from datasets.models.parts import OF_PART, PartModel
@@ -16,14 +17,9 @@ def shared(column: str, action: str = "export") -> str:
 
 
 # The first half spares most callers a function call for each row.
-READS_PART = any_of(holds("parts.team.read"), can("export"))
+READS_PART = any_of(holds(perms.PARTS_TEAM_READ), can("export"))
 TAKES_SHARES = "workspace_id = ANY((SELECT workspaces_open_to_shares())::uuid[])"
-UPDATES_PART = any_of(holds("parts.team.update"), can("update"))
-
-
-def of_a_shared_part(link: str) -> str:
-    """For a table that reaches its part by `link`, a condition on the part `p`."""
-    return f"EXISTS (SELECT FROM datasets_part p WHERE {link} AND {shared('p.id')})"
+UPDATES_PART = any_of(holds(perms.PARTS_TEAM_UPDATE), can("update"))
 
 
 class PartShare(PartModel):

@@ -1,6 +1,7 @@
 from django.db import models
 from django.db.models import Q
 
+from accounts import perms
 from accounts.models import WorkspaceModel
 from accounts.rls import Policy, Reference, any_of, holds
 from datasets.models import Project, Status
@@ -35,8 +36,8 @@ class SavedView(WorkspaceModel):
             ),
             Reference.to("datasets_project", "project"),
             Reference.to("sharing_intakeform", "form"),
-            Policy.read(any_of(holds("parts.team.read"), "id = (SELECT callers_view())")),
-            Policy.write(holds("views.team.manage"), columns=["name", "description", *FILTERS]),
+            Policy.read(any_of(holds(perms.PARTS_TEAM_READ), "id = (SELECT callers_view())")),
+            Policy.write(holds(perms.VIEWS_TEAM_MANAGE), columns=["name", "description", *FILTERS]),
             Policy.service(),
         ]
 

@@ -9,17 +9,19 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
 
-from accounts import configuration, links
-from accounts.actor import Actor
+from accounts.access.actor import Actor
+from accounts.access.mirror import allowed, find, visible
 from accounts.errors import Invalid, NotFound
-from accounts.mirror import allowed, find, visible
-from accounts.pages import action, reporting
+from accounts.plumbing import links
+from accounts.site_settings import configuration
 from accounts.views.signin import destination
-from datasets import parts
+from accounts.web.pages import action, reporting
+from datasets.catalogue import parts
 from datasets.models import Part
 from datasets.views.part_page import Panel
 from datasets.views.viewer import Drawer
-from sharing import access, guidelines, personal, photos, pictures, share_links, shares, talk
+from sharing.audience import access, share_links, shares
+from sharing.content import comments, guidelines, personal, photos, pictures
 from sharing.models import Bookmark, Link, PartShare, Photo, Thread
 
 FAVOURITE = Bookmark.Kind.FAVOURITE
@@ -31,8 +33,8 @@ def favourite_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel:
     return Panel("sharing/favourite.html", {"is_favourite": is_favourite})
 
 
-def talk_drawer(actor: Actor, part: Part) -> Drawer:
-    threads = list(talk.threads_on(actor, part).order_by("id"))
+def comments_drawer(actor: Actor, part: Part) -> Drawer:
+    threads = list(comments.threads_on(actor, part).order_by("id"))
     taken = [
         {"id": photo.pk, "deletable": allowed(actor, "delete", photo), **photos.urls_of(photo)}
         for photo in visible(actor, Photo).filter(part=part).order_by("id")
@@ -96,7 +98,7 @@ def start_thread(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         except ValueError as error:
             raise Invalid("Faces are given by their numbers.") from error
         participants = named if named or form.get("limited") else None
-        talk.start_thread(
+        comments.start_thread(
             actor=actor,
             part=part,
             body=form.get("body", ""),
@@ -110,7 +112,7 @@ def start_thread(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
 def reply(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     thread = find(actor, Thread, pk=id)
     with reporting(request):
-        talk.reply(actor=actor, thread=thread, body=request.POST.get("body", ""))
+        comments.reply(actor=actor, thread=thread, body=request.POST.get("body", ""))
     return _back(request, thread.part_id, "talk")
 
 

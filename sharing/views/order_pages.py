@@ -7,9 +7,10 @@ from django.shortcuts import redirect, render
 from psycopg.types.json import Jsonb
 
 from accounts.errors import Conflict, Invalid, TooLarge
-from accounts.pages import form_page
-from accounts.visitors import Visitor
-from sharing import attachments, visits
+from accounts.plumbing.visitors import Visitor
+from accounts.web.pages import form_page
+from sharing.audience import visits
+from sharing.intake import attachments
 from sharing.models.orders import Stage
 from sharing.views.token_pages import token_page
 

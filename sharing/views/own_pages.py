@@ -3,15 +3,18 @@
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
-from accounts import configuration, mail
-from accounts.actor import Actor
-from accounts.mirror import visible
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
 from accounts.models.settings import Tier
-from accounts.pages import action, page
-from accounts.paging import page_of
-from datasets import downloads
+from accounts.plumbing import mail
+from accounts.site_settings import configuration
+from accounts.web.pages import action, page
+from accounts.web.pagination import page_of
+from datasets.files import downloads
 from datasets.models import Part
-from sharing import access, personal
+from sharing.audience import access
+from sharing.content import personal
 from sharing.models import Bookmark, Notification, SavedView
 
 MOST_RECENT, MOST_FAVOURITES = 10, 100
@@ -23,7 +26,7 @@ def mine(request: HttpRequest, actor: Actor) -> HttpResponse:
         newest = personal.bookmarks(actor, kind).select_related("part").order_by("-touched_at")
         return [bookmark.part for bookmark in newest[:most]]
 
-    given = access.shares_of(actor, "parts.own.read").values("part_id")
+    given = access.shares_of(actor, perms.PARTS_OWN_READ).values("part_id")
     shared = page_of(request, visible(actor, Part).filter(pk__in=given), newest_first=True)
     groups = {
         "Favourites": marked(Bookmark.Kind.FAVOURITE, MOST_FAVOURITES),

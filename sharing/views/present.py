@@ -5,15 +5,15 @@ from uuid import UUID
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
-from accounts.actor import Actor
+from accounts.access.actor import Actor
+from accounts.access.mirror import find, visible
 from accounts.errors import NotFound
-from accounts.mirror import find, visible
-from accounts.pages import page
-from accounts.paging import page_of
-from datasets import downloads
+from accounts.web.pages import page
+from accounts.web.pagination import page_of
+from datasets.files import downloads
 from datasets.models import CanonicalLabels, Part
 from datasets.views.viewer import viewer_data
-from sharing import access
+from sharing.audience import access
 from sharing.models import IntakeForm, SavedView
 from sharing.views.order_pages import OrderForm
 

@@ -11,9 +11,9 @@ from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.http import require_http_methods
 
 from accounts.errors import Refusal
-from accounts.pages import refusal_response
-from accounts.visitors import Visitor
-from sharing import visits
+from accounts.plumbing.visitors import Visitor
+from accounts.web.pages import refusal_response
+from sharing.audience import visits
 
 View = Callable[..., HttpResponse]
 

@@ -6,10 +6,10 @@ from uuid import UUID
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
 
-from accounts.paging import Page, uuid_from
-from accounts.visitors import Visitor
+from accounts.plumbing.visitors import Visitor
+from accounts.web.pagination import Page, uuid_from
 from datasets.views.viewer import PREFERENCES
-from sharing import visits
+from sharing.audience import visits
 from sharing.views.token_pages import token_page
 
 PAGE_SIZE = 100

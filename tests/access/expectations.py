@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from django.utils import timezone
 
 from accounts import models as accounts
-from accounts.ids import new_id
+from accounts.plumbing.ids import new_id
 from annotations import models as annotations
 from datasets import models as datasets
 from sharing import models as sharing

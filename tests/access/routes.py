@@ -11,7 +11,7 @@ from django.urls import URLResolver, get_resolver
 from PIL import Image
 
 from accounts import models as accounts
-from accounts.ids import new_id
+from accounts.plumbing.ids import new_id
 from annotations.models import Annotation
 from datasets.models import StandIn, TagDefinition
 from sharing.urls import for_visitors

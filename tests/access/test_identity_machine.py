@@ -24,11 +24,11 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from accounts import passwords
-from accounts.actor import Actor
-from accounts.authentication import authenticate
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
+from accounts.auth import passwords
+from accounts.auth.authentication import authenticate
 from accounts.errors import Refusal
-from accounts.mirror import visible
 from accounts.models import Grant, RateCounter, Tenant, User, Workspace
 from accounts.rls import acting_as
 from datasets.models import Part

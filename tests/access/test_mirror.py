@@ -7,8 +7,8 @@ from django.apps import apps
 from django.db import connection, transaction
 from psycopg import errors
 
-from accounts.actor import Actor
-from accounts.mirror import allowed, visible
+from accounts.access.actor import Actor
+from accounts.access.mirror import allowed, visible
 from accounts.rls import provision
 from accounts.rls.names import USER
 from tests.access import expectations

@@ -7,7 +7,7 @@ from django.apps import apps
 from django.db import ProgrammingError, connection, transaction
 from psycopg import errors
 
-from accounts.actor import Actor
+from accounts.access.actor import Actor
 from accounts.models import Grant, Permission, Role
 from accounts.rls import acting_as, anonymous_access, call, call_for_rows
 from accounts.rls.principal import NOBODY, assume
@@ -215,26 +215,26 @@ def test_service_access_is_used_only_where_there_is_no_caller():
         and re.search(r"\bservice_access\(|Principal\(SERVICE", path.read_text())
     }
     assert users == {
-        "accounts/authentication.py",
-        "accounts/handover.py",
-        "accounts/invitation_mail.py",
-        "accounts/jobs.py",
-        "accounts/joining.py",
-        "accounts/resets.py",
+        "accounts/auth/authentication.py",
+        "accounts/auth/cli_login.py",
+        "accounts/people/invitation_mail.py",
+        "accounts/plumbing/job_queue.py",
+        "accounts/people/joining.py",
+        "accounts/auth/resets.py",
         "accounts/rls/principal.py",
-        "accounts/signin.py",
+        "accounts/auth/signin.py",
         "accounts/supabase/blocks.py",
-        "accounts/supabase/proofs.py",
+        "accounts/auth/passwordless.py",
         "accounts/supabase/sync.py",
         "accounts/supabase/trust.py",
         "accounts/tasks.py",
-        "annotations/jobs/lifecycle.py",
+        "annotations/runners/lifecycle.py",
         "annotations/tasks.py",
         "config/checkups.py",
         "config/credentials.py",
         "config/demo/__init__.py",
-        "datasets/processing.py",
-        "datasets/sweeping.py",
+        "datasets/ingest/processing.py",
+        "datasets/files/sweeping.py",
         "sharing/tasks.py",
-        "sharing/visits.py",
+        "sharing/audience/visits.py",
     }

@@ -5,11 +5,12 @@ from django.apps import apps
 from django.contrib import admin
 from django.db import connection, transaction
 
-from accounts import middleware, mirror
-from accounts.actor import Actor
+from accounts.access import mirror
+from accounts.access.actor import Actor
 from accounts.models import Permission, Record
 from accounts.rls.names import SERVICE
 from accounts.rls.principal import Principal, assume
+from accounts.web import middleware
 from tests.access.routes import WITHOUT_ROWS, Scene, every_route
 from tests.support import factories
 from tests.support.clients import Api, Visitor, browser

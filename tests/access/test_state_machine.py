@@ -17,16 +17,16 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from accounts import passwords
-from accounts.actor import Actor
-from accounts.authentication import authenticate
+from accounts.access.actor import Actor
+from accounts.access.mirror import allowed, visible
+from accounts.auth import passwords
+from accounts.auth.authentication import authenticate
 from accounts.errors import Unauthorized
-from accounts.joining import Identified, accept_signed_in
-from accounts.mirror import allowed, visible
-from accounts.onboarding import onboard
+from accounts.people.joining import Identified, accept_signed_in
+from accounts.people.onboarding import onboard
+from accounts.plumbing.visitors import Visitor
 from accounts.rls import acting_as
-from accounts.visitors import Visitor
-from datasets import downloads
+from datasets.files import downloads
 from datasets.models import Part
 from tests.support import factories as make
 from tests.support.clients import Api, by_face, ok

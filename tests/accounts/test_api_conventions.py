@@ -2,7 +2,7 @@ import pytest
 from drf_spectacular.drainage import GENERATOR_STATS
 from drf_spectacular.validation import validate_schema
 
-from accounts.ids import new_id
+from accounts.plumbing.ids import new_id
 from accounts.rls import call
 from tests.support import factories
 from tests.support.clients import Api, Visitor, ok, refused

@@ -9,7 +9,7 @@ os.environ["DJANGO_SETTINGS_MODULE"] = "tests.settings"
 django.setup()
 
 from annotations.learning import features, fitting, scoring  # noqa: E402
-from annotations.training import DEFAULTS  # noqa: E402
+from annotations.prelabels.training import DEFAULTS  # noqa: E402
 from datasets.geometry import kernel  # noqa: E402
 from datasets.geometry.mesh import Mesh  # noqa: E402
 from datasets.geometry.samples import make_sample  # noqa: E402

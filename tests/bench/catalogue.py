@@ -15,12 +15,12 @@ django.setup()
 from django.conf import settings  # noqa: E402
 from django.core.management import call_command  # noqa: E402
 
-from accounts import passwords  # noqa: E402
+from accounts.auth import passwords  # noqa: E402
 from accounts.models import Setting, Tenant  # noqa: E402
 from accounts.rls import service_access  # noqa: E402
 from config.database import embedded  # noqa: E402
-from datasets.label_sets import BUILT_IN  # noqa: E402
 from datasets.models import Part  # noqa: E402
+from datasets.vocabulary.label_sets import BUILT_IN  # noqa: E402
 from tests.support import factories as make  # noqa: E402
 from tests.support.world import PASSWORD, ROLES  # noqa: E402
 

@@ -16,7 +16,7 @@ from django.conf import settings  # noqa: E402
 from django.db import connection  # noqa: E402
 from django.test.utils import CaptureQueriesContext  # noqa: E402
 
-from accounts.actor import Actor  # noqa: E402
+from accounts.access.actor import Actor  # noqa: E402
 from accounts.models import User  # noqa: E402
 from accounts.rls import service_access  # noqa: E402
 from accounts.rls.names import USER  # noqa: E402

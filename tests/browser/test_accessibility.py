@@ -4,9 +4,9 @@ from urllib.parse import urlsplit
 import pytest
 from django.contrib import admin as django_admin
 
-from accounts import resets
-from accounts.actor import Actor
-from accounts.mirror import visible
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
+from accounts.auth import resets
 from accounts.models import Authenticator, Tenant, User
 from accounts.rls import service_access
 from annotations.models import InferenceProgress, PreLabelModel

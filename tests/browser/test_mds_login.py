@@ -4,7 +4,7 @@ from urllib.parse import parse_qs, urlsplit
 import httpx
 from playwright.sync_api import expect
 
-from accounts import pkce
+from accounts.plumbing import pkce
 from tests.support.clients import Api, browser, ok, refused
 from tests.support.installation import Mds
 from tests.support.world import PASSWORD

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 import mds as library
-from datasets.label_sets import BUILT_IN
+from datasets.vocabulary.label_sets import BUILT_IN
 from mds import archives, sources
 from mds.errors import MdsError
 from mds.formats import CLASSES, Format, reading

@@ -1,6 +1,6 @@
 import pytest
 
-from datasets.label_sets import BUILT_IN
+from datasets.vocabulary.label_sets import BUILT_IN
 from tests.support import factories
 from tests.support.clients import Api
 

@@ -9,7 +9,7 @@ from procrastinate.exceptions import AlreadyEnqueued
 from procrastinate.jobs import Job
 from procrastinate.manager import JobManager
 
-from accounts.jobs import ServiceConnector
+from accounts.plumbing.job_queue import ServiceConnector
 
 
 def test_a_job_that_is_still_waiting_is_not_added_again_and_does_not_stop_the_worker(database):

@@ -5,11 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from django.db import connection
 
-from accounts import bulk_onboarding, resets
-from accounts.actor import Actor
+from accounts.access.actor import Actor
+from accounts.auth import resets
 from accounts.models import Membership, User
+from accounts.people import bulk_onboarding
+from accounts.people.rosters import Row
 from accounts.rls import service_access
-from accounts.rosters import Row
 from tests.faults.test_races import either_way, overlap
 from tests.support import factories as make
 from tests.support.clients import Api, ok

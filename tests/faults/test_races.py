@@ -9,11 +9,11 @@ from django.utils import timezone
 
 from accounts.rls import call, service_access
 from annotations.models import Annotation, Assignment
-from datasets import sweeping
-from datasets.labels import Classes
+from datasets.files import sweeping
 from datasets.models import Blob, Part, Snapshot, SnapshotItem
-from datasets.snapshots import digest_and_summary
 from datasets.storage import store
+from datasets.versioning.snapshots import digest_and_summary
+from datasets.vocabulary.labels import Classes
 from tests.support import factories as make
 from tests.support.clients import Api, by_face, ok
 from tests.support.installation import wait_until

@@ -11,8 +11,9 @@ import pytest
 from botocore.config import Config
 
 from accounts.errors import Unavailable
-from datasets import storage, tasks
+from datasets import storage
 from datasets.geometry import reader
+from datasets.ingest import tasks
 from datasets.models import Part
 from datasets.storage import s3
 from tests.support.clients import Api, ok, refused, run_jobs, take_jobs, transfer

@@ -2,12 +2,12 @@
 
 import pytest
 
-from accounts import resets
+from accounts.auth import resets
 from accounts.models import User
 from accounts.rls import service_access
 from accounts.supabase import sync
+from tests.accounts.supabase.steps import grant, me
 from tests.faults.test_races import either_way, overlap
-from tests.supabase_auth.steps import grant, me
 from tests.support import factories as make
 from tests.support.clients import Api, ok
 from tests.support.joining import follow, invite

@@ -10,11 +10,11 @@ from django.db import DatabaseError, connection, transaction
 from django.test import Client
 from procrastinate.contrib.django import app
 
-from accounts import tokens
 from accounts.errors import Refusal
+from accounts.plumbing import tokens
 from accounts.rls import acting_as, service_access
 from accounts.rls.principal import NOBODY, assume
-from datasets import processing
+from datasets.ingest import processing
 from tests.support import factories
 
 

@@ -1,9 +1,9 @@
 """The people and places that tests share."""
 
-from accounts import passwords
-from accounts.actor import Actor
+from accounts.access.actor import Actor
+from accounts.auth import passwords
 from accounts.rls import service_access
-from datasets.label_sets import BUILT_IN
+from datasets.vocabulary.label_sets import BUILT_IN
 from tests.support import factories
 
 ROLES = {

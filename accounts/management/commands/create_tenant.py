@@ -2,8 +2,8 @@ from typing import Any
 
 from django.core.management import CommandParser
 
-from accounts import tenancy
 from accounts.management.base import ServiceCommand
+from accounts.people import tenancy
 
 
 class Command(ServiceCommand):

@@ -5,7 +5,7 @@ from django.core.management.commands import migrate
 from django.db import connections
 
 from accounts.management.schema import require_owner
-from accounts.rls import migrating, provision
+from accounts.rls import provision
 from accounts.rls.names import OWNER_ALIAS
 
 
@@ -31,8 +31,7 @@ class Command(migrate.Command):
             cursor.execute("SELECT pg_advisory_lock(hashtext('partkeep.migrate'))")
             try:
                 provision.before_migrations()
-                with migrating.quickly():
-                    super().handle(*args, **options)
+                super().handle(*args, **options)
                 provision.after_migrations()
             finally:
                 cursor.execute("SELECT pg_advisory_unlock(hashtext('partkeep.migrate'))")

@@ -2,8 +2,8 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from accounts import offboarding
 from accounts.management.base import ServiceCommand
+from accounts.people import offboarding
 
 
 class Command(ServiceCommand):

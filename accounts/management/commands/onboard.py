@@ -4,10 +4,10 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from accounts import bulk_onboarding, onboarding, rosters, tenancy
-from accounts.actor import Actor
+from accounts.access.actor import Actor
 from accounts.management.base import ServiceCommand
 from accounts.models import Workspace
+from accounts.people import bulk_onboarding, onboarding, rosters, tenancy
 
 
 class Command(ServiceCommand):

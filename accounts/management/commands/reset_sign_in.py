@@ -2,11 +2,12 @@ from typing import Any
 
 from django.core.management import CommandParser
 
-from accounts import resets, signin, supabase
+from accounts import supabase
+from accounts.auth import resets, signin
 from accounts.management.base import ServiceCommand
 from accounts.models import Authenticator, User
+from accounts.plumbing.visitors import Visitor
 from accounts.supabase import adapter, blocks, identities
-from accounts.visitors import Visitor
 
 
 class Command(ServiceCommand):

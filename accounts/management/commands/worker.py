@@ -5,7 +5,7 @@ from django.core.management import BaseCommand, CommandParser
 from procrastinate.contrib.django import app
 from procrastinate.contrib.django.utils import connector_params
 
-from accounts.jobs import ServiceConnector
+from accounts.plumbing.job_queue import ServiceConnector
 from accounts.rls.safety import require_restricted_login
 
 

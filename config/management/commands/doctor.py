@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from accounts.errors import Refusal
 from accounts.models import ApiKey
-from accounts.redaction import redact
+from accounts.plumbing.redaction import redact
 from accounts.rls import service_access
 from config import checkups, credentials
 

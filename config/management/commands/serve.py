@@ -10,7 +10,7 @@ from django.conf import settings
 from django.core.management import BaseCommand, CommandError, CommandParser, call_command
 from django.db import OperationalError, connections
 
-from accounts import links
+from accounts.plumbing import links
 from accounts.rls.names import OWNER_ALIAS
 from accounts.rls.safety import require_restricted_login
 from config import credentials, demo, preflight, supervisor

@@ -6,9 +6,9 @@ from django.db import DEFAULT_DB_ALIAS
 
 from accounts.management.base import ServiceCommand
 from config.backups import files
-from datasets.labels import Classes
 from datasets.models import Snapshot, SnapshotItem
-from datasets.snapshots import digest_and_summary
+from datasets.versioning.snapshots import digest_and_summary
+from datasets.vocabulary.labels import Classes
 
 
 class Command(ServiceCommand):

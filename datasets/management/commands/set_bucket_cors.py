@@ -6,8 +6,8 @@ from urllib.parse import urlsplit
 from django.conf import settings
 from django.core.management import BaseCommand, CommandError, CommandParser
 
-from accounts import links
 from accounts.errors import Unavailable
+from accounts.plumbing import links
 from datasets import storage
 from datasets.storage import Store, probes
 from datasets.storage.s3 import Refused

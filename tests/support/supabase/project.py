@@ -15,7 +15,7 @@ import httpx
 import jwt
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
-from accounts import pkce
+from accounts.plumbing import pkce
 from tests.support.fake_service import Request
 from tests.support.supabase.authenticator import AuthenticatorApp
 from tests.support.supabase.config import PREFIX, PUBLISHABLE, SECRET, Config

@@ -6,7 +6,7 @@ import time
 import jwt
 from psycopg.types.json import Jsonb
 
-from accounts.pkce import challenge_for
+from accounts.plumbing.pkce import challenge_for
 from tests.support.fake_service import Failure
 from tests.support.supabase.config import JWT_SECRET
 from tests.support.supabase.fake.records import Session, new_id

@@ -1,0 +1,225 @@
+"""Who is acting, and what they may do. This is Python's half of `sql/principal.sql`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+from uuid import UUID
+
+from django.db.models import Model
+
+from accounts import perms
+from accounts.errors import Denied
+from accounts.models import Agent, Grant, Permission, Tenant, User, Workspace
+from accounts.models.roles import PLATFORM_ADMIN, WORKSPACE_ADMIN
+from accounts.rls import acting_as, call
+
+# A password sign-in covers every permission, and the things that only a person may do.
+PERSON_SCOPES = ("*", "person")
+# These count only when the role is held tenant-wide.
+TENANT_WIDE_PERMISSIONS = frozenset({perms.TENANT_ADMIN_MANAGE})
+KEY_STAYS_IN_TENANT = "An API key acts in its own tenant only. Sign in as a person."
+
+
+@dataclass(frozen=True)
+class HeldRole:
+    name: str
+    rank: int
+    workspace_id: UUID | None
+    permissions: frozenset[str]
+
+    @property
+    def standing(self) -> int:
+        """A tenant-wide admin outranks a workspace's own admin."""
+        return self.rank + (self.name == WORKSPACE_ADMIN and self.workspace_id is None)
+
+
+@dataclass(frozen=True)
+class Actor:
+    """A user or an agent in the active tenant, as the database described them for this request."""
+
+    user: User | None
+    tenant: Tenant
+    roles: tuple[HeldRole, ...]
+    workspace_ids: tuple[UUID, ...]
+    # The names that front ends know permissions by.
+    aliases: dict[str, str] = field(default_factory=dict)
+    # A confined guest holds no permission, and sees this view alone.
+    confined_to: UUID | None = None
+    has_authenticator: bool = False
+    scopes: tuple[str, ...] = PERSON_SCOPES
+    credential: str = ""
+    address: str | None = None
+    # With a user, the roles are theirs, and the agent is only named beside them.
+    agent: Agent | None = None
+    # What this request has looked up, and what it has counted against rate limits.
+    settings: dict[UUID | None, Any] = field(default_factory=dict, compare=False, init=False)
+    spent: list[Any] = field(default_factory=list, compare=False, init=False)
+
+    @classmethod
+    def load(cls, user_id: UUID, tenant_slug: str | None = None, **known: Any) -> Self | None:
+        """None for someone who is deactivated or has no role anywhere. Needs service access.
+
+        If they can't act in the named tenant, the answer is for one where they can.
+        """
+        return cls.described(call("describe_caller", user_id, tenant_slug), **known)
+
+    @classmethod
+    def described(cls, facts: dict[str, Any] | None, **known: Any) -> Self | None:
+        """From the answer of `describe_caller`."""
+        if facts is None:
+            return None
+        roles = tuple(
+            HeldRole(
+                name=held["role"],
+                rank=held["rank"],
+                workspace_id=held["workspace"] and UUID(held["workspace"]),
+                permissions=frozenset(() if facts["confined_to"] else held["permissions"]),
+            )
+            for held in facts["roles"]
+        )
+        return cls(
+            user=_instance(User, facts["user"]),
+            tenant=_instance(Tenant, facts["tenant"]),
+            roles=roles,
+            workspace_ids=tuple(UUID(workspace) for workspace in facts["workspaces"]),
+            confined_to=facts["confined_to"] and UUID(facts["confined_to"]),
+            aliases=facts["aliases"],
+            has_authenticator=facts["has_authenticator"],
+            **known,
+        )
+
+    @classmethod
+    def system(cls, tenant: Tenant, credential: str) -> Self:
+        """An operator's command. It holds everything, and works only under service access."""
+        everything = frozenset(Permission.objects.values_list("name", flat=True))
+        workspaces = tuple(Workspace.objects.filter(tenant=tenant).values_list("pk", flat=True))
+        role = HeldRole(PLATFORM_ADMIN, 100, None, everything)
+        return cls(None, tenant, (role,), workspaces, credential=credential)
+
+    @classmethod
+    def of_agent(cls, agent: Agent, tenant: Tenant, credential: str) -> Self:
+        """An agent by itself, with its own role. Needs service access."""
+        granted = Grant.objects.filter(role=agent.role).values_list("permission", flat=True)
+        is_active = agent.enabled and agent.tenant_id in {None, tenant.pk}
+        permissions = frozenset(granted if is_active else ())
+        role = HeldRole(agent.role_id, agent.role.rank, agent.workspace_id, permissions)
+        workspaces = tuple(Workspace.objects.filter(tenant=tenant).values_list("pk", flat=True))
+        return cls(
+            None, tenant, (role,), workspaces, scopes=("*",), credential=credential, agent=agent
+        )
+
+    @classmethod
+    def job(cls, tenant: Tenant, name: str) -> Self:
+        """A worker, as the audit log names it. It holds nothing."""
+        return cls(None, tenant, (), (), credential=f"job:{name}")
+
+    @contextmanager
+    def visiting(self, tenant: Tenant) -> Iterator[Self]:
+        """A platform admin, or the system, acting for a moment in another tenant."""
+        if not self.in_person:
+            raise Denied(KEY_STAYS_IN_TENANT)
+        roles = tuple(held for held in self.roles if held.name == PLATFORM_ADMIN)
+        visitor = replace(self, tenant=tenant, roles=roles)
+        with acting_as(visitor):
+            workspaces = Workspace.objects.filter(tenant=tenant).values_list("pk", flat=True)
+            yield replace(visitor, workspace_ids=tuple(workspaces))
+
+    def only_roles_with(self, permission: str) -> Self:
+        return replace(self, roles=tuple(r for r in self.roles if permission in r.permissions))
+
+    @property
+    def user_id(self) -> UUID | None:
+        return self.user.pk if self.user else None
+
+    @property
+    def agent_id(self) -> UUID | None:
+        return self.agent.pk if self.agent else None
+
+    @property
+    def name(self) -> str:
+        if self.user:
+            return self.user.email
+        return f"agent {self.agent.name}" if self.agent else "system"
+
+    def is_user(self, user_id: UUID | None) -> bool:
+        """An agent by itself is nobody, and so does not own what nobody owns."""
+        return user_id is not None and user_id == self.user_id
+
+    @property
+    def person(self) -> User:
+        if self.user is None:
+            raise Denied("Only a person can do this.")
+        return self.user
+
+    @property
+    def in_person(self) -> bool:
+        return "person" in self.scopes
+
+    @property
+    def role(self) -> str:
+        """The tenant-wide role or, without one, the highest role in a workspace."""
+        return max(self.roles, key=lambda held: (held.workspace_id is None, held.rank)).name
+
+    @property
+    def is_platform_admin(self) -> bool:
+        return any(held.name == PLATFORM_ADMIN for held in self.roles)
+
+    @cached_property
+    def permissions(self) -> frozenset[str]:
+        """What the actor holds in at least one place."""
+        names = {name for held in self.roles for name in held.permissions}
+        return frozenset(name for name in names if self._places_with(name))
+
+    @cached_property
+    def own_workspace_ids(self) -> list[UUID]:
+        """The workspaces that any of the actor's roles reach."""
+        return self._expand({held.workspace_id for held in self.roles})
+
+    def workspaces_with(self, permission: str) -> list[UUID]:
+        return self._expand(self._places_with(permission))
+
+    def can(self, permission: str, workspace_id: UUID | None) -> bool:
+        """With no workspace, the question is about the whole tenant."""
+        places = self._places_with(permission)
+        if workspace_id is None:
+            return None in places
+        return workspace_id in places or (None in places and workspace_id in self.workspace_ids)
+
+    def can_on_platform(self, permission: str) -> bool:
+        """An API key stays in its tenant, so only someone who is signed in can."""
+        return self.is_platform_admin and self.in_person and self.can(permission, None)
+
+    def require_on_platform(self, permission: str) -> None:
+        self.require(permission, None)
+        if not self.can_on_platform(permission):
+            raise Denied(KEY_STAYS_IN_TENANT, permission=permission)
+
+    def in_scope(self, permission: str) -> bool:
+        """Whether the credential covers a permission, be it held or not."""
+        covering = {"*", permission, "read" if permission.endswith(".read") else "*"}
+        return not covering.isdisjoint(self.scopes)
+
+    def require(self, permission: str, workspace_id: UUID | None) -> None:
+        if not self.can(permission, workspace_id):
+            raise Denied(permission=permission)
+
+    def standing(self, workspace_id: UUID | None) -> int:
+        reaching = [held for held in self.roles if held.workspace_id in {None, workspace_id}]
+        return max((held.standing for held in reaching), default=0)
+
+    def _places_with(self, permission: str) -> set[UUID | None]:
+        if not self.in_scope(permission):
+            return set()
+        places = {held.workspace_id for held in self.roles if permission in held.permissions}
+        return places & {None} if permission in TENANT_WIDE_PERMISSIONS else places
+
+    def _expand(self, places: set[UUID | None]) -> list[UUID]:
+        return [each for each in self.workspace_ids if None in places or each in places]
+
+
+def _instance(model: type[Model], row: dict[str, Any]) -> Any:
+    fields = [each for each in model._meta.concrete_fields if each.attname in row]
+    values = [each.to_python(row[each.attname]) for each in fields]
+    return model.from_db("default", [each.attname for each in fields], values)

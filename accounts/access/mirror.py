@@ -1,0 +1,112 @@
+"""The second lock: each table's policies, stated again in Python.
+
+Every app's `permissions` module registers a `Rules` for each of its models. The API, pages,
+admin and actions all ask here. The mirror test holds these answers to the database's.
+"""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, Generic, Literal, TypeVar
+
+from django.db.models import Exists, Model, Q, QuerySet
+
+from accounts.access.actor import Actor
+from accounts.errors import Denied, NotFound
+
+M = TypeVar("M", bound=Model)
+Action = Literal["create", "update", "delete"]
+
+EVERYTHING = ~Q(pk__in=[])
+NOTHING = Q(pk__in=[])
+
+
+class Rules(Generic[M]):
+    """By default a row belongs to a workspace, and each action needs one permission there.
+
+    An action with no permission named is closed to everyone.
+    """
+
+    read: ClassVar[str | None] = None
+    create: ClassVar[str | None] = None
+    update: ClassVar[str | None] = None
+    delete: ClassVar[str | None] = None
+    # Columns that are never loaded for showing. Some the read policy leaves out too.
+    secret_fields: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self) -> None:
+        self.openings: list[Callable[[Actor], Q]] = []
+
+    def readable(self, actor: Actor) -> Q:
+        return where_holds(actor, self.read) if self.read else NOTHING
+
+    def needs(self, actor: Actor, action: Action, row: M) -> str | None:
+        """The permission that the action takes, which a refusal names."""
+        permission: str | None = getattr(self, action)
+        return permission
+
+    def allows(self, actor: Actor, action: Action, row: M) -> bool:
+        permission = self.needs(actor, action, row)
+        return permission is not None and actor.can(permission, row.workspace_id)  # type: ignore[attr-defined]
+
+
+_rules: dict[type[Model], Rules[Any]] = {}
+R = TypeVar("R", bound=type[Rules[Any]])
+
+
+def mirrors(*models: type[Model]) -> Callable[[R], R]:
+    def register(rules: R) -> R:
+        _rules.update({model: rules() for model in models})
+        return rules
+
+    return register
+
+
+def opens(model: type[Model]) -> Callable[[Callable[[Actor], Q]], Callable[[Actor], Q]]:
+    """Mirrors `Policy.opens`: a later app lets more people read an earlier app's rows."""
+
+    def register(opening: Callable[[Actor], Q]) -> Callable[[Actor], Q]:
+        rules_for(model).openings.append(opening)
+        return opening
+
+    return register
+
+
+def rules_for(model: type[M]) -> Rules[M]:
+    return _rules[model]
+
+
+def where_holds(actor: Actor, permission: str, field: str = "workspace_id") -> Q:
+    return Q(**{f"{field}__in": actor.workspaces_with(permission)})
+
+
+def exists(rows: QuerySet[Any]) -> Q:
+    return Q(Exists(rows))
+
+
+def visible(actor: Actor, model: type[M]) -> QuerySet[M]:
+    rules = rules_for(model)
+    condition = rules.readable(actor)
+    for opening in rules.openings:
+        condition |= opening(actor)
+    rows = model._default_manager.filter(condition)
+    return rows.defer(*rules.secret_fields) if rules.secret_fields else rows
+
+
+def find(actor: Actor, model: type[M], **lookup: Any) -> M:
+    """One row. A row that the actor can't see is the same as one that doesn't exist."""
+    for row in visible(actor, model).filter(**lookup).order_by()[:1]:
+        return row
+    raise NotFound(f"There is no such {model._meta.verbose_name}, or you can't see it.")
+
+
+def allowed(actor: Actor, action: Action, row: Model) -> bool:
+    return rules_for(type(row)).allows(actor, action, row)
+
+
+def require(actor: Actor, action: Action, row: Model) -> None:
+    if allowed(actor, action, row):
+        return
+    permission = rules_for(type(row)).needs(actor, action, row)
+    message = f"You can't {action} this {row._meta.verbose_name}."
+    raise Denied(
+        message + (f" It needs {permission}." if permission else ""), permission=permission
+    )

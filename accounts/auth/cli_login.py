@@ -1,0 +1,54 @@
+"""Lets a signed-in browser give `mds` a session of its own, by PKCE."""
+
+from uuid import UUID
+
+from django.core import signing
+from django.utils import timezone
+from django.utils.crypto import constant_time_compare
+
+from accounts.access.actor import Actor
+from accounts.auth import sessions, signin
+from accounts.errors import Unauthorized
+from accounts.models import Session
+from accounts.plumbing import locks, pkce
+from accounts.plumbing.ids import new_id
+from accounts.plumbing.visitors import Visitor
+from accounts.rls import service_access
+
+SALT = "partkeep.handover"
+SECONDS_TO_REDEEM = 120
+
+
+def issue_code(actor: Actor, challenge: str) -> str:
+    """It names the session that it will become, which is why it works only once."""
+    browser = str(sessions.current_id(actor))
+    return signing.dumps([browser, challenge, str(new_id()), actor.tenant.slug], salt=SALT)
+
+
+def redeem(
+    *, auth_code: str, code_verifier: str, visitor: Visitor, tenant: str | None = None
+) -> signin.TokenPair:
+    """Whoever sends the code is not signed in yet, so this works under service access.
+
+    The session starts in `tenant`, or else in the one that the browser was in.
+    """
+    refusal = Unauthorized("The code is not valid, or has been used. Sign in again.")
+    try:
+        browser, challenge, fresh, browser_tenant = signing.loads(
+            auth_code, salt=SALT, max_age=SECONDS_TO_REDEEM
+        )
+    except (signing.BadSignature, ValueError) as error:
+        raise refusal from error
+    if not constant_time_compare(pkce.challenge_for(code_verifier), challenge):
+        raise refusal
+    with service_access():
+        locks.hold(f"handover {fresh}")
+        live = Session.objects.filter(pk=browser, ended_at=None, expires_at__gt=timezone.now())
+        # So that a reset of the password ends either the browser's session first, or both.
+        for user_id in live.values_list("user_id", flat=True):
+            locks.hold_account(user_id, shared=True)
+        parent = live.first()
+        actor = Actor.load(parent.user_id, tenant or browser_tenant) if parent else None
+        if actor is None or Session.objects.filter(pk=fresh).exists():
+            raise refusal
+        return signin.rotate(signin.open_session(actor, Session.Kind.TOKEN, visitor, UUID(fresh)))

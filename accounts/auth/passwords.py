@@ -1,0 +1,147 @@
+"""Stores and checks passwords, here or in Supabase. Most of it needs service access."""
+
+import secrets
+import threading
+from typing import Any
+from uuid import UUID
+
+from django.contrib.auth import hashers, password_validation
+from django.core.exceptions import ValidationError
+from django.utils import timezone
+
+from accounts import supabase
+from accounts.errors import CodeRequired, Invalid, Refusal, Unauthorized
+from accounts.models import Authenticator, Password, Session, SupabaseLink, User
+from accounts.plumbing import tokens
+from accounts.plumbing.visitors import Visitor
+from accounts.supabase import adapter, identities, sync
+from accounts.supabase.records import Account
+
+# Supabase tests for a ban before the password, so saying which would reveal the account.
+WRONG_FOR_SUPABASE = {
+    "invalid_credentials",
+    "email_not_confirmed",
+    "user_banned",
+    "validation_failed",
+    "current_password_invalid",
+}
+PASSWORDS_ARE_OFF = "Passwords are switched off in Supabase for this site. Use another way in."
+
+
+class Argon2Hasher(hashers.Argon2PasswordHasher):
+    """Argon2id with 19 MiB. Django's 100 MiB a sign-in would dwarf a web process."""
+
+    memory_cost = 19 * 1024
+    time_cost = 2
+    parallelism = 1
+    # For the same reason, a process works on one at a time.
+    turn = threading.Lock()
+
+    def encode(self, *args: Any, **kwargs: Any) -> Any:
+        with self.turn:
+            return super().encode(*args, **kwargs)
+
+    def verify(self, *args: Any, **kwargs: Any) -> bool:
+        with self.turn:
+            return super().verify(*args, **kwargs)
+
+
+def generate() -> str:
+    return secrets.token_urlsafe(12)
+
+
+def validate(password: str) -> None:
+    try:
+        password_validation.validate_password(password)
+    except ValidationError as error:
+        raise Invalid(" ".join(error.messages)) from error
+
+
+def store(user_id: UUID, password: str, *, replace: bool = True) -> bool:
+    """Set a password, and end every session that the old one opened. Says whether it did.
+
+    Without `replace`, an account that turns out to have a password keeps it.
+    """
+    validate(password)
+    if supabase.is_configured():
+        if not sync.set_password(user_id, password, replace=replace):
+            return False
+    elif replace or not Password.objects.filter(user_id=user_id).exists():
+        store_here(user_id, password)
+    else:
+        return False
+    Session.objects.filter(user_id=user_id, ended_at=None).update(ended_at=timezone.now())
+    return True
+
+
+def store_here(user_id: UUID, password: str) -> None:
+    values = {"hash": hashers.make_password(password), "changed_at": timezone.now()}
+    Password.objects.update_or_create(user_id=user_id, defaults=values)
+
+
+def fingerprint(user: User) -> str:
+    """It changes whenever the password does, and reveals nothing of it."""
+    stored = Password.objects.filter(user=user).first()
+    return tokens.digest(stored.hash if stored else "")[:20]
+
+
+def unfinished_sign_in(user: User, account: Account) -> Unauthorized | None:
+    """Why a sign-in that Supabase has accepted is not enough, if it is not."""
+    if SupabaseLink.objects.filter(sub=account.sub, awaits_reclaim=True).exists():
+        return Unauthorized("This account has changed hands. Reset its password.")
+    if not account.has_factor:
+        return None
+    has_app = any(factor.is_verified and factor.kind == "totp" for factor in account.factors)
+    if has_app or Authenticator.objects.filter(user=user).exists():
+        return CodeRequired(user.email, fingerprint(user), account.pending_session)
+    return Unauthorized(
+        "Your second factor in Supabase is not an authenticator app, and no other kind works here. "
+        "Add an authenticator app there."
+    )
+
+
+def owner_of(email: str, password: str, visitor: Visitor) -> User | None:
+    """Whose address and password these are, if they are anyone's.
+
+    Raises `CodeRequired` if they are right, and the Supabase account has a factor.
+    """
+    if supabase.is_configured():
+        try:
+            account = adapter.check_password(email, password, visitor)
+        except adapter.Declined as declined:
+            if declined.code in WRONG_FOR_SUPABASE:
+                return None
+            raise _explained(declined) from None
+        user = identities.user_of(account)
+        if refusal := unfinished_sign_in(user, account):
+            raise refusal
+        return user
+    stored = Password.objects.filter(user__email=email).select_related("user").first()
+    if stored is None:
+        # Take as long as for a real account, so that timing doesn't reveal which exist.
+        hashers.make_password(password)
+        return None
+    return stored.user if hashers.check_password(password, stored.hash) else None
+
+
+def change_own(
+    stored: Password, email: str, current: str, new: str, visitor: Visitor, code: str = ""
+) -> None:
+    """This one runs as the caller. `code` is for a Supabase account that has a factor."""
+    validate(new)
+    wrong = Invalid("The current password is wrong.")
+    if supabase.is_configured():
+        try:
+            adapter.change_password(email, current, new, visitor, code)
+        except adapter.Declined as declined:
+            refusal = wrong if declined.code in WRONG_FOR_SUPABASE else sync.weak_password(declined)
+            raise refusal or _explained(declined) from None
+    elif not hashers.check_password(current, stored.hash):
+        raise wrong
+    stored.hash = hashers.make_password(None if supabase.is_configured() else new)
+    stored.changed_at = timezone.now()
+    stored.save(update_fields=["hash", "changed_at"])
+
+
+def _explained(declined: adapter.Declined) -> Refusal:
+    return Invalid(PASSWORDS_ARE_OFF) if declined.code == "email_provider_disabled" else declined

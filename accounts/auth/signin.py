@@ -1,0 +1,246 @@
+"""Checks passwords and codes, and opens sessions.
+
+There is no caller until this has run, so it works under service access. Call it outside any
+transaction, so that a failure is counted even though the request is refused.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+from uuid import UUID
+
+from django.utils import timezone
+
+from accounts import supabase
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.auth import passwords, two_factor
+from accounts.errors import CodeRequired, InvitationWaiting, Unauthorized
+from accounts.models import AuditEvent, Authenticator, Invitation, Membership, Session, Tenant, User
+from accounts.models.invitations import still_open
+from accounts.plumbing import links, locks, tokens
+from accounts.plumbing.ids import new_id
+from accounts.plumbing.visitors import Visitor
+from accounts.rls import service_access
+from accounts.site_settings import limits
+from accounts.supabase import adapter, blocks
+
+LIFETIMES = {Session.Kind.BROWSER: timedelta(days=14), Session.Kind.TOKEN: timedelta(days=30)}
+# Two clients that share a token may race. Later reuse means that the token was copied.
+REUSE_GRACE = timedelta(seconds=10)
+
+WRONG = "The email or password is wrong."
+
+PER_ACCOUNT, PER_ADDRESS = (
+    limits.declare(
+        f"limits.failed_sign_ins_per_{subject}",
+        f"Failed sign-ins for one {subject} in five minutes.",
+        default=default,
+        seconds=300,
+        message="There have been too many failed sign-ins.",
+        per_tenant=False,
+    )
+    for subject, default in (("account", 10), ("address", 50))
+)
+
+
+@dataclass(frozen=True)
+class TokenPair:
+    access_token: str
+    refresh_token: str
+    expires_at: int
+
+
+def sign_in(
+    *,
+    email: str,
+    password: str | None,
+    code: str = "",
+    kind: Session.Kind,
+    visitor: Visitor,
+    tenant: str | None = None,
+    fingerprint: str | None = None,
+    pending_session: str = "",
+    admit: Callable[[User], None] | None = None,
+) -> Session:
+    """Opens a session in `tenant` if the account can act there, or else where it usually starts.
+
+    `password` is None for someone who has just proved in another way who they are. If that was in
+    an earlier request, `fingerprint` and `pending_session` are from its `CodeRequired`.
+    `admit` is called once the password and code have passed, and may give the user a role.
+    """
+    email = email.strip().lower()
+    # What was typed may be a password in the wrong box, so the counter is named by a digest.
+    subjects = {PER_ACCOUNT: tokens.digest(email)[:32], PER_ADDRESS: visitor.network}
+    with service_access():
+        # One guess at a time, or many could pass the check before any was counted.
+        locks.hold(f"sign-in {subjects[PER_ACCOUNT]}")
+        limits.require_unspent(subjects)
+        user = User.objects.filter(email=email).first()
+        if user:
+            locks.hold_account(user.pk, shared=True)
+        try:
+            proven = user if password is None else passwords.owner_of(email, password, visitor)
+        except CodeRequired as required:
+            proven = User.objects.get(email=required.email)
+            pending_session = required.pending_session
+        if proven and fingerprint not in {None, passwords.fingerprint(proven)}:
+            proven = None
+        refusal: Unauthorized | None
+        if not (proven and proven.is_active and (admit or has_way_in(proven))):
+            refusal = Unauthorized("This account has no access." if password is None else WRONG)
+        elif not (
+            refusal := _check_code(proven, code, pending_session, visitor)
+            or blocks.refusal_for(proven.pk, ask_now=True)
+        ):
+            if admit:
+                admit(proven)
+            if actor := Actor.load(proven.pk, tenant, address=visitor.address):
+                return open_session(actor, kind, visitor)
+            refusal = invitation_waiting(proven)
+        if not isinstance(refusal, CodeRequired | InvitationWaiting):
+            for limit, subject in subjects.items():
+                limits.count(limit, subject)
+            record_for_user(user, "sign_in.failed", visitor)
+    raise refusal
+
+
+def has_way_in(user: User) -> bool:
+    """They have a role, or an invitation that they can accept with no link."""
+    return bool(Actor.load(user.pk)) or (user.address_proved_at is not None and is_invited(user))
+
+
+def is_invited(user: User) -> bool:
+    return user.is_active and Invitation.objects.filter(still_open(), user=user).exists()
+
+
+def invitation_waiting(user: User) -> InvitationWaiting:
+    return InvitationWaiting(user.pk, passwords.fingerprint(user), links.link_to("invitations"))
+
+
+def _check_code(
+    user: User, code: str, pending_session: str, visitor: Visitor
+) -> Unauthorized | None:
+    """An authenticator here comes first: the password alone can add a factor in Supabase."""
+    has_authenticator = Authenticator.objects.filter(user=user).exists()
+    if not (has_authenticator or pending_session):
+        return None
+    if not code:
+        return CodeRequired(user.email, passwords.fingerprint(user), pending_session)
+    try:
+        is_right = (
+            two_factor.use_code(user.pk, code)
+            if has_authenticator
+            else adapter.check_factor_code(pending_session, code, visitor)
+        )
+    except adapter.Declined:
+        return Unauthorized("Supabase has ended this sign-in, or refuses its code. Sign in again.")
+    return None if is_right else Unauthorized(two_factor.WRONG_CODE)
+
+
+def open_session(
+    actor: Actor, kind: Session.Kind, visitor: Visitor, pk: UUID | None = None
+) -> Session:
+    """A browser may sign in without a required authenticator, and can then only set one up."""
+    if kind == Session.Kind.TOKEN and two_factor.is_missing(actor):
+        raise Unauthorized(missing_authenticator(actor))
+    session = Session.objects.create(
+        pk=pk or new_id(),
+        user=actor.person,
+        kind=kind,
+        tenant=actor.tenant,
+        address=visitor.address,
+        client=visitor.client,
+        expires_at=timezone.now() + LIFETIMES[kind],
+    )
+    record_for_user(actor.user, "user.signed_in", visitor, f"session:{session.pk}", actor.tenant)
+    return session
+
+
+def missing_authenticator(actor: Actor) -> str:
+    page = links.link_to("two-factor")
+    return (
+        f"{actor.tenant.name} requires its admins to use an authenticator app. Set one up at {page}"
+    )
+
+
+def record_for_user(
+    user: User | None,
+    action: str,
+    visitor: Visitor,
+    credential: str = "",
+    entered: Tenant | None = None,
+) -> None:
+    """An account spans tenants, so each of its tenants gets the event. With none, the platform."""
+    held = Membership.objects.filter(user=user) if user else Membership.objects.none()
+    # A tenant that someone has left has no business with their sign-ins elsewhere.
+    tenants = set(held.filter(ended_at=None).values_list("tenant_id", flat=True))
+    if user and user.home_tenant_id:
+        # The account was in a tenant before its owner had it, so tell only one that they chose.
+        tenants &= {entered.pk if entered else user.home_tenant_id}
+    audit.record_all(
+        AuditEvent(
+            tenant_id=tenant_id,
+            actor=user,
+            actor_name=user.email if user else "unknown",
+            credential=credential,
+            address=visitor.address,
+            action=action,
+            target_type="user" if user else "",
+            target_id=user.pk if user else None,
+            target_name=user.email if user else "",
+        )
+        for tenant_id in tenants or [None]
+    )
+
+
+def sign_in_for_tokens(
+    *,
+    email: str,
+    password: str | None,
+    code: str,
+    visitor: Visitor,
+    tenant: str | None = None,
+    pending_session: str = "",
+) -> TokenPair:
+    session = sign_in(
+        email=email,
+        password=password,
+        code=code,
+        kind=Session.Kind.TOKEN,
+        visitor=visitor,
+        tenant=tenant,
+        pending_session=pending_session,
+    )
+    with service_access():
+        return rotate(session)
+
+
+def refresh(*, refresh_token: str) -> TokenPair:
+    session_id = tokens.row_named_by(tokens.REFRESH_PREFIX, refresh_token)
+    live = Session.objects.filter(pk__in=[session_id], ended_at=None, expires_at__gt=timezone.now())
+    if supabase.is_configured():
+        with service_access():
+            session = live.first()
+        if session and tokens.matches(refresh_token, session.refresh_digest):
+            blocks.require_unblocked(session.user_id, ask_now=True)
+    with service_access():
+        session = live.select_for_update().first()
+        if session and Actor.load(session.user_id):
+            if tokens.matches(refresh_token, session.refresh_digest):
+                return rotate(session)
+            reused = tokens.matches(refresh_token, session.previous_digest)
+            if reused and session.rotated_at and timezone.now() > session.rotated_at + REUSE_GRACE:
+                session.ended_at = timezone.now()
+                session.save(update_fields=["ended_at"])
+    raise Unauthorized("The refresh token is not valid. Sign in again.")
+
+
+def rotate(session: Session) -> TokenPair:
+    session.previous_digest = session.refresh_digest
+    refresh_token, session.refresh_digest = tokens.new_secret(tokens.REFRESH_PREFIX, session.pk)
+    session.rotated_at = timezone.now()
+    session.expires_at = session.rotated_at + LIFETIMES[Session.Kind.TOKEN]
+    session.save(update_fields=["previous_digest", "refresh_digest", "rotated_at", "expires_at"])
+    access_token, expires_at = tokens.issue_access_token(session.user_id, session.pk)
+    return TokenPair(access_token, refresh_token, expires_at)

@@ -1,0 +1,90 @@
+"""Codes from an authenticator app (TOTP), and the rule that a tenant's admins must use them."""
+
+import base64
+import secrets
+from urllib.parse import quote, urlencode
+from uuid import UUID
+
+from django.db import transaction
+from django_otp.oath import TOTP
+
+from accounts import perms
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.access.mirror import find, require
+from accounts.auth import sessions
+from accounts.errors import Conflict, Invalid
+from accounts.models import Authenticator
+from accounts.models.settings import Tier
+from accounts.plumbing.validation import insert
+from accounts.site_settings import configuration
+
+REQUIRED_OF_ADMINS = configuration.declare(
+    configuration.Key(
+        "security.admins_need_totp",
+        "Whether admins must sign in with a code from an authenticator app.",
+        default=False,
+        schema={"type": "boolean"},
+        tiers=[Tier.TENANT, Tier.PLATFORM],
+    )
+)
+WRONG_CODE = "The code is wrong, or has been used already."
+
+
+def new_secret() -> str:
+    return base64.b32encode(secrets.token_bytes(20)).decode()
+
+
+def setup_url(email: str, secret: str) -> str:
+    return f"otpauth://totp/Partkeep:{quote(email)}?" + urlencode(
+        {"secret": secret, "issuer": "Partkeep"}
+    )
+
+
+def is_required(actor: Actor) -> bool:
+    is_admin = actor.in_person and perms.MEMBERS_TEAM_MANAGE in actor.permissions
+    return is_admin and configuration.value_of(REQUIRED_OF_ADMINS, actor)
+
+
+def is_missing(actor: Actor) -> bool:
+    return not actor.has_authenticator and is_required(actor)
+
+
+def use_code(user_id: UUID, code: str) -> bool:
+    """Whether it is right. If so, it won't be again."""
+    own = Authenticator.objects.filter(user_id=user_id)
+    found = own.first()
+    step = _step_of(found.secret, code) if found else None
+    return step is not None and bool(own.filter(last_step__lt=step).update(last_step=step))
+
+
+@transaction.atomic
+def turn_on(*, actor: Actor, secret: str, code: str) -> None:
+    """Other sessions end, so from now on every session has passed a code."""
+    if (step := _step_of(secret, code)) is None:
+        raise Invalid(WRONG_CODE)
+    authenticator = Authenticator(user=actor.person, secret=secret, last_step=step)
+    require(actor, "create", authenticator)
+    insert(authenticator, taken="You already have an authenticator.")
+    sessions.end_others(actor)
+    audit.record(actor, "totp.added", actor.person)
+
+
+@transaction.atomic
+def turn_off(*, actor: Actor, code: str) -> None:
+    authenticator = find(actor, Authenticator)
+    if is_required(actor):
+        raise Conflict(f"{actor.tenant.name} requires its admins to use an authenticator.")
+    if not use_code(actor.person.pk, code):
+        raise Invalid(WRONG_CODE)
+    authenticator.delete()
+    audit.record(actor, "totp.removed", actor.person)
+
+
+def _step_of(secret: str, code: str) -> int | None:
+    """The time step that a code is for: this one, or the one before or after."""
+    digits = "".join(code.split())
+    if not (len(digits) == 6 and digits.isascii() and digits.isdigit()):
+        return None
+    totp = TOTP(base64.b32decode(secret))
+    return int(totp.t()) if totp.verify(int(digits), tolerance=1) else None

@@ -1,0 +1,1 @@
+"""Agents, their plans, and the tools that agents and MCP clients call."""

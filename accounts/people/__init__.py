@@ -1,0 +1,1 @@
+"""Bringing people into tenants and workspaces, changing their roles, and taking them out."""

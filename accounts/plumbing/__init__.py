@@ -1,0 +1,1 @@
+"""Small tools that know nothing of people or roles: ids, locks, mail, secrets and job queueing."""

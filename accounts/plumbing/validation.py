@@ -1,0 +1,60 @@
+"""Turns the errors of models and serializers into refusals."""
+
+import re
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import IntegrityError, transaction
+from django.db.models import Model
+from psycopg.errors import UniqueViolation
+
+from accounts.errors import Conflict, Invalid
+
+
+def one_line(text: str) -> str:
+    """A name, without the line breaks and control characters that came with it."""
+    return " ".join(re.sub(r"[\x01-\x1f\x7f-\x9f]", " ", text).split())
+
+
+def validate(row: Model, *, only: Collection[str] = ()) -> None:
+    """Check the row's own values. Its keys and uniqueness are the database's to check."""
+    fields = row._meta.fields
+    skipped = [each.name for each in fields if each.is_relation or (only and each.name not in only)]
+    for field in fields:
+        value = None if field.name in skipped else getattr(row, field.attname)
+        if isinstance(value, str) and "\0" in value:
+            raise Invalid(f"{field.name}: Text can't hold a NUL character.")
+    try:
+        row.clean_fields(exclude=skipped)
+    except ValidationError as error:
+        problems = (f"{name}: {' '.join(texts)}" for name, texts in error.message_dict.items())
+        raise Invalid(" ".join(problems)) from error
+
+
+def insert(row: Model, *, taken: str) -> None:
+    validate(row)
+    try:
+        with transaction.atomic():
+            row.save(force_insert=True)
+    except IntegrityError as error:
+        if isinstance(error.__cause__, UniqueViolation):
+            raise Conflict(taken) from error
+        raise
+
+
+def describe_errors(detail: Any) -> str:
+    """A serializer's errors, as sentences."""
+    return " ".join(list(_sentences(detail, ""))[:10])
+
+
+def _sentences(detail: Any, path: str) -> Iterator[str]:
+    if isinstance(detail, dict):
+        for key, inner in detail.items():
+            name = "" if key in {"non_field_errors", "__all__"} else str(key)
+            yield from _sentences(inner, ".".join(filter(None, [path, name])))
+    elif isinstance(detail, list):
+        for index, inner in enumerate(detail):
+            yield from _sentences(inner, f"{path}.{index}" if isinstance(inner, dict) else path)
+    else:
+        yield f"{path}: {detail}" if path else str(detail)

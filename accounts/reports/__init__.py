@@ -1,0 +1,1 @@
+"""What admins are shown about their tenant: the overview, effective access and the audit log."""

@@ -1,0 +1,42 @@
+"""The figures that the admin opens on. Apps add their own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from django.db.models import QuerySet
+
+from accounts import supabase
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
+from accounts.models.supabase import PENDING, SupabaseLink
+from accounts.people import invitations
+from accounts.plumbing.extensions import ExtensionPoint
+from accounts.web.pagination import Tally, tally
+
+
+@dataclass(frozen=True)
+class Figure:
+    position: int
+    label: str
+    rows: Callable[[Actor], QuerySet[Any]]
+    url: str
+    # Whether any at all calls for someone to act.
+    is_trouble: bool = False
+
+
+FIGURES = ExtensionPoint(
+    Figure(40, "open invitations", invitations.open_ones, "/admin/accounts/invitation/?state=open")
+)
+SYNCS = Figure(
+    60,
+    "Supabase syncs pending",
+    lambda actor: visible(actor, SupabaseLink).filter(PENDING),
+    "/admin/accounts/supabaselink/?sync=pending",
+    is_trouble=True,
+)
+
+
+def figures_for(actor: Actor) -> list[tuple[Figure, Tally]]:
+    figures = [*FIGURES, SYNCS] if supabase.is_configured() else FIGURES
+    return [(each, tally(each.rows(actor))) for each in sorted(figures, key=lambda f: f.position)]

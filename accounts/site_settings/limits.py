@@ -1,0 +1,80 @@
+"""Rate limits. They are counted in the database, so every process shares them."""
+
+import math
+from dataclasses import dataclass
+
+from django.utils import timezone
+
+from accounts.access.actor import Actor
+from accounts.errors import Throttled
+from accounts.models import RateCounter
+from accounts.models.settings import Tier
+from accounts.rls import call_for_rows
+from accounts.site_settings import configuration
+from accounts.site_settings.configuration import Key
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    key: Key
+    seconds: int
+    message: str
+
+
+def declare(
+    name: str,
+    description: str,
+    *,
+    default: int,
+    seconds: int,
+    message: str,
+    per_tenant: bool = True,
+) -> Limit:
+    tiers = [Tier.TENANT, Tier.PLATFORM] if per_tenant else [Tier.PLATFORM]
+    key = Key(name, description, default, configuration.whole_number(1, 10**9), tiers)
+    return Limit(configuration.declare(key), seconds, message)
+
+
+def spend(actor: Actor, limit: Limit) -> None:
+    """Count one use by the caller, and refuse it if that is one too many."""
+    actor.spent.append(limit)
+    total, seconds_left = count(limit)
+    if total > configuration.value_of(limit.key, actor):
+        raise Throttled(limit.message, seconds=seconds_left)
+
+
+def spend_again(actor: Actor) -> None:
+    """After a rollback, so that a refused request counts too."""
+    for limit in actor.spent:
+        count(limit)
+
+
+def count(limit: Limit, subject: str = "") -> tuple[int, int]:
+    [(total, seconds)] = call_for_rows(
+        "count_against_limit", _name(limit, subject), 1, limit.seconds
+    )
+    return total, seconds
+
+
+def require_unspent(subjects: dict[Limit, str]) -> None:
+    """For limits that count only failures. It needs service access."""
+    values, now = configuration.resolve(None), timezone.now()
+    for limit, subject in subjects.items():
+        counters = RateCounter.objects.filter(key=_name(limit, subject), resets_at__gt=now)
+        if full := counters.filter(count__gte=values[limit.key.name].value).first():
+            raise Throttled(
+                limit.message, seconds=math.ceil((full.resets_at - now).total_seconds())
+            )
+
+
+def spend_as_visitor(subjects: dict[Limit, str]) -> None:
+    """For limits that count every try by someone who is not signed in. It needs service access."""
+    values = configuration.resolve(None)
+    for limit, subject in subjects.items():
+        total, seconds_left = count(limit, subject)
+        if total > values[limit.key.name].value:
+            raise Throttled(limit.message, seconds=seconds_left)
+
+
+def _name(limit: Limit, subject: str) -> str:
+    return f"{limit.key.name} {subject}".strip()

@@ -1,0 +1,1 @@
+"""What all server-rendered pages share: middleware, view decorators, navigation and paging."""

@@ -1,0 +1,140 @@
+"""Runs each request in one transaction, as its caller."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django.conf import settings
+from django.contrib.auth.middleware import AuthenticationMiddleware
+from django.contrib.auth.models import AnonymousUser
+from django.core.exceptions import RequestDataTooBig
+from django.db import DatabaseError, transaction
+from django.http import HttpRequest, HttpResponseBase, HttpResponseRedirect
+from django.shortcuts import redirect
+from django.urls import Resolver404, resolve
+
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.auth import signin, two_factor
+from accounts.auth.authentication import authenticate
+from accounts.errors import Denied, Invalid, Refusal, TooLarge
+from accounts.plumbing.redaction import redact
+from accounts.rls import acting_as, anonymous_access, call
+from accounts.rls.functions import as_refusal
+from accounts.site_settings import limits
+from accounts.web.pages import refusal_response
+
+OPEN_WITHOUT_AUTHENTICATOR = {"two-factor", "logout", "switch-tenant"}
+# A file at the limit, and the form around it.
+LARGEST_FORM = settings.DATA_UPLOAD_MAX_MEMORY_SIZE + 2**16
+
+
+class PrincipalMiddleware(AuthenticationMiddleware):
+    """Stands in for Django's authentication middleware, which the admin requires by class.
+
+    It is last in the list, so template responses are rendered inside the transaction.
+    """
+
+    async_capable = False
+    get_response: Callable[[HttpRequest], HttpResponseBase]
+
+    def __call__(self, request: Any) -> HttpResponseBase:
+        try:
+            return self._as_caller(request)
+        except Refusal as refused:
+            return refusal_response(request, refused)
+        except DatabaseError as error:
+            if refusal := as_refusal(error):
+                return refusal_response(request, refusal)
+            raise
+
+    def _as_caller(self, request: Any) -> HttpResponseBase:
+        request.actor, request.user = None, AnonymousUser()
+        has_no_caller = _manages_own_transactions(request)
+        if has_no_caller:
+            # Such a path holds a secret, and a malformed one must fail as a wrong one does.
+            request.path_info = request.path_info.replace("\0", "\ufffd")
+        if "\0" in request.path_info or "%00" in request.META.get("QUERY_STRING", ""):
+            raise Invalid("The address holds a NUL character.")
+        if has_no_caller:
+            return self.get_response(request)
+        _require_bounded_body(request)
+        actor = request.actor = authenticate(request)
+
+        request.user = actor.user if actor else request.user
+        with acting_as(actor) if actor else anonymous_access():
+            if (
+                actor
+                and request.method not in {"GET", "HEAD"}
+                and not actor.person.address_proved_at
+            ):
+                call("hold_unproved_account")
+            detour = _demand_authenticator(request, actor) or _confine(request, actor)
+            response = detour or self.get_response(request)
+            # Django has already turned any exception into a response.
+            if response.status_code >= 400:
+                transaction.set_rollback(True)
+        if actor and response.status_code >= 400:
+            _keep_despite_rollback(request, actor, response)
+        return response
+
+    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponseBase | None:
+        if isinstance(error, RequestDataTooBig):
+            error = _too_large()
+        refusal = error if isinstance(error, Refusal) else as_refusal(error)
+        return refusal_response(request, refusal) if refusal else None
+
+
+def _manages_own_transactions(request: HttpRequest) -> bool:
+    """Sign-in has no caller yet, and a file transfer must not hold a connection."""
+    try:
+        request.resolver_match = resolve(request.path_info)
+    except Resolver404:
+        return False
+    return "default" in getattr(request.resolver_match.func, "_non_atomic_requests", ())
+
+
+def _demand_authenticator(request: HttpRequest, actor: Actor | None) -> HttpResponseBase | None:
+    route = request.resolver_match.url_name if request.resolver_match else None
+    if not actor or route in OPEN_WITHOUT_AUTHENTICATOR or not two_factor.is_missing(actor):
+        return None
+    if request.path.startswith(settings.API_PATHS):
+        return refusal_response(request, Denied(signin.missing_authenticator(actor)))
+    return redirect("two-factor")
+
+
+def _confine(request: HttpRequest, actor: Actor | None) -> HttpResponseBase | None:
+    if not (actor and actor.confined_to) or request.path.startswith(
+        ("/present/", *settings.API_PATHS)
+    ):
+        return None
+    if request.path in {"/logout", "/tenant"}:
+        return None
+    return HttpResponseRedirect(f"/present/{actor.confined_to}", preserve_request=True)
+
+
+def _require_bounded_body(request: HttpRequest) -> None:
+    """Django bounds a form's fields, and not its files."""
+    declared = request.headers.get("Content-Length", "")
+    if declared.isascii() and declared.isdigit() and int(declared) > LARGEST_FORM:
+        raise _too_large()
+
+
+def _too_large() -> TooLarge:
+    return TooLarge(
+        f"A request's body is at most {settings.DATA_UPLOAD_MAX_MEMORY_SIZE // 2**20} MB."
+    )
+
+
+def _keep_despite_rollback(request: HttpRequest, actor: Actor, response: HttpResponseBase) -> None:
+    if response.status_code != 403 and not actor.spent:
+        return
+    try:
+        with acting_as(actor):
+            limits.spend_again(actor)
+            if response.status_code == 403:
+                path = redact(request.path)[:300]
+                audit.record(actor, "request.refused", method=request.method, path=path)
+    except DatabaseError as error:
+        # Someone who was offboarded in mid-request can no longer write even this.
+        if not as_refusal(error):
+            raise

@@ -1,0 +1,1 @@
+"""Starting and following runs of training, inference and agents. `runners` does their work."""

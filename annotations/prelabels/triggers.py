@@ -1,0 +1,83 @@
+"""Starts agents, and keeps new parts out of the queue until a model has seen them.
+
+All but `on_project_edited` run in workers, under the service access that those have.
+"""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Any
+from uuid import UUID
+
+from django.db.models import Q
+from django.utils import timezone
+
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.models import Agent
+from accounts.rls import call
+from annotations.models import AgentRun, PreLabelModel, RunState
+from annotations.prelabels import agent_runs, training
+from datasets.models import CanonicalLabels, Part, Project, is_original
+from datasets.models.projects import PreLabelling
+from datasets.signals import Hold
+
+
+def on_part_read(*, part: Part, **signal: Any) -> Hold | None:
+    answers: dict[UUID, Hold | None] = signal.get("memo", {}).setdefault(__name__, {})
+    if part.project_id not in answers:
+        answers[part.project_id] = _on_new_parts(Project.objects.get(pk=part.project_id))
+    return answers[part.project_id]
+
+
+def _on_new_parts(project: Project) -> Hold | None:
+    candidates = Agent.objects.filter(Q(tenant=None) | Q(tenant_id=project.tenant_id))
+    is_awaited = False
+    for agent in agent_runs.in_force(candidates, project):
+        if agent.configuration["trigger"]["on"] != "new_parts":
+            continue
+        infers = any(step["tool"] == "run_inference" for step in agent.configuration["steps"])
+        if infers and not training.runnable(PreLabelModel.objects.filter(project=project)).exists():
+            continue
+        _queue(agent, project)
+        is_awaited |= infers
+    if project.pre_labelling == PreLabelling.OUTSIDE:
+        return Hold(processing=False)
+    return Hold(processing=True) if is_awaited and project.pre_labelling else None
+
+
+def on_project_edited(
+    *, actor: Actor, project: Project, changes: Mapping[str, Any], **signal: Any
+) -> None:
+    if name := changes.get("pre_label_model"):
+        training.find_runnable(actor, project, name)
+    if changes.get("pre_labelling") == "":
+        release_held_parts(actor, project, at_once=True)
+
+
+def release_held_parts(actor: Actor, project: Project, *, at_once: bool = False) -> None:
+    if released := call("release_held_parts", project.pk, at_once):
+        audit.record(actor, "project.queued_without_pre_labels", project, parts=released)
+
+
+def start_due_agents(agents: list[Agent], project: Project) -> None:
+    for agent in agent_runs.in_force(agents, project):
+        trigger = agent.configuration["trigger"]
+        if trigger["on"] in {"approvals", "schedule"} and _is_due(agent, trigger, project):
+            _queue(agent, project)
+
+
+def _is_due(agent: Agent, trigger: Mapping[str, Any], project: Project) -> bool:
+    last = AgentRun.objects.filter(project=project, name=agent.name).order_by("id").last()
+    if trigger["on"] == "schedule":
+        return not last or last.created_at + timedelta(hours=trigger["hours"]) <= timezone.now()
+    parts = Part.objects.filter(is_original(), project=project)
+    # Ids are in order of time.
+    approvals = CanonicalLabels.objects.filter(Q(pk__gt=last.pk) if last else Q(), part__in=parts)
+    return bool(approvals[: trigger["count"]].count() == trigger["count"])
+
+
+def _queue(agent: Agent, project: Project) -> None:
+    """Unless a run is waiting already. The lock keeps that one from starting before we commit."""
+    same = {"project": project, "agent": agent, "name": agent.name}
+    if not AgentRun.objects.filter(state=RunState.QUEUED, **same).select_for_update()[:1]:
+        AgentRun.objects.create(workspace_id=project.workspace_id, version=agent.version, **same)

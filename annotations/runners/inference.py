@@ -1,0 +1,92 @@
+"""Passes a model over parts. A run that is cut short goes on from the last part that it noted."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+from uuid import UUID
+
+from accounts import perms
+from accounts.access.mirror import find
+from accounts.rls import acting_as
+from annotations.learning.classifier import Classifier
+from annotations.models import InferenceProgress, InferenceRun, Outcome, Prediction, PreLabelModel
+from annotations.prelabels import inference
+from annotations.runners import stored
+from annotations.runners.lifecycle import Work, carry_out
+from datasets.models import Part, Status
+from datasets.vocabulary.labels import Classes
+
+BATCH = 50
+
+
+class Guess(NamedTuple):
+    prediction: Prediction
+    # Labels and confidences, for a part that is free to take them.
+    pre_labels: tuple[list[int], list[float]] | None = None
+
+
+def run(run_id: UUID, attempt: int = 0) -> None:
+    rows = InferenceRun.objects.filter(pk=run_id)
+    details = InferenceProgress.objects.filter(run_id=run_id)
+    carry_out(
+        _infer, "inference", perms.INFERENCE_TEAM_RUN, rows=rows, details=details, attempt=attempt
+    )
+
+
+def _infer(work: Work[InferenceRun]) -> None:
+    run = work.run
+    with work.step():
+        noted = Prediction.objects.filter(run=run).order_by("-part_id")
+        last = noted.values_list("part_id", flat=True).first() or UUID(int=0)
+        outcomes = Counter[str](work.details.get().outcomes)
+    with work.as_starter() as actor:
+        model = find(actor, PreLabelModel, pk=run.model_id)
+        classes = Classes.of(run.project.label_set_id)
+        total = outcomes.total() + inference.parts_for(actor, run).filter(pk__gt=last).count()
+    classifier = stored.classifier_of(model)
+
+    while True:
+        with work.as_starter(total=max(total, outcomes.total())) as actor:
+            following = inference.parts_for(actor, run).filter(pk__gt=last).order_by("id")
+            parts = list(following.select_related("blob", "canonical")[:BATCH])
+        if not parts:
+            return work.report(total=outcomes.total())
+        guesses = [_guess(run, part, classifier, classes) for part in parts]
+        _keep(work, model, guesses, outcomes)
+        last = parts[-1].pk
+
+
+def _guess(run: InferenceRun, part: Part, classifier: Classifier, classes: Classes) -> Guess:
+    row = Prediction(workspace_id=run.workspace_id, run=run, part=part, outcome=Outcome.SKIPPED)
+    if part.status in {Status.UNANNOTATED, Status.PRE_LABELED}:
+        retired = [each["number"] for each in classes.all if each["retired"]]
+        labels, confidences = classifier.label(stored.table_of(part.blob), never=retired)
+        row.confidence = min(confidences)
+        return Guess(row, (labels, confidences))
+    if part.counts_as_approved and part.canonical:
+        table, approved = stored.table_of(part.blob), part.canonical.labels
+        mistakes, row.confidence = classifier.check(part.blob_hash, table, approved)
+        row.outcome = Outcome.DISPUTED if mistakes else Outcome.AGREES
+        row.mistakes = [
+            each._asdict()
+            | {"approved": classes.names[each.approved], "predicted": classes.names[each.predicted]}
+            for each in mistakes
+        ]
+    return Guess(row)
+
+
+def _keep(
+    work: Work[InferenceRun], model: PreLabelModel, guesses: Sequence[Guess], outcomes: Counter[str]
+) -> None:
+    """A part that has been deleted or given another file since it was read is left out."""
+    with work.step() as actor:
+        parts = Part.objects.filter(pk__in=[guess.prediction.part_id for guess in guesses])
+        files = dict(parts.order_by("id").select_for_update(no_key=True).values_list("id", "blob"))
+        kept = [g for g in guesses if files.get(g.prediction.part_id) == g.prediction.part.blob_id]
+        with acting_as(actor):
+            for row, pre_labels in kept:
+                if pre_labels:
+                    row.outcome = inference.write_pre_labels(actor, row.part, model, *pre_labels)
+        Prediction.objects.bulk_create(guess.prediction for guess in kept)
+        outcomes.update(str(guess.prediction.outcome) for guess in kept)
+        work.details.update(outcomes=outcomes)

@@ -1,0 +1,133 @@
+"""Drafts and submissions."""
+
+from collections.abc import Mapping
+from uuid import UUID
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+from psycopg.types.json import Jsonb
+
+from accounts import perms
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.access.mirror import allowed, find, visible
+from accounts.errors import Conflict, Denied
+from accounts.plumbing import locks
+from accounts.rls import call, call_for_rows
+from annotations.models import Annotation
+from annotations.models.versions import Kind
+from annotations.workflow import queue
+from datasets.models import Part, Status
+from datasets.vocabulary.labels import Classes, Instances, Stored, clean_instances, require_complete
+
+HELD = ["id", "workspace_id", "label_set_id", "name", "blob_hash", "face_count", "status"]
+
+
+def find_to_submit(actor: Actor, part_id: UUID) -> tuple[Part, bool]:
+    """The part, and whether it is open for the actor. If so, which is usual, little is loaded."""
+    for values in call_for_rows("held_part", part_id):
+        part = Part.from_db("default", HELD, values)
+        if actor.can(perms.QUEUE_OWN_CLAIM, part.workspace_id):
+            return part, True
+    return find(actor, Part, pk=part_id), False
+
+
+def versions(actor: Actor, part: Part) -> QuerySet[Annotation]:
+    """Newest first, for the part's present file."""
+    rows = visible(actor, Annotation).filter(part=part, blob_hash=part.blob_hash)
+    return rows.order_by("-saved_at", "-id")
+
+
+def own_draft(actor: Actor, part: Part) -> Annotation | None:
+    return versions(actor, part).filter(kind=Kind.DRAFT, author_id=actor.user_id).first()
+
+
+def require_open(actor: Actor, part: Part) -> None:
+    """The actor may label this part now."""
+    actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id)
+    if not allowed(actor, "create", _blank_draft(actor, part)):
+        if queue.own_assignments(actor).filter(part=part).exists():
+            raise Conflict("This part is no longer open for you. Your saved work is kept.")
+        raise Denied(
+            "You can label only a part that is assigned to you.", permission=perms.PARTS_TEAM_READ
+        )
+    if part.status == Status.UNANNOTATED:
+        cause = "is waiting for pre-labels" if part.face_count else "has not been read yet"
+        raise Conflict(part.error or f"The part's file {cause}.")
+
+
+@transaction.atomic
+def save_draft(
+    *,
+    actor: Actor,
+    part: Part,
+    labels: Mapping[str, str],
+    instances: Instances = (),
+    revision: int | None = None,
+    blob_hash: str | None = None,
+) -> Annotation:
+    """`revision` is the one that the caller last saw, 0 for none. Without it the save is blind."""
+    # Renewing first locks the assignment, so that it can't end between the check and the write.
+    call("renew_lease", part.pk)
+    require_open(actor, part)
+    numbers = parse(part, labels, blob_hash)
+    draft = _current_draft(actor, part, revision) or _blank_draft(actor, part)
+    draft.labels, draft.revision, draft.saved_at = numbers, draft.revision + 1, timezone.now()
+    draft.instances = clean_instances(instances, part.face_count)
+    if draft._state.adding:
+        draft.save(force_insert=True)
+    else:
+        draft.save(update_fields=["labels", "instances", "revision", "saved_at"])
+    return draft
+
+
+@transaction.atomic
+def submit(
+    *,
+    actor: Actor,
+    part: Part,
+    labels: Mapping[str, str],
+    instances: Instances = (),
+    blob_hash: str | None = None,
+    is_held: bool = False,
+) -> UUID:
+    """Returns the version's id. Sending the same labels again returns the same one."""
+    actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id)
+    # Whoever has had the part may be repeating a submission, which the database recognises.
+    has_had_it = is_held or queue.own_assignments(actor).filter(part=part).exists()
+    if part.status == Status.UNANNOTATED or not has_had_it:
+        require_open(actor, part)
+    numbers = require_complete(parse(part, labels, blob_hash))
+    groups = Jsonb(clean_instances(instances, part.face_count))
+    [(version_id, is_new)] = call_for_rows(
+        "submit_labels", part.pk, part.blob_hash, numbers, groups
+    )
+    if is_new:
+        audit.record(actor, "part.submitted", part, version=version_id)
+    return UUID(str(version_id))
+
+
+def parse(part: Part, labels: Mapping[str, str], blob_hash: str | None) -> Stored:
+    if blob_hash and blob_hash != part.blob_hash:
+        raise Conflict("The part's file has been replaced, so these labels no longer fit.")
+    return Classes.of(part.label_set_id).parse(labels, part.face_count or 0)
+
+
+def _current_draft(actor: Actor, part: Part, revision: int | None) -> Annotation | None:
+    locks.hold(f"draft {part.pk} {actor.user_id}")
+    draft = own_draft(actor, part)
+    if revision is not None and revision != (draft.revision if draft else 0):
+        raise Conflict("The draft has been changed somewhere else.", error="Draft changed")
+    return draft
+
+
+def _blank_draft(actor: Actor, part: Part) -> Annotation:
+    return Annotation(
+        workspace_id=part.workspace_id,
+        part=part,
+        kind=Kind.DRAFT,
+        author=actor.user,
+        blob_hash=part.blob_hash,
+        revision=0,
+    )

@@ -1,0 +1,105 @@
+"""Claiming, handing back and assigning. `sql/queue.sql` does the work and checks the caller."""
+
+from typing import Any
+from uuid import UUID
+
+from django.db import transaction
+from django.db.models import Exists, OuterRef, QuerySet
+
+from accounts import perms
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
+from accounts.errors import Denied, Invalid
+from accounts.models import User
+from accounts.rls import call, call_for_rows
+from accounts.site_settings import configuration, limits
+from annotations.models import Assignment
+from annotations.models.assignments import State
+from datasets.models import Part, Status
+
+LONGEST_REASON = 2000
+
+LEASE_HOURS = configuration.declare(
+    configuration.Key(
+        "queue.lease_hours",
+        "How long a claimed part may sit idle before it returns to the queue.",
+        default=24,
+        schema={"type": "number", "exclusiveMinimum": 0, "maximum": 24 * 365},
+    )
+)
+CLAIMS = limits.declare(
+    "limits.claims_per_minute",
+    "Claims that one annotator may make in a minute.",
+    default=60,
+    seconds=60,
+    message="That was too many claims.",
+)
+
+
+@transaction.atomic
+def claim_next(*, actor: Actor) -> Part | None:
+    """The answer has only its id, name and workspace loaded."""
+    if perms.QUEUE_OWN_CLAIM not in actor.permissions:
+        raise Denied(permission=perms.QUEUE_OWN_CLAIM)
+    limits.spend(actor, CLAIMS)
+    for part_id, name, workspace_id, is_new in call_for_rows("claim_next_part"):
+        part = Part.from_db(
+            "default", ["id", "workspace_id", "name"], [part_id, workspace_id, name]
+        )
+        if is_new:
+            audit.record(actor, "part.claimed", part)
+        return part
+    return None
+
+
+@transaction.atomic
+def hand_back(*, actor: Actor, part: Part, reason: str) -> None:
+    actor.require(perms.QUEUE_OWN_CLAIM, part.workspace_id)
+    reason = clean_reason(reason, missing="Say why you are handing the part back.")
+    call("release_part", part.pk, reason)
+    audit.record(actor, "part.handed_back", part, reason=reason)
+
+
+@transaction.atomic
+def assign(*, actor: Actor, part: Part, annotator_id: UUID | None) -> None:
+    """With no annotator, the part returns to the queue. Drafts stay with their authors."""
+    actor.require(perms.PARTS_TEAM_UPDATE, part.workspace_id)
+    previous = call("assign_part", part.pk, annotator_id)
+    if previous != annotator_id:
+        action = "part.assigned" if annotator_id else "part.unassigned"
+        audit.record(actor, action, part, old=previous, new=annotator_id)
+
+
+def release_unbacked_claims(*, user_id: UUID, **signal: Any) -> None:
+    call("release_unbacked_claims", user_id)
+
+
+def clean_reason(text: str, *, missing: str = "") -> str:
+    text = text.strip()
+    if missing and not text:
+        raise Invalid(missing)
+    if len(text) > LONGEST_REASON or "\0" in text:
+        raise Invalid(f"Write at most {LONGEST_REASON} characters, without NUL.")
+    return text
+
+
+def own_assignments(actor: Actor) -> QuerySet[Assignment]:
+    return visible(actor, Assignment).filter(annotator_id=actor.user_id)
+
+
+def waiting_for(actor: Actor) -> QuerySet[Part]:
+    declined = own_assignments(actor).filter(
+        part=OuterRef("pk"), state__in=[State.HANDED_BACK, State.PASSED_OVER]
+    )
+    return visible(actor, Part).filter(
+        ~Exists(declined),
+        workspace_id__in=actor.workspaces_with(perms.QUEUE_OWN_CLAIM),
+        status=Status.PRE_LABELED,
+    )
+
+
+def annotators(actor: Actor, workspace_id: UUID) -> QuerySet[User]:
+    people = call_for_rows("workspace_people", [workspace_id])
+    ids = [user for user, _, role, _, is_current in people if is_current and role == "annotator"]
+    return visible(actor, User).filter(pk__in=ids)

@@ -1,0 +1,96 @@
+"""Approves and rejects submissions."""
+
+from collections.abc import Mapping, Sequence
+from uuid import UUID
+
+from django.db import transaction
+from django.db.models import QuerySet
+
+from accounts import perms
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
+from accounts.errors import Invalid
+from accounts.rls import call
+from accounts.site_settings import configuration
+from annotations.models import Annotation, Review
+from annotations.models.versions import Kind
+from annotations.workflow import labelling, queue
+from datasets.models import Part, StandIn, Status, is_original
+from datasets.vocabulary.labels import Classes, Instances, clean_instances
+
+# `picked_for_review` in `sql/review.sql` applies it.
+POLICY = configuration.declare(
+    configuration.Key(
+        "review.policy",
+        "Which of annotators' submissions wait for a reviewer: all, a sample, or none.",
+        default={"mode": "all", "percent": 20},
+        schema=configuration.object_of(
+            mode={"enum": ["all", "sample", "none"]}, percent=configuration.whole_number(0, 100)
+        ),
+    )
+)
+
+
+def awaiting(actor: Actor) -> QuerySet[Part]:
+    workspaces = actor.workspaces_with(perms.ANNOTATIONS_TEAM_REVIEW)
+    return visible(actor, Part).filter(
+        is_original(), status=Status.IN_REVIEW, workspace_id__in=workspaces
+    )
+
+
+def latest_submission(actor: Actor, part: Part) -> Annotation | None:
+    return labelling.versions(actor, part).filter(kind=Kind.SUBMISSION).first()
+
+
+def second_opinions(actor: Actor, parts: Sequence[Part]) -> dict[UUID, Annotation | None]:
+    """For each part that went to a second annotator: their labels, or None until they submit."""
+    asked = visible(actor, StandIn).filter(original__in=parts, purpose=StandIn.Purpose.OVERLAP)
+    # One that was submitted and not scored was not blind.
+    asked = asked.exclude(annotator__isnull=False, agreeing_faces=None)
+    copies = dict(asked.order_by("id").values_list("original_id", "part_id"))
+    answers = visible(actor, Annotation).filter(part__in=copies.values(), kind=Kind.SUBMISSION)
+    by_copy = {answer.part_id: answer for answer in answers.order_by("-saved_at")}
+    return {original: by_copy.get(copy) for original, copy in copies.items()}
+
+
+@transaction.atomic
+def decide(
+    *,
+    actor: Actor,
+    part: Part,
+    decision: str,
+    comment: str = "",
+    annotation: UUID | None = None,
+    labels: Mapping[str, str] | None = None,
+    instances: Instances | None = None,
+) -> None:
+    """`annotation` is the submission that the reviewer saw. `labels` correct it on approval."""
+    actor.require(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id)
+    approves = decision == Review.Decision.APPROVE
+    comment = queue.clean_reason(comment, missing="" if approves else "Say what needs correcting.")
+    if instances is not None and labels is None:
+        raise Invalid("Corrected instances go together with `labels`.")
+    if labels is not None:
+        if not approves:
+            raise Invalid("Corrected labels go with an approval, not a rejection.")
+        pending = labelling.versions(actor, part).get(pk=call("begin_review", part.pk, annotation))
+        annotation = _correct(actor, part, pending, labels, instances)
+    version = call("review_part", part.pk, annotation, decision, comment)
+    action = "part.approved" if approves else "part.rejected"
+    audit.record(actor, action, part, version=version, comment=comment)
+
+
+def _correct(
+    actor: Actor,
+    part: Part,
+    pending: Annotation,
+    labels: Mapping[str, str],
+    instances: Instances | None,
+) -> UUID:
+    """The version to approve: the reviewer's own, unless they changed nothing."""
+    corrected = Classes.of(part.label_set_id).parse(labels, part.face_count)
+    groups = pending.instances if instances is None else clean_instances(instances, part.face_count)
+    if (corrected, groups) == (pending.labels, pending.instances):
+        return pending.pk
+    return labelling.submit(actor=actor, part=part, labels=labels, instances=groups)

@@ -1,0 +1,150 @@
+"""How a project's labelling is going, and how well each annotator does."""
+
+from bisect import bisect_right
+from collections import Counter
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+from uuid import UUID
+
+from django.db.models import Count, F, Func, IntegerField, OuterRef, QuerySet, Subquery
+from django.db.models.functions import TruncDate
+from django.utils import timezone
+
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
+from accounts.rls import call_for_rows
+from annotations.models import Annotation, Assignment, PreLabelModel
+from annotations.models.assignments import State
+from annotations.models.versions import Kind
+from datasets.catalogue.filters import parts_of
+from datasets.models import CanonicalLabels, Part, Project, Status
+from datasets.vocabulary.labels import Classes
+
+DAYS = 30
+# Each band of time per part, by the seconds at which it starts.
+BANDS = {
+    0: "Under 10 s",
+    10: "10 to 30 s",
+    30: "30 to 60 s",
+    60: "1 to 3 min",
+    180: "3 to 10 min",
+    600: "10 to 60 min",
+    3600: "Over an hour",
+}
+
+
+@dataclass(frozen=True)
+class Figures:
+    """One row of `annotator_figures` in `sql/quality.sql`. Rates are in percent."""
+
+    annotator: UUID
+    submitted: int
+    median_seconds: float
+    reviewed: int
+    rejected: int
+    gold_parts: int
+    gold_faces: int
+    gold_right: int
+    overlap_parts: int
+    overlap_faces: int
+    overlap_agreed: int
+
+    @property
+    def gold_accuracy(self) -> float | None:
+        return _percent(self.gold_right, self.gold_faces)
+
+    @property
+    def agreement(self) -> float | None:
+        return _percent(self.overlap_agreed, self.overlap_faces)
+
+    @property
+    def rejection_rate(self) -> float | None:
+        return _percent(self.rejected, self.reviewed)
+
+
+@dataclass(frozen=True)
+class Changes:
+    """How much of one model's pre-labels people changed. Pushed pre-labels have no model."""
+
+    model: str | None
+    parts: int
+    changed_parts: int
+    faces: int
+    changed_faces: int
+
+    @property
+    def changed_share(self) -> float | None:
+        return _percent(self.changed_faces, self.faces)
+
+
+def _percent(some: int, of: int) -> float | None:
+    return 100 * some / of if of else None
+
+
+def own_figures() -> list[Figures]:
+    """The caller's, or none before their first submission."""
+    return [Figures(*row) for row in call_for_rows("annotator_figures", None)]
+
+
+def of_project(actor: Actor, project: Project) -> dict[str, Any]:
+    for permission in (perms.ANNOTATIONS_TEAM_READ, perms.PARTS_TEAM_READ):
+        actor.require(permission, project.workspace_id)
+    parts = parts_of(actor, project)
+    statuses = dict(parts.values_list("status").annotate(Count("pk")).order_by())
+    submissions = visible(actor, Annotation).filter(kind=Kind.SUBMISSION, part__in=parts)
+    return {
+        "backlog": {status.value: statuses.get(status, 0) for status in Status},
+        "submitted_by_day": _by_day(submissions),
+        "approved_by_day": _by_day(visible(actor, CanonicalLabels).filter(part__in=parts)),
+        "time_per_part": _time_per_part(actor, parts),
+        "faces_by_class": _faces_by_class(parts, Classes.of(project.label_set_id)),
+        "annotators": [Figures(*row) for row in call_for_rows("annotator_figures", project.pk)],
+        "pre_labels": _changes(actor, project),
+    }
+
+
+def _changes(actor: Actor, project: Project) -> list[Changes]:
+    names = dict(visible(actor, PreLabelModel).filter(project=project).values_list("pk", "name"))
+    return [
+        Changes(model and names.get(model, str(model)), *counts)
+        for model, *counts in call_for_rows("pre_label_changes", project.pk)
+    ]
+
+
+def _by_day(rows: QuerySet[Any]) -> dict[str, int]:
+    today = timezone.localdate()
+    days = [today - timedelta(days=ago) for ago in reversed(range(DAYS))]
+    recent = rows.filter(created_at__date__gte=days[0]).annotate(day=TruncDate("created_at"))
+    counts = dict(recent.values_list("day").annotate(Count("pk")).order_by())
+    return {day.isoformat(): counts.get(day, 0) for day in days}
+
+
+def _time_per_part(actor: Actor, parts: QuerySet[Part]) -> dict[str, int]:
+    """From claim to first submission, over the same days."""
+    first = Annotation.objects.filter(
+        part=OuterRef("part"),
+        author=OuterRef("annotator"),
+        kind=Kind.SUBMISSION,
+        created_at__gte=OuterRef("created_at"),
+    ).order_by("saved_at")
+    turns = visible(actor, Assignment).filter(
+        part__in=parts,
+        state__in=[State.SUBMITTED, State.APPROVED],
+        created_at__gte=timezone.now() - timedelta(days=DAYS),
+    )
+    spans = turns.annotate(span=Subquery(first.values("saved_at")[:1]) - F("created_at"))
+    starts = list(BANDS)
+    counts = Counter(
+        starts[bisect_right(starts, max(span.total_seconds(), 0)) - 1]
+        for span in spans.values_list("span", flat=True)
+        if span is not None
+    )
+    return {name: counts[start] for start, name in BANDS.items()}
+
+
+def _faces_by_class(parts: QuerySet[Part], classes: Classes) -> dict[str, int]:
+    each_face = Func("canonical__labels", function="unnest", output_field=IntegerField())
+    counts = parts.values_list(each_face).annotate(Count("pk")).order_by()
+    return {classes.names[number]: count for number, count in counts}

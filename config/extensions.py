@@ -1,0 +1,62 @@
+"""Every extension point, and what the later apps add to each."""
+
+from accounts import perms
+from accounts.people import offboarding, onboarding
+from accounts.reports import admin_overview
+from accounts.web import navigation
+from accounts.web.navigation import Section
+from accounts.web.pagination import tally
+from annotations import oversight as queue_oversight
+from annotations.permissions import being_worked_on
+from annotations.views.part_panel import part_panel
+from datasets import oversight as part_oversight
+from datasets import permissions as part_permissions
+from datasets.catalogue import part_readers, projects
+from datasets.files import downloads
+from datasets.views import part_page, viewer
+from sharing import oversight as sharing_oversight
+from sharing.audience import access, saved_views
+from sharing.content import personal
+from sharing.views import drawers
+
+
+def register() -> None:
+    _add_to_pages()
+    _add_to_access()
+    _add_to_admin()
+
+
+def _add_to_pages() -> None:
+    navigation.SECTIONS.add(
+        Section(10, "Parts", "/parts", perms.PARTS_TEAM_READ),
+        Section(20, "Queue", "/queue", perms.QUEUE_OWN_CLAIM),
+        Section(30, "Review", "/review", perms.ANNOTATIONS_TEAM_REVIEW),
+        Section(32, "Dashboard", "/dashboard", perms.ANNOTATIONS_TEAM_READ),
+        Section(35, "Snapshots", "/snapshots", perms.SNAPSHOTS_TEAM_READ),
+        Section(36, "Models", "/models", perms.MODELS_TEAM_READ),
+        Section(37, "Agents", "/agents", perms.AGENTS_TEAM_READ),
+        Section(40, "My parts", "/mine", perms.PARTS_OWN_READ),
+        Section(50, "Inbox", "/inbox", perms.PARTS_OWN_READ, lambda a: tally(personal.unread(a))),
+    )
+    part_page.PANELS.add(part_panel, drawers.favourite_panel)
+    viewer.DRAWERS.add(drawers.comments_drawer, drawers.guidelines_drawer, drawers.share_drawer)
+
+
+def _add_to_access() -> None:
+    downloads.DOWNLOAD_RULES.add(being_worked_on, access.shared_one_by_one)
+    part_permissions.PART_EDITORS.add(access.edits)
+    onboarding.VIEW_FINDERS.add(saved_views.find_for_guest)
+
+
+def _add_to_admin() -> None:
+    admin_overview.FIGURES.add(
+        part_oversight.FAILED_FILES, *queue_oversight.FIGURES, sharing_oversight.NEW_ORDERS
+    )
+    offboarding.SECTIONS.add(
+        part_readers.fetched_lately, queue_oversight.open_parts, sharing_oversight.links_made
+    )
+    part_readers.ACCESS_REASONS.add(queue_oversight.through_the_queue)
+    part_readers.OUTSIDE_READERS.add(sharing_oversight.outside_readers)
+    projects.CONTENT_COUNTERS.add(
+        queue_oversight.count_project_contents, sharing_oversight.count_project_contents
+    )

@@ -1,0 +1,98 @@
+"""Answers "who could see this part, and who did?"."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from django.db.models import Max, QuerySet
+from django.db.models.fields.json import KT
+from django.utils import timezone
+
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
+from accounts.models import AuditEvent, User
+from accounts.people.offboarding import Section
+from accounts.plumbing.extensions import ExtensionPoint
+from accounts.reports.effective_access import Holding, holdings
+from datasets.files.bucket_access import BUCKET_CREDENTIALS
+from datasets.models import Part
+
+FETCHES = ("file.signed", "mesh.signed", BUCKET_CREDENTIALS)
+EVERYTHING = "Details, file and labels"
+LOOK_BACK = timedelta(days=30)
+MOST_LISTED = 500
+
+# What a role lets its holder see of a part, and why. None if nothing.
+Reason = Callable[[Holding], tuple[str, str] | None]
+
+
+@dataclass(frozen=True)
+class Reader:
+    who: str
+    what: str
+    why: str
+
+
+def _by_role_or_ownership(actor: Actor, part: Part) -> Reason:
+    def reason(held: Holding) -> tuple[str, str] | None:
+        if perms.PARTS_TEAM_READ in held.permissions:
+            return EVERYTHING, "reads every part"
+        is_owner = held.user_id == part.owner_id and perms.PARTS_OWN_READ in held.permissions
+        return (EVERYTHING, "pushed it") if is_owner else None
+
+    return reason
+
+
+# Later apps add the ways in which they open parts.
+ACCESS_REASONS = ExtensionPoint[Callable[[Actor, Part], Reason]](_by_role_or_ownership)
+# And the readers who need no role in the part's workspace.
+OUTSIDE_READERS = ExtensionPoint[Callable[[Actor, Part], list[Reader]]]()
+
+
+def readers(actor: Actor, part: Part) -> list[Reader]:
+    held = holdings(actor, [part.workspace_id])
+    emails = dict(
+        visible(actor, User).filter(pk__in=[h.user_id for h in held]).values_list("pk", "email")
+    )
+    reasons = [make(actor, part) for make in ACCESS_REASONS]
+    found = [
+        Reader(emails[each.user_id], answer[0], f"{each}: {answer[1]}")
+        for each in held
+        if (answer := next(filter(None, (reason(each) for reason in reasons)), None))
+    ]
+    found += [reader for more in OUTSIDE_READERS for reader in more(actor, part)]
+    found.sort(key=lambda reader: (reader.what != EVERYTHING, reader.who))
+    if not actor.is_platform_admin:
+        found.append(Reader("Every platform admin", EVERYTHING, "They can act in any tenant"))
+    return found
+
+
+def fetches(actor: Actor) -> QuerySet[AuditEvent]:
+    return visible(actor, AuditEvent).filter(action__in=FETCHES)
+
+
+def fetched_lately(actor: Actor, user: User) -> Section:
+    """For the offboarding report."""
+    events = fetches(actor).filter(
+        actor=user, tenant=actor.tenant, created_at__gt=timezone.now() - LOOK_BACK
+    )
+    by_part = (
+        events.exclude(action=BUCKET_CREDENTIALS)
+        .values("target_id", "target_name")
+        .annotate(last=Max("created_at"))
+    )
+    lines = [
+        f"{row['target_name']}, last on {row['last']:%Y-%m-%d}"
+        for row in by_part.order_by("-last")[:MOST_LISTED]
+    ]
+    if len(lines) == MOST_LISTED and (more := by_part.count() - MOST_LISTED):
+        lines.append(f"And {more:,} more, which the audit log lists.")
+    opened = events.filter(action=BUCKET_CREDENTIALS).values_list("target_name", flat=True)
+    lines += [f"Possibly any file of {name}, with bucket credentials" for name in opened.distinct()]
+    note = ""
+    if latest := events.aggregate(at=Max(KT("details__expires_at")))["at"]:
+        expiry = datetime.fromisoformat(latest)
+        tense = "works until" if expiry > timezone.now() else "expired at"
+        note = f"Their last signed URL {tense} {expiry:%Y-%m-%d %H:%M} UTC."
+    return Section(f"Files fetched in the last {LOOK_BACK.days} days", lines, note)

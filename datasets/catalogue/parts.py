@@ -1,0 +1,95 @@
+"""Edits and deletes single parts."""
+
+from collections.abc import Mapping
+
+from django.db import transaction
+
+from accounts import perms
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.access.mirror import require, visible
+from accounts.errors import Denied
+from accounts.models.settings import Tier
+from accounts.plumbing.validation import validate
+from accounts.site_settings import configuration
+from datasets.files import downloads
+from datasets.models import CanonicalLabels, Part, PartTag
+from datasets.models.parts import Visibility
+from datasets.vocabulary import tagging
+
+# `public_part` in the sharing app's SQL asks again whenever a visitor comes.
+ALLOW_PUBLIC = configuration.declare(
+    configuration.Key(
+        "sharing.allow_public",
+        "Whether parts can be public. Turning it off also closes those that are.",
+        default=True,
+        schema={"type": "boolean"},
+        tiers=[Tier.TENANT, Tier.PLATFORM],
+    )
+)
+
+
+@transaction.atomic
+def edit_part(
+    *,
+    actor: Actor,
+    part: Part,
+    split: str | None = None,
+    source: str | None = None,
+    tags: Mapping[str, str] | None = None,
+    visibility: str | None = None,
+) -> None:
+    """What is left out stays. `tags` replaces all of the part's tags."""
+    require(actor, "update", part)
+    if visibility not in {None, part.visibility}:
+        _set_visibility(actor, part, str(visibility))
+    old = {"split": part.split, "source": part.source, "tags": tagging.tags_of([part.pk])[part.pk]}
+    part.split = part.split if split is None else split
+    part.source = part.source if source is None else source
+    validate(part, only=["split", "source"])
+    part.save(update_fields=["split", "source"])
+    if tags is not None:
+        tags = tagging.clean(actor, part.workspace_id, tags)
+        PartTag.objects.filter(part=part).exclude(key__in=tags).delete()
+        tagging.put([part], tags)
+    new = {
+        "split": part.split,
+        "source": part.source,
+        "tags": old["tags"] if tags is None else tags,
+    }
+    if new != old:
+        audit.record(actor, "part.edited", part, old=old, new=new)
+
+
+def require_showable(actor: Actor, part: Part) -> None:
+    """A key with the scope to share a part, and none to fetch it, must not get it by sharing."""
+    labels = visible(actor, CanonicalLabels).filter(pk__in=[part.canonical_id])
+    if not actor.can(perms.PARTS_TEAM_READ, part.workspace_id) and not (
+        downloads.fetchable(actor).filter(pk=part.pk).exists()
+        and (part.canonical_id is None or labels.exists())
+    ):
+        raise Denied(
+            "You can't show others a part whose file and labels you can't fetch yourself.",
+            permission=perms.PARTS_TEAM_READ,
+        )
+
+
+def _set_visibility(actor: Actor, part: Part, visibility: str) -> None:
+    if visibility == Visibility.PUBLIC:
+        require_showable(actor, part)
+    if visibility == Visibility.PUBLIC and not configuration.value_of(ALLOW_PUBLIC, actor):
+        raise Denied(
+            f"{actor.tenant.name} allows no public parts.", permission=perms.TENANT_ADMIN_MANAGE
+        )
+    old, part.visibility = part.visibility, visibility
+    validate(part, only=["visibility"])
+    part.save(update_fields=["visibility"])
+    audit.record(actor, "part.visibility_changed", part, old=old, new=visibility)
+
+
+@transaction.atomic
+def delete_part(*, actor: Actor, part: Part) -> None:
+    """Its labels go with it. Snapshots keep their own copy, and the file."""
+    require(actor, "delete", part)
+    audit.record(actor, "part.deleted", part, sha256=part.blob_hash)
+    part.delete()

@@ -1,0 +1,84 @@
+"""Creates, edits and deletes projects."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django.db import transaction
+
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.access.mirror import require, visible
+from accounts.errors import Invalid, NotFound
+from accounts.models import Workspace
+from accounts.plumbing.extensions import ExtensionPoint
+from accounts.plumbing.validation import insert, validate
+from datasets import signals
+from datasets.models import Part, Pin, Project, Snapshot, is_original
+from datasets.models.projects import PRE_LABELLING, QUALITY
+from datasets.vocabulary import label_sets
+
+
+def _count_own_contents(project: Project) -> dict[str, int]:
+    return {
+        "parts": Part.objects.filter(is_original(), project=project).count(),
+        "snapshots": Snapshot.objects.filter(project=project).count(),
+        "pins": Pin.objects.filter(project=project).count(),
+    }
+
+
+# Each counts, by name, the rows that would be deleted with a project.
+CONTENT_COUNTERS = ExtensionPoint[Callable[[Project], dict[str, int]]](_count_own_contents)
+
+
+def find_project(actor: Actor, slug: str) -> Project:
+    if project := visible(actor, Project).filter(slug=slug).first():
+        return project
+    raise NotFound(f"There is no project {slug}, or you can't see it.")
+
+
+def chosen_project(actor: Actor, slug: str | None) -> Project | None:
+    """The one named, or else the first."""
+    return find_project(actor, slug) if slug else visible(actor, Project).first()
+
+
+@transaction.atomic
+def create_project(
+    *, actor: Actor, workspace: Workspace, slug: str, name: str, label_set: str
+) -> Project:
+    project = Project(tenant=actor.tenant, workspace=workspace, slug=slug, name=name)
+    require(actor, "create", project)
+    project.label_set = label_sets.find_or_copy(actor=actor, workspace=workspace, name=label_set)
+    insert(project, taken=f"A project {slug} already exists.")
+    audit.record(actor, "project.created", project)
+    return project
+
+
+@transaction.atomic
+def edit_project(*, actor: Actor, project: Project, **changes: Any) -> None:
+    """Its `name`, how its parts are pre-labelled, or how its work is checked."""
+    require(actor, "update", project)
+    if unknown := changes.keys() - {"name", *QUALITY, *PRE_LABELLING}:
+        raise Invalid(f"A project's {unknown.pop()} can't be changed.")
+    for name, value in changes.items():
+        setattr(project, name, value)
+    validate(project, only=list(changes))
+    signals.project_edited.send(Project, actor=actor, project=project, changes=changes)
+    project.save(update_fields=changes)
+    audit.record(actor, "project.edited", project, new=changes)
+
+
+def contents(project: Project) -> dict[str, int]:
+    return {name: n for count in CONTENT_COUNTERS for name, n in count(project).items()}
+
+
+@transaction.atomic
+def delete_project(*, actor: Actor, project: Project, confirmation: str) -> dict[str, int]:
+    """Its files stay in the store until the sweep finds that nothing refers to them."""
+    require(actor, "delete", project)
+    deleted = contents(project)
+    if confirmation not in {project.slug, project.name}:
+        listed = ", ".join(f"{count} {name}" for name, count in deleted.items())
+        raise Invalid(f"This deletes {listed}. To go on, confirm with the name {project.slug}.")
+    audit.record(actor, "project.deleted", project, **deleted)
+    project.delete()
+    return deleted

@@ -1,0 +1,67 @@
+"""Assigns splits by a seeded ratio."""
+
+import hashlib
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from itertools import accumulate
+from uuid import UUID
+
+from django.db import transaction
+
+from accounts import perms
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.errors import Invalid
+from accounts.plumbing import locks
+from accounts.plumbing.validation import validate
+from datasets.catalogue.filters import parts_of
+from datasets.models import Part, Project
+
+BATCH = 5000
+
+
+def draw(blob_hash: str, ratio: Mapping[str, float], seed: int) -> str:
+    """It depends on the file alone, so no other part can move it, and equal files stay together."""
+    names = sorted(ratio)
+    bounds = list(accumulate(ratio[name] for name in names))
+    drawn = int.from_bytes(hashlib.sha256(f"{seed}:{blob_hash}".encode()).digest()[:6]) / 2**48
+    return names[bisect_right(bounds, drawn * bounds[-1])]
+
+
+@transaction.atomic
+def assign_splits(
+    *,
+    actor: Actor,
+    project: Project,
+    ratio: Mapping[str, float],
+    seed: int = 0,
+    overwrite: bool = False,
+) -> Counter[str]:
+    """To the parts that have no split, or to all. Returns how many each split was given."""
+    for permission in (perms.PARTS_TEAM_UPDATE, perms.PARTS_TEAM_READ):
+        actor.require(permission, project.workspace_id)
+    if not all(name and 0 <= share <= 10**9 for name, share in ratio.items()) or not any(
+        ratio.values()
+    ):
+        raise Invalid("Name each split, and give it a share of 0 or more. One must be above 0.")
+    for name in ratio:
+        validate(Part(split=name), only=["split"])
+
+    locks.hold(f"push {project.pk}")
+    parts, given = parts_of(actor, project), Counter[str]()
+    wanted, last = parts if overwrite else parts.filter(split=""), UUID(int=0)
+    while batch := dict(
+        wanted.filter(id__gt=last).order_by("id").values_list("id", "blob_hash")[:BATCH]
+    ):
+        # A file that already has a split under another name keeps to it.
+        twins = parts.none() if overwrite else parts.filter(blob_hash__in=batch.values())
+        settled = dict(twins.exclude(split="").order_by("-id").values_list("blob_hash", "split"))
+        chosen = defaultdict(list)
+        for part_id, blob_hash in batch.items():
+            chosen[settled.get(blob_hash) or draw(blob_hash, ratio, seed)].append(part_id)
+        for name, ids in chosen.items():
+            given[name] += parts.filter(pk__in=ids).update(split=name)
+        last = max(batch)
+    audit.record(actor, "project.split", project, ratio=ratio, seed=seed, given=given)
+    return given

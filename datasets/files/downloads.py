@@ -1,0 +1,156 @@
+"""Signs URLs. Policies don't guard the store, so every key comes from a row the caller can see."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from accounts import perms
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.access.mirror import rules_for, visible
+from accounts.errors import Conflict, Denied, Invalid
+from accounts.models import AuditEvent
+from accounts.plumbing.extensions import ExtensionPoint
+from accounts.site_settings import configuration, limits
+from datasets.models import Blob, Part, SnapshotItem, is_original
+from datasets.storage import store
+
+URL_SECONDS = configuration.declare(
+    configuration.Key(
+        "files.url_seconds",
+        "How long a signed file URL works. Offboarding can't take back one that was given out.",
+        default=3600,
+        schema=configuration.whole_number(1, 86_400),
+    )
+)
+FILE_URLS = limits.declare(
+    "limits.file_urls_per_minute",
+    "File and mesh URLs that one annotator may ask for in a minute.",
+    default=120,
+    seconds=60,
+    message="That was too many requests for files.",
+)
+# A page shows them at once, and they are not audited, so they need not last.
+THUMBNAIL_SECONDS = 120
+# Later apps add the parts whose files they open to more people, who must see those parts too.
+DOWNLOAD_RULES = ExtensionPoint[Callable[[Actor], Q]]()
+
+
+@dataclass(frozen=True)
+class Download:
+    part_id: str
+    blob: Blob
+    url: str
+    expires_at: datetime
+
+
+def fetchable(actor: Actor) -> QuerySet[Part]:
+    """Parts whose file the caller may have.
+
+    Seeing the file's row is not enough: two parts can share a file, and only one be theirs.
+    """
+    condition = rules_for(Part).readable(actor)
+    for opening in DOWNLOAD_RULES:
+        condition |= opening(actor)
+    return Part.objects.filter(condition)
+
+
+def require_fetchable(actor: Actor, part: Part) -> None:
+    _pace(actor, part)
+    if not fetchable(actor).filter(pk=part.pk).exists():
+        raise _no_access()
+
+
+def find_downloadable(actor: Actor, reference: str, project: str | None) -> Part:
+    """By name, or by id. An unknown part and a forbidden one get the same answer."""
+    parts = fetchable(actor)
+    if project:
+        parts = parts.filter(project_slug=project)
+    found = list(parts.filter(is_original(), name=reference)[:10])
+    if not found and (part_id := _as_uuid(reference)):
+        found = list(parts.filter(pk=part_id))
+    _pace(actor, found[0] if found else None)
+    if not found:
+        raise _no_access()
+    if len(found) > 1:
+        projects = ", ".join(sorted(part.project_slug for part in found))
+        raise Invalid(f"Several projects have a part of this name. Add `project`: {projects}.")
+    return found[0]
+
+
+def sign_files(actor: Actor, parts: Sequence[Part | SnapshotItem]) -> list[Download]:
+    """For parts that are `fetchable`, or items of a snapshot that the caller can see."""
+    blobs = visible(actor, Blob).defer("faces").in_bulk({part.blob_id for part in parts})
+    downloads, events = [], []
+    for part in parts:
+        if part.blob_id not in blobs:
+            raise _no_access()
+        blob = blobs[part.blob_id]
+        downloads.append(_sign(actor, part, blob, blob.key, f"{part.name}.step"))
+        events.append(_event(actor, "file.signed", part, downloads[-1]))
+    audit.record_all(events)
+    return downloads
+
+
+def sign_mesh(actor: Actor, part: Part) -> Download:
+    require_fetchable(actor, part)
+    blob = visible(actor, Blob).filter(pk=part.blob_id).first()
+    if blob is None:
+        raise _no_access()
+    if not blob.is_ready:
+        raise Conflict(blob.error or "The file has not been read yet.")
+    download = _sign(actor, part, blob, blob.mesh_key, "")
+    audit.record_all([_event(actor, "mesh.signed", part, download)])
+    return download
+
+
+def thumbnails(actor: Actor, parts: Sequence[Part]) -> dict[UUID, str]:
+    """By part, for those whose file has been read and is the caller's to see."""
+    blobs = visible(actor, Blob).defer("faces").in_bulk({part.blob_id for part in parts})
+    return {
+        part.pk: store().download_url(blob.thumbnail_key, seconds=THUMBNAIL_SECONDS)
+        for part in parts
+        if (blob := blobs.get(part.blob_id)) and blob.is_ready
+    }
+
+
+def _pace(actor: Actor, part: Part | None) -> None:
+    """Someone who may read every part anyway is never slowed."""
+    if part:
+        reads_all = actor.can(perms.PARTS_TEAM_READ, part.workspace_id)
+    else:
+        reads_all = perms.PARTS_TEAM_READ in actor.permissions
+    if not reads_all:
+        limits.spend(actor, FILE_URLS)
+
+
+def _sign(actor: Actor, part: Part | SnapshotItem, blob: Blob, key: str, name: str) -> Download:
+    seconds = configuration.value_of(URL_SECONDS, actor, blob.workspace_id)
+    url = store().download_url(key, seconds=seconds, file_name=name)
+    return Download(part.name, blob, url, timezone.now() + timedelta(seconds=seconds))
+
+
+def _event(actor: Actor, action: str, part: Part | SnapshotItem, signed: Download) -> AuditEvent:
+    details = {"sha256": part.blob_hash, "expires_at": signed.expires_at, "signer": store().signer}
+    event = audit.event(actor, action, part, **details)
+    if isinstance(part, SnapshotItem):
+        # A fetch through a snapshot is still a fetch of that part.
+        event.target_type, event.target_id = "part", part.origin_id
+        event.details["snapshot"] = part.snapshot_id
+    return event
+
+
+def _no_access() -> Denied:
+    message = "There is no such part, or its file is not yours to fetch."
+    return Denied(message, permission=perms.PARTS_TEAM_READ)
+
+
+def _as_uuid(text: str) -> UUID | None:
+    try:
+        return UUID(text)
+    except ValueError:
+        return None

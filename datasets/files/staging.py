@@ -1,0 +1,83 @@
+"""Uploads land on a staging key, and become files only once the server has hashed them."""
+
+import hashlib
+import tempfile
+from collections.abc import Collection, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from uuid import UUID
+
+from django.conf import settings
+from django.db import transaction
+
+from accounts.access.actor import Actor
+from accounts.access.mirror import visible
+from accounts.plumbing import locks
+from datasets.models import Blob
+from datasets.storage import MissingFile, store
+from datasets.storage.base import CHUNK
+
+PREFIX = "staging/"
+UPLOAD_SECONDS = 3600
+TRANSFERS_AT_ONCE = 8
+
+
+def staging_key(actor: Actor, workspace_id: UUID, sha256: str) -> str:
+    """Each person has their own, so nobody can swap or claim another's upload."""
+    return f"{PREFIX}{actor.tenant.pk}/{workspace_id}/{actor.user_id}/{sha256}"
+
+
+def upload_url(actor: Actor, workspace_id: UUID, sha256: str, size: int) -> str:
+    key = staging_key(actor, workspace_id, sha256)
+    return store().upload_url(key, seconds=UPLOAD_SECONDS, size=size)
+
+
+def stored(actor: Actor, workspace_id: UUID, hashes: Iterable[str]) -> dict[str, Blob]:
+    blobs = visible(actor, Blob).filter(workspace_id=workspace_id, sha256__in=hashes)
+    return {blob.sha256: blob for blob in blobs.defer("faces")}
+
+
+def hold_files(workspace_id: UUID, *, exclusive: bool = False) -> None:
+    """Pushes share this lock and the sweep takes it alone, so no file vanishes under a push."""
+    locks.hold(f"files {workspace_id}", shared=not exclusive)
+
+
+def accept(
+    actor: Actor, workspace_id: UUID, hashes: Collection[str]
+) -> tuple[dict[str, Blob], dict[str, str]]:
+    """The files with these hashes, stored before or staged now, and why any are missing."""
+    hold_files(workspace_id)
+    arriving = [
+        Blob(tenant=actor.tenant, workspace_id=workspace_id, sha256=sha256)
+        for sha256 in sorted(set(hashes) - stored(actor, workspace_id, hashes).keys())
+    ]
+    keys = [staging_key(actor, workspace_id, blob.sha256) for blob in arriving]
+    with ThreadPoolExecutor(TRANSFERS_AT_ONCE) as pool:
+        outcomes = list(pool.map(_verify_and_store, arriving, keys))
+    problems = {b.sha256: why for b, why in zip(arriving, outcomes, strict=True) if why}
+    Blob.objects.bulk_create(
+        [blob for blob in arriving if blob.sha256 not in problems], ignore_conflicts=True
+    )
+    # Not a `partial`: Django names the function if it fails.
+    transaction.on_commit(lambda: store().delete_all(keys), robust=True)
+    return stored(actor, workspace_id, hashes), problems
+
+
+def _verify_and_store(blob: Blob, key: str) -> str:
+    """Stores the very bytes that it hashed, because the upload URL could still overwrite them."""
+    digest, blob.size = hashlib.sha256(), 0
+    with tempfile.SpooledTemporaryFile(CHUNK) as copy:
+        try:
+            with store().open(key) as staged:
+                while chunk := staged.read(CHUNK):
+                    blob.size += len(chunk)
+                    if blob.size > settings.MAX_FILE_BYTES:
+                        return "The upload is over the size limit."
+                    digest.update(chunk)
+                    copy.write(chunk)
+        except MissingFile:
+            return "The file has not been uploaded."
+        if digest.hexdigest() != blob.sha256:
+            return "The uploaded bytes do not match their SHA-256. Push the file again."
+        copy.seek(0)
+        store().write(blob.key, copy)
+    return ""

@@ -1,0 +1,1 @@
+"""Pushing STEP files, and what a worker then does with each one."""

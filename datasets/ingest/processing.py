@@ -1,0 +1,161 @@
+"""What a worker does with a pushed part. It has no caller, so it works under service access."""
+
+import copy
+import logging
+import time
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+from uuid import UUID
+
+from psycopg.types.json import Jsonb
+
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.errors import Invalid
+from accounts.plumbing import bulk
+from accounts.rls import call, service_access
+from datasets import signals
+from datasets.ingest import findings, label_imports
+from datasets.ingest.findings import Findings
+from datasets.models import Blob, LabelImport, Part, Status
+
+logger = logging.getLogger(__name__)
+TRANSFERS_AT_ONCE = 4
+# Small parts share a transaction, and a slow one doesn't keep the others waiting for the next.
+SECONDS_BETWEEN_COMMITS = 2
+
+
+def process(part_id: UUID | str) -> None:
+    for part in unprocessed([part_id]):
+        process_loaded(part)
+
+
+def unprocessed(part_ids: Sequence[UUID | str]) -> list[Part]:
+    with service_access():
+        waiting = Part.objects.filter(pk__in=part_ids, processing=True).order_by("id")
+        parts = list(waiting.select_related("blob__tenant").defer("blob__faces"))
+    # Parts with the same file share what is found in it, so it is read once.
+    blobs = {part.blob_id: part.blob for part in parts}
+    for part in parts:
+        part.blob = blobs[part.blob_id]
+    return parts
+
+
+def process_loaded(part: Part) -> None:
+    for failure in process_all([part]):
+        raise failure
+
+
+def process_all(parts: Sequence[Part]) -> list[Exception]:
+    """Safe to repeat, and to run beside a push that replaces a part.
+
+    A failure of ours is logged and returned. It leaves its own part waiting, and no other.
+    """
+    unread = list({part.blob_id: part.blob for part in parts if not part.blob.is_ready}.values())
+    failures = _commit([part for part in parts if part.blob.is_ready], {})
+    read: dict[UUID, Future[Findings]] = {}
+    due = time.monotonic() + SECONDS_BETWEEN_COMMITS
+    # No transaction is open while the kernel works.
+    with ThreadPoolExecutor(TRANSFERS_AT_ONCE) as pool:
+        for blob, found in zip(unread, findings.of_each(unread, pool), strict=True):
+            read[blob.pk] = found
+            if blob is unread[-1] or time.monotonic() > due:
+                failures += _commit([part for part in parts if part.blob_id in read], read)
+                read, due = {}, time.monotonic() + SECONDS_BETWEEN_COMMITS
+    return failures
+
+
+def give_up(part_ids: list[str], reason: str) -> None:
+    with service_access():
+        Part.objects.filter(pk__in=part_ids, processing=True).update(processing=False, error=reason)
+
+
+def _commit(parts: list[Part], read: dict[UUID, Future[Findings]]) -> list[Exception]:
+    """All together or, if that fails, each by itself."""
+    if not parts:
+        return []
+    try:
+        found = {part.blob_id: read[part.blob_id].result() for part in parts} if read else {}
+        blobs = {part.blob_id: copy.copy(part.blob) for part in parts}
+        for blob_id, values in found.items():
+            vars(blobs[blob_id]).update(values)
+        with service_access():
+            _note_findings(found)
+            _settle({part.pk: blobs[part.blob_id] for part in parts})
+    except Exception as error:
+        if len(parts) > 1:
+            return [failure for part in parts for failure in _commit([part], read)]
+        logger.exception("Could not process part %s", parts[0].pk)
+        return [error]
+    # Only now is it known to be stored.
+    for part in parts:
+        vars(part.blob).update(found.get(part.blob_id, {}))
+    return []
+
+
+def _note_findings(found: dict[UUID, Findings]) -> None:
+    """Another worker may have read a file meanwhile, and its success stands."""
+    unread = Blob.objects.filter(pk__in=found).exclude(read_at__isnull=False, error="")
+    ids = list(unread.order_by("id").select_for_update(no_key=True).values_list("id", flat=True))
+    bulk.update(Blob, {pk: found[pk] for pk in ids if found[pk]["error"]})
+    bulk.update(Blob, {pk: found[pk] for pk in ids if not found[pk]["error"]})
+
+
+def _settle(blobs: dict[UUID, Blob]) -> None:
+    """Takes each part's file by the part's id. A part that has another file by now is left."""
+    waiting = Part.objects.filter(pk__in=blobs, processing=True).order_by("id")
+    locked = waiting.select_for_update(no_key=True)
+    parts = [part for part in locked if part.blob_id == blobs[part.pk].pk]
+    imports = {row.part_id: row for row in LabelImport.objects.filter(part__in=parts, pending=True)}
+    workers = {part.pk: Actor.job(blobs[part.pk].tenant, "process_parts") for part in parts}
+    memo: dict[Any, Any] = {}
+    bulk.update(
+        Part, {part.pk: _decide(part, blobs[part.pk], imports.get(part.pk), memo) for part in parts}
+    )
+    audit.record_all(
+        audit.event(
+            workers[part.pk], "part.failed" if part.error else "part.read", part, error=part.error
+        )
+        for part in parts
+    )
+    for part in parts:
+        if part.pk in imports and not part.error:
+            _apply(workers[part.pk], part, imports[part.pk])
+
+
+def _decide(
+    part: Part, blob: Blob, imported: LabelImport | None, memo: dict[Any, Any]
+) -> dict[str, Any]:
+    """The part's new values."""
+    part.error = blob.error
+    if imported and not part.error:
+        try:
+            label_imports.fit(imported, blob)
+        except Invalid as refusal:
+            part.error = f"{refusal.message} Push it again with the right labels, or with none."
+            imported.delete()
+    hold = None
+    if not part.error and part.status == Status.UNANNOTATED:
+        answers: list[Any] = [] if imported else signals.part_read.send(Part, part=part, memo=memo)
+        hold = next((answer for _, answer in answers if answer), None)
+        part.status = Status.UNANNOTATED if hold else Status.PRE_LABELED
+    return {
+        "processing": bool(hold and hold.processing),
+        "status": part.status,
+        "error": part.error,
+        "warning": blob.warning,
+        "face_count": blob.face_count,
+        "volume_mm3": blob.volume_mm3,
+        "unit": blob.unit,
+    }
+
+
+def _apply(worker: Actor, part: Part, imported: LabelImport) -> None:
+    imported.pending = False
+    imported.save(update_fields=["pending", "labels", "face_names"])
+    signals.labels_imported.send(LabelImport, part=part, imported=imported)
+    if imported.approved:
+        instances = Jsonb(imported.instances)
+        call("promote_labels", part.pk, imported.labels, imported.author_id, instances)
+        audit.record(worker, "part.approved", part, pushed_by=imported.author_id)

@@ -1,0 +1,281 @@
+"""A push has two steps: ask where to upload, then add the parts.
+
+Each file succeeds or is refused by itself, and repeating either step is safe.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Literal
+from uuid import UUID
+
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.utils import timezone
+
+from accounts import perms
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.access.mirror import rules_for
+from accounts.errors import Conflict, Invalid, Refusal, TooLarge
+from accounts.models import AuditEvent
+from accounts.plumbing import locks
+from accounts.plumbing.validation import validate
+from accounts.rls import call
+from datasets.catalogue.filters import parts_of
+from datasets.files import staging
+from datasets.ingest import label_imports, tasks
+from datasets.models import Blob, LabelImport, Part, Project, Status
+from datasets.names import validate_part_name
+from datasets.storage import store
+from datasets.vocabulary import tagging
+from datasets.vocabulary.labels import Classes, Instances
+
+Outcome = Literal["upload", "stored", "created", "replaced", "updated", "unchanged", "refused"]
+# Pre-labels would be of no use to a part that someone has started on.
+TAKES_PRE_LABELS = {Status.UNANNOTATED, Status.PRE_LABELED}
+
+
+@dataclass(frozen=True)
+class File:
+    part_id: str
+    sha256: str
+    size: int = 0
+    labels: Mapping[str, str] | None = None
+    instances: Instances = ()
+    labels_by_name: bool = False
+
+
+@dataclass(frozen=True)
+class Options:
+    replace: bool = False
+    approved: bool = False
+    split: str = ""
+    source: str = ""
+    tags: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class Result:
+    part_id: str
+    outcome: Outcome
+    message: str = ""
+    url: str | None = None
+    id: UUID | None = None
+    same_content_as: str | None = None
+
+
+def plan_uploads(
+    *, actor: Actor, project: Project, files: Sequence[File], options: Options
+) -> list[Result]:
+    """For each file: a URL to upload it to, or that it is stored already, or why it is refused."""
+    push = _Push(actor, project, files, options)
+    known = staging.stored(actor, project.workspace_id, [file.sha256 for file in files])
+    results = []
+    for file in files:
+        try:
+            push.check(file)
+        except Refusal as refusal:
+            results.append(Result(file.part_id, "refused", refusal.message))
+            continue
+        if file.sha256 in known:
+            results.append(Result(file.part_id, "stored"))
+        else:
+            url = staging.upload_url(actor, project.workspace_id, file.sha256, file.size)
+            results.append(Result(file.part_id, "upload", url=url))
+    if urls := sum(result.url is not None for result in results):
+        expires_at = timezone.now() + timedelta(seconds=staging.UPLOAD_SECONDS)
+        details = {"files": urls, "expires_at": expires_at, "signer": store().signer}
+        audit.record(actor, "upload.signed", project, **details)
+    return results
+
+
+@transaction.atomic
+def add_parts(
+    *, actor: Actor, project: Project, files: Sequence[File], options: Options
+) -> list[Result]:
+    push = _Push(actor, project, files, options)
+    blobs, problems = staging.accept(actor, project.workspace_id, {file.sha256 for file in files})
+    push.lock_and_reload()
+    results = []
+    for file in files:
+        try:
+            push.check(file)
+            if file.sha256 in problems:
+                raise Invalid(problems[file.sha256])
+            results.append(push.add(file, blobs[file.sha256]))
+        except Refusal as refusal:
+            results.append(Result(file.part_id, "refused", refusal.message))
+    push.save()
+    return results
+
+
+class _Push:
+    """One batch. It gathers the changes, and writes them with a fixed number of statements."""
+
+    def __init__(self, actor: Actor, project: Project, files: Sequence[File], options: Options):
+        for permission in (perms.PARTS_OWN_CREATE, perms.PARTS_TEAM_READ):
+            actor.require(permission, project.workspace_id)
+        if options.approved or any(file.labels is not None for file in files):
+            actor.require(perms.ANNOTATIONS_TEAM_REVIEW, project.workspace_id)
+        names = Counter(file.part_id for file in files)
+        if repeated := [name for name, count in names.items() if count > 1]:
+            raise Invalid(f"The push names {repeated[0]} more than once.")
+        validate(Part(split=options.split, source=options.source), only=["split", "source"])
+
+        self.actor, self.project, self.files, self.options = actor, project, files, options
+        self.tags = tagging.clean(actor, project.workspace_id, options.tags)
+        self.classes = Classes.of(project.label_set_id)
+        self.parts = parts_of(actor, project)
+        self.existing = self._load_existing()
+        self.existing_tags: dict[UUID, dict[str, str]] = {}
+        self.last_imports: dict[UUID, LabelImport] = {}
+        self.first_names: dict[str, str] = {}
+        self.created: list[Part] = []
+        self.restated: list[Part] = []
+        self.reprocessed: dict[UUID, Blob] = {}
+        self.imports: list[LabelImport] = []
+        self.events: list[AuditEvent] = []
+
+    def lock_and_reload(self) -> None:
+        """Wait for other pushes to this project, and see what they left."""
+        locks.hold(f"push {self.project.pk}")
+        self.existing = self._load_existing()
+        ids = [part.pk for part in self.existing.values()]
+        self.existing_tags = tagging.tags_of(ids)
+        self.last_imports = {
+            row.part_id: row for row in LabelImport.objects.filter(part_id__in=ids)
+        }
+        twins = self.parts.filter(blob_hash__in=[file.sha256 for file in self.files])
+        self.first_names = dict(twins.order_by("-id").values_list("blob_hash", "name"))
+
+    def check(self, file: File) -> None:
+        try:
+            validate_part_name(file.part_id)
+        except ValidationError as error:
+            raise Invalid(error.messages[0]) from error
+        if file.size > settings.MAX_FILE_BYTES:
+            raise TooLarge(f"The file is over the limit of {settings.MAX_FILE_BYTES // 2**20} MB.")
+        part = self.existing.get(file.part_id)
+        if part and part.blob_hash != file.sha256:
+            if not self.options.replace:
+                raise Conflict(
+                    "A part of this name has other content. Use --replace to replace it."
+                )
+            self._require_change(part)
+
+    def add(self, file: File, blob: Blob) -> Result:
+        labels = self._labels(file, blob)
+        part = self.existing.get(file.part_id)
+        if part is None:
+            part, result = self._create(file, blob), Result(file.part_id, "created")
+        elif part.blob_id != blob.pk:
+            self.reprocessed[part.pk] = blob
+            self.restated.append(part)
+            result = Result(file.part_id, "replaced")
+        else:
+            labels, result = self._revisit(part, blob, labels)
+
+        result.id = part.pk
+        if result.outcome in {"created", "replaced"}:
+            first = self.first_names.setdefault(blob.sha256, part.name)
+            result.same_content_as = first if first != part.name else None
+        if labels is not None:
+            labels.workspace_id, labels.part, labels.author = (
+                part.workspace_id,
+                part,
+                self.actor.user,
+            )
+            labels.approved = self.options.approved
+            self.imports.append(labels)
+        if result.outcome != "unchanged":
+            details = {"outcome": result.outcome, "sha256": blob.sha256, "labels": bool(labels)}
+            self.events.append(audit.event(self.actor, "part.pushed", part, **details))
+        return result
+
+    def save(self) -> None:
+        Part.objects.bulk_create(self.created)
+        for part_id, blob in sorted(self.reprocessed.items()):
+            call("reprocess_part", part_id, blob.pk)
+        if stated := self._stated():
+            self.parts.filter(pk__in=[part.pk for part in self.restated]).update(**stated)
+        tagging.put(self.created + self.restated, self.tags)
+        LabelImport.objects.filter(part_id__in=[row.part_id for row in self.imports]).delete()
+        LabelImport.objects.bulk_create(self.imports)
+        audit.record_all(self.events)
+        tasks.process_later([*(part.pk for part in self.created), *self.reprocessed])
+
+    def _load_existing(self) -> dict[str, Part]:
+        parts = self.parts.filter(name__in=[file.part_id for file in self.files])
+        return {part.name: part for part in parts.select_related("canonical")}
+
+    def _require_change(self, part: Part) -> None:
+        """By role or ownership. A share lets someone edit a part's details, not push over it."""
+        self.actor.require(
+            rules_for(Part).needs(self.actor, "update", part) or "", part.workspace_id
+        )
+
+    def _stated(self) -> dict[str, str]:
+        given = {"split": self.options.split, "source": self.options.source}
+        return {name: value for name, value in given.items() if value}
+
+    def _labels(self, file: File, blob: Blob) -> LabelImport | None:
+        if file.labels is None:
+            if self.options.approved:
+                raise Invalid("It has no labels, so it can't be pushed as approved.")
+            return None
+        return label_imports.prepare(
+            self.classes, blob, file.labels, file.instances, by_name=file.labels_by_name
+        )
+
+    def _create(self, file: File, blob: Blob) -> Part:
+        part = Part(
+            workspace_id=self.project.workspace_id,
+            project=self.project,
+            project_slug=self.project.slug,
+            label_set_id=self.project.label_set_id,
+            name=file.part_id,
+            owner=self.actor.user,
+            blob=blob,
+            blob_hash=blob.sha256,
+            **self._stated(),
+        )
+        self.created.append(part)
+        return part
+
+    def _revisit(
+        self, part: Part, blob: Blob, labels: LabelImport | None
+    ) -> tuple[LabelImport | None, Result]:
+        """The same file again. Only what is new counts: tags, split, labels, or another try."""
+        result = Result(part.name, "unchanged")
+        if labels is not None and self._already_has(part, labels):
+            labels = None
+        if labels is not None and not (self.options.approved or part.status in TAKES_PRE_LABELS):
+            labels, result.message = None, f"It is {part.status}, so the pre-labels were left out."
+
+        restates = not self.tags.items() <= self.existing_tags[part.pk].items() or any(
+            getattr(part, name) != value for name, value in self._stated().items()
+        )
+        reprocesses = labels is not None or bool(part.error)
+        if restates or reprocesses:
+            self._require_change(part)
+            result.outcome = "updated"
+        if restates:
+            self.restated.append(part)
+        if reprocesses:
+            self.reprocessed[part.pk] = blob
+        return labels, result
+
+    def _already_has(self, part: Part, labels: LabelImport) -> bool:
+        last, wanted = self.last_imports.get(part.pk), (labels.labels, labels.instances)
+        if self.options.approved and part.canonical and part.status == Status.APPROVED:
+            approved = (part.canonical.labels, part.canonical.instances)
+            return approved == wanted and not (last and last.pending)
+        if last is None or (last.labels, last.instances, last.approved) != (
+            *wanted,
+            self.options.approved,
+        ):
+            return False
+        return last.pending or not last.approved

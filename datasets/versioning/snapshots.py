@@ -1,0 +1,158 @@
+"""Freezes sets of parts and names them with pins."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from django.core.exceptions import EmptyResultSet
+from django.db import connection, transaction
+from django.db.models import Q, QuerySet
+
+from accounts import perms
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.access.mirror import require, visible
+from accounts.errors import Conflict, Invalid, NotFound
+from accounts.plumbing import locks
+from accounts.plumbing.validation import insert
+from datasets.catalogue.filters import filter_parts, parts_of
+from datasets.files import staging
+from datasets.models import Pin, Project, Snapshot, SnapshotItem, Status
+from datasets.versioning import manifests
+from datasets.vocabulary.labels import Classes
+
+# An item has the status that was asked for, so a part with a proposal is frozen as approved.
+COPIED = ", ".join(f'"{name}"' for name in ("blob_id", *manifests.FIELDS) if name != "status")
+COPY_PARTS = f"""
+    INSERT INTO datasets_snapshotitem
+        (id, created_at, workspace_id, snapshot_id, status, origin_id, {COPIED})
+    SELECT new_id(), now(), %s, %s, %s, id, {COPIED} FROM ({{parts}}) parts
+"""
+
+
+def find_snapshot(actor: Actor, project: Project, name: str) -> Snapshot:
+    """By its own name or a pin's."""
+    actor.require(perms.SNAPSHOTS_TEAM_READ, project.workspace_id)
+    pinned = Pin.objects.filter(project=project, name=name).values("snapshot_id")
+    snapshots = visible(actor, Snapshot).filter(project=project)
+    if snapshot := snapshots.filter(Q(name=name) | Q(pk__in=pinned)).first():
+        return snapshot
+    raise NotFound(f"The project {project.slug} has no snapshot or pin {name}.")
+
+
+def items(actor: Actor, snapshot: Snapshot) -> QuerySet[SnapshotItem]:
+    return visible(actor, SnapshotItem).filter(snapshot=snapshot)
+
+
+@transaction.atomic
+def create_snapshot(
+    *,
+    actor: Actor,
+    project: Project,
+    name: str,
+    filters: Mapping[str, Any],
+    limit: int | None = None,
+    description: str = "",
+) -> Snapshot:
+    """Of the approved parts, unless the filters name another status."""
+    filters = {"annotation_status": Status.APPROVED.value, **filters}
+    snapshot = Snapshot(
+        workspace_id=project.workspace_id,
+        project=project,
+        name=name,
+        description=description,
+        author=actor.user,
+        filters={**filters, "limit": limit} if limit else filters,
+    )
+    require(actor, "create", snapshot)
+    # Without these, a narrowly scoped key would freeze a quietly incomplete set.
+    for permission in (perms.PARTS_TEAM_READ, perms.SNAPSHOTS_TEAM_READ):
+        actor.require(permission, project.workspace_id)
+    classes = Classes.of(project.label_set_id)
+    snapshot.label_set = {"name": project.label_set.name, "classes": classes.all}
+    _hold_names(project)
+    if Pin.objects.filter(project=project, name=name).exists():
+        raise Conflict(f"{name} is already the name of a pin.")
+    insert(snapshot, taken=f"A snapshot {name} already exists, and snapshots never change.")
+
+    staging.hold_files(project.workspace_id)
+    parts = filter_parts(parts_of(actor, project), filters)
+    if not _copy(manifests.describe(parts).order_by("name")[:limit], snapshot):
+        raise Invalid(
+            f"No {filters['annotation_status']} part matches, so there is nothing to freeze."
+        )
+    _seal(snapshot, items(actor, snapshot), classes)
+    audit.record(actor, "snapshot.created", snapshot, parts=snapshot.part_count)
+    return snapshot
+
+
+def _copy(parts: QuerySet[Any], snapshot: Snapshot) -> int:
+    """In one statement, so that the snapshot is of one instant."""
+    columns = parts.values("id", "blob_id", *manifests.FIELDS)
+    try:
+        sql, arguments = columns.query.sql_with_params()
+    except EmptyResultSet:
+        return 0
+    shared = [snapshot.workspace_id, snapshot.pk, snapshot.filters["annotation_status"]]
+    with connection.cursor() as cursor:
+        cursor.execute(COPY_PARTS.format(parts=sql), [*shared, *arguments])
+        return int(cursor.rowcount)
+
+
+def _seal(snapshot: Snapshot, rows: QuerySet[SnapshotItem], classes: Classes) -> None:
+    snapshot.digest, snapshot.summary = digest_and_summary(rows, classes)
+    snapshot.part_count = sum(snapshot.summary["splits"].values())
+    snapshot.save(update_fields=["part_count", "summary", "digest"])
+
+
+def digest_and_summary(
+    rows: QuerySet[SnapshotItem], classes: Classes
+) -> tuple[str, dict[str, Any]]:
+    """The digest is defined in `docs/formats.md`, and `mds verify` works it out again."""
+    digest = hashlib.sha256(_line(sorted(classes.names.items())))
+    splits: Counter[str] = Counter()
+    faces: Counter[int] = Counter()
+    for entry in manifests.entries(rows):
+        line = [entry["name"], entry["blob_hash"], entry["split"], entry["labels"]]
+        digest.update(_line([*line, entry["instances"]] if entry["instances"] else line))
+        splits[entry["split"]] += 1
+        faces.update(entry["labels"] or [])
+    by_class = {classes.names[number]: count for number, count in faces.items()}
+    return digest.hexdigest(), {"splits": splits, "classes": by_class}
+
+
+def _line(value: Any) -> bytes:
+    return json.dumps(value, separators=(",", ":")).encode() + b"\n"
+
+
+def _hold_names(project: Project) -> None:
+    """Pins and snapshots share one set of names, which no unique index can cover."""
+    locks.hold(f"names {project.pk}")
+
+
+@transaction.atomic
+def set_pin(*, actor: Actor, snapshot: Snapshot, name: str) -> Pin:
+    project = snapshot.project
+    pin = Pin(workspace_id=project.workspace_id, project=project, name=name, snapshot=snapshot)
+    require(actor, "create", pin)
+    _hold_names(project)
+    if Snapshot.objects.filter(project=project, name=name).exists():
+        raise Conflict(f"{name} is already the name of a snapshot.")
+    previous = None
+    if existing := Pin.objects.filter(project=project, name=name).first():
+        pin, previous = existing, existing.snapshot.name
+        pin.snapshot = snapshot
+        pin.save(update_fields=["snapshot"])
+    else:
+        insert(pin, taken=f"A pin {name} already exists.")
+    audit.record(actor, "pin.moved", pin, old=previous, new=snapshot.name)
+    return pin
+
+
+@transaction.atomic
+def remove_pin(*, actor: Actor, pin: Pin) -> None:
+    require(actor, "delete", pin)
+    audit.record(actor, "pin.removed", pin, old=pin.snapshot.name)
+    pin.delete()

@@ -1,0 +1,1 @@
+"""The words that describe a part: label sets, labels and tags."""

@@ -1,0 +1,147 @@
+from typing import Any
+from uuid import UUID
+
+from django.http import HttpResponse
+from django.utils.cache import patch_cache_control, patch_vary_headers
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.parsers import MultiPartParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts import perms
+from accounts.access.mirror import visible
+from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.api.parsing import uploaded_bytes
+from datasets.catalogue.filters import texts
+from datasets.models import Part
+from sharing.content import comments, photos, pictures
+from sharing.models import Comment, Photo, Thread
+
+NEEDS = {"GET": ANYONE_SIGNED_IN, "POST": (perms.COMMENTS_OWN_CREATE,)}
+
+
+class CommentOut(serializers.Serializer[Comment]):
+    id = serializers.UUIDField(read_only=True)
+    author = serializers.CharField(source="author_name", read_only=True)
+    body = serializers.CharField(help_text="`@address` tells someone who can read it.")
+    created_at = serializers.DateTimeField(read_only=True)
+
+
+class ThreadIn(serializers.Serializer[None]):
+    body = serializers.CharField()
+    faces = serializers.ListField(child=serializers.IntegerField(), default=list)
+    participants = texts(
+        required=False, allow_null=True, help_text="Addresses, to limit who reads it."
+    )
+
+
+class ThreadOut(serializers.Serializer[Thread]):
+    id = serializers.UUIDField()
+    faces = serializers.ListField(child=serializers.IntegerField())
+    participants = serializers.ListField(child=serializers.UUIDField(), allow_null=True)
+    comments = CommentOut(many=True)
+
+
+class PhotoOut(serializers.Serializer[Photo]):
+    id = serializers.UUIDField()
+    uploader = serializers.UUIDField(source="uploader_id")
+    width = serializers.IntegerField()
+    height = serializers.IntegerField()
+    url = serializers.CharField(required=False)
+    thumbnail_url = serializers.CharField(required=False)
+
+    def to_representation(self, instance: Photo) -> dict[str, Any]:
+        absolute = self.context["request"].build_absolute_uri
+        urls = {name: absolute(url) for name, url in photos.urls_of(instance).items()}
+        return {**super().to_representation(instance), **urls}
+
+
+class PhotoForm(serializers.Serializer[None]):
+    file = serializers.FileField()
+
+
+class PhotoQuery(serializers.Serializer[None]):
+    width = serializers.ChoiceField(
+        pictures.WIDTHS,
+        required=False,
+        help_text="In pixels. A narrower photo is not enlarged.",
+        error_messages={"invalid_choice": f"Use one of {', '.join(map(str, pictures.WIDTHS))}."},
+    )
+
+
+class Threads(Endpoint):
+    needs = NEEDS
+
+    @extend_schema(responses=ThreadOut(many=True))
+    def get(self, request: Request, id: UUID) -> Response:
+        """A part's threads, with their comments."""
+        return self.listing(comments.threads_on(self.actor, self.row(Part, pk=id)), ThreadOut)
+
+    @extend_schema(request=ThreadIn, responses={201: ThreadOut})
+    def post(self, request: Request, id: UUID) -> Response:
+        """Start a thread, about the part or some of its faces."""
+        part = self.row(Part, pk=id)
+        return Response(
+            ThreadOut(
+                comments.start_thread(actor=self.actor, part=part, **self.body(ThreadIn))
+            ).data,
+            201,
+        )
+
+
+class Replies(Endpoint):
+    needs = {"POST": (perms.COMMENTS_OWN_CREATE,)}
+
+    @extend_schema(request=CommentOut, responses={201: CommentOut})
+    def post(self, request: Request, id: UUID) -> Response:
+        """Add a comment to a thread."""
+        thread = self.row(Thread, pk=id)
+        return Response(
+            CommentOut(
+                comments.reply(actor=self.actor, thread=thread, **self.body(CommentOut))
+            ).data,
+            201,
+        )
+
+
+class Photos(Endpoint):
+    needs = NEEDS
+    parser_classes = [MultiPartParser]
+
+    @extend_schema(responses=PhotoOut(many=True))
+    def get(self, request: Request, id: UUID) -> Response:
+        """A part's photos, with signed URLs."""
+        rows = visible(self.actor, Photo).filter(part=self.row(Part, pk=id))
+        return self.listing(rows, PhotoOut, request=request)
+
+    @extend_schema(
+        request={"application/octet-stream": OpenApiTypes.BINARY, "multipart/form-data": PhotoForm},
+        responses={201: PhotoOut},
+    )
+    def post(self, request: Request, id: UUID) -> Response:
+        """Attach a JPEG, PNG, WebP or HEIC photo, as the body itself or as a form's one file."""
+        photo = photos.attach_photo(
+            actor=self.actor, part=self.row(Part, pk=id), content=uploaded_bytes(request)
+        )
+        return Response(PhotoOut(photo, context={"request": request}).data, 201)
+
+
+class OnePhoto(Endpoint):
+    needs = {"GET": ANYONE_SIGNED_IN, "DELETE": ANYONE_SIGNED_IN}
+
+    @extend_schema(parameters=[PhotoQuery], responses={(200, "image/jpeg"): OpenApiTypes.BINARY})
+    def get(self, request: Request, id: UUID) -> HttpResponse:
+        """The photo as a JPEG, at its full size or at one of a few widths."""
+        jpeg = photos.jpeg_of(self.row(Photo, pk=id), self.query(PhotoQuery).get("width"))
+        response = HttpResponse(jpeg, content_type="image/jpeg")
+        patch_cache_control(response, private=True, max_age=photos.URL_SECONDS)
+        patch_vary_headers(response, ["Authorization", "Cookie", "X-Tenant"])
+        return response
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Delete a photo. It takes its uploader or an admin."""
+        photos.delete_photo(actor=self.actor, photo=self.row(Photo, pk=id))
+        return Response(status=204)

@@ -1,0 +1,127 @@
+"""Who reaches a part through a share or a view. This is Python's half of `sql/access.sql`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django.contrib.postgres.expressions import ArraySubquery
+from django.db.models import F, Lookup, OuterRef, Q, QuerySet
+
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.access.mirror import NOTHING, allowed, exists, visible, where_holds
+from annotations.models.assignments import ACTIVE
+from annotations.permissions import assigned
+from datasets.files import downloads
+from datasets.models import Part, PartTag, is_original
+from sharing.models import PartShare, SavedView
+
+Level = PartShare.Level
+
+
+class AnyOf(Lookup[Any]):
+    """`= ANY(ARRAY(...))`. Within an OR it can use an index, and `IN (SELECT ...)` can't."""
+
+    prepare_rhs = False
+
+    def as_sql(self, compiler: Any, connection: Any) -> Any:
+        (left, own), (right, theirs) = compiler.compile(self.lhs), compiler.compile(self.rhs)
+        return f"{left} = ANY({right})", (*own, *theirs)
+
+
+def shares_of(actor: Actor, permission: str, *levels: str) -> QuerySet[PartShare]:
+    """The actor's shares in the active tenant, if they hold `permission` anywhere in it."""
+    own = PartShare.objects.filter(
+        Q(user_id=actor.user_id), workspace_id__in=actor.workspace_ids, waiting=False
+    )
+    return (
+        own.filter(level__in=levels or Level.values)
+        if permission in actor.permissions
+        else own.none()
+    )
+
+
+def in_view(view: SavedView) -> Q:
+    if view.project_id is None:
+        return NOTHING
+    columns = {"status": view.annotation_status, "split": view.split, "source": view.source}
+    tags = [
+        exists(PartTag.objects.filter(part=OuterRef("pk"), key=k, value=v))
+        for k, v in view.tags.items()
+    ]
+    return Q(
+        is_original(),
+        *tags,
+        project_id=view.project_id,
+        **{name: value for name, value in columns.items() if value},
+    )
+
+
+def own_view(actor: Actor) -> Q:
+    """A condition on views."""
+    if not (actor.confined_to and actor.in_person):
+        return NOTHING
+    return Q(pk=actor.confined_to, workspace_id__in=[held.workspace_id for held in actor.roles])
+
+
+def shared(actor: Actor) -> Q:
+    """A condition on parts, for lists: PostgreSQL can start from the shares."""
+    return _shared(actor, lambda own: Q(AnyOf(F("pk"), ArraySubquery(own.values("part_id")))))
+
+
+def shared_one_by_one(actor: Actor) -> Q:
+    """The same, for parts that are found by something else. It reads only their shares."""
+    return _shared(actor, lambda own: exists(own.filter(part=OuterRef("pk"))))
+
+
+def _shared(actor: Actor, among: Callable[[QuerySet[PartShare]], Q]) -> Q:
+    if actor.confined_to:
+        view = SavedView.objects.filter(own_view(actor)).first()
+        return in_view(view) if view else NOTHING
+    if actor.can(perms.PARTS_TEAM_READ, None) or perms.PARTS_OWN_READ not in actor.permissions:
+        return NOTHING
+    return among(shares_of(actor, perms.PARTS_OWN_READ))
+
+
+def of_shared_part(actor: Actor, **link: OuterRef) -> Q:
+    return exists(Part.objects.filter(shared_one_by_one(actor), **link))
+
+
+def edits(actor: Actor, part: Part) -> bool:
+    return shares_of(actor, perms.PARTS_OWN_UPDATE, Level.EDITOR).filter(part=part).exists()
+
+
+def reads_its_part(actor: Actor) -> Q:
+    """A condition on rows that belong to a part."""
+    return where_holds(actor, perms.PARTS_TEAM_READ) | exists(
+        downloads.fetchable(actor).filter(pk=OuterRef("part_id"))
+    )
+
+
+def updates_its_part(actor: Actor) -> Q:
+    owned = Part.objects.filter(where_holds(actor, perms.PARTS_OWN_UPDATE), owner_id=actor.user_id)
+    edited = shares_of(actor, perms.PARTS_OWN_UPDATE, Level.EDITOR).values("part_id")
+    return (
+        where_holds(actor, perms.PARTS_TEAM_UPDATE)
+        | exists(owned.filter(pk=OuterRef("part_id")))
+        | Q(part_id__in=edited)
+    )
+
+
+def can_access_part(actor: Actor, part: Part, action: str) -> bool:
+    if action in {"read", "export"}:
+        parts = visible(actor, Part) if action == "read" else downloads.fetchable(actor)
+        return parts.filter(pk=part.pk).exists()
+    if action != "comment":
+        return allowed(actor, "update" if action == "update" else "delete", part)
+    place = part.workspace_id
+    works_on_it = Part.objects.filter(assigned(actor, *ACTIVE, part=OuterRef("pk")), pk=part.pk)
+    by_role = actor.can(perms.COMMENTS_OWN_CREATE, place) and (
+        actor.can(perms.PARTS_TEAM_READ, place)
+        or (actor.can(perms.QUEUE_OWN_CLAIM, place) and works_on_it.exists())
+    )
+    return (
+        by_role
+        or shares_of(actor, perms.COMMENTS_OWN_CREATE, Level.COMMENTER, Level.EDITOR)
+        .filter(part=part)
+        .exists()
+    )

@@ -1,0 +1,54 @@
+"""The door for people with no account: a rate limit, then a transaction as the anonymous role."""
+
+from datetime import timedelta
+from typing import Any
+
+from django.utils import timezone
+from psycopg.types.json import Jsonb
+
+from accounts.plumbing.visitors import Visitor
+from accounts.rls import anonymous_access, call, service_access
+from accounts.site_settings import limits
+from accounts.site_settings.limits import Limit
+from datasets.storage import store
+
+CALLS = limits.declare(
+    "limits.anonymous_calls_per_minute",
+    "Requests for links, public parts and orders from one address in a minute.",
+    default=120,
+    seconds=60,
+    message="That was too many requests.",
+    per_tenant=False,
+)
+ORDERS = limits.declare(
+    "limits.orders_per_hour",
+    "Tries at placing an order from one address in an hour.",
+    default=30,
+    seconds=3600,
+    message="That was too many orders.",
+    per_tenant=False,
+)
+# Short, so that revoking a link takes effect almost at once.
+URL_SECONDS = 120
+
+
+def admit(visitor: Visitor, *more: Limit) -> None:
+    """Counting is the one thing done under service access: a visitor must not write counters."""
+    with service_access():
+        limits.spend_as_visitor(dict.fromkeys([CALLS, *more], visitor.network))
+
+
+def ask(visitor: Visitor, function: str, *arguments: Any) -> Any:
+    with anonymous_access(visitor.address):
+        return call(function, *arguments)
+
+
+def fetch_part(visitor: Visitor, function: str, *arguments: Any, want: str) -> dict[str, Any]:
+    """A part from `linked_part` or `public_part`, with a `url` if a mesh or file is wanted."""
+    expires_at = timezone.now() + timedelta(seconds=URL_SECONDS)
+    signing = Jsonb({"expires_at": expires_at.isoformat(), "signer": store().signer})
+    part = dict(ask(visitor, function, *arguments, want, signing))
+    if key := part.pop("key"):
+        name = f"{part['name']}.step" if want == "file" else ""
+        part["url"] = store().download_url(key, seconds=URL_SECONDS, file_name=name)
+    return part

@@ -1,0 +1,1 @@
+"""What people add around a part: comments, photos, guidelines and their own lists."""

@@ -1,0 +1,76 @@
+"""Comment threads on a part. A trigger tells the people concerned."""
+
+from collections.abc import Sequence
+from uuid import UUID
+
+from django.db import transaction
+from django.db.models import Prefetch, QuerySet
+
+from accounts.access import audit
+from accounts.access.actor import Actor
+from accounts.access.mirror import require, visible
+from accounts.errors import Invalid
+from accounts.rls import call
+from datasets.models import Part
+from sharing.models import Comment, Thread
+
+LONGEST_COMMENT, MOST_PARTICIPANTS = 5000, 20
+
+
+def threads_on(actor: Actor, part: Part) -> QuerySet[Thread]:
+    comments = Prefetch("comments", visible(actor, Comment))
+    return visible(actor, Thread).filter(part=part).prefetch_related(comments)
+
+
+@transaction.atomic
+def start_thread(
+    *,
+    actor: Actor,
+    part: Part,
+    body: str,
+    faces: Sequence[int] = (),
+    participants: Sequence[str] | None = None,
+) -> Thread:
+    """With `participants`, only they and the author read it. If none is named, the part's owner."""
+    thread = Thread(
+        workspace_id=part.workspace_id, part=part, author=actor.user, faces=sorted(set(faces))
+    )
+    require(actor, "create", thread)
+    if strays := [face for face in thread.faces if not 0 <= face < (part.face_count or 0)]:
+        raise Invalid(f"The part has no face {strays[0]}.")
+    if participants is not None:
+        if len(participants) > MOST_PARTICIPANTS:
+            raise Invalid(f"A limited thread has at most {MOST_PARTICIPANTS} participants.")
+        # An annotator doesn't know anyone's address, and still needs someone to ask.
+        others = (
+            [_reader(part, email) for email in participants] if participants else [part.owner_id]
+        )
+        thread.participants = [each for each in {actor.person.pk, *others} if each]
+    thread.save(force_insert=True)
+    reply(actor=actor, thread=thread, body=body)
+    return thread
+
+
+@transaction.atomic
+def reply(*, actor: Actor, thread: Thread, body: str) -> Comment:
+    comment = Comment(
+        workspace_id=thread.workspace_id,
+        part=thread.part,
+        thread=thread,
+        author=actor.user,
+        author_name=actor.name,
+        body=body.strip(),
+    )
+    require(actor, "create", comment)
+    if not 0 < len(comment.body) <= LONGEST_COMMENT or "\0" in comment.body:
+        raise Invalid(f"A comment has from 1 to {LONGEST_COMMENT:,} characters, and no NUL.")
+    comment.save(force_insert=True)
+    # Not its text, which admins could then read in a thread that they are not part of.
+    audit.record(actor, "part.commented", thread.part, thread=thread.pk)
+    return comment
+
+
+def _reader(part: Part, email: str) -> UUID:
+    if found := email.isprintable() and call("reader_named", part.pk, email.strip().lstrip("@")):
+        return UUID(str(found))
+    raise Invalid(f"{email[:100]!r} is not someone who can read this part.")

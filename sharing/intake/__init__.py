@@ -1,0 +1,1 @@
+"""Clients' orders, and the files that are attached to them."""
