@@ -14,7 +14,7 @@ _LATE = {"Project": "mds.library", "verify": "mds.verifying"}
 
 
 def __getattr__(name: str) -> Any:
-    """These are imported on first use, so that the command starts quickly."""
+    """Imports `Project` and `verify` on first use, so that the `mds` command starts quickly."""
     if name not in _LATE:
         raise AttributeError(f"module 'mds' has no attribute {name!r}")
     return getattr(import_module(_LATE[name]), name)

@@ -13,7 +13,10 @@ IS_UTF8 = 0x800
 
 
 def holds_any(path: Path, suffixes: Collection[str]) -> bool:
-    """True of a damaged archive too, so that unpacking it reports the damage."""
+    """Whether the archive has a file with one of these suffixes.
+
+    A damaged archive counts as having one, so that `unpack` runs and reports the damage.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             return any(Path(name).suffix.lower() in suffixes for name in archive.namelist())
@@ -22,7 +25,7 @@ def holds_any(path: Path, suffixes: Collection[str]) -> bool:
 
 
 def is_litter(path: Path | PurePosixPath) -> bool:
-    """What macOS and other tools leave beside real files."""
+    """Whether the path is a macOS metadata file, or lies in a hidden or `__MACOSX` folder."""
     *folders, name = path.parts
     return name.startswith("._") or any(f.startswith(".") or f == "__MACOSX" for f in folders)
 
@@ -50,7 +53,10 @@ def unpack(path: Path, folder: Path) -> None:
 
 
 def _require_room(path: Path, members: list[zipfile.ZipInfo], folder: Path) -> None:
-    """By the sizes that the archive declares. `zipfile` reads no further than those."""
+    """Refuses an archive that exceeds the limits or the free disk space.
+
+    The sizes that the archive declares can be trusted, as `zipfile` reads no more than that.
+    """
     sizes = [member.file_size for member in members]
     room = min(LARGEST_TOTAL, shutil.disk_usage(folder).free)
     if len(sizes) > MOST_MEMBERS or max(sizes, default=0) > LARGEST_MEMBER or sum(sizes) > room:
@@ -65,10 +71,10 @@ def _name(member: zipfile.ZipInfo) -> str:
     name = member.filename
     if not member.flag_bits & IS_UTF8 and not name.isascii():
         try:
-            # macOS writes UTF-8 without saying so.
+            # macOS writes UTF-8 names without setting the zip's UTF-8 flag.
             name = name.encode("cp437").decode()
         except UnicodeError as error:
             raise UnicodeError(
-                f"the name {name} is in a code page that it doesn't state. Unpack it yourself"
+                f"the name {name} is in an unknown code page. Unpack the archive yourself"
             ) from error
     return name.replace("\\", "/")

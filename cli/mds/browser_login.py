@@ -36,7 +36,7 @@ def sign_in(client: Client, announce: Callable[[str], None]) -> None:
             )
 
         def log_message(self, format: str, *args: object) -> None:
-            """The request's line holds the code."""
+            """Logs nothing, because the request line contains the authorization code."""
 
     with HTTPServer(("127.0.0.1", 0), Callback) as listener:
         challenge = base64.urlsafe_b64encode(hashlib.sha256(verifier.encode()).digest()).rstrip(
@@ -44,7 +44,7 @@ def sign_in(client: Client, announce: Callable[[str], None]) -> None:
         )
         query = {"port": listener.server_port, "code_challenge": challenge.decode(), "state": state}
         announce(url := f"{client.url}/login/mds?{urlencode(query)}")
-        # A text browser would not return until it is closed.
+        # In a thread, because with a text-mode browser `open` blocks until the browser exits.
         threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
         listener.timeout, deadline = 1, time.monotonic() + SECONDS_TO_FINISH
         while not codes:

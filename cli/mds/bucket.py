@@ -11,7 +11,7 @@ NEEDED = ("MDS_R2_ENDPOINT", "MDS_R2_ACCESS_KEY_ID", "MDS_R2_SECRET_ACCESS_KEY")
 
 
 def url_signer(project: Mapping[str, Any]) -> Callable[[str], str] | None:
-    """A function from a file's hash to its URL, or None if the server is to sign them."""
+    """A function that signs a URL for a file's hash, or None if no bucket key is set."""
     given = {name: os.environ.get(name, "").strip() for name in NEEDED}
     if not any(given.values()):
         return None
@@ -20,7 +20,7 @@ def url_signer(project: Mapping[str, Any]) -> Callable[[str], str] | None:
     bucket = os.environ.get("MDS_R2_BUCKET") or project["bucket"]
     if not bucket:
         raise MdsError("The server has no bucket. Unset the MDS_R2_ variables.")
-    # Only its signing. A botocore session would also look for credentials on the network.
+    # Use only botocore's signer. A session would also look for credentials on the network.
     from botocore.auth import S3SigV4QueryAuth
     from botocore.awsrequest import AWSRequest
     from botocore.credentials import Credentials

@@ -1,4 +1,4 @@
-"""Talks to the API: signs requests, refreshes tokens, follows pages, explains refusals."""
+"""The API client: authenticates requests, refreshes tokens, follows pages and raises errors."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -25,7 +25,7 @@ class Client:
         self.url = self.config.server
         self.http = httpx.Client(timeout=TIMEOUT, headers={"User-Agent": "mds"})
         self.fixed_secret = environment.credential()
-        # Called with a login that can't be refreshed any more. It may sign in again.
+        # A hook for when a login can no longer be refreshed. The hook may sign in again.
         self.on_ended_login: Callable[[Client, logins.Login], None] | None = None
 
     def get(self, path: str, **query: Any) -> Any:
@@ -50,12 +50,12 @@ class Client:
             yield from page["results"]
             if not page["next"]:
                 return
-            # Only the cursor: behind a proxy, the link may name another host than ours.
+            # Take only the cursor from the link, whose host may be wrong behind a proxy.
             query["cursor"] = httpx.URL(page["next"]).params["cursor"]
             limit = None if limit is None else limit - len(page["results"])
 
     def project(self, slug: str | None = None) -> dict[str, Any]:
-        """The one named, or configured, or else the caller's only one."""
+        """The project `slug`, or else the configured project, or else the caller's only project."""
         if not (slug := slug or self.config.project):
             slugs = [project["slug"] for project in self.rows("/api/projects")]
             if not slugs:
@@ -68,7 +68,11 @@ class Client:
         return dict(self.get(project_path(slug)))
 
     def sign_in(self, **grant: str) -> logins.Login:
-        """Signing in again as the same person stays in the tenant of their last login."""
+        """Exchanges a grant for tokens, and saves them.
+
+        Unless a tenant is configured, signing in with the same email as the last login keeps that
+        login's tenant.
+        """
         last, email = logins.load(self.url), grant.get("email", "").strip().lower()
         tenant = self.config.tenant or (last.tenant if last and last.email == email else "")
         answer = self._send("POST", "/api/auth/token", None, json=grant, attempts=1, tenant=tenant)

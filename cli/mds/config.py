@@ -1,4 +1,4 @@
-"""`~/.mds/config.toml` and the environment, which wins over it."""
+"""Settings from `~/.mds/config.toml`. Environment variables override the file."""
 
 import os
 import tomllib

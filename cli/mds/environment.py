@@ -1,4 +1,4 @@
-"""The credential in the environment, under its own names or those that older pipelines use."""
+"""Reads the API key or token from the environment, including a legacy variable name."""
 
 import base64
 import json

@@ -1,9 +1,9 @@
 class MdsError(Exception):
-    """Something that the user can put right. The message says what."""
+    """An error that the user can fix. The command prints its message without a traceback."""
 
 
 class ApiError(MdsError):
-    """The server refused."""
+    """The API answered with an error."""
 
     def __init__(self, status: int, message: str, error: str = "") -> None:
         super().__init__(message)

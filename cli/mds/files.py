@@ -1,4 +1,4 @@
-"""Hashing files, and writing them so that nobody ever sees half of one."""
+"""Hashes files, and writes them atomically."""
 
 import hashlib
 import os
@@ -17,7 +17,7 @@ def sha256_of(path: Path) -> str:
 
 @contextmanager
 def replacing(path: Path, *, mode: int = 0o666) -> Iterator[IO[bytes]]:
-    """Write beside `path`, and take its place only if the block finishes."""
+    """Writes to a temporary file, which replaces `path` only if the block succeeds."""
     partial = path.with_name(f".{os.urandom(8).hex()}{PARTIAL_SUFFIX}")
     try:
         with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:

@@ -11,7 +11,7 @@ HEADINGS = {"part", "part_id", "part_ids"}
 
 
 def read(path: Path) -> list[list[str]]:
-    """The ids. A legacy code page has several readings, the likeliest first."""
+    """The file's part ids: one list for each possible encoding, the likeliest first."""
     first, *others = text.readings(path)
     if not first.strip():
         raise MdsError(f"{path} is empty. For no parts at all, write [].")
@@ -27,7 +27,7 @@ def read(path: Path) -> list[list[str]]:
 
 
 def _ids(content: str, path: Path) -> list[str]:
-    # A part may be called `[old] bracket`, so a bracket alone does not make it JSON.
+    # A part may be called `[old] bracket`, so a leading `[` alone does not mean JSON.
     if re.match(r"""\[\s*(["'\]{]|-?\d+\s*[,\]])|\{\s*["}]""", content):
         ids = _from_json(content, path)
     else:
@@ -46,7 +46,7 @@ def _from_json(content: str, path: Path) -> list[str]:
 
 
 def _from_lines(content: str) -> list[str]:
-    # A spreadsheet pads rows with separators, and quotes what holds one.
+    # A spreadsheet pads rows with separators, and quotes a cell that contains a separator.
     lines = [line.strip().rstrip(",;\t").strip() for line in re.split(r"[\r\n]+", content)]
     cells = [
         line[1:-1].replace('""', '"') if re.fullmatch('".*"', line) else line for line in lines

@@ -27,7 +27,10 @@ def push_paths(
     wait: bool = False,
     warn: Warn,
 ) -> list[Result]:
-    """One result for each file, and another for each that fails while this waits."""
+    """Pushes the STEP files under `paths`, and returns one result for each.
+
+    With `wait`, a file that a worker fails to process gets a second result, `failed`.
+    """
     if options.approved and not labels:
         raise MdsError("--approved is for ground truth, so it needs --labels or --format.")
     with tempfile.TemporaryDirectory(prefix="mds-") as scratch:

@@ -22,11 +22,14 @@ FACE_COUNT = re.compile(
 class LabelFile:
     by_part: dict[str, Labels]
     other_parts: list[str]
-    # By part, the row of each face.
+    # For each part, the CSV row number of each face.
     rows: dict[str, dict[str, int]] = field(default_factory=dict)
 
     def locate(self, part_id: str, message: str) -> str:
-        """Adds the rows to what the server says of a wrong face count, which only it can know."""
+        """Prefixes CSV row numbers to a server error about a part's face count.
+
+        Only the server knows how many faces a part has, so `read` can't catch these errors.
+        """
         rows, wrong = self.rows.get(part_id), FACE_COUNT.search(message)
         if not (rows and wrong):
             return message
@@ -37,11 +40,12 @@ class LabelFile:
 
 
 def read(path: Path, part_ids: Collection[str], classes: Collection[str]) -> LabelFile:
-    """The labels of these parts. Every problem is reported at once, before anything is pushed."""
-    # macOS spells accented file names differently from the editor that wrote the CSV.
+    """Reads the labels of these parts. Raises one error listing every problem."""
+    # macOS file names and the CSV may use different Unicode forms for accented letters.
     known = {_comparable(part_id): part_id for part_id in part_ids}
     names = {*known, *classes}
-    # A legacy code page doesn't say which it is. The right one is the one whose names are ours.
+    # A file doesn't declare its code page, so pick the decoding that matches the most part and
+    # class names.
     tables = [list(text.table(each, COLUMNS, name=str(path))) for each in text.readings(path)]
     rows = max(tables, key=lambda rows: sum(cell in names for _, cells in rows for cell in cells))
 
@@ -84,6 +88,6 @@ def _comparable(name: str) -> str:
 
 
 def _face_index(cell: str) -> str | None:
-    """A spreadsheet may write 3 as `3.0` or `3,00`. `1,000` could be either, and is refused."""
+    """Parses a face index, accepting `3.0` and `3,00`. `1,000` is ambiguous, and gives None."""
     match = re.fullmatch(r"([0-9]{1,9})(?:[.,]00?)?", cell)
     return str(int(match[1])) if match else None

@@ -24,7 +24,10 @@ Entry = dict[str, Any]
 
 
 class FileNames:
-    """Gives each part a name that stays in the folder, and is its own on any disk."""
+    """Gives each part a file name that can't escape the folder, and is unique on any disk.
+
+    Some file systems ignore case or Unicode normalisation, so names are compared without either.
+    """
 
     def __init__(self, reserved: Iterable[str] = ()) -> None:
         self._taken = set(map(_folded, reserved))
@@ -42,7 +45,7 @@ class FileNames:
 
 
 def _folded(stem: str) -> int:
-    """A hash, so that a million names take little memory."""
+    """Hashes the name, ignoring case and Unicode form. A hash takes less memory than the name."""
     folded = unicodedata.normalize("NFD", unicodedata.normalize("NFD", stem).upper().casefold())
     return int.from_bytes(hashlib.blake2b(folded.encode(), digest_size=7).digest())
 
@@ -51,7 +54,10 @@ def _folded(stem: str) -> int:
 def index_writer(
     folder: Path, head: Mapping[str, Any], names: Mapping[int, str]
 ) -> Iterator[Callable[[Entry], None]]:
-    """Writes the manifest and the labels a part at a time. They appear only when both are whole."""
+    """Yields a function that adds one part to manifest.json and labels.csv.
+
+    The two files are put in place only if the block succeeds.
+    """
     with replacing(folder / MANIFEST) as manifest, replacing(folder / LABELS) as labels_file:
         labels = io.TextIOWrapper(labels_file, "utf-8", newline="", write_through=True)
         rows = csv.writer(labels, lineterminator="\n")

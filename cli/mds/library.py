@@ -14,9 +14,10 @@ from mds.formats import Format
 
 
 class Project:
-    """One project. Whatever is left out comes from the environment and `~/.mds`, as for `mds`.
+    """A project on the server. Omitted arguments come from the environment and `~/.mds`.
 
-    `filters` are those of `GET /api/parts`, such as `split="train"` or `tag=["material=steel"]`.
+    `filters` are the query parameters of `GET /api/parts`, such as `split="train"` or
+    `tag=["material=steel"]`.
     """
 
     def __init__(self, slug: str | None = None, *, url: str = "", api_key: str = "") -> None:
@@ -40,7 +41,7 @@ class Project:
         tags: Mapping[str, str] | None = None,
         wait: bool = False,
     ) -> list[pushing.Result]:
-        """A file that is refused or fails is a result, and not an exception."""
+        """Uploads STEP files. A refused or failed file is reported in the results, not raised."""
         if labels and format:
             raise MdsError("Give either labels or a format.")
         return importing.push_paths(
@@ -68,14 +69,14 @@ class Project:
     def train(
         self, snapshot: str, *, name: str = "", wait: bool = False, **parameters: Any
     ) -> dict[str, Any]:
-        """The new model or, after waiting, its training with the metrics."""
+        """Starts training, and returns the model. With `wait`, returns the finished training."""
         model = runs.train(self._client, self.slug, snapshot, name, parameters)
         if wait:
             return runs.await_training(self._client, self.slug, model["name"], warnings.warn)
         return model
 
     def infer(self, model: str = "", *, wait: bool = False, **filters: Any) -> dict[str, Any]:
-        """The new run or, after waiting, its progress with the outcomes."""
+        """Starts inference, and returns the run. With `wait`, returns its final progress."""
         run = runs.infer(self._client, self.slug, model, filters)
         return runs.await_inference(self._client, run["id"], warnings.warn) if wait else run
 

@@ -19,7 +19,7 @@ class Login:
     access_token: str
     refresh_token: str
     expires_at: float
-    # Who signed in, where and how. A file from an earlier release lacks these.
+    # Who signed in, to which tenant, and how. A file from an earlier release lacks these fields.
     tenant: str = ""
     user_id: str = ""
     email: str = ""
@@ -35,7 +35,7 @@ def path() -> Path:
 
 
 def load(url: str) -> Login | None:
-    """Tokens go only to the server that issued them."""
+    """The saved login, if the server at `url` issued it. Tokens must not go to another server."""
     try:
         saved = json.loads(path().read_text())
         login = Login(**{f.name: saved[f.name] for f in fields(Login) if f.name in saved})
@@ -56,6 +56,6 @@ def forget() -> None:
 
 @contextmanager
 def locked() -> Iterator[None]:
-    """A refresh token works once, so two processes must not both spend it."""
+    """Locks out other `mds` processes during a refresh, as a refresh token works only once."""
     with FileLock(config.folder() / "auth.lock"):
         yield

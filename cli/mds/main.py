@@ -36,15 +36,16 @@ app.add_typer(projects.app, name="project")
 
 
 def run() -> None:
-    # Collecting the loaded modules on the way out would take a quarter of a short command's time.
+    # Garbage collection at exit would take a quarter of a short command's time.
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # A name in another script must not crash a terminal that can't show it.
+        # Escape characters that the terminal's encoding lacks, instead of crashing on them.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="mds")
     except BrokenPipeError:
-        # As in `mds query | head`. Python would complain again while flushing at exit.
+        # The reader closed the pipe, as in `mds query | head`. Redirect stdout, or Python would
+        # raise the same error while flushing at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except MdsError as error:
         warn(f"Error: {error}")

@@ -14,7 +14,7 @@ from mds.errors import MdsError
 
 
 def serve(client: Client) -> None:
-    # A bad address or key shows now, and not as an empty list in someone's editor.
+    # Fail at start-up on a bad address or key. Otherwise the MCP client would show no tools.
     client.get("/api/tools")
 
     async def list_tools(context: Any, params: Any) -> types.ListToolsResult:

@@ -1,4 +1,4 @@
-"""Pulls parts into a folder. Files that are already right are left alone, so it resumes."""
+"""Downloads parts into a folder. It skips files whose hash matches, so a pull can resume."""
 
 import json
 import os
@@ -17,7 +17,7 @@ from mds.layout import Entry
 from mds.progress import Bar, bar
 from mds.transfers import Transfers, with_fresh_url
 
-# Signing is audited, so ask only for what is about to be fetched.
+# Every signed URL is audited, so request URLs only for the files about to be fetched.
 BATCH = 250
 
 
@@ -53,7 +53,7 @@ def pull(client: Client, project: Mapping[str, Any], selection: Selection, folde
             if name.startswith(".") and name.endswith(PARTIAL_SUFFIX):
                 (place / name).unlink(missing_ok=True)
 
-    # That format gives each part a JSON file, which must not be one of the folder's own.
+    # mfinstseg writes a JSON file per part, which must not overwrite the folder's other JSON files.
     own = [layout.MANIFEST, CLASS_LIST, SPLIT_FILE] if selection.format == Format.MFINSTSEG else []
     pulled, file_names = Pulled(source.snapshot_name), layout.FileNames(Path(n).stem for n in own)
     entries = islice(source.entries(), selection.limit)
@@ -87,7 +87,7 @@ def pull_listed(
     folder: Path,
     lists: list[list[str]],
 ) -> Pulled:
-    """With the first of these readings of a list in which every part exists."""
+    """Pulls the first of `lists` whose parts all exist. Each list is one decoding of an id file."""
     failures = []
     for part_ids in lists:
         try:
@@ -98,7 +98,7 @@ def pull_listed(
 
 
 def _names_in(folder: Path) -> Iterator[str]:
-    """One at a time. `glob` holds them all."""
+    """Yields the folder's file names one at a time. `glob` would hold them all in memory."""
     with os.scandir(folder) as entries:
         yield from (entry.name for entry in entries)
 
@@ -147,7 +147,7 @@ class _Source:
         self.snapshot_name: str | None = None
         label_set, classes, digest = project["label_set"], project["classes"], None
         if selection.snapshot:
-            # From here on by the snapshot's own name, in case a pin moves during the pull.
+            # Later requests use the snapshot's own name, in case a pin moves during the pull.
             snapshot = client.get(project_path(self.slug, "snapshots", selection.snapshot))
             self.snapshot_name, digest = snapshot["name"], snapshot["digest"]
             label_set, classes = snapshot["label_set"]["name"], snapshot["label_set"]["classes"]

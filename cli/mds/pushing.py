@@ -51,7 +51,8 @@ def push(client: Client, project: str, files: list[File], options: Options) -> I
         pusher = _Pusher(client, project, options, transfers, progress)
         for batch in _batches(files):
             results = {result.part_id: result for result in pusher.push(batch)}
-            # The server had these files, and swept them away before they were added.
+            # The server's clean-up job can delete a stored file between the two steps of a push, so
+            # push such files once more.
             if swept := [file for file in batch if results[file.part_id].message == NOT_UPLOADED]:
                 results |= {result.part_id: result for result in pusher.push(swept)}
             yield from results.values()
@@ -105,7 +106,7 @@ class _Pusher:
             )
 
     def _upload(self, url: str, file: File, entry: dict[str, Any]) -> str:
-        """Returns why it failed, if it did."""
+        """Uploads one file. Returns the error message, or an empty string on success."""
         try:
             with_fresh_url(
                 lambda url: self.transfers.upload(url, file.path),
@@ -134,7 +135,7 @@ def _describe(file: File) -> dict[str, Any]:
 def wait(
     client: Client, project: str, part_ids: set[str], on_stall: Callable[[], None]
 ) -> list[dict[str, Any]]:
-    """Until workers have read these parts. Returns the ones that failed."""
+    """Waits until workers have processed these parts. Returns the parts that failed."""
 
     def parts(**filters: bool) -> list[dict[str, Any]]:
         found = client.rows("/api/parts", project=project, **filters)
@@ -149,6 +150,6 @@ def wait(
             elif time.monotonic() - moved_at > STALLED_SECONDS:
                 on_stall()
                 moved_at = float("inf")
-            # Asking is work for the server too, so ask less often the more there is left.
+            # Each poll lists every waiting part, so poll less often when many remain.
             time.sleep(min(0.1 + remaining / 100, 10))
     return parts(failed=True)

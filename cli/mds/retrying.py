@@ -1,4 +1,4 @@
-"""Tries again after failures that pass: a dropped connection, a busy or restarting server."""
+"""Retries after transient failures: a dropped connection, or a busy or restarting server."""
 
 import random
 import time
@@ -29,7 +29,10 @@ def check_passing(response: httpx.Response, message: str) -> None:
 
 
 def retrying(attempt: Callable[[], T], *, target: str, attempts: int = ATTEMPTS) -> T:
-    """`target` names who is being called. Messages leave URLs out, as they may be signed."""
+    """Calls `attempt`, retrying transient failures with exponential back-off.
+
+    Error messages name `target` rather than the URL, which may carry a signature.
+    """
     for number in range(attempts):
         try:
             return attempt()

@@ -1,4 +1,4 @@
-"""Waits for training and inference, which workers do on the server."""
+"""Starts training and inference jobs on the server, and waits for them."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -49,7 +49,7 @@ def _await(
             done, total = measure(now)
             bar.update(completed=done, total=total or None)
             if state == "queued" and warn_at and time.monotonic() > warn_at:
-                warn("It has not started. Is a worker running? Ctrl-C is safe: it stays queued.")
+                warn("The job has not started. Is a worker running? Ctrl-C leaves it queued.")
                 warn_at = None
             time.sleep(PAUSE_SECONDS)
     if state != "succeeded":

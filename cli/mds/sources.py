@@ -13,7 +13,7 @@ KINDS = ".step, .stp, .p21 or .stpZ"
 
 
 def find_step_files(paths: Sequence[Path], scratch: Path) -> dict[str, Path]:
-    """By part id, in name order. Archives are unpacked into `scratch`."""
+    """Maps each part id to its file, in name order. Archives are unpacked into `scratch`."""
     found: dict[str, dict[Path, Path]] = defaultdict(dict)
     for path in dict.fromkeys(paths):
         for file, shown in _step_files(path, scratch):
@@ -26,12 +26,14 @@ def find_step_files(paths: Sequence[Path], scratch: Path) -> dict[str, Path]:
         raise MdsError(f"There is no {KINDS} file in {', '.join(map(str, paths))}.")
     clashes = [" and ".join(map(str, files.values())) for files in found.values() if len(files) > 1]
     if clashes:
-        raise MdsError("\n  ".join(["These would be the same part. Rename one of each:", *clashes]))
+        raise MdsError(
+            "\n  ".join(["These files would be the same part. Rename one of each:", *clashes])
+        )
     return {stem: next(iter(files)) for stem, files in sorted(found.items())}
 
 
 def _step_files(path: Path, scratch: Path) -> Iterator[tuple[Path, Path]]:
-    """Where each file is, and what to call it in a message."""
+    """Yields each STEP file's path on disk, and the path to show for it in messages."""
     if not path.exists():
         raise MdsError(f"{path} does not exist.")
     if not (path.is_dir() or path.suffix.lower() in {*SUFFIXES, ".zip"}):
@@ -40,7 +42,8 @@ def _step_files(path: Path, scratch: Path) -> Iterator[tuple[Path, Path]]:
         if file.suffix.lower() in SUFFIXES:
             yield file, file
         elif file.suffix.lower() == ".zip" and archives.holds_any(file, SUFFIXES):
-            # Nested, so that a search for a data set's root never leaves `scratch`.
+            # Unpack two levels down, so that `formats.reading`, which looks two levels up for a
+            # data set's root, never leaves `scratch`.
             archives.unpack(file, folder := Path(tempfile.mkdtemp(dir=scratch), "files"))
             for member in _files_in(folder):
                 if member.suffix.lower() in SUFFIXES:

@@ -1,4 +1,4 @@
-"""Text files as editors, spreadsheets and Windows save them."""
+"""Reads text and CSV files in the forms that editors, spreadsheets and Windows save."""
 
 import codecs
 import csv
@@ -15,7 +15,7 @@ HEADER_WITHIN = 30
 
 
 def readings(path: Path) -> list[str]:
-    """What the file says. There are several answers only for a legacy code page."""
+    """The file's text: one string if it is Unicode, or one for each code page that decodes it."""
     content = path.read_bytes()
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise MdsError(f"{path} is a workbook or an archive. Save it as CSV.")
@@ -81,7 +81,7 @@ def heading(cell: str) -> str:
 
 
 def as_cell(text: str) -> str:
-    """Text that a spreadsheet won't run as a formula. `from_cell` undoes it."""
+    """Escapes text so that a spreadsheet won't run it as a formula. `from_cell` undoes this."""
     return f"'{text}" if _could_run(text.lstrip("'")) else text
 
 

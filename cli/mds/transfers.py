@@ -1,4 +1,4 @@
-"""Moves bytes to and from signed URLs. No credential is ever sent to one."""
+"""Uploads to and downloads from signed URLs. The API key or token is never sent to them."""
 
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
@@ -19,7 +19,7 @@ AT_ONCE = 8
 
 
 class Expired(MdsError):
-    """The store refused the URL. A new one may work."""
+    """The file store refused a signed URL. A newly signed URL may work."""
 
 
 class Transfers:
@@ -72,7 +72,10 @@ class Transfers:
 def with_fresh_url(
     transfer: Callable[[str], None], url: str, renew: Callable[[], str | None]
 ) -> None:
-    """A slow batch can outlast its URLs. `renew` answers None if there is nothing left to do."""
+    """Runs `transfer`, and tries once more with a URL from `renew` if the first has expired.
+
+    `renew` returns None if the transfer is no longer needed.
+    """
     try:
         transfer(url)
     except Expired:

@@ -27,7 +27,7 @@ def verify(folder: str | Path) -> Verdict:
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
         if manifest["format"] > FORMAT:
-            raise MdsError(f"{folder} was written by a newer mds. Upgrade this one.")
+            raise MdsError(f"{folder} was written by a newer mds. Upgrade mds.")
         originals = writing.originals(folder, manifest.get("layout"))
         problems = [found for part in manifest["parts"] if (found := _check_file(originals, part))]
         if manifest.get("layout") and not problems:

@@ -1,0 +1,1 @@
+"""The `mds` subcommands, and the options, prompts and output that they share."""

@@ -14,7 +14,7 @@ from mds.errors import MdsError
 def init(
     url: Annotated[str, Option(prompt="Server address", envvar="MDS_URL", help="The server.")],
     project: Annotated[str, Option(metavar="SLUG", help="The project to use by default.")] = "",
-    tenant: Annotated[str, Option(metavar="SLUG", help="If you belong to several.")] = "",
+    tenant: Annotated[str, Option(metavar="SLUG", help="Your tenant, if you have several.")] = "",
 ) -> None:
     """Choose the server, and write ~/.mds/config.toml."""
     path = Config(clean_url(url), project, tenant).save()
@@ -22,13 +22,13 @@ def init(
 
 
 def login(
-    email: Annotated[str | None, Option(help="Asked for if left out.")] = None,
+    email: Annotated[str | None, Option(help="Prompted for if left out.")] = None,
     password_stdin: Annotated[
         bool, Option("--password-stdin", help="Read the password from standard input.")
     ] = False,
-    code: Annotated[str, Option(help="From your authenticator. Asked for if needed.")] = "",
+    code: Annotated[str, Option(help="Authenticator code. Prompted for if needed.")] = "",
     browser: Annotated[
-        bool, Option("--browser", help="Sign in on the site, as for single sign-on.")
+        bool, Option("--browser", help="Sign in through the browser, such as for single sign-on.")
     ] = False,
 ) -> None:
     """Sign in. The tokens are kept in ~/.mds/auth.json and refreshed as needed."""
@@ -59,13 +59,13 @@ def logout() -> None:
             client.fixed_secret, client.on_ended_login = "", None
             client.post("/api/auth/logout", repeatable=False)
         except MdsError as error:
-            warn(f"The server was not told: {error}")
+            warn(f"The sign-in could not be ended on the server: {error}")
         logins.forget()
     say("Signed out.")
 
 
 def whoami(as_json: AsJSON = False) -> None:
-    """Show who the server takes you for."""
+    """Show your email, role and tenant."""
     client = connect()
     me = client.get("/api/me")
     if as_json:
@@ -84,7 +84,7 @@ def credentials(
         workspace = client.project(project)["workspace"]
     made = client.post("/api/bucket-credentials", {"workspace": workspace})
     if sys.stderr.isatty():
-        warn(f"They read s3://{made['bucket']}/{made['prefix']} at {made['endpoint']}")
+        warn(f"The credentials read s3://{made['bucket']}/{made['prefix']} at {made['endpoint']}")
     show_json(
         {
             "Version": 1,

@@ -6,7 +6,7 @@ from mds.commands import options
 from mds.commands.output import count, say, show_json, show_json_list, show_table, warn
 from mds.errors import MdsError
 
-Wait = Annotated[bool, Option("--wait", help="Wait for the end, and exit 1 unless it succeeds.")]
+Wait = Annotated[bool, Option("--wait", help="Wait for the job, and exit 1 unless it succeeds.")]
 SHOWN_MISTAKES = 20
 
 
@@ -101,6 +101,6 @@ def mcp() -> None:
         from mds import mcp_server
     except ImportError as error:
         raise MdsError(
-            "This needs the mcp extra. From a clone: pip install './cli[mcp]'"
+            "`mds mcp` needs the mcp extra. From a clone: pip install './cli[mcp]'"
         ) from error
     mcp_server.serve(options.connect())

@@ -20,11 +20,11 @@ Status = Annotated[
 Split = Annotated[str | None, Option("--split", help="Only this split.")]
 Source = Annotated[str | None, Option("--source", help="Only this source.")]
 Tags = Annotated[
-    list[str] | None, Option("--tag", metavar="K=V", help="Only with this tag. Repeatable.")
+    list[str] | None, Option("--tag", metavar="K=V", help="Only parts with this tag. Repeatable.")
 ]
 Features = Annotated[
     list[str] | None,
-    Option("--feature-types", metavar="A,B", help="Only with all of these classes."),
+    Option("--feature-types", metavar="A,B", help="Only parts that have all of these classes."),
 ]
 Limit = Annotated[int | None, Option("--limit", min=1, help="At most this many parts.")]
 

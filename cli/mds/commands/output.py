@@ -10,7 +10,7 @@ CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def say(text: str) -> None:
-    """Other people's text must not be able to drive the terminal."""
+    """Prints text with control characters replaced, so that it can't carry terminal escapes."""
     print(CONTROLS.sub("?", text))
 
 
@@ -23,7 +23,7 @@ def show_json(value: Any) -> None:
 
 
 def show_json_list(rows: Iterable[Any]) -> None:
-    """A row a line, without holding them all. Nothing is printed if the first page is refused."""
+    """Streams a JSON list, one row per line. Prints nothing if fetching the first row fails."""
     before = "[\n"
     for row in rows:
         print(before + json.dumps(row), end="")

@@ -15,19 +15,22 @@ from mds.formats import Format
 def push(
     paths: Annotated[list[Path], Argument(metavar="PATH...", help="STEP files, folders or zips.")],
     labels: Annotated[
-        Path | None, Option(metavar="CSV", help="With the columns part, face_index, class_name.")
+        Path | None,
+        Option(metavar="CSV", help="Labels, in the columns part, face_index, class_name."),
     ] = None,
-    format: Annotated[
-        Format | None, Option(help="Read labels as this data set keeps them.")
-    ] = None,
+    format: Annotated[Format | None, Option(help="Read labels in this data set's format.")] = None,
     approved: Annotated[bool, Option("--approved", help="The labels are ground truth.")] = False,
-    tag: Annotated[list[str] | None, Option(metavar="K=V", help="Repeatable.")] = None,
+    tag: Annotated[
+        list[str] | None, Option(metavar="K=V", help="Tag every part. Repeatable.")
+    ] = None,
     split: Annotated[str, Option(help="Such as train, val or test.")] = "",
     source: Annotated[str, Option(help="Where the parts came from.")] = "",
     replace: Annotated[
-        bool, Option("--replace", help="Replace parts that have other content.")
+        bool, Option("--replace", help="Replace a part of the same name whose file differs.")
     ] = False,
-    wait: Annotated[bool, Option("--wait", help="Return once geometry and labels are in.")] = False,
+    wait: Annotated[
+        bool, Option("--wait", help="Wait until the server has processed the files.")
+    ] = False,
     project: options.Project = None,
 ) -> None:
     """Upload STEP files. Exits 1 if any is refused or, with --wait, fails."""
@@ -102,7 +105,9 @@ def pull(
     part_ids_from: Annotated[
         Path | None, Option(metavar="FILE", help="A JSON list, or one id a line.")
     ] = None,
-    format: Annotated[Format | None, Option(help="Also write this layout. Not mfcad.")] = None,
+    format: Annotated[
+        Format | None, Option(help="Also write this data set format. mfcad can only be pushed.")
+    ] = None,
     status: options.Status = None,
     split: options.Split = None,
     source: options.Source = None,
@@ -140,12 +145,16 @@ def pull(
 
 
 def split(
-    shares: Annotated[list[str], Argument(metavar="NAME=SHARE...", help="As train=80 test=20.")],
+    shares: Annotated[
+        list[str], Argument(metavar="NAME=SHARE...", help="Such as train=80 test=20.")
+    ],
     seed: Annotated[int, Option(help="The same seed always gives a file the same split.")] = 0,
-    overwrite: Annotated[bool, Option("--overwrite", help="Also parts that have a split.")] = False,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Also reassign parts that have a split.")
+    ] = False,
     project: options.Project = None,
 ) -> None:
-    """Give splits to the parts that have none, by a seeded ratio."""
+    """Assign a split to each part that has none, at random in the given ratio."""
     from mds import Project
 
     try:

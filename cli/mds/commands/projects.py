@@ -25,9 +25,11 @@ def create(
     slug: str,
     label_set: Annotated[str, Option(help="mfcad, mfcad++, fusion360 or one of your own.")],
     name: Annotated[str | None, Option(help="The slug by default.")] = None,
-    workspace: Annotated[str | None, Option(help="Your only one, or main, by default.")] = None,
+    workspace: Annotated[
+        str | None, Option(help="By default, your only workspace, or main.")
+    ] = None,
 ) -> None:
-    """Create a project. It takes an admin."""
+    """Create a project. You must be an admin."""
     body = {"slug": slug, "name": name or slug, "label_set": label_set, "workspace": workspace}
     project = connect().post("/api/projects", body, repeatable=False)
     say(f"Created {project['slug']} in the workspace {project['workspace']}.")

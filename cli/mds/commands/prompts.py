@@ -35,7 +35,11 @@ def sign_in_with_browser(client: "Client") -> None:
 
 
 def offer_to_sign_in_again(client: "Client", ended: "Login") -> None:
-    """Only on a terminal, and not from a thread that moves files behind a progress bar."""
+    """Asks the user to sign in again after their login has ended.
+
+    Does nothing without a terminal, or in a file transfer thread, where the prompt would collide
+    with the progress bar.
+    """
     is_terminal = sys.stdin.isatty() and sys.stderr.isatty()
     if not is_terminal or threading.current_thread() is not threading.main_thread():
         return

@@ -24,7 +24,7 @@ def _route(project: str | None, *rest: str) -> tuple["Client", str]:
 @app.command()
 def create(
     name: str,
-    description: Annotated[str, Option(help="What it is for.")] = "",
+    description: Annotated[str, Option(help="What the snapshot is for.")] = "",
     status: options.Status = None,
     split: options.Split = None,
     source: options.Source = None,
@@ -83,7 +83,7 @@ def show(name: Name, as_json: options.AsJSON = False, project: options.Project =
 def diff(
     old: Name, new: Name, as_json: options.AsJSON = False, project: options.Project = None
 ) -> None:
-    """Show the parts that NEW adds to OLD, removes from it, or has differently."""
+    """Show the parts that were added, removed or changed between OLD and NEW."""
     client, path = _route(project, "snapshots", old, "diff", new)
     if as_json:
         show_json_list(client.rows(path))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from mds.text import marked_encoding
 
 GAP = rb"(?:\s|/\*.*?\*/)*+"
-# Strings and comments come first, so that a record quoted in one is passed over.
+# Strings and comments are matched first, so that a record quoted inside them is skipped.
 RECORD = re.compile(
     rb"'[^']*'|/\*.*?\*/|(#(\d+)%b=%b\w*FACE\w*%b\(%b)(?:'(?:[^']|'')*+'|\$)" % ((GAP,) * 4),
     re.DOTALL,
@@ -17,7 +17,10 @@ RECORD = re.compile(
 
 
 def with_face_names(content: bytes, entities: Sequence[int | None], names: Sequence[str]) -> bytes:
-    """`entities` has each face's record number, and `names` what to call it."""
+    """Returns the STEP file with its faces renamed.
+
+    `entities` has each face's record number, and `names` has each face's new name.
+    """
     wanted: dict[int | None, str] = {}
     for face, (entity, name) in enumerate(zip(entities, names, strict=True)):
         if wanted.setdefault(entity, name) != name and entity is not None:
@@ -34,7 +37,10 @@ def with_face_names(content: bytes, entities: Sequence[int | None], names: Seque
 
 
 def _plain(content: bytes) -> bytes:
-    """The server has read this file, so it is known to unpack within its limit."""
+    """Decompresses a STEP file, converts UTF-16 or UTF-32 to UTF-8, and drops a byte-order mark.
+
+    There is no size limit here, because the server applied its own when it read the file.
+    """
     if content.startswith(b"\x1f\x8b"):
         content = gzip.decompress(content)
     elif content.startswith(b"PK\x03\x04"):

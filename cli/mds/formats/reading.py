@@ -17,7 +17,8 @@ from mds.formats import CLASS_LIST, CLASSES, LINES, SPLIT_FILE, Format
 from mds.pushing import File
 
 SPLITS = ("train", "val", "test")
-# Each suffix, and the folder that holds such files when they are not beside the STEP files.
+# For each format: the suffix of its label files, and the folder that holds them when they are not
+# beside the STEP files.
 LABEL_FILES = {
     Format.MFCAD: (".face_truth", "labels"),
     Format.MFINSTSEG: (".json", "labels"),
@@ -26,7 +27,7 @@ LABEL_FILES = {
 
 
 def read(kind: Format, found: Mapping[str, Path], classes: Collection[str]) -> list[File]:
-    """Every problem is reported at once, before anything is pushed."""
+    """Attaches labels and a split to each STEP file. Raises one error listing every problem."""
     reader, files, problems = _Reader(kind, classes), [], []
     for part_id, path in found.items():
         try:
@@ -44,7 +45,7 @@ def read(kind: Format, found: Mapping[str, Path], classes: Collection[str]) -> l
 class _Reader:
     def __init__(self, kind: Format, classes: Collection[str]) -> None:
         self.kind, self.classes = kind, classes
-        # What a data set says once is read once for each folder of STEP files.
+        # Class lists, split files and parts.jsonl are read once per folder of STEP files.
         self.names = cache(self._names)
         self.splits, self.lines = cache(_splits), cache(_lines)
 
@@ -77,7 +78,8 @@ class _Reader:
                 raise ValueError("it has no labels")
             named = [_class_name(face, number, names) for face, number in enumerate(numbers)]
             if self.kind == Format.MFCAD:
-                # Labels that go by name would otherwise fit any part that has fewer faces.
+                # These labels are matched by face name, so without this count they would be
+                # accepted for a part that has fewer faces.
                 if (faces := file.path.read_bytes().count(b"ADVANCED_FACE")) not in {0, len(named)}:
                     raise ValueError(f"it has {len(named)} labels, and the part {faces} faces")
                 file = replace(file, labels_by_name=True)
@@ -99,7 +101,7 @@ class _Reader:
 
 
 def _class_name(face: int, number: Any, names: Mapping[int, str]) -> str:
-    """Other tools write 24 as `24.0` or `"24"`."""
+    """The name for a class id. Accepts 24, `24.0` and `"24"`, as other tools write all three."""
     whole = re.fullmatch(r"([0-9]{1,9})(?:\.0+)?", str(number).strip())
     if not whole or int(whole[1]) not in names:
         raise ValueError(f"label {face} is {number!r}, which is no class id of this format")
@@ -123,7 +125,7 @@ def _text(path: Path) -> str:
 
 
 def _nearby(folder: Path, name: str) -> Path | None:
-    """In the folder, or in one of the two above it, where a data set's root is."""
+    """Finds the file `name` in the folder or up to two levels above, at the data set's root."""
     return next(
         (path for each in [folder, *folder.parents[:2]] if (path := each / name).is_file()), None
     )
@@ -152,7 +154,7 @@ def _lines(folder: Path) -> dict[str, Any]:
 
 
 class _OnlyData(pickle.Unpickler):
-    """A pickle can run only what it imports, and this lets it import nothing."""
+    """An unpickler that refuses every import, so that a pickle can't run code."""
 
     def find_class(self, module: str, name: str) -> NoReturn:
         raise ValueError(f"it asks for {module}.{name}, and only plain lists are read")

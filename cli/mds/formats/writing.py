@@ -11,7 +11,7 @@ from mds.formats import CLASS_LIST, CLASSES, LINES, SPLIT_FILE, Format
 from mds.formats.face_names import with_face_names
 from mds.layout import Entry
 
-# Where a format that rewrites STEP files keeps them as they were pushed. A push passes it over.
+# The folder for the unmodified STEP files, when a format rewrites them. `mds push` skips it.
 ORIGINALS = ".originals"
 
 
@@ -20,14 +20,14 @@ def originals(folder: Path, kind: str | None) -> Path:
 
 
 def files(folder: Path, manifest: Mapping[str, Any]) -> Iterator[tuple[str, bytes | None]]:
-    """Each file's name and content. With None it must not exist, as its part has no labels."""
+    """Yields each file's name and content. None means no file, as the part has no labels."""
     kind, parts = Format(manifest["layout"]), manifest["parts"]
     names = {each["id"]: each["name"] for each in manifest["classes"]}
     if kind == Format.JSONL:
         yield LINES, b"".join(_json(_line(part, names)) for part in parts)
         return
 
-    # The data set's own ids if it has every class of the project, and else the project's.
+    # Use the data set's class ids if it has every class of the project, or else the project's ids.
     listed: list[Any] = CLASSES[kind]
     if not set(names.values()) <= set(listed):
         listed = [names.get(number) for number in range(max(names, default=-1) + 1)]
@@ -63,7 +63,7 @@ def _instance_json(stem: str, numbers: list[int], part: Entry) -> bytes:
         row = [int(face in group) for face in range(len(numbers))]
         for face in group:
             matrix[face] = row
-    # Loaders expect `bottom`. Partkeep doesn't record it, so it marks no face.
+    # Loaders expect `bottom`. Partkeep doesn't record bottom faces, so every value is 0.
     labels = {"seg": dict(enumerate(numbers)), "inst": matrix}
     return _json([[stem, {**labels, "bottom": dict.fromkeys(range(len(numbers)), 0)}]])
 
