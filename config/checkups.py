@@ -1,4 +1,7 @@
-"""What `doctor` looks at. Each check answers what it found, or raises with how to mend it."""
+"""The checks that `manage.py doctor` runs.
+
+Each returns what it found, or raises `Trouble` to fail or `NotInUse` to be skipped.
+"""
 
 from collections.abc import Callable
 from datetime import timedelta
@@ -37,7 +40,7 @@ def database() -> str:
     with service_access():
         executor = MigrationExecutor(connection)
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):
-            raise Trouble("Migrations are waiting.")
+            raise Trouble("Some migrations have not been applied.")
     return f"PostgreSQL {connection.pg_version // 10_000} answers, and is migrated."  # type: ignore[attr-defined]
 
 
@@ -46,7 +49,7 @@ def row_security() -> str:
     with connection.cursor() as cursor:
         faults = inspection.find_faults() if has_owner else login_faults(cursor, app_login())
     if faults:
-        raise Trouble(f"{faults[0]} That is one of {len(faults)}.")
+        raise Trouble(f"{faults[0]} Faults in all: {len(faults)}.")
     if not has_owner:
         raise NotInUse("The login is restricted. Checking the policies needs DATABASE_OWNER_URL.")
     return "Policies, privileges and roles match their declarations."
@@ -76,9 +79,9 @@ def supabase_auth() -> str:
         stuck = SupabaseLink.objects.filter(PENDING).exclude(error="")
         if first := stuck.first():
             raise Trouble(f"{stuck.count()} role syncs have failed, such as: {first.error}")
-    found = f"Its keys and its admin API answer. {_confirm_email()}"
+    found = f"The signing keys and the admin API answer. {_confirm_email()}"
     if not settings.SUPABASE_SERVICE_KEY.startswith("sb_secret_"):
-        return f"{found} With a legacy key, all sign-ins share one rate limit there."
+        return f"{found} With a legacy key, all sign-ins share one rate limit at Supabase."
     return found
 
 
@@ -91,16 +94,17 @@ def _confirm_email() -> str:
         return '"Confirm email" is on.' + (since if trusted_after else "")
     if providers := ", ".join(trust.project.oauth_providers):
         raise Trouble(
-            f'"Confirm email" is off, so Supabase lets an address that {providers} has not '
-            "verified into the account that has it. Turn it on in Supabase."
+            f'"Confirm email" is off, so someone whose address {providers} has not verified can '
+            "sign in to the account with that address. Turn it on in Supabase."
         )
-    return '"Confirm email" is off, so nobody who signs up there is linked by their address.'
+    return '"Confirm email" is off, so Supabase sign-ups are not linked to users by address.'
 
 
 def mail_server() -> str:
     if not mail.is_configured():
         raise NotInUse(
-            "PARTKEEP_EMAIL_URL is not set, so links are shown and resets need an operator."
+            "PARTKEEP_EMAIL_URL is not set, so invitation links are shown for copying, and "
+            "password resets need an operator."
         )
     with django_mail.get_connection():
         return "The server accepts our sign-in. No mail was sent."
@@ -117,7 +121,7 @@ def worker() -> str:
     return f"{count} running, with {waiting} jobs waiting."
 
 
-# Each with its remedy.
+# Each check, with the advice that `doctor` prints if it fails.
 CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "Database": (database, "Check DATABASE_URL, then run `manage.py migrate`."),
     "RLS": (row_security, "Run `manage.py check_rls` for the list, and undo what it names."),

@@ -24,7 +24,10 @@ def configured() -> dict[str, str]:
 
 
 def note_first_use() -> dict[str, datetime]:
-    """When each was first seen. A fingerprint is too short to confirm a guess at its secret."""
+    """Records a fingerprint of each configured credential, and returns when each was first seen.
+
+    The fingerprint is kept too short to confirm a guess at the secret.
+    """
     found = {}
     with service_access():
         for name, value in configured().items():

@@ -1,4 +1,4 @@
-"""Every extension point, and what the later apps add to each."""
+"""Fills every `ExtensionPoint`. This is how an app adds to another that may not import it."""
 
 from accounts import perms
 from accounts.people import offboarding, onboarding

@@ -8,7 +8,7 @@ from accounts.rls import anonymous_access
 @transaction.non_atomic_requests
 @never_cache
 def healthz(request: HttpRequest) -> JsonResponse:
-    """Taking a role shows that the database answers and that the app's login is set up."""
+    """The health check. Switching to the anonymous role proves that the database login works."""
     try:
         with anonymous_access():
             return JsonResponse({"status": "ok"})

@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def write_once(path: Path, text: str) -> str:
-    """Create a file that only its owner can read, unless it exists. Returns what it holds."""
+    """Creates a file that only its owner can read, unless it exists. Returns the file's text."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
         draft.write(text)

@@ -54,7 +54,7 @@ def middleware(get_response: Handler) -> Handler:
             "user": actor and actor.user_id,
             "tenant": actor and actor.tenant.slug,
         }
-        # The route and not the path, which may hold a secret or the name of a part.
+        # Log the URL pattern rather than the path, which may hold a secret or a part's name.
         logger.info(
             "%s /%s", request.method, match.route if match else "?", extra={"fields": fields}
         )

@@ -8,12 +8,13 @@ import sys
 
 
 def main() -> None:
-    # Starting Django makes a million objects that all stay, and little that is garbage.
+    # Starting Django creates many long-lived objects and little garbage, so collect less often.
     gc.set_threshold(50_000)
-    # Collecting them on the way out would take a third of a short command's time.
+    # Garbage collection at exit would take a third of a short command's time.
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # A name that the terminal can't show must not cost the link that is printed beside it.
+        # Escape characters that the terminal's encoding lacks. Crashing on a person's name would
+        # lose the link that is printed beside it.
         sys.stdout.reconfigure(errors="backslashreplace")
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
     from django.core.exceptions import ImproperlyConfigured

@@ -11,7 +11,7 @@ ORIGIN = re.compile(r"(https?)://([\w-]+(?:\.[\w-]+)*|\[[0-9a-f:]+\])(?::([0-9]{
 
 
 def parse(entries: Iterable[str]) -> list[str]:
-    """Spelled as a browser's `Origin` header is, because the two are compared as text."""
+    """Validates origins, and normalises them to match a browser's `Origin` header as text."""
     return list(dict.fromkeys(_origin(entry.strip()) for entry in entries if entry.strip()))
 
 

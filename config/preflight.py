@@ -8,7 +8,7 @@ import sys
 from django.conf import settings
 from django.core.management import CommandError
 
-# OpenCASCADE links to these even though it draws nothing.
+# OpenCASCADE links to these libraries even without a display. The values are apt packages.
 LIBRARIES = {"libGL.so.1": "libgl1", "libX11.so.6": "libx11-6", "libexpat.so.1": "libexpat1"}
 
 
@@ -28,7 +28,7 @@ def require_viewer() -> None:
 
 
 def take_port(host: str, port: int) -> socket.socket:
-    """Bound but not yet listening, so that nobody waits on a server that is still starting."""
+    """Binds the port without listening, so that clients are refused until the server is up."""
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:

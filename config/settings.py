@@ -26,7 +26,7 @@ ASSET_DIR = PACKAGE_DIR.parent if IS_CHECKOUT else PACKAGE_DIR
 
 @contextmanager
 def reading(name: str, wanted: str) -> Iterator[None]:
-    """Names the variable that is wrong, and not its value, which may hold a password."""
+    """Turns a parsing error into one that names the variable but not its possibly secret value."""
     try:
         yield
     except (ValueError, ImproperlyConfigured):
@@ -60,14 +60,15 @@ with reading("PARTKEEP_TRUSTED_PROXIES", "addresses or networks, like 127.0.0.1,
         ip_network(each.strip()) for each in env.list("PARTKEEP_TRUSTED_PROXIES", default=[])
     ]
 
-# HTTPS is assumed unless the URL says otherwise. `serve` says so for its own address on loopback.
+# HTTPS is assumed unless PARTKEEP_URL starts with http://. If the variable is unset, `serve` sets
+# it to its own http:// address.
 HTTPS = not PARTKEEP_URL.startswith("http://")
 SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = HTTPS
 SECURE_REDIRECT_EXEMPT = [r"^healthz$"]
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if HTTPS else None
 SECURE_HSTS_SECONDS = 365 * 86_400
 SECURE_HSTS_INCLUDE_SUBDOMAINS = True
-# Asking browsers to preload a domain is hard to undo, and is its owner's decision.
+# W021 asks for HSTS preloading, which is hard to undo and is the domain owner's decision.
 SILENCED_SYSTEM_CHECKS = ["security.W021"]
 
 INSTALLED_APPS = [
@@ -107,7 +108,8 @@ API_PATHS = ("/api/", "/functions/", "/rest/", "/files/", "/auth/", "/user/")
 # Front ends on other origins. They send a bearer token or key, and may not use the cookie.
 CORS_ALLOWED_ORIGINS = origins.parse(env.list("PARTKEEP_CORS_ORIGINS", default=[]))
 CORS_ALLOW_CREDENTIALS = False
-# The functions of a client's order are open to every origin, and send their own CORS headers.
+# The functions under /rest/v1/rpc/, for clients' orders, are open to every origin and send their
+# own CORS headers.
 CORS_URLS_REGEX = f"^(?!/rest/v1/rpc/)({'|'.join(API_PATHS)})"
 # `*` admits the headers that differ between releases of supabase-js. It never covers Authorization.
 CORS_ALLOW_HEADERS = ["authorization", "content-type", "x-tenant", "apikey", "x-client-info", "*"]
@@ -249,7 +251,7 @@ SUPABASE_URL = env.str("SUPABASE_URL", "").rstrip("/").removesuffix("/auth/v1")
 SUPABASE_ANON_KEY = env.str("SUPABASE_ANON_KEY", "").strip()
 SUPABASE_SERVICE_KEY = env.str("SUPABASE_SERVICE_KEY", "").strip()
 SUPABASE_JWT_SECRET = env.str("SUPABASE_JWT_SECRET", "")
-# Only with a custom domain: the project's own address, which its tokens name as their issuer.
+# Needed only with a custom domain: the Supabase project's own address, which is its tokens' issuer.
 SUPABASE_JWT_ISSUER = env.str("SUPABASE_JWT_ISSUER", "").strip().rstrip("/")
 SIGN_IN_WITH = [
     way.strip() for way in env.list("SUPABASE_SIGN_IN_WITH", default=[]) if SUPABASE_URL

@@ -1,4 +1,4 @@
-"""Keeps the web server and the workers running, and leaves nothing behind."""
+"""Restarts the web server and workers if they die, and stops all their processes on exit."""
 
 import ctypes
 import os
@@ -13,13 +13,14 @@ from django.conf import settings
 from django.core.management import CommandError
 
 STOP_SECONDS = 6
-# A child that keeps dying this soon after its start is not going to get better.
+# `serve` gives up on a child that dies within HEALTHY_SECONDS of starting, MOST_EARLY_DEATHS times
+# in a row.
 HEALTHY_SECONDS, MOST_EARLY_DEATHS = 10, 5
 PR_SET_PDEATHSIG = 1
 
 
 class Child:
-    """A process in a group of its own, so that it can be ended along with what it started."""
+    """A subprocess in its own process group, so that its descendants can be killed with it."""
 
     def __init__(self, name: str, arguments: Sequence[str], pass_fds: Sequence[int] = ()) -> None:
         self.name, self.arguments, self.pass_fds = name, arguments, pass_fds
@@ -55,7 +56,10 @@ class Child:
 
 
 def stop(children: Sequence[Child]) -> None:
-    """A job that is cut short is picked up again by the next worker."""
+    """Terminates the children, and kills any that are left after `STOP_SECONDS`.
+
+    A job that is interrupted is picked up again by the next worker.
+    """
     for child in children:
         child.process.terminate()
     deadline = time.monotonic() + STOP_SECONDS
@@ -67,6 +71,6 @@ def stop(children: Sequence[Child]) -> None:
 
 
 def _end_with_parent() -> None:
-    """Covers a SIGKILL of `serve`, which gives it no chance to stop its children."""
+    """Asks Linux to send this child SIGTERM when `serve` dies, even if by SIGKILL."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGTERM)

@@ -1,4 +1,4 @@
-"""The files that rows depend on: listing, checking and copying them."""
+"""Lists, checks and copies the stored files that database rows refer to."""
 
 import gzip
 import hashlib
@@ -35,7 +35,7 @@ def inventory(alias: str) -> Iterator[Kept]:
 
 
 def in_parallel(work: Callable[[T], R], items: Iterable[T]) -> Iterator[tuple[T, R]]:
-    """In order, and without holding them all."""
+    """Yields `(item, work(item))` in order, using a thread pool and one batch at a time."""
     items = iter(items)
     with ThreadPoolExecutor(AT_ONCE) as pool:
         while batch := list(islice(items, BATCH)):
@@ -43,7 +43,7 @@ def in_parallel(work: Callable[[T], R], items: Iterable[T]) -> Iterator[tuple[T,
 
 
 def copy(source: IO[bytes], target: IO[bytes] | None = None) -> str:
-    """Returns the SHA-256 of what was read."""
+    """Reads `source`, copying it to `target` if there is one, and returns its SHA-256."""
     digest = hashlib.sha256()
     while chunk := source.read(CHUNK):
         digest.update(chunk)
@@ -53,7 +53,10 @@ def copy(source: IO[bytes], target: IO[bytes] | None = None) -> str:
 
 
 def fault_in(file: Kept) -> str:
-    """Empty if it is sound. A mesh or a picture has no hash, and must decode."""
+    """Checks a stored file. Returns `MISSING`, `ALTERED`, or an empty string if it is intact.
+
+    A mesh or picture has no recorded hash, so the check is whether it decodes.
+    """
     try:
         with store().open(file.key) as stored:
             is_sound = copy(stored) == file.sha256 if file.sha256 else _decodes(file, stored.read())
@@ -63,7 +66,7 @@ def fault_in(file: Kept) -> str:
 
 
 def still_wanted(faults: dict[str, str], alias: str) -> list[str]:
-    """One line for each fault, unless the file's row has been deleted in the meantime."""
+    """A message for each faulty file, leaving out files whose row has since been deleted."""
     wanted = {file.key for file in inventory(alias) if file.key in faults} if faults else set()
     return [f"The file {key} is {fault}." for key, fault in faults.items() if key in wanted]
 

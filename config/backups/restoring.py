@@ -1,4 +1,4 @@
-"""Brings a backup into an empty installation, and then up to this release."""
+"""Restores a backup into an empty installation, and then migrates it to this release."""
 
 import json
 from collections.abc import Iterator
@@ -18,7 +18,11 @@ from datasets.storage import store
 
 
 def restore(folder: Path) -> int:
-    """Returns how many files it stored. Rows come last and all at once, so it can be repeated."""
+    """Restores the backup in `folder`, and returns the number of files restored.
+
+    Rows are loaded after the files and in one transaction, so a restore that is interrupted before
+    then can be run again.
+    """
     index = _read_index(folder)
     migrations = {(app, name) for app, name in index["migrations"]}
     if (
@@ -87,7 +91,7 @@ def _sums(folder: Path) -> Iterator[tuple[str, str]]:
 
 
 def _build_schema(migrations: set[tuple[str, str]]) -> None:
-    """As it was when the backup was made."""
+    """Builds the schema with exactly the migrations that were applied when the backup was made."""
     connection = connections[OWNER_ALIAS]
     if MigrationExecutor(connection).loader.applied_migrations.keys() - migrations:
         tables.owner().execute(f"DROP SCHEMA {SCHEMA} CASCADE")

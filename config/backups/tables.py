@@ -1,7 +1,7 @@
-"""Copies rows out of the database and into it, as the owner.
+"""Copies rows out of the database and into it, as the schema's owner.
 
-The schema is not copied. Migrations make it, so a restored one has the policies and grants of a
-new installation, on any version of PostgreSQL.
+The schema is not copied. Migrations build it, so a restored database has the policies and grants of
+a new installation, on any version of PostgreSQL.
 """
 
 import gzip
@@ -29,7 +29,7 @@ FOREIGN_KEYS = f"""
     FROM pg_constraint k JOIN pg_class c ON c.oid = k.conrelid
     WHERE c.relnamespace = '{SCHEMA}'::regnamespace AND k.contype = 'f' ORDER BY k.oid
 """
-# `migrate` fills these by itself.
+# Tables that a backup leaves out, because `migrate` recreates them.
 LEFT_OUT = {*provision.OPEN_TABLES, *provision.UNUSED_TABLES}
 
 
@@ -41,7 +41,7 @@ def owner() -> Connection[Any]:
 
 @contextmanager
 def one_instant() -> Iterator[None]:
-    """Whatever the owner reads in this block is as it was at the start."""
+    """A read-only transaction on the owner's connection, in which all reads see one instant."""
     with transaction.atomic(using=OWNER_ALIAS):
         owner().execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
         _without_time_limits()
@@ -62,7 +62,10 @@ def dump(table: str, names: Sequence[str], path: Path) -> None:
 
 
 def load(tables: Mapping[str, tuple[Sequence[str], Path]]) -> None:
-    """In place of what they hold. Rows refer to each other in circles, so keys are checked last."""
+    """Replaces each table's rows with the rows in its dump file.
+
+    Foreign keys form cycles, so they are dropped first and added back at the end.
+    """
     db = owner()
 
     def alter(table: str, change: str, *names: str) -> None:

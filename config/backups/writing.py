@@ -29,7 +29,10 @@ def table_path(table: str) -> str:
 
 
 def write(folder: Path) -> Written:
-    """The index goes last, so a backup that was cut short is never taken for a whole one."""
+    """Writes a backup into `folder`.
+
+    `backup.json` is written last, so an interrupted backup is never mistaken for a complete one.
+    """
     if folder.exists() and any(folder.iterdir()):
         raise Invalid(f"{folder} is not empty. Name a new folder.")
     (folder / "tables").mkdir(parents=True)

@@ -20,6 +20,7 @@ class DatabaseWrapper(base.DatabaseWrapper):
 
     def init_connection_state(self) -> None:
         super().init_connection_state()
-        # The app sets its search path in each transaction instead, which suits a pooler.
+        # The app's connection sets its search path per transaction instead, so that it works
+        # through a connection pooler.
         if self.alias == OWNER_ALIAS:
             self.connection.execute(f"SET search_path = {SCHEMA}")

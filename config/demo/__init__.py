@@ -1,4 +1,4 @@
-"""The demo's logins. `content` makes its parts."""
+"""The demo installation: its logins are here, and `content` creates its projects and parts."""
 
 import json
 from typing import NamedTuple
@@ -39,7 +39,7 @@ def is_loaded() -> bool:
 
 
 def saved_passwords() -> dict[str, str]:
-    """Generated once and kept, so that every start can print them."""
+    """The demo passwords by email. They are saved on first use, so every start can print them."""
     fresh = {login.email: passwords.generate() for login in LOGINS}
     path = settings.PARTKEEP_HOME / "demo-passwords.json"
     return dict(json.loads(home.write_once(path, json.dumps(fresh, indent=2))))

@@ -1,4 +1,4 @@
-"""Fills the demo by doing what its users would do, each as themselves."""
+"""Creates the demo's data by calling the ordinary actions as each demo user."""
 
 import hashlib
 import io
@@ -30,7 +30,7 @@ SOURCE = "generated"
 
 
 def load(system: Actor) -> None:
-    """Call it under service access."""
+    """Creates the demo's users, projects and parts. Call it inside `service_access()`."""
     tenancy.create_tenant(actor=system, slug=demo.OTHER_TENANT, name="Neighbour")
     people = {login.email: _onboard(login, system) for login in demo.LOGINS}
     admin, engineer, annotator = (
@@ -58,7 +58,7 @@ def load(system: Actor) -> None:
         model = training.start_training(actor=engineer, snapshot=first, parameters={"max_iter": 20})
     training_job.run(model.pk)
     push(names[10:29], "train")
-    # The pre-labeller sees to these, and to whatever is pushed later, once a worker runs.
+    # Once a worker runs, the model pre-labels the unlabelled parts below, and any pushed later.
     with acting_as(admin):
         projects.edit_project(actor=admin, project=project, pre_labelling=PreLabelling.MODEL.value)
     push(names[29:33], "val", labelled=False)
@@ -134,7 +134,7 @@ def _label_next(annotator: Actor, samples: dict[str, Sample]) -> Part:
 
 
 def _with_mistakes(sample: Sample) -> list[str]:
-    """Pre-labels that need correcting: up to two faces of features are called stock."""
+    """Pre-labels that need correcting: up to two feature faces are mislabelled as `stock`."""
     labels, chance = list(sample.labels), random.Random(len(sample.step))
     features = [face for face, name in enumerate(labels) if name != "stock"]
     for face in chance.sample(features, chance.randint(0, 2)):

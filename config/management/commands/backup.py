@@ -20,4 +20,4 @@ class Command(OperatorCommand):
         self.stdout.write(f"Backed up the database and {written.files:,} files.")
         if written.faults:
             self.stderr.write("\n".join(written.faults))
-            raise CommandError("The backup can be restored, but the store had these faults.")
+            raise CommandError("The backup can be restored, but the files listed above are faulty.")

@@ -13,7 +13,7 @@ from config import checkups, credentials
 
 
 class Command(BaseCommand):
-    help = "Checks everything that Partkeep depends on, and says how to mend what fails."
+    help = "Checks everything that Partkeep depends on, and says how to fix what fails."
 
     def handle(self, *args: Any, **options: Any) -> None:
         failed = []

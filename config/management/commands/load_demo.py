@@ -5,10 +5,10 @@ from config import demo
 
 
 class Command(ServiceCommand):
-    help = "Adds two tenants' worth of generated parts, and a login for each role."
+    help = "Adds generated demo parts to two tenants, and a login for each role."
 
     def run(self, **options: Any) -> None:
-        # It brings in the geometry kernel, which other commands have no use for.
+        # Imported late, because `content` loads the geometry kernel, which is slow.
         from config.demo import content
 
         if not demo.is_loaded():

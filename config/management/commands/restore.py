@@ -9,7 +9,7 @@ from config.backups import restoring
 
 
 class Command(OperatorCommand):
-    help = "Brings a backup's database and files into an installation that has no people yet."
+    help = "Restores a backup's database and files into an installation that has no users yet."
     needs_schema = False
 
     def add_arguments(self, parser: CommandParser) -> None:

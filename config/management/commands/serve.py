@@ -30,7 +30,10 @@ class Command(BaseCommand):
         parser.add_argument("--demo", action="store_true", help="Add demo parts and logins.")
         parser.add_argument("--web", type=int, default=CORES, help="How many web processes.")
         parser.add_argument(
-            "--jobs", type=int, default=CORES, help="Jobs at once. 0 if workers run elsewhere."
+            "--jobs",
+            type=int,
+            default=CORES,
+            help="How many jobs to run at once. 0 if workers run elsewhere.",
         )
 
     def handle(self, *args: Any, **options: Any) -> None:
@@ -44,7 +47,8 @@ class Command(BaseCommand):
         local_url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
         links.remember_local_url(local_url)
         os.environ["PARTKEEP_URL"] = settings.PARTKEEP_URL or local_url
-        # Otherwise glibc keeps, for each thread, the most that any of its requests has needed.
+        # Return large allocations to the system when they are freed. Otherwise glibc keeps each
+        # thread's peak memory.
         os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**20))
         self.prepare_database(with_demo=options["demo"])
 
@@ -91,7 +95,7 @@ class Command(BaseCommand):
 
 
 def _leave(number: int, frame: object) -> None:
-    """A second Ctrl-C must not interrupt the cleaning up that the first one starts."""
+    """Exits on a stop signal, and ignores later signals so that they can't interrupt clean-up."""
     for each in STOP_SIGNALS:
         signal.signal(each, signal.SIG_IGN)
     sys.exit(0)

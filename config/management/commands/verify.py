@@ -24,7 +24,7 @@ class Command(ServiceCommand):
         self.stdout.write(f"Checked {count:,} files and {Snapshot.objects.count():,} snapshots.")
         if faults:
             self.stdout.write("\n".join(faults))
-            raise CommandError(f"Faults: {len(faults):,}. A backup may have what was lost.")
+            raise CommandError(f"Faults: {len(faults):,}. A backup may have intact copies.")
 
 
 def _altered_snapshots() -> Iterator[str]:
