@@ -1,3 +1,5 @@
+"""Projects and their CAD parts: stored files, approved labels, tags and snapshots."""
+
 from accounts.plumbing import old_names
 from datasets.moved_names import MOVED
 

@@ -12,7 +12,7 @@ def record_ids(text: bytes) -> list[int]:
 
 
 class _Contents(dict[str, Callable[[Any], int]]):
-    """A counter that is put here is added to `projects.CONTENT_COUNTERS`."""
+    """The old registry of counters. Setting an item adds it to `projects.CONTENT_COUNTERS`."""
 
     def __setitem__(self, name: str, count: Callable[[Any], int]) -> None:
         # Imported late, as `record_ids` must work before Django is set up.

@@ -1,4 +1,4 @@
-"""What things may be called."""
+"""Validators for the names of parts, classes, tags, splits and snapshots."""
 
 import unicodedata
 
@@ -18,7 +18,7 @@ validate_class_name = RegexValidator(
 
 
 def validate_part_name(name: str) -> None:
-    """A part's name becomes a file's name on whatever disk it is pulled to."""
+    """Refuses a name that can't be a file name, since `mds pull` names files after parts."""
     if not name.strip(". "):
         raise ValidationError("A part's name can't be empty, or only dots and spaces.")
     if any(char in "/\\" or unicodedata.category(char) in {"Cc", "Cs"} for char in name):

@@ -26,14 +26,14 @@ from datasets.models import (
 )
 from datasets.models.label_sets import CLASS_READERS
 
-# Later apps add the ways in which they let more people update a part.
+# Checks, added by other apps, that let more people update a part, such as through a share.
 PART_EDITORS = ExtensionPoint[Callable[[Actor, Part], bool]]()
 
 
 def where_only_narrower(actor: Actor, permission: str, broader: str) -> Q:
-    """Workspaces where `permission` matters, because the actor lacks the broader one there.
+    """Matches rows in workspaces where the actor has `permission` but not `broader`.
 
-    For most people that is none, and the ORM then drops the whole branch from the query.
+    Most people have no such workspace, and the ORM then drops the whole branch from the query.
     """
     rest = set(actor.workspaces_with(permission)) - set(actor.workspaces_with(broader))
     return Q(workspace_id__in=rest)

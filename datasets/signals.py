@@ -1,22 +1,22 @@
-"""How later apps take part in what happens here. Receivers run in the sender's transaction."""
+"""Signals for the apps that depend on this one. Receivers run in the sender's transaction."""
 
 from typing import NamedTuple
 
 from django.dispatch import Signal
 
-# Pushed labels fit their part. Sent with `part`, which is locked, and the `LabelImport` as
-# `imported`. The part's status is still what it was before them.
+# Sent once pushed labels have been checked against their part's faces, with `part`, which is
+# locked, and the `LabelImport` as `imported`. Labels pushed as approved have not been promoted yet.
 labels_imported = Signal()
 
-# A part without labels has been read, and is about to join the queue. Sent with `part`. A receiver
-# keeps it out by answering `Hold`, and must then see to it that the part joins later. `memo`
-# is a dictionary that lasts for the transaction, in which a receiver may keep its answers.
+# Sent with `part` when an unlabelled part has been processed and is about to join the queue. A
+# receiver keeps the part out by returning a `Hold`, and must then queue the part later. `memo` is a
+# dictionary that lasts for the transaction, in which receivers may cache their answers.
 part_read = Signal()
 
-# Sent with `actor`, `project` and its `changes`, before they are saved. A receiver may refuse them.
+# Sent with `actor`, `project` and `changes` before saving. A receiver refuses by raising.
 project_edited = Signal()
 
 
 class Hold(NamedTuple):
-    # Whether `mds push --wait` goes on waiting for it.
+    # Whether the part stays marked as processing, so that `mds push --wait` keeps waiting.
     processing: bool

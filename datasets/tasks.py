@@ -1,4 +1,4 @@
-"""This app's jobs: sweeping here, and reading pushed parts in `ingest`."""
+"""This app's background jobs. `process_parts` is defined in `ingest.tasks`."""
 
 from procrastinate import RetryStrategy
 from procrastinate.contrib.django import app

@@ -37,7 +37,7 @@ def find_part(actor: Actor, project: str, part_id: str) -> Part:
 
 @tool(perms.PROJECTS_TEAM_READ, serializers.Serializer)
 def list_projects(actor: Actor) -> dict[str, Any]:
-    """The projects that you can see. Every other tool takes one's slug."""
+    """The projects that you can see. Other tools take a project's slug."""
     return {"results": list(visible(actor, Project).values("slug", "name"))}
 
 
@@ -65,7 +65,7 @@ class Tags(OfPart):
     tags = serializers.DictField(child=serializers.CharField(), help_text="Values by key.")
 
 
-# An unattended agent owns no part.
+# An unattended agent owns no parts, so it needs PARTS_TEAM_UPDATE as well.
 @tool(
     perms.PARTS_OWN_UPDATE,
     Tags,
@@ -88,6 +88,6 @@ class NewSnapshot(InProject, SnapshotIn):
     also=[perms.PARTS_TEAM_READ, perms.SNAPSHOTS_TEAM_READ],
 )
 def create_snapshot(actor: Actor, project: str, **given: Any) -> dict[str, Any]:
-    """Freeze the parts that pass the filters: the approved ones, unless told otherwise."""
+    """Freeze the parts that pass the filters. `annotation_status` defaults to `approved`."""
     made = snapshots.create_snapshot(actor=actor, project=find_project(actor, project), **given)
     return SnapshotOut(made).data

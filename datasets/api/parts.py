@@ -17,7 +17,8 @@ from datasets.models.parts import Visibility
 from datasets.vocabulary import tagging
 from datasets.vocabulary.labels import Classes
 
-# What `PartOut` reads. A list loads these as tuples, which is quicker than making models.
+# The columns that `PartOut` reads. The list endpoint loads them as named tuples, which is quicker
+# than building model instances.
 SHOWN = """
     id name project_slug status processing face_count volume_mm3 unit blob_hash split source error
     warning owner_id visibility created_at
@@ -48,7 +49,7 @@ class PartOut(serializers.Serializer[Any]):
     created_at = serializers.DateTimeField()
 
     def to_representation(self, instance: Part) -> dict[str, Any]:
-        """Written out, because field-by-field serialising was most of a list's time."""
+        """Builds the dictionary by hand, because DRF's per-field serialising is slow on lists."""
         return {
             "id": str(instance.id),
             "part_id": instance.name,
@@ -98,7 +99,7 @@ class FilteredParts(Endpoint):
         slug = filters.get("project")
         if project := slug and visible(self.actor, Project).filter(slug=slug).first():
             return filter_parts(parts_of(self.actor, project), filters)
-        # An annotator sees no project, and finds its parts by the slug that they repeat.
+        # Annotators can't read projects, so filter on the part's own copy of the project's slug.
         rows = visible(self.actor, Part).filter(
             is_original(), Q(project_slug=slug) if slug else Q()
         )
@@ -131,7 +132,7 @@ class OnePart(Endpoint):
 
     @extend_schema(request=PartEdit, responses=PartOut)
     def patch(self, request: Request, id: UUID) -> Response:
-        """Change a part's split, source, visibility or tags. `tags` replaces them all."""
+        """Change a part's split, source, visibility or tags. `tags` replaces all of its tags."""
         part = self.row(Part, pk=id)
         parts.edit_part(actor=self.actor, part=part, **self.body(PartEdit))
         return Response(described(part))

@@ -49,7 +49,7 @@ class ProjectChange(Quality):
 class ProjectDetail(ProjectOut, Quality):
     classes = ClassOut(many=True)
     bucket = serializers.CharField(allow_null=True)
-    prefix = serializers.CharField(help_text="A file's key is this and its hash.")
+    prefix = serializers.CharField(help_text="A file's key is this prefix plus its SHA-256.")
 
 
 class Confirmation(serializers.Serializer[None]):
@@ -59,7 +59,9 @@ class Confirmation(serializers.Serializer[None]):
 class Ratio(serializers.Serializer[None]):
     ratio = serializers.DictField(child=serializers.FloatField(), help_text="Shares by split.")
     seed = serializers.IntegerField(default=0)
-    overwrite = serializers.BooleanField(default=False, help_text="Also parts that have a split.")
+    overwrite = serializers.BooleanField(
+        default=False, help_text="Also reassign parts that have a split."
+    )
 
 
 class Assigned(serializers.Serializer[None]):
@@ -85,7 +87,7 @@ class Projects(Endpoint):
 
     @extend_schema(request=ProjectIn, responses={201: ProjectOut})
     def post(self, request: Request) -> Response:
-        """Create a project. Without `workspace`, in the caller's only one or in `main`."""
+        """Create a project. `workspace` defaults to the caller's only workspace, or `main`."""
         body = self.body(ProjectIn)
         body["workspace"] = tenancy.choose_workspace(
             self.actor, body.get("workspace"), perms.PROJECTS_TEAM_MANAGE
@@ -122,7 +124,7 @@ class OneProject(ProjectEndpoint):
 
     @extend_schema(parameters=[Confirmation], responses={204: None})
     def delete(self, request: Request, project: str) -> Response:
-        """Delete a project and all that hangs on it. Without `confirm`, the 400 says what."""
+        """Delete a project and its contents. Without `confirm`, a 400 lists what would go."""
         confirmation = self.query(Confirmation)["confirm"]
         projects.delete_project(actor=self.actor, project=self.project, confirmation=confirmation)
         return Response(status=204)
@@ -133,6 +135,6 @@ class Splits(ProjectEndpoint):
 
     @extend_schema(request=Ratio, responses=Assigned)
     def post(self, request: Request, project: str) -> Response:
-        """Give splits to the parts that have none, by a seeded ratio."""
+        """Assign a split to each part that has none, at random in the given ratio."""
         given = splits.assign_splits(actor=self.actor, project=self.project, **self.body(Ratio))
         return Response({"assigned": given})

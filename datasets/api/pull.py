@@ -49,7 +49,7 @@ class Face(serializers.Serializer[None]):
     centroid = serializers.ListField(child=serializers.FloatField())
     meshed = serializers.BooleanField()
     radius = serializers.FloatField(allow_null=True)
-    hollow = serializers.BooleanField(help_text="It curves inwards, as a hole's wall does.")
+    hollow = serializers.BooleanField(help_text="The face curves inwards, like a hole's wall.")
     tangent = serializers.ListField(child=serializers.IntegerField())
     concave = serializers.ListField(child=serializers.IntegerField())
     convex = serializers.ListField(child=serializers.IntegerField())
@@ -94,7 +94,7 @@ class ManifestEntry(serializers.Serializer[None]):
 
 class ManifestPage(serializers.Serializer[None]):
     results = ManifestEntry(many=True)
-    next = serializers.CharField(allow_null=True, help_text="Send it as `after`.")
+    next = serializers.CharField(allow_null=True, help_text="Pass as `after` for the next page.")
 
 
 class DatasetURL(Endpoint):
@@ -102,12 +102,12 @@ class DatasetURL(Endpoint):
 
     @extend_schema(parameters=[FileQuery], responses=FileURL)
     def get(self, request: Request) -> Response:
-        """A signed URL for a part's STEP file. 403 alike for a forbidden and an unknown part."""
+        """A signed URL for a part's STEP file. Both a forbidden and an unknown part get 403."""
         return self.signed_url(request, self.query(FileQuery))
 
     @extend_schema(request=FileChoice, responses=FileURL)
     def post(self, request: Request) -> Response:
-        """The same as GET, for Supabase's `invoke()`. What the body lacks may be in the query."""
+        """The same as GET, for Supabase's `invoke()`. Fields may be in the body or the query."""
         choice = FileChoice(data={**request.query_params.dict(), **dict(request.data.items())})
         choice.is_valid(raise_exception=True)
         return self.signed_url(request, choice.validated_data)
@@ -138,7 +138,7 @@ class Geometry(Endpoint):
 
 
 class PullStep(ProjectEndpoint):
-    """These only read. They are POSTs because a list of names does not fit in a URL."""
+    """A read-only step of a pull. It uses POST because a list of part names won't fit in a URL."""
 
     needs = {"POST": (perms.PARTS_TEAM_READ, perms.SNAPSHOTS_TEAM_READ)}
 

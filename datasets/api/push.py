@@ -15,7 +15,7 @@ LARGEST_BATCH = 500
 
 
 class LabelsField(serializers.DictField):
-    """`{"<face index>": "<class name>"}`, checked without a field for each of 50,000 faces."""
+    """`{"<face index>": "<class name>"}`. Skips DRF's per-item validation, which is slow here."""
 
     child = serializers.CharField()
 

@@ -69,7 +69,7 @@ class Snapshots(SnapshotEndpoint):
 
     @extend_schema(request=SnapshotIn, responses={201: SnapshotOut})
     def post(self, request: Request, project: str) -> Response:
-        """Freeze the parts that pass the filters: the approved ones, unless told otherwise."""
+        """Freeze the parts that pass the filters. `annotation_status` defaults to `approved`."""
         found, body = self.project, self.body(SnapshotIn)
         snapshot = snapshots.create_snapshot(actor=self.actor, project=found, **body)
         return Response(SnapshotOut(snapshot).data, status=201)
@@ -90,7 +90,7 @@ class SnapshotDiff(SnapshotEndpoint):
 
     @extend_schema(responses=ChangeOut(many=True))
     def get(self, request: Request, project: str, name: str, other: str) -> Response:
-        """The parts that `other` adds to `name`, removes from it, or has differently."""
+        """The parts that were added, removed or changed between snapshots `name` and `other`."""
         old, new = self.snapshot(name), self.snapshot(other)
         page = list(self.paginate_queryset(diffs.differing(self.actor, old, new)) or [])
         return self.get_paginated_response(

@@ -1,1 +1,1 @@
-"""Projects and their parts: finding, editing and splitting them, and who can see one."""
+"""Projects and their parts: finding, editing, assigning splits, and who can see a part."""

@@ -1,4 +1,4 @@
-"""The one set of filters behind the list, `/parts`, manifests and snapshots."""
+"""The part filters that `/api/parts`, the `/parts` page, manifests and snapshots share."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -38,7 +38,9 @@ class PartFilter(serializers.Serializer[None]):
     source = serializers.CharField(required=False)  # type: ignore[assignment]
     tag = texts(required=False, max_length=20, help_text="`key=value`, or `key` for any value.")
     feature_types = texts(
-        required=False, max_length=20, help_text="Classes that its approved or pushed labels use."
+        required=False,
+        max_length=20,
+        help_text="Classes that the part's approved or pushed labels use.",
     )
     part_id = serializers.ListField(
         child=serializers.CharField(trim_whitespace=False), required=False, max_length=MOST_NAMES
@@ -51,17 +53,20 @@ class PartFilter(serializers.Serializer[None]):
         return [name.strip() for value in values for name in value.split(",") if name.strip()]
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
-        # An empty list of names is a filter that nothing passes, and must not mean everything.
+        # Drop only None. An empty `part_id` list must match no part, rather than every part.
         return {key: value for key, value in attrs.items() if value is not None}
 
 
 def parts_of(actor: Actor, project: Project) -> QuerySet[Part]:
-    """Its catalogue. Naming the workspace too would make the planner expect far too few rows."""
+    """The project's parts that the actor can see, without stand-ins.
+
+    Don't filter by workspace as well: the query planner would then expect far too few rows.
+    """
     return visible(actor, Part).filter(is_original(), project=project)
 
 
 def with_status(status: str) -> Q:
-    """A part with a proposal is both `approved` and `in-review`."""
+    """Matches a status. A part with `has_proposal` matches both `approved` and `in-review`."""
     return COUNTS_AS_APPROVED if status == Status.APPROVED else Q(status=status)
 
 
@@ -84,7 +89,7 @@ def filter_parts(parts: QuerySet[Part], filters: Mapping[str, Any]) -> QuerySet[
 def filter_items(
     items: QuerySet[SnapshotItem], filters: Mapping[str, Any], classes: Classes
 ) -> QuerySet[SnapshotItem]:
-    """The same filters, on parts as a snapshot froze them."""
+    """Applies the filters of `filter_parts` to a snapshot's items."""
     if unfrozen := filters.keys() & {"failed", "processing"}:
         raise Invalid(f"A snapshot can't be filtered by {unfrozen.pop()}.")
     items = items.filter(_shared(filters))

@@ -23,7 +23,8 @@ EVERYTHING = "Details, file and labels"
 LOOK_BACK = timedelta(days=30)
 MOST_LISTED = 500
 
-# What a role lets its holder see of a part, and why. None if nothing.
+# Takes one user's role in the workspace. Returns what the role lets that user see of a part, and
+# why, or None if it grants no access.
 Reason = Callable[[Holding], tuple[str, str] | None]
 
 
@@ -44,9 +45,9 @@ def _by_role_or_ownership(actor: Actor, part: Part) -> Reason:
     return reason
 
 
-# Later apps add the ways in which they open parts.
+# The ways in which a role gives access to a part. Other apps add to the list.
 ACCESS_REASONS = ExtensionPoint[Callable[[Actor, Part], Reason]](_by_role_or_ownership)
-# And the readers who need no role in the part's workspace.
+# Functions that list a part's readers who need no role in its workspace.
 OUTSIDE_READERS = ExtensionPoint[Callable[[Actor, Part], list[Reader]]]()
 
 
@@ -73,7 +74,7 @@ def fetches(actor: Actor) -> QuerySet[AuditEvent]:
 
 
 def fetched_lately(actor: Actor, user: User) -> Section:
-    """For the offboarding report."""
+    """The offboarding report's section on the files that the user fetched recently."""
     events = fetches(actor).filter(
         actor=user, tenant=actor.tenant, created_at__gt=timezone.now() - LOOK_BACK
     )

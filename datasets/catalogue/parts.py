@@ -17,11 +17,11 @@ from datasets.models import CanonicalLabels, Part, PartTag
 from datasets.models.parts import Visibility
 from datasets.vocabulary import tagging
 
-# `public_part` in the sharing app's SQL asks again whenever a visitor comes.
+# The sharing app's SQL function `public_part` also checks this setting, on every visit.
 ALLOW_PUBLIC = configuration.declare(
     configuration.Key(
         "sharing.allow_public",
-        "Whether parts can be public. Turning it off also closes those that are.",
+        "Whether parts can be public. Turning this off also hides parts already public.",
         default=True,
         schema={"type": "boolean"},
         tiers=[Tier.TENANT, Tier.PLATFORM],
@@ -39,7 +39,7 @@ def edit_part(
     tags: Mapping[str, str] | None = None,
     visibility: str | None = None,
 ) -> None:
-    """What is left out stays. `tags` replaces all of the part's tags."""
+    """Updates the fields that are given. `tags` replaces all of the part's tags."""
     require(actor, "update", part)
     if visibility not in {None, part.visibility}:
         _set_visibility(actor, part, str(visibility))
@@ -62,7 +62,10 @@ def edit_part(
 
 
 def require_showable(actor: Actor, part: Part) -> None:
-    """A key with the scope to share a part, and none to fetch it, must not get it by sharing."""
+    """Refuses to share or publish a part unless the actor can fetch its file and labels.
+
+    Otherwise an API key that may share but not read could get the part through its own share.
+    """
     labels = visible(actor, CanonicalLabels).filter(pk__in=[part.canonical_id])
     if not actor.can(perms.PARTS_TEAM_READ, part.workspace_id) and not (
         downloads.fetchable(actor).filter(pk=part.pk).exists()
@@ -89,7 +92,7 @@ def _set_visibility(actor: Actor, part: Part, visibility: str) -> None:
 
 @transaction.atomic
 def delete_part(*, actor: Actor, part: Part) -> None:
-    """Its labels go with it. Snapshots keep their own copy, and the file."""
+    """Deletes a part and its labels. A snapshot that includes it keeps its copy and the file."""
     require(actor, "delete", part)
     audit.record(actor, "part.deleted", part, sha256=part.blob_hash)
     part.delete()

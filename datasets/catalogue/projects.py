@@ -26,7 +26,7 @@ def _count_own_contents(project: Project) -> dict[str, int]:
     }
 
 
-# Each counts, by name, the rows that would be deleted with a project.
+# Functions that count what deleting a project would remove, such as `{"parts": 12}`.
 CONTENT_COUNTERS = ExtensionPoint[Callable[[Project], dict[str, int]]](_count_own_contents)
 
 
@@ -37,7 +37,7 @@ def find_project(actor: Actor, slug: str) -> Project:
 
 
 def chosen_project(actor: Actor, slug: str | None) -> Project | None:
-    """The one named, or else the first."""
+    """The project `slug` or, without a slug, the first project that the actor can see."""
     return find_project(actor, slug) if slug else visible(actor, Project).first()
 
 
@@ -55,7 +55,7 @@ def create_project(
 
 @transaction.atomic
 def edit_project(*, actor: Actor, project: Project, **changes: Any) -> None:
-    """Its `name`, how its parts are pre-labelled, or how its work is checked."""
+    """Changes a project's name, pre-labelling settings or quality settings."""
     require(actor, "update", project)
     if unknown := changes.keys() - {"name", *QUALITY, *PRE_LABELLING}:
         raise Invalid(f"A project's {unknown.pop()} can't be changed.")
@@ -73,7 +73,10 @@ def contents(project: Project) -> dict[str, int]:
 
 @transaction.atomic
 def delete_project(*, actor: Actor, project: Project, confirmation: str) -> dict[str, int]:
-    """Its files stay in the store until the sweep finds that nothing refers to them."""
+    """Deletes a project, and returns counts of what was deleted with it.
+
+    Its files stay in the store until `files.sweeping` finds that nothing refers to them.
+    """
     require(actor, "delete", project)
     deleted = contents(project)
     if confirmation not in {project.slug, project.name}:

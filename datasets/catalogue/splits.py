@@ -22,7 +22,10 @@ BATCH = 5000
 
 
 def draw(blob_hash: str, ratio: Mapping[str, float], seed: int) -> str:
-    """It depends on the file alone, so no other part can move it, and equal files stay together."""
+    """Picks a split from the file's hash and the seed.
+
+    Adding other parts never changes the result, and identical files get the same split.
+    """
     names = sorted(ratio)
     bounds = list(accumulate(ratio[name] for name in names))
     drawn = int.from_bytes(hashlib.sha256(f"{seed}:{blob_hash}".encode()).digest()[:6]) / 2**48
@@ -38,7 +41,10 @@ def assign_splits(
     seed: int = 0,
     overwrite: bool = False,
 ) -> Counter[str]:
-    """To the parts that have no split, or to all. Returns how many each split was given."""
+    """Assigns a split to each part that has none or, with `overwrite`, to every part.
+
+    Returns the number of parts assigned to each split.
+    """
     for permission in (perms.PARTS_TEAM_UPDATE, perms.PARTS_TEAM_READ):
         actor.require(permission, project.workspace_id)
     if not all(name and 0 <= share <= 10**9 for name, share in ratio.items()) or not any(
@@ -54,7 +60,7 @@ def assign_splits(
     while batch := dict(
         wanted.filter(id__gt=last).order_by("id").values_list("id", "blob_hash")[:BATCH]
     ):
-        # A file that already has a split under another name keeps to it.
+        # If another part with the same file already has a split, reuse that split.
         twins = parts.none() if overwrite else parts.filter(blob_hash__in=batch.values())
         settled = dict(twins.exclude(split="").order_by("-id").values_list("blob_hash", "split"))
         chosen = defaultdict(list)

@@ -1,1 +1,1 @@
-"""The life of a stored file: its upload, the URLs that fetch it, and its removal."""
+"""Stored files: accepting uploads, granting downloads, and deleting unused files."""

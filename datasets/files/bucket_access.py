@@ -1,4 +1,4 @@
-"""Short-lived bucket credentials of one's own, so that no person holds a shared key."""
+"""Issues short-lived bucket credentials per user, so that nobody needs a shared key."""
 
 from datetime import datetime, timedelta
 
@@ -14,7 +14,8 @@ from datasets.models.blobs import key_prefix
 from datasets.storage import cloudflare
 
 BUCKET_CREDENTIALS = "bucket.opened"
-# The prefix holds every file of the workspace, those that only snapshots keep included.
+# The credentials read every file of the workspace, including files that only snapshots refer to, so
+# both permissions are needed.
 NEEDED = (perms.SNAPSHOTS_TEAM_READ, perms.PARTS_TEAM_READ)
 
 SECONDS = configuration.declare(
@@ -22,7 +23,7 @@ SECONDS = configuration.declare(
         "files.credential_seconds",
         "How long the credentials from `mds credentials` work. Offboarding can't take them back.",
         default=3600,
-        # boto3 renews a quarter of an hour early, and would otherwise ask at every request.
+        # boto3 renews credentials 15 minutes early, so a shorter life would renew on every request.
         schema=configuration.whole_number(1200, 86_400),
     )
 )

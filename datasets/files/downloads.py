@@ -1,4 +1,8 @@
-"""Signs URLs. Policies don't guard the store, so every key comes from a row the caller can see."""
+"""Signs download URLs.
+
+Row-level security doesn't cover the file store, so every storage key that is signed must come from
+a row that the caller can see.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -34,9 +38,10 @@ FILE_URLS = limits.declare(
     seconds=60,
     message="That was too many requests for files.",
 )
-# A page shows them at once, and they are not audited, so they need not last.
+# Thumbnail URLs are short-lived, because a page loads them at once and they are not audited.
 THUMBNAIL_SECONDS = 120
-# Later apps add the parts whose files they open to more people, who must see those parts too.
+# Conditions under which more people may download a part's file, added by other apps. The app must
+# also let those people read the part's row.
 DOWNLOAD_RULES = ExtensionPoint[Callable[[Actor], Q]]()
 
 
@@ -49,9 +54,10 @@ class Download:
 
 
 def fetchable(actor: Actor) -> QuerySet[Part]:
-    """Parts whose file the caller may have.
+    """The parts whose file the caller may download.
 
-    Seeing the file's row is not enough: two parts can share a file, and only one be theirs.
+    Seeing the `Blob` row is not enough: two parts can share a file, and the caller may have access
+    to only one of those parts.
     """
     condition = rules_for(Part).readable(actor)
     for opening in DOWNLOAD_RULES:
@@ -66,7 +72,7 @@ def require_fetchable(actor: Actor, part: Part) -> None:
 
 
 def find_downloadable(actor: Actor, reference: str, project: str | None) -> Part:
-    """By name, or by id. An unknown part and a forbidden one get the same answer."""
+    """Finds a downloadable part by name or id. Unknown and forbidden parts get the same error."""
     parts = fetchable(actor)
     if project:
         parts = parts.filter(project_slug=project)
@@ -83,7 +89,10 @@ def find_downloadable(actor: Actor, reference: str, project: str | None) -> Part
 
 
 def sign_files(actor: Actor, parts: Sequence[Part | SnapshotItem]) -> list[Download]:
-    """For parts that are `fetchable`, or items of a snapshot that the caller can see."""
+    """Signs and audits a URL for each part's STEP file.
+
+    Pass only parts that are `fetchable`, or items of a snapshot that the caller can see.
+    """
     blobs = visible(actor, Blob).defer("faces").in_bulk({part.blob_id for part in parts})
     downloads, events = [], []
     for part in parts:
@@ -109,7 +118,7 @@ def sign_mesh(actor: Actor, part: Part) -> Download:
 
 
 def thumbnails(actor: Actor, parts: Sequence[Part]) -> dict[UUID, str]:
-    """By part, for those whose file has been read and is the caller's to see."""
+    """Thumbnail URLs by part id, for parts whose file is processed and visible to the actor."""
     blobs = visible(actor, Blob).defer("faces").in_bulk({part.blob_id for part in parts})
     return {
         part.pk: store().download_url(blob.thumbnail_key, seconds=THUMBNAIL_SECONDS)
@@ -119,7 +128,7 @@ def thumbnails(actor: Actor, parts: Sequence[Part]) -> dict[UUID, str]:
 
 
 def _pace(actor: Actor, part: Part | None) -> None:
-    """Someone who may read every part anyway is never slowed."""
+    """Applies the `FILE_URLS` rate limit, unless the actor may read every part anyway."""
     if part:
         reads_all = actor.can(perms.PARTS_TEAM_READ, part.workspace_id)
     else:
@@ -138,7 +147,7 @@ def _event(actor: Actor, action: str, part: Part | SnapshotItem, signed: Downloa
     details = {"sha256": part.blob_hash, "expires_at": signed.expires_at, "signer": store().signer}
     event = audit.event(actor, action, part, **details)
     if isinstance(part, SnapshotItem):
-        # A fetch through a snapshot is still a fetch of that part.
+        # Audit a download from a snapshot against the part that the item was copied from.
         event.target_type, event.target_id = "part", part.origin_id
         event.details["snapshot"] = part.snapshot_id
     return event

@@ -22,7 +22,7 @@ TRANSFERS_AT_ONCE = 8
 
 
 def staging_key(actor: Actor, workspace_id: UUID, sha256: str) -> str:
-    """Each person has their own, so nobody can swap or claim another's upload."""
+    """The storage key for an upload. It is per user, so nobody can swap or claim another's."""
     return f"{PREFIX}{actor.tenant.pk}/{workspace_id}/{actor.user_id}/{sha256}"
 
 
@@ -37,14 +37,22 @@ def stored(actor: Actor, workspace_id: UUID, hashes: Iterable[str]) -> dict[str,
 
 
 def hold_files(workspace_id: UUID, *, exclusive: bool = False) -> None:
-    """Pushes share this lock and the sweep takes it alone, so no file vanishes under a push."""
+    """Locks a workspace's files until the transaction ends.
+
+    Pushes and new snapshots share the lock. The sweep takes it exclusively, so it can't delete a
+    file that they are about to refer to.
+    """
     locks.hold(f"files {workspace_id}", shared=not exclusive)
 
 
 def accept(
     actor: Actor, workspace_id: UUID, hashes: Collection[str]
 ) -> tuple[dict[str, Blob], dict[str, str]]:
-    """The files with these hashes, stored before or staged now, and why any are missing."""
+    """Verifies the staged uploads with these hashes, and stores them as `Blob`s.
+
+    Returns two dictionaries by hash: the blobs, including any stored earlier, and an error message
+    for each upload that was refused.
+    """
     hold_files(workspace_id)
     arriving = [
         Blob(tenant=actor.tenant, workspace_id=workspace_id, sha256=sha256)
@@ -57,13 +65,17 @@ def accept(
     Blob.objects.bulk_create(
         [blob for blob in arriving if blob.sha256 not in problems], ignore_conflicts=True
     )
-    # Not a `partial`: Django names the function if it fails.
+    # A lambda, because Django logs a failed callback's `__qualname__`, which a `partial` lacks.
     transaction.on_commit(lambda: store().delete_all(keys), robust=True)
     return stored(actor, workspace_id, hashes), problems
 
 
 def _verify_and_store(blob: Blob, key: str) -> str:
-    """Stores the very bytes that it hashed, because the upload URL could still overwrite them."""
+    """Checks an upload's size and hash, and stores it. Returns an error message, or "" if none.
+
+    It stores the local copy that it hashed, because the upload URL could still overwrite the staged
+    file.
+    """
     digest, blob.size = hashlib.sha256(), 0
     with tempfile.SpooledTemporaryFile(CHUNK) as copy:
         try:

@@ -1,4 +1,4 @@
-"""Removes files that nothing refers to any more. A job, so it works under service access."""
+"""Deletes stored files that nothing refers to. It runs as a job, under service access."""
 
 from datetime import timedelta
 from uuid import UUID
@@ -21,7 +21,7 @@ BATCH = 200
 
 
 def sweep() -> int:
-    """Returns how many files it removed."""
+    """Deletes stale uploads and unreferenced blobs. Returns the number of blobs deleted."""
     for staged in store().list(staging.PREFIX):
         if staged.modified_at < timezone.now() - GRACE:
             store().delete(staged.key)
@@ -35,7 +35,10 @@ def sweep() -> int:
 
 
 def _sweep_batch(workspace_id: UUID) -> int:
-    """Rows go first and bytes second, so a crash between them leaves no row without its file."""
+    """Deletes one batch of unreferenced blobs, and returns how many.
+
+    Rows are deleted before files, so a crash in between leaves no row without its file.
+    """
     with service_access():
         staging.hold_files(workspace_id, exclusive=True)
         unreferenced = Blob.objects.filter(
@@ -59,7 +62,7 @@ def _sweep_batch(workspace_id: UUID) -> int:
 
 
 def sweep_deleted_workspace(tenant_id: str, workspace_id: str) -> None:
-    """Its rows have gone with it, so only the store still knows its files."""
+    """Deletes a deleted workspace's files. Its rows are gone, so they are found by key prefix."""
     with service_access():
         if Workspace.objects.filter(pk=workspace_id).exists():
             return

@@ -1,4 +1,4 @@
-"""Reads STEP files. Only `reader` belongs in the app: the rest runs in its child process."""
+"""Reads STEP files. The app calls `reader`, which runs the kernel in a child process."""
 
 
 class Unreadable(Exception):

@@ -1,6 +1,6 @@
-"""The process that holds the geometry kernel. It has no database, no bucket and no secrets.
+"""The child process that runs the geometry kernel. It has no database, bucket or secrets.
 
-It reads one JSON request a line, and answers each with one line.
+It reads one JSON request per line, and answers each with one line.
 """
 
 import gc
@@ -15,10 +15,10 @@ from datasets.geometry import Unreadable, text
 
 
 def main(memory_bytes: int) -> None:
-    # The kernel prints its complaints to standard output.
+    # The kernel prints warnings to standard output, so answers use a duplicate of that descriptor.
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    # Loading it makes a great many objects that all stay, so the collector need not walk them.
+    # Importing the kernel creates many long-lived objects, which the garbage collector can skip.
     gc.disable()
     from datasets.geometry import kernel, thumbnail
 

@@ -1,4 +1,4 @@
-"""How a part's faces curve and meet. The viewer grows selections along these."""
+"""How a part's faces curve and meet. The viewer uses this to extend a selection of faces."""
 
 from collections import defaultdict
 from typing import Any
@@ -43,7 +43,7 @@ def _join(edge: Any, one: Any, other: Any) -> str | None:
     except MemoryError:
         raise
     except Exception:
-        # The kernel's errors share no base class. One odd edge must not cost the part.
+        # The kernel's errors share no base class. One bad edge must not fail the whole part.
         return None
 
 

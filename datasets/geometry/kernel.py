@@ -81,7 +81,7 @@ def read(text: bytes, *, face_limit: int) -> Reading:
 
 
 def sub_shapes(shape: Any, kind: Any) -> list[Any]:
-    """In traversal order, which is what a face's index means."""
+    """The shape's sub-shapes of one kind, in traversal order. That order defines face indices."""
     found = IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher()
     TopExp.MapShapes_s(shape, kind, found)
     return [found.FindKey(position) for position in range(1, found.Extent() + 1)]
@@ -165,7 +165,7 @@ def _patch(face: Any) -> Patch | None:
 
 
 def _finite(number: float) -> float:
-    """JSON has no NaN, and a degenerate face can produce one."""
+    """Rounds to 10 digits. A degenerate face can give NaN, which JSON lacks, so that becomes 0."""
     return float(f"{number:.10g}") if math.isfinite(number) else 0.0
 
 

@@ -25,7 +25,10 @@ class Patch(NamedTuple):
 
 @dataclass(frozen=True)
 class Mesh:
-    """Faces share no points. Points are relative to `centre`, so that 32 bits are enough."""
+    """A part's triangles, with the face index of each. Faces share no points.
+
+    Points are relative to `centre`, so that 32-bit floats are precise enough.
+    """
 
     centre: Floats
     points: Floats

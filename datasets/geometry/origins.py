@@ -15,17 +15,19 @@ def describe(reader: Any, text: bytes, faces: list[Any]) -> list[dict[str, Any]]
     """Each face's `#` number, as `entity`, and its `name` in the file."""
     transfer, model = reader.WS().TransferReader(), reader.StepModel()
     process = transfer.TransientProcess()
-    # A placed face has no entity of its own, so look up the unplaced one, once.
+    # A face that is placed in an assembly has no STEP entity of its own. Strip its location, and
+    # look up each distinct face once.
     unplaced = IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher()
     slots = [unplaced.Add(face.Located(TopLoc_Location())) for face in faces]
     every_slot = range(1, unplaced.Extent() + 1)
 
-    # The kernel's own `Number` answers 0. Its i-th entity is the file's i-th record, though, and
-    # comes back as the same Python object for as long as `fetched` holds on to it.
+    # The kernel's `Number` method returns 0, so record numbers come from the text: the model's i-th
+    # entity is the file's i-th record. Entities are matched by `id()`, which is stable as long as
+    # `fetched` keeps a reference to each.
     records, likely = scan_records(text)
     if len(records) != model.NbEntities():
         records, likely = [], []
-    # Fetching an entity is slow, and few of them are faces.
+    # Fetching an entity is slow, so first try only the records that look like faces.
     fetched = {position: model.Value(position) for position in likely}
     known = _by_slot(process, unplaced, fetched.values())
     if not all(slot in known for slot in every_slot):
@@ -41,7 +43,7 @@ def describe(reader: Any, text: bytes, faces: list[Any]) -> list[dict[str, Any]]
 
 
 def decoded(string: Any) -> str:
-    """One of the kernel's strings, which hold whatever bytes the file did."""
+    """Decodes a kernel string, which holds the file's raw bytes, as UTF-8 or else Latin-1."""
     try:
         return str(string.ToCString())
     except UnicodeDecodeError as error:
@@ -49,7 +51,10 @@ def decoded(string: Any) -> str:
 
 
 def _by_slot(process: Any, unplaced: Any, entities: Iterable[Any]) -> dict[int, Any]:
-    """In one pass. `EntityFromShapeResult` searches the whole file each time that it is asked."""
+    """Maps each index in `unplaced` to its face entity, in one pass over `entities`.
+
+    The kernel's `EntityFromShapeResult` would search the whole file for every face.
+    """
     found: dict[int, Any] = {}
     for entity in entities:
         if isinstance(entity, StepShape_Face):

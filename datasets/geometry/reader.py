@@ -1,4 +1,4 @@
-"""Reads files in long-lived child processes, so that a crash or a hang costs one file."""
+"""Reads files in long-lived child processes, so that a crash or hang fails only one file."""
 
 import json
 import os
@@ -19,10 +19,10 @@ from django.conf import settings
 from datasets.geometry import Unreadable
 
 STARTUP_SECONDS = 120
-# The kernel leaks a little with every file.
+# The kernel leaks a little memory with every file, so a child is replaced after this many.
 FILES_PER_CHILD = 2000
 INHERITED = ("PATH", "LD_LIBRARY_PATH", "LANG", "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
-# Memory that one file has freed serves the next, instead of going back and being cleared again.
+# Make glibc keep freed memory for the next file, instead of returning it to the system.
 ALLOCATOR = {
     "MALLOC_ARENA_MAX": "1",
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
@@ -31,7 +31,7 @@ ALLOCATOR = {
 
 
 class KernelUnavailable(Exception):
-    """The child can't start. That is no file's fault."""
+    """The child process can't start. The fault is the installation's, not the file's."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class Reader:
 
 
 def _next_line(child: subprocess.Popen[bytes], seconds: float) -> bytes | None:
-    """None after a time-out, and empty if the child has died."""
+    """The child's next line of output: None after a time-out, and empty if the child has died."""
     assert child.stdout
     with selectors.DefaultSelector() as selector:
         selector.register(child.stdout, selectors.EVENT_READ)
@@ -121,7 +121,7 @@ _idle: list[Reader] = []
 
 @contextmanager
 def borrow() -> Iterator[Reader]:
-    """A reader for this thread alone. There are as many as jobs have ever run at once."""
+    """Lends an idle `Reader` to the caller, creating another if all are in use."""
     try:
         reader = _idle.pop()
     except IndexError:

@@ -34,7 +34,7 @@ class Sample:
 
 @dataclass(frozen=True)
 class Site:
-    """A slice of the block that one feature has to itself."""
+    """The region of the block where one feature is cut."""
 
     x: float
     y: float
@@ -124,7 +124,7 @@ def make_sample(seed: int) -> Sample:
 
 
 def _machine(block: Any, tools: list[tuple[str, Any]]) -> Sample:
-    """Each face takes the name of the tool that left it, as the kernel's history tells."""
+    """Cuts the tools from the block, and labels each face with the tool that created it."""
     named = [(face, "stock") for face in kernel.faces_of(block)]
     for name, tool in tools:
         cut = BRepAlgoAPI_Cut(block, tool)
@@ -137,7 +137,7 @@ def _machine(block: Any, tools: list[tuple[str, Any]]) -> Sample:
         ]
         block = cut.Shape()
 
-    # Writing may reorder faces, so find each face of the file again by where it is.
+    # Writing may reorder faces, so match each face of the file to its label by centroid.
     step = as_step(block)
     places = [
         (kernel.measure(kernel.faces_of(face)[0])["centroid"], label) for face, label in named
@@ -150,7 +150,7 @@ def _machine(block: Any, tools: list[tuple[str, Any]]) -> Sample:
 
 
 def as_step(shape: Any) -> bytes:
-    """The same bytes for the same shape: no time stamp and no running number."""
+    """Writes a shape as STEP. The time stamp and counter are replaced, so output is repeatable."""
     Message.DefaultMessenger_s().ChangePrinters().Clear()
     writer = STEPControl_Writer()
     writer.Transfer(shape, STEPControl_AsIs)

@@ -1,4 +1,4 @@
-"""The text of a STEP file: making it something the kernel reads, and finding its records."""
+"""Prepares a STEP file's text for the kernel, and finds its records."""
 
 import codecs
 import gzip
@@ -10,7 +10,7 @@ from typing import IO
 
 from datasets.geometry import Unreadable
 
-# Strings and comments, in which a `#12=` is no record.
+# Strings and comments, where text such as `#12=` does not start a record.
 PROSE = re.compile(rb"'[^']*+'|/\*.*?\*/", re.DOTALL)
 # A record that opens with a bracket has several types, and one of them may be a face.
 RECORD = re.compile(rb"#(\d++)\s*+=\s*+(ADVANCED_FACE|FACE_SURFACE|\(|)", re.IGNORECASE)
@@ -19,7 +19,7 @@ END = b"END-ISO-10303-21"
 
 
 def plain_step(content: bytes, *, unpacked_limit: int) -> bytes:
-    """Unpacked, in a one-byte encoding, and without a byte-order mark."""
+    """Unpacks a STEP file, converts UTF-16 or UTF-32 to UTF-8, and checks its start and end."""
     text = _narrow(_unpack(content, unpacked_limit))
     if not text.strip():
         raise Unreadable("The file is empty.")
@@ -33,7 +33,7 @@ def plain_step(content: bytes, *, unpacked_limit: int) -> bytes:
 
 
 def scan_records(text: bytes) -> tuple[list[int], list[int]]:
-    """Every record's `#` number, and the positions from 1 of those that are likely to be faces."""
+    """Returns every record's `#` number, and the 1-based positions of likely face records."""
     found = RECORD.findall(PROSE.sub(b" ", text))
     likely = [position for position, (_, kind) in enumerate(found, start=1) if kind]
     return [int(number) for number, _ in found], likely

@@ -30,7 +30,7 @@ def draw(mesh: Mesh) -> bytes:
         shades = 2 + (np.clip(normals @ LIGHT, 0, 1) * (SHADES - 1)).astype(np.uint8)
 
         nearest = _nearest_triangles(corners, normals)
-        # Where there is no triangle, -1 takes the appended value.
+        # A pixel with no triangle has index -1, which selects the appended background value.
         pixels = np.append(shades, BACKGROUND).astype(np.uint8).take(nearest)
         faces = np.append(mesh.faces, -1).take(nearest)
         pixels[1:][faces[1:] != faces[:-1]] = OUTLINE
@@ -52,7 +52,8 @@ def _fit(points: Floats) -> Floats:
 
 def _nearest_triangles(corners: Floats, normals: Floats) -> Integers:
     """For each pixel, the triangle in front, or -1."""
-    # Depth in the high half and the triangle in the low half, so that one maximum finds both.
+    # Each value packs depth in its high 32 bits and the triangle's index in its low 32, so the
+    # maximum gives the nearest triangle.
     best = np.full(HEIGHT * WIDTH, -1, np.int64)
     facing = np.flatnonzero(normals[:, 2] > 1e-4)
     extent = np.ptp(corners[facing, :, :2], axis=1).prod(axis=1).sum() if len(facing) else 0

@@ -1,4 +1,4 @@
-"""Takes files from the store to the geometry kernel, and their meshes and thumbnails back."""
+"""Runs stored STEP files through the geometry kernel, and stores their meshes and thumbnails."""
 
 import io
 import shutil
@@ -21,9 +21,11 @@ Findings = dict[str, Any]
 
 
 def of_each(blobs: Sequence[Blob], pool: Executor) -> Iterator[Future[Findings]]:
-    """The pool talks to the store, so that the kernel doesn't wait for it.
+    """Reads each blob's geometry, and yields a future of its findings, in order.
 
-    A bad file has an `error` among its findings. A future that raises is no fault of the file's.
+    Downloads and uploads run in `pool`, so the kernel doesn't wait for the store. An unreadable
+    file gives findings with an `error`. A future raises only for a failure that is not the file's
+    fault.
     """
     fetches = deque(pool.submit(_fetch, blob) for blob in blobs[:FETCHED_AHEAD])
     for position, blob in enumerate(blobs):

@@ -1,4 +1,4 @@
-"""The labels that come with a pushed file, before and after its faces are known."""
+"""Validates pushed labels: at the push, and again once the file's faces are known."""
 
 from collections.abc import Mapping
 
@@ -16,7 +16,7 @@ from datasets.vocabulary.labels import (
 def prepare(
     classes: Classes, blob: Blob, labels: Mapping[str, str], instances: Instances, *, by_name: bool
 ) -> LabelImport:
-    """An unsaved row with no part yet. It is checked against the faces if they have been read."""
+    """Builds an unsaved `LabelImport`, checked against the file's faces if they are known yet."""
     row = LabelImport(instances=clean_instances(instances, blob.face_count))
     if by_name:
         row.face_names, row.labels = list(labels), [classes.number(n) for n in labels.values()]
@@ -28,7 +28,7 @@ def prepare(
 
 
 def fit(row: LabelImport, blob: Blob) -> None:
-    """Puts the labels in face order, or says why they are not this file's."""
+    """Puts the labels in face order. Raises `Invalid` if they don't match the file's faces."""
     if row.face_names is not None:
         by_name = dict(zip(row.face_names, row.labels, strict=True))
         row.labels, row.face_names = by_position(by_name, blob.faces or []), None

@@ -1,4 +1,4 @@
-"""What a worker does with a pushed part. It has no caller, so it works under service access."""
+"""Processes pushed parts in a worker. No user is acting, so it runs under service access."""
 
 import copy
 import logging
@@ -22,7 +22,8 @@ from datasets.models import Blob, LabelImport, Part, Status
 
 logger = logging.getLogger(__name__)
 TRANSFERS_AT_ONCE = 4
-# Small parts share a transaction, and a slow one doesn't keep the others waiting for the next.
+# Results are committed about this often, so that small parts share a transaction and finished parts
+# don't wait for the whole batch.
 SECONDS_BETWEEN_COMMITS = 2
 
 
@@ -35,7 +36,7 @@ def unprocessed(part_ids: Sequence[UUID | str]) -> list[Part]:
     with service_access():
         waiting = Part.objects.filter(pk__in=part_ids, processing=True).order_by("id")
         parts = list(waiting.select_related("blob__tenant").defer("blob__faces"))
-    # Parts with the same file share what is found in it, so it is read once.
+    # Parts with the same file share one `Blob` instance, so the file is read only once.
     blobs = {part.blob_id: part.blob for part in parts}
     for part in parts:
         part.blob = blobs[part.blob_id]
@@ -48,9 +49,10 @@ def process_loaded(part: Part) -> None:
 
 
 def process_all(parts: Sequence[Part]) -> list[Exception]:
-    """Safe to repeat, and to run beside a push that replaces a part.
+    """Reads the parts' files, and saves the results.
 
-    A failure of ours is logged and returned. It leaves its own part waiting, and no other.
+    It is safe to repeat, and to run during a push that replaces a part. An unexpected exception is
+    logged and returned, and leaves only the affected part unprocessed.
     """
     unread = list({part.blob_id: part.blob for part in parts if not part.blob.is_ready}.values())
     failures = _commit([part for part in parts if part.blob.is_ready], {})
@@ -72,7 +74,7 @@ def give_up(part_ids: list[str], reason: str) -> None:
 
 
 def _commit(parts: list[Part], read: dict[UUID, Future[Findings]]) -> list[Exception]:
-    """All together or, if that fails, each by itself."""
+    """Saves the parts' results in one transaction. If that fails, retries each part separately."""
     if not parts:
         return []
     try:
@@ -88,14 +90,14 @@ def _commit(parts: list[Part], read: dict[UUID, Future[Findings]]) -> list[Excep
             return [failure for part in parts for failure in _commit([part], read)]
         logger.exception("Could not process part %s", parts[0].pk)
         return [error]
-    # Only now is it known to be stored.
+    # Update the shared `Blob` instances only now that the transaction has committed.
     for part in parts:
         vars(part.blob).update(found.get(part.blob_id, {}))
     return []
 
 
 def _note_findings(found: dict[UUID, Findings]) -> None:
-    """Another worker may have read a file meanwhile, and its success stands."""
+    """Saves findings on their blobs, except blobs that another worker has read successfully."""
     unread = Blob.objects.filter(pk__in=found).exclude(read_at__isnull=False, error="")
     ids = list(unread.order_by("id").select_for_update(no_key=True).values_list("id", flat=True))
     bulk.update(Blob, {pk: found[pk] for pk in ids if found[pk]["error"]})
@@ -103,7 +105,10 @@ def _note_findings(found: dict[UUID, Findings]) -> None:
 
 
 def _settle(blobs: dict[UUID, Blob]) -> None:
-    """Takes each part's file by the part's id. A part that has another file by now is left."""
+    """Updates each waiting part from its blob, and applies its pushed labels.
+
+    `blobs` is keyed by part id. A part whose file has been replaced in the meantime is skipped.
+    """
     waiting = Part.objects.filter(pk__in=blobs, processing=True).order_by("id")
     locked = waiting.select_for_update(no_key=True)
     parts = [part for part in locked if part.blob_id == blobs[part.pk].pk]
@@ -127,7 +132,7 @@ def _settle(blobs: dict[UUID, Blob]) -> None:
 def _decide(
     part: Part, blob: Blob, imported: LabelImport | None, memo: dict[Any, Any]
 ) -> dict[str, Any]:
-    """The part's new values."""
+    """Checks a part's pushed labels against its file, and returns the part's new field values."""
     part.error = blob.error
     if imported and not part.error:
         try:

@@ -34,7 +34,7 @@ from datasets.vocabulary import tagging
 from datasets.vocabulary.labels import Classes, Instances
 
 Outcome = Literal["upload", "stored", "created", "replaced", "updated", "unchanged", "refused"]
-# Pre-labels would be of no use to a part that someone has started on.
+# The statuses in which a part accepts pushed pre-labels: nobody has started labelling it.
 TAKES_PRE_LABELS = {Status.UNANNOTATED, Status.PRE_LABELED}
 
 
@@ -140,7 +140,7 @@ class _Push:
         self.events: list[AuditEvent] = []
 
     def lock_and_reload(self) -> None:
-        """Wait for other pushes to this project, and see what they left."""
+        """Waits for other pushes to this project, and reloads the parts they may have changed."""
         locks.hold(f"push {self.project.pk}")
         self.existing = self._load_existing()
         ids = [part.pk for part in self.existing.values()]
@@ -212,7 +212,10 @@ class _Push:
         return {part.name: part for part in parts.select_related("canonical")}
 
     def _require_change(self, part: Part) -> None:
-        """By role or ownership. A share lets someone edit a part's details, not push over it."""
+        """Requires the right to update the part, by role or ownership.
+
+        A share is not enough: it lets someone edit a part's details, but not push over the part.
+        """
         self.actor.require(
             rules_for(Part).needs(self.actor, "update", part) or "", part.workspace_id
         )
@@ -224,7 +227,7 @@ class _Push:
     def _labels(self, file: File, blob: Blob) -> LabelImport | None:
         if file.labels is None:
             if self.options.approved:
-                raise Invalid("It has no labels, so it can't be pushed as approved.")
+                raise Invalid("The file has no labels, so it can't be pushed as approved.")
             return None
         return label_imports.prepare(
             self.classes, blob, file.labels, file.instances, by_name=file.labels_by_name
@@ -248,12 +251,15 @@ class _Push:
     def _revisit(
         self, part: Part, blob: Blob, labels: LabelImport | None
     ) -> tuple[LabelImport | None, Result]:
-        """The same file again. Only what is new counts: tags, split, labels, or another try."""
+        """Handles a push of the file that the part already has.
+
+        The part is updated only for new tags, split, source or labels, or to retry after an error.
+        """
         result = Result(part.name, "unchanged")
         if labels is not None and self._already_has(part, labels):
             labels = None
         if labels is not None and not (self.options.approved or part.status in TAKES_PRE_LABELS):
-            labels, result.message = None, f"It is {part.status}, so the pre-labels were left out."
+            labels, result.message = None, f"The part is {part.status}, so pre-labels are left out."
 
         restates = not self.tags.items() <= self.existing_tags[part.pk].items() or any(
             getattr(part, name) != value for name, value in self._stated().items()

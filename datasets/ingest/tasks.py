@@ -11,9 +11,9 @@ from accounts.errors import Refusal
 from accounts.plumbing.job_queue import enqueue
 from datasets.ingest import processing
 
-# A job costs about as much as reading a small part, so each takes many.
+# A job's overhead is about that of reading a small part, so each job takes many parts.
 PARTS_PER_JOB = 25
-# A small push is still spread over the workers.
+# Split even a small push into about this many jobs, so that workers share it.
 FEWEST_JOBS = 4
 ATTEMPTS = 8
 
@@ -31,7 +31,7 @@ def process_later(part_ids: Sequence[UUID]) -> None:
     retry=RetryStrategy(max_attempts=ATTEMPTS, exponential_wait=2),
 )
 def process_parts(context: JobContext, part_ids: list[str]) -> None:
-    """A bad file marks its own part. Any other failure is ours, and the job is tried again."""
+    """Processes pushed parts. A bad file fails its own part; any other error retries the job."""
     failure = next(iter(processing.process_all(processing.unprocessed(part_ids))), None)
     if failure and context.job.attempts < ATTEMPTS:
         raise failure

@@ -1,0 +1,1 @@
+"""Holds this app's management commands."""

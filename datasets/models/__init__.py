@@ -1,3 +1,5 @@
+"""This app's tables, each with its row-level security policies."""
+
 from datasets.models.blobs import Blob
 from datasets.models.label_sets import LabelClass, LabelSet
 from datasets.models.labels import CanonicalLabels, LabelImport

@@ -16,8 +16,8 @@ def key_prefix(tenant_id: UUID, workspace_id: UUID) -> str:
 class Blob(WorkspaceModel):
     """A stored STEP file, and what the geometry kernel found in it.
 
-    Seeing this row is the right to download the file: its keys are made from its columns, and
-    nothing else is ever signed. The row exists only once the server has hashed the bytes.
+    The file's storage keys are derived from this row's columns, so a signed-in user must be able to
+    read the row to get a download URL. The row exists only once the server has hashed the bytes.
     """
 
     tenant = models.ForeignKey(Tenant, models.DO_NOTHING, related_name="+", db_index=False)

@@ -6,7 +6,8 @@ from accounts.models import WorkspaceModel
 from accounts.rls import Policy, Reference, any_of, holds
 from datasets.names import validate_class_name, validate_word
 
-# A project or an annotation means nothing without its classes, whatever a key is scoped to.
+# Projects and annotations are unusable without their classes, so permission to read either also
+# allows reading label sets, even for a narrowly scoped API key.
 CLASS_READERS = (perms.LABELS_TEAM_READ, perms.PROJECTS_TEAM_READ, perms.ANNOTATIONS_TEAM_READ)
 READS = any_of(*map(holds, CLASS_READERS))
 EDITS = holds(perms.LABELS_TEAM_UPDATE)
@@ -33,7 +34,7 @@ class LabelSet(WorkspaceModel):
 
 
 class LabelClass(WorkspaceModel):
-    """Labels store the number, so a class can be renamed or retired and lose nothing."""
+    """One class of a label set. Labels store its number, so it can be renamed or retired."""
 
     label_set = models.ForeignKey(
         LabelSet, on_delete=models.DO_NOTHING, related_name="classes", db_index=False

@@ -16,7 +16,10 @@ def instances_field() -> "models.JSONField[list[list[int]], list[list[int]]]":
 
 
 class CanonicalLabels(PartModel):
-    """Approved labels. A part points at its current ones; a correction adds a row."""
+    """One version of a part's approved labels.
+
+    `Part.canonical` points at the current version. A correction adds a row.
+    """
 
     blob_hash = models.CharField(max_length=64)
     labels = ArrayField(models.SmallIntegerField())
@@ -48,7 +51,7 @@ class CanonicalLabels(PartModel):
 
 
 class LabelImport(PartModel):
-    """The labels last pushed with a part. They wait here until its faces have been counted."""
+    """The labels last pushed with a part. They are `pending` until a worker has checked them."""
 
     labels = ArrayField(models.SmallIntegerField())
     instances = instances_field()

@@ -10,8 +10,9 @@ from datasets.models.label_sets import LabelSet
 from datasets.models.projects import Project
 from datasets.names import LONGEST_PART_NAME, validate_part_name, validate_word
 
-# Granting them by name leaves out system columns, such as the `xmin` that would give a gold part
-# away. The same goes for a part's tags and annotations.
+# The columns that users may read. Granting them by name excludes system columns such as `xmin`,
+# which dates a row and so would reveal a gold stand-in. A part's tags and annotations are granted
+# the same way.
 COLUMNS = """
     id created_at workspace_id project_id project_slug label_set_id name name_key owner_id split
     source visibility blob_id blob_hash face_count volume_mm3 unit status processing error warning
@@ -37,7 +38,7 @@ class Visibility(models.TextChoices):
 
 
 def may(action: str) -> str:
-    """The caller may do this to every part of the workspace, or to their own and it is theirs."""
+    """SQL condition: the caller may do `action` to any part, or to own parts and owns this one."""
     return any_of(
         holds(f"parts.team.{action}"), all_of(is_caller("owner_id"), holds(f"parts.own.{action}"))
     )
@@ -46,8 +47,8 @@ def may(action: str) -> str:
 class Part(WorkspaceModel):
     """A named STEP file in a project. The API calls `name` its `part_id`.
 
-    Status, file and labels change only through the functions in `sql/`. Annotators read neither
-    projects nor files, so a part repeats the few facts of those that they need.
+    Users change status, file and labels only through the functions in `sql/`. Annotators can't read
+    projects, or most `Blob` rows, so a part has copies of the columns they need from both.
     """
 
     project = models.ForeignKey(Project, models.DO_NOTHING, related_name="+", db_index=False)
@@ -56,8 +57,9 @@ class Part(WorkspaceModel):
     name = models.CharField(
         max_length=LONGEST_PART_NAME, db_collation="C", validators=[validate_part_name]
     )
-    # A trigger derives it from the name and the project's salt, which keeps names unique. A
-    # stand-in repeats a name under another key, and annotators, who lack the salt, can't tell.
+    # A hash of the name and the project's salt, set by a trigger, so that the constraint
+    # `part_name` keeps names unique. A stand-in has its original's name with a different key.
+    # Annotators can't read the salt, so they can't use the key to spot a stand-in.
     name_key = models.UUIDField(null=True, editable=False)
     owner = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
     split = models.CharField(max_length=40, blank=True, validators=[validate_word])
@@ -163,7 +165,7 @@ class Part(WorkspaceModel):
 
     @property
     def state(self) -> str:
-        """The status, or what stands in its way. For pages."""
+        """The status that pages show: `processing`, `failed`, or else `status`."""
         if self.processing:
             return "processing"
         return "failed" if self.error else self.status
@@ -188,5 +190,5 @@ OF_PART = Reference.to("datasets_part", "part")
 
 
 def part_where(table: str, condition: str = "true") -> str:
-    """The row's part is one that the caller can read, and that meets `condition`."""
+    """SQL condition: the caller can read the row's part, and that part meets `condition`."""
     return f"EXISTS (SELECT FROM datasets_part WHERE id = {table}.part_id AND ({condition}))"

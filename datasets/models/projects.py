@@ -35,7 +35,7 @@ class QueueOrder(models.TextChoices):
 
 
 class Project(WorkspaceModel):
-    """Parts that share a label set. Its slug is unique in the tenant, so it needs no prefix."""
+    """Parts that share a label set. The slug is unique in the tenant, not just the workspace."""
 
     tenant = models.ForeignKey(Tenant, models.DO_NOTHING, related_name="+", db_index=False)
     slug = models.SlugField(db_index=False)

@@ -55,7 +55,7 @@ class Snapshot(WorkspaceModel):
 
 
 class SnapshotItem(WorkspaceModel):
-    """A copy of one part as it was. It holds on to the file, and to nothing else of the part."""
+    """A frozen copy of one part. It refers to the file, and survives the part's deletion."""
 
     snapshot = models.ForeignKey(Snapshot, models.DO_NOTHING, related_name="+", db_index=False)
     origin_id = models.UUIDField(help_text="The part that it was copied from.")

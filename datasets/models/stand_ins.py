@@ -48,5 +48,8 @@ class StandIn(PartModel):
 
 
 def is_original() -> Q:
-    """A condition on parts, for catalogues. For an annotator's query it holds for every part."""
+    """A filter on parts that excludes stand-ins.
+
+    Annotators can't read `StandIn` rows, so in their queries it excludes nothing.
+    """
     return ~Q(Exists(StandIn.objects.filter(part=OuterRef("pk"))))

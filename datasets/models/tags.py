@@ -46,7 +46,11 @@ class TagDefinition(WorkspaceModel):
 
 
 class PartTag(PartModel):
-    """A table rather than a JSON column, because `@>` can't use its index under a policy."""
+    """One tag on a part.
+
+    Tags are a table rather than a JSON column, because `@>` can't use an index under row-level
+    security.
+    """
 
     key = models.CharField(max_length=LONGEST_KEY, validators=[validate_word])
     value = models.CharField(max_length=LONGEST_VALUE)

@@ -1,12 +1,13 @@
--- What callers can't do or ask directly about parts and their files.
+-- Functions for parts and their files: policy helpers, privileged writes and triggers.
 
 CREATE OR REPLACE FUNCTION digest_of(p_secret text) RETURNS text
 LANGUAGE sql IMMUTABLE SET search_path = partkeep, pg_temp AS $$
     SELECT encode(sha256(convert_to(p_secret, 'UTF8')), 'hex')
 $$;
 
--- These two are for the policy on files. A sub-select there would bring in the policies of the
--- tables that it reads, and planning those costs more than most queries do.
+-- `is_of_own_part` and `is_in_a_snapshot` serve the read policy on `datasets_blob`. A sub-select in
+-- that policy would bring in the policies of the tables it reads, and planning those costs more
+-- than most queries do.
 CREATE OR REPLACE FUNCTION is_of_own_part(p_blob uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -23,8 +24,8 @@ BEGIN
     RETURN place IS NOT NULL AND place = ANY(workspaces_with('snapshots.team.read'));
 END $$;
 
--- It runs as its caller, under the policies. Being a function, it keeps its plan, and planning the
--- policies of tags and parts would cost each list more than reading the tags does.
+-- The tags of these parts, read as the caller, so policies apply. It is a function so that its plan
+-- is cached: planning the policies on tags and parts takes longer than reading the tags.
 CREATE OR REPLACE FUNCTION tags_of_parts(p_parts uuid[]) RETURNS TABLE (part text, tag text, tag_value text)
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp
 SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
@@ -32,7 +33,7 @@ BEGIN
     RETURN QUERY SELECT part_id::text, key::text, value::text FROM datasets_parttag WHERE part_id = ANY(p_parts);
 END $$;
 
--- Locks a part, once the caller is known to hold the permission where it is.
+-- Checks that the caller holds the permission in the part's workspace, and then locks the part.
 CREATE OR REPLACE FUNCTION lock_part(p_part uuid, p_permission text) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -43,7 +44,7 @@ BEGIN
     END IF;
 END $$;
 
--- Hands a part to the workers again. With another file, its labels and status start over.
+-- Marks a part for processing again. If its file changes, its labels and status are reset.
 CREATE OR REPLACE FUNCTION reprocess_part(p_part uuid, p_blob uuid) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -72,7 +73,8 @@ BEGIN
     END IF;
 END $$;
 
--- Makes labels a part's canonical ones. The caller has checked the right and locked the part.
+-- Saves labels as a part's approved labels. The calling code must already have checked the
+-- permission and locked the part.
 CREATE OR REPLACE FUNCTION promote_labels(p_part uuid, p_labels smallint[], p_approver uuid, p_instances jsonb DEFAULT '[]')
 RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$

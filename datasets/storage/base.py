@@ -21,7 +21,7 @@ class Stored(NamedTuple):
 
 
 class Kept(NamedTuple):
-    """A file that a row depends on. A model lists its own in `stored_files`."""
+    """A stored file that a row refers to. A model lists such files in `stored_files()`."""
 
     key: str
     # Empty for a mesh or a picture, whose hash is not recorded.
@@ -29,14 +29,15 @@ class Kept(NamedTuple):
 
 
 class Store(Storage, ABC):
-    """What Partkeep adds to a Django storage. It goes before that storage among a class's bases.
+    """The methods that Partkeep adds to a Django storage. List it first among a class's bases.
 
-    Django's own methods gain our errors: `accounts.errors.Unavailable` when the store can't be
-    used, and `MissingFile`. Where one takes `key`, that is another word for its `name`.
-    A URL may be relative to the site.
+    Django's own methods are wrapped to raise `MissingFile`, or `accounts.errors.Unavailable` when
+    the store can't be used. Where a method takes `key`, that is an alias for `name`. A returned URL
+    may be relative to the site.
     """
 
-    # Which key signs its URLs. The audit log notes it, so that a rotation knows when to end.
+    # The id of the access key that signs URLs. The audit log records it, so that
+    # `rotate_storage_key` can tell when the last URL signed with an old key expires.
     signer: str
 
     def open(self, name: str = "", mode: str = "rb", *, key: str = "") -> IO[bytes]:  # type: ignore[override]
@@ -52,7 +53,7 @@ class Store(Storage, ABC):
             return super().exists(name)
 
     def size(self, name: str = "", *, key: str = "") -> int | None:  # type: ignore[override]
-        """None if there is no such file."""
+        """The file's size in bytes, or None if there is no such file."""
         with suppress(MissingFile), self.translated_errors(name or key):
             return super().size(name or key)
         return None
@@ -73,7 +74,7 @@ class Store(Storage, ABC):
 
     @abstractmethod
     def write(self, key: str, content: IO[bytes]) -> None:
-        """All or nothing, under exactly this key. Replaces what was there."""
+        """Writes a file atomically under exactly this key, replacing any existing file."""
 
     @abstractmethod
     def list(self, prefix: str = "") -> Iterator[Stored]:
@@ -81,15 +82,15 @@ class Store(Storage, ABC):
 
     @abstractmethod
     def download_url(self, key: str, *, seconds: int, file_name: str = "") -> str:
-        """With a `file_name`, a browser saves the file under it."""
+        """A signed URL for a GET. With `file_name`, a browser saves the file under that name."""
 
     @abstractmethod
     def upload_url(self, key: str, *, seconds: int, size: int) -> str:
-        """Takes a PUT of exactly `size` bytes."""
+        """A signed URL that accepts a PUT of exactly `size` bytes."""
 
     @abstractmethod
     def translated_errors(self, key: str = "") -> AbstractContextManager[None]:
-        """Turns the back end's errors into ours. `key` is the file that may be missing."""
+        """Raises back-end errors as `Unavailable`, or as `MissingFile` for a missing `key`."""
 
 
 def content_type(key: str) -> str:

@@ -19,7 +19,7 @@ class Key(NamedTuple):
 
 
 def temporary_key(*, prefix: str, seconds: int) -> Key:
-    """Read-only, for one prefix. It dies with the server's own key, if not before."""
+    """Creates a read-only key for one prefix. Deleting the server's own key also revokes it."""
     body = {
         "bucket": settings.R2_BUCKET,
         "parentAccessKeyId": settings.R2_ACCESS_KEY_ID,
@@ -38,7 +38,7 @@ def create_key(name: str) -> Key:
     ]
     if not groups:
         raise Unavailable(f"Cloudflare lists no permission group {READ_AND_WRITE!r}.")
-    # A bucket in a jurisdiction has it in its host: `<account>.eu.r2.cloudflarestorage.com`.
+    # A bucket's jurisdiction, if any, is in its host: `<account>.eu.r2.cloudflarestorage.com`.
     labels = (urlsplit(settings.R2_ENDPOINT).hostname or "").split(".")
     jurisdiction = labels[1] if labels[2:3] == ["r2"] else "default"
     bucket = f"{settings.CLOUDFLARE_ACCOUNT_ID}_{jurisdiction}_{settings.R2_BUCKET}"
@@ -47,7 +47,7 @@ def create_key(name: str) -> Key:
         "permission_groups": [{"id": groups[0]["id"]}],
         "resources": {f"com.cloudflare.edge.r2.bucket.{bucket}": "*"},
     }
-    # One try: if its answer were lost, a second would leave a token that nobody knows of.
+    # No retry: if the first response were lost, retrying would leave an orphaned token.
     token = _call("POST", "tokens", json={"name": name, "policies": [policy]}, tries=1)
     return Key(token["id"], hashlib.sha256(token["value"].encode()).hexdigest())
 

@@ -18,12 +18,12 @@ from django.utils.encoding import force_bytes
 from accounts.errors import Denied, Invalid, Unavailable
 from datasets.storage.base import CHUNK, MissingFile, Store, Stored
 
-# How long `url` works, as with django-storages.
+# How long a URL from `LocalStore.url` works. This matches django-storages' default.
 URL_SECONDS = 3600
 
 
 class LocalStore(Store, FileSystemStorage):
-    """A name that starts with a dot is a file still being written, and is never a key."""
+    """Stores files in a folder. Names starting with a dot are unfinished writes, never keys."""
 
     signer = ""
 
@@ -67,7 +67,7 @@ class LocalStore(Store, FileSystemStorage):
         self._replace(key, iter(lambda: content.read(CHUNK), b""), size)
 
     def _replace(self, key: str, chunks: Iterable[bytes], size: int | None = None) -> None:
-        """`FileSystemStorage` writes in place, where a crash would leave half a file."""
+        """Writes a file atomically. `FileSystemStorage` could leave half a file after a crash."""
         path = self.path(key)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""Tries a store for real, with a small file that is removed again."""
+"""Live checks of a store: that it can write, read and delete, and that CORS allows an origin."""
 
 import io
 import secrets
@@ -7,7 +7,7 @@ from accounts.errors import Unavailable
 from accounts.plumbing import outbound
 from datasets.storage.base import Store
 
-# Under the staging prefix, so that the sweep removes one that a crash leaves behind.
+# Under the staging prefix, so that the sweep deletes any probe file left behind by a crash.
 PREFIX = "staging/probes/"
 
 
@@ -28,7 +28,7 @@ def prove_works(store: Store) -> None:
 
 
 def allows_origin(store: Store, origin: str) -> bool:
-    """Asks what a browser would before it uploads."""
+    """Whether the store allows uploads from `origin`, tested with a CORS preflight request."""
     headers = {
         "Origin": origin,
         "Access-Control-Request-Method": "PUT",

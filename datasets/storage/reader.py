@@ -34,7 +34,7 @@ class StreamedFile(File[bytes]):
 
 
 class _Body(io.RawIOBase):
-    """One GET serves it from start to end. A read after a seek takes another, for a range."""
+    """An object's content as a stream. It takes one GET, plus a ranged GET after each seek."""
 
     mode = "rb"
     stream: Any = None

@@ -34,7 +34,7 @@ CONFIG = Config(
     parameter_validation=False,
 )
 MOST_DELETES = 1000
-# S3 wants a checksum with these, so boto3 adds its CRC32 whatever `CONFIG` says.
+# S3 requires a checksum on these calls, so boto3 adds a CRC32 whatever `CONFIG` says.
 CHECKSUMMED_CALLS = ["DeleteObjects", "PutBucketCors"]
 
 
@@ -47,7 +47,7 @@ class Refused(Unavailable):
 
 
 class S3Store(Store, S3Storage):  # type: ignore[misc]
-    """Takes `S3Storage`'s options. The named arguments are other names for five of them."""
+    """A bucket. Takes `S3Storage`'s options, and the named arguments are aliases for five."""
 
     def __init__(
         self,
@@ -78,9 +78,9 @@ class S3Store(Store, S3Storage):  # type: ignore[misc]
 
     @cached_property
     def connection(self) -> Any:
-        """One for all threads, as boto3's client allows.
+        """One connection for all threads, as boto3's client is thread-safe.
 
-        django-storages makes one for each thread, and each push starts new threads.
+        django-storages would create a connection per thread, and each push starts new threads.
         """
         return super().connection
 
@@ -115,7 +115,7 @@ class S3Store(Store, S3Storage):  # type: ignore[misc]
         return str(super()._save(name, content))
 
     def write(self, key: str, content: IO[bytes]) -> None:
-        """One PUT, without the threads that `save` starts for each file."""
+        """Writes the file with one PUT, without the threads that `save` starts for each file."""
         with self.translated_errors():
             self.client.put_object(
                 **self._address(key), **self.get_object_parameters(key), Body=content
@@ -130,7 +130,7 @@ class S3Store(Store, S3Storage):  # type: ignore[misc]
                     Bucket=self.bucket_name, Delete={"Objects": named}
                 )
             except (ClientError, BotoCoreError):
-                # Some stores lack this call.
+                # Some stores lack DeleteObjects, so fall back to deleting one key at a time.
                 answer = {"Errors": named}  # type: ignore[typeddict-item]
             super().delete_all([batch[each["Key"]] for each in answer.get("Errors", [])])
 
@@ -180,7 +180,10 @@ class S3Store(Store, S3Storage):  # type: ignore[misc]
 
 
 def _use_content_md5(request: Any, **event: Any) -> None:
-    """R2 lists no `x-amz-` checksum for these calls, and S3 takes Content-MD5 in its place."""
+    """Replaces boto3's checksum headers with Content-MD5, which S3 also accepts.
+
+    R2 documents no `x-amz-` checksum for `CHECKSUMMED_CALLS`.
+    """
     for header in [name for name in request.headers if "checksum" in name.lower()]:
         del request.headers[header]
     digest = hashlib.md5(request.body, usedforsecurity=False).digest()

@@ -21,7 +21,7 @@ class Change:
 
 
 def differing(actor: Actor, old: Snapshot, new: Snapshot) -> QuerySet[SnapshotItem]:
-    """One item for each name that is not the same in both."""
+    """The added or changed items of `new`, and the items of `old` that `new` lacks."""
     field = SnapshotItem._meta.get_field("labels")
     items = visible(actor, SnapshotItem).alias(known=Coalesce("labels", Value([], field)))
     namesake = SnapshotItem.objects.filter(name=OuterRef("name"))

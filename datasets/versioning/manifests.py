@@ -8,7 +8,7 @@ from django.db.models.functions import Coalesce
 
 from datasets.models import Part, PartTag
 
-# A snapshot's items have these as columns, and `describe` gives them to live parts.
+# `SnapshotItem` has these columns. `describe` annotates live parts with those they lack.
 FIELDS = (
     "name",
     "blob_hash",

@@ -23,7 +23,8 @@ from datasets.models import Pin, Project, Snapshot, SnapshotItem, Status
 from datasets.versioning import manifests
 from datasets.vocabulary.labels import Classes
 
-# An item has the status that was asked for, so a part with a proposal is frozen as approved.
+# `status` is not copied. Each item gets the status that was filtered for, so an approved part with
+# a proposed correction in review is frozen as approved.
 COPIED = ", ".join(f'"{name}"' for name in ("blob_id", *manifests.FIELDS) if name != "status")
 COPY_PARTS = f"""
     INSERT INTO datasets_snapshotitem
@@ -33,7 +34,7 @@ COPY_PARTS = f"""
 
 
 def find_snapshot(actor: Actor, project: Project, name: str) -> Snapshot:
-    """By its own name or a pin's."""
+    """Finds a snapshot by its own name or by a pin's name."""
     actor.require(perms.SNAPSHOTS_TEAM_READ, project.workspace_id)
     pinned = Pin.objects.filter(project=project, name=name).values("snapshot_id")
     snapshots = visible(actor, Snapshot).filter(project=project)
@@ -56,7 +57,7 @@ def create_snapshot(
     limit: int | None = None,
     description: str = "",
 ) -> Snapshot:
-    """Of the approved parts, unless the filters name another status."""
+    """Freezes the parts that pass the filters. `annotation_status` defaults to `approved`."""
     filters = {"annotation_status": Status.APPROVED.value, **filters}
     snapshot = Snapshot(
         workspace_id=project.workspace_id,
@@ -67,7 +68,8 @@ def create_snapshot(
         filters={**filters, "limit": limit} if limit else filters,
     )
     require(actor, "create", snapshot)
-    # Without these, a narrowly scoped key would freeze a quietly incomplete set.
+    # An API key without these permissions sees only some rows, and would silently freeze an
+    # incomplete set.
     for permission in (perms.PARTS_TEAM_READ, perms.SNAPSHOTS_TEAM_READ):
         actor.require(permission, project.workspace_id)
     classes = Classes.of(project.label_set_id)
@@ -89,7 +91,7 @@ def create_snapshot(
 
 
 def _copy(parts: QuerySet[Any], snapshot: Snapshot) -> int:
-    """In one statement, so that the snapshot is of one instant."""
+    """Copies parts into the snapshot in one statement, so they are consistent. Returns how many."""
     columns = parts.values("id", "blob_id", *manifests.FIELDS)
     try:
         sql, arguments = columns.query.sql_with_params()
@@ -110,7 +112,10 @@ def _seal(snapshot: Snapshot, rows: QuerySet[SnapshotItem], classes: Classes) ->
 def digest_and_summary(
     rows: QuerySet[SnapshotItem], classes: Classes
 ) -> tuple[str, dict[str, Any]]:
-    """The digest is defined in `docs/formats.md`, and `mds verify` works it out again."""
+    """A snapshot's digest, and its counts by split and class.
+
+    `docs/formats.md` defines the digest, and `mds verify` recomputes it.
+    """
     digest = hashlib.sha256(_line(sorted(classes.names.items())))
     splits: Counter[str] = Counter()
     faces: Counter[int] = Counter()
@@ -128,7 +133,7 @@ def _line(value: Any) -> bytes:
 
 
 def _hold_names(project: Project) -> None:
-    """Pins and snapshots share one set of names, which no unique index can cover."""
+    """Locks the project's pin and snapshot names, as no unique index can span the two tables."""
     locks.hold(f"names {project.pk}")
 
 

@@ -1,0 +1,1 @@
+"""The HTML pages for parts and snapshots, and the view that serves locally stored files."""

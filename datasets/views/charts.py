@@ -7,7 +7,7 @@ from typing import NamedTuple
 class Bar(NamedTuple):
     name: str
     number: int
-    # In percent: of the longest bar, and of the total.
+    # Percentages: `length` is relative to the longest bar, and `share` to the total.
     length: float
     share: float
 

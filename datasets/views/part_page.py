@@ -21,7 +21,7 @@ from datasets.vocabulary import tagging
 
 @dataclass(frozen=True)
 class Panel:
-    """A later app's section of the page. It may also choose the labels that are drawn."""
+    """A section that another app adds to the part page. It may also choose the labels to draw."""
 
     template: str
     context: dict[str, Any] = field(default_factory=dict)

@@ -31,7 +31,7 @@ class Labelled(Protocol):
 
 @dataclass(frozen=True)
 class Drawer:
-    """A later app's sheet, which a button in the header slides over the face list."""
+    """A side panel that another app adds to the viewer. Its button opens it over the face list."""
 
     name: str
     label: str

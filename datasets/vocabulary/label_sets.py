@@ -1,4 +1,4 @@
-"""Built-in label sets. A workspace gets its own copy of one on first use, and may edit it."""
+"""Creates label sets. A workspace gets its own editable copy of a built-in set on first use."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ from accounts.models import Workspace
 from accounts.plumbing.validation import insert
 from datasets.models import LabelClass, LabelSet
 
-# Each in the order of its data set's class ids.
+# Each list is in the order of that public data set's class ids.
 BUILT_IN = {
     "mfcad": """
         chamfer triangular_passage rectangular_passage 6sides_passage triangular_through_slot

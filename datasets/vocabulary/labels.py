@@ -40,7 +40,10 @@ class Classes:
         raise Invalid(f"The label set has no class {name[:100]!r}. {hint}")
 
     def parse(self, labels: Mapping[str, str], face_count: int | None) -> Stored:
-        """Without a face count, the highest index is taken to be the last face."""
+        """Converts `{face index: class name}` to a list of class numbers, with None for gaps.
+
+        Without a face count, the highest index is taken to be the last face.
+        """
         limit = settings.MAX_FACES if face_count is None else face_count
         numbers = {_face_index(face, limit): self.number(name) for face, name in labels.items()}
         length = max(numbers, default=-1) + 1 if face_count is None else face_count
@@ -59,7 +62,7 @@ def require_complete(labels: Stored) -> list[int]:
 
 
 def by_position(by_name: Mapping[str, int], faces: Sequence[Mapping[str, Any]]) -> list[int]:
-    """Labels that go by the names which the file gives its faces, put in face order."""
+    """Converts labels keyed by the faces' names in the STEP file to a list in face order."""
     for index, face in enumerate(faces):
         if face["name"] not in by_name:
             raise Invalid(
@@ -69,7 +72,7 @@ def by_position(by_name: Mapping[str, int], faces: Sequence[Mapping[str, Any]]) 
 
 
 def clean_instances(instances: Instances, face_count: int | None) -> list[list[int]]:
-    """In a fixed order, so that equal groupings are stored alike."""
+    """Validates groups of faces, and sorts them so that equal groupings are stored alike."""
     seen: set[int] = set()
     for face in (face for group in instances for face in group):
         _face_index(str(face), face_count or settings.MAX_FACES)

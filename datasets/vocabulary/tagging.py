@@ -29,7 +29,8 @@ SAMPLE = 2000
 def clean(actor: Actor, workspace_id: UUID, tags: Mapping[str, str]) -> dict[str, str]:
     """The tags as they will be stored: `007` becomes `7` for an integer, `Yes` becomes `true`."""
     if tags:
-        # A key that can't see the definitions would slip past them.
+        # Row-level security would hide the definitions from an API key without this permission, and
+        # its tags would go unchecked.
         actor.require(perms.LABELS_TEAM_READ, workspace_id)
     if len(tags) > MOST_TAGS:
         raise Invalid(f"A part has at most {MOST_TAGS} tags.")
@@ -88,7 +89,7 @@ def tags_of(part_ids: Collection[UUID]) -> dict[UUID, dict[str, str]]:
 
 
 def put(parts: Sequence[Part], tags: Mapping[str, str]) -> None:
-    """Set these tags, which `clean` has passed, and leave the parts' others alone."""
+    """Sets these tags on each part, and keeps its other tags. Pass tags that `clean` returned."""
     PartTag.objects.bulk_create(
         (
             PartTag(workspace_id=part.workspace_id, part=part, key=key, value=value)

@@ -1,0 +1,1 @@
+"""Commands that configure the bucket and rotate its key."""

@@ -17,16 +17,18 @@ from accounts.rls import service_access
 from datasets import storage
 from datasets.storage import cloudflare, probes
 
-# A new token's permissions can take a minute to spread.
+# A new token's permissions can take a minute to propagate at Cloudflare.
 SPREAD_SECONDS, PAUSE_SECONDS = 120, 3
 LONGEST_LIFETIME = timedelta(days=1)
 
 
 class Command(OperatorCommand):
-    help = "Replaces the server's R2 token in two steps, so that no signed URL is cut short."
+    help = "Replaces the server's R2 token in two steps, so that no signed URL stops working early."
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument("--retire", metavar="OLD_KEY_ID", help="The second step.")
+        parser.add_argument(
+            "--retire", metavar="OLD_KEY_ID", help="The second step: delete the old token."
+        )
 
     def run(self, **options: Any) -> None:
         handover = Path(settings.PARTKEEP_HOME / "new-storage-key.env")
@@ -63,7 +65,7 @@ class Command(OperatorCommand):
 
     def retire(self, old: str) -> None:
         if old == settings.R2_ACCESS_KEY_ID:
-            raise CommandError("That is the key in use here. Switch to the new one first.")
+            raise CommandError("That is the key in use here. Switch to the new key first.")
         probes.prove_works(storage.store())
         with service_access():
             recent = AuditEvent.objects.filter(created_at__gt=timezone.now() - LONGEST_LIFETIME)
@@ -72,7 +74,8 @@ class Command(OperatorCommand):
             ]
         if last and (expiry := datetime.fromisoformat(last)) > timezone.now():
             raise CommandError(
-                f"Something signed with the old key works until {expiry:%Y-%m-%d %H:%M:%S} UTC. "
+                "A URL or credential signed with the old key works until "
+                f"{expiry:%Y-%m-%d %H:%M:%S} UTC. "
                 "Run this again after that. If the time keeps moving, a host still has the old key."
             )
         cloudflare.delete_key(old)

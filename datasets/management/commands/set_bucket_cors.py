@@ -14,7 +14,7 @@ from datasets.storage.s3 import Refused
 
 
 class Command(BaseCommand):
-    help = "Lets pages here, and at PARTKEEP_CORS_ORIGINS, use the bucket's signed URLs."
+    help = "Sets the bucket's CORS rules to allow this site and PARTKEEP_CORS_ORIGINS."
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--origin", help="The site's address. PARTKEEP_URL by default.")
@@ -58,7 +58,7 @@ class Command(BaseCommand):
             self.stdout.write(f"Pages at {listed} may use the bucket. It can take 30 s to apply.")
 
     def check_without_rules(self, bucket: Store, origins: list[str], code: str) -> None:
-        """Such a store has one setting for all its buckets, which may admit the origins already."""
+        """For a store without per-bucket CORS rules: checks that it already allows the origins."""
         cause = f"This store does not implement PutBucketCors ({code}), so no rule was set."
         if shut_out := [each for each in origins if not probes.allows_origin(bucket, each)]:
             raise CommandError(
