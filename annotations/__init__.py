@@ -1,3 +1,5 @@
+"""Labelling: the queue, review, quality checks, and the models that pre-label parts."""
+
 from accounts.plumbing import old_names
 from annotations.moved_names import MOVED
 

@@ -22,7 +22,7 @@ STALE_AFTER = timedelta(hours=4)
 
 
 def stale(assignments: QuerySet[Assignment]) -> QuerySet[Assignment]:
-    """Claims that have sat idle for a while, whether or not their lease is nearly up."""
+    """The open assignments that have been idle for `STALE_AFTER`, or whose lease has expired."""
     idle = Q(active_at__lt=timezone.now() - STALE_AFTER) | Q(lease_expires_at__lt=timezone.now())
     return assignments.filter(idle, state=State.OPEN)
 

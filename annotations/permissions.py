@@ -93,7 +93,7 @@ class ReviewRules(Rules[Review]):
 
 
 class RunRules(Rules[Any]):
-    """A run is added in the name of whoever is acting, and can change only to cancelled."""
+    """A new run must name the actor as its starter. Only an unfinished run can be cancelled."""
 
     def allows(self, actor: Actor, action: Action, row: Any) -> bool:
         fits = started_by(actor, row) if action == "create" else row.is_unfinished

@@ -1,4 +1,4 @@
-"""Connects this app to the signals of the earlier ones."""
+"""Connects this app's receivers to the signals of `accounts` and `datasets`."""
 
 from accounts.signals import access_changed
 from annotations.prelabels import triggers

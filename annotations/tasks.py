@@ -22,7 +22,10 @@ RETRY = RetryStrategy(max_attempts=2 * ATTEMPTS, exponential_wait=3)
 @app.periodic(cron="* * * * *")
 @app.task(name="expire_leases", queueing_lock="expire_leases", priority=10)
 def expire_leases(timestamp: int) -> None:
-    """Claiming does this too. The job keeps lists and counts true when nobody is claiming."""
+    """Returns parts whose lease has expired to the queue.
+
+    Each new claim does this too. The job keeps lists and counts right when nobody is claiming.
+    """
     with service_access():
         call("expire_leases", None)
 
@@ -37,7 +40,7 @@ def settle_stand_ins(timestamp: int) -> None:
 @app.periodic(cron="* * * * *")
 @app.task(name="tend_agents", queueing_lock="tend_agents", priority=10)
 def tend_agents(timestamp: int) -> None:
-    """Starts the agents that are due, and frees parts that wait for a run which will not come."""
+    """Starts the agents that are due, and queues held parts that no run is going to pre-label."""
     with service_access():
         known, projects = list(Agent.objects.all()), list(Project.objects.select_related("tenant"))
     for project in projects:

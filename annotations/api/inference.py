@@ -83,7 +83,10 @@ class InferenceRuns(ProjectEndpoint):
 
     @extend_schema(request=InferenceIn, responses={201: InferenceOut})
     def post(self, request: Request, project: str) -> Response:
-        """Pre-label the waiting parts that pass the filters, and check the approved ones."""
+        """Start a run that pre-labels waiting parts and checks approved parts for mistakes.
+
+        The run covers only the parts that match `filters`.
+        """
         found, body = self.project, self.body(InferenceIn)
         run = inference.start_inference(actor=self.actor, project=found, **body)
         return Response(InferenceOut(run).data, 201)
@@ -101,7 +104,7 @@ class Progress(RunEndpoint):
 
     @extend_schema(responses=ProgressOut)
     def get(self, request: Request, id: UUID) -> Response:
-        """How far a run has come, and why it failed if it did."""
+        """An inference run's progress, and its error if it failed."""
         run = self.run_with(perms.INFERENCE_TEAM_MONITOR)
         progress = find(self.actor, InferenceProgress, run=run)
         progress.run = run
@@ -113,7 +116,7 @@ class CancelInference(RunEndpoint):
 
     @extend_schema(request=None, responses=RunOut)
     def post(self, request: Request, id: UUID) -> Response:
-        """Stop a run. The pre-labels that it has written stay."""
+        """Cancel an inference run. The pre-labels that it has already written are kept."""
         runs.cancel(actor=self.actor, run=(run := self.run_with(perms.INFERENCE_TEAM_MONITOR)))
         return Response(RunOut(run).data)
 
@@ -123,7 +126,7 @@ class Predictions(RunEndpoint):
 
     @extend_schema(parameters=[PredictionQuery], responses=PredictionOut(many=True))
     def get(self, request: Request, id: UUID) -> Response:
-        """What a run made of each part. `outcome=disputed` lists the likely mistakes."""
+        """A run's outcome for each part. `outcome=disputed` lists the likely mistakes."""
         run = self.run_with(perms.PREDICTIONS_TEAM_READ)
         self.actor.require(perms.PARTS_TEAM_READ, run.workspace_id)
         rows = visible(self.actor, Prediction).filter(run=run, **self.query(PredictionQuery))

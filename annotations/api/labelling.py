@@ -21,7 +21,7 @@ class SubmissionIn(serializers.Serializer[None]):
     labels = LabelsField()
     instances = instances_field()
     blob_hash = serializers.CharField(
-        required=False, help_text="409 unless this is still the file."
+        required=False, help_text="The file's hash. 409 if the part's file has been replaced."
     )
 
 
@@ -34,7 +34,9 @@ class DraftIn(SubmissionIn):
 class DecisionIn(serializers.Serializer[None]):
     decision = serializers.ChoiceField(Review.Decision.values)
     comment = serializers.CharField(default="", allow_blank=True, allow_null=True)
-    annotation = serializers.UUIDField(required=False, help_text="409 unless it is the newest.")
+    annotation = serializers.UUIDField(
+        required=False, help_text="The submission reviewed. 409 if there is a newer one."
+    )
     labels = LabelsField(required=False, help_text="Corrections, to approve instead.")
     instances = instances_field()
 
@@ -95,7 +97,8 @@ class Draft(Endpoint):
     @extend_schema(request=DraftIn, responses=Saved)
     def put(self, request: Request, id: UUID) -> Response:
         """Save the caller's unfinished labels, and renew their lease."""
-        # Not `self.row`: it is the draft that changes, and not the part.
+        # Not `self.row`, which on a PUT would require permission to update the part. Only the draft
+        # changes.
         part = find(self.actor, Part, pk=id)
         draft = labelling.save_draft(actor=self.actor, part=part, **self.body(DraftIn))
         return Response(Saved(draft, context={"classes": Classes.of(part.label_set_id)}).data)
@@ -106,7 +109,7 @@ class Submit(Endpoint):
 
     @extend_schema(request=SubmissionIn, responses=Submitted)
     def post(self, request: Request, id: UUID) -> Response:
-        """Send a label for every face to review. Sending it twice makes one version."""
+        """Submit a label for every face, for review. Repeating the request adds no version."""
         part, is_held = labelling.find_to_submit(self.actor, id)
         body = self.body(SubmissionIn)
         return Response(

@@ -31,7 +31,10 @@ class ClaimNextPart(Endpoint):
 
     @extend_schema(request=None, responses=Claim)
     def post(self, request: Request) -> Response:
-        """The caller's open part, or else the oldest waiting one. Nulls on an empty queue."""
+        """Claim the next waiting part, or return the part that the caller already has open.
+
+        Both fields are null if the queue is empty.
+        """
         part = queue.claim_next(actor=self.actor)
         return Response({"id": part and part.pk, "part_id": part and part.name})
 

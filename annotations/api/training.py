@@ -102,7 +102,8 @@ class ModelTraining(ModelEndpoint):
         model = self.model
         self.actor.require(perms.TRAINING_TEAM_READ, model.workspace_id)
         found = find(self.actor, Training, model_id=model.pk)
-        # Read before the rest, so that a state of `succeeded` always comes with its metrics.
+        # Keep the model row that was read before the training row, so that a state of `succeeded`
+        # always comes with its metrics.
         found.model = model
         return Response(TrainingOut(found).data)
 

@@ -1,1 +1,1 @@
-"""The face classifier. It is arithmetic alone, and only workers import it."""
+"""The face classifier: numerical code with no database access. Only workers import it."""

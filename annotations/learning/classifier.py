@@ -1,4 +1,4 @@
-"""A trained model, and its file. `docs/formats.md` describes that."""
+"""A trained model, and its encoding as a file. `docs/formats.md` describes the file format."""
 
 import io
 from collections.abc import Collection, Sequence
@@ -12,7 +12,7 @@ from annotations.learning.forest import Forest
 from annotations.learning.shape import Array
 
 FORMAT = 1
-# How sure a forest must be to say that an approved label is wrong.
+# The confidence that a forest needs before it reports an approved label as a likely mistake.
 SURE = 0.9
 DECIMALS = 4
 
@@ -26,15 +26,18 @@ class Mistake(NamedTuple):
 
 @dataclass(frozen=True)
 class Classifier:
-    """A forest repeats the labels that it was fitted to, right or wrong. So the model also keeps
-    one for each half of its parts, and `halves` names the files that each of those has not seen.
+    """Predicts the class of each face, and finds likely mistakes in approved labels.
+
+    A forest repeats the labels that it was fitted to, right or wrong, so it can't check them.
+    `halves` therefore holds a forest fitted to each half of the training parts, paired with the
+    file hashes of the other half, which that forest can check.
     """
 
     forest: Forest
     halves: Sequence[tuple[Forest, frozenset[str]]] = ()
 
     def label(self, table: Array, *, never: Collection[int] = ()) -> tuple[list[int], list[float]]:
-        """Each face's class, and the confidence in it."""
+        """Each face's predicted class and confidence. Classes in `never` are not predicted."""
         return _best(self.forest, table, never)
 
     def check(
@@ -65,7 +68,7 @@ class Classifier:
     def decode(cls, content: bytes) -> Self:
         with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
             if (arrays["format"], arrays["features"]) != (FORMAT, features.VERSION):
-                raise ValueError("It was stored by a later release.")
+                raise ValueError("The model's file was written by a later release of Partkeep.")
             (forest, _), *halves = [
                 (
                     Forest(*(arrays[f"{number}.{each.name}"] for each in fields(Forest))),

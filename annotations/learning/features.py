@@ -1,7 +1,8 @@
 """Describes each face by numbers that stay the same when the part is moved, turned or scaled.
 
-Names and indices play no part. Stored models go by the position of each column, so these columns
-never change: other ones take a new `VERSION` and a function beside this one.
+Face names and indices are not used. Stored models refer to columns by position, so the columns must
+never change. A different set of columns needs a new `VERSION` and its own function beside
+`describe`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -24,14 +25,15 @@ from datasets.geometry.mesh import Mesh
 VERSION = 1
 SURFACES = ("plane", "cylinder", "cone", "sphere", "torus")
 COLUMNS = 225
-# What a face lacks, such as a concave neighbour. It is below every real value.
+# The value of a feature that does not apply, as when a face has no concave neighbour. It is below
+# every real value.
 ABSENT = -9.0
 # Rounding keeps the noise of a rotation from crossing a threshold that was learnt at exactly 0.
 DECIMALS = 3
 
 
 def describe(mesh: Mesh, faces: Sequence[Mapping[str, Any]]) -> Array:
-    """A row for each face."""
+    """The feature table: a row for each face, with `COLUMNS` columns."""
     if not len(mesh.triangles):
         return np.full((len(faces), COLUMNS), ABSENT, np.float32)
     shape = Shape(mesh, faces)
@@ -74,7 +76,7 @@ def _borders(shape: Shape) -> list[Array]:
 
 
 def _loops(shape: Shape) -> tuple[Array, Array]:
-    """How many closed borders each face has, and which segments are not on its longest."""
+    """Each face's number of border loops, and which segments are not on its longest loop."""
     corners = shape.border_owners[:, None] * len(shape.points) + shape.border_ends
     known, numbered = np.unique(corners, return_inverse=True)
     numbered = numbered.reshape(-1, 2)
@@ -99,7 +101,7 @@ def _place(shape: Shape) -> list[Array]:
 
 
 def _in_box(shape: Shape, owners: Array, count: int) -> list[Array]:
-    """How much of the part's box each owner spans, and how many of its sides it reaches."""
+    """How much of the part's bounding box each face or group spans, and how many sides it meets."""
     low, high = extremes(owners, shape.in_frame, count)
     starts, ends = low < CLOSE, high > 1 - CLOSE
     spans = np.sort(high - low, axis=1)
@@ -107,7 +109,7 @@ def _in_box(shape: Shape, owners: Array, count: int) -> list[Array]:
 
 
 def _around(shape: Shape, own: Array, join: str) -> list[Array]:
-    """The mean of its neighbours' own columns, then their least and greatest."""
+    """For each face, the mean, minimum and maximum features of its neighbours by `join` edges."""
     faces, others = shape.neighbours[join].T
     known = totals(faces, ~np.isnan(own[others]), shape.count)
     mean = totals(faces, np.nan_to_num(own[others]), shape.count) / np.where(known, known, np.nan)
@@ -115,7 +117,10 @@ def _around(shape: Shape, own: Array, join: str) -> list[Array]:
 
 
 def _group(shape: Shape, own: Array) -> list[Array]:
-    """About the faces that concave edges, or smooth edges of hollow faces, join it to."""
+    """Features of the group that each face is in, such as a pocket.
+
+    A group is the faces connected by concave edges, or by smooth edges of hollow faces.
+    """
     smooth = shape.neighbours["tangent"]
     inside = np.vstack([shape.neighbours["concave"], smooth[own[smooth, 1].any(axis=1)]])
     group = components(shape.count, inside)

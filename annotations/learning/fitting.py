@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from annotations.learning.forest import Forest
 from annotations.learning.shape import Array
 
-# A run can be cancelled, and shows progress, this many times in a fit.
+# How many times a fit calls `pause`, which lets the run report progress or be cancelled.
 PAUSES = 5
 BOOSTING = (
     "learning_rate",
@@ -36,7 +36,7 @@ def fit(
     parameters: Mapping[str, Any],
     pause: Callable[[float], object] = lambda share_done: None,
 ) -> Forest | None:
-    """None unless they hold two classes."""
+    """Fits a forest to the examples. Returns None if their labels have fewer than two classes."""
     if len({label for each in examples for label in each.labels}) < 2:
         return None
     table, labels = stacked(examples)

@@ -7,13 +7,17 @@ import numpy as np
 
 from annotations.learning.shape import Array
 
-# Faces times trees that are walked at once.
+# The most (face, tree) pairs to evaluate at once, which limits memory use.
 CELLS = 2**20
 
 
 @dataclass(frozen=True)
 class Forest:
-    """Trees take turns among the outputs. A leaf is its own left and right."""
+    """The nodes of all the trees, in flat arrays. `roots` has the index of each tree's root.
+
+    With n outputs, tree i adds to output i % n. A leaf's `left` and `right` point to the leaf
+    itself.
+    """
 
     classes: Array
     baseline: Array
@@ -26,7 +30,10 @@ class Forest:
 
     @classmethod
     def of(cls, fitted: Any) -> Self:
-        """Reads attributes that scikit-learn keeps private, so `fitting` checks the result."""
+        """Converts a fitted scikit-learn booster.
+
+        This reads scikit-learn's private attributes, so `fitting.fit` checks the result.
+        """
         trees = [tree.nodes for stage in fitted._predictors for tree in stage]
         sizes = [len(tree) for tree in trees]
         nodes, roots = np.concatenate(trees), np.cumsum([0, *sizes[:-1]])

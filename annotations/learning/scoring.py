@@ -16,7 +16,10 @@ def accuracy(forest: Forest, examples: Sequence[Example]) -> float:
 
 
 def score(forest: Forest, examples: Sequence[Example], names: Mapping[int, str]) -> dict[str, Any]:
-    """The confusion matrix has a row for each true class, in the order of `classes`."""
+    """The forest's accuracy, per-class scores and confusion matrix on the examples.
+
+    The matrix has a row for each true class, in the order of the result's `classes`.
+    """
     table, labels = stacked(examples)
     predicted = forest.predict(table)
     numbers = np.union1d(labels, predicted).tolist()

@@ -20,7 +20,7 @@ CLOSE = 1e-3
 
 
 def components(count: int, pairs: Array) -> Array:
-    """For each of `count` things, the number of the group that these pairs join it to."""
+    """The connected component of each of `count` nodes, in the graph whose edges are `pairs`."""
     graph = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
     return np.asarray(connected_components(graph, directed=False)[1])
 
@@ -32,7 +32,7 @@ def totals(owners: Array, values: Array, count: int) -> Array:
 
 
 def extremes(owners: Array, values: Array, count: int) -> tuple[Array, Array]:
-    """The least and the greatest of each owner's values. NaN for one that has none."""
+    """The minimum and maximum of `values`, grouped by `owners`. NaN for an empty group."""
     low, high = np.full((2, count, *values.shape[1:]), np.nan)
     np.fmin.at(low, owners, values)
     np.fmax.at(high, owners, values)
@@ -50,12 +50,13 @@ class Shape:
         corners = mesh.points.astype(float)[mesh.triangles]
         crossed = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
         areas = np.linalg.norm(crossed, axis=1)
-        # The side of a cube with the same surface, which no rotation changes.
+        # The side of a cube with the same surface area as the part. Rotation does not change it.
         self.size = float(np.sqrt(areas.sum() / 6)) or 1.0
         self.points = mesh.points.astype(float) / self.size
         self.triangle_areas, self.triangle_normals = areas / self.size**2, unit(crossed)
         self.areas = totals(self.owners, self.triangle_areas, self.count)
-        # Its length is the area for a plane, and zero for a whole cylinder.
+        # Each face's area-weighted sum of normals. The vector's length is the area for a plane, and
+        # zero for a whole cylinder.
         self.facing = totals(self.owners, crossed / self.size**2, self.count)
         self.normals = unit(self.facing)
         self.point_owners = np.zeros(len(self.points), int)
@@ -63,7 +64,7 @@ class Shape:
         self._find_borders()
 
     def _find_borders(self) -> None:
-        """The segments where two faces meet: whose they are, how long, and how sharp."""
+        """Finds the mesh segments where two faces meet, with their faces, lengths and angles."""
         _, welded = np.unique(np.round(self.points * 1e6) + 0.0, axis=0, return_inverse=True)
         sides = self.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
         ends = np.sort(welded.reshape(-1)[sides], axis=1)
@@ -98,13 +99,13 @@ class Shape:
 
     @cached_property
     def in_frame(self) -> Array:
-        """The points along the part's own axes, from 0 to 1 across its box."""
+        """The points in the part's own axes, scaled from 0 to 1 across its bounding box."""
         turned = self.points @ self.axes.T
         return np.asarray((turned - turned.min(axis=0)) / (np.ptp(turned, axis=0) + TINY))
 
     @cached_property
     def axes(self) -> Array:
-        """The three directions that most of its flat area faces, in no particular order."""
+        """The three directions that most of the part's flat area faces, in no particular order."""
         flat = np.flatnonzero(np.linalg.norm(self.facing, axis=1) > (1 - CLOSE) * self.areas)
         flat = flat[np.argsort(-self.areas[flat])[:40]]
         normals, areas = self.normals[flat], self.areas[flat]
@@ -124,7 +125,7 @@ class Shape:
         try:
             hull = self.points[ConvexHull(self.points).vertices]
         except QhullError:
-            hull = self.points  # It is flat.
+            hull = self.points  # A flat part has no 3D hull.
         steps = range(0, len(directions), 256)
         along = (directions[start : start + 256] @ hull.T for start in steps)
         low, high = np.hstack([[each.min(axis=1), each.max(axis=1)] for each in along])

@@ -1,3 +1,5 @@
+"""The tables for assignments, label versions, reviews and runs, each with its policies."""
+
 from annotations.models.agent_runs import AgentRun
 from annotations.models.assignments import Assignment
 from annotations.models.inference import InferenceProgress, InferenceRun, Outcome, Prediction

@@ -6,10 +6,10 @@ from annotations.models.runs import OF_PROJECT, STARTED_BY_CALLER, Run, index_of
 
 
 class AgentRun(Run):
-    """One pass through an agent's steps.
+    """One execution of an agent's steps.
 
-    A person's is done within their request. Only a trigger or a schedule queues one, so nobody
-    can borrow an agent's own role.
+    A run that a person starts is done within their request, with their permissions. Only a trigger
+    or a schedule can queue a run, so a person can't use the agent's role to gain access.
     """
 
     name = models.SlugField(db_index=False, help_text="The agent's.")

@@ -15,22 +15,24 @@ class State(models.TextChoices):
     SUBMITTED = "submitted"
     APPROVED = "approved"
     HANDED_BACK = "handed-back", "Handed back"
-    # A stand-in that the queue keeps from someone who could know its labels. They never had it.
+    # The queue withheld a stand-in from this annotator, who could know its labels. The annotator
+    # was never given the part.
     PASSED_OVER = "passed-over", "Passed over"
     EXPIRED = "expired"
     UNASSIGNED = "unassigned"
     SUPERSEDED = "superseded"
 
 
-# The annotator can fetch the part's file.
+# The states in which the annotator can fetch the part's file.
 ACTIVE = (State.OPEN, State.SUBMITTED)
-# The annotator can see the part's row.
+# The states in which the annotator can see the part's row.
 THEIRS = (*ACTIVE, State.APPROVED)
 
 
 def assigned(part_column: str, *states: State) -> str:
-    """The caller has an assignment of that part in one of these states."""
-    # Approved ones pile up, so they are listed last, and only if the others do not settle it.
+    """A SQL condition: the caller has an assignment, in one of `states`, of `part_column`."""
+    # Approved assignments grow without limit, so they get their own subquery, placed last.
+    # PostgreSQL then runs it only if no assignment in another state matches.
     groups = (
         [s for s in states if s != State.APPROVED],
         [s for s in states if s == State.APPROVED],
@@ -40,7 +42,7 @@ def assigned(part_column: str, *states: State) -> str:
 
 
 class Assignment(PartModel):
-    """One annotator's turn at one part. Only the functions in `sql/` write these."""
+    """The assignment of one part to one annotator. Only the functions in `sql/` write these."""
 
     annotator = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
     state = models.CharField(max_length=20, choices=State, default=State.OPEN)

@@ -18,7 +18,7 @@ OF_RUN = Reference.to("annotations_inferencerun", "run")
 
 
 class InferenceRun(Run):
-    """A model's pass over parts. Adding one starts the work."""
+    """One run of a model over a project's parts. Inserting a queued row enqueues the job."""
 
     model = models.ForeignKey(PreLabelModel, models.DO_NOTHING, related_name="+")
     filters = models.JSONField(default=dict, blank=True)
@@ -49,7 +49,10 @@ class InferenceRun(Run):
 
 
 class InferenceProgress(WorkspaceModel):
-    """Kept apart from its run, which more people may see."""
+    """An inference run's counts and error.
+
+    This is a separate table because more people may see a run than may see its progress.
+    """
 
     run = models.OneToOneField(InferenceRun, models.DO_NOTHING, related_name="+")
     total = models.IntegerField(default=0)
@@ -77,7 +80,7 @@ class Outcome(models.TextChoices):
 
 
 class Prediction(PartModel):
-    """What a run made of one part."""
+    """An inference run's result for one part."""
 
     run = models.ForeignKey(InferenceRun, models.DO_NOTHING, related_name="+", db_index=False)
     outcome = models.CharField(max_length=20, choices=Outcome)

@@ -34,7 +34,10 @@ def index_of_unfinished(name: str) -> list[models.Index]:
 
 
 class Run(WorkspaceModel):
-    """Work in a project. It is done with the rights of its author or, with none, of its agent."""
+    """A background job in a project: training, inference or an agent's steps.
+
+    It runs with its author's permissions or, if it has no author, with its agent's.
+    """
 
     project = models.ForeignKey(Project, models.DO_NOTHING, related_name="+")
     state = models.CharField(max_length=10, choices=RunState, default=RunState.QUEUED)

@@ -22,7 +22,7 @@ def _of_own_model(condition: str) -> str:
 
 
 class PreLabelModel(Run):
-    """That a model exists. How it was trained and how good it is are in `Training`."""
+    """A pre-label model's name, state and file. Its parameters and metrics are in `Training`."""
 
     tenant = models.ForeignKey(Tenant, models.DO_NOTHING, related_name="+", db_index=False)
     name = models.CharField(max_length=100, validators=[validate_word])
@@ -75,7 +75,10 @@ class PreLabelModel(Run):
 
 
 class Training(WorkspaceModel):
-    """A model's snapshot, parameters and metrics. Adding one with a snapshot starts the work."""
+    """A model's snapshot, parameters and metrics.
+
+    Inserting a row that has a snapshot enqueues the training job.
+    """
 
     model = models.OneToOneField(PreLabelModel, models.DO_NOTHING, related_name="+")
     snapshot = models.ForeignKey(Snapshot, models.DO_NOTHING, related_name="+", null=True)

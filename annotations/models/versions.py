@@ -12,7 +12,8 @@ from datasets.models.labels import instances_field
 from datasets.models.parts import OF_PART, PartModel
 
 THIS_PART = "annotations_annotation.part_id"
-# See those of a part.
+# Granting columns by name leaves out system columns, such as `xmin`, by which an annotator could
+# recognise a gold part. `datasets.models.parts.COLUMNS` does the same for parts.
 COLUMNS = """
     id created_at workspace_id part_id kind author_id blob_hash labels instances model_id
     confidences revision saved_at

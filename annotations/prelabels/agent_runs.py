@@ -24,12 +24,15 @@ NEAREST_LAST = ["system", "tenant", "workspace"]
 
 @transaction.atomic
 def run_by_hand(*, actor: Actor, agent: Agent, project: Project) -> list[Mapping[str, Any]]:
-    """With the person's own permissions, whatever the agent's role. Returns each step's result."""
+    """Runs an agent's steps now, and returns each step's result.
+
+    The steps use the actor's own permissions, not the agent's role.
+    """
     actor.require(perms.TOOLS_TEAM_EXECUTE, project.workspace_id)
     if not agent.enabled:
         raise Conflict(f"The agent {agent.name} is switched off.")
     if agent.workspace_id not in {None, project.workspace_id}:
-        raise Invalid(f"This agent belongs to another workspace than {project.slug} does.")
+        raise Invalid(f"This agent and the project {project.slug} are in different workspaces.")
     driver = replace(actor, agent=agent)
     with acting_as(driver):
         results = take_steps(driver, agent, project)
@@ -41,7 +44,7 @@ def run_by_hand(*, actor: Actor, agent: Agent, project: Project) -> list[Mapping
 
 
 def take_steps(actor: Actor, agent: Agent, project: Project) -> list[Mapping[str, Any]]:
-    """All of them or, if one is refused, none."""
+    """Runs the agent's steps in one transaction, so a refused step undoes the earlier steps."""
     with transaction.atomic():
         results = [
             tools.call_tool(actor=actor, name=name, arguments=arguments)
@@ -52,7 +55,11 @@ def take_steps(actor: Actor, agent: Agent, project: Project) -> list[Mapping[str
 
 
 def in_force(agents: Iterable[Agent], project: Project) -> list[Agent]:
-    """Those that triggers and schedules run there. A fork takes its original's place."""
+    """The enabled agents that triggers and schedules may run on the project.
+
+    Among agents of the same name, a workspace's overrides the tenant's, which overrides the
+    system's. That is how a fork replaces its original.
+    """
     nearest = {
         agent.name: agent
         for agent in sorted(agents, key=lambda agent: NEAREST_LAST.index(agent.reach))

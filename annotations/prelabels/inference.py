@@ -1,4 +1,4 @@
-"""Starts inference runs, and takes pre-labels from models. `jobs.inference` does a run's work."""
+"""Starts inference runs, and stores models' pre-labels. `runners.inference` does a run's work."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -27,7 +27,7 @@ from datasets.vocabulary.labels import Instances, clean_instances, require_compl
 def start_inference(
     *, actor: Actor, project: Project, model: str = "", filters: Mapping[str, Any] | None = None
 ) -> InferenceRun:
-    """Waiting parts get pre-labels, and approved ones are checked for likely mistakes."""
+    """Queues a run that pre-labels waiting parts and checks approved parts for likely mistakes."""
     run = InferenceRun(filters=dict(filters or {}), **started_in(project, actor))
     require(actor, "create", run)
     actor.require(perms.PARTS_TEAM_READ, project.workspace_id)
@@ -55,7 +55,7 @@ def post_pre_labels(
     model: str = "",
     blob_hash: str | None = None,
 ) -> Outcome:
-    """From an outside model. A part that was waiting for them joins the queue."""
+    """Stores an outside model's pre-labels. A part that was waiting for them joins the queue."""
     actor.require(perms.INFERENCE_TEAM_RUN, part.workspace_id)
     if not part.face_count:
         raise Conflict(part.error or "The part's file has not been read yet.")

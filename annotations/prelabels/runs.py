@@ -1,4 +1,4 @@
-"""What can be done to a run of any kind."""
+"""What runs of every kind share: the columns of a new run, and cancelling."""
 
 from typing import Any
 
@@ -26,14 +26,17 @@ def started_in(project: Project, actor: Actor) -> dict[str, Any]:
 
 @transaction.atomic
 def cancel(*, actor: Actor, run: PreLabelModel | InferenceRun) -> None:
-    """The worker stops at its next step. Pre-labels that it has written stay."""
+    """Cancels a training or inference run.
+
+    The worker stops at its next step, and the pre-labels that it has already written are kept.
+    """
     kind: Any = type(run)
     actor.require(str(rules_for(kind).update), run.workspace_id)
     unfinished = kind.objects.filter(pk=run.pk, state__in=UNFINISHED)
     was_unfinished = unfinished.update(state=RunState.CANCELLED, ended_at=timezone.now())
     run.refresh_from_db()
     if not was_unfinished:
-        raise Conflict(f"It can't be cancelled, because it has ended: {run.state}.")
+        raise Conflict(f"The run can't be cancelled, because it has ended: {run.state}.")
     audit.record(
         actor, "training.cancelled" if kind is PreLabelModel else "inference.cancelled", run
     )

@@ -1,4 +1,4 @@
-"""Starts training, registers outside models, and finds models. `jobs.training` does the work."""
+"""Starts training, registers outside models, and finds models. `runners.training` trains them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -56,7 +56,7 @@ class Parameters(serializers.Serializer[None]):
         values = super().to_internal_value(data)
         if unknown := sorted(data.keys() - DEFAULTS.keys()):
             raise Invalid(f"There is no parameter {unknown[0][:60]!r}. Use: {', '.join(DEFAULTS)}.")
-        # No comparison with a limit refuses NaN.
+        # NaN passes the fields' `min_value` and `max_value` checks, so refuse it here.
         if any(value != value for value in values.values()):
             raise Invalid("A parameter must be a number.")
         return values
@@ -74,12 +74,12 @@ def find_model(actor: Actor, project: Project, name: str) -> PreLabelModel:
 
 
 def runnable(models: QuerySet[PreLabelModel]) -> QuerySet[PreLabelModel]:
-    """Newest first."""
+    """The models that finished training here, and so can run inference, newest first."""
     return models.filter(outside=False, state=RunState.SUCCEEDED).order_by("-id")
 
 
 def find_runnable(actor: Actor, project: Project, name: str = "") -> PreLabelModel:
-    """The one named, or else the newest."""
+    """The runnable model called `name` or, with no name, the project's newest runnable model."""
     if not name:
         if newest := runnable(models_of(actor, project)).first():
             return newest
@@ -96,7 +96,7 @@ def find_runnable(actor: Actor, project: Project, name: str = "") -> PreLabelMod
 def start_training(
     *, actor: Actor, snapshot: Snapshot, name: str = "", parameters: Mapping[str, Any] | None = None
 ) -> PreLabelModel:
-    """`parameters` are values that `Parameters` has passed."""
+    """Adds a model and queues its training. Validate `parameters` with `Parameters` first."""
     model = _add_model(actor, snapshot.project, name)
     if not snapshot.summary["classes"]:
         raise Invalid(f"The snapshot {snapshot.name} has no labels to learn from.")

@@ -1,6 +1,7 @@
-"""Starts agents, and keeps new parts out of the queue until a model has seen them.
+"""Starts agents, and keeps new parts out of the queue until a model has pre-labelled them.
 
-All but `on_project_edited` run in workers, under the service access that those have.
+`on_project_edited` runs as the user who edits the project. The other entry points are called by
+workers, under service access.
 """
 
 from collections.abc import Mapping
@@ -71,13 +72,17 @@ def _is_due(agent: Agent, trigger: Mapping[str, Any], project: Project) -> bool:
     if trigger["on"] == "schedule":
         return not last or last.created_at + timedelta(hours=trigger["hours"]) <= timezone.now()
     parts = Part.objects.filter(is_original(), project=project)
-    # Ids are in order of time.
+    # Ids sort by creation time, so these are the approvals since the last run.
     approvals = CanonicalLabels.objects.filter(Q(pk__gt=last.pk) if last else Q(), part__in=parts)
     return bool(approvals[: trigger["count"]].count() == trigger["count"])
 
 
 def _queue(agent: Agent, project: Project) -> None:
-    """Unless a run is waiting already. The lock keeps that one from starting before we commit."""
+    """Queues a run of the agent on the project, unless a run is already queued.
+
+    Locking the queued run keeps it from starting before this transaction commits, so that it sees
+    this transaction's parts.
+    """
     same = {"project": project, "agent": agent, "name": agent.name}
     if not AgentRun.objects.filter(state=RunState.QUEUED, **same).select_for_update()[:1]:
         AgentRun.objects.create(workspace_id=project.workspace_id, version=agent.version, **same)

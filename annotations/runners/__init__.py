@@ -1,1 +1,5 @@
-"""What workers do for a run. The tasks import these late, to keep NumPy out of the web."""
+"""The worker's side of training, inference and agent runs.
+
+`annotations.tasks` imports `training` and `inference` inside its task functions, so that web
+processes don't load NumPy.
+"""

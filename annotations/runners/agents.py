@@ -11,14 +11,14 @@ from annotations.runners.lifecycle import Work, carry_out
 
 def run(run_id: UUID, attempt: int = 0) -> None:
     rows = AgentRun.objects.filter(pk=run_id)
-    # Each tool asks for whatever else it needs.
+    # The run needs only this permission, because each tool checks its own.
     carry_out(
         _take_steps, "agent", perms.PROJECTS_TEAM_READ, rows=rows, details=rows, attempt=attempt
     )
 
 
 def _take_steps(work: Work[AgentRun]) -> None:
-    """The steps and the run's end commit together, so a retry never repeats them."""
+    """Runs the steps and ends the run in one transaction, so a retry never repeats a step."""
     with work.step() as actor:
         assert actor.agent
         with acting_as(actor):

@@ -1,4 +1,4 @@
-"""Passes a model over parts. A run that is cut short goes on from the last part that it noted."""
+"""Runs a model over parts. An interrupted run resumes after the last part that it recorded."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ BATCH = 50
 
 class Guess(NamedTuple):
     prediction: Prediction
-    # Labels and confidences, for a part that is free to take them.
+    # Labels and confidences. None unless the part is unannotated or waiting in the queue.
     pre_labels: tuple[list[int], list[float]] | None = None
 
 
@@ -78,7 +78,10 @@ def _guess(run: InferenceRun, part: Part, classifier: Classifier, classes: Class
 def _keep(
     work: Work[InferenceRun], model: PreLabelModel, guesses: Sequence[Guess], outcomes: Counter[str]
 ) -> None:
-    """A part that has been deleted or given another file since it was read is left out."""
+    """Saves a batch's predictions and pre-labels, and updates the run's counts.
+
+    A part that has been deleted or given another file since it was read is left out.
+    """
     with work.step() as actor:
         parts = Part.objects.filter(pk__in=[guess.prediction.part_id for guess in guesses])
         files = dict(parts.order_by("id").select_for_update(no_key=True).values_list("id", "blob"))

@@ -1,7 +1,7 @@
-"""Takes a run from queued to its end.
+"""Takes a run from queued to succeeded or failed.
 
-The run's own rows are kept under service access. What it reads and writes in the project, it
-does as whoever started it, with the rights that they have at that moment.
+The run's own rows are written under service access. The project's data is read and written as the
+person or agent who started the run, with the permissions that they hold at that moment.
 """
 
 import logging
@@ -25,7 +25,7 @@ from annotations.prelabels import triggers
 logger = logging.getLogger(__name__)
 R = TypeVar("R", bound=Run)
 
-# A run that takes its worker down, say for want of memory, must not do so for ever.
+# Limits the retries of a run that crashes its worker, for example by running out of memory.
 ATTEMPTS = 4
 PASSING_TROUBLE = (OperationalError, InterfaceError)
 
@@ -40,12 +40,16 @@ class Work(Generic[R]):
     permission: str
     run: R
     rows: QuerySet[R]
-    # The row that holds its progress and error.
+    # The row that holds the run's progress and error.
     details: QuerySet[Any]
 
     @contextmanager
     def step(self, **progress: Any) -> Iterator[Actor]:
-        """A transaction under service access, in which the run is still wanted and allowed."""
+        """Opens a transaction under service access, and yields the actor who started the run.
+
+        Raises `Stopped` if the run is no longer running, and `Denied` if that actor has lost the
+        permission or the agent is switched off.
+        """
         with service_access():
             if not self.rows.filter(state=RunState.RUNNING).select_for_update(no_key=True):
                 raise Stopped
@@ -83,7 +87,7 @@ class Work(Generic[R]):
         else:
             actor = Actor.of_agent(run.agent, tenant, credential) if run.agent else None
         if not (actor and actor.tenant == tenant and actor.can(self.permission, run.workspace_id)):
-            raise Denied(f"Whoever started it does not hold {self.permission}.")
+            raise Denied(f"Whoever started the run does not hold {self.permission}.")
         return actor
 
 
@@ -96,7 +100,11 @@ def carry_out(
     details: QuerySet[Any],
     attempt: int,
 ) -> None:
-    """Safe to repeat. Only trouble with the database is raised, so that the job is tried again."""
+    """Calls `job` for an unfinished run, and records whether it succeeded or failed.
+
+    Does nothing for a run that has ended, so it is safe to repeat. Only transient database errors
+    are re-raised, so that the job queue retries.
+    """
     with service_access():
         if not rows.filter(state__in=UNFINISHED).update(state=RunState.RUNNING):
             return

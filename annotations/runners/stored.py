@@ -1,4 +1,4 @@
-"""Reads what learning needs from the store."""
+"""Loads parts' feature tables and trained classifiers from the file store."""
 
 import hashlib
 

@@ -25,7 +25,8 @@ from datasets.versioning import snapshots
 from datasets.vocabulary.labels import Classes
 
 HELD_OUT_SHARE = 0.2
-# Each side's features are in memory at once, at about 3 KB a face while fitting.
+# The most faces in the training set, and in the held-out set. Both sets' features are in memory at
+# once, at about 3 KB a face while fitting.
 MOST_FACES = 300_000
 BATCH = 100
 READING_PERCENT = 20
@@ -87,9 +88,10 @@ def _train(work: Work[PreLabelModel]) -> None:
 
 
 def divide(items: Sequence[Item], seed: int) -> tuple[list[Item], list[Item], str]:
-    """Parts to learn from, parts to score on, and whose split that is. Each is in seeded order.
+    """Splits the items into a training set and a held-out set, each shuffled by `seed`.
 
-    A file that is there under several names counts once, so it is never on both sides.
+    The third value says where the split came from: "snapshot" or "seeded". A file that appears
+    under several part names counts once, so it is never in both sets.
     """
 
     def place(item: Item) -> bytes:
@@ -101,7 +103,7 @@ def divide(items: Sequence[Item], seed: int) -> tuple[list[Item], list[Item], st
     by_file |= {item.blob_hash: item for item in items if item.split.lower() == wanted}
     files = sorted(by_file.values(), key=place)
     if len(files) < 2:
-        raise Invalid("Training needs two different labelled files: one to learn, one to score.")
+        raise Invalid("Training needs two different labelled files: one to train on, one to test.")
     learn = [item for item in files if item.split.lower() == wanted]
     if 0 < len(learn) < len(files):
         return learn, [item for item in files if item.split.lower() != wanted], "snapshot"

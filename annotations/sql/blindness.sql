@@ -1,5 +1,5 @@
--- Who could know the labels that a stand-in is scored against. What was once readable may have
--- been noted down, so these ask about the past too, and the audit log supplies it.
+-- Decides whether a person could know the labels that a stand-in is scored against. Someone may have copied
+-- labels while they could read them, so these functions also check past access, using the audit log.
 
 -- The last moment at which someone could read all labels in a workspace: `infinity` if they still
 -- can, and `-infinity` if they never could.
@@ -21,7 +21,8 @@ BEGIN
               AND (workspace_id IS NULL OR workspace_id = p_workspace)
         ),
         (
-            -- A new role overwrites the membership, whether or not that has ended.
+            -- A role change overwrites the membership row, even an ended row, so earlier roles come from the
+            -- audit log.
             SELECT max(created_at) FROM (
                 SELECT created_at, tenant_id, workspace_id, coalesce(
                     details ->> 'old', lag(details ->> 'new') OVER (PARTITION BY tenant_id, workspace_id ORDER BY id)
@@ -35,8 +36,8 @@ BEGIN
     );
 END $$;
 
--- Whether someone has labelled a part or could ever read its labels. The same goes for its copies,
--- apart from `p_copy`, and for any other part with the same file and label set.
+-- Whether a person has labelled a part, or could ever read its labels. Every part with the same file and
+-- label set counts too, including the part's stand-ins, except `p_copy`.
 CREATE OR REPLACE FUNCTION could_know_labels(p_original uuid, p_person uuid, p_copy uuid DEFAULT NULL) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp
 SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
@@ -62,11 +63,12 @@ BEGIN
             SELECT FROM annotations_annotation
             WHERE part_id = ANY(alike) AND kind <> 'pre-label' AND created_at <= read_until
         )
-        -- The sharing app answers for shares, views and public parts.
+        -- `sharing/sql/history.sql` checks shares, saved views and public parts.
         OR were_opened_to(alike, p_person);
 END $$;
 
--- False for a part that is no stand-in, which is all that most claims need to find out.
+-- Whether `p_part` is a stand-in whose expected labels the person could know. Most claims are of ordinary
+-- parts, which return false after one look-up.
 CREATE OR REPLACE FUNCTION could_know_answer(p_part uuid, p_person uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -78,7 +80,8 @@ BEGIN
     RETURN could_know_labels(original, p_person, p_part);
 END $$;
 
--- Keeps a waiting stand-in from someone for good, so that their later claims need not judge it again.
+-- Records that a waiting stand-in must never be offered to this person, so that their later claims skip it
+-- without checking again.
 CREATE OR REPLACE FUNCTION pass_over(p_part uuid, p_workspace uuid, p_person uuid) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN

@@ -11,7 +11,8 @@ BEGIN
     );
 END $$;
 
--- Answers with an outcome. A part that anyone has claimed or worked on is skipped.
+-- Stores a model's pre-labels for a part, and returns 'pre-labelled', 'unchanged' or 'skipped'. A part that
+-- anyone has claimed or worked on is skipped.
 CREATE OR REPLACE FUNCTION post_pre_labels(
     p_part uuid, p_blob_hash text, p_model uuid, p_labels smallint[], p_confidences float[], p_instances jsonb
 ) RETURNS text
@@ -58,8 +59,9 @@ BEGIN
     RETURN CASE WHEN is_repeated THEN 'unchanged' ELSE 'pre-labelled' END;
 END $$;
 
--- Lets a project's held parts into the queue as they are, and answers how many.
--- Unless `p_at_once`, only when nothing is left that could pre-label them.
+-- Queues the parts of a project that were held back to wait for pre-labels, and returns how many. Unless
+-- `p_at_once`, it queues none while an outside model, an agent run or an inference run could still pre-label
+-- them.
 CREATE OR REPLACE FUNCTION release_held_parts(p_project uuid, p_at_once boolean) RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -75,7 +77,8 @@ BEGIN
           UNION ALL SELECT FROM annotations_inferencerun WHERE project_id = p_project AND state IN ('queued', 'running')
       ));
     GET DIAGNOSTICS released = ROW_COUNT;
-    -- These waited for a model of ours when the project turned to an outside one.
+    -- If the project has switched to an outside model, parts that were waiting for a built-in model stay held
+    -- but no longer count as processing.
     UPDATE datasets_part p SET processing = false
     WHERE project_id = p_project AND processing AND status = 'unannotated' AND face_count IS NOT NULL
       AND NOT EXISTS (SELECT FROM datasets_labelimport WHERE part_id = p.id AND pending)
@@ -83,8 +86,8 @@ BEGIN
     RETURN released;
 END $$;
 
--- For each model, how the pre-labels that people started from compare with the last submission.
--- It runs as the caller, so the policies apply.
+-- For each model, counts the parts and faces that differ between its pre-labels and the latest submission. It
+-- runs as the caller, so row-level security applies.
 CREATE OR REPLACE FUNCTION pre_label_changes(p_project uuid)
 RETURNS TABLE (model uuid, parts bigint, changed_parts bigint, faces bigint, changed_faces bigint)
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$

@@ -1,5 +1,5 @@
--- Gold parts and second opinions. Both hand out a stand-in: a copy of a part whose rows are
--- like any other's, so that the original and its labels stay out of an annotator's reach.
+-- Gold checks and overlap checks (second opinions). Both give the annotator a stand-in: a copy of a part that
+-- looks like any other part, so that the annotator needs no access to the original or its labels.
 
 CREATE OR REPLACE FUNCTION is_stand_in(p_part uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE COST 1 SET search_path = partkeep, pg_temp AS $$
@@ -7,7 +7,7 @@ BEGIN
     RETURN EXISTS (SELECT FROM datasets_standin WHERE part_id = p_part);
 END $$;
 
--- Who has had a part, or a stand-in for it.
+-- The annotators who have ever been assigned a part, or a stand-in for it.
 CREATE OR REPLACE FUNCTION who_has_seen(p_part uuid) RETURNS SETOF uuid
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -16,8 +16,9 @@ BEGIN
       AND state <> 'passed-over';
 END $$;
 
--- Puts a copy of a part, with its tags and pre-labels, in the queue. It takes its age, and with
--- that its place, from `p_like`, and has pre-labels only if that part has.
+-- Queues a stand-in for `p_original`, with copies of its tags and pre-labels. The stand-in takes its creation
+-- time and confidence, and so its place in the queue, from the part `p_like`. It gets pre-labels only if both
+-- parts have them.
 CREATE OR REPLACE FUNCTION queue_stand_in(p_original uuid, p_like uuid, p_purpose text, p_compared_with uuid)
 RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -36,7 +37,7 @@ BEGIN
     twin.status := 'pre-labeled';
     twin.canonical_id := NULL;
     twin.visibility := 'private';
-    -- Under a random name at first, so that it gets a `name_key` of its own.
+    -- Insert the copy under a random name and then rename it, so that it gets a `name_key` of its own.
     twin.name := gen_random_uuid();
     INSERT INTO datasets_part SELECT twin.*;
     UPDATE datasets_part SET name = original.name WHERE id = twin.id;
@@ -49,7 +50,8 @@ BEGIN
         (id, created_at, saved_at, workspace_id, part_id, kind, author_id, model_id, blob_hash, labels, instances, revision, confidences)
     SELECT id_at(labelled_at), labelled_at, labelled_at, v.workspace_id, twin.id, v.kind, theirs.author_id, theirs.model_id,
            v.blob_hash, v.labels, v.instances, v.revision,
-           -- The lowest is the part's own, which the queue may be ordered by.
+           -- Make the lowest face confidence equal the stand-in's `confidence`, which the queue may be
+           -- ordered by.
            (SELECT array_agg(CASE WHEN rank = 1 THEN twin.confidence ELSE greatest(given, twin.confidence) END ORDER BY face)
             FROM (
                 SELECT coalesce(given, 1) AS given, face, row_number() OVER (ORDER BY given, random()) AS rank
@@ -57,15 +59,16 @@ BEGIN
             ) ranked WHERE twin.confidence IS NOT NULL)
     FROM annotations_annotation v, annotations_annotation theirs
     WHERE v.id = (SELECT newest_pre_label(p_original)) AND theirs.id = (SELECT newest_pre_label(p_like));
-    -- Their claims would pass it over anyway. This keeps it out of their count of waiting parts too.
+    -- Withhold the stand-in from annotators who have had the original. `claim_next_part` would skip it for
+    -- them anyway, but doing so now also keeps it out of their count of waiting parts.
     PERFORM pass_over(twin.id, twin.workspace_id, person) FROM who_has_seen(p_original) AS person;
 
     INSERT INTO datasets_standin (id, created_at, workspace_id, part_id, original_id, purpose, compared_with_id)
     VALUES (new_id(), now(), twin.workspace_id, twin.id, p_original, p_purpose, p_compared_with);
 END $$;
 
--- After a claim, at the project's rate, puts a gold part behind the project's next real one.
--- It then waits like any other, and goes to the first who comes to it and can't know its answer.
+-- Called after a claim. With a chance of `gold_percent`, queues a gold stand-in just behind the project's
+-- next real part. The stand-in goes to the first annotator who reaches it and can't know its labels.
 CREATE OR REPLACE FUNCTION mix_in_gold(p_project uuid) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -79,7 +82,8 @@ BEGIN
     IF random() * 100 >= project.gold_percent THEN
         RETURN;
     END IF;
-    -- Copies that the caller can't be given would pile up in front of everyone else.
+    -- Add no stand-in for a caller who can read all labels. They could never be given it, so their claims
+    -- would pile up stand-ins at the front of everyone else's queue.
     read_until := read_all_labels_until(caller_id(), project.workspace_id);
     IF read_until = 'infinity' THEN
         RETURN;
@@ -92,19 +96,21 @@ BEGIN
         SELECT id INTO neighbour FROM datasets_part p
         WHERE project_id = p_project AND status = 'pre-labeled' AND NOT is_stand_in(id) ORDER BY id LIMIT 1;
     END IF;
-    -- A random choice among the oldest few that are new to the caller. Sorting all would be slow.
+    -- Choose at random among the 50 oldest approved parts that the caller has not had. Shuffling every
+    -- approved part would be slow.
     FOR candidate IN SELECT id FROM (
         SELECT p.id FROM datasets_part p
         WHERE neighbour IS NOT NULL AND p.project_id = p_project AND p.status = 'approved' AND NOT p.processing
           AND NOT is_stand_in(p.id) AND p.visibility = 'private'
-          -- Ids are in order of time, so this leaves out what was approved while the caller could read it.
+          -- Ids sort by creation time, so this leaves out parts whose approved labels the caller could once
+          -- read.
           AND p.canonical_id > (SELECT id_at(greatest(read_until, 'epoch')))
           AND NOT EXISTS (SELECT FROM who_has_seen(p.id) AS person WHERE person = (SELECT caller_id()))
           AND NOT EXISTS (
               SELECT FROM datasets_standin s JOIN datasets_part copy ON copy.id = s.part_id
               WHERE s.original_id = p.id AND copy.status = 'pre-labeled'
           )
-          -- An annotator who owns it could read the answer.
+          -- Leave out parts that an annotator owns, because an owner can read the approved labels.
           AND (p.owner_id IS NULL OR NOT user_holds(p.owner_id, 'queue.own.claim', p.workspace_id)
                OR user_holds(p.owner_id, 'parts.team.read', p.workspace_id))
         ORDER BY p.id LIMIT 50
@@ -120,7 +126,8 @@ BEGIN
     END IF;
 END $$;
 
--- At the project's rate, queues a second opinion on the caller's submission. Answers whether it did.
+-- With a chance of `overlap_percent`, queues a stand-in for a second opinion on the caller's submission.
+-- Returns whether it queued one.
 CREATE OR REPLACE FUNCTION draw_overlap(p_part uuid) RETURNS boolean
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -131,8 +138,9 @@ BEGIN
     RETURN FOUND;
 END $$;
 
--- Scores the caller's labels if the part is a stand-in: against the approved ones, or the first annotator's.
--- If the answer has been opened to them since their claim, the stand-in is used up without a score.
+-- If the part is a stand-in, scores the caller's labels against the original's approved labels (gold) or the
+-- first annotator's submission (overlap). If the caller has gained access to those labels since claiming, the
+-- stand-in is marked as done with no score.
 CREATE OR REPLACE FUNCTION score_stand_in(p_part uuid, p_labels smallint[]) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -153,7 +161,9 @@ BEGIN
     WHERE s.part_id = p_part AND s.annotator_id IS NULL;
 END $$;
 
--- No reviewer sees a stand-in, so it would wait for ever. Approving it at once would give it away.
+-- Approves the stand-ins that were submitted more than `p_older_than` ago. No reviewer sees a stand-in, so it
+-- would otherwise stay in review for ever. The delay is there because instant approval would tell the
+-- annotator that the part was a stand-in.
 CREATE OR REPLACE FUNCTION settle_stand_ins(p_older_than interval) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -171,8 +181,9 @@ BEGIN
     END LOOP;
 END $$;
 
--- Each annotator's figures in a project or, with NULL, the caller's own in the active tenant.
--- One's own leave out stand-ins that are not settled yet, which would give the last part away.
+-- Each annotator's figures in a project or, with NULL, the caller's own in the active tenant. The caller's
+-- own figures leave out the scores of stand-ins that are not approved yet, because a changed score would
+-- reveal that the part just submitted was a stand-in.
 CREATE OR REPLACE FUNCTION annotator_figures(p_project uuid)
 RETURNS TABLE (
     person uuid, submitted bigint, median_seconds float, reviewed bigint, rejected bigint,
@@ -190,7 +201,8 @@ BEGIN
                percentile_cont(0.5) WITHIN GROUP (ORDER BY extract(epoch FROM v.first_at - a.created_at)) AS seconds,
                sum(v.decided)::bigint AS decided, sum(v.refused)::bigint AS refused
         FROM annotations_assignment a JOIN datasets_part p ON p.id = a.part_id, LATERAL (
-            -- A reviewer's correction is what gets approved, so the assignment tells of the approval.
+            -- When a reviewer corrects labels, the review points at the reviewer's version and not the
+            -- annotator's. So approvals are counted from the assignment's state.
             SELECT min(v.saved_at) AS first_at, count(*) FILTER (WHERE r.decision = 'reject') AS refused,
                    count(*) FILTER (WHERE r.decision = 'reject') + (a.state = 'approved' AND EXISTS (
                        SELECT FROM annotations_review WHERE part_id = a.part_id AND created_at = a.ended_at AND decision = 'approve'

@@ -9,8 +9,9 @@ BEGIN
     RETURN now() + coalesce(workspace_setting('queue.lease_hours', p_workspace)::float, 24) * interval '1 hour';
 END $$;
 
--- For policies. A sub-select there would bring in the policies of the tables that it reads, and
--- planning those costs more than most queries do. One plan by index serves every annotator.
+-- The ids of the parts assigned to the caller in these states. Policies call this in place of a sub-select,
+-- which would bring in the policies of the tables that it reads, and planning those costs more than most
+-- queries do. The settings force one cached index plan, which suits every annotator.
 CREATE OR REPLACE FUNCTION assigned_parts(p_states text[]) RETURNS SETOF uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 20 SET search_path = partkeep, pg_temp
 SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
@@ -26,7 +27,7 @@ BEGIN
     RETURN QUERY SELECT blob_id FROM datasets_part WHERE id = ANY(ARRAY(SELECT assigned_parts('{open,submitted}')));
 END $$;
 
--- What submitting needs to know of a part, if it is open for the caller.
+-- The columns of a part that submitting needs. No row unless the caller has an open assignment of the part.
 CREATE OR REPLACE FUNCTION held_part(p_part uuid)
 RETURNS TABLE (part uuid, workspace uuid, label_set uuid, part_name text, hash text, faces integer, part_status text)
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
@@ -43,7 +44,8 @@ BEGIN
     PERFORM pg_advisory_xact_lock(hashtextextended('annotator ' || p_user, 0));
 END $$;
 
--- Ends a part's active assignment, if it has one. The caller has locked the part.
+-- Ends a part's active assignment, if it has one, and returns the annotator's id. Lock the part before
+-- calling.
 CREATE OR REPLACE FUNCTION end_assignment(p_part uuid, p_state text, p_reason text DEFAULT NULL) RETURNS uuid
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -56,7 +58,8 @@ BEGIN
     RETURN annotator;
 END $$;
 
--- A part that was approved before goes back to that, and any other goes back to the queue.
+-- Resets a part's status after its assignment ends: to 'approved' if it has approved labels, or else to
+-- 'pre-labeled', which returns it to the queue.
 CREATE OR REPLACE FUNCTION put_back(p_part uuid) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -81,7 +84,7 @@ BEGIN
     RETURN NULL;
 END $$;
 
--- For what happens to a part as a consequence, and not because the caller asked for it.
+-- Writes an audit event with 'system' as its actor, for a change to a part that the caller did not ask for.
 CREATE OR REPLACE FUNCTION record_system_event(p_action text, p_part uuid, p_details jsonb) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -94,7 +97,8 @@ BEGIN
     WHERE p.id = p_part;
 END $$;
 
--- Returns idle claims to the queue, in these workspaces or (NULL) in all. Drafts stay.
+-- Ends the assignments whose lease has expired, in these workspaces or (NULL) in all, and returns how many.
+-- Their parts go through `put_back`, and drafts are kept.
 CREATE OR REPLACE FUNCTION expire_leases(p_workspaces uuid[]) RETURNS integer
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -108,7 +112,7 @@ BEGIN
     LOOP
         PERFORM FROM datasets_part WHERE id = idle.part_id FOR NO KEY UPDATE SKIP LOCKED;
         CONTINUE WHEN NOT FOUND;
-        -- Its annotator may have saved or submitted since the loop began.
+        -- Check the lease again, because the annotator may have saved or submitted since the loop began.
         UPDATE annotations_assignment SET state = 'expired', ended_at = now()
         WHERE id = idle.id AND state = 'open' AND lease_expires_at < now();
         CONTINUE WHEN NOT FOUND;
@@ -128,7 +132,8 @@ BEGIN
     RETURN FOUND;
 END $$;
 
--- The caller's open part if they have one, or else the next that is waiting. No row if none is.
+-- Returns the caller's open part if they have one, or else claims the next waiting part. No row if the queue
+-- is empty.
 CREATE OR REPLACE FUNCTION claim_next_part()
 RETURNS TABLE (part uuid, part_name text, workspace uuid, is_new boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
@@ -137,7 +142,7 @@ DECLARE
     allowed uuid[];
     project uuid;
 BEGIN
-    -- Offboarding takes this lock too, so read the caller's rights only once it is ours.
+    -- Offboarding takes this lock too, so read the caller's permissions only after acquiring it.
     PERFORM lock_annotator(caller);
     allowed := workspaces_with('queue.own.claim');
     IF allowed = '{}' THEN
@@ -172,15 +177,16 @@ BEGIN
     RETURN NEXT;
 END $$;
 
--- The part that is next in these workspaces for an annotator. All NULL if there is none.
+-- Locks and returns an annotator's next waiting part in these workspaces. All NULL if there is none.
 CREATE OR REPLACE FUNCTION lock_next_waiting(
     p_workspaces uuid[], p_annotator uuid, OUT part uuid, OUT part_name text, OUT workspace uuid, OUT project uuid
 ) LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     candidate record;
 BEGIN
-    -- One workspace at a time, so that each look is the head of an index. The oldest waiting part
-    -- decides whose turn it is, and its project may then prefer another of its own.
+    -- Query each workspace separately, so that each query reads only the start of an index. The oldest
+    -- waiting part picks the workspace. If that part's project orders its queue by confidence, the project's
+    -- least confident part is taken instead.
     FOR candidate IN
         SELECT oldest.* FROM unnest(p_workspaces) AS w (id)
         CROSS JOIN LATERAL (
@@ -210,7 +216,7 @@ BEGIN
     END LOOP;
 END $$;
 
--- By the annotator, or on their behalf by `pass_over`.
+-- Whether the annotator has handed this part back, or `pass_over` has withheld it from them.
 CREATE OR REPLACE FUNCTION handed_back(p_part uuid, p_annotator uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE COST 1 SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -228,13 +234,13 @@ BEGIN
         SELECT FROM annotations_assignment
         WHERE part_id = p_part AND annotator_id = (SELECT caller_id()) AND state = 'open'
     ) THEN
-        PERFORM refuse(409, 'This is not an open part of yours.');
+        PERFORM refuse(409, 'This part is not assigned to you, or is no longer open.');
     END IF;
     PERFORM end_assignment(p_part, 'handed-back', p_reason);
     PERFORM put_back(p_part);
 END $$;
 
--- Gives a part to an annotator or, with NULL, to nobody. Returns who had it.
+-- Assigns a part to an annotator or, with NULL, unassigns it. Returns the previous annotator's id.
 CREATE OR REPLACE FUNCTION assign_part(p_part uuid, p_annotator uuid) RETURNS uuid
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -265,8 +271,8 @@ BEGIN
     RETURN previous;
 END $$;
 
--- Returns to the queue the open parts of someone who may no longer annotate where they are.
--- It takes nothing from anyone who may, so any caller may run it.
+-- Unassigns a user's open parts in the workspaces where they have lost `queue.own.claim`. It leaves alone the
+-- parts of anyone who still has that permission, so it is safe for any caller to run.
 CREATE OR REPLACE FUNCTION release_unbacked_claims(p_user uuid) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE

@@ -12,7 +12,8 @@ BEGIN
     );
 END $$;
 
--- Applies the project's policy, or else the setting. The draw is random, so an annotator can't foresee it.
+-- Whether a submission must wait for a reviewer, by the project's review mode or else the `review.policy`
+-- setting. Sampling is random, so an annotator can't predict which submissions are reviewed.
 CREATE OR REPLACE FUNCTION picked_for_review(p_project uuid) RETURNS boolean
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -45,7 +46,7 @@ BEGIN
         SELECT count(*) <> count(DISTINCT face) FILTER (WHERE face::text ~ '^\d+$' AND face < to_jsonb(part.face_count))
         FROM jsonb_array_elements(p_instances) AS instance, jsonb_array_elements(instance) AS face
     ) THEN
-        PERFORM refuse(400, 'An instance lists faces of the part, and no face is in two.');
+        PERFORM refuse(400, 'An instance must list faces of this part, and no face may be in two instances.');
     END IF;
 END $$;
 
@@ -106,7 +107,8 @@ BEGIN
     DELETE FROM annotations_annotation
     WHERE part_id = p_part AND author_id = caller AND kind = 'draft' AND blob_hash = part.blob_hash;
     PERFORM score_stand_in(p_part, p_labels);
-    -- Work that was sent back, would replace approved labels, or gets a second opinion, has a reviewer.
+    -- A submission always goes to a reviewer if the work was sent back, would replace approved labels, or
+    -- gets a second opinion.
     IF is_first_pass AND part.canonical_id IS NULL THEN
         skips_review := NOT draw_overlap(p_part);
     END IF;
@@ -115,7 +117,8 @@ BEGIN
         PERFORM promote_labels(p_part, p_labels, NULL, p_instances);
         PERFORM record_system_event('part.approved', p_part, jsonb_build_object('version', version, 'by', 'review.policy'));
     ELSE
-        -- Only someone who may change a part can withdraw its approved labels. Anyone else proposes.
+        -- Submitting over approved labels withdraws the approval only if the caller may update the part.
+        -- Anyone else's submission is a proposal, and the part counts as approved until a reviewer decides.
         UPDATE datasets_part
         SET status = 'in-review', has_proposal = CASE WHEN part.status = 'approved' OR part.has_proposal THEN
             workspace_id <> ALL(
@@ -127,21 +130,21 @@ BEGIN
     RETURN NEXT;
 END $$;
 
--- Locks a part that is in review, and returns the submission that awaits a decision.
--- `p_seen` is the one that the reviewer looked at, if they say.
+-- Locks a part that is in review, and returns the submission that awaits a decision. `p_seen` is the
+-- submission that the reviewer looked at, or NULL to skip checking that it is still the newest.
 CREATE OR REPLACE FUNCTION begin_review(p_part uuid, p_seen uuid) RETURNS uuid
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     current_status text;
 BEGIN
-    -- A rejection reopens the assignment, and must not slip past its annotator's offboarding.
+    -- A rejection reopens the assignment. Lock the annotator, so that this can't race with their offboarding.
     PERFORM lock_annotator(annotator_id) FROM annotations_assignment WHERE part_id = p_part AND state = 'submitted';
     PERFORM lock_part(p_part, 'annotations.team.review');
     SELECT status INTO current_status FROM datasets_part WHERE id = p_part;
     IF current_status <> 'in-review' THEN
         PERFORM refuse(409, format('The part is %s, not in review.', current_status));
     ELSIF p_seen <> latest_version(p_part) THEN
-        PERFORM refuse(409, 'Newer labels have been submitted. Look at those first.');
+        PERFORM refuse(409, 'Newer labels have been submitted. Review the newer labels first.');
     END IF;
     RETURN latest_version(p_part);
 END $$;

@@ -1,6 +1,8 @@
--- Triggers that give runs their jobs, so that whoever may add the row needs no other right.
+-- Triggers that enqueue a job for each new run, so that whoever may insert the run needs no access to the job
+-- table.
 
--- Jobs that share a lock run one at a time, and so leave the other workers free for parts.
+-- Enqueues a job under a lock. Jobs that share a lock run one at a time, which leaves the other workers free
+-- to read uploaded parts.
 CREATE OR REPLACE FUNCTION add_job_in_turn(p_task text, p_run uuid, p_lock text, p_priority integer) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -20,7 +22,8 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     INSERT INTO annotations_inferenceprogress (id, created_at, workspace_id, run_id, total, outcomes, error)
     VALUES (new_id(), now(), NEW.workspace_id, NEW.id, 0, '{}', '');
-    -- New parts that wait for an agent do not also wait for a person's pass over the project.
+    -- The lock includes the agent's id, so that an agent's run on new parts does not wait behind a run that a
+    -- person started on the same project.
     PERFORM add_job_in_turn('run_inference', NEW.id, concat('inference ', NEW.project_id, NEW.agent_id), 0);
     RETURN NULL;
 END $$;

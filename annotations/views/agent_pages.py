@@ -121,7 +121,7 @@ def edit(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
 @action(perms.AGENTS_TEAM_MANAGE)
 def fork(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     shown = find(actor, Agent, pk=id)
-    with reporting(request, "Forked. This copy now runs there in the original's place."):
+    with reporting(request, "Forked. In its workspace or tenant, the fork replaces the original."):
         place = _workspace(actor, request.POST.get("workspace", ""))
         shown = agents.fork(actor=actor, agent=shown, workspace=place)
     return redirect(shown)
@@ -140,14 +140,14 @@ def roll_back(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
 @action(perms.TOOLS_TEAM_EXECUTE)
 def run(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     agent = find(actor, Agent, pk=id)
-    with reporting(request, "It took all of its steps.", Denied, NotFound):
+    with reporting(request, "The agent took all of its steps.", Denied, NotFound):
         project = find_project(actor, request.POST.get("project", "").replace("\0", ""))
         agent_runs.run_by_hand(actor=actor, agent=agent, project=project)
     return redirect(agent)
 
 
 def _places(actor: Actor) -> list[tuple[str, str]]:
-    """Where the actor can put an agent."""
+    """Form choices for where the actor may create an agent: the whole tenant, or a workspace."""
     workspaces = visible(actor, Workspace).filter(
         pk__in=actor.workspaces_with(perms.AGENTS_TEAM_MANAGE)
     )

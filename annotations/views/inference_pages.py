@@ -103,6 +103,6 @@ def run_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
 @action(perms.INFERENCE_TEAM_MONITOR)
 def cancel(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     run = find(actor, InferenceRun, pk=id)
-    with reporting(request, "Cancelled. The pre-labels that it has written stay."):
+    with reporting(request, "Cancelled. The pre-labels that the run has written are kept."):
         runs.cancel(actor=actor, run=run)
     return redirect(run)

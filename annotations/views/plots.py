@@ -17,12 +17,18 @@ class Point(NamedTuple):
 
 
 def percent(share: Any) -> float | None:
-    """An outside model's metrics can be anything."""
+    """A number from 0 to 1 as a percentage, or None for any other value.
+
+    An outside model's metrics are arbitrary JSON.
+    """
     return 100 * share if type(share) in {int, float} and 0 <= share <= 1 else None
 
 
 def curve(points: Sequence[Mapping[str, float]]) -> dict[str, Any]:
-    """Each point has twice the parts of the last, so they are evenly spaced."""
+    """The learning curve's points in plot coordinates, and the lowest accuracy on its axis.
+
+    Each point has about twice the parts of the previous point, so they are spaced evenly.
+    """
     floor = min(math.floor(10 * min(each["accuracy"] for each in points)) / 10, 0.9)
     step = (RIGHT - LEFT) / max(len(points) - 1, 1)
     placed = [
@@ -38,7 +44,7 @@ def curve(points: Sequence[Mapping[str, float]]) -> dict[str, Any]:
 
 
 def confusion(metrics: Mapping[str, Any]) -> list[tuple[str, list[tuple[int, str]]]]:
-    """For each true class, each cell's count and its style."""
+    """The confusion matrix: for each true class, its name and each cell's count and CSS classes."""
     return [
         (
             each["name"],

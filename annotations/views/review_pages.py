@@ -63,7 +63,10 @@ def _count_changes(before: Annotation | None, after: Annotation) -> int | None:
 
 @action(perms.ANNOTATIONS_TEAM_REVIEW)
 def approve_chosen(request: HttpRequest, actor: Actor) -> HttpResponse:
-    """Each is approved or refused by itself, and only as the list showed it."""
+    """Approves the ticked submissions one by one, so a conflict does not stop the rest.
+
+    A submission is refused if its part has had a newer submission since the list was shown.
+    """
     ids = [
         uuid_from({"submission": each}, "submission") for each in request.POST.getlist("submission")
     ]

@@ -1,4 +1,4 @@
-"""Keeps pushed labels as versions. It runs in the worker that has just read the part."""
+"""Stores pushed labels as `Annotation` rows. Runs in the worker that has just read the part."""
 
 from typing import Any
 

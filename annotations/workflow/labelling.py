@@ -25,7 +25,10 @@ HELD = ["id", "workspace_id", "label_set_id", "name", "blob_hash", "face_count",
 
 
 def find_to_submit(actor: Actor, part_id: UUID) -> tuple[Part, bool]:
-    """The part, and whether it is open for the actor. If so, which is usual, little is loaded."""
+    """Returns the part, and whether the actor has an open assignment of it.
+
+    With an open assignment, which is the usual case, only the `HELD` columns are loaded.
+    """
     for values in call_for_rows("held_part", part_id):
         part = Part.from_db("default", HELD, values)
         if actor.can(perms.QUEUE_OWN_CLAIM, part.workspace_id):
@@ -34,7 +37,7 @@ def find_to_submit(actor: Actor, part_id: UUID) -> tuple[Part, bool]:
 
 
 def versions(actor: Actor, part: Part) -> QuerySet[Annotation]:
-    """Newest first, for the part's present file."""
+    """The label versions of the part's current file that the actor can see, newest first."""
     rows = visible(actor, Annotation).filter(part=part, blob_hash=part.blob_hash)
     return rows.order_by("-saved_at", "-id")
 
@@ -44,7 +47,7 @@ def own_draft(actor: Actor, part: Part) -> Annotation | None:
 
 
 def require_open(actor: Actor, part: Part) -> None:
-    """The actor may label this part now."""
+    """Raises unless the actor may label this part now."""
     actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id)
     if not allowed(actor, "create", _blank_draft(actor, part)):
         if queue.own_assignments(actor).filter(part=part).exists():
@@ -67,7 +70,11 @@ def save_draft(
     revision: int | None = None,
     blob_hash: str | None = None,
 ) -> Annotation:
-    """`revision` is the one that the caller last saw, 0 for none. Without it the save is blind."""
+    """Saves the actor's draft of the part's labels, and renews their lease.
+
+    `revision` is the draft revision that the caller last saw, or 0 if there was no draft. A
+    mismatch raises `Conflict`. With None, the draft is overwritten without that check.
+    """
     # Renewing first locks the assignment, so that it can't end between the check and the write.
     call("renew_lease", part.pk)
     require_open(actor, part)
@@ -92,9 +99,10 @@ def submit(
     blob_hash: str | None = None,
     is_held: bool = False,
 ) -> UUID:
-    """Returns the version's id. Sending the same labels again returns the same one."""
+    """Submits labels, and returns the version's id. A repeated submission returns the same id."""
     actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id)
-    # Whoever has had the part may be repeating a submission, which the database recognises.
+    # Someone who was ever assigned the part may be repeating a submission after the assignment
+    # closed, so skip `require_open` for them. `submit_labels` recognises a repeat.
     has_had_it = is_held or queue.own_assignments(actor).filter(part=part).exists()
     if part.status == Status.UNANNOTATED or not has_had_it:
         require_open(actor, part)

@@ -39,7 +39,10 @@ CLAIMS = limits.declare(
 
 @transaction.atomic
 def claim_next(*, actor: Actor) -> Part | None:
-    """The answer has only its id, name and workspace loaded."""
+    """Returns the actor's open part, or else claims the next waiting part. None if none waits.
+
+    The returned part has only its id, name and workspace loaded.
+    """
     if perms.QUEUE_OWN_CLAIM not in actor.permissions:
         raise Denied(permission=perms.QUEUE_OWN_CLAIM)
     limits.spend(actor, CLAIMS)
@@ -63,7 +66,7 @@ def hand_back(*, actor: Actor, part: Part, reason: str) -> None:
 
 @transaction.atomic
 def assign(*, actor: Actor, part: Part, annotator_id: UUID | None) -> None:
-    """With no annotator, the part returns to the queue. Drafts stay with their authors."""
+    """Assigns the part to an annotator or, with None, unassigns it. Drafts are kept."""
     actor.require(perms.PARTS_TEAM_UPDATE, part.workspace_id)
     previous = call("assign_part", part.pk, annotator_id)
     if previous != annotator_id:

@@ -19,7 +19,7 @@ from annotations.workflow import labelling, queue
 from datasets.models import Part, StandIn, Status, is_original
 from datasets.vocabulary.labels import Classes, Instances, clean_instances
 
-# `picked_for_review` in `sql/review.sql` applies it.
+# `picked_for_review` in `sql/review.sql` applies this setting.
 POLICY = configuration.declare(
     configuration.Key(
         "review.policy",
@@ -46,7 +46,8 @@ def latest_submission(actor: Actor, part: Part) -> Annotation | None:
 def second_opinions(actor: Actor, parts: Sequence[Part]) -> dict[UUID, Annotation | None]:
     """For each part that went to a second annotator: their labels, or None until they submit."""
     asked = visible(actor, StandIn).filter(original__in=parts, purpose=StandIn.Purpose.OVERLAP)
-    # One that was submitted and not scored was not blind.
+    # A stand-in that was submitted but has no score is left out: its annotator could have known the
+    # first annotator's labels.
     asked = asked.exclude(annotator__isnull=False, agreeing_faces=None)
     copies = dict(asked.order_by("id").values_list("original_id", "part_id"))
     answers = visible(actor, Annotation).filter(part__in=copies.values(), kind=Kind.SUBMISSION)
@@ -65,7 +66,11 @@ def decide(
     labels: Mapping[str, str] | None = None,
     instances: Instances | None = None,
 ) -> None:
-    """`annotation` is the submission that the reviewer saw. `labels` correct it on approval."""
+    """Approves or rejects the part's newest submission.
+
+    `annotation` is the submission that the reviewer saw, and a newer submission raises `Conflict`.
+    `labels` and `instances` are corrections to approve in its place.
+    """
     actor.require(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id)
     approves = decision == Review.Decision.APPROVE
     comment = queue.clean_reason(comment, missing="" if approves else "Say what needs correcting.")
@@ -88,7 +93,10 @@ def _correct(
     labels: Mapping[str, str],
     instances: Instances | None,
 ) -> UUID:
-    """The version to approve: the reviewer's own, unless they changed nothing."""
+    """Submits the reviewer's corrections, and returns the id of the version to approve.
+
+    If the corrections change nothing, that version is `pending`.
+    """
     corrected = Classes.of(part.label_set_id).parse(labels, part.face_count)
     groups = pending.instances if instances is None else clean_instances(instances, part.face_count)
     if (corrected, groups) == (pending.labels, pending.instances):

@@ -84,7 +84,7 @@ def _percent(some: int, of: int) -> float | None:
 
 
 def own_figures() -> list[Figures]:
-    """The caller's, or none before their first submission."""
+    """The caller's figures as an annotator: one row, or none before their first submission."""
     return [Figures(*row) for row in call_for_rows("annotator_figures", None)]
 
 
@@ -122,7 +122,7 @@ def _by_day(rows: QuerySet[Any]) -> dict[str, int]:
 
 
 def _time_per_part(actor: Actor, parts: QuerySet[Part]) -> dict[str, int]:
-    """From claim to first submission, over the same days."""
+    """Counts the last `DAYS` days' assignments by the time from claim to first submission."""
     first = Annotation.objects.filter(
         part=OuterRef("part"),
         author=OuterRef("annotator"),
