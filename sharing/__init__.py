@@ -1,3 +1,5 @@
+"""Sharing and collaboration: shares, links, saved views, comments and clients' orders."""
+
 from accounts.plumbing import old_names
 from sharing.moved_names import MOVED
 

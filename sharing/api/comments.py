@@ -25,7 +25,9 @@ NEEDS = {"GET": ANYONE_SIGNED_IN, "POST": (perms.COMMENTS_OWN_CREATE,)}
 class CommentOut(serializers.Serializer[Comment]):
     id = serializers.UUIDField(read_only=True)
     author = serializers.CharField(source="author_name", read_only=True)
-    body = serializers.CharField(help_text="`@address` tells someone who can read it.")
+    body = serializers.CharField(
+        help_text="`@email` notifies that person, if they can read the thread."
+    )
     created_at = serializers.DateTimeField(read_only=True)
 
 
@@ -33,7 +35,7 @@ class ThreadIn(serializers.Serializer[None]):
     body = serializers.CharField()
     faces = serializers.ListField(child=serializers.IntegerField(), default=list)
     participants = texts(
-        required=False, allow_null=True, help_text="Addresses, to limit who reads it."
+        required=False, allow_null=True, help_text="Emails, to limit who reads the thread."
     )
 
 
@@ -142,6 +144,6 @@ class OnePhoto(Endpoint):
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:
-        """Delete a photo. It takes its uploader or an admin."""
+        """Delete a photo. Only its uploader or an admin may."""
         photos.delete_photo(actor=self.actor, photo=self.row(Photo, pk=id))
         return Response(status=204)

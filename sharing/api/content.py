@@ -30,7 +30,9 @@ class ViewFields(serializers.Serializer[SavedView]):
 
 
 class ViewIn(ViewFields):
-    project = serializers.CharField(required=False, help_text="Its slug. Or else `form`.")
+    project = serializers.CharField(
+        required=False, help_text="A project's slug. Give this or `form`."
+    )
     form = serializers.UUIDField(required=False, help_text="An intake form's id.")
 
 
@@ -41,7 +43,7 @@ class PageFields(serializers.Serializer[Guideline]):
 
 class PageIn(PageFields):
     workspace = serializers.CharField(
-        required=False, allow_null=True, help_text="Else a tenant default."
+        required=False, allow_null=True, help_text="Omit for a default of the whole tenant."
     )
 
 

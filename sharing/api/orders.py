@@ -33,7 +33,9 @@ class FormOut(serializers.Serializer[IntakeForm]):
 
 class Move(serializers.Serializer[None]):
     stage = serializers.ChoiceField(Stage.values)
-    project = serializers.CharField(required=False, help_text="Its slug. Needed to leave `intake`.")
+    project = serializers.CharField(
+        required=False, help_text="A project's slug. Needed to leave `intake`."
+    )
 
 
 class OrderOut(serializers.Serializer[Order]):
@@ -62,7 +64,7 @@ class IntakeForms(Endpoint):
 
     @extend_schema(request=FormOut, responses={201: FormOut})
     def post(self, request: Request) -> Response:
-        """Open an intake form at an unguessable address."""
+        """Open an intake form at an unguessable URL."""
         body = self.body(FormOut)
         body["workspace"] = tenancy.choose_workspace(self.actor, body.get("workspace"), *RUNS)
         return Response(FormOut(orders.open_form(actor=self.actor, **body)).data, 201)
@@ -82,7 +84,7 @@ class OrderStage(Endpoint):
 
     @extend_schema(request=Move, responses=OrderOut)
     def put(self, request: Request, id: UUID) -> Response:
-        """Accept an order into a project, or move it on. Its client is told by mail."""
+        """Accept an order into a project, or change its stage. The client is told by mail."""
         order, body = self.row(Order, pk=id), self.body(Move)
         project = projects.find_project(self.actor, body["project"]) if "project" in body else None
         orders.advance(actor=self.actor, order=order, stage=body["stage"], project=project)
@@ -94,6 +96,6 @@ class OrderToken(Endpoint):
 
     @extend_schema(request=None, responses=StatusURL)
     def post(self, request: Request, id: UUID) -> Response:
-        """Give an order a new status address. The old one stops working."""
+        """Give an order a new status URL. The old URL stops working."""
         url = orders.replace_token(actor=self.actor, order=self.row(Order, pk=id))
         return Response({"url": url}, headers={"Cache-Control": "no-store"})

@@ -80,7 +80,7 @@ class Notifications(Endpoint):
 
     @extend_schema(request=None, responses={204: None})
     def post(self, request: Request) -> Response:
-        """Mark them all as read."""
+        """Mark all of the caller's notifications as read."""
         personal.mark_all_read(actor=self.actor)
         return Response(status=204)
 

@@ -1,4 +1,4 @@
-"""The four functions of a client's order, called as PostgREST would be."""
+"""Serves the four SQL functions of a client's order, with the URLs and errors of PostgREST."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ ARGUMENTS = {
     "submit_project_feedback": ["p_token", "p_feedback"],
     "approve_project": ["p_token"],
 }
-# No cookie or key counts here, so any site's page may call it.
+# The endpoint ignores cookies and API keys, so it is safe to allow calls from any origin.
 HEADERS = {
     "Access-Control-Allow-Origin": "*",
     "Access-Control-Allow-Headers": "*, Authorization",
@@ -32,7 +32,7 @@ HEADERS = {
 class Rpc(Endpoint):
     authentication_classes = ()
     permission_classes = ()
-    # Supabase's clients expect these in an error.
+    # Supabase's client libraries expect these fields in an error response.
     error_extras = {"code": "P0001", "details": None, "hint": None}
 
     @extend_schema(
@@ -41,7 +41,11 @@ class Rpc(Endpoint):
         responses=OpenApiTypes.ANY,
     )
     def post(self, request: Request, function: str) -> Response:
-        """`create_intake` answers a status token. The others take it, and answer the status."""
+        """Call one of the functions of a client's order.
+
+        `create_intake` returns a status token. The other functions take that token, and return the
+        order's status.
+        """
         visitor = Visitor.of(request._request)
         visits.admit(visitor, *([visits.ORDERS] if function == "create_intake" else []))
         if function not in ARGUMENTS:
@@ -64,7 +68,8 @@ class Rpc(Endpoint):
 
 def _argument(name: str, value: Any) -> Any:
     if name != "payload":
-        # Whatever is not text is then refused just as wrong text is.
+        # A value that is not a string becomes "", which the SQL function refuses like any bad
+        # value.
         return value if isinstance(value, str) else ""
     if not isinstance(value, dict):
         raise Invalid("payload must be an object.")

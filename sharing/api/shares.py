@@ -33,7 +33,7 @@ class LinkOut(serializers.Serializer[Link]):
 
 
 class NewLink(LinkOut):
-    url = serializers.CharField(read_only=True, help_text="Shown only now.")
+    url = serializers.CharField(read_only=True, help_text="Shown only when the link is made.")
 
 
 def link_to(endpoint: Endpoint, target: Part | Snapshot) -> Response:
@@ -67,7 +67,7 @@ class OneShare(Endpoint):
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:
-        """Take a share back."""
+        """Remove a share."""
         shares.unshare(actor=self.actor, share=self.row(PartShare, pk=id))
         return Response(status=204)
 

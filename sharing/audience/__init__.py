@@ -1,1 +1,1 @@
-"""Who gets to a part without a role: shares, links, saved views and anonymous visits."""
+"""Access to parts other than by role: shares, links, saved views and anonymous visits."""

@@ -1,4 +1,4 @@
-"""Who reaches a part through a share or a view. This is Python's half of `sql/access.sql`."""
+"""Who can access a part through a share or a saved view. The Python mirror of `sql/access.sql`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -57,19 +57,25 @@ def in_view(view: SavedView) -> Q:
 
 
 def own_view(actor: Actor) -> Q:
-    """A condition on views."""
+    """A filter on `SavedView` that matches the view to which the actor is confined, if any."""
     if not (actor.confined_to and actor.in_person):
         return NOTHING
     return Q(pk=actor.confined_to, workspace_id__in=[held.workspace_id for held in actor.roles])
 
 
 def shared(actor: Actor) -> Q:
-    """A condition on parts, for lists: PostgreSQL can start from the shares."""
+    """A filter on `Part` that matches what the actor's shares or saved view let them read.
+
+    Use it for lists, where PostgreSQL can start from the actor's shares.
+    """
     return _shared(actor, lambda own: Q(AnyOf(F("pk"), ArraySubquery(own.values("part_id")))))
 
 
 def shared_one_by_one(actor: Actor) -> Q:
-    """The same, for parts that are found by something else. It reads only their shares."""
+    """The filter of `shared`, for queries that find their parts by another condition.
+
+    It looks up the shares of each candidate part, and not all of the actor's shares.
+    """
     return _shared(actor, lambda own: exists(own.filter(part=OuterRef("pk"))))
 
 
@@ -91,7 +97,7 @@ def edits(actor: Actor, part: Part) -> bool:
 
 
 def reads_its_part(actor: Actor) -> Q:
-    """A condition on rows that belong to a part."""
+    """A filter on rows with a `part_id`: the actor may fetch that part's file."""
     return where_holds(actor, perms.PARTS_TEAM_READ) | exists(
         downloads.fetchable(actor).filter(pk=OuterRef("part_id"))
     )

@@ -1,4 +1,4 @@
-"""Keeps someone's shares and links in step with their roles, and with who has their account."""
+"""Updates a user's shares and links when their roles change, or their account changes hands."""
 
 from typing import Any
 from uuid import UUID
@@ -15,7 +15,11 @@ def open_waiting_shares(*, user_id: UUID, **signal: Any) -> None:
 
 
 def hold_back_shares(*, user_id: UUID, **signal: Any) -> None:
-    """An earlier release shared parts at once with people who were only invited."""
+    """Marks as waiting the user's shares that should not give access yet.
+
+    Shares that an earlier release made to people who were only invited are not marked as waiting.
+    Their notifications are deleted too.
+    """
     counts = Func(
         "user_id", "workspace_id", function="takes_shares_in", output_field=BooleanField()
     )

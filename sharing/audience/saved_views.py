@@ -1,4 +1,4 @@
-"""Saves views, and offers them to `accounts` for confining guests."""
+"""Saves and deletes saved views, and looks them up for `accounts` when a guest is invited."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -24,7 +24,7 @@ from sharing.models.views import FILTERS
 
 @transaction.atomic
 def save_view(*, actor: Actor, view: SavedView) -> SavedView:
-    """A new view, or one whose name or filters have been changed."""
+    """Creates a saved view, or saves changes to its name, description and filters."""
     is_new, shown = view._state.adding, view.project or view.form
     if shown is None or (view.project and view.form):
         raise Invalid("A view shows either a project or an intake form.")
@@ -40,7 +40,7 @@ def save_view(*, actor: Actor, view: SavedView) -> SavedView:
 
 @transaction.atomic
 def delete_view(*, actor: Actor, view: SavedView) -> None:
-    """Its guests stay confined, now to nothing."""
+    """Deletes a saved view. Guests who were confined to it stay confined, and so see nothing."""
     require(actor, "delete", view)
     audit.record(actor, "view.deleted", view)
     view.delete()

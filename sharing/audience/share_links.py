@@ -1,4 +1,4 @@
-"""Makes and revokes links. `sql/links.sql` opens them."""
+"""Creates and revokes share links. `sql/links.sql` serves the visitors who follow a link."""
 
 from datetime import datetime, timedelta
 from typing import Any
@@ -35,7 +35,7 @@ def create_link(
     allow_download: bool = False,
     expires_at: datetime | None = None,
 ) -> tuple[Link, str]:
-    """The row, and its address, which is not stored and can't be shown again."""
+    """Creates a link, and returns it with its URL. Only a digest of the URL's token is stored."""
     now = timezone.now()
     link = Link(
         workspace_id=target.workspace_id,

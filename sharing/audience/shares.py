@@ -16,7 +16,7 @@ from sharing.models import PartShare
 
 @transaction.atomic
 def share_part(*, actor: Actor, part: Part, email: str, level: str) -> PartShare:
-    """Sharing again changes the level."""
+    """Shares the part with the user who has `email`, or changes the level of their share."""
     share = PartShare(
         workspace_id=part.workspace_id, part=part, email=email.strip().lower(), level=level
     )
@@ -28,7 +28,8 @@ def share_part(*, actor: Actor, part: Part, email: str, level: str) -> PartShare
         message = f"{share.email} is not a member of {actor.tenant.name}, nor invited to it."
         raise NotFound(f"{message} An admin can invite them as a guest.", error="User not found")
     locks.hold(f"shares {part.pk}")
-    # First too, or this share could revive a link that has stopped working.
+    # Revoke the recipient's invalid links before the share as well as after it. Otherwise the new
+    # share could make such a link work again.
     call("revoke_unbacked_links", share.user_id)
     existing = PartShare.objects.filter(part=part, user_id=share.user_id)
     if found := existing.first():

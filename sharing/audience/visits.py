@@ -1,4 +1,4 @@
-"""The door for people with no account: a rate limit, then a transaction as the anonymous role."""
+"""Database access for visitors with no account: rate limits, then calls as the anonymous role."""
 
 from datetime import timedelta
 from typing import Any
@@ -28,12 +28,15 @@ ORDERS = limits.declare(
     message="That was too many orders.",
     per_tenant=False,
 )
-# Short, so that revoking a link takes effect almost at once.
+# The lifetime of a signed URL. It is short, so that revoking a link takes effect almost at once.
 URL_SECONDS = 120
 
 
 def admit(visitor: Visitor, *more: Limit) -> None:
-    """Counting is the one thing done under service access: a visitor must not write counters."""
+    """Counts the request against the visitor's rate limits, and raises if one is exceeded.
+
+    This uses service access, because the anonymous role must not be able to write the counters.
+    """
     with service_access():
         limits.spend_as_visitor(dict.fromkeys([CALLS, *more], visitor.network))
 

@@ -1,4 +1,4 @@
-"""Comment threads on a part. A trigger tells the people concerned."""
+"""Comment threads on a part. The `announce_comment` trigger sends the notifications."""
 
 from collections.abc import Sequence
 from uuid import UUID
@@ -31,7 +31,11 @@ def start_thread(
     faces: Sequence[int] = (),
     participants: Sequence[str] | None = None,
 ) -> Thread:
-    """With `participants`, only they and the author read it. If none is named, the part's owner."""
+    """Starts a thread on the part, with `body` as its first comment.
+
+    With `participants`, only those people and the author can read the thread. An empty list means
+    the part's owner, and None means everyone who can read the part.
+    """
     thread = Thread(
         workspace_id=part.workspace_id, part=part, author=actor.user, faces=sorted(set(faces))
     )
@@ -41,7 +45,8 @@ def start_thread(
     if participants is not None:
         if len(participants) > MOST_PARTICIPANTS:
             raise Invalid(f"A limited thread has at most {MOST_PARTICIPANTS} participants.")
-        # An annotator doesn't know anyone's address, and still needs someone to ask.
+        # An empty list means the part's owner, because an annotator can't look up anyone's email
+        # and still needs someone to ask.
         others = (
             [_reader(part, email) for email in participants] if participants else [part.owner_id]
         )
@@ -65,7 +70,8 @@ def reply(*, actor: Actor, thread: Thread, body: str) -> Comment:
     if not 0 < len(comment.body) <= LONGEST_COMMENT or "\0" in comment.body:
         raise Invalid(f"A comment has from 1 to {LONGEST_COMMENT:,} characters, and no NUL.")
     comment.save(force_insert=True)
-    # Not its text, which admins could then read in a thread that they are not part of.
+    # The audit event leaves out the comment's text. Otherwise admins could read limited threads
+    # that they are not part of.
     audit.record(actor, "part.commented", thread.part, thread=thread.pk)
     return comment
 

@@ -1,4 +1,4 @@
-"""One's own favourites, recent parts, notifications and activity."""
+"""A user's own favourites, recent parts, notifications and activity."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from accounts.site_settings import configuration
 from datasets.models import Part
 from sharing.models import Bookmark, Notification
 
-# `notify` in `sql/notifications.sql` applies it.
+# `notify` in `sql/notifications.sql` applies this setting.
 BY_MAIL = configuration.declare(
     configuration.Key(
         "notifications.by_mail",
@@ -55,6 +55,6 @@ def mark_all_read(*, actor: Actor) -> None:
 
 
 def activity(limit: int = 100) -> list[dict[str, Any]]:
-    """The caller's."""
+    """The caller's own audit events in the active tenant, newest first."""
     columns = ("created_at", "action", "target")
     return [dict(zip(columns, row, strict=True)) for row in call_for_rows("own_activity", limit)]

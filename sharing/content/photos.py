@@ -1,4 +1,4 @@
-"""Photos of the real part."""
+"""Attaches, deletes and serves photos of the physical part."""
 
 import io
 
@@ -42,15 +42,19 @@ def delete_photo(*, actor: Actor, photo: Photo) -> None:
 
 
 def urls_of(photo: Photo) -> dict[str, str]:
-    """For a photo that was read as the caller."""
+    """Signed URLs for the photo and its thumbnail.
+
+    This checks no permission, so pass only a photo that was loaded as the caller.
+    """
     keys = {"url": photo.key, "thumbnail_url": photo.thumbnail_key}
     return {name: store().download_url(key, seconds=URL_SECONDS) for name, key in keys.items()}
 
 
 def jpeg_of(photo: Photo, width: int | None = None) -> bytes:
-    """For a photo that was read as the caller.
+    """The photo's JPEG, scaled down to `width` if that is given.
 
-    It is scaled on each call, so there are no copies to back up, or to outlive the photo.
+    This checks no permission, so pass only a photo that was loaded as the caller. Scaling is done
+    on each call, so there are no scaled copies to back up or delete.
     """
     try:
         with store().open(photo.key) as file:

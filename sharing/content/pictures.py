@@ -1,4 +1,4 @@
-"""Makes an uploaded photo safe to keep (upright, and nothing but pixels), and scales a kept one."""
+"""Re-encodes an uploaded photo, upright and without metadata, and scales a stored photo."""
 
 import io
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from accounts.errors import Conflict, Invalid, TooLarge
 LARGEST_FILE = 10 * 2**20
 MOST_PIXELS = 50_000_000
 LONGEST_SIDE, THUMBNAIL_SIDE = 4096, 480
-# What a photo can be fetched at, besides its full size.
+# The widths, in pixels, at which a photo can be fetched, besides its full size.
 WIDTHS = (160, 320, 640, 1280)
 FORMATS = ["JPEG", "PNG", "WEBP", "HEIF"]
 
@@ -20,7 +20,10 @@ class Picture(NamedTuple):
 
 
 def clean(content: bytes) -> Picture:
-    """The format is told from the content. The file's name and declared type count for nothing."""
+    """Re-encodes an upload as an upright JPEG and a WebP thumbnail, with no metadata.
+
+    The format is detected from the content, and not from the file's name or declared type.
+    """
     import pillow_heif
     from PIL import Image, ImageOps
 

@@ -1,4 +1,4 @@
-"""Takes a client's file into an order. It is stored as it came, and nothing parses it."""
+"""Attaches a client's file to an order. The file is stored unchanged, and is not parsed."""
 
 import hashlib
 from pathlib import PurePosixPath
@@ -17,7 +17,7 @@ from datasets.storage import store
 
 SUFFIXES = {".step", ".stp", ".p21", ".stpz"}
 
-# `attach_order_file` in `sql/orders.sql` applies it.
+# `attach_order_file` in `sql/orders.sql` applies this setting.
 QUOTA = configuration.declare(
     configuration.Key(
         "orders.quota",
@@ -36,7 +36,7 @@ def attach(*, token: str, file: UploadedFile, visitor: Visitor) -> None:
     if name.suffix.lower() not in SUFFIXES:
         raise Invalid("It is not a .step, .stp, .p21 or .stpZ file.")
     if size > settings.MAX_FILE_BYTES:
-        raise TooLarge(f"It is over the limit of {settings.MAX_FILE_BYTES // 2**20} MB.")
+        raise TooLarge(f"The file is over the limit of {settings.MAX_FILE_BYTES // 2**20} MB.")
     try:
         validate_part_name(name.stem)
     except ValidationError as error:

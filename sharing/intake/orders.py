@@ -1,4 +1,4 @@
-"""The staff's side of an order. `sql/orders.sql` is the client's."""
+"""What staff do with intake forms and orders. What clients do is in `sql/orders.sql`."""
 
 import shutil
 import tempfile
@@ -35,7 +35,10 @@ def open_form(
 
 @transaction.atomic
 def advance(*, actor: Actor, order: Order, stage: str, project: Project | None = None) -> None:
-    """Leaving `intake` accepts the order: its files become parts of `project`."""
+    """Moves an order to `stage`.
+
+    Leaving `intake` accepts the order: its files become parts of `project`.
+    """
     require(actor, "update", order)
     locks.hold(f"order {order.pk}")
     order = find(actor, Order, pk=order.pk)
@@ -44,7 +47,9 @@ def advance(*, actor: Actor, order: Order, stage: str, project: Project | None =
     if order.stage != Stage.INTAKE and (
         stage == Stage.INTAKE or project not in {None, order.project}
     ):
-        raise Conflict("The order has been accepted, so its project and its files are settled.")
+        raise Conflict(
+            "The order has been accepted, so it can't change project or return to intake."
+        )
     if stage == order.stage:
         if stage == Stage.INTAKE and project:
             raise Invalid("To accept the order into the project, also move it to labelling.")
@@ -53,7 +58,8 @@ def advance(*, actor: Actor, order: Order, stage: str, project: Project | None =
         project is None or project.workspace_id != order.workspace_id
     ):
         raise Invalid("Choose a project of the order's own workspace to accept it into.")
-    # This comes first because it locks the row, which stops the client attaching more.
+    # Update the order before making parts. The update locks the row, which stops the client from
+    # attaching more files.
     Order.objects.filter(pk=order.pk).update(stage=stage, project=project or order.project)
     if order.stage == Stage.INTAKE and project:
         _make_parts(actor, order, project)
@@ -75,7 +81,8 @@ def _make_parts(actor: Actor, order: Order, project: Project) -> None:
             shutil.copyfileobj(stored, copy)
             copy.seek(0)
             store().write(staging.staging_key(actor, order.workspace_id, file.sha256), copy)
-        # A client's file must never land on, or reveal the progress of, someone else's part.
+        # Rename a file whose name is taken, so that it never overwrites someone else's part or
+        # shows that part's progress to the client.
         name = file.name[:45] + suffix if file.name in taken else file.name
         files.append(pushing.File(name, file.sha256, file.size))
     options = pushing.Options(source=f"order{suffix}")
@@ -88,7 +95,7 @@ def _make_parts(actor: Actor, order: Order, project: Project) -> None:
 
 @transaction.atomic
 def replace_token(*, actor: Actor, order: Order) -> str:
-    """The client's new address. The old one stops working."""
+    """Gives the order a new token, and returns the new status URL. The old URL stops working."""
     require(actor, "update", order)
     token = str(uuid.uuid4())
     Order.objects.filter(pk=order.pk).update(digest=tokens.digest(token))

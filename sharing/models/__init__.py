@@ -1,3 +1,5 @@
+"""The tables for shares, links, saved views, comments, orders and more, with their policies."""
+
 from sharing.models.comments import Comment, Photo, Thread
 from sharing.models.guidelines import Guideline
 from sharing.models.links import Link

@@ -77,7 +77,7 @@ class Comment(PartModel):
 
 
 class Photo(PartModel):
-    """A picture of the real part. Seeing the row is the right to its two files."""
+    """A photo of the physical part. Whoever can read the row may fetch the photo and thumbnail."""
 
     tenant = models.ForeignKey(Tenant, models.DO_NOTHING, related_name="+", db_index=False)
     uploader = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)

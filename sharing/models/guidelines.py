@@ -7,7 +7,10 @@ from accounts.rls import IN_ACTIVE_TENANT, Policy, Reference, all_of, any_of, ho
 
 
 class Guideline(Record):
-    """A Markdown page beside the viewer. A workspace's replaces a default of the same title."""
+    """A Markdown page that is shown beside the viewer.
+
+    A workspace's page overrides the tenant's default page of the same title.
+    """
 
     tenant = models.ForeignKey(Tenant, models.DO_NOTHING, related_name="+", db_index=False)
     workspace = models.ForeignKey(
@@ -33,7 +36,8 @@ class Guideline(Record):
             Policy.read(
                 any_of(
                     holds(perms.CUSTOM_PAGES_TEAM_READ),
-                    # Defaults are written for every workspace, so a role in any one reads them.
+                    # Defaults apply to every workspace, so the permission in any workspace is
+                    # enough to read them.
                     all_of(
                         "workspace_id IS NULL",
                         IN_ACTIVE_TENANT,

@@ -16,7 +16,7 @@ SHARES_IT = any_of(
 
 
 class Link(WorkspaceModel):
-    """Shows a part, or a snapshot's parts, to whoever has the address."""
+    """Shows a part, or a snapshot's parts, to whoever has the link's URL."""
 
     part = models.ForeignKey(Part, models.DO_NOTHING, related_name="+", null=True, blank=True)
     snapshot = models.ForeignKey(

@@ -17,7 +17,10 @@ def new_form_key() -> str:
 
 
 class IntakeForm(WorkspaceModel):
-    """Where a client with no account places an order. Its key opens nothing but the blank form."""
+    """A form on which a client with no account places an order.
+
+    Its key gives access only to the blank form, and not to any order.
+    """
 
     title = models.CharField(max_length=200)
     introduction = models.TextField(max_length=2000, blank=True)
@@ -46,7 +49,10 @@ class Stage(models.TextChoices):
 
 
 class Order(WorkspaceModel):
-    """A client's request. They reach it only by its token, through `sql/orders.sql`."""
+    """A client's request for labelling.
+
+    The client reaches it only by its token, through the functions in `sql/orders.sql`.
+    """
 
     title = models.CharField(max_length=200)
     description = models.TextField(blank=True)
@@ -72,7 +78,7 @@ class Order(WorkspaceModel):
                     "admin_notes",
                 ],
             ),
-            # What the client said is theirs, so staff can't edit it or approve for them.
+            # Staff can't edit the client's text, or set `client_approved` for the client.
             Policy.update(RUNS_ORDERS, columns=["stage", "project_id", "admin_notes", "digest"]),
             Policy.service(),
             Trigger(

@@ -1,4 +1,4 @@
-"""Rows that only their own person sees. No admin does."""
+"""Rows that only the user they belong to can see. Admins can't see other people's."""
 
 from django.db import models
 from django.utils import timezone
@@ -37,7 +37,8 @@ class Bookmark(PartModel):
         return self.get_kind_display()
 
 
-# It names its part, so it goes out of sight when the part does.
+# A notification's text names its part, so a user who loses access to the part must also lose sight
+# of the notification.
 STILL_THEIRS = all_of(
     OWN,
     any_of(holds(perms.INTAKES_TEAM_MANAGE), "part_id IS NOT NULL"),
@@ -46,7 +47,10 @@ STILL_THEIRS = all_of(
 
 
 class Notification(WorkspaceModel):
-    """Only triggers and definer functions write these. One without a part is about an order."""
+    """A message in a user's inbox. A notification without a part is about an order.
+
+    Only triggers and SECURITY DEFINER functions insert these rows.
+    """
 
     user = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
     kind = models.CharField(max_length=20)

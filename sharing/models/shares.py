@@ -7,23 +7,26 @@ from datasets.models.parts import OF_PART, PartModel
 
 
 def can(action: str) -> str:
-    """For a row of one part. `sql/access.sql` lists the actions."""
+    """A SQL condition: the caller may do `action` to the part in the row's `part_id`.
+
+    `person_can_access` in `sql/access.sql` lists the actions.
+    """
     return f"can_access_part(part_id, '{action}')"
 
 
 def shared(column: str, action: str = "export") -> str:
-    """The part is one that a share, or a confined guest's view, opens to the caller."""
+    """A SQL condition: the caller has the part in `column` through a share or their saved view."""
     return f"{column} IN (SELECT shared_parts('{action}'))"
 
 
-# The first half spares most callers a function call for each row.
+# The permission check comes first, which spares most callers a `can_access_part` call per row.
 READS_PART = any_of(holds(perms.PARTS_TEAM_READ), can("export"))
 TAKES_SHARES = "workspace_id = ANY((SELECT workspaces_open_to_shares())::uuid[])"
 UPDATES_PART = any_of(holds(perms.PARTS_TEAM_UPDATE), can("update"))
 
 
 class PartShare(PartModel):
-    """Gives one member of the tenant one part."""
+    """Gives one member of the tenant access to one part."""
 
     class Level(models.TextChoices):
         VIEWER = "viewer"

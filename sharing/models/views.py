@@ -11,7 +11,7 @@ FILTERS = ["annotation_status", "split", "source", "tags"]
 
 
 class SavedView(WorkspaceModel):
-    """A filter over one project's parts, or an intake form. A guest can be confined to one."""
+    """A filter over one project's parts, or an intake form. A guest can be confined to a view."""
 
     name = models.CharField(max_length=200)
     description = models.TextField(

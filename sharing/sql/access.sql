@@ -1,9 +1,10 @@
--- Who reaches a part through a share or a view, for sets of parts and for one.
+-- Who can access a part through a share or a saved view. Some functions list parts, and others check one
+-- part.
 
 CREATE OR REPLACE FUNCTION callers_view() RETURNS uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    -- A membership could name any id, so the view must be of the workspace that it was given in.
+    -- A membership's `view_id` could be any id, so require the view to be in the membership's workspace.
     RETURN (
         SELECT v.id FROM sharing_savedview v
         JOIN accounts_membership m ON m.view_id = v.id AND m.workspace_id = v.workspace_id
@@ -19,7 +20,7 @@ BEGIN
     RETURN (SELECT form_id FROM sharing_savedview WHERE id = (SELECT callers_view()));
 END $$;
 
--- A view's parts, or just one of them.
+-- The ids of a saved view's parts. With `p_part`, only that id, if the part is in the view.
 CREATE OR REPLACE FUNCTION parts_in_view(p_view uuid, p_part uuid DEFAULT NULL) RETURNS SETOF uuid
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp SET plan_cache_mode = force_custom_plan AS $$
 BEGIN
@@ -38,9 +39,10 @@ BEGIN
     END IF;
 END $$;
 
--- The parts that the caller may `export` or `update` through a share or their view.
--- A share goes to a member of the tenant, so their role counts wherever in it they hold it.
--- One plan by index serves everyone. Where a few people hold most shares, PostgreSQL would plan anew for each call.
+-- The parts that the caller may `export` or `update` through a share or their saved view. A share is given to
+-- a member of the tenant, so the permission may come from a role in any of its workspaces.
+-- The settings force one cached index plan. Without them, PostgreSQL would plan each call anew when a few
+-- people hold most of the shares.
 CREATE OR REPLACE FUNCTION shared_parts(p_action text) RETURNS SETOF uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 20 SET search_path = partkeep, pg_temp
 SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
@@ -58,7 +60,8 @@ BEGIN
     END IF;
 END $$;
 
--- Every workspace of the tenant, if a share to the caller counts, and else none.
+-- The workspaces in which the caller's shares give access: all of the active tenant's if the caller holds
+-- `parts.own.read` anywhere in it, and otherwise none.
 CREATE OR REPLACE FUNCTION workspaces_open_to_shares() RETURNS uuid[]
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -67,7 +70,7 @@ BEGIN
     RETURN ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant);
 END $$;
 
--- `shared_parts`, asked of one file.
+-- Whether a file belongs to a part that the caller can read through a share or their saved view.
 CREATE OR REPLACE FUNCTION is_of_shared_part(p_blob uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -84,12 +87,13 @@ BEGIN
     RETURN own_view IS NOT NULL AND EXISTS (SELECT FROM datasets_part p, parts_in_view(own_view, p.id) WHERE p.blob_id = p_blob);
 END $$;
 
--- The label sets of parts that the caller reads with no right to label sets: shared, or their own.
+-- The label sets that the caller may read without `labels.team.read`, because a part that is shared with
+-- them, in their saved view or owned by them uses the set.
 CREATE OR REPLACE FUNCTION lent_label_sets() RETURNS SETOF uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 2 SET search_path = partkeep, pg_temp AS $$
 DECLARE
     caller uuid := caller_id();
-    -- An engineer may own a million parts, and reads their label sets anyway.
+    -- Skip the workspaces where the caller can read label sets anyway: an engineer may own a million parts.
     owning uuid[] := ARRAY(SELECT unnest(workspaces_with('parts.own.read')) EXCEPT SELECT unnest(workspaces_with('labels.team.read')));
 BEGIN
     RETURN QUERY SELECT DISTINCT label_set_id FROM datasets_part WHERE id = ANY(ARRAY(SELECT shared_parts('export')));
@@ -98,8 +102,9 @@ BEGIN
     END IF;
 END $$;
 
--- Whether someone holds a permission in a workspace or, with `p_anywhere`, in any of its tenant.
--- For the caller, their credential's scopes and their active tenant count too.
+-- Whether a user holds a permission in a workspace or, with `p_anywhere`, in any workspace of the same
+-- tenant. If the user is the caller, the permission must also be in their credential's scopes, and the
+-- workspace in their active tenant.
 CREATE OR REPLACE FUNCTION person_holds(p_user uuid, p_permission text, p_workspace uuid, p_anywhere boolean DEFAULT false)
 RETURNS boolean LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -114,9 +119,9 @@ BEGIN
     );
 END $$;
 
--- The whole rule for one person and one part. The actions are:
+-- Whether a user may do an action to a part, by role, ownership, assignment, share or saved view. The actions:
 --   read     its row
---   export   its file and mesh, and what is said about it
+--   export   its file and mesh, and its comments and photos
 --   comment  adding comments and photos
 --   update   its details, shares and links
 --   delete
@@ -170,7 +175,8 @@ BEGIN
     RETURN person_can_access(caller_id(), p_part, p_action);
 END $$;
 
--- The member of a workspace's tenant who has this address, or NULL. For other functions.
+-- The id of the active member of a workspace's tenant who has this email, or NULL. It does not check the
+-- caller, so only other functions may call it.
 CREATE OR REPLACE FUNCTION member_named(p_email text, p_workspace uuid) RETURNS uuid
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -182,7 +188,8 @@ BEGIN
     );
 END $$;
 
--- Whoever may share a part may name a colleague whose row they can't see, or someone who is invited.
+-- The id of the tenant's member or invitee who has this email, or NULL. It lets a caller who may share the
+-- part name someone whose user row they can't see, and returns NULL to other users.
 CREATE OR REPLACE FUNCTION recipient_named(p_part uuid, p_email text) RETURNS uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -195,7 +202,8 @@ BEGIN
     WHERE p.id = p_part AND (is_service() OR can_access_part(p_part, 'update'));
 END $$;
 
--- And whoever may comment on it may name another of its readers.
+-- The id of the member who has this email, if they can read the part's comments and the caller may comment on
+-- the part. Otherwise NULL.
 CREATE OR REPLACE FUNCTION reader_named(p_part uuid, p_email text) RETURNS uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -206,7 +214,8 @@ END $$;
 CREATE OR REPLACE FUNCTION check_share() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    -- This runs before the policy does, so it must tell an outsider nothing.
+    -- This trigger runs before row-level security checks the row, so its error must not reveal whether the
+    -- part or the user exists.
     IF NOT is_service() AND recipient_named(NEW.part_id, NEW.email) IS DISTINCT FROM NEW.user_id THEN
         RAISE insufficient_privilege USING MESSAGE = 'A part is shared by its editors, with members of its tenant.';
     END IF;
@@ -221,13 +230,15 @@ BEGIN
     RETURN NEW;
 END $$;
 
--- Whether a share in this workspace may count for someone now. Otherwise it waits.
--- An account whose address is unproved may be whoever saw its link, who must have been able to
--- grant access there. And a share waits for an open invitation to its own workspace.
+-- Whether a share in this workspace may give the user access now. If not, the share is marked `waiting`.
+-- Until the user has proved their email, the account may be controlled by whoever was shown its invitation
+-- link, so that inviter must have been able to grant access in this workspace (`inviter_reach`). A member of
+-- another workspace must also first accept any open invitation that covers this workspace.
 CREATE OR REPLACE FUNCTION takes_shares_in(p_user uuid, p_workspace uuid) RETURNS boolean
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    -- A share that is made while they accept is either seen by the acceptance, or sees it.
+    -- Accepting an invitation takes this lock too. So if a share is made at the same time, either the
+    -- acceptance sees the share, or the share sees the new membership.
     PERFORM pg_advisory_xact_lock_shared(hashtextextended('joining ' || p_user, 0));
     RETURN EXISTS (
         SELECT FROM accounts_workspace w
@@ -244,7 +255,8 @@ BEGIN
     );
 END $$;
 
--- It opens only the shares that would count if they were made now, so any caller may run it.
+-- Activates a user's waiting shares. It activates only shares that would be active if they were made now, so
+-- it is safe for any caller to run.
 CREATE OR REPLACE FUNCTION open_waiting_shares(p_user uuid) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN

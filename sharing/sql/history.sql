@@ -1,10 +1,11 @@
--- Whether a share, a view or public visibility opens any of these parts to someone, or ever did.
--- The queue asks before it hands out a stand-in. Who holds a link is not known, so links don't count.
+-- Whether a share, a saved view or public visibility gives a person access to any of these parts, or ever
+-- did. The queue checks this before it assigns a stand-in. Links don't count, because who holds a link is not
+-- known.
 CREATE OR REPLACE FUNCTION were_opened_to(p_parts uuid[], p_person uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 DECLARE
     their_email text := (SELECT email FROM accounts_user WHERE id = p_person);
-    -- A public part shows no labels until it has approved ones.
+    -- A public part shows no labels until its labels are approved.
     labelled uuid[] := ARRAY(SELECT id FROM datasets_part WHERE id = ANY(p_parts) AND canonical_id IS NOT NULL);
     views uuid[] := ARRAY(
         SELECT view_id FROM accounts_membership WHERE user_id = p_person AND view_id IS NOT NULL

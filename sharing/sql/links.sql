@@ -13,7 +13,8 @@ BEGIN
     FROM accounts_workspace WHERE id = p_workspace;
 END $$;
 
--- A link shows nothing that its creator could no longer share.
+-- Whether a link's creator still has permission to share its part or snapshot. If not, the link does not
+-- work.
 CREATE OR REPLACE FUNCTION link_is_backed(p_creator uuid, p_part uuid, p_workspace uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -27,8 +28,8 @@ BEGIN
     PERFORM pg_advisory_xact_lock(hashtextextended('links ' || p_creator, 0));
 END $$;
 
--- Comes before a link is made. A loss of the caller's right is then either seen here, or waits and
--- revokes the new link.
+-- Call before inserting a link: takes the lock on the caller's links, and checks their permission again. A
+-- concurrent loss of the permission is then either seen here, or waits for the lock and revokes the new link.
 CREATE OR REPLACE FUNCTION begin_link(p_part uuid, p_workspace uuid) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -38,15 +39,16 @@ BEGIN
     END IF;
 END $$;
 
--- So that giving someone their access back revives none. It ends only links that have stopped working.
+-- Revokes the links that a user no longer has permission to share, so that restoring the user's access does
+-- not make them work again. These links have already stopped working, so it is safe for any caller to run.
 CREATE OR REPLACE FUNCTION revoke_unbacked_links(p_user uuid) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     caller text := current_setting('partkeep.user_id', true);
 BEGIN
     PERFORM lock_links(p_user);
-    -- Judge with no caller, as for a visitor. The caller's own links would otherwise be judged by
-    -- the tenant and the scopes of this request.
+    -- Clear the caller's id during the check, as it is for a visitor. Otherwise the caller's own links would
+    -- be checked against the active tenant and the scopes of this request.
     PERFORM set_config('partkeep.user_id', '', true);
     UPDATE sharing_link SET revoked_at = now()
     WHERE creator_id = p_user AND revoked_at IS NULL AND NOT link_is_backed(creator_id, part_id, workspace_id);
@@ -75,8 +77,8 @@ BEGIN
     );
 END $$;
 
--- One part as a visitor gets it. `p_want` is `page`, `mesh` or `file`, and only the last two
--- give a key, so that every key that is signed is in the audit log.
+-- Returns one part as JSON for a visitor. `p_want` is `page`, `mesh` or `file`. Only `mesh` and `file` return
+-- a storage key, and both write an audit event, so every signed URL is in the audit log.
 CREATE OR REPLACE FUNCTION hand_out(
     p_part uuid, p_name text, p_blob uuid, p_labels smallint[], p_classes jsonb,
     p_may_download boolean, p_want text, p_credential text, p_signing jsonb
@@ -97,7 +99,7 @@ BEGIN
     RETURN json_build_object(
         'name', p_name, 'face_count', blob.face_count, 'labels', p_labels, 'classes', p_classes,
         'may_download', p_may_download, 'key', key,
-        -- Without the names and record numbers, which are the file's and not the shape's.
+        -- Leave out each face's name and STEP entity number: they come from the file, and are not geometry.
         'faces', CASE p_want WHEN 'mesh' THEN (
             SELECT jsonb_agg(face - 'name' - 'entity' ORDER BY position)
             FROM jsonb_array_elements(blob.faces) WITH ORDINALITY AS listed (face, position)
@@ -112,7 +114,8 @@ BEGIN
     FROM datasets_part p LEFT JOIN datasets_canonicallabels c ON c.id = p.canonical_id WHERE p.id = p_part;
 END $$;
 
--- Counts a view. For a snapshot, it lists the parts that come after the item `p_after`.
+-- Returns a link's part id or, for a snapshot link, a page of the parts that come after the item `p_after`.
+-- Only the first page adds to the link's view count.
 CREATE OR REPLACE FUNCTION open_link(p_token text, p_after uuid, p_limit integer) RETURNS json
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE

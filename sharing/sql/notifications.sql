@@ -1,4 +1,4 @@
--- Notifications are written here, as one person can't write, or even see, another's.
+-- Notifications are written by these functions, because a user can't insert, or even read, another user's.
 
 CREATE OR REPLACE FUNCTION notify(p_user uuid, p_workspace uuid, p_part uuid, p_kind text, p_text text, p_path text)
 RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
@@ -48,8 +48,8 @@ BEGIN
     RETURN NULL;
 END $$;
 
--- Tells whoever is mentioned as @address, whoever is in the thread and, for a new thread, the
--- part's owner and annotator. It tells only those who can read the comment.
+-- Notifies the people who are mentioned as @email, the thread's participants and earlier authors and, for a
+-- new thread, the part's owner and annotator. Only people who can read the comment are notified.
 CREATE OR REPLACE FUNCTION announce_comment() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -79,7 +79,7 @@ BEGIN
     RETURN NULL;
 END $$;
 
--- However a photo's row goes, with its part or its project too, its files follow.
+-- Enqueues the removal of a photo's files whenever its row is deleted, including with its part or project.
 CREATE OR REPLACE FUNCTION remove_photo_files() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -89,7 +89,7 @@ BEGIN
     RETURN NULL;
 END $$;
 
--- The caller's own lines of the audit log, which only admins can read as rows.
+-- The caller's own audit events in the active tenant. Only admins can read the audit table directly.
 CREATE OR REPLACE FUNCTION own_activity(p_limit integer)
 RETURNS TABLE (happened_at timestamptz, what text, target text)
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$

@@ -1,6 +1,7 @@
 -- A client's side of an order. The token is the only credential, and nothing lists orders.
 
--- Locks the order. A malformed, an unknown and a replaced token are all simply not found.
+-- Locks the order that has this token, and returns its id. Malformed, unknown and replaced tokens all get the
+-- same 404.
 CREATE OR REPLACE FUNCTION order_for(p_token text) RETURNS uuid
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -35,7 +36,7 @@ BEGIN
     RETURN given;
 END $$;
 
--- Tells the audit log and the workspace's admins what the client did.
+-- Records the client's action in the audit log, and notifies the workspace's admins.
 CREATE OR REPLACE FUNCTION report_on_order(p_order uuid, p_action text, p_what text) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -105,7 +106,7 @@ BEGIN
     UPDATE sharing_order SET feedback = concat_ws(E'\n\n', nullif(feedback, ''), said)
     WHERE id = found_id AND length(feedback) < 50000;
     IF NOT FOUND THEN
-        PERFORM refuse(413, 'This order has all the feedback that it can hold.');
+        PERFORM refuse(413, 'This order has reached its limit for feedback.');
     END IF;
     PERFORM report_on_order(found_id, 'order.feedback', 'has new feedback');
     RETURN get_project_status(p_token);
@@ -126,7 +127,7 @@ BEGIN
     RETURN get_project_status(p_token);
 END $$;
 
--- Takes a file against the order's quota, and answers the key to store it under.
+-- Records an attached file if the order's quota allows it, and returns the storage key to write the file to.
 CREATE OR REPLACE FUNCTION attach_order_file(p_token text, p_name text, p_sha256 text, p_size bigint) RETURNS text
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -137,7 +138,7 @@ BEGIN
     IF place IS NULL THEN
         PERFORM refuse(409, 'Work on this order has begun, so it takes no more files.');
     ELSIF p_sha256 !~ '^[0-9a-f]{64}$' OR p_size < 0 THEN
-        PERFORM refuse(400, 'That is not a file.');
+        PERFORM refuse(400, 'The file''s hash or size is not valid.');
     ELSIF EXISTS (SELECT FROM sharing_orderfile WHERE order_id = found_id AND name = p_name AND sha256 <> p_sha256) THEN
         PERFORM refuse(409, 'The order has another file of this name.');
     END IF;
@@ -152,7 +153,8 @@ BEGIN
     RETURN concat_ws('/', tenant_id, id, 'orders', found_id, p_sha256) FROM accounts_workspace WHERE id = place;
 END $$;
 
--- An approval is of the work as it was, so more labelling takes it back.
+-- Tells the client and the staff of an order's new stage. Moving back to labelling also clears the client's
+-- approval, which was given for the earlier work.
 CREATE OR REPLACE FUNCTION announce_stage() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN

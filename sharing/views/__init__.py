@@ -1,0 +1,1 @@
+"""The HTML pages for members, guests, clients and anonymous visitors, and the viewer's drawers."""

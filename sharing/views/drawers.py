@@ -1,4 +1,4 @@
-"""What this app shows beside the viewer, and the forms there."""
+"""The comments, guidelines and share drawers beside the viewer, and their forms' handlers."""
 
 from datetime import timedelta
 from uuid import UUID
@@ -46,7 +46,7 @@ def comments_drawer(actor: Actor, part: Part) -> Drawer:
     }
     count = len(threads) + len(taken)
     return Drawer(
-        "talk", f"Comments ({count})" if count else "Comments", "sharing/talk.html", context
+        "talk", f"Comments ({count})" if count else "Comments", "sharing/comments.html", context
     )
 
 

@@ -32,10 +32,13 @@ class OrderForm(forms.Form):
 
 
 def require_at_most(request: HttpRequest, size: int) -> None:
-    """Before the body is read, so that a stranger can't fill the disk."""
+    """Refuses a request whose Content-Length is over `size` bytes.
+
+    Call it before reading the body, so that an anonymous visitor can't fill the disk.
+    """
     declared = request.headers.get("Content-Length") or "0"
     if not declared.isdecimal() or int(declared) > size:
-        raise TooLarge(f"This takes at most {size // 1000:,} kB at a time.")
+        raise TooLarge(f"Send at most {size // 1000:,} kB at a time.")
 
 
 @token_page("POST")
@@ -71,7 +74,7 @@ def status(request: HttpRequest, visitor: Visitor, token: str) -> HttpResponse:
 
 
 def _act(request: HttpRequest, visitor: Visitor, token: str) -> list[str]:
-    """Does what the form asks, and answers what was refused."""
+    """Attaches the posted files, and saves feedback or approval. Returns the error messages."""
     problems = []
     for file in request.FILES.getlist("files"):
         try:

@@ -1,4 +1,4 @@
-"""One's own parts, and one's inbox."""
+"""The signed-in user's "My parts" and inbox pages."""
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render

@@ -1,4 +1,4 @@
-"""A view, full screen and with no navigation. It is all that a confined guest has."""
+"""Shows a saved view full screen, with no navigation. A confined guest sees only these pages."""
 
 from uuid import UUID
 
@@ -22,7 +22,8 @@ from sharing.views.order_pages import OrderForm
 def present(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     view = visible(actor, SavedView).filter(pk=id).first()
     if view is None and id == actor.confined_to:
-        # Every other page leads here, so this one must still offer a way to sign out.
+        # A confined guest is redirected here from every other page, so even when their view has
+        # been deleted, this page must offer a way to sign out.
         return render(
             request,
             "sharing/present.html",

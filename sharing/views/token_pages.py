@@ -1,4 +1,4 @@
-"""What every page shares whose address is its credential."""
+"""The decorator for pages that need no sign-in, where the URL itself grants access."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -19,7 +19,10 @@ View = Callable[..., HttpResponse]
 
 
 def token_page(*methods: str) -> Callable[[View], View]:
-    """The view gets the visitor. No cookie counts here, so there is no request to forge."""
+    """Rate-limits a view, passes it the `Visitor`, and forbids caching and indexing.
+
+    The view is exempt from CSRF checks because no cookie authorises its requests.
+    """
 
     def decorate(view: View) -> View:
         @transaction.non_atomic_requests

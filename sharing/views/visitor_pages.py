@@ -1,4 +1,4 @@
-"""Links and public parts, in the read-only viewer. With no `token`, the part is a public one."""
+"""The read-only viewer for share links and public parts. A `token` of None means a public part."""
 
 from typing import Any
 from uuid import UUID
