@@ -1,4 +1,4 @@
-/** A refusal from the server, or with status 0 a failure to reach it. */
+/** An error response from the server or, with status 0, a failure to reach the server. */
 export class ApiError extends Error {
   constructor(status, { error, message }) {
     super(message);
@@ -6,7 +6,8 @@ export class ApiError extends Error {
   }
 }
 
-// The cookie and not the page's own token, because signing in again in another tab changes it.
+// Read the CSRF token from the cookie and not from the page, because signing in again in another tab changes
+// it.
 export const csrfToken = () => document.cookie.match(/(?:^|; )csrftoken=([^;]*)/)?.[1] ?? "";
 
 export async function api(method, path, body) {

@@ -1,4 +1,5 @@
-// The sheets that slide over the face list. The address names the open one, so a form can return to it.
+// The drawers that slide over the face list. The URL's fragment names the open drawer, so that a form can
+// redirect back to it.
 
 const buttons = [...document.querySelectorAll("[data-drawer]")];
 
@@ -16,7 +17,8 @@ for (const button of buttons) {
 }
 if (location.hash) show(location.hash.slice(1));
 
-// A refused comment comes back as a new page, which would otherwise have lost what was typed.
+// Posting a comment reloads the page. Keep the text in sessionStorage, to restore it if the server refuses
+// it.
 const UNSENT = `unsent ${location.pathname}`;
 const comment = document.querySelector("#drawer-talk textarea");
 if (comment) {

@@ -1,4 +1,4 @@
-// The little behaviour that every page has, kept out of the markup so that no script is inline.
+// Event handlers that every page shares. They are here and not in the markup, so that no script is inline.
 
 document.addEventListener("change", ({ target }) => {
   if (target.matches("[data-submit-on-change]")) target.form.requestSubmit();
@@ -16,7 +16,7 @@ document.addEventListener("click", ({ target }) => {
 document.addEventListener("click", async ({ target }) => {
   if (!target.matches("[data-copies]")) return;
   const source = document.getElementById(target.dataset.copies);
-  // Without HTTPS there is no clipboard to write to, and the selection is ready for Ctrl+C.
+  // The clipboard API needs HTTPS, so also select the text, ready for Ctrl+C.
   getSelection().selectAllChildren(source);
   const copied = await navigator.clipboard?.writeText(source.textContent.trim()).then(() => true, () => false);
   target.textContent = copied ? "Copied" : "Press Ctrl+C";

@@ -5,7 +5,7 @@ import { api } from "./api.js";
 const STEP_FILE = /^(.+)\.(step|stp|p21|stpz)$/i;
 const BATCH = 10;
 
-/** The files of a drop, including those inside folders. Call it before the event returns. */
+/** The files of a drop, including those inside folders. Call it before the drop handler returns. */
 export async function droppedFiles(transfer) {
   const entries = [...transfer.items].map((item) => item.webkitGetAsEntry());
   if (entries.includes(null)) return [...transfer.files];

@@ -1,4 +1,4 @@
-// Saves the draft after each change. Until the server has it, a copy stays in the browser.
+// Saves the draft after each change. A copy stays in localStorage until the server has confirmed the save.
 
 import { api } from "../api.js";
 import { byId } from "../dom.js";
@@ -14,7 +14,7 @@ export class Autosave {
   #stopped = false;
   #inConflict = false;
   #troubled = false;
-  // Work that was sent without an answer. The server may have it.
+  // Drafts that were sent but got no response. The server may have saved any of them.
   #unconfirmed = [];
 
   constructor(state, data) {
@@ -26,7 +26,7 @@ export class Autosave {
     this.#recover();
   }
 
-  /** Waits for any save under way, runs `submit`, and answers true if that went through. */
+  /** Waits for any save under way, runs `submit`, and returns true if it succeeded. */
   async finish(submit) {
     if (this.#inConflict) return this.#askWhichToKeep();
     this.#stopped = true;
@@ -46,7 +46,8 @@ export class Autosave {
     const copy = JSON.parse(localStorage.getItem(this.copyKey));
     if (!copy) return;
     if (sameWork(copy.work, this.state.work)) return localStorage.removeItem(this.copyKey);
-    // Saving from the copy's revision finds out whether the draft has moved on since.
+    // Save with the local copy's revision, so that the server reports a conflict if its draft has changed
+    // since.
     this.revision = copy.revision;
     this.#unconfirmed = copy.unconfirmed;
     this.state.replace(copy.work);
@@ -63,7 +64,7 @@ export class Autosave {
     try {
       localStorage.setItem(this.copyKey, JSON.stringify(copy));
     } catch {
-      // Storage is full or switched off. The save state still tells the truth.
+      // localStorage is full or disabled. The save indicator still shows whether the server has the draft.
     }
   }
 
@@ -122,7 +123,7 @@ export class Autosave {
       this.#show("trouble", "Not saved");
       return this.#askWhichToKeep();
     }
-    // It was a save of our own whose answer was lost.
+    // No real conflict: the server has no draft, or has one that we sent and whose response was lost.
     this.revision = this.theirRevision;
     this.#schedule(0);
   }

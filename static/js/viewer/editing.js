@@ -42,7 +42,7 @@ export function enableEditing(state, scene) {
   });
 }
 
-/** If any face is unlabelled, names and selects them. */
+/** Whether every face has a label. If not, lists the unlabelled faces in a notice and selects them. */
 export function isComplete(state) {
   const left = state.unlabelled();
   if (!left.length) return true;

@@ -1,4 +1,5 @@
-// Lets the rest of the page point at faces: a button selects some, and a checkbox sends the selection.
+// Connects the page to the selection: a `data-faces` button selects its faces, and a `data-selection`
+// checkbox submits the selected faces with its form.
 
 import { plural } from "../dom.js";
 

@@ -1,4 +1,4 @@
-// Every face as a row, including those that have no mesh. Only the rows in view are in the page.
+// Lists every face, including faces that have no mesh. Only the rows in or near view are in the DOM.
 
 import { byId, element } from "../dom.js";
 import { swatch } from "./palette.js";
@@ -78,7 +78,7 @@ function newRow(face, faces) {
     swatch(),
     element("span", { className: "grow" }),
     element("span", { className: "doubt", title: "How sure the model was" }),
-    element("span", { className: "tag instance", title: "Its instance" }),
+    element("span", { className: "tag instance", title: "The instance that this face is in" }),
     element("span", { className: "quiet small" }, meshed ? surface : "not drawn"),
   );
   row.dataset.face = face;

@@ -1,4 +1,4 @@
-// Tools that grow a selection, by how the kernel found faces to meet and curve.
+// Tools that grow a selection, using the edge and surface types that the CAD kernel found for each face.
 
 import { addTool, needSelection } from "./toolbar.js";
 
@@ -11,7 +11,8 @@ export function enableGrowing(state, faces) {
     for (const face of reached) neighbours(faces[face]).forEach((next) => reached.add(next));
     state.select(reached);
   };
-  // A rounded corner inside a pocket is smooth on both sides, but a rounded rim must stop the flood.
+  // Cross smooth edges only next to a hollow face. The selection then spreads over a rounded corner inside a
+  // pocket, but stops at the pocket's rounded rim.
   const inPocket = (face) => [...face.concave, ...face.tangent.filter((next) => face.hollow || faces[next].hollow)];
   const similar = () => {
     const samples = [...state.selection].map((face) => faces[face]);
@@ -20,7 +21,7 @@ export function enableGrowing(state, faces) {
   needSelection(
     state,
     addTool("select", "Tangent", "Shift+T", "Grow the selection across smooth edges", () => flood((face) => face.tangent)),
-    addTool("select", "Pocket", "C", "Grow it across concave edges, to a whole pocket", () => flood(inPocket)),
+    addTool("select", "Pocket", "C", "Grow the selection across concave edges, to a whole pocket", () => flood(inPocket)),
     addTool("select", "Similar", "Shift+S", "Add faces of the same kind and diameter, or area", similar),
   );
 }

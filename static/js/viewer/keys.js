@@ -1,10 +1,13 @@
-// Keyboard shortcuts, and the sheet that lists them.
+// Keyboard shortcuts, and the dialog that lists them.
 
 import { byId, element } from "../dom.js";
 
 const actions = new Map();
 
-/** `key` is as in `KeyboardEvent.key`, after any of "Ctrl+" and "Shift+". No text keeps it off the sheet. */
+/**
+ * Binds a shortcut. `key` is as in `KeyboardEvent.key`, after any of "Ctrl+" and "Shift+". If `text` is null,
+ * the shortcut is not listed in the shortcuts dialog.
+ */
 export function onKey(key, text, action) {
   actions.set(key.toLowerCase(), action);
   if (text) explain(key.length === 1 ? key.toUpperCase() : key, text);
@@ -16,7 +19,8 @@ export function explain(keys, text) {
 
 function nameOf(event) {
   if (["/", "?"].includes(event.key)) return event.key;
-  // By position, because some layouts need Shift for digits. Others have those two above them.
+  // Match digits by physical key, because some layouts need Shift to type them. "/" and "?" are matched
+  // first, because other layouts put them on digit keys.
   const key = event.code.match(/^Digit(\d)$/)?.[1] ?? event.key;
   const shifted = event.shiftKey && /^([a-z]|\w{2,})$/i.test(key);
   return `${event.ctrlKey || event.metaKey ? "Ctrl+" : ""}${shifted ? "Shift+" : ""}${key}`.toLowerCase();

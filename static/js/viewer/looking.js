@@ -4,7 +4,8 @@ import { byId } from "../dom.js";
 import { onKey } from "./keys.js";
 import { addSwitch, addTool, needSelection } from "./toolbar.js";
 
-// Straight down the vertical, the camera would not know which way is up.
+// Camera directions. Top and Bottom are slightly tilted, because a camera that looks exactly along its up
+// axis has no defined orientation.
 const VIEWS = {
   Corner: undefined,
   Front: [0, -1, 0],
@@ -37,7 +38,7 @@ function enableSection(scene) {
   const form = byId("section");
   const cut = () => scene.section(form.hidden ? null : form.elements.axis.selectedIndex, form.elements.share.valueAsNumber);
   form.oninput = cut;
-  // Or the next key would go to the control.
+  // Take the focus off the slider, or it would swallow the next keyboard shortcut.
   form.onpointerup = ({ target }) => target.type === "range" && target.blur();
   addSwitch("look", "Section", "Shift+X", "Cut the part with a plane", (isOn) => {
     form.hidden = !isOn;

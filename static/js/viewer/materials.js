@@ -1,4 +1,4 @@
-// One material draws every face: each looks up its own colour and state in a texture.
+// One material draws every face. The shader looks up each face's colour and state flags in a texture.
 
 import { DataTexture, DoubleSide, ShaderMaterial } from "../../vendor/three.js";
 
@@ -86,7 +86,7 @@ export function faceMaterials(faceCount, pixelRatio) {
     section: { value: [0, 0, 0, 1] },
   };
   const shared = { uniforms, vertexShader, side: DoubleSide };
-  // Faces sit a little behind where they are, so that their outlines win.
+  // Push faces slightly back in the depth buffer, so that their outlines are drawn on top.
   const behindOutlines = { polygonOffset: true, polygonOffsetFactor: 1, polygonOffsetUnits: 1 };
   return {
     texture,

@@ -1,4 +1,4 @@
-// The classes, with how many faces each has. When editing, each is on a key.
+// The list of classes, with how many faces each has. When editing, classes get keyboard shortcuts.
 
 import { byId, element } from "../dom.js";
 import { onKey } from "./keys.js";
@@ -25,7 +25,8 @@ export function showPalette(state, { editable }) {
       element("span", { className: "grow" }, each.name),
       count,
     );
-    // With nothing selected there is nothing to label, so show where the class is instead.
+    // A click labels the selection or, with Shift, every unlabelled face. With nothing to label, it selects
+    // the faces that have this class.
     button.onclick = ({ shiftKey }) => {
       byId("class-search").blur();
       if (offered && shiftKey) state.label(state.unlabelled(), each.number);
@@ -67,7 +68,7 @@ export function showPalette(state, { editable }) {
 
 const matches = (text, query) => query.toLowerCase().split(/\s+/).every((word) => text.toLowerCase().includes(word));
 
-/** Labels the selection, and lets go of it to show the new colour. Without one, the hovered face. */
+/** Labels the selected faces, or else the hovered face. Then clears the selection, to show the new colour. */
 export function labelSelection(state, number) {
   const faces = state.selection.size ? [...state.selection] : [state.hovered];
   state.label(faces, number);

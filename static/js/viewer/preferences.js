@@ -1,4 +1,4 @@
-// The setting `viewer.preferences`, changed from the sheet of keys and kept for this person.
+// Applies the `viewer.preferences` setting, and saves the user's changes to it from the shortcuts dialog.
 
 import { api } from "../api.js";
 import { byId } from "../dom.js";

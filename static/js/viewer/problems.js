@@ -1,4 +1,4 @@
-// The notice over the part that says what went wrong, and offers ways out.
+// The notice over the part that says what went wrong, with buttons to recover.
 
 import { byId, element } from "../dom.js";
 

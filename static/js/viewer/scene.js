@@ -40,7 +40,7 @@ export class PartScene {
     this.lookFrom(HOME);
   }
 
-  /** Shows the whole part, from a direction or else as it first was. */
+  /** Shows the whole part from `direction`, which defaults to the initial view's. */
   lookFrom(direction = HOME) {
     this.controls.target.set(0, 0, 0);
     this.camera.position.copy(new Vector3(...direction).setLength(this.radius * 2));
@@ -79,7 +79,10 @@ export class PartScene {
     this.redraw();
   }
 
-  /** Keeps a `share` of the part along the axis 0, 1 or 2, on the side away from the first view. With null, all. */
+  /**
+   * Cuts the part with a plane across `axis` (0, 1 or 2), and keeps the fraction `share` that is furthest
+   * from the initial camera. A null axis shows the whole part.
+   */
   section(axis, share) {
     const plane = [0, 0, 0, 1];
     if (axis !== null) {
@@ -97,7 +100,7 @@ export class PartScene {
     this.redraw();
   }
 
-  /** `look(face)` answers `[0xRRGGBB, flags]`. */
+  /** Sets the colour and flags of these faces. `look(face)` returns `[0xRRGGBB, flags]`. */
   paint(faces, look) {
     const { texture } = this.materials;
     const bytes = new DataView(texture.image.data.buffer);
@@ -114,7 +117,10 @@ export class PartScene {
     return this.facesIn(clientX - 0.5, clientY - 0.5, 1, 1)[0] ?? null;
   }
 
-  /** The faces that show in a rectangle of the window. It draws just that, with faces as colours. */
+  /**
+   * The faces that are visible in a rectangle of the window. It renders that rectangle off screen, with each
+   * face's index as its colour.
+   */
   facesIn(x, y, across, down) {
     const { left, top, width, height } = this.canvas.getBoundingClientRect();
     const pixels = new Uint8Array(across * down * 4);

@@ -1,7 +1,7 @@
 // What the workbench is showing: the work (labels and instances) with its history, the selection,
 // and the hovered and hidden faces. Views listen for "labels", "selection", "hover" and "hidden".
 
-// A model that is less sure of a face than this has it marked.
+// A face is marked as doubtful if the model's confidence in its class is below this.
 const DOUBTFUL_BELOW = 0.8;
 
 export class State extends EventTarget {
@@ -43,7 +43,7 @@ export class State extends EventTarget {
     return this.classes.get(this.labels[face]);
   }
 
-  /** The position of the face's instance, or undefined. */
+  /** The index in `work.instances` of the face's instance, or undefined. */
   instanceOf(face) {
     return this.#instanceOf.get(face);
   }
@@ -56,7 +56,7 @@ export class State extends EventTarget {
     return Boolean(this.preLabels) && this.preLabels[face] !== this.labels[face];
   }
 
-  /** It still has the class that a model gave it without being sure. */
+  /** Whether the face still has the class that a model gave it with low confidence. */
   isDoubtful(face) {
     return this.confidences?.[face] < DOUBTFUL_BELOW && this.labels[face] === this.#guesses[face];
   }
@@ -65,7 +65,7 @@ export class State extends EventTarget {
     return Boolean(this.secondOpinion) && this.secondOpinion[face] !== this.labels[face];
   }
 
-  /** As the API takes it. */
+  /** The labels and instances in the API's format, with class names in place of numbers. */
   namedWork() {
     const labelled = this.facesWhere((face) => this.labels[face] !== null);
     const labels = Object.fromEntries(labelled.map((face) => [face, this.classOf(face).name]));
@@ -93,17 +93,17 @@ export class State extends EventTarget {
     this.#announce("hover");
   }
 
-  /** `number` is a class's, or null to clear. */
+  /** Gives these faces the class `number`. Null clears their labels. */
   label(faces, number) {
     const chosen = new Set(faces);
     this.replace({ ...this.work, labels: this.labels.map((old, face) => (chosen.has(face) ? number : old)) });
   }
 
-  /** Takes the selection out of its instances and, if `asOne`, makes a new one of it. */
+  /** Takes the selected faces out of their instances and, if `asOne`, groups them as a new instance. */
   regroup(asOne) {
     const kept = this.work.instances.map((faces) => faces.filter((face) => !this.selection.has(face)));
     if (asOne) kept.push([...this.selection].sort((a, b) => a - b));
-    // In the order that the server stores them.
+    // Sort the instances by first face, as the server stores them.
     this.replace({ ...this.work, instances: kept.filter((faces) => faces.length).sort((a, b) => a[0] - b[0]) });
   }
 

@@ -1,4 +1,4 @@
-// The row of tools above the part. Each has a button, a key, and a line on the sheet of keys.
+// The row of tools above the part. Each has a button, a key, and a line in the shortcuts dialog.
 
 import { byId, element } from "../dom.js";
 import { onKey } from "./keys.js";
