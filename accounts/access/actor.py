@@ -15,9 +15,9 @@ from accounts.models import Agent, Grant, Permission, Tenant, User, Workspace
 from accounts.models.roles import PLATFORM_ADMIN, WORKSPACE_ADMIN
 from accounts.rls import acting_as, call
 
-# A password sign-in covers every permission, and the things that only a person may do.
+# A person's session covers every permission (`*`) and the actions closed to API keys (`person`).
 PERSON_SCOPES = ("*", "person")
-# These count only when the role is held tenant-wide.
+# Permissions that take effect only when the role is held tenant-wide.
 TENANT_WIDE_PERMISSIONS = frozenset({perms.TENANT_ADMIN_MANAGE})
 KEY_STAYS_IN_TENANT = "An API key acts in its own tenant only. Sign in as a person."
 
@@ -31,7 +31,7 @@ class HeldRole:
 
     @property
     def standing(self) -> int:
-        """A tenant-wide admin outranks a workspace's own admin."""
+        """The role's rank, plus one for a tenant-wide admin, who outranks a workspace's admin."""
         return self.rank + (self.name == WORKSPACE_ADMIN and self.workspace_id is None)
 
 
@@ -43,31 +43,32 @@ class Actor:
     tenant: Tenant
     roles: tuple[HeldRole, ...]
     workspace_ids: tuple[UUID, ...]
-    # The names that front ends know permissions by.
+    # Maps a permission's name to the alias that front ends use for it.
     aliases: dict[str, str] = field(default_factory=dict)
-    # A confined guest holds no permission, and sees this view alone.
+    # The id of the only saved view that a confined guest may see. Such a guest has no permissions.
     confined_to: UUID | None = None
     has_authenticator: bool = False
     scopes: tuple[str, ...] = PERSON_SCOPES
     credential: str = ""
     address: str | None = None
-    # With a user, the roles are theirs, and the agent is only named beside them.
+    # If `user` is also set, `roles` are the user's, and the agent adds no permissions.
     agent: Agent | None = None
-    # What this request has looked up, and what it has counted against rate limits.
+    # Per-request state: cached settings by workspace, and the rate limits counted so far.
     settings: dict[UUID | None, Any] = field(default_factory=dict, compare=False, init=False)
     spent: list[Any] = field(default_factory=list, compare=False, init=False)
 
     @classmethod
     def load(cls, user_id: UUID, tenant_slug: str | None = None, **known: Any) -> Self | None:
-        """None for someone who is deactivated or has no role anywhere. Needs service access.
+        """Loads a user's actor, or None if they are deactivated or have no role anywhere.
 
-        If they can't act in the named tenant, the answer is for one where they can.
+        If the user can't act in the named tenant, the actor is for a tenant where they can. Needs
+        service access.
         """
         return cls.described(call("describe_caller", user_id, tenant_slug), **known)
 
     @classmethod
     def described(cls, facts: dict[str, Any] | None, **known: Any) -> Self | None:
-        """From the answer of `describe_caller`."""
+        """Builds an actor from the JSON that the SQL function `describe_caller` returns."""
         if facts is None:
             return None
         roles = tuple(
@@ -92,7 +93,7 @@ class Actor:
 
     @classmethod
     def system(cls, tenant: Tenant, credential: str) -> Self:
-        """An operator's command. It holds everything, and works only under service access."""
+        """The actor of a management command. It has every permission, and needs service access."""
         everything = frozenset(Permission.objects.values_list("name", flat=True))
         workspaces = tuple(Workspace.objects.filter(tenant=tenant).values_list("pk", flat=True))
         role = HeldRole(PLATFORM_ADMIN, 100, None, everything)
@@ -100,7 +101,7 @@ class Actor:
 
     @classmethod
     def of_agent(cls, agent: Agent, tenant: Tenant, credential: str) -> Self:
-        """An agent by itself, with its own role. Needs service access."""
+        """The actor of an unattended agent, which uses its own role. Needs service access."""
         granted = Grant.objects.filter(role=agent.role).values_list("permission", flat=True)
         is_active = agent.enabled and agent.tenant_id in {None, tenant.pk}
         permissions = frozenset(granted if is_active else ())
@@ -112,12 +113,12 @@ class Actor:
 
     @classmethod
     def job(cls, tenant: Tenant, name: str) -> Self:
-        """A worker, as the audit log names it. It holds nothing."""
+        """An actor with no permissions, used to name a background job in the audit log."""
         return cls(None, tenant, (), (), credential=f"job:{name}")
 
     @contextmanager
     def visiting(self, tenant: Tenant) -> Iterator[Self]:
-        """A platform admin, or the system, acting for a moment in another tenant."""
+        """Lets a platform admin, or the system actor, act in another tenant inside the block."""
         if not self.in_person:
             raise Denied(KEY_STAYS_IN_TENANT)
         roles = tuple(held for held in self.roles if held.name == PLATFORM_ADMIN)
@@ -144,7 +145,10 @@ class Actor:
         return f"agent {self.agent.name}" if self.agent else "system"
 
     def is_user(self, user_id: UUID | None) -> bool:
-        """An agent by itself is nobody, and so does not own what nobody owns."""
+        """Whether `user_id` is the acting user's id.
+
+        An agent that runs unattended has no user id, so it must not match rows whose owner is NULL.
+        """
         return user_id is not None and user_id == self.user_id
 
     @property
@@ -168,7 +172,7 @@ class Actor:
 
     @cached_property
     def permissions(self) -> frozenset[str]:
-        """What the actor holds in at least one place."""
+        """The permissions that the actor holds in at least one workspace, or tenant-wide."""
         names = {name for held in self.roles for name in held.permissions}
         return frozenset(name for name in names if self._places_with(name))
 
@@ -181,14 +185,17 @@ class Actor:
         return self._expand(self._places_with(permission))
 
     def can(self, permission: str, workspace_id: UUID | None) -> bool:
-        """With no workspace, the question is about the whole tenant."""
+        """Whether the actor holds `permission` in a workspace, or tenant-wide if that is None."""
         places = self._places_with(permission)
         if workspace_id is None:
             return None in places
         return workspace_id in places or (None in places and workspace_id in self.workspace_ids)
 
     def can_on_platform(self, permission: str) -> bool:
-        """An API key stays in its tenant, so only someone who is signed in can."""
+        """Whether the actor holds `permission` as a platform admin, across all tenants.
+
+        An API key is limited to its own tenant, so this is false for a key.
+        """
         return self.is_platform_admin and self.in_person and self.can(permission, None)
 
     def require_on_platform(self, permission: str) -> None:
@@ -197,7 +204,7 @@ class Actor:
             raise Denied(KEY_STAYS_IN_TENANT, permission=permission)
 
     def in_scope(self, permission: str) -> bool:
-        """Whether the credential covers a permission, be it held or not."""
+        """Whether the credential's scopes cover a permission, even if no role grants it."""
         covering = {"*", permission, "read" if permission.endswith(".read") else "*"}
         return not covering.isdisjoint(self.scopes)
 

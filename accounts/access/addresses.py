@@ -1,7 +1,8 @@
-"""Proves that an account belongs to whoever has its address. Call it under service access.
+"""Records that an account belongs to the owner of its email address. Needs service access.
 
-Until then the account may belong to an admin who was shown its link. Proof is a link that no
-admin has seen, an operator's command, or a provider that checked the address.
+Until the address is proved, the account may be controlled by an admin who was shown its invitation
+link. Proof is a link that no admin has seen, an operator's command, or an identity provider that
+verified the address.
 """
 
 from uuid import UUID
@@ -17,7 +18,10 @@ from accounts.plumbing import locks
 
 
 def prove(user_id: UUID, *, by_provider: bool = False) -> bool:
-    """Ends every way in that an earlier holder may have kept. Says whether proof was lacking."""
+    """Marks the address as proved, and revokes every credential that an earlier holder may have.
+
+    Returns False, and changes nothing, if the address was already proved.
+    """
     unproved = User.objects.filter(pk=user_id, address_proved_at=None)
     if not unproved.exists():
         return False
@@ -31,13 +35,15 @@ def prove(user_id: UUID, *, by_provider: bool = False) -> bool:
     Authenticator.objects.filter(user_id=user_id).delete()
     was_claimed = Password.objects.filter(user_id=user_id).update(hash=make_password(None))
     if was_claimed:
-        # The next sync, or the owner's new password, ends the ways in that Supabase holds.
+        # The Supabase account's credentials are revoked by the next sync, or when the owner sets a
+        # new password.
         linked = SupabaseLink.objects.filter(user_id=user_id).exclude(sub=None)
         linked.update(awaits_reclaim=True, changes=F("changes") + 1)
     invitations = Invitation.objects.filter(UNANSWERED)
     invitations.filter(invited_by_id=user_id).update(revoked_at=now)
-    # These offers stand, and the owner accepts them at /invitations. Only their links end. Someone
-    # who was in Supabase all along keeps the link that they were sent: it now takes their sign-in.
+    # Invalidate the invitation links that an admin was shown. The invitations stay open, and the
+    # owner accepts them at /invitations. If a provider proved the address and nobody had set a
+    # password, the links stay valid, as accepting one now requires the owner's sign-in.
     if was_claimed or not by_provider:
         shown = invitations.filter(user_id=user_id, by_mail=False).exclude(invited_by=None)
         shown.update(digest="")

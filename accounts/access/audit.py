@@ -20,7 +20,7 @@ INSERT = (
 
 
 def record(actor: Actor, action: str, target: Model | None = None, /, **details: Any) -> None:
-    """Nearly every change comes through here, so it spares the ORM writing the statement."""
+    """Writes one audit event. It uses raw SQL for speed, as nearly every change calls it."""
     row = event(actor, action, target, **details)
     values = [getattr(row, name) for name in PLAIN]
     with connection.cursor() as cursor:
@@ -32,7 +32,10 @@ def record_all(events: Iterable[AuditEvent]) -> None:
 
 
 def event(actor: Actor, action: str, target: Model | None = None, /, **details: Any) -> AuditEvent:
-    """A `workspace` among the details is where it happened, for a target that belongs to none."""
+    """Builds an unsaved audit event.
+
+    Pass `workspace` in `details` to say where the action happened, if the target has no workspace.
+    """
     workspace = details.pop("workspace", None)
     row = AuditEvent(
         tenant_id=actor.tenant.pk,

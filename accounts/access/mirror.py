@@ -1,7 +1,7 @@
-"""The second lock: each table's policies, stated again in Python.
+"""Each table's row-level security policies, repeated in Python as a second check.
 
-Every app's `permissions` module registers a `Rules` for each of its models. The API, pages,
-admin and actions all ask here. The mirror test holds these answers to the database's.
+Every app's `permissions` module registers a `Rules` for each of its models. The API, pages, admin
+and actions all check access here. A test compares these rules with the database's policies.
 """
 
 from collections.abc import Callable
@@ -20,8 +20,9 @@ NOTHING = Q(pk__in=[])
 
 
 class Rules(Generic[M]):
-    """By default a row belongs to a workspace, and each action needs one permission there.
+    """Who may read, create, update and delete one model's rows.
 
+    By default a row belongs to a workspace, and each action needs one permission in that workspace.
     An action with no permission named is closed to everyone.
     """
 
@@ -29,7 +30,7 @@ class Rules(Generic[M]):
     create: ClassVar[str | None] = None
     update: ClassVar[str | None] = None
     delete: ClassVar[str | None] = None
-    # Columns that are never loaded for showing. Some the read policy leaves out too.
+    # Columns that `visible` defers and the admin hides. The read policy withholds some of them too.
     secret_fields: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self) -> None:
@@ -39,7 +40,7 @@ class Rules(Generic[M]):
         return where_holds(actor, self.read) if self.read else NOTHING
 
     def needs(self, actor: Actor, action: Action, row: M) -> str | None:
-        """The permission that the action takes, which a refusal names."""
+        """The permission that the action requires, to be named in the error if it is denied."""
         permission: str | None = getattr(self, action)
         return permission
 
@@ -92,7 +93,7 @@ def visible(actor: Actor, model: type[M]) -> QuerySet[M]:
 
 
 def find(actor: Actor, model: type[M], **lookup: Any) -> M:
-    """One row. A row that the actor can't see is the same as one that doesn't exist."""
+    """Returns one row. Raises the same `NotFound` whether the row is missing or not visible."""
     for row in visible(actor, model).filter(**lookup).order_by()[:1]:
         return row
     raise NotFound(f"There is no such {model._meta.verbose_name}, or you can't see it.")

@@ -33,7 +33,10 @@ def missing_scopes(actor: Actor, role: Role) -> list[str]:
 
 
 def needs_no_invitation(actor: Actor, user_id: UUID, role: Role, workspace_id: UUID | None) -> bool:
-    """`sql/invitations.sql` has the rule, as it rests on rows that the actor may not read."""
+    """Whether the user can be given the role at once, without accepting an invitation.
+
+    The rule is in `sql/invitations.sql`, because it depends on rows that the actor may not read.
+    """
     return bool(call("needs_no_invitation", user_id, role.name, actor.tenant.pk, workspace_id))
 
 
