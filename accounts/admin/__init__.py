@@ -29,6 +29,6 @@ __all__ = [
 ]
 
 admin.site.disable_action("delete_selected")
-# Importing their admins registered these. Roles take the place of groups, and jobs belong to
-# no tenant, so no caller can read them.
+# The imports of `GroupAdmin` and `ProcrastinateJobAdmin` registered these models. Roles replace
+# groups, and jobs belong to no tenant, so no caller can read them.
 admin.site.unregister([Group, ProcrastinateJob])

@@ -9,7 +9,7 @@ from accounts.models import AuditEvent
 from accounts.reports import audit_search
 from accounts.web.pages import actor_of
 
-# Listing the actions that occur would read the whole log.
+# Action prefixes for each choice of the filter. Querying the distinct actions would scan the log.
 KINDS = {
     "Sign-ins": ["user.signed_in", "user.address", "sign_in.", "session.", "password.", "totp."],
     "Refusals": ["request.refused", "sign_in.failed"],

@@ -37,7 +37,7 @@ class ScopedFilter(admin.RelatedFieldListFilter):
 
 
 class BoundedPaginator(Paginator[Any]):
-    """Counting a million rows would be most of the page's time. Filters reach the rest."""
+    """Stops counting at `COUNT_UP_TO`, as a full count is slow. Filters reach the later rows."""
 
     @cached_property
     def count(self) -> int:
@@ -46,14 +46,14 @@ class BoundedPaginator(Paginator[Any]):
 
 
 class ScopedAdmin(admin.ModelAdmin[M]):
-    """Read-only, until a subclass says what can be added, edited or deleted."""
+    """An admin limited to the caller's rows. It is read-only unless a subclass allows changes."""
 
     add_fields: ClassVar[Sequence[str]] = ()
     edit_fields: ClassVar[Sequence[str]] = ()
     hidden_fields: ClassVar[Sequence[str]] = ()
     add_form: ClassVar[type[ModelForm[Any]] | None] = None
     deletable = False
-    # Everyone sees only their own rows of it, so the menus leave it out.
+    # True if each user sees only their own rows of this model. The admin's menus then omit it.
     is_personal = False
 
     ordering: ClassVar[Any] = ["-pk"]
@@ -64,7 +64,7 @@ class ScopedAdmin(admin.ModelAdmin[M]):
     view_on_site = False
 
     def create(self, actor: Actor, values: dict[str, Any]) -> M:
-        """Call the function that the API calls, with the values of `add_fields`."""
+        """Creates a row from the values of `add_fields`. Override it to call what the API calls."""
         raise NotImplementedError
 
     def change(self, actor: Actor, row: M, form: ModelForm[M]) -> None:
@@ -80,7 +80,7 @@ class ScopedAdmin(admin.ModelAdmin[M]):
         row.delete()
 
     def extra_context(self, actor: Actor, row: M) -> dict[str, Any]:
-        """More for a row's page to show."""
+        """Extra template context for a row's change page."""
         return {}
 
     def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
@@ -194,6 +194,6 @@ class ScopedAdmin(admin.ModelAdmin[M]):
         return TemplateResponse(request, template, {**shared, **context})
 
     def _not_logged(self, *args: Any, **kwargs: Any) -> Any:
-        """The audit log takes the place of Django's own."""
+        """Writes no Django `LogEntry`, because the audit log records admin changes."""
 
     log_addition = log_change = log_deletions = _not_logged

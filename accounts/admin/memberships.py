@@ -36,7 +36,7 @@ class MembershipAdmin(ScopedAdmin[Membership]):
         )
         if done.invitation:
             raise Conflict(
-                f"The address of {done.user.email} is not proved, so this role takes an "
+                f"The address of {done.user.email} is not proved, so this role needs an "
                 "invitation. Use “Give a role” on their page."
             )
 
@@ -84,4 +84,6 @@ class InvitationAdmin(ScopedAdmin[Invitation]):
     def revoke(self, request: HttpRequest, selected: QuerySet[Invitation]) -> None:
         for invitation in selected:
             invitations.revoke(actor=actor_of(request), invitation=invitation)
-        messages.success(request, "They are withdrawn. Add a person again to invite them anew.")
+        messages.success(
+            request, "The invitations are withdrawn. To invite someone again, use “Add a person”."
+        )

@@ -36,7 +36,10 @@ def report(
     everywhere: bool,
     apply: bool,
 ) -> HttpResponse:
-    """All of them or none, so that the preview of several admins together tells the truth."""
+    """Offboards all of `users` or none, and renders the report. Without `apply`, it rolls back.
+
+    One transaction covers them all, so a preview notices if together they are the last admins.
+    """
     actor, reports, problems = actor_of(request), [], []
     with transaction.atomic():
         for user in users:

@@ -28,7 +28,7 @@ class PlacementForm(forms.Form):
         label="Mail the link",
         required=False,
         initial=True,
-        help_text="Otherwise it is shown to you.",
+        help_text="Otherwise the link is shown to you.",
     )
 
     def __init__(self, actor: Actor, *args: Any, **kwargs: Any) -> None:
@@ -74,7 +74,7 @@ class FileForm(PlacementForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         for name in ("role", "workspace"):
-            self.fields[name].help_text = "For rows that name none."
+            self.fields[name].help_text = "Used for rows that leave this column empty."
 
 
 def one_person(admin: ScopedAdmin[Any], request: HttpRequest) -> HttpResponse:
@@ -91,7 +91,7 @@ def one_person(admin: ScopedAdmin[Any], request: HttpRequest) -> HttpResponse:
             return outcome_page(admin, request, Batch([Outcome(row, done)], applied=True))
     intro = (
         "They get a link, and hold the role once they accept. "
-        "A member whose address is proved is given it at once."
+        "A member whose address is proved is given the role at once."
     )
     return admin.page(
         request, "admin/form.html", "Add a person", form=form, submit="Add", intro=intro
@@ -100,7 +100,7 @@ def one_person(admin: ScopedAdmin[Any], request: HttpRequest) -> HttpResponse:
 
 def from_file(admin: ScopedAdmin[Any], request: HttpRequest) -> HttpResponse:
     actor = actor_of(request)
-    # The rows travel in the preview's form. The salt keeps them to this admin and this tenant.
+    # The preview's form carries the signed rows. The salt ties them to this admin and this tenant.
     salt = f"partkeep.roster.{actor.user_id}.{actor.tenant.pk}"
     form = FileForm(actor, request.POST or None, request.FILES or None)
     if "previewed" in request.POST:

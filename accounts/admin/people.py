@@ -80,7 +80,7 @@ class UserAdmin(ScopedAdmin[User]):
         return onboarding_pages.one_person(self, request)
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
-        """Invited people are listed apart, as the tenant can't read their rows yet."""
+        """Adds a separate list of invited people, whose user rows the tenant can't read yet."""
         wanted = request.GET.get("q", "").strip().lower()
         offers = [
             each

@@ -23,7 +23,10 @@ class TenantAdmin(ScopedAdmin[Tenant]):
         return tenancy.create_tenant(actor=actor, **values)
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Tenant]:
-        """Having some role in another tenant does not make it theirs to administer."""
+        """Only the active tenant, even if the caller has roles in others.
+
+        Platform admins see all.
+        """
         actor, tenants = actor_of(request), super().get_queryset(request)
         return tenants if actor.is_platform_admin else tenants.filter(pk=actor.tenant.pk)
 
