@@ -11,7 +11,7 @@ ACTIONS: dict[str | None, mirror.Action] = {"PATCH": "update", "PUT": "update", 
 
 
 class MirrorsPolicies(BasePermission):
-    """Answers 401 and 403 where the policies would only have hidden rows."""
+    """Checks access in Python, to answer 401 or 403 where the policies would only hide rows."""
 
     def has_permission(self, request: Request, view: Any) -> bool:
         actor = actor_of(request._request)

@@ -39,7 +39,9 @@ class VersionNumber(serializers.Serializer[Any]):
 
 
 class AgentChange(Definition):
-    version = serializers.IntegerField(required=False, help_text="409 unless it is the newest.")
+    version = serializers.IntegerField(
+        required=False, help_text="The version that you last saw. 409 unless it is the newest."
+    )
 
 
 class VersionOut(Definition, VersionNumber):
@@ -67,7 +69,7 @@ class Agents(AgentEndpoint):
 
     @extend_schema(responses=AgentOut(many=True))
     def get(self, request: Request) -> Response:
-        """The system's agents, and the tenant's and its workspaces' own."""
+        """The agents of the system, of the tenant, and of its workspaces."""
         return self.listing(visible(self.actor, Agent), AgentOut)
 
     @extend_schema(request=AgentIn, responses={201: AgentOut})
@@ -82,12 +84,12 @@ class OneAgent(Endpoint):
 
     @extend_schema(responses=AgentOut)
     def get(self, request: Request, id: UUID) -> Response:
-        """An agent as it is now."""
+        """An agent's current version."""
         return Response(AgentOut(self.row(Agent, pk=id)).data)
 
     @extend_schema(request=AgentChange, responses=AgentOut)
     def patch(self, request: Request, id: UUID) -> Response:
-        """Make a new version. What is left out stays."""
+        """Edit an agent, which makes a new version. Omitted fields keep their values."""
         agent = find(self.actor, Agent, pk=id)
         agents.require_editable(self.actor, agent)
         agents.edit_agent(actor=self.actor, agent=agent, **self.body(AgentChange, partial=True))
@@ -110,7 +112,7 @@ class Fork(AgentEndpoint):
 
     @extend_schema(request=AgentPlace, responses={201: AgentOut})
     def post(self, request: Request, id: UUID) -> Response:
-        """Copy an agent into the tenant or a workspace, where the copy then runs in its place."""
+        """Copy an agent into the tenant or a workspace, where the copy overrides the original."""
         agent = self.row(Agent, pk=id)
         copy = agents.fork(actor=self.actor, agent=agent, **self.placed(AgentPlace))
         return Response(AgentOut(copy).data, 201)
@@ -121,7 +123,7 @@ class Rollback(Endpoint):
 
     @extend_schema(request=VersionNumber, responses=AgentOut)
     def post(self, request: Request, id: UUID) -> Response:
-        """Make a new version that is like an old one."""
+        """Roll an agent back, by making a new version with an older version's definition."""
         agent = self.row(Agent, pk=id)
         agents.roll_back(actor=self.actor, agent=agent, **self.body(VersionNumber))
         return Response(AgentOut(agent).data)

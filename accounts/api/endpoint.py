@@ -14,14 +14,15 @@ from accounts.web.pages import actor_of
 
 M = TypeVar("M", bound=Model)
 
-# For a route whose rows, or whose action, decide everything.
+# Requires no permission up front. The row rules, or the function that the view calls, check access.
 ANYONE_SIGNED_IN: tuple[str, ...] = ()
 
 
 class Endpoint(GenericAPIView[Any]):
-    """`needs` maps each method to the permissions of which the caller must hold one.
+    """The base API view.
 
-    A method that it leaves out is closed.
+    `needs` maps each HTTP method to permissions, and the caller must hold at least one of them. A
+    method that is missing from `needs` is answered with 405.
     """
 
     needs: ClassVar[Mapping[str, tuple[str, ...]]] = {}
@@ -39,7 +40,7 @@ class Endpoint(GenericAPIView[Any]):
         return _validated(shape(data=self.request.query_params))
 
     def row(self, model: type[M], **lookup: Any) -> M:
-        """The row that the URL names, checked for this method."""
+        """Finds a visible row, and checks that the caller may use this HTTP method on it."""
         row = mirror.find(self.actor, model, **lookup)
         self.check_object_permissions(self.request, row)
         return row

@@ -1,4 +1,4 @@
-"""One handler, one error shape."""
+"""DRF's exception handler. It gives every API error the same JSON shape."""
 
 from typing import Any
 

@@ -46,7 +46,7 @@ class Keys(Endpoint):
 
     @extend_schema(request=KeyIn, responses={201: NewKey})
     def post(self, request: Request) -> Response:
-        """Make a key. It can do what its creator can at the time, as far as its scopes go."""
+        """Make a key. It has its creator's current permissions, limited to its scopes."""
         key, secret = api_keys.create_key(actor=self.actor, **self.body(KeyIn))
         return Response(
             {**KeyOut(key).data, "key": secret}, 201, headers={"Cache-Control": "no-store"}

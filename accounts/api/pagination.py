@@ -22,7 +22,7 @@ class PageQuery(serializers.Serializer[None]):
 class KeysetPagination(CursorPagination):
     """Pages forwards by a unique field, the view's `ordering`. A cursor is that field's value."""
 
-    # Rows to list among the queryset's, for a list in ascending order of id.
+    # Unsaved instances to merge into the queryset's rows. The list must be ordered by ascending id.
     unsaved: Sequence[Any] = ()
 
     def paginate_queryset(self, queryset: Any, request: Request, view: Any = None) -> list[Any]:

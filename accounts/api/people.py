@@ -24,7 +24,7 @@ CAN_MANAGE_MEMBERS, CAN_ASSIGN_ROLES = (perms.MEMBERS_TEAM_MANAGE,), (perms.ROLE
 
 
 class RoleField(serializers.CharField):
-    """Takes anything, so that every bad role gets the same `Invalid role` with the valid ones."""
+    """Accepts any value, so that every bad role gets the `Invalid role` error that lists roles."""
 
     def __init__(self) -> None:
         super().__init__(default="", allow_blank=True, allow_null=True)
@@ -50,7 +50,7 @@ class RoleOut(serializers.Serializer[None]):
         required=False, help_text="Present if the role is only offered, until it is accepted."
     )
     link = serializers.CharField(
-        required=False, allow_null=True, help_text="Of a new invitation, unless it is mailed."
+        required=False, allow_null=True, help_text="A new invitation's link, unless it is mailed."
     )
 
 
@@ -91,7 +91,7 @@ class UserOut(serializers.Serializer[User]):
     id = serializers.UUIDField()
     email = serializers.CharField()
     name = serializers.CharField()
-    roles = serializers.SerializerMethodField(help_text="Those that they hold now.")
+    roles = serializers.SerializerMethodField(help_text="The roles that the person holds now.")
     invited = serializers.SerializerMethodField(help_text="They have an invitation to answer.")
     invitations = serializers.SerializerMethodField()
 
@@ -108,7 +108,9 @@ class UserOut(serializers.Serializer[User]):
 
 
 class Reach(serializers.Serializer[None]):
-    everywhere = serializers.BooleanField(default=False, help_text="Otherwise this tenant only.")
+    everywhere = serializers.BooleanField(
+        default=False, help_text="In every tenant, and not only the active tenant."
+    )
 
 
 class SectionOut(serializers.Serializer[None]):
@@ -180,7 +182,7 @@ class Invite(Endpoint):
 
     @extend_schema(request=InviteIn, responses=InviteOut)
     def post(self, request: Request) -> Response:
-        """Invite someone to a role. A member whose address is proved is given it at once."""
+        """Invite someone to a role. A member whose email address is proved gets it at once."""
         actor, body = self.actor, self.body(InviteIn)
         if body.get("tenantId") in {None, str(actor.tenant.pk), actor.tenant.slug}:
             return invite(actor, body, workspace_named(actor, body))
@@ -257,7 +259,7 @@ class Offboarding(Endpoint):
 
     @extend_schema(request=None, parameters=[Reach], responses=ReportOut)
     def put(self, request: Request, id: UUID) -> Response:
-        """Offboard them. Safe to repeat."""
+        """Offboard a person. Safe to repeat."""
         return _described(offboarding.offboard(**self._arguments(id)))
 
     @extend_schema(parameters=[Reach], responses={204: None})

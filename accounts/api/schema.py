@@ -1,4 +1,4 @@
-"""What the OpenAPI document says that it can't work out from the routes."""
+"""The parts of the OpenAPI document that drf-spectacular can't infer from the routes."""
 
 from typing import Any
 

@@ -20,7 +20,7 @@ TYPES = {
 
 
 def json_schema(field: Any) -> dict[str, Any]:
-    """Whole and inline, as MCP clients want it. The OpenAPI generator gives only references."""
+    """A serializer field's JSON Schema, inline as MCP clients need. drf-spectacular uses `$ref`."""
     kind = next((name for base, name in TYPES.items() if isinstance(field, base)), "string")
     schema: dict[str, Any] = {
         "type": kind,

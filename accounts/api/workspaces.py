@@ -44,7 +44,7 @@ class Workspaces(Endpoint):
 
     @extend_schema(request=WorkspaceOut, responses={201: WorkspaceOut})
     def post(self, request: Request) -> Response:
-        """Create a workspace. It takes a tenant-wide admin."""
+        """Create a workspace. Only a tenant-wide admin can."""
         workspace = tenancy.create_workspace(actor=self.actor, **self.body(WorkspaceOut))
         return Response(WorkspaceOut(workspace).data, status=201)
 
