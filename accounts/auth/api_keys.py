@@ -21,7 +21,7 @@ from accounts.rls import call
 def create_key(
     *, actor: Actor, name: str, scopes: Sequence[str], expires_at: datetime | None = None
 ) -> tuple[ApiKey, str]:
-    """The row, and the key itself, which is not stored and can't be shown again."""
+    """Creates a key. Returns its row and its secret, which is not stored and is shown only once."""
     require_person(actor)
     secret, prefix = tokens.new_api_key()
     key = ApiKey(
@@ -46,7 +46,7 @@ def revoke_key(*, actor: Actor, key: ApiKey) -> None:
     require(actor, "update", key)
     if ApiKey.objects.filter(pk=key.pk, revoked_at=None).update(revoked_at=timezone.now()):
         audit.record(actor, "key.revoked", key)
-        # Whoever has the key may have the invitation links that it was shown.
+        # Also revoke the invitations whose links this key was shown, as its holder may have them.
         call("revoke_unbacked_credentials", key.user_id)
 
 

@@ -20,10 +20,10 @@ from accounts.plumbing.visitors import client_address
 from accounts.rls import call, service_access
 from accounts.supabase import access_tokens, adapter, blocks, identities
 
-# Noting every use would make each read a write.
+# How often a session's or key's last use is saved. Saving each use would make every read a write.
 LAST_SEEN_STEP = timedelta(minutes=1)
 CLOCK_SKEW = timedelta(seconds=10)
-SESSION_ENDED = "The session has ended, or has lost the tenant that it began in. Sign in again."
+SESSION_ENDED = "The session has ended, or you no longer have access to its tenant. Sign in again."
 
 
 def authenticate(request: HttpRequest) -> Actor | None:
@@ -35,7 +35,8 @@ def authenticate(request: HttpRequest) -> Actor | None:
         try:
             actor = _from_session(UUID(session_id), tenant or chosen, address)
             if not tenant and chosen not in {None, actor.tenant.slug}:
-                # An open tab must not go on in another tenant, where its uploads would land.
+                # The user has lost the chosen tenant. Sign them out, or an open tab would carry on
+                # in another tenant and upload its files there.
                 raise Unauthorized(SESSION_ENDED)
         except Unauthorized:
             request.session.flush()
@@ -86,7 +87,7 @@ def _from_supabase(token: str, tenant: str | None, address: str | None) -> Actor
         refusal = Unauthorized("This account has no access.")
         if actor is None and signin.has_way_in(user := User.objects.get(pk=user_id)):
             refusal = signin.invitation_waiting(user)
-        # After the actor, so that a proof of the address in between can't go unseen.
+        # Reload after loading the actor, to see `awaits_reclaim` if the address was just proved.
         row.refresh_from_db()
     if row.has_factor and not claims.passed_factor:
         raise Unauthorized("This account has a second factor, so its token must be at aal2.")
@@ -97,7 +98,7 @@ def _from_supabase(token: str, tenant: str | None, address: str | None) -> Actor
     if not tenant and began_in not in {None, actor.tenant.slug}:
         raise Unauthorized(SESSION_ENDED)
     if actor.has_authenticator:
-        # Otherwise the password alone, taken to Supabase, would get round the code.
+        # Otherwise signing in to Supabase with only the password would bypass the TOTP code.
         raise Unauthorized("This account has an authenticator, so sign in at /api/auth/token.")
     return actor
 
@@ -108,14 +109,19 @@ def _account_of_token(token: str, claims: access_tokens.Claims) -> SupabaseLink 
             _first_visit(token, claims)
             row = identities.row_for(claims.sub)
     assert row
-    # A session that has passed no factor may have begun just after the account was given one.
+    # The account may have gained a second factor since the last check, so ask Supabase again for
+    # each new session that has not passed one.
     session = "" if claims.passed_factor else claims.session
     blocks.require_unblocked(row.user_id, session=session, ask_now=bool(row.block))
     return row
 
 
 def _require_live_session(link: SupabaseLink, token: str, claims: access_tokens.Claims) -> None:
-    """A token outlives its session, and may be that of the account's earlier holder."""
+    """Rejects a token whose Supabase session has ended, or whose account awaits reclaiming.
+
+    A token's signature stays valid after its session ends, so a token that verifies may still
+    belong to an earlier holder of the account.
+    """
     ended = Unauthorized("The token's session has ended. Sign in again.")
     if link.awaits_reclaim or link.sub != claims.sub:
         raise ended
@@ -127,7 +133,10 @@ def _require_live_session(link: SupabaseLink, token: str, claims: access_tokens.
 
 
 def _first_visit(token: str, claims: access_tokens.Claims) -> None:
-    """A token doesn't say whether its address is confirmed, so Supabase is asked."""
+    """Links a Supabase account to a user, the first time that one of its tokens is seen.
+
+    A token doesn't say whether its email address is confirmed, so this asks Supabase.
+    """
     try:
         account = adapter.account_of(token)
     except adapter.Declined as declined:

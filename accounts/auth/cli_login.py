@@ -20,7 +20,10 @@ SECONDS_TO_REDEEM = 120
 
 
 def issue_code(actor: Actor, challenge: str) -> str:
-    """It names the session that it will become, which is why it works only once."""
+    """Returns a signed code that `mds` can redeem for a session.
+
+    The code holds the id of the session that it will create, so it works only once.
+    """
     browser = str(sessions.current_id(actor))
     return signing.dumps([browser, challenge, str(new_id()), actor.tenant.slug], salt=SALT)
 
@@ -28,9 +31,10 @@ def issue_code(actor: Actor, challenge: str) -> str:
 def redeem(
     *, auth_code: str, code_verifier: str, visitor: Visitor, tenant: str | None = None
 ) -> signin.TokenPair:
-    """Whoever sends the code is not signed in yet, so this works under service access.
+    """Exchanges a code from `issue_code` for the tokens of a new session.
 
-    The session starts in `tenant`, or else in the one that the browser was in.
+    The session starts in `tenant`, or else in the browser's tenant. The sender is not signed in
+    yet, so this works under service access.
     """
     refusal = Unauthorized("The code is not valid, or has been used. Sign in again.")
     try:
@@ -44,7 +48,8 @@ def redeem(
     with service_access():
         locks.hold(f"handover {fresh}")
         live = Session.objects.filter(pk=browser, ended_at=None, expires_at__gt=timezone.now())
-        # So that a reset of the password ends either the browser's session first, or both.
+        # With this lock, a concurrent password reset either ends the browser's session before it is
+        # checked here, or waits and ends the new session too.
         for user_id in live.values_list("user_id", flat=True):
             locks.hold_account(user_id, shared=True)
         parent = live.first()

@@ -1,7 +1,7 @@
-"""Proofs of identity other than a password. Each answers the address of the user it proves, or
-raises `CodeRequired` if the Supabase account has a factor.
+"""Signing in without a password, through an identity provider or a code sent to a phone.
 
-Nobody is signed in yet, so this works under service access.
+`by_provider` and `by_phone` return the user's email address, or raise `CodeRequired` if the
+Supabase account has a second factor. Nobody is signed in yet, so this works under service access.
 """
 
 import re
@@ -39,7 +39,8 @@ def by_provider(code: str, verifier: str, visitor: Visitor) -> str:
     except Declined as declined:
         raise Unauthorized("The sign-in has expired, or was refused. Try again.") from declined
     if any(not each.email_verified for each in account.oauth_identities):
-        # With "Confirm email" off, Supabase joins such an identity to whoever has the address.
+        # With "Confirm email" off, Supabase links an unverified identity to any account that has
+        # the same email address.
         if not Trust().project.confirms_email:
             raise Unauthorized("That provider has not verified your address. Sign in another way.")
     elif account.oauth_identities and not account.has_unchecked_oauth:
@@ -50,12 +51,12 @@ def by_provider(code: str, verifier: str, visitor: Visitor) -> str:
 def clean_phone(typed: str) -> str:
     digits = re.sub(r"[\s().-]", "", typed).removeprefix("+")
     if not re.fullmatch(r"[1-9][0-9]{6,14}", digits):
-        raise Invalid("Write it with + and the country code, then the number.")
+        raise Invalid("Write the phone number with + and the country code, then the number.")
     return f"+{digits}"
 
 
 def send_phone_code(phone: str, visitor: Visitor) -> None:
-    """The visitor learns nothing of whether the number has an account."""
+    """Texts a sign-in code, without revealing whether the number has an account."""
     with service_access():
         limits.spend_as_visitor(
             {TEXTS_PER_NUMBER: tokens.digest(phone)[:32], TEXTS_PER_ADDRESS: visitor.network}
@@ -81,7 +82,7 @@ def by_phone(phone: str, code: str, visitor: Visitor) -> str:
 
 
 def _prove_address(account: Account) -> Account:
-    """The provider has checked the address, so an earlier holder loses the account now."""
+    """Marks the address as proved by the provider, which shuts out any earlier holder."""
     with service_access():
         link = SupabaseLink.objects.filter(sub=account.sub, user__email=account.email).first()
         if link is None:

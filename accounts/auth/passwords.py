@@ -17,7 +17,8 @@ from accounts.plumbing.visitors import Visitor
 from accounts.supabase import adapter, identities, sync
 from accounts.supabase.records import Account
 
-# Supabase tests for a ban before the password, so saying which would reveal the account.
+# Supabase's error codes that are all reported as a wrong password. Supabase checks for a ban before
+# the password, so a more exact message would reveal that the account exists.
 WRONG_FOR_SUPABASE = {
     "invalid_credentials",
     "email_not_confirmed",
@@ -34,7 +35,7 @@ class Argon2Hasher(hashers.Argon2PasswordHasher):
     memory_cost = 19 * 1024
     time_cost = 2
     parallelism = 1
-    # For the same reason, a process works on one at a time.
+    # To limit memory use, a process computes one hash at a time.
     turn = threading.Lock()
 
     def encode(self, *args: Any, **kwargs: Any) -> Any:
@@ -58,7 +59,7 @@ def validate(password: str) -> None:
 
 
 def store(user_id: UUID, password: str, *, replace: bool = True) -> bool:
-    """Set a password, and end every session that the old one opened. Says whether it did.
+    """Sets a password and ends all of the user's sessions. Returns whether the password was set.
 
     Without `replace`, an account that turns out to have a password keeps it.
     """
@@ -80,15 +81,18 @@ def store_here(user_id: UUID, password: str) -> None:
 
 
 def fingerprint(user: User) -> str:
-    """It changes whenever the password does, and reveals nothing of it."""
+    """A digest that changes whenever the password does, and reveals nothing about the password."""
     stored = Password.objects.filter(user=user).first()
     return tokens.digest(stored.hash if stored else "")[:20]
 
 
 def unfinished_sign_in(user: User, account: Account) -> Unauthorized | None:
-    """Why a sign-in that Supabase has accepted is not enough, if it is not."""
+    """The error to raise if a sign-in that Supabase accepted is not enough, or else None."""
     if SupabaseLink.objects.filter(sub=account.sub, awaits_reclaim=True).exists():
-        return Unauthorized("This account has changed hands. Reset its password.")
+        return Unauthorized(
+            "This account's address has been proved, so its earlier sign-ins no longer work. "
+            "Reset its password."
+        )
     if not account.has_factor:
         return None
     has_app = any(factor.is_verified and factor.kind == "totp" for factor in account.factors)
@@ -101,9 +105,9 @@ def unfinished_sign_in(user: User, account: Account) -> Unauthorized | None:
 
 
 def owner_of(email: str, password: str, visitor: Visitor) -> User | None:
-    """Whose address and password these are, if they are anyone's.
+    """The user with this email address and password, or None.
 
-    Raises `CodeRequired` if they are right, and the Supabase account has a factor.
+    Raises `CodeRequired` if the password is right and the Supabase account has a second factor.
     """
     if supabase.is_configured():
         try:
@@ -127,7 +131,10 @@ def owner_of(email: str, password: str, visitor: Visitor) -> User | None:
 def change_own(
     stored: Password, email: str, current: str, new: str, visitor: Visitor, code: str = ""
 ) -> None:
-    """This one runs as the caller. `code` is for a Supabase account that has a factor."""
+    """Changes the caller's own password. It runs as the caller, without service access.
+
+    `code` is needed if the Supabase account has a second factor.
+    """
     validate(new)
     wrong = Invalid("The current password is wrong.")
     if supabase.is_configured():

@@ -32,7 +32,7 @@ RESETS_PER_ACCOUNT, RESETS_PER_ADDRESS = (
 
 
 def request_reset(*, email: str, visitor: Visitor) -> None:
-    """The visitor learns nothing of whether there is such an account."""
+    """Queues a mail with a reset link, without revealing whether the account exists."""
     email = email.strip().lower()
     subjects = {RESETS_PER_ACCOUNT: tokens.digest(email)[:32], RESETS_PER_ADDRESS: visitor.network}
     with service_access():
@@ -51,7 +51,10 @@ def mail_reset(user_id: str) -> None:
 
 
 def reset_link(user: User) -> str:
-    """Nothing is stored: it is signed, and names the password that it may replace."""
+    """A signed reset link.
+
+    It holds the password's fingerprint, so a new password invalidates it.
+    """
     signed = signing.dumps([str(user.pk), passwords.fingerprint(user)], salt=RESET_SALT)
     return links.link_to("reset", f"{tokens.RESET_PREFIX}_{signed}")
 
@@ -70,9 +73,9 @@ def read_reset(secret: str) -> User:
 
 
 def reset_password(*, secret: str, password: str, visitor: Visitor) -> None:
-    """No admin has seen the link, so it proves the address.
+    """Sets the password from a reset link. No admin has seen the link, so it proves the address.
 
-    It signs nobody in, so that an authenticator that outlives the proof still has its say.
+    It does not sign the user in, so an account that keeps its authenticator still needs a code.
     """
     with service_access():
         locks.hold_account(read_reset(secret).pk)

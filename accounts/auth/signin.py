@@ -26,7 +26,8 @@ from accounts.site_settings import limits
 from accounts.supabase import adapter, blocks
 
 LIFETIMES = {Session.Kind.BROWSER: timedelta(days=14), Session.Kind.TOKEN: timedelta(days=30)}
-# Two clients that share a token may race. Later reuse means that the token was copied.
+# Two clients that share a refresh token may race, so reuse within this time is only refused. Later
+# reuse means that the token was copied, and ends the session.
 REUSE_GRACE = timedelta(seconds=10)
 
 WRONG = "The email or password is wrong."
@@ -63,17 +64,17 @@ def sign_in(
     pending_session: str = "",
     admit: Callable[[User], None] | None = None,
 ) -> Session:
-    """Opens a session in `tenant` if the account can act there, or else where it usually starts.
+    """Checks the credentials, and opens a session in `tenant` or else in the user's usual tenant.
 
-    `password` is None for someone who has just proved in another way who they are. If that was in
-    an earlier request, `fingerprint` and `pending_session` are from its `CodeRequired`.
+    `password` is None if the user has already been identified in another way. If that was in an
+    earlier request, pass the `fingerprint` and `pending_session` of the `CodeRequired` it raised.
     `admit` is called once the password and code have passed, and may give the user a role.
     """
     email = email.strip().lower()
-    # What was typed may be a password in the wrong box, so the counter is named by a digest.
+    # The email field may hold a password typed by mistake, so the counter's key uses a digest.
     subjects = {PER_ACCOUNT: tokens.digest(email)[:32], PER_ADDRESS: visitor.network}
     with service_access():
-        # One guess at a time, or many could pass the check before any was counted.
+        # One attempt at a time, or parallel guesses could all pass the rate limit uncounted.
         locks.hold(f"sign-in {subjects[PER_ACCOUNT]}")
         limits.require_unspent(subjects)
         user = User.objects.filter(email=email).first()
@@ -106,7 +107,7 @@ def sign_in(
 
 
 def has_way_in(user: User) -> bool:
-    """They have a role, or an invitation that they can accept with no link."""
+    """Whether the user has a role, or an invitation that they can accept without its link."""
     return bool(Actor.load(user.pk)) or (user.address_proved_at is not None and is_invited(user))
 
 
@@ -121,7 +122,11 @@ def invitation_waiting(user: User) -> InvitationWaiting:
 def _check_code(
     user: User, code: str, pending_session: str, visitor: Visitor
 ) -> Unauthorized | None:
-    """An authenticator here comes first: the password alone can add a factor in Supabase."""
+    """Checks the second-factor code, if one is needed. Returns the error to raise, or None.
+
+    Partkeep's authenticator takes precedence over Supabase's factors, because the password alone is
+    enough to add a factor in Supabase.
+    """
     has_authenticator = Authenticator.objects.filter(user=user).exists()
     if not (has_authenticator or pending_session):
         return None
@@ -141,7 +146,11 @@ def _check_code(
 def open_session(
     actor: Actor, kind: Session.Kind, visitor: Visitor, pk: UUID | None = None
 ) -> Session:
-    """A browser may sign in without a required authenticator, and can then only set one up."""
+    """Creates a session and audits the sign-in.
+
+    If the user lacks a required authenticator, a token session is refused. A browser session is
+    opened, and the middleware then sends it to the page that sets one up.
+    """
     if kind == Session.Kind.TOKEN and two_factor.is_missing(actor):
         raise Unauthorized(missing_authenticator(actor))
     session = Session.objects.create(
@@ -171,12 +180,13 @@ def record_for_user(
     credential: str = "",
     entered: Tenant | None = None,
 ) -> None:
-    """An account spans tenants, so each of its tenants gets the event. With none, the platform."""
+    """Audits an account event in each of the user's tenants, or else on the platform."""
     held = Membership.objects.filter(user=user) if user else Membership.objects.none()
-    # A tenant that someone has left has no business with their sign-ins elsewhere.
+    # A tenant that the user has left must not see their later sign-ins.
     tenants = set(held.filter(ended_at=None).values_list("tenant_id", flat=True))
     if user and user.home_tenant_id:
-        # The account was in a tenant before its owner had it, so tell only one that they chose.
+        # The account joined a tenant before its address was proved, perhaps in an impostor's hands.
+        # So record the event only in a tenant that the owner chose.
         tenants &= {entered.pk if entered else user.home_tenant_id}
     audit.record_all(
         AuditEvent(

@@ -51,7 +51,7 @@ def is_missing(actor: Actor) -> bool:
 
 
 def use_code(user_id: UUID, code: str) -> bool:
-    """Whether it is right. If so, it won't be again."""
+    """Whether a TOTP code is correct. A correct code is used up, so it can't be replayed."""
     own = Authenticator.objects.filter(user_id=user_id)
     found = own.first()
     step = _step_of(found.secret, code) if found else None
@@ -60,7 +60,7 @@ def use_code(user_id: UUID, code: str) -> bool:
 
 @transaction.atomic
 def turn_on(*, actor: Actor, secret: str, code: str) -> None:
-    """Other sessions end, so from now on every session has passed a code."""
+    """Adds an authenticator, and ends the user's other sessions, which have not passed a code."""
     if (step := _step_of(secret, code)) is None:
         raise Invalid(WRONG_CODE)
     authenticator = Authenticator(user=actor.person, secret=secret, last_step=step)
@@ -82,7 +82,7 @@ def turn_off(*, actor: Actor, code: str) -> None:
 
 
 def _step_of(secret: str, code: str) -> int | None:
-    """The time step that a code is for: this one, or the one before or after."""
+    """The TOTP time step that a code is valid for, within one step of now, or else None."""
     digits = "".join(code.split())
     if not (len(digits) == 6 and digits.isascii() and digits.isdigit()):
         return None
