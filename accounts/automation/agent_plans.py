@@ -1,4 +1,4 @@
-"""An agent's configuration: its form, and the calls that it stands for."""
+"""Validates an agent's configuration, and turns its steps into tool calls."""
 
 from string import Template
 from typing import Any
@@ -28,7 +28,7 @@ SCHEMA = object_of(
 
 
 def check(agent: Agent) -> None:
-    """So that a mistake shows when the agent is saved, and not at night when it runs."""
+    """Validates an agent's configuration and tools, so that a mistake shows on saving it."""
     _validate(agent.configuration, SCHEMA, "configuration")
     trigger = agent.configuration["trigger"]
     more = TRIGGERS[trigger["on"]]
@@ -45,7 +45,10 @@ def check(agent: Agent) -> None:
 
 
 def check_role(agent: Agent) -> None:
-    """An agent's own role counts only when a trigger or a schedule starts it."""
+    """Checks that an agent's role has the permissions that its steps need.
+
+    Manual and disabled agents are skipped, because only an unattended run uses the agent's role.
+    """
     if not agent.enabled or agent.configuration["trigger"]["on"] == "manual":
         return
     granted = set(Grant.objects.filter(role=agent.role).values_list("permission", flat=True))

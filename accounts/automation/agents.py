@@ -21,7 +21,7 @@ from accounts.plumbing.validation import insert, validate
 def create_agent(
     *, actor: Actor, name: str, role: str, workspace: Workspace | None = None, **definition: Any
 ) -> Agent:
-    """With no workspace, it is the whole tenant's."""
+    """Creates an agent in a workspace, or for the whole tenant if `workspace` is None."""
     agent = Agent(tenant=actor.tenant, workspace=workspace, name=name, **definition)
     actor.require(perms.AGENTS_TEAM_MANAGE, agent.workspace_id)
     _give_role(actor, agent, role)
@@ -35,14 +35,18 @@ def create_agent(
 
 
 def fork(*, actor: Actor, agent: Agent, workspace: Workspace | None = None) -> Agent:
-    """A copy under the same name, which runs in the original's place there."""
+    """Copies an agent into a workspace or the tenant, where the copy overrides the original."""
     definition = {name.removesuffix("_id"): getattr(agent, name) for name in VERSIONED}
     note = f"Forked from version {agent.version} of the {agent.reach}'s"
     return create_agent(actor=actor, name=agent.name, workspace=workspace, note=note, **definition)
 
 
 def require_editable(actor: Actor, agent: Agent) -> None:
-    """The mirror refuses such a key too, but names a permission that the key may well have."""
+    """Raises `Denied` unless the actor may edit the agent.
+
+    A platform admin's API key gets its own message for a system agent. `require` would refuse the
+    key too, but would name a permission that the key may have.
+    """
     if agent.is_system and actor.is_platform_admin and not actor.in_person:
         raise Denied("A system agent runs in every tenant, and an API key acts in one. Sign in.")
     require(actor, "update", agent)
@@ -52,7 +56,11 @@ def require_editable(actor: Actor, agent: Agent) -> None:
 def edit_agent(
     *, actor: Actor, agent: Agent, version: int | None = None, note: str = "", **changes: Any
 ) -> None:
-    """`version` is the one that the caller last saw. Changing nothing makes no new one."""
+    """Saves the changes as a new version, unless nothing differs.
+
+    `version` is the version that the caller last saw. Raises `Conflict` if it is not the current
+    one.
+    """
     require_editable(actor, agent)
     locks.hold(f"agent {agent.pk}")
     agent.refresh_from_db()
@@ -65,7 +73,7 @@ def edit_agent(
     agent.note = note
     validate(agent)
     agent_plans.check(agent)
-    # Whoever manages agents can switch one off, whatever it does.
+    # Disabling an agent does not require the permissions that its steps need.
     if changes != {"enabled": False} or agent.role_id != old["role_id"]:
         _require_steps(actor, agent)
     agent_plans.check_role(agent)
@@ -77,7 +85,7 @@ def edit_agent(
 
 
 def roll_back(*, actor: Actor, agent: Agent, version: int) -> None:
-    """Makes a new version that is like an old one, so the history only grows."""
+    """Saves an old version's definition as a new version, so the history only grows."""
     require_editable(actor, agent)
     old = find(actor, AgentVersion, agent=agent, version=version)
     definition = {name.removesuffix("_id"): getattr(old, name) for name in VERSIONED}
@@ -85,7 +93,11 @@ def roll_back(*, actor: Actor, agent: Agent, version: int) -> None:
 
 
 def _require_steps(actor: Actor, agent: Agent) -> None:
-    """An agent runs without the scopes of the key that saved it, so those must cover its steps."""
+    """Requires the actor to hold every permission that the agent's steps need.
+
+    An agent's runs are not limited by the scopes of the API key that saved it, so without this
+    check a key could exceed its scopes through an agent.
+    """
     if not tools.calls_tools_in(actor):
         raise Denied(permission=perms.TOOLS_TEAM_EXECUTE)
     for number, (name, arguments) in enumerate(agent_plans.steps(agent, "project"), start=1):

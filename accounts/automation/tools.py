@@ -22,7 +22,7 @@ class Tool:
     permission: str
     arguments: type[Serializer[Any]]
     function: Callable[..., Mapping[str, Any]]
-    # What else a call takes: always, and where an argument is given.
+    # Further permissions: `also` for every call, and `by_argument` when that argument is given.
     also: Sequence[str] = ()
     by_argument: Mapping[str, str] = field(default_factory=dict)
 
@@ -50,7 +50,10 @@ TOOLS: dict[str, Tool] = {}
 
 
 def tool(permission: str, arguments: type[Serializer[Any]], **needs: Any) -> Callable[[Any], Tool]:
-    """Registers a function of an actor and these arguments. Its docstring describes it."""
+    """Registers a function as a tool. Its docstring becomes the tool's description.
+
+    The function is called with an actor, and the validated `arguments` as keywords.
+    """
 
     def register(function: Any) -> Tool:
         name, description = function.__name__, " ".join(function.__doc__.split())
@@ -92,10 +95,10 @@ def call_tool(*, actor: Actor, name: str, arguments: Mapping[str, Any]) -> Mappi
 
 
 def _narrowed(actor: Actor, *, to_read: bool = False) -> Actor:
-    """Only the roles that may call tools, and only where the agent, if any, belongs.
+    """The actor with only the roles that may call tools, limited to the agent's workspace, if any.
 
-    A `read` key may call them too: the tool's own permission then keeps it to reading. An
-    unattended agent has no other way to act, so any role of its own may call the reading tools.
+    A key with the `read` scope may call tools too, as each tool's own permission limits it to
+    reading. An unattended agent can act only through tools, so with `to_read` it keeps any role.
     """
     if {"*", "read", perms.TOOLS_TEAM_EXECUTE}.isdisjoint(actor.scopes):
         return replace(actor, roles=())
