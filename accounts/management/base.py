@@ -19,10 +19,10 @@ def require_supabase() -> None:
 
 
 class OperatorCommand(BaseCommand):
-    """A command whose refusals are one line, and that may be the first ever run."""
+    """A command that prints a `Refusal` as one line, and migrates a new database first."""
 
     needs_schema = True
-    # They load every view and admin, and `migrate`, `serve` and `doctor` run them anyway.
+    # System checks load every view and admin, and `migrate`, `serve` and `doctor` run them anyway.
     requires_system_checks = []
 
     def run(self, **options: Any) -> None:
@@ -48,7 +48,7 @@ class OperatorCommand(BaseCommand):
 
 
 class ServiceCommand(OperatorCommand):
-    """One transaction, under service access."""
+    """A command that runs in one transaction, under service access."""
 
     def access(self) -> AbstractContextManager[Any]:
         return service_access()

@@ -1,4 +1,4 @@
-"""Lets a command be the first thing ever run against the embedded database."""
+"""Checks that the database is migrated, so that a command also works on a new installation."""
 
 from django.conf import settings
 from django.core.management import CommandError, call_command
@@ -14,7 +14,7 @@ def require_owner() -> None:
 
 
 def ensure_migrated() -> None:
-    """Set up a new database. Upgrading one that is in use is left to `serve` and `migrate`."""
+    """Migrates an empty database. One that is out of date is left for `serve` or `migrate`."""
     if OWNER_ALIAS not in settings.DATABASES:
         return
     executor = MigrationExecutor(connections[OWNER_ALIAS])

@@ -13,7 +13,9 @@ class Command(ServiceCommand):
         parser.add_argument("email")
         parser.add_argument("--tenant", help="From this tenant only. Otherwise from every tenant.")
         parser.add_argument("--dry-run", action="store_true", help="Print the report only.")
-        parser.add_argument("--undo", action="store_true", help="Give back the roles it ended.")
+        parser.add_argument(
+            "--undo", action="store_true", help="Give back the roles that offboarding ended."
+        )
 
     def run(self, **options: Any) -> None:
         user, everywhere = self.user_named(options["email"]), options["tenant"] is None

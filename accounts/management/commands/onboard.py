@@ -15,7 +15,9 @@ class Command(ServiceCommand):
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("email", nargs="?")
-        parser.add_argument("--role", default="", help="With --from, for rows that name none.")
+        parser.add_argument(
+            "--role", default="", help="The role. With --from, the default for rows without a role."
+        )
         parser.add_argument("--tenant", help="The default tenant if left out.")
         parser.add_argument("--workspace", help="Tenant-wide if left out.")
         parser.add_argument("--name", default="")
@@ -26,7 +28,9 @@ class Command(ServiceCommand):
         )
         parser.add_argument("--show-link", action="store_true", help="Print links, and mail none.")
         parser.add_argument("--from", dest="file", type=Path, help="A CSV or .xlsx file.")
-        parser.add_argument("--encoding", default="", help="The file's, if it is guessed wrongly.")
+        parser.add_argument(
+            "--encoding", default="", help="The file's encoding, if it is guessed wrongly."
+        )
         parser.add_argument(
             "--dry-run", action="store_true", help="Preview a file, and add nobody."
         )

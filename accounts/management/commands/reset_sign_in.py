@@ -16,7 +16,9 @@ class Command(ServiceCommand):
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("email")
         parser.add_argument(
-            "--authenticator", action="store_true", help="Remove theirs, if it is lost."
+            "--authenticator",
+            action="store_true",
+            help="Also remove the person's lost authenticator.",
         )
 
     def run(self, **options: Any) -> None:
@@ -30,7 +32,7 @@ class Command(ServiceCommand):
         self.stdout.write(f"This link works once, for an hour:\n{resets.reset_link(user)}")
 
     def remove_authenticators(self, user: User) -> bool:
-        """The one here, and every factor in Supabase. Says whether there was any."""
+        """Deletes the user's authenticator and Supabase factors. Returns whether there were any."""
         had_any = bool(Authenticator.objects.filter(user=user).delete()[0])
         for row in identities.rows_of(user.pk) if supabase.is_configured() else []:
             if row.sub and (account := adapter.get_account(row.sub)) and account.factors:

@@ -20,7 +20,11 @@ class Command(OperatorCommand):
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--dry-run", action="store_true", help="Only print the differences.")
-        parser.add_argument("--check", action="store_true", help="The same, and exit 1 if any.")
+        parser.add_argument(
+            "--check",
+            action="store_true",
+            help="Print the differences, and exit 1 if there are any.",
+        )
         parser.add_argument(
             "--overwrite",
             action="store_true",
@@ -63,13 +67,13 @@ class Command(OperatorCommand):
         self.stdout.write(
             f"{len(users):,} users: {differing:,} {'updated' if self.writes else 'differ'}, "
             f"{failed:,} failed{f', {warned:,} with a warning' if warned else ''}. "
-            f"Left alone: {len(self.strangers):,} Supabase accounts of nobody here."
+            f"Left alone: {len(self.strangers):,} Supabase accounts with no Partkeep user."
         )
         if (failed and not options["dry_run"]) or ((differing or warned) and options["check"]):
             raise CommandError("Supabase is out of step.")
 
     def sync_user(self, user: Any, link: SupabaseLink) -> list[Plan]:
-        """The plan for each of their accounts."""
+        """Syncs one user, unless this is a dry run. Returns a plan for each Supabase account."""
         account, saml_rows = self.account_of(user, link), self.saml_rows[user.pk]
         self.strangers -= {account and account.sub, *(row.sub for row in saml_rows)}
         plans = [
@@ -91,7 +95,7 @@ class Command(OperatorCommand):
 
     def account_of(self, user: Any, link: SupabaseLink) -> Account | None:
         if link.sub:
-            # A deletion during the walk through the list can hide another account.
+            # A deletion during paging shifts the pages, so the list may have missed this account.
             return self.accounts.get(link.sub) or adapter.get_account(link.sub)
         account = self.by_email.get(user.email)
         with service_access():
