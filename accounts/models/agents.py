@@ -13,7 +13,7 @@ from accounts.rls import Policy, Reference, Trigger, all_of, any_of, holds_on_pl
 
 IS_SYSTEM = "tenant_id IS NULL"
 ADMINISTERS_AGENT = all_of(administers(perms.AGENTS_TEAM_MANAGE), WITHIN_RANK)
-# What a version holds, and a rollback restores.
+# The fields that each `AgentVersion` stores, and that a rollback restores.
 VERSIONED = ["description", "role_id", "tools", "configuration", "enabled"]
 
 
@@ -31,7 +31,10 @@ class Definition(Record):
 
 
 class Agent(Definition):
-    """A named automation. Where several share a name, the one nearest to a project runs there."""
+    """A named automation of the system, a tenant or a workspace.
+
+    Where agents share a name, a workspace's overrides the tenant's, which overrides the system's.
+    """
 
     tenant = models.ForeignKey(Tenant, models.DO_NOTHING, null=True, blank=True, db_index=False)
     workspace = models.ForeignKey(Workspace, models.DO_NOTHING, null=True, blank=True)
@@ -86,7 +89,7 @@ class Agent(Definition):
 
 
 class AgentVersion(Definition):
-    """What an agent was at one time. A trigger writes these, so no change can skip the history."""
+    """One version of an agent. A database trigger writes these rows, so no change is missed."""
 
     agent = models.ForeignKey(Agent, models.DO_NOTHING, db_constraint=False, db_index=False)
     author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True, db_index=False)

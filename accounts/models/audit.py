@@ -21,7 +21,11 @@ from accounts.rls import (
 
 
 class AuditEvent(Record):
-    """Who did what. It outlives what it describes, so it repeats names and has no real keys."""
+    """Who did what.
+
+    An event outlives the rows that it describes, so it copies their names and its foreign keys have
+    no database constraints.
+    """
 
     tenant = models.ForeignKey(
         Tenant, models.DO_NOTHING, null=True, db_constraint=False, db_index=False

@@ -5,7 +5,7 @@ from accounts.plumbing.ids import new_id
 
 
 class Record(models.Model):
-    """Ids are made in Python, so an INSERT needs no RETURNING, and so no right to read."""
+    """The base model. Python makes the id, so an INSERT needs no RETURNING and no read access."""
 
     id = models.UUIDField(primary_key=True, default=new_id, editable=False)
     created_at = models.DateTimeField(default=timezone.now, editable=False)

@@ -1,4 +1,8 @@
-"""What people sign in with. Nobody reads another person's, and no caller reads a digest."""
+"""Passwords, sessions, authenticators and API keys.
+
+Users read only their own, except that a tenant's admins see its API keys. No caller can read the
+digest of a token or key.
+"""
 
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
@@ -19,7 +23,7 @@ from accounts.rls import (
 )
 
 OWN = all_of(is_caller("user_id"), IN_PERSON)
-# Keys neither see nor make keys.
+# A request made with an API key can't read or change keys.
 MANAGES_KEY = all_of(
     IN_PERSON,
     any_of(
@@ -102,7 +106,7 @@ class Authenticator(Record):
 
 
 class ApiKey(Record):
-    """Acts as its creator in one tenant, with no more than they hold now and its scopes name."""
+    """A key that acts as its creator in one tenant, with their current roles, within its scopes."""
 
     tenant = models.ForeignKey(Tenant, on_delete=models.DO_NOTHING, related_name="+")
     user = models.ForeignKey(User, models.DO_NOTHING, related_name="+", verbose_name="creator")

@@ -11,7 +11,8 @@ from accounts.models.users import User
 from accounts.rls import Policy, Reference, Trigger, all_of, any_of, is_caller
 
 INVITES = administers(perms.MEMBERS_TEAM_MANAGE)
-# A link that is shown claims no more reach than its maker's credential has.
+# An inviter who is shown the link could use it, so the invitation's role, view and `inviter_reach`
+# must be within what the inviter's own credential allows.
 MAY_SEE_LINK = all_of(
     "role_within_scopes(role_id)",
     "view_id IS NULL OR in_scope('parts.team.read')",
@@ -27,10 +28,10 @@ def still_open() -> Q:
 
 
 class Invitation(Record):
-    """The offer of a role. Nothing is held until it is accepted."""
+    """The offer of a role. The user does not hold the role until they accept."""
 
     user = models.ForeignKey(User, models.DO_NOTHING, related_name="+")
-    # The tenant can't read the user's row yet, so these are what the inviter typed.
+    # The email and name as the inviter typed them, since the tenant can't read the user's row yet.
     email = models.CharField(max_length=254, default="")
     name = models.CharField(max_length=200, blank=True)
     role = models.ForeignKey(Role, models.DO_NOTHING, related_name="+", db_index=False)
@@ -70,7 +71,7 @@ class Invitation(Record):
                     INVITES,
                     is_caller("invited_by_id"),
                     WITHIN_RANK,
-                    # A mailed link proves the address, so its maker must not know its secret.
+                    # A mailed link proves the address, so the inviter must not set its secret.
                     f"CASE WHEN by_mail THEN digest = '' ELSE {MAY_SEE_LINK} END",
                 )
             ),
@@ -90,7 +91,7 @@ class Invitation(Record):
 
     @property
     def proves_address(self) -> bool:
-        """No admin has seen the link: it was mailed, or printed by an operator's command."""
+        """Whether no admin has seen the link: it was mailed, or printed by a management command."""
         return self.by_mail or self.invited_by_id is None
 
     @property

@@ -37,15 +37,15 @@ class Ending(models.TextChoices):
     REMOVED = "removed", "Removed from the workspace"
     OFFBOARDED = "offboarded", "Offboarded from the tenant"
     DEACTIVATED = "deactivated", "Offboarded everywhere"
-    # No row has this any more: such a role is an invitation. Released code may still name it.
+    # Unused: a role that awaits acceptance is an `Invitation`. Kept because it is a released name.
     UNCONFIRMED = "unconfirmed", "Waiting for its own invitation to be accepted"
 
 
 class InviterReach(models.TextChoices):
-    """What whoever was shown an invitation's link could have granted anyway.
+    """Which roles the inviter's credential could have granted when the invitation was made.
 
-    They may have used the link themselves, so until its address is proved, the account gains
-    nothing beyond this without another link.
+    An inviter who was shown the link may have used it themselves. So until the account's address is
+    proved, any role beyond this reach needs a new invitation.
     """
 
     ROLE = "role", "Only this role"

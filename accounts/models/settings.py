@@ -18,7 +18,7 @@ from accounts.rls import (
     is_caller,
 )
 
-# Only these keys can be set for one person, whatever the Python declarations say.
+# Only keys with these prefixes can be set per user, whatever tiers their `Key` declares.
 PERSONAL = Q(key__startswith="viewer.") | Q(key__startswith="notifications.")
 
 SETS_IT = any_of(
@@ -36,7 +36,7 @@ SETS_IT = any_of(
 
 
 class Tier(models.TextChoices):
-    """Most specific first."""
+    """The levels at which a setting can be set, most specific first."""
 
     USER_IN_WORKSPACE = "user_workspace", "me, in one workspace"
     USER_IN_TENANT = "user", "me"
@@ -53,7 +53,7 @@ def one_row(tier: Tier, *fields: str) -> models.UniqueConstraint:
 
 
 class Setting(Record):
-    """One key's value at one tier. Which of the three owners are set decides the tier."""
+    """One key's value at one tier. The tier follows from which foreign keys are not NULL."""
 
     tenant = models.ForeignKey(Tenant, models.DO_NOTHING, null=True, blank=True)
     workspace = models.ForeignKey(Workspace, models.DO_NOTHING, null=True, blank=True)

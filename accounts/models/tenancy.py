@@ -9,7 +9,7 @@ FIRST_WORKSPACE = "main"
 
 
 class Tenant(Record):
-    """An organisation. Nothing crosses from one to another."""
+    """An organisation. Its data is isolated from every other tenant's."""
 
     slug = models.SlugField(unique=True)
     name = models.CharField(max_length=200)
@@ -28,7 +28,7 @@ class Tenant(Record):
 
 
 class Workspace(Record):
-    """A team's share of a tenant, and the unit that access is given to."""
+    """A team's area within a tenant, and the unit that access is granted on."""
 
     tenant = models.ForeignKey(Tenant, on_delete=models.DO_NOTHING, db_index=False)
     slug = models.SlugField(db_index=False)

@@ -11,7 +11,7 @@ from accounts.rls import IN_PERSON, Policy, Trigger, all_of, any_of, holds_on_pl
 
 
 class User(Record, AbstractBaseUser):
-    """One account for an address, across tenants. Users are deactivated, never deleted."""
+    """One account per email address, across tenants. Users are deactivated, never deleted."""
 
     # Colleagues read this row, so the hash is in `Password` and sign-ins are in `Session`.
     password = None  # type: ignore[assignment]
@@ -22,7 +22,8 @@ class User(Record, AbstractBaseUser):
     pronouns = models.CharField(max_length=40, blank=True, default="", db_default="")
     is_active = models.BooleanField(default=True)
     is_platform_admin = models.BooleanField(default=False)
-    # Only trusted code makes a user through the ORM. An invitation makes one with no proof.
+    # Defaults to proved, as only trusted code creates users through the ORM. Invitations use the
+    # SQL function `find_or_create_user`, which leaves this NULL.
     address_proved_at = models.DateTimeField(
         null=True,
         default=timezone.now,
@@ -75,5 +76,5 @@ class User(Record, AbstractBaseUser):
         return self.email
 
     def has_usable_password(self) -> bool:
-        """Hides the admin's own change-password link. The account page has ours."""
+        """False, to hide the Django admin's change-password link. The account page has its own."""
         return False
