@@ -41,7 +41,10 @@ def onboard_all(
     by_mail: bool = True,
     apply: bool,
 ) -> Batch:
-    """`role` and `workspace` are for rows that name none. A preview is the real thing, undone."""
+    """Onboards every row, and rolls back if any row fails or `apply` is false (a preview).
+
+    `role` and `workspace` are the defaults for rows that name none.
+    """
     memberships.lock_roles(actor.tenant.pk)
     seen: dict[tuple[str, Workspace | None], tuple[int, str]] = {}
     outcomes = []
@@ -78,12 +81,12 @@ def _place(actor: Actor, row: Row) -> Workspace | None:
         actor.tenant.name.lower(),
     }:
         raise Invalid(
-            f"It names the tenant {row.tenant}, and this import is into {actor.tenant.slug}."
+            f"The row names the tenant {row.tenant}, and this import is into {actor.tenant.slug}."
         )
     return tenancy.find_workspace(actor, row.workspace) if row.workspace else None
 
 
 def _role(name: str) -> str:
     if not name:
-        raise Invalid("It has no role. Fill one in, or choose a role for rows without one.")
+        raise Invalid("The row has no role. Fill one in, or choose a role for rows without one.")
     return ranks.find_role(name).name

@@ -28,7 +28,8 @@ LIFETIME_DAYS = configuration.declare(
         "invitations.days", "How long an invitation works.", 7, configuration.whole_number(1, 90)
     )
 )
-# Whoever knows the link of one of these could have been given a link for any role in its place.
+# Invitations whose role may change while the link stays valid: either no inviter saw the link, or
+# the inviter could have granted other roles there anyway.
 CAN_BE_CHANGED = Q(by_mail=True) | ~Q(inviter_reach=InviterReach.ROLE)
 
 
@@ -42,9 +43,9 @@ def unanswered(actor: Actor, user_id: UUID) -> QuerySet[Invitation]:
 
 
 def by_user(actor: Actor, workspace_ids: Iterable[UUID] = ()) -> dict[UUID, list[Invitation]]:
-    """Each invited person's newest unanswered invitation for each place.
+    """Each invited person's newest unanswered invitation per workspace, and tenant-wide.
 
-    With `workspace_ids`, only those that reach one of these workspaces.
+    With `workspace_ids`, only invitations that are tenant-wide or for one of those workspaces.
     """
     rows = visible(actor, Invitation).filter(UNANSWERED).select_related("workspace")
     if workspace_ids:
@@ -57,12 +58,12 @@ def by_user(actor: Actor, workspace_ids: Iterable[UUID] = ()) -> dict[UUID, list
 
 
 def invitee(invitation: Invitation) -> User:
-    """An invited person as the tenant knows them: by what it typed. Never save this row."""
+    """An unsaved `User` with the email and name that the inviter typed. Never save it."""
     return User(pk=invitation.user_id, email=invitation.email, name=invitation.name)
 
 
 def find_person(actor: Actor, user_id: UUID | None) -> User:
-    """Someone whose row the actor can read, or else whom the tenant has ever invited."""
+    """Finds a user whom the actor can see, or else an `invitee` whom the tenant ever invited."""
     if user := visible(actor, User).filter(pk__in=[user_id]).first():
         return user
     if last := visible(actor, Invitation).filter(user_id__in=[user_id]).order_by("id").last():
@@ -81,7 +82,7 @@ def invite(
     view_id: UUID | None = None,
     view_description: str = "",
 ) -> tuple[Invitation, str | None]:
-    """The invitation, and its link unless that goes by mail."""
+    """Creates an invitation. Returns it with its link, or with None if the link is mailed."""
     days = configuration.value_of(LIFETIME_DAYS, actor, workspace.pk if workspace else None)
     invitation = Invitation(
         user_id=user.pk,
@@ -123,9 +124,10 @@ def change_offers(
     view_name: str = "",
     view_description: str = "",
 ) -> None:
-    """Makes these invitations offer another role or view, so that their links go on working.
+    """Changes the role or view that these invitations offer, and keeps their links valid.
 
-    One is revoked instead where whoever saw its link could not have granted the new role.
+    An invitation is revoked instead if whoever saw its link could not have granted the new role, or
+    if the new role is platform admin.
     """
     others = offers.exclude(role=role, view_id=view_id)
     if role.name != PLATFORM_ADMIN:
@@ -137,7 +139,7 @@ def change_offers(
 
 @transaction.atomic
 def revoke(*, actor: Actor, invitation: Invitation) -> None:
-    """Withdraws the offer. Other invitations of the same person stand."""
+    """Withdraws one invitation. The person's other invitations stay open."""
     actor.require(perms.MEMBERS_TEAM_MANAGE, invitation.workspace_id)
     require(actor, "update", invitation)
     row = unanswered(actor, invitation.user_id).filter(pk=invitation.pk)
@@ -152,7 +154,7 @@ def _reach_of(actor: Actor) -> InviterReach:
 
 
 def _require_scopes(actor: Actor, invitation: Invitation) -> None:
-    """Whoever is shown a link can use it, so a key must cover all that the link gives."""
+    """Requires an API key's scopes to cover all that the link grants, as its holder can use it."""
     missing = ranks.missing_scopes(actor, invitation.role)
     if invitation.view_id and not actor.in_scope(perms.PARTS_TEAM_READ):
         missing.append(perms.PARTS_TEAM_READ)

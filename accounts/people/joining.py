@@ -1,6 +1,6 @@
 """Accepts and declines invitations.
 
-Whoever does that has no standing in the tenant yet, so this works under service access.
+The invited person may have no role in the tenant yet, so this works under service access.
 """
 
 from contextlib import suppress
@@ -28,7 +28,7 @@ from accounts.supabase import sync
 
 @dataclass(frozen=True)
 class Identified:
-    """Someone who has signed in. With no role they have only their password's fingerprint."""
+    """A user who has signed in. With no role they get no session, only a password fingerprint."""
 
     user_id: UUID
     session_id: UUID | None = None
@@ -36,11 +36,11 @@ class Identified:
 
 
 def read_invitation(secret: str) -> tuple[Invitation, bool]:
-    """The invitation, and whether accepting it takes the account's own password."""
+    """A link's invitation, and whether accepting it requires the account's existing password."""
     with service_access():
         invitation = _open_invitation(secret)
     if supabase.is_configured():
-        # They may have an account there already, whose password is not ours to set.
+        # The user may already have a Supabase account, whose password this link must not replace.
         with suppress(Conflict):
             sync.sync(invitation.user_id)
     with service_access():
@@ -49,13 +49,20 @@ def read_invitation(secret: str) -> tuple[Invitation, bool]:
 
 
 def was_claimed(user: User) -> bool:
-    """Someone has set the password without proving the address, so proving it shuts them out."""
+    """Whether someone has set the account's password without proving its address.
+
+    Proving the address will shut that person out.
+    """
     with service_access():
         return not user.address_proved_at and Password.objects.filter(user=user).exists()
 
 
 def accept_invitation(*, secret: str, password: str, code: str, visitor: Visitor) -> Session:
-    """Sets the password where the link may. Otherwise `password` and `code` are the account's."""
+    """Accepts an invitation by its link, and opens a session.
+
+    `password` becomes the account's password if the link may set one. Otherwise `password` and
+    `code` must be the account's existing credentials.
+    """
     invitation, needs_own_password = read_invitation(secret)
     user, kind = invitation.user, Session.Kind.BROWSER
 
@@ -99,7 +106,7 @@ def accept_invitation(*, secret: str, password: str, code: str, visitor: Visitor
 
 
 def open_to(who: Identified) -> list[Invitation]:
-    """The newest for each place. Only the proved owner of an address is told of them."""
+    """The user's newest open invitation per tenant and workspace, if their address is proved."""
     with service_access():
         _require_still_signed_in(who)
         proved = {"user_id": who.user_id, "user__address_proved_at__isnull": False}
@@ -109,7 +116,7 @@ def open_to(who: Identified) -> list[Invitation]:
 
 
 def accept_signed_in(*, who: Identified, invitation: Invitation, visitor: Visitor) -> Session:
-    """For an invitation from `read_invitation` or `open_to`. Returns a session of theirs."""
+    """Accepts an invitation from `read_invitation` or `open_to`, and returns the user's session."""
     with service_access():
         session = _require_still_signed_in(who)
         if invitation.user_id != who.user_id:
@@ -122,13 +129,16 @@ def decline(*, who: Identified, invitation: Invitation) -> None:
     with service_access():
         _require_still_signed_in(who)
         if _same_place(invitation).filter(user_id=who.user_id).update(revoked_at=timezone.now()):
-            # Not as the user: the tenant learns no more about someone who never joined it.
+            # Audited as a job, so that the tenant learns no more about someone who never joined it.
             actor = Actor.job(invitation.tenant, "invitations")
             audit.record(actor, "invitation.declined", invitation, email=invitation.email)
 
 
 def _require_still_signed_in(who: Identified) -> Session | None:
-    """The account may have changed hands since the request began."""
+    """Locks the account and checks the sign-in again. Returns the user's session, if any.
+
+    A password reset or a proof of the address may have ended the sign-in since the request began.
+    """
     locks.hold_account(who.user_id, shared=True)
     user = User.objects.get(pk=who.user_id)
     session = Session.objects.filter(pk__in=[who.session_id], ended_at=None).first()
@@ -138,7 +148,11 @@ def _require_still_signed_in(who: Identified) -> Session | None:
 
 
 def _sets_password(invitation: Invitation) -> bool:
-    """A link that an admin has seen claims only a new account. Others also take an unproved one."""
+    """Whether this invitation's link may set the account's password.
+
+    A link that an admin has seen may do so only for an unproved account with no password. Any other
+    link may, unless the account is proved and has a password.
+    """
     is_proved = invitation.user.address_proved_at is not None
     has_password = Password.objects.filter(user=invitation.user).exists()
     if invitation.proves_address:
@@ -171,7 +185,10 @@ def _accept(invitation: Invitation, visitor: Visitor) -> Actor:
 
 
 def _note_home_tenant(invitation: Invitation) -> None:
-    """A tenant that was joined before the address was proved may be an impostor's choice."""
+    """Makes this tenant the user's home if they joined another before their address was proved.
+
+    An impostor may have joined the earlier tenant, so sign-ins must not start there.
+    """
     user = invitation.user
     if user.address_proved_at and not user.home_tenant_id:
         earlier = Membership.objects.filter(user=user, created_at__lt=user.address_proved_at)
@@ -180,7 +197,7 @@ def _note_home_tenant(invitation: Invitation) -> None:
 
 
 def _offer_roles_beyond(invitation: Invitation) -> None:
-    """Turns back into invitations the roles that the maker of a shown link could not have granted.
+    """Turns back into invitations the user's roles that this link's inviter could not have granted.
 
     Only an account that was invited by an earlier release holds roles before it has a password.
     """
@@ -223,7 +240,10 @@ def _same_place(invitation: Invitation) -> QuerySet[Invitation]:
 
 
 def _locked(invitation: Invitation) -> Invitation:
-    """The invitation as it is once nobody else can change it, if it and its link are still good."""
+    """Reloads the invitation under a lock.
+
+    Raises `NotFound` if the invitation or its link is no longer valid.
+    """
     locks.hold_roles(invitation.tenant_id)
     rows = Invitation.objects.filter(still_open(), pk=invitation.pk, user__is_active=True)
     found = rows.filter(digest=invitation.digest).select_for_update(of=["self"]).first()

@@ -65,7 +65,7 @@ class RoleChange:
 def assign_role(
     *, actor: Actor, user_id: UUID | str, role: str, workspace: Workspace | None
 ) -> RoleChange:
-    """Tenant-wide, unless a workspace is named. The role is offered if it can't be held at once."""
+    """Gives a role in `workspace`, or tenant-wide. Invites the user if the role needs accepting."""
     place = workspace.pk if workspace else None
     actor.require(perms.ROLES_TEAM_ASSIGN, place)
     granted = ranks.find_role(role)
@@ -109,11 +109,13 @@ def require_grantable(actor: Actor, role: Role, workspace: Workspace | None) -> 
             KEY_STAYS_IN_TENANT if actor.is_platform_admin else too_high, permission=permission
         )
     if workspace and role.name == PLATFORM_ADMIN:
-        raise Invalid("A platform admin has no workspace.", error="Invalid role")
+        raise Invalid(
+            "The platform admin role can't be limited to a workspace.", error="Invalid role"
+        )
 
 
 def role_held(actor: Actor, user_id: UUID, workspace: Workspace | None) -> str | None:
-    """The role that someone has in exactly that place, as far as the actor can see."""
+    """The user's role in that very workspace, or tenant-wide for None, if the actor can see it."""
     if not workspace and visible(actor, User).filter(pk=user_id, is_platform_admin=True).exists():
         return PLATFORM_ADMIN
     held = of(actor, user_id).filter(workspace=workspace, ended_at=None).first()
@@ -121,9 +123,9 @@ def role_held(actor: Actor, user_id: UUID, workspace: Workspace | None) -> str |
 
 
 def give_role(actor: Actor, user_id: UUID, role: Role, workspace: Workspace | None) -> str | None:
-    """Gives it at once, and returns the role that they held there before.
+    """Gives a role with no invitation, and returns the role that the user held there before.
 
-    For any actor but the system, the policies refuse a role that takes an invitation.
+    The policies refuse a role that needs an invitation, unless the actor is the system.
     """
     require_grantable(actor, role, workspace)
     previous = role_held(actor, user_id, workspace)
@@ -133,7 +135,7 @@ def give_role(actor: Actor, user_id: UUID, role: Role, workspace: Workspace | No
     require_authority(actor, user_id, workspace)
     if previous == PLATFORM_ADMIN:
         actor.require_on_platform(perms.ROLES_TEAM_ASSIGN)
-    # A platform admin is given their new role first, while they still need no invitation.
+    # To demote a platform admin, write the membership first, while they still need no invitation.
     if role.name != PLATFORM_ADMIN:
         _write_membership(actor, user_id, role, workspace)
     if PLATFORM_ADMIN in {previous, role.name}:
@@ -142,7 +144,7 @@ def give_role(actor: Actor, user_id: UUID, role: Role, workspace: Workspace | No
     if call("has_password", user_id):
         offers.update(revoked_at=timezone.now())
     else:
-        invitations.change_offers(offers, role)  # Its link is still their way in.
+        invitations.change_offers(offers, role)  # They need the link to set a password.
     after_role_change(actor, user_id)
     return previous
 
@@ -158,7 +160,7 @@ def _write_membership(actor: Actor, user_id: UUID, role: Role, workspace: Worksp
 
 @transaction.atomic
 def remove_member(*, actor: Actor, user_id: UUID | str, workspace: Workspace) -> None:
-    """Ends someone's role on one workspace, or their invitation to it. A tenant-wide one stays."""
+    """Ends someone's role on one workspace, or their invitation to it. Tenant-wide roles stay."""
     actor.require(perms.MEMBERS_TEAM_MANAGE, workspace.pk)
     lock_roles(actor.tenant.pk)
     user, now = find_member(actor, user_id), timezone.now()
@@ -172,12 +174,12 @@ def remove_member(*, actor: Actor, user_id: UUID | str, workspace: Workspace) ->
 
 
 def confine(actor: Actor, user: User, workspace: Workspace, view_id: UUID) -> None:
-    """For someone who has just been made a guest of the view's workspace."""
+    """Confines a user to one saved view. They must already be a guest of the view's workspace."""
     require_authority(actor, user.pk, workspace)
     of(actor, user.pk).filter(workspace=workspace, ended_at=None).update(view_id=view_id)
     if call("confined_to", user.pk, actor.tenant.pk) != view_id:
         raise Conflict(
-            f"{user.email} has another role or view here, so this one can't confine them."
+            f"{user.email} has another role or view here, so can't be confined to this view."
         )
     audit.record(actor, "guest.confined", user, view=view_id, workspace=workspace)
     after_role_change(actor, user.pk)
@@ -185,7 +187,7 @@ def confine(actor: Actor, user: User, workspace: Workspace, view_id: UUID) -> No
 
 @transaction.atomic
 def lift_confinement(*, actor: Actor, user_id: UUID | str) -> None:
-    """They stay a guest, and see whatever is shared with them."""
+    """Stops confining a guest to a view. They stay a guest, and see what is shared with them."""
     user = find_member(actor, user_id)
     for held in of(actor, user.pk).filter(ended_at=None).exclude(view_id=None):
         require(actor, "update", held)
@@ -198,7 +200,11 @@ def lift_confinement(*, actor: Actor, user_id: UUID | str) -> None:
 
 
 def require_authority_over_member(actor: Actor, user_id: UUID, workspace: Workspace | None) -> None:
-    """An outsider has no rank here, and a refusal would reveal a platform admin's address."""
+    """Calls `require_authority`, unless the user is an outsider whom the actor can't see.
+
+    An outsider has no rank in this tenant, and a refusal would reveal that the email address is a
+    platform admin's.
+    """
     if user_id == actor.user_id or visible(actor, User).filter(pk=user_id).exists():
         require_authority(actor, user_id, workspace)
 
@@ -210,13 +216,17 @@ def require_authority(actor: Actor, user_id: UUID, workspace: Workspace | None) 
         )
     if not ranks.outranks(actor, user_id, workspace.pk if workspace else None):
         raise Denied(
-            "Changing or removing someone takes a higher role than theirs.",
+            "To change or remove someone's role, you need a higher role than they have.",
             permission=perms.ROLES_TEAM_ASSIGN,
         )
 
 
 def after_role_change(actor: Actor, user_id: UUID) -> None:
-    """Follows any change of roles. It takes back whatever rested on access that is now lost."""
+    """Call this after any change to a user's roles.
+
+    It revokes the credentials that depended on lost access, sends `access_changed`, and queues a
+    Supabase sync.
+    """
     call("revoke_unbacked_credentials", user_id)
     signals.access_changed.send(Membership, actor=actor, user_id=user_id)
     sync.request_sync(user_id)

@@ -20,13 +20,13 @@ from accounts.plumbing import locks
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.rls import call
 
-# By whether the offboarding is everywhere.
+# Keyed by `everywhere`.
 ENDINGS = {True: Ending.DEACTIVATED, False: Ending.OFFBOARDED}
 
 
 @dataclass(frozen=True)
 class Section:
-    """One part of the report. It is made before anything changes, so it serves as the preview."""
+    """One section of the report. It is built before anything changes, so it serves as a preview."""
 
     title: str
     lines: list[str]
@@ -60,7 +60,7 @@ def _invitations(actor: Actor, user: User) -> Section:
     return Section("Invitations that are revoked", lines)
 
 
-# Later apps add what they know of a person.
+# Each entry builds one section of the report. Other apps add their own.
 SECTIONS = ExtensionPoint[Callable[[Actor, User], Section]](_roles, _keys, _invitations)
 
 
@@ -74,7 +74,10 @@ def preview(*, actor: Actor, user: User, everywhere: bool) -> Report:
 
 @transaction.atomic
 def offboard(*, actor: Actor, user: User, everywhere: bool) -> Report:
-    """Safe to repeat. Their submitted and approved work stays, and stays theirs."""
+    """Ends a user's roles in the active tenant or, with `everywhere`, deactivates the user.
+
+    It is safe to repeat. The user's submitted and approved work is kept, under their name.
+    """
     user = _authorised(actor, user, everywhere)
     report = Report(user, everywhere)
     deactivates = everywhere and user.is_active
@@ -92,9 +95,9 @@ def offboard(*, actor: Actor, user: User, everywhere: bool) -> Report:
 
 @transaction.atomic
 def reinstate(*, actor: Actor, user: User, everywhere: bool) -> bool:
-    """Gives back the roles that such an offboarding ended, and says whether there were any.
+    """Restores the roles that `offboard` ended with the same `everywhere`.
 
-    Sessions, keys, invitations and claims do not come back.
+    Returns whether anything changed. Sessions, keys, invitations and claims do not come back.
     """
     user = _authorised(actor, user, everywhere)
     if not (everywhere or user.is_active):
@@ -118,7 +121,7 @@ def reinstate(*, actor: Actor, user: User, everywhere: bool) -> bool:
 def _end_roles(actor: Actor, user: User, everywhere: bool) -> int:
     held = memberships.of(actor, user.pk)
     if not everywhere:
-        # Otherwise reinstating them everywhere would undo this tenant's own decision.
+        # Otherwise reinstating the user everywhere would undo this tenant's own offboarding.
         held.filter(ending=Ending.DEACTIVATED).update(ending=Ending.OFFBOARDED)
     now = timezone.now()
     withdrawn = invitations.unanswered(actor, user.pk).update(revoked_at=now)
@@ -126,14 +129,17 @@ def _end_roles(actor: Actor, user: User, everywhere: bool) -> int:
 
 
 def _restore_roles(actor: Actor, user: User, everywhere: bool) -> int:
-    """Those of the latest offboarding, and not ones that an earlier return left ended."""
+    """Restores the roles that the latest offboarding ended, and returns how many.
+
+    Roles from an earlier offboarding, which were not restored when the user returned, stay ended.
+    """
     ended = memberships.of(actor, user.pk).filter(ending=ENDINGS[everywhere])
     latest = ended.aggregate(at=Max("ended_at"))["at"]
     return ended.filter(ended_at=latest).update(ended_at=None, ending="")
 
 
 def _authorised(actor: Actor, user: User, everywhere: bool) -> User:
-    """The user as they are now, once it is this change's turn."""
+    """Checks the actor's right to offboard or reinstate, takes the locks, and reloads the user."""
     if everywhere:
         actor.require_on_platform(perms.USERS_ADMIN_DELETE)
     else:
@@ -142,7 +148,7 @@ def _authorised(actor: Actor, user: User, everywhere: bool) -> User:
     if user.pk == actor.user_id:
         raise Invalid("You can't offboard or reinstate yourself. Ask another admin.")
     if everywhere:
-        # While this is held they accept no invitation, so the list of their tenants is whole.
+        # This lock stops the user accepting an invitation, so the list of tenants stays complete.
         locks.hold_account(user.pk)
         memberships.lock_roles(actor.tenant.pk, *call("tenants_joined", user.pk))
         return visible(actor, User).get(pk=user.pk)
@@ -165,7 +171,7 @@ def _authorised(actor: Actor, user: User, everywhere: bool) -> User:
 
 
 def _tenants(actor: Actor, user: User, everywhere: bool) -> list[AbstractContextManager[Actor]]:
-    """A block to enter for each tenant concerned, giving the actor as they are there."""
+    """A context manager for each tenant affected, which yields the actor in that tenant."""
     if not everywhere:
         return [nullcontext(actor)]
     joined = call("tenants_joined", user.pk) or [actor.tenant.pk]

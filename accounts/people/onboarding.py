@@ -28,12 +28,12 @@ from accounts.rls import call
 
 @dataclass(frozen=True)
 class View:
-    """What a guest can be confined to. A later app owns views, and registers in `VIEW_FINDERS`."""
+    """A saved view that a guest can be confined to. `sharing` adds a finder to `VIEW_FINDERS`."""
 
     id: UUID
     name: str
     workspace: Workspace
-    # Tells someone who needs no invitation where it is.
+    # Mails the view's link to a user who needs no invitation.
     announce: Callable[[User], None]
     description: str = ""
 
@@ -58,7 +58,7 @@ class Onboarded:
     had_password: bool
     invitation: Invitation | None = None
     link: str | None = None
-    # Otherwise the role is only offered, and `previous_role` is what was offered before.
+    # False if the role is only offered. `previous_role` is then the role that was offered before.
     is_held: bool = True
 
     @property
@@ -104,14 +104,14 @@ def onboard(
     password: str | None = None,
     view: View | None = None,
 ) -> Onboarded:
-    """Offers a role, or gives it at once where `sql/invitations.sql` allows that.
+    """Invites a person to a role, or gives it at once where `sql/invitations.sql` allows that.
 
-    The system can instead give a new account `password` and its role together. A password that
-    exists is never touched: the account may belong to other tenants too.
+    The system actor can instead give a new account `password` and its role together. An existing
+    password is never changed, because the account may belong to other tenants too.
     """
     if view:
         if role != "guest" or workspace not in {None, view.workspace}:
-            raise Invalid("A view confines a guest of its own workspace, and no other role.")
+            raise Invalid("Only a guest of the view's own workspace can be confined to a view.")
         workspace = view.workspace
     place = workspace.pk if workspace else None
     actor.require(perms.MEMBERS_TEAM_MANAGE, place)
@@ -149,7 +149,8 @@ def onboard(
     )
     is_held = ranks.needs_no_invitation(actor, user_id, granted, place)
     if view and not user.address_proved_at:
-        # A view opens parts, which a key that was shown a guest's link could not have done.
+        # A view gives access to parts. The account may be held by whoever has the scoped API key
+        # that invited it, and that key may not cover parts, so require a new invitation.
         held = memberships.of(actor, user_id).filter(workspace=workspace)
         is_held = is_held and not held.filter(inviter_reach=InviterReach.ROLE).exists()
     if is_held:
@@ -170,7 +171,7 @@ def onboard(
     if view or previous != granted.name:
         invitations.change_offers(offers, granted, **view_fields)
     elif confined := offers.exclude(view_id=None).last():
-        # Sending the invitation again lifts no confinement.
+        # A repeated invitation stays confined to the same view.
         view_fields = {name: getattr(confined, name) for name in VIEW_FIELDS}
 
     invitation, link = None, None
@@ -204,7 +205,7 @@ def _give(
 def _require_confinable(actor: Actor, user: User, view: View) -> None:
     held = memberships.of(actor, user.pk).filter(ended_at=None)
     if held.exclude(role="guest").exists():
-        raise Conflict(f"{user.email} has another role here, so {view.name} can't confine them.")
+        raise Conflict(f"{user.email} has another role here, so can't be confined to {view.name}.")
 
 
 def _set_first_password(user_id: UUID, password: str) -> bool:
@@ -220,7 +221,7 @@ def _set_first_password(user_id: UUID, password: str) -> bool:
 
 
 def _reactivate_if_allowed(actor: Actor, user_id: UUID) -> None:
-    """They come back with the role that is being given now, and none of their old ones."""
+    """Reactivates a deactivated user, if the actor may. Their old roles are not restored."""
     user = visible(actor, User).filter(pk=user_id, is_active=False).first()
     if user and actor.can_on_platform(perms.USERS_ADMIN_DELETE):
         call("set_platform_admin", user_id, False)

@@ -34,7 +34,7 @@ def rename(*, actor: Actor, name: str) -> None:
 
 @transaction.atomic
 def edit(*, actor: Actor, name: str | None = None, pronouns: str | None = None) -> None:
-    """What is left out stays as it is."""
+    """Changes the actor's name or pronouns. An argument that is None changes nothing."""
     user = actor.person
     require(actor, "update", user)
     if name is not None and name != user.name:
@@ -47,7 +47,10 @@ def edit(*, actor: Actor, name: str | None = None, pronouns: str | None = None) 
 
 @transaction.atomic
 def change_password(*, actor: Actor, current: str, new: str, code: str = "") -> None:
-    """Every other session ends. `code` is for a Supabase account that has a factor."""
+    """Changes the actor's password, and ends their other sessions.
+
+    `code` is needed if the Supabase account has a second factor.
+    """
     visitor = Visitor(actor.address)
     passwords.change_own(find(actor, Password), actor.person.email, current, new, visitor, code)
     sessions.end_others(actor)

@@ -1,4 +1,4 @@
-"""Reads a list of people from a spreadsheet, as spreadsheets really save it."""
+"""Reads a list of people from a CSV or .xlsx file, detecting its encoding and delimiter."""
 
 import codecs
 import csv
@@ -88,7 +88,7 @@ def _marked_encoding(content: bytes) -> str:
 
 
 def _guess_code_page(content: bytes) -> str:
-    """Western names have an accent here and there. Other scripts have whole words of high bytes."""
+    """Guesses a legacy encoding: cp1252, unless runs of non-ASCII bytes suggest another script."""
     if not re.search(rb"[\x80-\xff]{4}|(?:[\x81-\x9f\xe0-\xef][\x40-\xff]){3}", content):
         return "cp1252"
     import charset_normalizer

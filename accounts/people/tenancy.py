@@ -48,7 +48,7 @@ def rename_workspace(*, actor: Actor, workspace: Workspace, name: str) -> None:
 
 @transaction.atomic
 def delete_workspace(*, actor: Actor, workspace: Workspace) -> None:
-    """Only one without projects. Its members' roles, settings and label sets go with it."""
+    """Deletes a workspace that has no projects, with its memberships, settings and label sets."""
     require(actor, "delete", workspace)
     locks.hold(f"workspaces {actor.tenant.pk}")
     if visible(actor, Workspace).count() == 1:
@@ -70,7 +70,7 @@ def delete_workspace(*, actor: Actor, workspace: Workspace) -> None:
 
 
 def find_workspace(actor: Actor, reference: str) -> Workspace:
-    """By slug or id."""
+    """Finds a visible workspace by slug or id."""
     workspaces = list(visible(actor, Workspace))
     for workspace in workspaces:
         if reference in {workspace.slug, str(workspace.pk)}:
@@ -80,7 +80,7 @@ def find_workspace(actor: Actor, reference: str) -> Workspace:
 
 
 def choose_workspace(actor: Actor, reference: str | None, permission: str) -> Workspace:
-    """The one named. Otherwise the only one where the actor holds `permission`, or `main`."""
+    """The named workspace, or else the only one where the actor holds `permission`, or `main`."""
     if reference:
         return find_workspace(actor, reference)
     choices = list(visible(actor, Workspace).filter(pk__in=actor.workspaces_with(permission)))
