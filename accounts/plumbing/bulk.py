@@ -9,9 +9,9 @@ from django.db.models import Model
 
 
 def update(model: type[Model], changes: Mapping[UUID, Mapping[str, Any]]) -> None:
-    """Gives each row its own values. Every row must name the same fields.
+    """Updates each row with its own values. Every row must name the same fields.
 
-    Django's `bulk_update` builds an expression for each value, which takes longer than writing it.
+    Django's `bulk_update` is slower: it spends longer building expressions than the UPDATE takes.
     """
     if not changes:
         return

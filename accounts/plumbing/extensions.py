@@ -1,7 +1,7 @@
-"""How a later app adds to an earlier one, which may not import it.
+"""Extension points, by which an app adds behaviour to a lower app that may not import it.
 
-The earlier app declares an extension point beside the code that reads it. `config.extensions`
-lists every point, with what is added to it.
+The lower app declares an extension point beside the code that reads it. `config.extensions` lists
+every point, with what is added to it.
 """
 
 from typing import Any, TypeVar

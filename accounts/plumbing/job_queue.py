@@ -1,4 +1,4 @@
-"""Procrastinate, made to work with a login that can read nothing."""
+"""Adapts Procrastinate to the app's database login, which has no table privileges of its own."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -24,7 +24,10 @@ class ServiceConnector(PsycopgConnector):
     """Takes the service role for each of the worker's own statements."""
 
     async def execute_query_async(self, query: Any, **arguments: Any) -> None:
-        """A job whose end goes unrecorded would count as running for as long as its worker is."""
+        """Runs the query, and retries once if the connection was lost.
+
+        Otherwise a job whose end went unrecorded would count as running until its worker stopped.
+        """
         try:
             await super().execute_query_async(query, **arguments)
         except ConnectorException as error:
@@ -42,7 +45,7 @@ class ServiceConnector(PsycopgConnector):
             try:
                 yield cursor
             except errors.UniqueViolation as error:
-                # A periodic job's last turn is still waiting. Procrastinate would read which from
-                # the error's detail, and fail, as row-level security withholds that.
+                # A periodic job's previous run is still queued. Procrastinate would crash reading
+                # the lock's name from the error's detail, which row-level security withholds.
                 name = error.diag.constraint_name
                 raise UniqueViolation(constraint_name=name, queueing_lock="withheld") from error

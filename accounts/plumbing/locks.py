@@ -12,7 +12,7 @@ def hold(name: str, *, shared: bool = False) -> None:
 
 
 def hold_account(user_id: UUID, *, shared: bool = False) -> None:
-    """Held alone to change who has an account, and shared by whatever opens a session of it.
+    """Locks an account: exclusively to change who controls it, or shared to open a session.
 
     Take it before any lock on roles.
     """
@@ -20,11 +20,14 @@ def hold_account(user_id: UUID, *, shared: bool = False) -> None:
 
 
 def hold_roles(*tenant_ids: UUID) -> None:
-    """A tenant's roles change one at a time, so that each change sees the outcome of the last."""
+    """Locks these tenants' roles, so that each role change sees the result of the previous one."""
     for tenant_id in sorted(tenant_ids):
         hold(f"roles {tenant_id}")
 
 
 def hold_joining(user_id: UUID) -> None:
-    """Held to accept an invitation or prove an address. A new share to the user waits for it."""
+    """Locks a user while they accept an invitation or their address is proved.
+
+    Sharing something with that user waits for this lock.
+    """
     hold(f"joining {user_id}")

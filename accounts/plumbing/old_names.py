@@ -43,7 +43,7 @@ def _answer_old_attributes(module: ModuleType) -> None:
 
 class _Alias(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
-        # An import returns whatever it finds in `sys.modules` afterwards.
+        # `import` returns the entry in `sys.modules`, so the old name gives the new module itself.
         sys.modules[self.name] = import_module(_modules[self.name])
 
 

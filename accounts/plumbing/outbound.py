@@ -23,7 +23,10 @@ def _client() -> "httpx.Client":
 
 
 def send(service: str, method: str, url: str, *, tries: int, **options: Any) -> "httpx.Response":
-    """Any answer below 500, though a 429 only once the tries are spent."""
+    """Sends a request, and retries after a network error, a 5xx or a 429.
+
+    Raises `Unavailable` if the last try fails too, except that a final 429 is returned.
+    """
     import httpx
 
     for attempt in range(tries):
@@ -41,7 +44,7 @@ def send(service: str, method: str, url: str, *, tries: int, **options: Any) -> 
 
 
 def json_of(response: "httpx.Response") -> dict[str, Any]:
-    """A gateway's error page is not JSON."""
+    """The response's JSON object, or `{}` if it has none, as with a gateway's error page."""
     try:
         body = response.json()
     except ValueError:

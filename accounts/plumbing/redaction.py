@@ -1,4 +1,4 @@
-"""Keeps secrets out of logs. Links carry theirs in the path, which Django logs on an error."""
+"""Keeps secrets out of logs. Some URL paths hold a secret, and Django logs the path on an error."""
 
 import logging
 import re

@@ -16,7 +16,7 @@ API_KEY_PREFIX, INVITATION_PREFIX, REFRESH_PREFIX, RESET_PREFIX = "pkk", "pki", 
 
 
 def issue_access_token(user_id: UUID, session_id: UUID) -> tuple[str, int]:
-    """The token and when it expires. It names a session, and carries no role."""
+    """Returns a JWT and its expiry in Unix time. The token names a session, and carries no role."""
     expires_at = int((datetime.now(UTC) + ACCESS_LIFETIME).timestamp())
     claims = {"iss": ISSUER, "aud": ISSUER, "sub": str(user_id), "sid": str(session_id)}
     claims["jti"] = secrets.token_urlsafe(6)
@@ -24,7 +24,10 @@ def issue_access_token(user_id: UUID, session_id: UUID) -> tuple[str, int]:
 
 
 def is_ours(access_token: str) -> bool:
-    """Only which verifier it goes to. Nothing is believed yet."""
+    """Whether a token claims Partkeep as its issuer.
+
+    It picks the verifier, and verifies nothing.
+    """
     try:
         return jwt.decode(access_token, options={"verify_signature": False}).get("iss") == ISSUER
     except jwt.InvalidTokenError:
@@ -65,7 +68,7 @@ def row_named_by(prefix: str, secret: str) -> UUID | None:
 
 
 def new_api_key() -> tuple[str, str]:
-    """A key, and its prefix: the part that is stored to find it by and is safe to show."""
+    """A new API key and its prefix. The prefix is stored for look-up, and is safe to show."""
     prefix = f"{API_KEY_PREFIX}_{secrets.token_hex(6)}"
     return f"{prefix}_{secrets.token_hex(24)}", prefix
 

@@ -13,12 +13,12 @@ from accounts.errors import Conflict, Invalid
 
 
 def one_line(text: str) -> str:
-    """A name, without the line breaks and control characters that came with it."""
+    """The text with each run of whitespace and control characters reduced to one space."""
     return " ".join(re.sub(r"[\x01-\x1f\x7f-\x9f]", " ", text).split())
 
 
 def validate(row: Model, *, only: Collection[str] = ()) -> None:
-    """Check the row's own values. Its keys and uniqueness are the database's to check."""
+    """Validates a row's fields, raising `Invalid`. The database checks relations and uniqueness."""
     fields = row._meta.fields
     skipped = [each.name for each in fields if each.is_relation or (only and each.name not in only)]
     for field in fields:

@@ -22,14 +22,14 @@ class Visitor:
 
     @property
     def network(self) -> str:
-        """What counts as one address for a limit. An IPv6 customer has a whole /64."""
+        """The client's key for rate limits: its IPv4 address, or its whole IPv6 /64 network."""
         if self.address and ":" in self.address:
             return str(ipaddress.ip_network((self.address, 64), strict=False))
         return self.address or "unknown"
 
 
 def client_address(request: HttpRequest) -> str | None:
-    """The peer's address, or what it reports if it is one of the configured proxies."""
+    """The client's IP address. `X-Forwarded-For` is used only if the peer is a trusted proxy."""
     address = _parse(request.META.get("REMOTE_ADDR", ""))
     forwarded = request.headers.get("X-Forwarded-For", "").split(",")
     # Each proxy appends its own peer, so only entries to the right can be believed.
