@@ -1,4 +1,4 @@
-"""The figures that the admin opens on. Apps add their own."""
+"""The counts on the admin's home page. Other apps add their own to `FIGURES`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Figure:
     label: str
     rows: Callable[[Actor], QuerySet[Any]]
     url: str
-    # Whether any at all calls for someone to act.
+    # Whether a count above zero needs an admin's attention.
     is_trouble: bool = False
 
 

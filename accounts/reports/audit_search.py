@@ -61,11 +61,11 @@ def export(actor: Actor, events: QuerySet[AuditEvent]) -> StreamingHttpResponse:
 
 
 def _lines(actor: Actor, events: QuerySet[AuditEvent]) -> Iterator[str]:
-    # Excel takes a file without the mark for a Windows code page.
+    # Without a byte order mark, Excel would read the file in a Windows code page.
     yield "\ufeff" + ",".join(COLUMNS) + "\r\n"
     rest = events = events.order_by("-id")
     while True:
-        # This runs after the request's transaction has ended, so it says again who is asking.
+        # Streaming runs after the request's transaction has ended, so set the principal again.
         with acting_as(actor):
             rows = list(rest.values_list("id", *COLUMNS.values())[:BATCH])
         if not rows:

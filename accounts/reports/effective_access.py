@@ -1,4 +1,4 @@
-"""Who holds what, and why: the facts behind the admin's pages on people and parts."""
+"""Who holds which permissions through which roles, for the admin's pages on people and parts."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ from accounts.rls import call_for_rows
 
 @dataclass(frozen=True)
 class Holding:
-    """A role that someone has now. With no workspace, it reaches all of the tenant's."""
+    """A role that someone has now. It is tenant-wide if `workspace` is None."""
 
     user_id: UUID
     role: str
@@ -55,7 +55,7 @@ def holdings(actor: Actor, workspace_ids: Iterable[UUID]) -> list[Holding]:
 
 
 def by_user(actor: Actor, workspace_ids: Iterable[UUID] = ()) -> dict[UUID, list[Holding]]:
-    """In these workspaces, or else in all that the actor administers."""
+    """Each user's roles in these workspaces, or else in all that the actor administers."""
     found = defaultdict(list)
     for holding in holdings(
         actor, workspace_ids or actor.workspaces_with(perms.MEMBERS_TEAM_MANAGE)
