@@ -1,12 +1,12 @@
-"""The vocabulary of policies. Each piece is SQL.
+"""The SQL conditions that policies are built from.
 
-Every function call sits in a sub-select, so PostgreSQL works it out once for a statement and
-not once for each row.
+Every function call sits in a sub-select, so PostgreSQL works it out once for a statement and not
+once for each row.
 """
 
 CALLER = "(SELECT caller_id())"
 SIGNED_IN = f"{CALLER} IS NOT NULL"
-# Signed in with a password, as opposed to using an API key.
+# The caller is a signed-in person, as opposed to an API key or an unattended agent.
 IN_PERSON = "(SELECT in_person())"
 IN_ACTIVE_TENANT = "tenant_id = (SELECT active_tenant())"
 # An agent that a schedule or a trigger started, with no person behind it.
@@ -34,7 +34,7 @@ def is_caller(column: str) -> str:
 
 
 def names_caller(person: str, agent: str = "") -> str:
-    """These columns name whoever is acting: a person, an agent, or both."""
+    """The row's `person` and `agent` columns match the acting user and agent, NULLs included."""
     condition = f"{person} IS NOT DISTINCT FROM {CALLER}"
     if agent:
         condition += f" AND {agent} IS NOT DISTINCT FROM (SELECT running_agent())"

@@ -28,7 +28,7 @@ class DatabaseRule(BaseConstraint):
         raise NotImplementedError
 
     def create_sql(self, model: Any, schema_editor: Any) -> Any:
-        # Last in the migration, because it may name a table or key that comes after this one.
+        # Deferred to the end of the migration, as the rule may name a table or key created later.
         schema_editor.deferred_sql.append("; ".join(self.creation(model)))
 
     def constraint_sql(self, model: Any, schema_editor: Any) -> Any:
@@ -89,7 +89,7 @@ class Policy(DatabaseRule):
 
     @classmethod
     def update(cls, condition: str, *, columns: Sequence[str], check: str = "") -> Self:
-        """A row policy can't protect a column, so an update names the ones that may change."""
+        """Allows updates to `columns` only. A policy can't limit columns, so the GRANT does."""
         name = "%(class)s_change"
         return cls(name=name, commands=["UPDATE"], using=condition, check=check, columns=columns)
 
@@ -105,7 +105,7 @@ class Policy(DatabaseRule):
     @classmethod
     def opens(cls, table: str, condition: str, commands: Sequence[str] = ("SELECT",)) -> Self:
         verb = "opens" if list(commands) == ["SELECT"] else "edits"
-        # PostgreSQL tries a table's policies in reverse order of name. Its own should come first.
+        # PostgreSQL tries policies in reverse order of name, so `also_` runs after the table's own.
         name = f"also_%(class)s_{verb}_{table}"
         return cls(name=name, commands=commands, using=condition, on=table)
 
@@ -155,10 +155,10 @@ class Policy(DatabaseRule):
 
 
 class Reference(DatabaseRule):
-    """A foreign key that carries its scope, so that a row can't point into another workspace.
+    """A composite foreign key that includes the workspace, so a row can't point into another one.
 
-    Foreign-key checks ignore row-level security, which is why the plain key is not enough.
-    Deletes cascade in the database: Django's own cascade would collect only visible rows.
+    Foreign-key checks ignore row-level security, which is why the plain key is not enough. Deletes
+    cascade in the database: Django's own cascade would collect only visible rows.
     """
 
     def __init__(
@@ -186,7 +186,10 @@ class Reference(DatabaseRule):
         on_delete: str = "CASCADE",
         copying: dict[str, str] | None = None,
     ) -> Self:
-        """`copying` maps more columns of this table to the target's, and keeps them equal."""
+        """A key from `field` to a row of `table` that has the same value in the column `within`.
+
+        `copying` maps more columns of this table to the target's, and the key keeps them equal.
+        """
         copied = copying or {}
         return cls(
             name=f"%(class)s_{field}_in_scope",
@@ -198,7 +201,7 @@ class Reference(DatabaseRule):
 
     @classmethod
     def to_workspace(cls) -> Self:
-        """For a row that hangs on nothing else, so that it goes when its workspace does."""
+        """A key that deletes the row with its workspace, for a row that has no other parent."""
         return cls(
             name="%(class)s_goes_with_workspace",
             columns=["workspace_id"],

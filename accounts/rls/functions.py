@@ -19,7 +19,7 @@ REFUSALS: dict[str, type[errors.Refusal]] = {
     "PK409": errors.Conflict,
     "PK413": errors.TooLarge,
 }
-# Classes of SQLSTATE: a lost connection, a deadlock, a full disk, a server that is stopping.
+# Transient SQLSTATE classes: a lost connection, a deadlock, a full disk, a server that is stopping.
 PASSING = {"08", "40", "53", "57"}
 
 
@@ -34,14 +34,17 @@ def call_for_rows(function: str, *arguments: Any) -> list[tuple[Any, ...]]:
 
 
 def select(query: str, *arguments: Any) -> list[tuple[Any, ...]]:
-    """For the few queries that most requests make. The ORM takes longer to write than they run."""
+    """Runs raw SQL. It is for hot queries, which the ORM takes longer to build than to run."""
     with connection.cursor() as cursor:
         cursor.execute(query, arguments)
         return list(cursor.fetchall())
 
 
 def raise_refusals(execute: Callable[..., Any], *statement: Any) -> Any:
-    """Wraps every statement, because a trigger can refuse an ordinary UPDATE too."""
+    """An execute wrapper that turns an error from the SQL function `refuse` into a `Refusal`.
+
+    It wraps every statement, because a trigger can refuse an ordinary UPDATE too.
+    """
     try:
         return execute(*statement)
     except DatabaseError as error:

@@ -135,7 +135,10 @@ def _function_faults(cursor: CursorWrapper) -> Iterator[str]:
 
 
 def _data_api_faults(cursor: CursorWrapper) -> Iterator[str]:
-    """A privilege of their own is reported above. These are the other ways in."""
+    """Finds role memberships and schema access that would let Supabase's Data API roles in.
+
+    `_privilege_faults` and `_function_faults` report grants on tables and functions.
+    """
     for outsider, ours in _rows(cursor, MEMBERS, [*DATA_API_ROLES, "authenticator"], list(ROLES)):
         yield f"{outsider} is a member of {ours}."
     for (outsider,) in _rows(cursor, IN_SCHEMA, list(DATA_API_ROLES)):
@@ -168,7 +171,10 @@ def _policy_faults(cursor: CursorWrapper) -> Iterator[str]:
 def _as_postgres_prints(
     cursor: CursorWrapper, table: str, definitions: list[str]
 ) -> dict[str, Any]:
-    """PostgreSQL rewrites a policy's text, so declare it on a stand-in and read that back."""
+    """Creates the policies on a temporary copy of the table, and reads them back.
+
+    PostgreSQL normalises a policy's text, so a declaration can't be compared with it directly.
+    """
     if not definitions:
         return {}
     cursor.execute(f"CREATE TEMPORARY TABLE {table} (LIKE {SCHEMA}.{table})")

@@ -8,5 +8,5 @@ ANONYMOUS = "partkeep_anon"
 SERVICE = "partkeep_service"
 ROLES = (USER, ANONYMOUS, SERVICE)
 
-# Supabase's Data API connects as these. They must reach nothing of ours.
+# The roles that Supabase's Data API uses. They must have no access to Partkeep's schema.
 DATA_API_ROLES = ("anon", "authenticated", "service_role")

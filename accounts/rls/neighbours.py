@@ -22,7 +22,8 @@ INSTALLATIONS = f"""
       AND granted.classid = 'pg_namespace'::regclass
     ORDER BY 1
 """
-# Whoever can become the owner is trusted as the owner is, and so is every superuser.
+# Other logins that can connect here and either take our roles or own another installation.
+# Superusers and members of the owner's role are trusted, and left out.
 OUTSIDERS = """
     SELECT r.rolname FROM pg_roles r
     WHERE r.rolcanlogin AND r.rolname <> %(login)s
@@ -33,14 +34,16 @@ OUTSIDERS = """
       ))
     ORDER BY 1
 """
-# Owners who could give themselves our login's CONNECT. Before PostgreSQL 16, CREATEROLE is enough.
+# Other installations' owners who can become our login, and so connect here. Before PostgreSQL 16,
+# CREATEROLE is enough for that.
 OVERREACHING = """
     SELECT rolname, pg_has_role(oid, %(login)s, 'MEMBER') FROM pg_roles
     WHERE rolname = ANY(%(owners)s) AND NOT pg_has_role(oid, current_user, 'MEMBER')
       AND (pg_has_role(oid, %(login)s, 'MEMBER') OR (rolcreaterole AND %(is_before_16)s))
     ORDER BY 1
 """
-# The owner may close it, and nothing suggests that another app lives in it.
+# Returns a row if PUBLIC can connect to this database, the current user may revoke that, and
+# nothing suggests that another app uses the database.
 IS_OURS_TO_CLOSE = f"""
     SELECT FROM pg_database d
     WHERE datname = current_database() AND datname <> 'postgres' AND pg_has_role(datdba, 'USAGE')
@@ -55,7 +58,8 @@ IS_OURS_TO_CLOSE = f"""
           WHERE schemaname NOT IN ('{SCHEMA}', 'information_schema') AND schemaname !~ '^pg_'
       )
 """
-# Backups and monitoring need no grant inside the database, so they leave no trace in it.
+# Logins that keep CONNECT when PUBLIC loses it: those connected now, and backup and monitoring
+# logins, which need no grant inside the database and so can't be found by their grants.
 ONLOOKERS = """
     SELECT rolname FROM pg_roles r
     WHERE rolcanlogin AND NOT rolsuper AND (
@@ -85,7 +89,7 @@ MAY_ADMIT = """
 
 
 def close_database(db: Connection[Any], login: str) -> None:
-    """Takes CONNECT from PUBLIC if the database is Partkeep's alone, and admits the app."""
+    """Revokes CONNECT from PUBLIC if only Partkeep uses the database, and grants it to `login`."""
     [database] = _names(db, "SELECT current_database()")
     if db.execute(IS_OURS_TO_CLOSE, {"ours": list(ROLES)}).rowcount:
         kept = _names(db, ONLOOKERS) - _outsiders(db, login)
@@ -96,7 +100,7 @@ def close_database(db: Connection[Any], login: str) -> None:
 
 
 def faults(db: Connection[Any], login: str) -> Iterator[str]:
-    """Each ends with the SQL that mends it."""
+    """Yields a message for each gap between installations, ending with the SQL that fixes it."""
     [database] = _names(db, "SELECT current_database()")
     if outsiders := _outsiders(db, login):
         yield (

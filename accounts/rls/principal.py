@@ -1,7 +1,7 @@
-"""Says who the database is working for. Outside these blocks the app can read nothing.
+"""Sets the database role and caller that policies see. Without them the app can read nothing.
 
-The role and the principal last for one transaction, so they can't leak to the next request on
-the same connection, even through a transaction pooler.
+The role and the principal last for one transaction, so they can't leak to the next request on the
+same connection, even through a transaction pooler.
 """
 
 from collections.abc import Iterator
@@ -57,7 +57,7 @@ _current: ContextVar[Principal] = ContextVar("principal", default=NOBODY)
 def acting_as(actor: Caller) -> AbstractContextManager[None]:
     """A transaction in which the policies apply to `actor`.
 
-    The system's actor is nobody to the database, so it keeps whatever access is in force.
+    The system actor has no user or agent id, so it keeps the current database role and principal.
     """
     if actor.user_id is None and actor.agent_id is None:
         return transaction.atomic()

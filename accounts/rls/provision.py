@@ -33,7 +33,8 @@ def before_migrations() -> None:
         db = connections[OWNER_ALIAS].connection
         login, undone = _create_roles(db)
         undone += _create_schema(db)
-    # The login stays, so that nobody has to type its password into SQL.
+    # Raised after the commit, so that a new login is kept and nobody has to type its password in
+    # SQL.
     if undone:
         raise CommandError(
             "The role in DATABASE_OWNER_URL may not do all that Partkeep needs. As a superuser, or "
@@ -60,7 +61,10 @@ def job_policy(table: str) -> str:
 
 
 def _create_roles(db: Connection[Any]) -> tuple[str, list[str]]:
-    """The app's login, and the statements that the owner was not allowed to run."""
+    """Creates the roles and the app's login.
+
+    Returns the login's name, and the statements that the owner was not allowed to run.
+    """
     existing = _column(db, "SELECT rolname FROM pg_roles")
     undone = []
     for role in ROLES:
@@ -92,7 +96,7 @@ def _create_roles(db: Connection[Any]) -> tuple[str, list[str]]:
 
 
 def _create_schema(db: Connection[Any]) -> list[str]:
-    """The statement that would let the owner do it, if it may not."""
+    """Creates the schema. If the owner is not allowed to, returns the GRANT that would allow it."""
     if _attempt(db, f"CREATE SCHEMA IF NOT EXISTS {SCHEMA}"):
         return []
     grant = "SELECT format('GRANT CREATE ON DATABASE %I TO %I;', current_database(), current_user)"
@@ -110,7 +114,7 @@ def _attempt(db: Connection[Any], statement: str) -> bool:
 
 def _install_functions(db: Connection[Any]) -> None:
     """Functions are code, so each `migrate` replaces them with what the `.sql` files say."""
-    # They name tables that the migrations have yet to make.
+    # The functions name tables that the migrations may not have created yet.
     db.execute("SET LOCAL check_function_bodies = off")
     for app in apps.get_app_configs():
         for path in sorted(Path(app.path).glob("sql/*.sql")):

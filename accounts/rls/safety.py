@@ -1,4 +1,4 @@
-"""Makes sure that the app's own login is one that row-level security can hold."""
+"""Checks that the app's database login can't bypass row-level security."""
 
 from django.core.management import CommandError
 from django.db import connection
@@ -6,7 +6,7 @@ from django.db.backends.utils import CursorWrapper
 
 from accounts.rls.names import ROLES, SCHEMA
 
-# Every role that the login can become, and what is wrong with it.
+# Every role that the login can become, with one flag for each entry of `FAULTS`.
 REACHABLE = """
     SELECT r.rolname, r.rolsuper, r.rolbypassrls, r.rolcreaterole,
            EXISTS (SELECT FROM pg_namespace WHERE nspname = %(schema)s AND nspowner = r.oid)
