@@ -1,4 +1,4 @@
-"""Settings: what keys exist, what each one is for a caller, and how one is changed."""
+"""Declares settings, resolves their values for a caller, and changes them."""
 
 import json
 from collections import defaultdict
@@ -35,7 +35,7 @@ class Key:
         if tier not in self.tiers:
             allowed = ", ".join(tier.value for tier in self.tiers)
             raise Invalid(f"{self.name} can't be set for {tier.value}, only for: {allowed}.")
-        # It is slow to import, and only a change of a setting needs it.
+        # jsonschema is slow to import, and is needed only when a setting changes.
         import jsonschema
 
         try:
@@ -115,7 +115,7 @@ def clear_value(*, actor: Actor, name: str, tier: Tier, workspace: Workspace | N
 
 
 def _slot(actor: Actor, name: str, tier: Tier, workspace: Workspace | None) -> Setting:
-    """The row for this key and tier, saved or not, once the actor is known to have the right."""
+    """Checks that the actor may set this key at this tier. Returns its row, saved or not."""
     if name not in KEYS:
         raise Invalid(f"There is no setting {name}. The settings are: {', '.join(sorted(KEYS))}.")
     in_workspace = tier in {Tier.WORKSPACE, Tier.USER_IN_WORKSPACE}

@@ -44,7 +44,7 @@ def spend(actor: Actor, limit: Limit) -> None:
 
 
 def spend_again(actor: Actor) -> None:
-    """After a rollback, so that a refused request counts too."""
+    """Counts the request's uses again after a rollback, so that a refused request counts too."""
     for limit in actor.spent:
         count(limit)
 
@@ -57,7 +57,10 @@ def count(limit: Limit, subject: str = "") -> tuple[int, int]:
 
 
 def require_unspent(subjects: dict[Limit, str]) -> None:
-    """For limits that count only failures. It needs service access."""
+    """Raises `Throttled` if a limit is used up, without counting a use. Needs service access.
+
+    It is for limits that count only failures.
+    """
     values, now = configuration.resolve(None), timezone.now()
     for limit, subject in subjects.items():
         counters = RateCounter.objects.filter(key=_name(limit, subject), resets_at__gt=now)
@@ -68,7 +71,7 @@ def require_unspent(subjects: dict[Limit, str]) -> None:
 
 
 def spend_as_visitor(subjects: dict[Limit, str]) -> None:
-    """For limits that count every try by someone who is not signed in. It needs service access."""
+    """Counts a try by someone not signed in, and refuses it over a limit. Needs service access."""
     values = configuration.resolve(None)
     for limit, subject in subjects.items():
         total, seconds_left = count(limit, subject)
