@@ -1,4 +1,4 @@
--- What `accounts.access.actor` is loaded from. No policy uses these.
+-- The functions that `accounts.access.actor.Actor` is loaded from. No policy uses them.
 
 -- Everything that Python needs to know about a user in one tenant, in one round trip.
 -- With no tenant named: their home tenant, the default one, or else the first that they joined.
@@ -45,8 +45,9 @@ BEGIN
     );
 END $$;
 
--- The same for a session that is live. Its use is noted once in each `p_step`.
--- With no tenant named, it acts where it was opened or not at all.
+-- `describe_caller` for the user of a live session. It updates `last_seen_at` at most once per
+-- `p_step`. With no tenant named, it returns NULL unless the user can still act in the tenant where
+-- the session was opened.
 CREATE OR REPLACE FUNCTION describe_session(p_session uuid, p_tenant_slug text, p_now timestamptz, p_step interval) RETURNS json
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -69,8 +70,8 @@ BEGIN
     RETURN facts;
 END $$;
 
--- The tenant that a sign-in at this time would have started in, for a token that has no row here.
--- If the user had no role then, it is the first that they joined afterwards.
+-- The tenant that a sign-in at `p_time` would have started in. It is for Supabase tokens, which
+-- have no session row. If the user had no role then, it is the first tenant they joined later.
 CREATE OR REPLACE FUNCTION tenant_at_sign_in(p_user uuid, p_time timestamptz) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN

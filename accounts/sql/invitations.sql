@@ -1,4 +1,5 @@
--- When a role takes an invitation, and what keeps an invitation from yielding more than its maker had.
+-- When a role needs an invitation, and the checks that stop an invitation from granting more than
+-- its inviter could.
 
 -- Whether someone may be given a role at once. Anyone else must accept an invitation.
 CREATE OR REPLACE FUNCTION needs_no_invitation(p_user uuid, p_role text, p_tenant uuid, p_workspace uuid) RETURNS boolean
@@ -18,8 +19,9 @@ BEGIN
               AND (tenant_id = p_tenant OR (p_role = 'platform_admin' AND runs_platform))
         );
     END IF;
-    -- The account may be whoever saw its link. Only a role that it holds already can be changed:
-    -- to one that they could have granted, or to a lower one that opens no more parts.
+    -- The address is unproved, so the inviter who saw the link may control the account. Only an
+    -- existing membership can change: to a role that the inviter could have granted, or to a lower
+    -- role that gives access to no more parts.
     RETURN p_role <> 'platform_admin' AND EXISTS (
         SELECT FROM accounts_membership m JOIN accounts_role held ON held.name = m.role_id, accounts_role wanted
         WHERE m.user_id = p_user AND m.tenant_id = p_tenant AND m.workspace_id IS NOT DISTINCT FROM p_workspace
@@ -54,7 +56,8 @@ BEGIN
     RETURN NOT EXISTS (SELECT FROM accounts_grant WHERE role_id = p_role AND NOT in_scope(permission_id));
 END $$;
 
--- An invitation works only while its maker could make it again, and a key that saw its link is live.
+-- Whether an invitation is still authorised: its inviter could make it again, and any API key that
+-- was shown its link has not been revoked.
 CREATE OR REPLACE FUNCTION invitation_is_backed(p_invitation uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -72,7 +75,8 @@ BEGIN
     );
 END $$;
 
--- A policy sees only the new row, so it can't tell that an invitation was reopened or made richer.
+-- Stops a caller from reopening a revoked invitation, or changing it to grant more than its link
+-- may. It is a trigger because a policy can't compare the old row with the new one.
 CREATE OR REPLACE FUNCTION check_invitation_change() RETURNS trigger
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -82,7 +86,7 @@ BEGIN
             NEW.role_id = 'platform_admin' OR (OLD.inviter_reach = 'role' AND NOT OLD.by_mail)
         ))
     ) THEN
-        RAISE insufficient_privilege USING MESSAGE = 'This takes a new invitation, with a link of its own.';
+        RAISE insufficient_privilege USING MESSAGE = 'This change needs a new invitation, with its own link.';
     END IF;
     RETURN NEW;
 END $$;
@@ -97,8 +101,9 @@ BEGIN
     );
 END $$;
 
--- For a request that may write as an account whose address was unproved when the request began.
--- Proving the address waits for it, or it finds that it came too late, so nothing that it makes survives.
+-- Called by a request that may write, if the caller's address was unproved when the request began.
+-- A concurrent proof of the address either waits for the request and then revokes any access that
+-- the request set up, or has already finished, in which case the request is refused.
 CREATE OR REPLACE FUNCTION hold_unproved_account() RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN

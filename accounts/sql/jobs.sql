@@ -1,4 +1,4 @@
--- For other definer functions and triggers.
+-- Queues a job with no permission check. Only SECURITY DEFINER functions and triggers call it.
 CREATE OR REPLACE FUNCTION add_job(
     p_task text, p_arguments jsonb, p_queue text DEFAULT 'default', p_priority integer DEFAULT 10
 ) RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$

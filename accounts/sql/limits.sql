@@ -1,5 +1,5 @@
--- Adds to a counter, and answers its count and the seconds until it resets.
--- A caller's counters are named after them, so nobody can use up another person's allowance.
+-- Adds to a counter, and returns its count and the seconds until it resets.
+-- The key includes the caller's id, so nobody can use up another person's allowance.
 CREATE OR REPLACE FUNCTION count_against_limit(p_key text, p_amount integer, p_seconds integer)
 RETURNS TABLE (total integer, seconds_left integer)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$

@@ -25,7 +25,8 @@ BEGIN
     );
 END $$;
 
--- Nobody manages themselves or their equal, except that platform admins manage each other.
+-- Whether the caller ranks above a user. Nobody outranks themselves or an equal, except that
+-- platform admins outrank each other.
 CREATE OR REPLACE FUNCTION outranks(p_user uuid, p_workspace uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -88,8 +89,9 @@ BEGIN
     );
 END $$;
 
--- An address has one account across tenants, and an admin can't see those in other tenants.
--- The id is random, as a time-ordered one would tell an inviter that the account is not new.
+-- Returns the id of the user with this email address, creating the user if needed. It is a definer
+-- function because the user may exist in a tenant that the admin can't see. A new id is random, as
+-- a time-ordered one would tell the inviter whether the account is new.
 CREATE OR REPLACE FUNCTION find_or_create_user(p_email text, p_name text) RETURNS uuid
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -108,7 +110,8 @@ BEGIN
     RETURN confinement(p_user, p_tenant) WHERE standing(p_user, p_tenant, NULL) IS NOT NULL;
 END $$;
 
--- An admin is told only about members of their tenant. For anyone else the answer is false.
+-- Whether a user has a password. For a user outside the active tenant it returns false, unless the
+-- caller is a platform admin or the service role.
 CREATE OR REPLACE FUNCTION has_password(p_user uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -143,7 +146,8 @@ BEGIN
     UPDATE accounts_user SET is_active = p_value WHERE id = p_user;
 END $$;
 
--- Every tenant where someone holds, held or is offered a role, or has left a trace as a platform admin.
+-- Every tenant where a user holds, held or is offered a role, or is the actor of an audit event, as
+-- a platform admin may be without any role there.
 CREATE OR REPLACE FUNCTION tenants_joined(p_user uuid) RETURNS uuid[]
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -157,8 +161,8 @@ BEGIN
     );
 END $$;
 
--- Ends for good the sessions, keys and invitations that a user's roles no longer stand behind,
--- so that none comes back to life if they do. It ends nothing that still works, so any caller
+-- Revokes the sessions, API keys and sent invitations that a user's roles no longer support, so
+-- that restoring the roles does not revive them. It revokes nothing that still works, so any caller
 -- may run it.
 CREATE OR REPLACE FUNCTION revoke_unbacked_credentials(p_user uuid) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$

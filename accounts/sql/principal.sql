@@ -1,14 +1,15 @@
 -- Who the caller is and what they hold. Roles are read from the tables on every statement.
 --
--- Policies call these several times for each statement. They put settings into variables first: in
--- a WHERE clause, a function is called again for each row that a scan passes.
+-- Policies call these functions several times for each statement. Each function copies settings
+-- into variables first, because a call in a WHERE clause is repeated for every row scanned.
 
 CREATE OR REPLACE FUNCTION is_service() RETURNS boolean
 LANGUAGE sql STABLE SET search_path = partkeep, pg_temp AS $$
     SELECT current_setting('role') = 'partkeep_service'
 $$;
 
--- A setting reads as '' once the transaction that set it has ended.
+-- The calling user's id, or NULL if there is none or the user is deactivated. `nullif` is needed
+-- because a setting reads as '' once the transaction that set it has ended.
 CREATE OR REPLACE FUNCTION caller_id() RETURNS uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -23,7 +24,7 @@ BEGIN
     RETURN nullif(current_setting('partkeep.tenant_id', true), '')::uuid;
 END $$;
 
--- The agent that is at work, for a person or by itself.
+-- The id of the running agent, whether a person started it or it runs unattended.
 CREATE OR REPLACE FUNCTION running_agent() RETURNS uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -35,14 +36,14 @@ BEGIN
     RETURN (SELECT id FROM accounts_agent WHERE id = named AND enabled AND (tenant_id IS NULL OR tenant_id = (SELECT active_tenant())));
 END $$;
 
--- The running agent if no person is behind it. Only then does its own role count.
+-- The running agent's id if it runs unattended. Only then does the agent's own role apply.
 CREATE OR REPLACE FUNCTION lone_agent() RETURNS uuid
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RETURN CASE WHEN current_setting('partkeep.user_id', true) = '' THEN running_agent() END;
 END $$;
 
--- Whether the caller's credential covers a permission. It never adds one.
+-- Whether the scopes of the caller's credential cover a permission. Scopes limit, and never grant.
 CREATE OR REPLACE FUNCTION in_scope(p_permission text) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -64,7 +65,7 @@ END $$;
 CREATE OR REPLACE FUNCTION confinement(p_user uuid, p_tenant uuid) RETURNS uuid
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    -- Few people have a view, and this is much the cheaper question.
+    -- Few users are confined, so try this much cheaper query first.
     PERFORM FROM accounts_membership WHERE user_id = p_user AND view_id IS NOT NULL;
     IF NOT FOUND THEN
         RETURN NULL;
@@ -77,7 +78,8 @@ BEGIN
     );
 END $$;
 
--- Where the caller holds a permission in the active tenant. NULL in the array is tenant-wide.
+-- The workspaces of the active tenant where the caller holds a permission. A NULL in the array
+-- means tenant-wide.
 CREATE OR REPLACE FUNCTION places_with(p_permission text) RETURNS uuid[]
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
@@ -132,7 +134,8 @@ BEGIN
     RETURN CASE WHEN array_position(places_with(p_permission), NULL) > 0 THEN active_tenant() END;
 END $$;
 
--- An API key stays in its tenant, so only someone who is signed in acts on the whole platform.
+-- Whether the caller is a signed-in platform admin whose scopes cover the permission. It is false
+-- for an API key, which is limited to its own tenant.
 CREATE OR REPLACE FUNCTION platform_with(p_permission text) RETURNS boolean
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -140,8 +143,8 @@ BEGIN
         AND EXISTS (SELECT FROM accounts_user WHERE id = (SELECT caller_id()) AND is_platform_admin);
 END $$;
 
--- The tenants that a user can act in. A caller may ask only about themselves, and an API key is
--- told only of its own.
+-- The tenants that a user can act in. A caller may ask only about themselves, and an API key gets
+-- only the key's own tenant.
 CREATE OR REPLACE FUNCTION tenants_of(p_user uuid) RETURNS uuid[]
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -174,7 +177,8 @@ BEGIN
         OR EXISTS (SELECT FROM accounts_agent WHERE id = (SELECT lone_agent()) AND workspace_id IS NULL);
 END $$;
 
--- The workspaces of the active tenant where the caller has a role of that workspace's own.
+-- The workspaces of the active tenant where the caller has a workspace role, as opposed to a
+-- tenant-wide one.
 CREATE OR REPLACE FUNCTION workspaces_of_caller() RETURNS uuid[]
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -189,7 +193,8 @@ BEGIN
     );
 END $$;
 
--- The first line of a definer function that acts in a workspace.
+-- Refuses a caller who lacks the permission in the workspace. A definer function that acts in a
+-- workspace calls this first.
 CREATE OR REPLACE FUNCTION require_permission(p_permission text, p_workspace uuid) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN

@@ -38,7 +38,8 @@ BEGIN
     RETURN merged;
 END $$;
 
--- Everyone is subject to settings that they can't read as rows.
+-- The settings that apply to the caller. It is a definer function because settings apply to callers
+-- who may not read their rows.
 CREATE OR REPLACE FUNCTION resolve_settings(p_tenant uuid, p_workspace uuid)
 RETURNS TABLE (key text, tier text, value jsonb)
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$

@@ -1,4 +1,4 @@
--- What Partkeep tells Supabase. Role sync and the token hook both get it from here.
+-- The `app_metadata` that Partkeep gives Supabase. Role sync and the token hook both use it.
 
 CREATE OR REPLACE FUNCTION supabase_role_name(p_role text) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
@@ -26,7 +26,8 @@ BEGIN
     );
 END $$;
 
--- Whether an admin has given or ended someone's top-level role. A guest may have just walked in.
+-- Whether an admin has given or ended someone's top-level role. The guest role does not count,
+-- because anyone may get it just by signing in.
 CREATE OR REPLACE FUNCTION top_role_is_decided(p_user uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -38,7 +39,7 @@ BEGIN
         );
 END $$;
 
--- Whose top-level role may change with the number of workspaces. For whoever adds or deletes one.
+-- The users whose top-level role may change when the default tenant gains or loses a workspace.
 CREATE OR REPLACE FUNCTION members_of_default_workspaces() RETURNS uuid[]
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -109,7 +110,8 @@ BEGIN
     RETURN jsonb_build_object('claims', claims);
 END $$;
 
--- Marks a user as out of step. It grants nothing, and the sync reads the truth for itself.
+-- Marks a user as needing a Supabase sync. Any signed-in caller may, because this grants nothing
+-- and the sync reads the roles from the tables.
 CREATE OR REPLACE FUNCTION note_role_change(p_user uuid) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN

@@ -1,11 +1,13 @@
--- Holds for the service role and the owner too, which privileges and policies do not.
+-- Rejects any change to a row. Unlike privileges and policies, a trigger also binds the service
+-- role and the owner.
 CREATE OR REPLACE FUNCTION never_changes() RETURNS trigger
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RAISE insufficient_privilege USING MESSAGE = format('This row of %s never changes.', TG_TABLE_NAME);
 END $$;
 
--- The lock makes two removals take turns, and the second then sees that it would be the last.
+-- Refuses to remove a tenant's last admin. The lock serialises concurrent removals, so the second
+-- one sees the result of the first.
 CREATE OR REPLACE FUNCTION keep_a_tenant_admin() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -28,7 +30,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     PERFORM pg_advisory_xact_lock(hashtextextended('platform admins', 0));
     IF NOT EXISTS (SELECT FROM accounts_user WHERE is_platform_admin AND is_active) THEN
-        PERFORM refuse(409, 'This is the last platform admin. Make someone else one first.');
+        PERFORM refuse(409, 'This is the last platform admin. Make someone else a platform admin first.');
     END IF;
     RETURN NULL;
 END $$;
