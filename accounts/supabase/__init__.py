@@ -1,4 +1,4 @@
-"""Supabase Auth: it checks who someone is. What they may do is still decided here."""
+"""Supabase Auth, which checks who someone is. Partkeep still decides what they may do."""
 
 from django.conf import settings
 

@@ -17,7 +17,7 @@ AUDIENCE = "authenticated"
 
 @dataclass(frozen=True)
 class Claims:
-    """All that is believed of a token. Its metadata grants nothing."""
+    """The claims that Partkeep trusts in a verified token. The token's metadata grants nothing."""
 
     sub: UUID
     email: str
@@ -32,7 +32,7 @@ class Claims:
 def verify(token: str) -> Claims:
     try:
         key, algorithm = _key_for(jwt.get_unverified_header(token))
-        # Requiring these also keeps out the legacy anon and service keys, which are JWTs too.
+        # Requiring these claims also rejects the legacy anon and service keys, which are JWTs too.
         claims = jwt.decode(
             token,
             key,
@@ -73,7 +73,7 @@ def _earliest(*times: object) -> datetime:
 
 
 def _key_for(header: dict[str, Any]) -> tuple[Any, str]:
-    """The key decides the algorithm. The header only chooses the key."""
+    """The verification key and its algorithm. The token's header only selects the key."""
     if header.get("alg") == "HS256" and settings.SUPABASE_JWT_SECRET:
         return settings.SUPABASE_JWT_SECRET, "HS256"
     if header.get("alg") in tuple(signing_keys.ALGORITHMS) and (kid := header.get("kid")):

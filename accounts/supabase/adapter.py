@@ -23,7 +23,7 @@ PAGE_SIZE = 1000
 
 
 class Declined(Unavailable):
-    """Supabase said no. Unless the caller expects that `code`, it is a fault of the set-up."""
+    """An error response from Supabase. A `code` that no caller handles means misconfiguration."""
 
     def __init__(self, status: int, code: str, reason: str) -> None:
         super().__init__(f"Supabase answered {status} {code}".strip() + ".")
@@ -86,7 +86,7 @@ def check_phone_code(phone: str, code: str, visitor: Visitor) -> Account:
 
 
 def send_phone_code(phone: str, visitor: Visitor) -> None:
-    """Only to a number that has an account, so that nobody runs up the bill for messages."""
+    """Texts a code, but only to a number that has an account, so nobody can run up the SMS bill."""
     body = {"phone": phone, "channel": "sms", "create_user": False}
     _call("POST", "/otp", json=body, headers=_as_visitor(visitor))
 
@@ -113,7 +113,7 @@ def check_factor_code(pending_session: str, code: str, visitor: Visitor) -> bool
 
 
 def change_password(email: str, current: str, new: str, visitor: Visitor, code: str = "") -> None:
-    """`code` is needed if the account has a factor."""
+    """Changes a password as its user. `code` is needed if the account has a second factor."""
     session = _password_grant(email, current, visitor)
     token = session["access_token"]
     try:
@@ -137,7 +137,10 @@ def account_of(access_token: str) -> Account:
 
 
 def get_account(sub: UUID, *, tries: int = ADMIN_TRIES) -> Account | None:
-    """None if it has been deleted. A gateway's 404 is an error, as it says nothing of the user."""
+    """Fetches an account, or returns None if it has been deleted.
+
+    A 404 from a gateway is raised, because it says nothing about the account.
+    """
     try:
         account = Account.of(_admin("GET", f"/{sub}", tries=tries))
     except Declined as declined:
@@ -148,7 +151,7 @@ def get_account(sub: UUID, *, tries: int = ADMIN_TRIES) -> Account | None:
 
 
 def is_id_taken(sub: UUID) -> bool:
-    """A soft-deleted account keeps its id."""
+    """Whether any account has this id, including a soft-deleted account."""
     try:
         return bool(_admin("GET", f"/{sub}"))
     except Declined as declined:
@@ -165,7 +168,7 @@ def find_account(email: str) -> Account | None:
 
 
 def list_accounts(**query: str) -> Iterator[Account]:
-    """Oldest first, so that sign-ups during the walk shift no page."""
+    """Yields the accounts oldest first, so that sign-ups during paging do not shift the pages."""
     seen: set[UUID] = set()
     for page in count(1):
         terms = {"page": page, "per_page": PAGE_SIZE, "sort": "created_at asc", **query}
@@ -205,7 +208,7 @@ def delete_passkeys(sub: UUID) -> None:
 
 
 def saml_domains(provider_id: str) -> set[str]:
-    """Empty for a provider that has been disabled or deleted."""
+    """A SAML provider's email domains. Empty if the provider has been disabled or deleted."""
     try:
         found = _call("GET", f"/admin/sso/providers/{provider_id}", headers=_as_admin(), tries=2)
     except Declined as declined:
@@ -262,12 +265,18 @@ def _as_admin() -> dict[str, str]:
 
 
 def _key_headers(key: str) -> dict[str, str]:
-    """The gateway reads `apikey`. Auth itself knows only the legacy keys, as bearer tokens."""
+    """The headers for an API key.
+
+    The gateway reads `apikey`, and Auth reads only legacy keys, as bearer tokens.
+    """
     return {"apikey": key} | ({} if key.startswith("sb_") else {"Authorization": f"Bearer {key}"})
 
 
 def _as_visitor(visitor: Visitor) -> dict[str, str]:
-    """Supabase limits sign-ins by address, and believes a forwarded one only with a secret key."""
+    """The headers for a call on a visitor's behalf, with the visitor's IP address.
+
+    Supabase rate-limits sign-ins by IP address, and trusts a forwarded one only with a secret key.
+    """
     secret = settings.SUPABASE_SERVICE_KEY
     key = secret if secret.startswith("sb_secret_") else settings.SUPABASE_ANON_KEY or secret
     forwarded = {"Sb-Forwarded-For": visitor.address} if visitor.address else {}

@@ -1,7 +1,7 @@
 """Shuts out people who have been banned or deleted in Supabase's dashboard.
 
-Supabase tells nobody of that, so each process asks about a caller every few minutes. There is no
-caller yet at that point, so this works under service access.
+Supabase sends no notice of a ban or deletion, so each process checks each caller every few minutes.
+The check is part of authentication, so it works under service access.
 """
 
 import logging
@@ -25,7 +25,7 @@ from accounts.supabase import adapter, identities
 logger = logging.getLogger(__name__)
 
 FRESH_SECONDS = 120
-# During an outage, one request in this time waits to find out whether it is over.
+# During an outage, Supabase is retried only this often, so that few requests wait for a time-out.
 RETRY_SECONDS = 30
 MOST_REMEMBERED = 10_000
 
@@ -42,16 +42,20 @@ def _memory_of(url: str) -> _Memory:
 
 
 def require_unblocked(user_id: UUID, *, session: str = "", ask_now: bool = False) -> None:
-    """Call it outside any transaction, so that what it ends stays ended.
+    """Raises `Unauthorized` if the user is banned or deleted in Supabase.
 
-    A `session` that this process has not seen is asked about at once.
+    Call it outside any transaction, so that the error does not roll back the revoking of their
+    sessions and keys. For a `session` that this process has not seen, the cache is not used.
     """
     if refusal := refusal_for(user_id, session=session, ask_now=ask_now):
         raise refusal
 
 
 def refusal_for(user_id: UUID, *, session: str = "", ask_now: bool = False) -> Unauthorized | None:
-    """If Supabase can't be asked, its last answer stands."""
+    """Returns the error for a banned or deleted user, after revoking their credentials, or None.
+
+    If Supabase can't be reached, the stored result of the last check is used.
+    """
     if not supabase.is_configured():
         return None
     memory, now = _memory_of(settings.SUPABASE_URL), time.monotonic()
@@ -77,7 +81,10 @@ def refusal_for(user_id: UUID, *, session: str = "", ask_now: bool = False) -> U
 
 
 def forget_deleted_accounts(user_id: UUID) -> bool:
-    """For an operator who lets someone back in. Says whether an account had been deleted."""
+    """Unlinks a user's deleted Supabase accounts, so that an operator can let the user back in.
+
+    Returns whether there were any.
+    """
     with service_access():
         gone = [
             row

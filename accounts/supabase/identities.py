@@ -1,4 +1,4 @@
-"""Which of our users a Supabase account is. Call these under service access.
+"""Maps Supabase accounts to Partkeep users. Call these functions under service access.
 
 A user has at most one account that signs in by address, in `SupabaseLink`, and one more for each
 SAML provider, in `SamlAccount`.
@@ -32,8 +32,8 @@ UNKNOWN_USERS = configuration.declare(
         tiers=[Tier.PLATFORM],
     )
 )
-# For an account without a proved address. Taking an unproved one would hand its holder
-# whatever an admin later gives to that address.
+# The user of an account with no proved email address gets a placeholder address in this domain.
+# With the unproved address, the account would get any role that an admin later gave that address.
 PLACEHOLDER_DOMAIN = "@supabase.invalid"
 UNPROVED_ADDRESS = (
     "Supabase has not proved that this address is yours. Confirm it there, follow your "
@@ -53,7 +53,7 @@ def rows_of(user_id: UUID) -> list[KnownAccount]:
 
 
 def block_of(row: KnownAccount, account: Account | None) -> str:
-    """What was done to the account in Supabase's dashboard, if anything."""
+    """The `Block` value if the account was banned or deleted outside Partkeep, or else empty."""
     if account is None:
         return Block.DELETED.value if row.sub else ""
     return Block.BANNED.value if account.is_banned and not row.banned else ""
@@ -64,13 +64,13 @@ def linked_user_id(sub: UUID) -> UUID | None:
 
 
 def user_for(sub: UUID, email: str, *, confirmed: bool) -> User:
-    """`user_of`, for a caller that has only these facts and has judged the address itself."""
+    """Like `user_of`, for a caller that has no `Account` and decides `confirmed` itself."""
     locks.hold(f"supabase account {sub}")
     return match(Account(sub, email, confirmed, False, False, False, True, {}))
 
 
 def user_of(account: Account) -> User:
-    """By `sub`. The first time, by a proved address, or else as a new user."""
+    """The account's user: found by `sub`, or else linked by a proved address, or else created."""
     if account.is_anonymous:
         raise Unauthorized("An anonymous sign-in has no access.")
     locks.hold(f"supabase account {account.sub}")
@@ -87,7 +87,10 @@ def user_of(account: Account) -> User:
 
 
 def match(account: Account) -> User:
-    """The account must have been through `Trust.checked`."""
+    """Finds, links or creates the account's user.
+
+    Pass the account through `Trust.checked` first.
+    """
     known = User.objects.filter(pk__in=[linked_user_id(account.sub)]).first()
     namesake = User.objects.filter(email=account.email).first() if account.email else None
     if known and not (account.email_confirmed and namesake and has_placeholder_address(known)):
@@ -115,9 +118,9 @@ def has_placeholder_address(user: User) -> bool:
 
 
 def link(user: User, sub: UUID, saml_provider: str | None = None) -> None:
-    """An account that came in before its address was proved moves to that address's user."""
-    stand_ins = {"sub": sub, "user__email__endswith": PLACEHOLDER_DOMAIN}
-    SupabaseLink.objects.filter(**stand_ins).exclude(user=user).update(sub=None)
+    """Links a Supabase account to a user, taking it from any user with a placeholder address."""
+    placeholders = {"sub": sub, "user__email__endswith": PLACEHOLDER_DOMAIN}
+    SupabaseLink.objects.filter(**placeholders).exclude(user=user).update(sub=None)
     if saml_provider:
         values = {"user": user, "provider": saml_provider}
         SamlAccount.objects.update_or_create(sub=sub, defaults=values)
@@ -127,7 +130,10 @@ def link(user: User, sub: UUID, saml_provider: str | None = None) -> None:
 
 
 def move_saml_account(account: Account) -> None:
-    """An earlier release kept a SAML account in `SupabaseLink`, where it left no room."""
+    """Moves a SAML account from `SupabaseLink`, where an earlier release put it, to `SamlAccount`.
+
+    That frees the user's one `SupabaseLink` for an account that signs in by email address.
+    """
     if row := SupabaseLink.objects.filter(sub=account.sub).first():
         state = {"banned": row.banned, "known_roles": row.known_roles, "user_id": row.user_id}
         SupabaseLink.objects.filter(pk=row.pk).update(sub=None, banned=False, has_factor=False)
@@ -137,19 +143,19 @@ def move_saml_account(account: Account) -> None:
 
 
 def note_own_password(user: User) -> None:
-    """The account has its own way in, so no invitation may set its password."""
+    """Records that the user can already sign in, so that no invitation may set their password."""
     Password.objects.get_or_create(user=user, defaults={"hash": make_password(None)})
 
 
 def note_imported_role(account: Account) -> None:
-    """Partkeep has taken over this role, so the sync may change it from now on."""
+    """Records that the account's `role` was imported, so that the sync may now change it."""
     if name := account.app_metadata.get("role"):
         for model in (SupabaseLink, SamlAccount):
             model.objects.filter(sub=account.sub).update(known_roles=[str(name)])
 
 
 def adopt(sub: UUID, confirmed_email: str, saml_provider: str | None = None) -> User:
-    """A new user for an account. They share its id, as Supabase's clients would expect."""
+    """Creates a user for an account, with the same id if it is free, as Supabase clients expect."""
     is_taken = User.objects.filter(pk=sub).exists()
     email = confirmed_email or f"{sub}{PLACEHOLDER_DOMAIN}"
     user = User.objects.filter(email=email).first() if is_taken else None
@@ -181,7 +187,10 @@ def _welcome(account: Account) -> User:
 
 
 def _import_role_of_outsider(user: User, account: Account) -> None:
-    """An invitation that someone has not accepted must not cost them the role in Supabase."""
+    """Imports the Supabase role of a user who has no membership, if the settings allow imports.
+
+    An unaccepted invitation creates the user's row, and that must not prevent the import.
+    """
     if (
         account.app_metadata.get("role")
         and user.is_active
@@ -193,7 +202,10 @@ def _import_role_of_outsider(user: User, account: Account) -> None:
 
 
 def _import_role(user: User, account: Account) -> bool:
-    """Only the admin API is believed: a token hook, or an old token, may say something else."""
+    """Imports the role in the account's `app_metadata`. Returns False if it can't be imported.
+
+    The role is read from the admin API, because a token hook or an old token may give another.
+    """
     current, row = adapter.get_account(account.sub), row_for(account.sub)
     name = str(current.app_metadata.get("role")) if current else ""
     role = role_names.importable_roles().get(name)

@@ -13,7 +13,7 @@ ALREADY_HERE = "Partkeep already has their role, or has offboarded them."
 
 
 class Importer:
-    """It believes `app_metadata`, because an operator asks it to."""
+    """Imports accounts with the role in their `app_metadata`, which the operator chose to trust."""
 
     def __init__(self, actor: Actor) -> None:
         self.actor, self.trust = actor, Trust()
@@ -27,7 +27,7 @@ class Importer:
             raise Invalid("They are banned.")
         role, user = self._role_of(account), self._user_of(account)
         held = Membership.objects.filter(user=user)
-        # A guest who came in by signing in before the import has been given nothing yet.
+        # The guest role that someone got just by signing in does not prevent the import.
         walked_in = held.filter(
             tenant__slug=DEFAULT_TENANT, role="guest", ended_at=None, workspace=None
         )
@@ -53,7 +53,7 @@ class Importer:
         raise Invalid(f"Their role {name[:60]!r} is not one that can be imported. Use `onboard`.")
 
     def _has_new_role(self, account: Account) -> bool:
-        """One above guest that Partkeep has neither written nor imported."""
+        """Whether the account has a role above guest that Partkeep neither wrote nor imported."""
         row, name = identities.row_for(account.sub), account.app_metadata.get("role")
         return self._role_of(account).name != "guest" and not (row and name in row.known_roles)
 

@@ -27,7 +27,7 @@ def _published_by(url: str) -> _Published:
 
 
 def is_the_projects(issuer: object) -> bool:
-    """For a token whose signature has been checked against the project's own keys."""
+    """Whether `issuer` is this Supabase project. Check the token's signature first."""
     if issuer == adapter.base_url():
         return True
     if configured := settings.SUPABASE_JWT_ISSUER:
@@ -39,5 +39,6 @@ def is_the_projects(issuer: object) -> bool:
         published.ask_at = time.monotonic() + ASK_EVERY_SECONDS
     if published.issuer:
         return issuer == published.issuer
-    # Supabase is down, or too old to say, and a custom domain's tokens must go on working.
+    # Supabase is down, or too old to publish its issuer. With a custom domain, accept any hosted
+    # project's issuer, since the signature has already been checked.
     return bool(HOSTED.fullmatch(str(issuer))) and not HOSTED.fullmatch(adapter.base_url())

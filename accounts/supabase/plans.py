@@ -18,13 +18,13 @@ MAY_BE_ANYONES = (
 @dataclass(frozen=True)
 class Plan:
     creates: bool = False
-    # Each key's value there, and the one that it should have.
+    # For each key of `app_metadata` that differs: its value in Supabase, and the value wanted.
     metadata: dict[str, tuple[Any, Any]] = field(default_factory=dict)
     bans: bool = False
     unbans: bool = False
     # A `role` that Partkeep has neither written nor imported. It stays unless `metadata` has it.
     foreign_role: Any = None
-    # Done in Supabase to someone who still has access here.
+    # The `Block` value, if a user who has access in Partkeep is banned or deleted in Supabase.
     block: str = ""
 
     def __bool__(self) -> bool:
@@ -50,7 +50,7 @@ class Plan:
         elif self.foreign_role is not None:
             said.append(
                 f"the role {role} was not set by Partkeep, and is left as it is. "
-                "Take it with `import_users` or `onboard`, or pass --overwrite."
+                "Adopt the role with `import_users` or `onboard`, or pass --overwrite."
             )
         if self.block:
             remedy = "lift the ban" if self.block == Block.BANNED else "run `reset_sign_in`"
@@ -61,7 +61,11 @@ class Plan:
 def plan_for(
     user: Any, link: KnownAccount, account: Account | None, *, overwrite: bool = False
 ) -> Plan:
-    """`user` is from `sync.users_with_metadata`. An account not yet linked has been checked."""
+    """The changes that would make a Supabase account agree with Partkeep.
+
+    `user` must come from `sync.users_with_metadata`. An account that is not linked yet must have
+    been through `Trust.checked`.
+    """
     has_access = any(user.wanted.values())
     block = identities.block_of(link, account) if has_access else ""
     if account is None and (link.sub or not has_access or identities.has_placeholder_address(user)):
@@ -89,5 +93,5 @@ def plan_for(
 
 
 def _has_decided_role(user: Any) -> bool:
-    """Whether an admin here has said what the top-level role is. Anyone can become a guest."""
+    """Whether a Partkeep admin has decided the top-level role. Being a guest does not count."""
     return not user.is_active or user.role_is_decided

@@ -9,17 +9,18 @@ OUR_KEYS = ("role", "memberships", "assigned_view_id")
 
 
 def unknown_password() -> str:
-    """Setting a password is the only way to end an account's sessions."""
+    """A random password that nobody knows. Setting one is how to end an account's sessions."""
     return secrets.token_urlsafe(40) + "aA1!"
 
 
 def reclaim(account: Account, email: str, password: str) -> Account | None:
-    """Leaves `password` and the owner's providers as the only ways in, and returns the account.
+    """Removes every way to sign in but `password` and the owner's providers. Returns the account.
 
-    Supabase can't remove an OAuth identity, so an account with a stranger's is set aside instead.
-    The answer is then None, and the owner needs a new account.
+    Supabase can't remove an OAuth identity, so an account that has a stranger's identity is
+    abandoned under a placeholder address, as is one whose address has changed. This then returns
+    None, and the owner needs a new account.
     """
-    # First, so that no earlier session can add a way in after we have looked.
+    # End the sessions first, so that none can add a sign-in method after the account is read below.
     adapter.update_account(account.sub, password=password, email_confirm=True)
     if not (current := adapter.get_account(account.sub)):
         return None
@@ -33,7 +34,7 @@ def reclaim(account: Account, email: str, password: str) -> Account | None:
         )
         return None
     if current.has_phone:
-        # Nor can it remove a number. No country has the code 999.
+        # Supabase can't remove a phone number, so set an unusable one: no country has the code 999.
         adapter.update_account(current.sub, phone=f"999{current.sub.int % 10**12:012}")
     adapter.delete_factors(current)
     adapter.delete_passkeys(current.sub)

@@ -14,7 +14,7 @@ SAML_PREFIX = "sso:"
 
 @dataclass(frozen=True)
 class Identity:
-    """One way in to an account: `email`, `phone`, an OAuth provider or a SAML provider."""
+    """One sign-in method of an account: `email`, `phone`, an OAuth provider or a SAML provider."""
 
     provider: str
     email: str
@@ -57,9 +57,9 @@ class Account:
     is_deleted: bool = False
     has_phone: bool = False
     created_at: datetime = field(default_factory=timezone.now)
-    # They signed up by themselves, and there is no record of a confirmation mail.
+    # The user signed up by themselves, and Supabase has no record of a confirmation mail.
     signed_up_unmailed: bool = False
-    # A list of users leaves out both, and `identities` is then None.
+    # Supabase's list of users omits identities and factors. `identities` is then None.
     identities: tuple[Identity, ...] | None = None
     factors: tuple[Factor, ...] = ()
     # After a sign-in that still needs a factor's code, the refresh token of its session.
@@ -91,7 +91,7 @@ class Account:
 
     @property
     def saml_provider(self) -> str | None:
-        """The provider's id. A SAML sign-in always has an account of its own."""
+        """The SAML provider's id, or None. A SAML sign-in always has an account of its own."""
         provider = str(self.app_metadata.get("provider"))
         return provider.removeprefix(SAML_PREFIX) if provider.startswith(SAML_PREFIX) else None
 

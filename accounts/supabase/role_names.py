@@ -5,7 +5,7 @@ from accounts.models.roles import PLATFORM_ADMIN
 from accounts.models.settings import Tier
 from accounts.site_settings import configuration
 
-# `supabase_role_name` in `sql/supabase.sql` applies it.
+# The SQL function `supabase_role_name` in `sql/supabase.sql` applies this setting.
 ROLE_NAMES = configuration.declare(
     configuration.Key(
         "supabase.role_names",
@@ -19,7 +19,7 @@ OLD_NAMES = {"engineer": "ml_engineer", "admin": "workspace_admin", "member": "v
 
 
 def importable_roles() -> dict[str, Role]:
-    """By every name that `app_metadata` may call them. No import makes a platform admin."""
+    """Maps each name that `app_metadata` may use to its role. Platform admin is never imported."""
     roles = {role.name: role for role in Role.objects.exclude(name=PLATFORM_ADMIN)}
     written = configuration.resolve(None)[ROLE_NAMES.name].value
     names = {name: name for name in roles} | OLD_NAMES | {v: k for k, v in written.items()}

@@ -39,14 +39,14 @@ def users_with_metadata() -> QuerySet[Any]:
 
 
 def request_sync(user_id: UUID) -> None:
-    """For the transaction that changes someone's roles. It never waits for Supabase."""
+    """Queues a sync. Call it in the transaction that changes roles: it never waits for Supabase."""
     if supabase.is_configured():
         call("note_role_change", user_id)
         enqueue(sync_account, user_id=str(user_id))
 
 
 def request_sync_of_workspace_members() -> None:
-    """For the transaction that adds or deletes a workspace, which may change top-level roles."""
+    """Queues syncs after a workspace is added or deleted, which may change top-level roles."""
     for user_id in call("members_of_default_workspaces") if supabase.is_configured() else []:
         request_sync(user_id)
 
@@ -71,13 +71,16 @@ def sync_pending(timestamp: int) -> None:
         try:
             sync(user_id)
         except (Conflict, Declined):
-            continue  # That one account's trouble, and now on its row.
+            continue  # Only this account failed, and `sync` saved the error on its row.
         except Refusal:
             return
 
 
 def sync(user_id: UUID, listed: Account | None = None, *, overwrite: bool = False) -> Plan:
-    """Reads the user's state as it is now. A failure is noted for the admin, and raised."""
+    """Makes Supabase agree with a user's current roles.
+
+    A failure is saved for admins, and raised.
+    """
     with service_access():
         run = _Run(user_id, overwrite=overwrite)
         try:
@@ -89,7 +92,10 @@ def sync(user_id: UUID, listed: Account | None = None, *, overwrite: bool = Fals
 
 
 def set_password(user_id: UUID, password: str, *, replace: bool) -> bool:
-    """Without `replace`, only for an account that has no way in yet. Says whether it was set."""
+    """Sets a user's password in Supabase, and returns whether it was set.
+
+    Without `replace`, an account that already has a way to sign in keeps its password.
+    """
     if len(password.encode()) > LONGEST_PASSWORD:
         raise Invalid(f"Supabase takes a password of at most {LONGEST_PASSWORD} bytes.")
     try:
@@ -113,7 +119,7 @@ class _Run:
 
     def __init__(self, user_id: UUID, *, overwrite: bool = False) -> None:
         if User.objects.filter(pk=user_id, address_proved_at=None).exists():
-            # This run may prove the address, or be overtaken by a proof.
+            # This run may prove the address, or race with another request that proves it.
             locks.hold_account(user_id)
         # Supabase rewrites all of `app_metadata` without a version check, so one at a time.
         locks.hold(f"sync {user_id}")
@@ -153,8 +159,8 @@ class _Run:
             if not self.user.address_proved_at:
                 raise Conflict(
                     "Someone has signed up in Supabase with this address, and has not proved that "
-                    "it is theirs. This link can't settle that. Ask for the invitation by mail, "
-                    "or ask an operator for a link."
+                    "it is theirs. This link does not prove who owns the address. Ask for the "
+                    "invitation by mail, or ask an operator for a link."
                 )
             self._require_unclaimed(account)
             self.link.sub, self.link.awaits_reclaim = account.sub, True
@@ -199,26 +205,26 @@ class _Run:
         return self._checked(listed or adapter.find_account(self.user.email))
 
     def _checked(self, account: Account | None) -> Account | None:
-        """Only Partkeep makes an account with the user's own id."""
+        """Applies `Trust.checked`, except to an account with the user's id, which Partkeep made."""
         return Trust().checked(account) if account and account.sub != self.user.pk else account
 
     def _is_proved_theirs(self, account: Account) -> bool:
         return account.sub == self.link.sub or account.email_confirmed
 
     def _needs_only_saml(self, account: Account | None) -> bool:
-        """Someone who signs in by SAML gets no second account until they have a password."""
+        """Whether to skip the email account, which a SAML user gets only with a password."""
         if not self.saml_rows or self.link.sub:
             return False
         return not account.email_confirmed if account else not self._stored_hash()
 
     def _stored_hash(self) -> dict[str, str]:
-        """So that a password from before the move to Supabase goes on working."""
+        """The local password hash as account attributes, so that the password works in Supabase."""
         stored = Password.objects.filter(user=self.user).first()
         is_usable = stored and is_password_usable(stored.hash)
         return {"password_hash": stored.hash.removeprefix("argon2")} if stored and is_usable else {}
 
     def _create(self, attributes: dict[str, Any]) -> Account:
-        """The new account, or else the one that turns out to have the address."""
+        """Creates the account. If another account already has the address, returns that account."""
         wanted = {key: value for key, value in self.user.wanted.items() if value}
         attributes = {"email": self.user.email, "app_metadata": wanted, **attributes}
         if not adapter.is_id_taken(self.user.pk):
@@ -228,7 +234,7 @@ class _Run:
         except Declined as declined:
             if declined.code != "email_exists":
                 raise
-            # A sign-up came first, or an earlier try did arrive though its answer was lost.
+            # Someone signed up first, or an earlier try succeeded and its response was lost.
             if found := self._checked(adapter.find_account(self.user.email)):
                 return found
             raise Conflict(
@@ -239,7 +245,7 @@ class _Run:
         return account
 
     def _create_with_password(self, password: str) -> Account | None:
-        """None once it is made. If another account has the address, that account."""
+        """Creates the account and returns None, or returns another account that has the address."""
         is_invited = Invitation.objects.filter(still_open(), user=self.user).exists()
         if identities.has_placeholder_address(self.user) or not (
             is_invited or any(self.user.wanted.values())
@@ -265,13 +271,13 @@ class _Run:
         return kept
 
     def _is_their_own(self, account: Account) -> bool:
-        """Someone signed up for it, or has used it, as opposed to Partkeep having made it."""
+        """Whether the account has been signed in to, or was not made by Partkeep."""
         return account.has_signed_in or account.sub not in {self.link.sub, self.user.pk}
 
     def _require_unclaimed(self, account: Account) -> None:
         holder = SupabaseLink.objects.filter(sub=account.sub).exclude(user=self.user).first()
         if holder and not identities.has_placeholder_address(holder.user):
-            raise Conflict("The Supabase account with its address is linked to another user.")
+            raise Conflict("The Supabase account with this address is linked to another user.")
 
     def _adopt(self, account: Account) -> None:
         self._require_unclaimed(account)
@@ -292,7 +298,7 @@ class _Run:
             row.banned = True
         elif plan.unbans:
             changes["ban_duration"] = "none"
-        # Noted before the call, which may arrive even though it fails.
+        # Recorded before the call, because Supabase may apply the change even if the call fails.
         row.known_roles = list(dict.fromkeys([*row.known_roles, role] if role else row.known_roles))
         if changes:
             adapter.update_account(account.sub, **changes)

@@ -1,4 +1,4 @@
-"""Whether Supabase's word that an address is confirmed proves who owns it.
+"""Decides whether an email address that Supabase calls confirmed is proof of who owns it.
 
 Call this under service access.
 """
@@ -35,7 +35,7 @@ TRUSTED_AFTER = configuration.declare(
 
 
 class Trust:
-    """It asks Supabase for each setting once, so make one for a request or a command."""
+    """Checks confirmations. It caches Supabase's settings, so make one per request or command."""
 
     def __init__(self) -> None:
         self._saml_domains: dict[str, set[str]] = {}
@@ -50,7 +50,7 @@ class Trust:
 
     @cached_property
     def trusted_after(self) -> str:
-        """The setting, after recording any change of "Confirm email" in it."""
+        """The value of `TRUSTED_AFTER`, first updated if "Confirm email" was switched on or off."""
         stored: str = configuration.resolve(None)[TRUSTED_AFTER.name].value
         if self.project.confirms_email == (stored != NEVER):
             return stored
@@ -70,7 +70,8 @@ class Trust:
         if not (is_doubtful or account.signed_up_unmailed):
             return True
         if not account.has_signed_in:
-            return True  # A sign-up with no confirmation signs in, so an admin made this one.
+            # A sign-up that needs no confirmation signs in at once, so an admin made this account.
+            return True
         if account.identities is None:
             account = adapter.get_account(account.sub) or account
         identities = account.identities or ()
