@@ -83,13 +83,13 @@ def change_password(request: HttpRequest, actor: Actor) -> HttpResponse:
 
 @page(methods=("GET", "HEAD", "POST"))
 def authenticator(request: HttpRequest, actor: Actor) -> HttpResponse:
-    # The form holds the secret until a code proves that the app has it too.
+    # The secret stays in the form, signed, until a code proves that the authenticator app has it.
     signer = signing.TimestampSigner(salt=f"partkeep.totp.{actor.user_id}")
     offer = request.POST.get("offer") or signer.sign(two_factor.new_secret())
     try:
         secret = signer.unsign(offer, max_age=SECONDS_TO_SET_UP)
     except signing.BadSignature as error:
-        raise Invalid("That took too long. Open the page again to start over.") from error
+        raise Invalid("This page has expired. Open it again to start over.") from error
 
     def switch(code: str, offer: str) -> HttpResponse:
         limits.spend(actor, profiles.GUESSES)
@@ -97,7 +97,9 @@ def authenticator(request: HttpRequest, actor: Actor) -> HttpResponse:
             two_factor.turn_off(actor=actor, code=code)
         else:
             two_factor.turn_on(actor=actor, secret=secret, code=code)
-        messages.success(request, f"Codes are {'off' if actor.has_authenticator else 'on'}.")
+        messages.success(
+            request, f"Authenticator codes are {'off' if actor.has_authenticator else 'on'}."
+        )
         return redirect("account")
 
     picture = segno.make(two_factor.setup_url(actor.person.email, secret))

@@ -13,7 +13,7 @@ from accounts.web.pages import page
 
 
 class CliLoginQuery(forms.Form):
-    """Only a port, so that the code can go nowhere but this computer."""
+    """The query of `/login/mds`. It takes a port and no URL, so the code goes only to localhost."""
 
     port = forms.IntegerField(min_value=1024, max_value=65535)
     code_challenge = forms.RegexField(r"^[A-Za-z0-9_-]{43}$")
@@ -24,7 +24,7 @@ class CliLoginQuery(forms.Form):
 def authorise(request: HttpRequest, actor: Actor) -> HttpResponse:
     query = CliLoginQuery(request.GET)
     if not query.is_valid():
-        raise Invalid("This address is incomplete. Run `mds login --browser` again.")
+        raise Invalid("This sign-in link is incomplete. Run `mds login --browser` again.")
     listener = f"http://127.0.0.1:{query.cleaned_data['port']}"
     if request.method == "POST":
         code = cli_login.issue_code(actor, query.cleaned_data["code_challenge"])

@@ -59,7 +59,7 @@ def enter(
     fingerprint: str | None = None,
     pending_session: str = "",
 ) -> HttpResponse:
-    """With no password, for someone who has just proved who they are."""
+    """Signs the browser in and redirects. `password` is None if the user is already identified."""
     target = target or destination(request)
     try:
         session = signin.sign_in(
@@ -85,7 +85,7 @@ def enter(
 
 
 def go_on_to_code(request: HttpRequest, required: CodeRequired, target: str) -> HttpResponse:
-    # The cookie is signed, so it can vouch for the first step.
+    # The session cookie is signed, so it can be trusted to say that the first step passed.
     deadline = time.time() + SECONDS_FOR_CODE
     request.session["code_for"] = [required.email, required.fingerprint, deadline]
     request.session["pending_session"] = required.pending_session

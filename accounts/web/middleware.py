@@ -24,14 +24,15 @@ from accounts.site_settings import limits
 from accounts.web.pages import refusal_response
 
 OPEN_WITHOUT_AUTHENTICATOR = {"two-factor", "logout", "switch-tenant"}
-# A file at the limit, and the form around it.
+# Room for a file of the maximum size, plus the rest of its multipart form.
 LARGEST_FORM = settings.DATA_UPLOAD_MAX_MEMORY_SIZE + 2**16
 
 
 class PrincipalMiddleware(AuthenticationMiddleware):
-    """Stands in for Django's authentication middleware, which the admin requires by class.
+    """Authenticates the request, and runs the view in a transaction as that caller.
 
-    It is last in the list, so template responses are rendered inside the transaction.
+    It subclasses Django's authentication middleware only because the admin requires that class. It
+    is last in `MIDDLEWARE`, so template responses are rendered inside the transaction.
     """
 
     async_capable = False
@@ -51,7 +52,8 @@ class PrincipalMiddleware(AuthenticationMiddleware):
         request.actor, request.user = None, AnonymousUser()
         has_no_caller = _manages_own_transactions(request)
         if has_no_caller:
-            # Such a path holds a secret, and a malformed one must fail as a wrong one does.
+            # These paths may hold a secret, and a malformed secret must fail just as a wrong one
+            # does.
             request.path_info = request.path_info.replace("\0", "\ufffd")
         if "\0" in request.path_info or "%00" in request.META.get("QUERY_STRING", ""):
             raise Invalid("The address holds a NUL character.")
@@ -85,7 +87,11 @@ class PrincipalMiddleware(AuthenticationMiddleware):
 
 
 def _manages_own_transactions(request: HttpRequest) -> bool:
-    """Sign-in has no caller yet, and a file transfer must not hold a connection."""
+    """Whether the view is marked `non_atomic_requests`.
+
+    Sign-in views are, as they have no caller yet. So are file transfers, which must not hold a
+    database connection.
+    """
     try:
         request.resolver_match = resolve(request.path_info)
     except Resolver404:
@@ -113,7 +119,7 @@ def _confine(request: HttpRequest, actor: Actor | None) -> HttpResponseBase | No
 
 
 def _require_bounded_body(request: HttpRequest) -> None:
-    """Django bounds a form's fields, and not its files."""
+    """Rejects an oversized body. Django's own limit covers a form's fields, but not its files."""
     declared = request.headers.get("Content-Length", "")
     if declared.isascii() and declared.isdigit() and int(declared) > LARGEST_FORM:
         raise _too_large()
@@ -135,6 +141,6 @@ def _keep_despite_rollback(request: HttpRequest, actor: Actor, response: HttpRes
                 path = redact(request.path)[:300]
                 audit.record(actor, "request.refused", method=request.method, path=path)
     except DatabaseError as error:
-        # Someone who was offboarded in mid-request can no longer write even this.
+        # A user who was offboarded during the request may no longer write these rows.
         if not as_refusal(error):
             raise

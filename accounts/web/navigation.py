@@ -21,7 +21,7 @@ class Section:
     label: str
     path: str
     permission: str
-    # A number to show beside it.
+    # Returns a number to show beside the label.
     count: Callable[[Actor], object] | None = field(default=None, compare=False)
 
 

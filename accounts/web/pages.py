@@ -40,7 +40,7 @@ def actor_of(request: HttpRequest) -> Actor:
 
 
 def require_any(actor: Actor, permissions: tuple[str, ...]) -> None:
-    """The actor holds one of these somewhere. The rows they reach are decided later."""
+    """Requires any of `permissions` in at least one workspace. Access to rows is checked later."""
     if permissions and actor.permissions.isdisjoint(permissions):
         raise Denied(permission=permissions[0])
 
@@ -71,7 +71,7 @@ def action(*permissions: str) -> Callable[[PageView[P]], Callable[..., HttpRespo
 def public_page(
     view: Callable[Concatenate[HttpRequest, P], HttpResponse],
 ) -> Callable[..., HttpResponse]:
-    """A form for someone who is not signed in. It runs in no transaction, and as nobody."""
+    """A page that needs no sign-in. It runs with no actor, and outside any transaction."""
     guarded = require_http_methods(["GET", "HEAD", "POST"])(view)
     return transaction.non_atomic_requests(never_cache(guarded))
 
@@ -115,7 +115,10 @@ def reporting(request: HttpRequest, done: str = "", *also: type[Refusal]) -> Ite
 
 
 def refusal_response(request: HttpRequest, refusal: Refusal) -> HttpResponse:
-    """It makes no query, because the transaction may be broken by now."""
+    """Renders a refusal as JSON, a redirect to sign in, or an error page.
+
+    It makes no query, because the transaction may be broken by now.
+    """
     response: HttpResponse
     if request.path.startswith(settings.API_PATHS):
         view = getattr(request.resolver_match and request.resolver_match.func, "cls", None)

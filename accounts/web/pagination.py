@@ -36,7 +36,7 @@ def uuid_from(values: Any, name: str) -> UUID | None:
 
 
 class Tally(int):
-    """A count that may have stopped early, and prints that way."""
+    """A count capped at `up_to`. Above the cap it prints as, for example, `1,000+`."""
 
     up_to = COUNT_UP_TO
 
