@@ -12,7 +12,8 @@ class AccountsConfig(AppConfig):
 
     def ready(self) -> None:
         autodiscover_modules("permissions", "tools")
-        # Settings and limits are declared beside their use, and every process needs them all.
+        # Importing these modules declares their settings and rate limits, which every process
+        # needs.
         for module in (
             "auth.passwordless",
             "auth.resets",

@@ -17,7 +17,7 @@ Handler = Callable[[HttpRequest], HttpResponseBase]
 
 
 def quickly() -> AbstractContextManager[None]:
-    """It used to speed up migrations, and now does nothing."""
+    """Does nothing. It exists so that code which calls it keeps working."""
     return nullcontext()
 
 

@@ -64,9 +64,9 @@ class CodeRequired(Unauthorized):
 
     def __init__(self, email: str, fingerprint: str = "", pending_session: str = "") -> None:
         super().__init__("Give the code from your authenticator app, as `otp`.")
-        # The fingerprint is of the password, so that the first step lapses if that changes.
+        # The password's fingerprint. If the password changes, the sign-in must start again.
         self.email, self.fingerprint = email, fingerprint
-        # If the authenticator is a factor in Supabase, the session there that awaits its code.
+        # For a second factor in Supabase: the refresh token of the session that awaits the code.
         self.pending_session = pending_session
 
 
@@ -80,7 +80,7 @@ class Throttled(Refusal):
 
 
 class InvitationWaiting(Unauthorized):
-    """They have shown who they are, and have no role until they accept an invitation."""
+    """The credentials were right, but the user has no role until they accept an invitation."""
 
     error = "Invitation waiting"
 

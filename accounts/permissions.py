@@ -48,7 +48,7 @@ ADMIN_PERMISSIONS = (perms.MEMBERS_TEAM_MANAGE, perms.ROLES_TEAM_ASSIGN)
 
 
 def where_administers(actor: Actor, permission: str) -> Q:
-    """Rows of a workspace where the actor holds `permission`, or of the tenant if they do there."""
+    """Rows in workspaces where the actor holds `permission`, or all the tenant's if tenant-wide."""
     if actor.can(permission, None):
         return Q(tenant=actor.tenant)
     return where_holds(actor, permission)
@@ -74,7 +74,7 @@ class TenantRules(Rules[Tenant]):
             return Q(pk=actor.tenant.pk) if actor.user else NOTHING
         if actor.is_platform_admin:
             return EVERYTHING
-        # A caller reads their memberships of the active tenant only, so ask for the rest.
+        # The policies show a caller's memberships in the active tenant only, so use `tenants_of`.
         return Q(pk__in=RawSQL("SELECT unnest(tenants_of(%s))", [actor.user_id]))
 
     def allows(self, actor: Actor, action: Action, row: Tenant) -> bool:

@@ -1,4 +1,4 @@
-"""This app's jobs: housekeeping here, and the others beside what they are about."""
+"""This app's housekeeping jobs. Its other jobs are imported here so that they are registered."""
 
 from datetime import timedelta
 
@@ -24,7 +24,7 @@ async def retry_stalled_jobs(timestamp: int) -> None:
     """Pick up the jobs of workers that died."""
     for job in await app.job_manager.get_stalled_jobs():
         if job.queueing_lock:
-            # It is housekeeping. Its next turn may be waiting, and would clash with a retry.
+            # A periodic job. Its next run may already be queued, and would clash with a retry.
             await app.job_manager.finish_job(job, Status.ABORTED, delete_job=True)
         else:
             await app.job_manager.retry_job(job)
