@@ -4,9 +4,10 @@ from procrastinate import RetryStrategy
 from procrastinate.contrib.django import app
 
 from datasets.files import sweeping
+from datasets.ingest import rereading
 from datasets.ingest.tasks import ATTEMPTS, process_parts
 
-__all__ = ["process_parts", "sweep_files", "sweep_workspace"]
+__all__ = ["process_parts", "reread_files", "sweep_files", "sweep_workspace"]
 
 
 @app.periodic(cron="40 3 * * *")
@@ -18,3 +19,9 @@ def sweep_files(timestamp: int) -> None:
 @app.task(name="sweep_workspace", retry=RetryStrategy(max_attempts=ATTEMPTS, exponential_wait=4))
 def sweep_workspace(tenant_id: str, workspace_id: str) -> None:
     sweeping.sweep_deleted_workspace(tenant_id, workspace_id)
+
+
+@app.periodic(cron="* * * * *")
+@app.task(name="reread_files", queueing_lock="reread_files", lock="reread_files", priority=-10)
+def reread_files(timestamp: int) -> None:
+    rereading.reread_some()

@@ -13,6 +13,7 @@ from uuid import UUID
 from django.apps import apps
 from PIL import Image
 
+from datasets.models.blobs import BULKY
 from datasets.storage import MissingFile, store
 from datasets.storage.base import CHUNK, Kept
 
@@ -26,7 +27,7 @@ def inventory(alias: str) -> Iterator[Kept]:
     for model in apps.get_models():
         if not hasattr(model, "stored_files"):
             continue
-        bulky = [field.name for field in model._meta.fields if field.name == "faces"]
+        bulky = [field.name for field in model._meta.fields if field.name in BULKY]
         rows: Any = model._default_manager.using(alias).select_related("workspace").defer(*bulky)
         last = UUID(int=0)
         while batch := list(rows.filter(pk__gt=last).order_by("pk")[:BATCH]):

@@ -9,6 +9,7 @@ from accounts.access.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from datasets.catalogue import part_readers, parts
 from datasets.models import Blob, CanonicalLabels, LabelImport, Part, PartTag, StandIn, is_original
+from datasets.models.blobs import BULKY
 
 
 class FailedFilter(admin.SimpleListFilter):
@@ -57,10 +58,10 @@ class PartAdmin(ScopedAdmin[Part]):
 class BlobAdmin(ScopedAdmin[Blob]):
     list_display = ["__str__", "workspace", "size", "face_count", "unit", "error"]
     search_fields = ["sha256__startswith"]
-    hidden_fields = ["faces", "tenant"]
+    hidden_fields = [*BULKY, "tenant"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Blob]:
-        return super().get_queryset(request).defer("faces")
+        return super().get_queryset(request).defer(*BULKY)
 
 
 @admin.register(PartTag)

@@ -13,6 +13,7 @@ from datasets.api.projects import ProjectEndpoint
 from datasets.api.push import instances_field
 from datasets.catalogue.filters import MOST_NAMES, PartFilter, filter_items, filter_parts, parts_of
 from datasets.files import downloads
+from datasets.geometry.structure import FEATURE_KINDS
 from datasets.models import Part
 from datasets.versioning import manifests, snapshots
 from datasets.vocabulary.labels import Classes
@@ -55,12 +56,32 @@ class Face(serializers.Serializer[None]):
     convex = serializers.ListField(child=serializers.IntegerField())
 
 
+class BodyOut(serializers.Serializer[Any]):
+    name = serializers.CharField()
+    faces = serializers.ListField(child=serializers.IntegerField())
+
+
+class FeatureOut(serializers.Serializer[Any]):
+    kind = serializers.CharField(help_text=f"So far, one of: {', '.join(FEATURE_KINDS)}.")
+    faces = serializers.ListField(child=serializers.IntegerField())
+    diameter = serializers.FloatField(required=False)
+    counterbore_diameter = serializers.FloatField(required=False)
+    depth = serializers.FloatField(required=False)
+    height = serializers.FloatField(required=False)
+    radius = serializers.FloatField(required=False)
+    width = serializers.FloatField(required=False)
+
+
 class GeometryOut(serializers.Serializer[None]):
     mesh_url = serializers.CharField()
     expires_at = serializers.DateTimeField()
     solid_count = serializers.IntegerField()
     box_mm = serializers.ListField(child=serializers.ListField(child=serializers.FloatField()))
     faces = Face(many=True)
+    bodies = BodyOut(many=True)
+    features = FeatureOut(many=True)
+    repeats = serializers.ListField(child=serializers.ListField(child=serializers.IntegerField()))
+    facts_version = serializers.IntegerField(help_text="0 until an older file has been read again.")
 
 
 class Selection(serializers.Serializer[None]):
@@ -124,7 +145,7 @@ class Geometry(Endpoint):
 
     @extend_schema(responses=GeometryOut)
     def get(self, request: Request, id: UUID) -> Response:
-        """Facts about each face of a part, and a signed URL for its mesh."""
+        """A part's faces, bodies, features and repeats, and a signed URL for its mesh."""
         signed = downloads.sign_mesh(self.actor, self.row(Part, pk=id))
         return Response(
             {
@@ -133,6 +154,8 @@ class Geometry(Endpoint):
                 "solid_count": signed.blob.solid_count,
                 "box_mm": signed.blob.box_mm,
                 "faces": signed.blob.faces,
+                **(signed.blob.structure or {"bodies": [], "features": [], "repeats": []}),
+                "facts_version": signed.blob.facts_version,
             }
         )
 

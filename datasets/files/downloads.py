@@ -21,6 +21,7 @@ from accounts.models import AuditEvent
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.site_settings import configuration, limits
 from datasets.models import Blob, Part, SnapshotItem, is_original
+from datasets.models.blobs import BULKY
 from datasets.storage import store
 
 URL_SECONDS = configuration.declare(
@@ -93,7 +94,7 @@ def sign_files(actor: Actor, parts: Sequence[Part | SnapshotItem]) -> list[Downl
 
     Pass only parts that are `fetchable`, or items of a snapshot that the caller can see.
     """
-    blobs = visible(actor, Blob).defer("faces").in_bulk({part.blob_id for part in parts})
+    blobs = visible(actor, Blob).defer(*BULKY).in_bulk({part.blob_id for part in parts})
     downloads, events = [], []
     for part in parts:
         if part.blob_id not in blobs:
@@ -119,7 +120,7 @@ def sign_mesh(actor: Actor, part: Part) -> Download:
 
 def thumbnails(actor: Actor, parts: Sequence[Part]) -> dict[UUID, str]:
     """Thumbnail URLs by part id, for parts whose file is processed and visible to the actor."""
-    blobs = visible(actor, Blob).defer("faces").in_bulk({part.blob_id for part in parts})
+    blobs = visible(actor, Blob).defer(*BULKY).in_bulk({part.blob_id for part in parts})
     return {
         part.pk: store().download_url(blob.thumbnail_key, seconds=THUMBNAIL_SECONDS)
         for part in parts

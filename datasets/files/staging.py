@@ -13,6 +13,7 @@ from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.plumbing import locks
 from datasets.models import Blob
+from datasets.models.blobs import BULKY
 from datasets.storage import MissingFile, store
 from datasets.storage.base import CHUNK
 
@@ -33,7 +34,7 @@ def upload_url(actor: Actor, workspace_id: UUID, sha256: str, size: int) -> str:
 
 def stored(actor: Actor, workspace_id: UUID, hashes: Iterable[str]) -> dict[str, Blob]:
     blobs = visible(actor, Blob).filter(workspace_id=workspace_id, sha256__in=hashes)
-    return {blob.sha256: blob for blob in blobs.defer("faces")}
+    return {blob.sha256: blob for blob in blobs.defer(*BULKY)}
 
 
 def hold_files(workspace_id: UUID, *, exclusive: bool = False) -> None:

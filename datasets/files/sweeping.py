@@ -12,7 +12,7 @@ from accounts.models import Workspace
 from accounts.rls import service_access
 from datasets.files import staging
 from datasets.models import Blob, Part, SnapshotItem
-from datasets.models.blobs import key_prefix
+from datasets.models.blobs import BULKY, key_prefix
 from datasets.storage import store
 
 # Long enough for any upload in progress, and for every URL signed for a file to expire.
@@ -47,7 +47,7 @@ def _sweep_batch(workspace_id: UUID) -> int:
             workspace_id=workspace_id,
             created_at__lt=timezone.now() - GRACE,
         )
-        blobs = list(unreferenced.select_related("tenant").defer("faces")[:BATCH])
+        blobs = list(unreferenced.select_related("tenant").defer(*BULKY)[:BATCH])
         audit.record_all(audit.event(Actor.job(b.tenant, "sweep"), "file.swept", b) for b in blobs)
         Blob.objects.filter(pk__in=[blob.pk for blob in blobs]).delete()
     with service_access():

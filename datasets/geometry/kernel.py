@@ -25,8 +25,9 @@ from OCP.TopExp import TopExp
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
-from datasets.geometry import Unreadable, joins, origins
+from datasets.geometry import Unreadable, joins, origins, structure
 from datasets.geometry.mesh import Mesh, Patch
+from datasets.geometry.structure import describing
 
 KERNEL = f"OpenCASCADE {version('cadquery-ocp-novtk')}"
 DEFLECTION = 0.001  # of the box's diagonal
@@ -77,6 +78,8 @@ def read(text: bytes, *, face_limit: int) -> Reading:
         "faces": described,
         "warning": " ".join(_warnings(reader, solids, patches)),
     }
+    facts["structure"] = describing.describe(reader, solids, faces, facts, patches)
+    facts["facts_version"] = structure.VERSION
     return Reading(facts, Mesh.join(patches, centre=np.mean(box, axis=0)))
 
 

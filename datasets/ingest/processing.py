@@ -35,7 +35,7 @@ def process(part_id: UUID | str) -> None:
 def unprocessed(part_ids: Sequence[UUID | str]) -> list[Part]:
     with service_access():
         waiting = Part.objects.filter(pk__in=part_ids, processing=True).order_by("id")
-        parts = list(waiting.select_related("blob__tenant").defer("blob__faces"))
+        parts = list(waiting.select_related("blob__tenant").defer("blob__faces", "blob__structure"))
     # Parts with the same file share one `Blob` instance, so the file is read only once.
     blobs = {part.blob_id: part.blob for part in parts}
     for part in parts:

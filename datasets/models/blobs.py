@@ -8,6 +8,10 @@ from accounts.models import Tenant, WorkspaceModel
 from accounts.rls import Policy, Reference, all_of, any_of, holds
 from datasets.storage.base import Kept
 
+# Columns that grow with the number of faces. A query that lists files should defer them.
+BULKY = ("faces", "structure")
+IS_READY = Q(read_at__isnull=False, error="")
+
 
 def key_prefix(tenant_id: UUID, workspace_id: UUID) -> str:
     return f"{tenant_id}/{workspace_id}/"
@@ -34,9 +38,12 @@ class Blob(WorkspaceModel):
     volume_mm3 = models.FloatField(null=True)
     box_mm = models.JSONField(null=True, help_text="The lowest corner and the highest.")
     faces = models.JSONField(null=True, help_text="Facts about each face, in traversal order.")
+    structure = models.JSONField(null=True, help_text="Its bodies, features and repeats.")
+    facts_version = models.IntegerField(default=0, db_default=0, help_text="Of the rules used.")
 
     class Meta:
         verbose_name = "file"
+        indexes = [models.Index("facts_version", condition=IS_READY, name="blob_facts_version")]
         constraints = [
             models.UniqueConstraint(fields=["workspace", "sha256"], name="blob_stored_once"),
             models.UniqueConstraint(fields=["id", "workspace", "sha256"], name="blob_scope"),

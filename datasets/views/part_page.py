@@ -15,6 +15,7 @@ from accounts.web.pages import action, page, reporting
 from datasets.catalogue import parts
 from datasets.files import downloads
 from datasets.models import Blob, CanonicalLabels, Part
+from datasets.models.blobs import BULKY
 from datasets.views.viewer import Labelled, drawers, viewer_data
 from datasets.vocabulary import tagging
 
@@ -36,7 +37,7 @@ PANELS = ExtensionPoint[Callable[[HttpRequest, Actor, Part], Panel | None]]()
 def part_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     part = find(actor, Part, pk=id)
     downloads.require_fetchable(actor, part)
-    blob = visible(actor, Blob).defer("faces").get(pk=part.blob_id)
+    blob = visible(actor, Blob).defer(*BULKY).get(pk=part.blob_id)
     panels = [panel for make in PANELS if (panel := make(request, actor, part))]
     labels, caption = _labels_to_draw(actor, part, panels)
     editable = allowed(actor, "update", part)

@@ -234,6 +234,7 @@ def test_service_access_is_used_only_where_there_is_no_caller():
         "config/credentials.py",
         "config/demo/__init__.py",
         "datasets/ingest/processing.py",
+        "datasets/ingest/rereading.py",
         "datasets/files/sweeping.py",
         "sharing/tasks.py",
         "sharing/audience/visits.py",

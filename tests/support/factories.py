@@ -12,6 +12,7 @@ from factory.django import DjangoModelFactory
 from accounts import models as accounts
 from annotations import models as annotations
 from datasets import models as datasets
+from datasets.geometry import structure
 from sharing import models as sharing
 
 CLASSES = ["stock", "hole", "slot"]
@@ -136,6 +137,7 @@ class Blob(DjangoModelFactory):
     solid_count = 1
     box_mm = [[0, 0, 0], [1, 1, 1]]
     faces = []
+    facts_version = structure.VERSION
 
 
 class Part(DjangoModelFactory):
