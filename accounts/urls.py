@@ -11,6 +11,7 @@ from accounts.api import (
     profile,
     settings,
     tools,
+    workers,
     workspaces,
 )
 from accounts.views import (
@@ -74,6 +75,7 @@ urlpatterns = [
     path("api/agents/<uuid:id>/versions", agents.AgentVersions.as_view()),
     path("api/agents/<uuid:id>/fork", agents.Fork.as_view()),
     path("api/agents/<uuid:id>/rollback", agents.Rollback.as_view()),
+    path("api/workers", workers.Workers.as_view()),
     path("api/tools", tools.Tools.as_view()),
     path("api/tools/<str:name>", tools.OneTool.as_view()),
 ]

@@ -9,10 +9,12 @@ from accounts.web.pagination import tally
 from annotations import oversight as queue_oversight
 from annotations.permissions import being_worked_on
 from annotations.views.part_panel import part_panel
+from annotations.workflow import imports
 from datasets import oversight as part_oversight
 from datasets import permissions as part_permissions
 from datasets.catalogue import part_readers, projects
 from datasets.files import downloads
+from datasets.ingest import revisions
 from datasets.views import part_page, viewer
 from sharing import oversight as sharing_oversight
 from sharing.audience import access, saved_views
@@ -24,6 +26,7 @@ def register() -> None:
     _add_to_pages()
     _add_to_access()
     _add_to_admin()
+    revisions.UNAPPROVED_LABELS.add(imports.newest_labels)
 
 
 def _add_to_pages() -> None:

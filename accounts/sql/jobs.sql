@@ -17,4 +17,12 @@ BEGIN
     PERFORM add_job(p_task, p_arguments, p_queue, p_priority);
 END $$;
 
-GRANT EXECUTE ON FUNCTION enqueue_job TO partkeep_user, partkeep_service;
+-- Lets a client that is waiting tell a busy worker from a missing one.
+CREATE OR REPLACE FUNCTION a_worker_is_running() RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN caller_id() IS NOT NULL
+        AND EXISTS (SELECT FROM procrastinate_workers WHERE last_heartbeat > now() - interval '45 seconds');
+END $$;
+
+GRANT EXECUTE ON FUNCTION enqueue_job, a_worker_is_running TO partkeep_user, partkeep_service;

@@ -1,12 +1,20 @@
-"""Stores pushed labels as `Annotation` rows. Runs in the worker that has just read the part."""
+"""Links pushes to `Annotation` rows: it stores pushed labels, and finds labels to carry over."""
 
 from typing import Any
 
+from accounts.access.actor import Actor
 from accounts.rls import call
 from annotations.models import Annotation
 from annotations.models.assignments import State
 from annotations.models.versions import Kind
+from annotations.workflow import labelling
 from datasets.models import LabelImport, Part
+
+
+def newest_labels(actor: Actor, part: Part) -> Annotation | None:
+    """A person's newest version of the part's labels, or else the newest pre-labels."""
+    versions = labelling.versions(actor, part)
+    return versions.exclude(kind=Kind.PRE_LABEL).first() or versions.first()
 
 
 def keep_as_version(*, part: Part, imported: LabelImport, **signal: Any) -> None:

@@ -33,6 +33,8 @@ def push_paths(
     """
     if options.approved and not labels:
         raise MdsError("--approved is for ground truth, so it needs --labels or --format.")
+    if options.keep_labels and not options.replace:
+        raise MdsError("--keep-labels is for files that are replaced, so it needs --replace.")
     with tempfile.TemporaryDirectory(prefix="mds-") as scratch:
         found = sources.find_step_files(paths, Path(scratch))
         classes = {each["name"] for each in project["classes"]}

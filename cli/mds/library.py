@@ -36,6 +36,7 @@ class Project:
         format: str | None = None,
         approved: bool = False,
         replace: bool = False,
+        keep_labels: bool = False,
         split: str = "",
         source: str = "",
         tags: Mapping[str, str] | None = None,
@@ -48,16 +49,21 @@ class Project:
             self._client,
             self._client.project(self.slug),
             [Path(path) for path in paths],
-            pushing.Options(replace, approved, split, source, tags or {}),
+            pushing.Options(replace, approved, split, source, tags or {}, keep_labels),
             labels=Path(labels) if labels else _format(format),
             wait=wait,
             warn=warnings.warn,
         )
 
     def assign_splits(
-        self, ratio: Mapping[str, float], *, seed: int = 0, overwrite: bool = False
+        self,
+        ratio: Mapping[str, float],
+        *,
+        seed: int = 0,
+        overwrite: bool = False,
+        by: str = "file",
     ) -> dict[str, int]:
-        body = {"ratio": ratio, "seed": seed, "overwrite": overwrite}
+        body = {"ratio": ratio, "seed": seed, "overwrite": overwrite, "by": by}
         return dict(self._client.post(project_path(self.slug, "splits"), body)["assigned"])
 
     def create_snapshot(

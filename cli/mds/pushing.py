@@ -24,6 +24,7 @@ class Options:
     split: str = ""
     source: str = ""
     tags: Mapping[str, str] = field(default_factory=dict)
+    keep_labels: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Result:
     outcome: str
     message: str = ""
     same_content_as: str | None = None
+    approval_dropped: bool = False
 
 
 def push(client: Client, project: str, files: list[File], options: Options) -> Iterator[Result]:
@@ -101,9 +103,7 @@ class _Pusher:
                 labelled = {"labels": file.labels, "labels_by_name": file.labels_by_name}
                 ready.append({**entry, **labelled, "instances": file.instances})
         for added in self._send("parts", ready) if ready else []:
-            yield Result(
-                added["part_id"], added["outcome"], added["message"], added["same_content_as"]
-            )
+            yield Result(**{name: added[name] for name in Result.__annotations__ if name in added})
 
     def _upload(self, url: str, file: File, entry: dict[str, Any]) -> str:
         """Uploads one file. Returns the error message, or an empty string on success."""
@@ -148,8 +148,18 @@ def wait(
                 progress.advance(left - remaining)
                 left, moved_at = remaining, time.monotonic()
             elif time.monotonic() - moved_at > STALLED_SECONDS:
-                on_stall()
-                moved_at = float("inf")
+                # A large file can keep a worker busy for minutes.
+                moved_at = time.monotonic()
+                if not _has_worker(client):
+                    on_stall()
+                    moved_at = float("inf")
             # Each poll lists every waiting part, so poll less often when many remain.
             time.sleep(min(0.1 + remaining / 100, 10))
     return parts(failed=True)
+
+
+def _has_worker(client: Client) -> bool:
+    try:
+        return bool(client.get("/api/workers")["running"])
+    except MdsError:
+        return False  # An older server has no such route.

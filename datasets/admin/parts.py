@@ -58,7 +58,7 @@ class PartAdmin(ScopedAdmin[Part]):
 class BlobAdmin(ScopedAdmin[Blob]):
     list_display = ["__str__", "workspace", "size", "face_count", "unit", "error"]
     search_fields = ["sha256__startswith"]
-    hidden_fields = [*BULKY, "tenant"]
+    hidden_fields = [*BULKY, "tenant", "shape_key", "shape_measures"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Blob]:
         return super().get_queryset(request).defer(*BULKY)

@@ -62,6 +62,9 @@ class Ratio(serializers.Serializer[None]):
     overwrite = serializers.BooleanField(
         default=False, help_text="Also reassign parts that have a split."
     )
+    by = serializers.ChoiceField(
+        ["file", "shape"], default="file", help_text="What parts must share to get one split."
+    )
 
 
 class Assigned(serializers.Serializer[None]):

@@ -46,6 +46,9 @@ class PushedFile(serializers.Serializer[None]):
 class Push(serializers.Serializer[None]):
     files = serializers.ListField(child=PushedFile(), min_length=1, max_length=LARGEST_BATCH)
     replace = serializers.BooleanField(default=False)
+    keep_labels = serializers.BooleanField(
+        default=False, help_text="With `replace`: carry labels over to the faces that match."
+    )
     approved = serializers.BooleanField(default=False, help_text="The labels are ground truth.")
     split = serializers.CharField(default="", allow_blank=True)
     source = serializers.CharField(default="", allow_blank=True)  # type: ignore[assignment]
@@ -59,6 +62,7 @@ class PushResult(serializers.Serializer[None]):
     url = serializers.CharField(allow_null=True)
     id = serializers.UUIDField(allow_null=True)
     same_content_as = serializers.CharField(allow_null=True)
+    approval_dropped = serializers.BooleanField(help_text="Replacing the file ended its approval.")
 
 
 class PushResults(serializers.Serializer[None]):

@@ -8,13 +8,15 @@ from itertools import accumulate
 from uuid import UUID
 
 from django.db import transaction
+from django.db.models import F
 
 from accounts import perms
 from accounts.access import audit
 from accounts.access.actor import Actor
-from accounts.errors import Invalid
+from accounts.errors import Conflict, Invalid
 from accounts.plumbing import locks
 from accounts.plumbing.validation import validate
+from datasets.catalogue import shapes
 from datasets.catalogue.filters import parts_of
 from datasets.models import Part, Project
 
@@ -40,9 +42,11 @@ def assign_splits(
     ratio: Mapping[str, float],
     seed: int = 0,
     overwrite: bool = False,
+    by: str = "file",
 ) -> Counter[str]:
     """Assigns a split to each part that has none or, with `overwrite`, to every part.
 
+    `by` is `file` or `shape`: what parts must share to be kept in one split.
     Returns the number of parts assigned to each split.
     """
     for permission in (perms.PARTS_TEAM_UPDATE, perms.PARTS_TEAM_READ):
@@ -56,18 +60,19 @@ def assign_splits(
 
     locks.hold(f"push {project.pk}")
     parts, given = parts_of(actor, project), Counter[str]()
+    if by == "shape" and (unread := parts.filter(processing=True, face_count=None).count()):
+        raise Conflict(f"Shapes are not known yet for parts that wait to be read: {unread:,}.")
+    key = shapes.SHAPE if by == "shape" else F("blob_hash")
     wanted, last = parts if overwrite else parts.filter(split=""), UUID(int=0)
-    while batch := dict(
-        wanted.filter(id__gt=last).order_by("id").values_list("id", "blob_hash")[:BATCH]
-    ):
-        # If another part with the same file already has a split, reuse that split.
-        twins = parts.none() if overwrite else parts.filter(blob_hash__in=batch.values())
-        settled = dict(twins.exclude(split="").order_by("-id").values_list("blob_hash", "split"))
+    while batch := dict(wanted.filter(id__gt=last).order_by("id").values_list("id", key)[:BATCH]):
+        # If another part with the same file or shape already has a split, reuse that split.
+        twins = parts.none() if overwrite else parts.alias(key=key).filter(key__in=batch.values())
+        settled = dict(twins.exclude(split="").order_by("-id").values_list(key, "split"))
         chosen = defaultdict(list)
         for part_id, blob_hash in batch.items():
             chosen[settled.get(blob_hash) or draw(blob_hash, ratio, seed)].append(part_id)
         for name, ids in chosen.items():
             given[name] += parts.filter(pk__in=ids).update(split=name)
         last = max(batch)
-    audit.record(actor, "project.split", project, ratio=ratio, seed=seed, given=given)
+    audit.record(actor, "project.split", project, ratio=ratio, seed=seed, by=by, given=given)
     return given

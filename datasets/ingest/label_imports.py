@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from accounts.errors import Invalid
+from datasets.ingest import revisions
 from datasets.models import Blob, LabelImport
 from datasets.vocabulary.labels import (
     Classes,
@@ -29,8 +30,10 @@ def prepare(
 
 def fit(row: LabelImport, blob: Blob) -> None:
     """Puts the labels in face order. Raises `Invalid` if they don't match the file's faces."""
+    if row.old_faces is not None:
+        revisions.carry_over(row, blob.faces or [])
     if row.face_names is not None:
-        by_name = dict(zip(row.face_names, row.labels, strict=True))
+        by_name = dict(zip(row.face_names, require_complete(row.labels), strict=True))
         row.labels, row.face_names = by_position(by_name, blob.faces or []), None
     if len(row.labels) != blob.face_count:
         raise Invalid(

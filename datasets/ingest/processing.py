@@ -16,6 +16,7 @@ from accounts.errors import Invalid
 from accounts.plumbing import bulk
 from accounts.rls import call, service_access
 from datasets import signals
+from datasets.catalogue import shapes
 from datasets.ingest import findings, label_imports
 from datasets.ingest.findings import Findings
 from datasets.models import Blob, LabelImport, Part, Status
@@ -83,8 +84,10 @@ def _commit(parts: list[Part], read: dict[UUID, Future[Findings]]) -> list[Excep
         for blob_id, values in found.items():
             vars(blobs[blob_id]).update(values)
         with service_access():
-            _note_findings(found)
+            noted = _note_findings(found)
             _settle({part.pk: blobs[part.blob_id] for part in parts})
+            # Last, as it makes other workers wait for this transaction.
+            shapes.note_shapes([(blobs[pk], found[pk]["faces"]) for pk in noted])
     except Exception as error:
         if len(parts) > 1:
             return [failure for part in parts for failure in _commit([part], read)]
@@ -96,12 +99,13 @@ def _commit(parts: list[Part], read: dict[UUID, Future[Findings]]) -> list[Excep
     return []
 
 
-def _note_findings(found: dict[UUID, Findings]) -> None:
+def _note_findings(found: dict[UUID, Findings]) -> list[UUID]:
     """Saves findings on their blobs, except blobs that another worker has read successfully."""
     unread = Blob.objects.filter(pk__in=found).exclude(read_at__isnull=False, error="")
     ids = list(unread.order_by("id").select_for_update(no_key=True).values_list("id", flat=True))
     bulk.update(Blob, {pk: found[pk] for pk in ids if found[pk]["error"]})
     bulk.update(Blob, {pk: found[pk] for pk in ids if not found[pk]["error"]})
+    return [pk for pk in ids if not found[pk]["error"]]
 
 
 def _settle(blobs: dict[UUID, Blob]) -> None:
@@ -125,7 +129,7 @@ def _settle(blobs: dict[UUID, Blob]) -> None:
         for part in parts
     )
     for part in parts:
-        if part.pk in imports and not part.error:
+        if part.pk in imports and imports[part.pk].pk and not part.error:
             _apply(workers[part.pk], part, imports[part.pk])
 
 
@@ -140,6 +144,10 @@ def _decide(
         except Invalid as refusal:
             part.error = f"{refusal.message} Push it again with the right labels, or with none."
             imported.delete()
+        if not part.error and all(label is None for label in imported.labels):
+            # No face of the replaced file is left, so the part is pre-labelled as a new one is.
+            imported.delete()
+            imported = None
     hold = None
     if not part.error and part.status == Status.UNANNOTATED:
         answers: list[Any] = [] if imported else signals.part_read.send(Part, part=part, memo=memo)
@@ -158,7 +166,9 @@ def _decide(
 
 def _apply(worker: Actor, part: Part, imported: LabelImport) -> None:
     imported.pending = False
-    imported.save(update_fields=["pending", "labels", "face_names"])
+    imported.save(
+        update_fields=["pending", "labels", "instances", "approved", "face_names", "old_faces"]
+    )
     signals.labels_imported.send(LabelImport, part=part, imported=imported)
     if imported.approved:
         instances = Jsonb(imported.instances)

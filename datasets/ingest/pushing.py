@@ -26,7 +26,7 @@ from accounts.plumbing.validation import validate
 from accounts.rls import call
 from datasets.catalogue.filters import parts_of
 from datasets.files import staging
-from datasets.ingest import label_imports, tasks
+from datasets.ingest import label_imports, revisions, tasks
 from datasets.models import Blob, LabelImport, Part, Project, Status
 from datasets.names import validate_part_name
 from datasets.storage import store
@@ -55,6 +55,7 @@ class Options:
     split: str = ""
     source: str = ""
     tags: Mapping[str, str] = field(default_factory=dict)
+    keep_labels: bool = False
 
 
 @dataclass
@@ -65,6 +66,7 @@ class Result:
     url: str | None = None
     id: UUID | None = None
     same_content_as: str | None = None
+    approval_dropped: bool = False
 
 
 def plan_uploads(
@@ -118,7 +120,9 @@ class _Push:
     def __init__(self, actor: Actor, project: Project, files: Sequence[File], options: Options):
         for permission in (perms.PARTS_OWN_CREATE, perms.PARTS_TEAM_READ):
             actor.require(permission, project.workspace_id)
-        if options.approved or any(file.labels is not None for file in files):
+        if options.keep_labels and not options.replace:
+            raise Invalid("Labels are kept only when a file is replaced, so ask for both.")
+        if options.approved or options.keep_labels or any(f.labels is not None for f in files):
             actor.require(perms.ANNOTATIONS_TEAM_REVIEW, project.workspace_id)
         names = Counter(file.part_id for file in files)
         if repeated := [name for name, count in names.items() if count > 1]:
@@ -174,7 +178,10 @@ class _Push:
         elif part.blob_id != blob.pk:
             self.reprocessed[part.pk] = blob
             self.restated.append(part)
-            result = Result(file.part_id, "replaced")
+            if labels is None and self.options.keep_labels:
+                labels = revisions.labels_to_keep(self.actor, part, self.last_imports.get(part.pk))
+            is_dropped = revisions.is_approved(part) and not (labels and labels.approved)
+            result = Result(file.part_id, "replaced", approval_dropped=is_dropped)
         else:
             labels, result = self._revisit(part, blob, labels)
 
@@ -188,7 +195,6 @@ class _Push:
                 part,
                 self.actor.user,
             )
-            labels.approved = self.options.approved
             self.imports.append(labels)
         if result.outcome != "unchanged":
             details = {"outcome": result.outcome, "sha256": blob.sha256, "labels": bool(labels)}
@@ -229,9 +235,11 @@ class _Push:
             if self.options.approved:
                 raise Invalid("The file has no labels, so it can't be pushed as approved.")
             return None
-        return label_imports.prepare(
+        row = label_imports.prepare(
             self.classes, blob, file.labels, file.instances, by_name=file.labels_by_name
         )
+        row.approved = self.options.approved
+        return row
 
     def _create(self, file: File, blob: Blob) -> Part:
         part = Part(

@@ -13,6 +13,7 @@ from django.utils import timezone
 from procrastinate.contrib.django.models import ProcrastinateJob
 
 from accounts.rls import service_access
+from datasets.catalogue import shapes
 from datasets.geometry import Unreadable, reader, structure
 from datasets.models import Blob, Part
 from datasets.models.blobs import BULKY, IS_READY
@@ -35,12 +36,12 @@ def reread_some() -> int:
 def reread(blob: Blob) -> None:
     """Faces, meshes and labels stay as they are."""
     found: dict[str, Any] = {}
+    with service_access():
+        stored = Blob.objects.filter(pk=blob.pk).values_list("faces", flat=True).first() or []
     try:
         with store().open(blob.key) as step, reader.borrow() as kernel:
             facts = kernel.read(step).facts
-        with service_access():
-            stored = Blob.objects.filter(pk=blob.pk).values_list("faces", flat=True).first()
-        if _outline(facts["faces"]) != _outline(stored or []):
+        if _outline(facts["faces"]) != _outline(stored):
             raise Unreadable("The kernel now finds other faces in it.")
         found = {name: facts[name] for name in ("structure", "warning", "unit")}
     except (Unreadable, MissingFile) as error:
@@ -49,6 +50,7 @@ def reread(blob: Blob) -> None:
         Blob.objects.filter(pk=blob.pk).update(facts_version=structure.VERSION, **found)
         if found and (found["warning"], found["unit"]) != (blob.warning, blob.unit):
             Part.objects.filter(blob=blob).update(warning=found["warning"], unit=found["unit"])
+        shapes.note_shapes([(blob, stored)])
 
 
 def _outline(faces: list[dict[str, Any]]) -> list[tuple[Any, ...]]:

@@ -1,5 +1,6 @@
 from uuid import UUID
 
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import Q
 
@@ -40,10 +41,19 @@ class Blob(WorkspaceModel):
     faces = models.JSONField(null=True, help_text="Facts about each face, in traversal order.")
     structure = models.JSONField(null=True, help_text="Its bodies, features and repeats.")
     facts_version = models.IntegerField(default=0, db_default=0, help_text="Of the rules used.")
+    area_mm2 = models.FloatField(null=True)
+    shape_measures = ArrayField(models.FloatField(), null=True)
+    shape_key = models.CharField(
+        max_length=64, blank=True, db_default="", default="", help_text="Shared by equal shapes."
+    )
 
     class Meta:
         verbose_name = "file"
-        indexes = [models.Index("facts_version", condition=IS_READY, name="blob_facts_version")]
+        indexes = [
+            models.Index("facts_version", condition=IS_READY, name="blob_facts_version"),
+            models.Index("workspace", "area_mm2", name="blob_by_area"),
+            models.Index("workspace", "shape_key", name="blob_by_shape"),
+        ]
         constraints = [
             models.UniqueConstraint(fields=["workspace", "sha256"], name="blob_stored_once"),
             models.UniqueConstraint(fields=["id", "workspace", "sha256"], name="blob_scope"),
@@ -56,7 +66,9 @@ class Blob(WorkspaceModel):
                     all_of(holds(perms.SNAPSHOTS_TEAM_READ), "is_in_a_snapshot(id)"),
                 )
             ),
-            Policy.create(all_of(holds(perms.PARTS_OWN_CREATE), "read_at IS NULL")),
+            Policy.create(
+                all_of(holds(perms.PARTS_OWN_CREATE), "read_at IS NULL AND shape_key = ''")
+            ),
             Policy.service(),
         ]
 

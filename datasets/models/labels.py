@@ -53,8 +53,11 @@ class CanonicalLabels(PartModel):
 class LabelImport(PartModel):
     """The labels last pushed with a part. They are `pending` until a worker has checked them."""
 
-    labels = ArrayField(models.SmallIntegerField())
+    labels = ArrayField(models.SmallIntegerField(null=True))
     instances = instances_field()
+    old_faces = models.JSONField(
+        null=True, help_text="Set while `labels` are those of the file that was replaced."
+    )
     face_names = ArrayField(
         models.TextField(), null=True, help_text="Set while `labels` go by these, not by position."
     )

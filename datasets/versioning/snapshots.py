@@ -17,6 +17,7 @@ from accounts.access.mirror import require, visible
 from accounts.errors import Conflict, Invalid, NotFound
 from accounts.plumbing import locks
 from accounts.plumbing.validation import insert
+from datasets.catalogue import shapes
 from datasets.catalogue.filters import filter_parts, parts_of
 from datasets.files import staging
 from datasets.models import Pin, Project, Snapshot, SnapshotItem, Status
@@ -105,6 +106,9 @@ def _copy(parts: QuerySet[Any], snapshot: Snapshot) -> int:
 
 def _seal(snapshot: Snapshot, rows: QuerySet[SnapshotItem], classes: Classes) -> None:
     snapshot.digest, snapshot.summary = digest_and_summary(rows, classes)
+    count, examples = shapes.in_several_splits(rows)
+    if count:
+        snapshot.summary["shapes_in_several_splits"] = {"count": count, "examples": examples}
     snapshot.part_count = sum(snapshot.summary["splits"].values())
     snapshot.save(update_fields=["part_count", "summary", "digest"])
 

@@ -12,7 +12,7 @@ from accounts.access.mirror import allowed, find, visible
 from accounts.errors import Invalid
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.web.pages import action, page, reporting
-from datasets.catalogue import parts
+from datasets.catalogue import parts, shapes
 from datasets.files import downloads
 from datasets.models import Blob, CanonicalLabels, Part
 from datasets.models.blobs import BULKY
@@ -47,6 +47,7 @@ def part_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "size_mm": blob.box_mm and [high - low for low, high in zip(*blob.box_mm, strict=True)],
         "tags": [f"{key}={value}" for key, value in tagging.tags_of([part.pk])[part.pk].items()],
         "tag_suggestions": editable and tagging.suggestions(actor, [part.workspace_id]),
+        "same_shape": shapes.same_shape_as(actor, part, blob),
         "panels": panels,
         "drawers": drawers(actor, part),
         "caption": caption,

@@ -23,18 +23,24 @@ function refreshWhileBusy() {
 async function upload(files) {
   if (!files.length) return;
   const [summary, progress, notes] = ["summary", "progress", "notes"].map((name) => byId(`upload-${name}`));
-  const counts = { created: 0, unchanged: 0, updated: 0, refused: 0 };
+  const counts = { created: 0, unchanged: 0, updated: 0, replaced: 0, refused: 0 };
+  const onClash = byId("on-clash").value;
+  const options = { replace: onClash !== "", keep_labels: onClash === "keep" };
+  let dropped = 0;
   Object.assign(progress, { max: files.length, value: 0, hidden: false });
   summary.textContent = `Pushing ${plural(files.length, "file")}…`;
   notes.replaceChildren();
   byId("upload").hidden = false;
-  for await (const { name, outcome, message } of push(byId("files").dataset.project, files)) {
+  for await (const { name, outcome, message, approvalDropped } of push(byId("files").dataset.project, files, options)) {
+    if (approvalDropped) dropped += 1;
     counts[outcome] += 1;
     progress.value += 1;
     if (message) notes.append(element("li", { className: outcome === "refused" ? "danger" : "" }, `${name}: ${message}`));
   }
   progress.hidden = true;
   summary.textContent = `${counts.created} added, ${counts.unchanged + counts.updated} already here, ${counts.refused} refused.`;
+  if (counts.replaced) summary.append(` ${counts.replaced} replaced.`);
+  if (dropped) summary.append(` That dropped ${plural(dropped, "approval")}.`);
   await refresh();
 }
 

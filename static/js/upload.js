@@ -24,8 +24,8 @@ async function filesUnder(entry) {
   }
 }
 
-/** Yields `{name, outcome, message}` for each file. */
-export async function* push(project, files) {
+/** Yields `{name, outcome, message}` for each file. `options` go into both steps' bodies. */
+export async function* push(project, files, options = {}) {
   const byStem = new Map();
   for (const file of files) {
     const stem = file.name.match(STEP_FILE)?.[1];
@@ -40,22 +40,23 @@ export async function* push(project, files) {
   for (let start = 0; start < chosen.length; start += BATCH) {
     const batch = chosen.slice(start, start + BATCH);
     try {
-      yield* await pushBatch(`/api/projects/${project}`, batch);
+      yield* await pushBatch(`/api/projects/${project}`, batch, options);
     } catch (error) {
       for (const { stem } of batch) yield refused(stem, error.message);
     }
   }
 }
 
-async function pushBatch(base, batch) {
+async function pushBatch(base, batch, options) {
   const files = [];
   for (const { stem, file } of batch) files.push({ part_id: stem, size: file.size, sha256: await sha256(file) });
-  const plans = (await api("POST", `${base}/uploads`, { files })).results;
+  const plans = (await api("POST", `${base}/uploads`, { files, ...options })).results;
   await Promise.all(plans.map(({ url }, index) => url && put(url, batch[index].file)));
-  const { results } = await api("POST", `${base}/parts`, { files });
+  const { results } = await api("POST", `${base}/parts`, { files, ...options });
   return results.map((result, index) => ({
     name: result.part_id,
     outcome: result.outcome,
+    approvalDropped: result.approval_dropped,
     message:
       plans[index].message ||
       result.message ||

@@ -112,6 +112,7 @@ class Scene:
         return {
             "": [get("/")],
             "api/me": [get("/api/me")],
+            "api/workers": [get("/api/workers")],
             "user/profile": [get("/user/profile"), ("PUT", "/user/profile", {"pronouns": "they"})],
             "tenant": [("POST", "/tenant", {"tenant": self.world.tenant.slug})],
             "welcome": [get("/welcome")],

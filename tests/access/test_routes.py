@@ -95,7 +95,10 @@ def test_the_tenants_own_admin_does_reach_the_scene(world, scene):
     }
     for_annotators = {"queue", "queue/next", "queue/<uuid:id>/hand-back"}
     for_annotators |= {"api/parts/<uuid:id>/release", "functions/v1/claim-next-part"}
-    personal = {route for route in scene.requests() if "sessions" in route} | {"user/profile"}
+    personal = {route for route in scene.requests() if "sessions" in route} | {
+        "user/profile",
+        "api/workers",
+    }
     personal |= {
         "account",
         "account/keys",

@@ -1,10 +1,16 @@
 import json
+from types import SimpleNamespace
+
+import pytest
 
 from accounts.rls import service_access
 from datasets.models import Part
 from datasets.storage import store
+from mds import pushing
 from tests.support import factories, shared
+from tests.support.clients import access_token
 from tests.support.factories import sample
+from tests.support.installation import wait_until
 
 
 def pulled(folder):
@@ -142,3 +148,38 @@ def test_a_wrong_face_count_names_the_part_and_its_rows(mds, folder, tmp_path):
 
         assert f"a: Row {len(rows)}: " in said
         assert f"c: Its labels end on row {len(rows) - 1}: " in said
+
+
+def test_revised_files_keep_their_labels_and_equal_shapes_are_kept_together(mds, folder):
+    (folder / "twin.step").write_bytes(sample(0).step + b"\n")
+    with (folder.parent / "labels.csv").open("a") as labels:
+        labels.writelines(f"\ntwin,{face},{name}" for face, name in enumerate(sample(0).labels))
+    mds("push", "parts", "--labels", "labels.csv", "--approved", "--wait")
+    assert "needs --replace" in mds.fails("push", "parts", "--keep-labels")
+    (folder / "b.step").write_bytes(sample(1).step + b"\n")
+    kept = mds("push", "parts", "--replace", "--keep-labels", "--wait")
+    assert ("1 approved and 0 to be labelled" in kept.stdout, kept.stderr) == (True, "")
+    (folder / "c.step").write_bytes(sample(2).step + b"\n")
+    assert "dropped 1 approval" in mds("push", "parts", "--replace", "--wait").stderr
+
+    for name, split in (("a", "train"), ("twin", "test")):
+        mds("push", f"parts/{name}.step", "--split", split)
+    assert "1 shape (a = twin)" in mds("snapshot", "create", "v1").stderr
+    mds("split", "train=1", "test=1", "--by", "shape", "--overwrite")
+    assert mds("snapshot", "create", "v2").stderr == ""
+
+
+@pytest.mark.parametrize("running", [True, False])
+def test_a_long_wait_asks_about_workers_only_if_there_is_none(monkeypatch, running):
+    monkeypatch.setattr(pushing, "STALLED_SECONDS", -1)
+    waiting, asked = [[{"part_id": "big"}]] * 2 + [[], []], []
+    client = SimpleNamespace(
+        rows=lambda path, **filters: waiting.pop(0), get=lambda path: {"running": running}
+    )
+    pushing.wait(client, "project", {"big"}, lambda: asked.append(True))
+    assert asked == ([] if running else [True])
+
+
+def test_the_server_says_that_its_worker_is_running(server, team):
+    client = server.http(access_token(team.member("viewer")))
+    wait_until(lambda: client.get("/api/workers").json()["running"], "the worker's heartbeat")

@@ -20,7 +20,7 @@ from datasets.geometry.kernel import sub_shapes
 from datasets.geometry.samples import as_step
 
 
-def plate():
+def plate(last_radius=5):
     """100 x 60 x 20, with a corner of radius 8, a pocket, and holes of radius 3, 3 and 5."""
     block = BRepPrimAPI_MakeBox(100, 60, 20).Shape()
     rounding = BRepFilletAPI_MakeFillet(block)
@@ -28,7 +28,7 @@ def plate():
     shape = rounding.Shape()
     tools = [BRepPrimAPI_MakeBox(gp_Pnt(15, 15, 12), 30, 30, 20).Shape()] + [
         BRepPrimAPI_MakeCylinder(gp_Ax2(gp_Pnt(75, y, -1), gp_Dir(0, 0, 1)), radius, 30).Shape()
-        for y, radius in [(12, 3), (28, 3), (46, 5)]
+        for y, radius in [(12, 3), (28, 3), (46, last_radius)]
     ]
     for tool in tools:
         shape = BRepAlgoAPI_Cut(shape, tool).Shape()
@@ -46,12 +46,15 @@ def turned_and_moved(step, seed):
     return as_step(BRepBuilderAPI_Transform(reader.OneShape(), move * turn, True).Shape())
 
 
-def cubes(side):
+def cubes(side, gap=5):
     """A square of separate cubes, with six faces each."""
     builder, compound = BRep_Builder(), TopoDS_Compound()
     builder.MakeCompound(compound)
     for x, y in itertools.product(range(side), repeat=2):
-        builder.Add(compound, BRepPrimAPI_MakeBox(gp_Pnt(x * 15, y * 15, 0), 10, 10, 10).Shape())
+        builder.Add(
+            compound,
+            BRepPrimAPI_MakeBox(gp_Pnt(x * (10 + gap), y * (10 + gap), 0), 10, 10, 10).Shape(),
+        )
     return as_step(compound)
 
 
@@ -105,3 +108,11 @@ def _middle(edge):
     curve = BRepAdaptor_Curve(edge)
     point = curve.Value((curve.FirstParameter() + curve.LastParameter()) / 2)
     return tuple(round(each) for each in point.Coord())
+
+
+def mirrored(step):
+    reader, mirror = STEPControl_Reader(), gp_Trsf()
+    reader.ReadStream("part", io.BytesIO(step))
+    reader.TransferRoots()
+    mirror.SetMirror(gp_Ax2())
+    return as_step(BRepBuilderAPI_Transform(reader.OneShape(), mirror, True).Shape())

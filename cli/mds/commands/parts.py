@@ -32,13 +32,17 @@ def push(
         bool, Option("--wait", help="Wait until the server has processed the files.")
     ] = False,
     project: options.Project = None,
+    keep_labels: Annotated[
+        bool, Option("--keep-labels", help="With --replace, keep the labels of faces that match.")
+    ] = False,
 ) -> None:
     """Upload STEP files. Exits 1 if any is refused or, with --wait, fails."""
     from mds import importing, pushing
 
     if labels and format:
         raise MdsError("Give either --labels or --format.")
-    settings = pushing.Options(replace, approved, split, source, _pairs(tag or [], "--tag"))
+    tags = _pairs(tag or [], "--tag")
+    settings = pushing.Options(replace, approved, split, source, tags, keep_labels)
     client = options.connect()
     target = client.project(project)
     results = importing.push_paths(
@@ -56,6 +60,17 @@ def push(
     say(
         f"Pushed {count(len(results) - outcomes['failed'], 'file')} to {target['slug']}: {summary}."
     )
+    if dropped := sum(result.approval_dropped for result in results):
+        warn(
+            f"That dropped {count(dropped, 'approval')}. --keep-labels keeps those that still fit."
+        )
+    if keep_labels and wait and outcomes["replaced"]:
+        replaced = {result.part_id for result in results if result.outcome == "replaced"}
+        rows = client.rows("/api/parts", project=target["slug"], annotation_status="approved")
+        kept = sum(row["part_id"] in replaced for row in rows)
+        say(
+            f"Of the replaced parts, {kept:,} approved and {len(replaced) - kept:,} to be labelled."
+        )
     if outcomes["refused"] or outcomes["failed"]:
         raise typer.Exit(1)
 
@@ -153,17 +168,26 @@ def split(
         bool, Option("--overwrite", help="Also reassign parts that have a split.")
     ] = False,
     project: options.Project = None,
+    by: Annotated[
+        str, Option(metavar="file|shape", help="Keep equal files, or equal shapes, in one split.")
+    ] = "file",
 ) -> None:
     """Assign a split to each part that has none, at random in the given ratio."""
-    from mds import Project
+    from mds.client import project_path
 
+    if by not in {"file", "shape"}:
+        raise MdsError("--by is file or shape.")
     try:
         ratio = {name: float(share) for name, share in _pairs(shares, "a split").items()}
     except ValueError as error:
         raise MdsError("A share is a number, as in train=80.") from error
     if not all(map(math.isfinite, ratio.values())):
         raise MdsError("A share is a finite number.")
-    given = Project(project).assign_splits(ratio, seed=seed, overwrite=overwrite)
+    client, body = (
+        options.connect(),
+        {"ratio": ratio, "seed": seed, "overwrite": overwrite, "by": by},
+    )
+    given = client.post(project_path(client.project(project)["slug"], "splits"), body)["assigned"]
     listed = ", ".join(f"{number:,} to {name}" for name, number in sorted(given.items()))
     say(f"Assigned {listed}." if given else "Every part has a split already.")
 

@@ -5,7 +5,8 @@ import typer
 from typer import Argument, Option
 
 from mds.commands import options
-from mds.commands.output import count, say, show_json, show_json_list, show_table
+from mds.commands.output import count, say, show_json, show_json_list, show_table, warn
+from mds.errors import listing
 
 if TYPE_CHECKING:
     from mds.client import Client
@@ -39,6 +40,12 @@ def create(
     body = {"name": name, "description": description, "filters": filters}
     snapshot = client.post(path, {**body, "limit": limit} if limit else body, repeatable=False)
     say(f"Created {snapshot['name']} with {count(snapshot['part_count'], 'part')}.")
+    if leaks := snapshot["summary"].get("shapes_in_several_splits"):
+        examples = listing([" = ".join(names) for names in leaks["examples"]])
+        warn(
+            f"In more than one split: {count(leaks['count'], 'shape')} ({examples}). "
+            "Scores will look better than they are. See `mds split --by shape --overwrite`."
+        )
 
 
 @app.command("list")
