@@ -11,9 +11,9 @@ from accounts.access.mirror import visible
 from accounts.models import User
 from accounts.people.offboarding import Section
 from accounts.reports.admin_overview import Figure
-from accounts.reports.effective_access import Holding
+from accounts.reports.effective_access import EffectiveRole
 from annotations.models import Annotation, Assignment, PreLabelModel
-from annotations.models.assignments import ACTIVE, THEIRS, State
+from annotations.models.assignments import ACTIVE, VISIBLE_TO_ANNOTATOR, State
 from annotations.workflow import review
 from datasets.catalogue.part_readers import Reason
 from datasets.models import Part, Project, Status
@@ -53,10 +53,12 @@ def open_parts(actor: Actor, user: User) -> Section:
 
 
 def through_the_queue(actor: Actor, part: Part) -> Reason:
-    assignments = visible(actor, Assignment).filter(part=part, state__in=THEIRS).order_by("id")
+    assignments = (
+        visible(actor, Assignment).filter(part=part, state__in=VISIBLE_TO_ANNOTATOR).order_by("id")
+    )
     states = dict(assignments.values_list("annotator_id", "state"))
 
-    def reason(held: Holding) -> tuple[str, str] | None:
+    def reason(held: EffectiveRole) -> tuple[str, str] | None:
         if perms.QUEUE_OWN_CLAIM not in held.permissions:
             return None
         if states.get(held.user_id) in ACTIVE:

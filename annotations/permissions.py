@@ -19,7 +19,7 @@ from annotations.models import (
     RunState,
     Training,
 )
-from annotations.models.assignments import ACTIVE, THEIRS, State
+from annotations.models.assignments import ACTIVE, VISIBLE_TO_ANNOTATOR, State
 from annotations.models.runs import Run
 from annotations.models.versions import Kind
 from datasets.models import Blob, Part, Status
@@ -36,7 +36,7 @@ def only_annotates(actor: Actor) -> Q:
 
 @opens(Part)
 def waiting_or_assigned(actor: Actor) -> Q:
-    theirs = assigned(actor, *THEIRS, part=OuterRef("pk"))
+    theirs = assigned(actor, *VISIBLE_TO_ANNOTATOR, part=OuterRef("pk"))
     return only_annotates(actor) & (Q(status=Status.PRE_LABELED) | theirs)
 
 
@@ -65,7 +65,9 @@ class AnnotationRules(Rules[Annotation]):
     def readable(self, actor: Actor) -> Q:
         everyone = perms.ANNOTATIONS_TEAM_READ
         own = where_only_narrower(actor, self.create, everyone) & Q(author_id=actor.user_id)
-        pre_labels = Q(kind=Kind.PRE_LABEL) & assigned(actor, *THEIRS, part=OuterRef("part_id"))
+        pre_labels = Q(kind=Kind.PRE_LABEL) & assigned(
+            actor, *VISIBLE_TO_ANNOTATOR, part=OuterRef("part_id")
+        )
         return (
             where_holds(actor, everyone)
             | own

@@ -11,14 +11,14 @@ from datasets.tools import OfPart, find_part
 from sharing.content import comments
 
 
-class Remark(OfPart):
+class NewComment(OfPart):
     body = serializers.CharField()
     faces = serializers.ListField(
         child=serializers.IntegerField(), default=list, help_text="The faces that it is about."
     )
 
 
-@tool(perms.COMMENTS_OWN_CREATE, Remark, also=[perms.PARTS_TEAM_READ])
+@tool(perms.COMMENTS_OWN_CREATE, NewComment, also=[perms.PARTS_TEAM_READ])
 def comment_on_part(actor: Actor, project: str, part_id: str, **given: Any) -> dict[str, Any]:
     """Start a thread on a part, which everyone who reads the part can see."""
     part = find_part(actor, project, part_id)

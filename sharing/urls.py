@@ -21,7 +21,7 @@ urlpatterns = [
     *for_visitors,
     path("mine", own_pages.mine, name="mine"),
     path("inbox", own_pages.inbox, name="inbox"),
-    path("inbox/tidy", own_pages.tidy_inbox, name="tidy-inbox"),
+    path("inbox/tidy", own_pages.update_inbox, name="tidy-inbox"),
     path("present/<uuid:id>", present.present, name="present"),
     path("present/<uuid:id>/<uuid:part_id>", present.present_part, name="present-part"),
     path("parts/<uuid:id>/favourite", drawers.favourite, name="favourite"),

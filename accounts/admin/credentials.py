@@ -37,7 +37,7 @@ class SecretAdmin(ScopedAdmin[Password]):
 
 
 @admin.register(KnownSecret)
-class PlatformAdmin(ScopedAdmin[Any]):
+class PlatformTableAdmin(ScopedAdmin[Any]):
     list_display = ["__str__", "created_at"]
 
     def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
@@ -45,7 +45,7 @@ class PlatformAdmin(ScopedAdmin[Any]):
 
 
 @admin.register(RateCounter)
-class RateCounterAdmin(PlatformAdmin):
+class RateCounterAdmin(PlatformTableAdmin):
     list_display = ["key", "count", "resets_at"]
     search_fields = ["key"]
     ordering = ["-resets_at"]

@@ -28,7 +28,7 @@ class AccessFilter(admin.SimpleListFilter):
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
         held = effective_access.by_user(actor_of(request))
-        roles = sorted({holding.role for found in held.values() for holding in found})
+        roles = sorted({held_role.role for found in held.values() for held_role in found})
         return [*((role, role) for role in roles), ("none", "None any more")]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[User]) -> QuerySet[User]:

@@ -14,7 +14,7 @@ from accounts.rls import call_for_rows
 
 
 @dataclass(frozen=True)
-class Holding:
+class EffectiveRole:
     """A role that someone has now. It is tenant-wide if `workspace` is None."""
 
     user_id: UUID
@@ -28,7 +28,7 @@ class Holding:
         return f"{self.role} in {self.workspace}" if self.workspace else f"{self.role}, tenant-wide"
 
 
-def holdings(actor: Actor, workspace_ids: Iterable[UUID]) -> list[Holding]:
+def effective_roles(actor: Actor, workspace_ids: Iterable[UUID]) -> list[EffectiveRole]:
     """Every role that reaches one of these workspaces, as far as the actor may know."""
     granted = defaultdict(set)
     for role, permission in Grant.objects.values_list("role", "permission"):
@@ -44,7 +44,7 @@ def holdings(actor: Actor, workspace_ids: Iterable[UUID]) -> list[Holding]:
     on_platform = visible(actor, User).filter(is_platform_admin=True, is_active=True)
     found += [(user.pk, PLATFORM_ADMIN, None) for user in on_platform]
     return [
-        Holding(
+        EffectiveRole(
             user_id,
             role,
             slug,
@@ -54,17 +54,17 @@ def holdings(actor: Actor, workspace_ids: Iterable[UUID]) -> list[Holding]:
     ]
 
 
-def by_user(actor: Actor, workspace_ids: Iterable[UUID] = ()) -> dict[UUID, list[Holding]]:
+def by_user(actor: Actor, workspace_ids: Iterable[UUID] = ()) -> dict[UUID, list[EffectiveRole]]:
     """Each user's roles in these workspaces, or else in all that the actor administers."""
     found = defaultdict(list)
-    for holding in holdings(
+    for held_role in effective_roles(
         actor, workspace_ids or actor.workspaces_with(perms.MEMBERS_TEAM_MANAGE)
     ):
-        found[holding.user_id].append(holding)
+        found[held_role.user_id].append(held_role)
     return found
 
 
-def effective_permissions(actor: Actor, user: User) -> list[tuple[Permission, list[Holding]]]:
+def effective_permissions(actor: Actor, user: User) -> list[tuple[Permission, list[EffectiveRole]]]:
     held = by_user(actor)[user.pk]
     sources = [(p, [h for h in held if p.name in h.permissions]) for p in Permission.objects.all()]
     return [(permission, found) for permission, found in sources if found]

@@ -20,7 +20,7 @@ REFUSALS: dict[str, type[errors.Refusal]] = {
     "PK413": errors.TooLarge,
 }
 # Transient SQLSTATE classes: a lost connection, a deadlock, a full disk, a server that is stopping.
-PASSING = {"08", "40", "53", "57"}
+TRANSIENT_SQLSTATE_CLASSES = {"08", "40", "53", "57"}
 
 
 def call(function: str, *arguments: Any) -> Any:
@@ -64,7 +64,10 @@ def as_refusal(error: Exception) -> errors.Refusal | None:
         return errors.Denied(message, permission=cause.diag.message_hint or None)
     if cause.sqlstate in REFUSALS:
         return REFUSALS[cause.sqlstate](message)
-    if isinstance(cause, psycopg.OperationalError) and (cause.sqlstate or "08")[:2] in PASSING:
+    if (
+        isinstance(cause, psycopg.OperationalError)
+        and (cause.sqlstate or "08")[:2] in TRANSIENT_SQLSTATE_CLASSES
+    ):
         logger.warning("The database failed: %s", type(cause).__name__)
         return errors.Unavailable("The database could not finish this. Try again in a moment.")
     if isinstance(cause, psycopg.errors.InsufficientPrivilege):

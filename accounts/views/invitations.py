@@ -18,7 +18,7 @@ from accounts.people import joining
 from accounts.people.joining import Identified
 from accounts.plumbing.visitors import Visitor
 from accounts.views.forms import NewPasswordForm, code_field, password_field
-from accounts.views.signin import remember
+from accounts.views.signin import store_in_cookie
 from accounts.web.pages import form_page, public_page
 
 
@@ -91,6 +91,6 @@ def _identified(request: HttpRequest) -> Identified | None:
 
 
 def _welcome(request: HttpRequest, session: Session, accepted: Invitation) -> HttpResponse:
-    remember(request, session)
+    store_in_cookie(request, session)
     request.session["tenant"] = accepted.tenant.slug
     return redirect("welcome")

@@ -78,7 +78,7 @@ def enter(
         deadline = time.time() + SECONDS_TO_ACCEPT
         request.session["invitee"] = [str(waiting.user_id), waiting.fingerprint, deadline]
         return redirect(target if target.startswith("/invitation/") else "invitations")
-    remember(request, session)
+    store_in_cookie(request, session)
     if target == "/" and joining.open_to(joining.Identified(session.user_id, session.pk)):
         return redirect("invitations")
     return redirect(target)
@@ -92,7 +92,7 @@ def go_on_to_code(request: HttpRequest, required: CodeRequired, target: str) -> 
     return redirect(reverse("code", query={"next": target}))
 
 
-def remember(request: HttpRequest, session: Session) -> None:
+def store_in_cookie(request: HttpRequest, session: Session) -> None:
     request.session.flush()
     request.session["session"] = str(session.pk)
     rotate_token(request)

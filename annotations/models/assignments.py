@@ -26,7 +26,7 @@ class State(models.TextChoices):
 # The states in which the annotator can fetch the part's file.
 ACTIVE = (State.OPEN, State.SUBMITTED)
 # The states in which the annotator can see the part's row.
-THEIRS = (*ACTIVE, State.APPROVED)
+VISIBLE_TO_ANNOTATOR = (*ACTIVE, State.APPROVED)
 
 
 def assigned(part_column: str, *states: State) -> str:
@@ -76,7 +76,10 @@ class Assignment(PartModel):
                 "datasets_part",
                 all_of(
                     ANNOTATES,
-                    any_of("status = 'pre-labeled'", assigned("datasets_part.id", *THEIRS)),
+                    any_of(
+                        "status = 'pre-labeled'",
+                        assigned("datasets_part.id", *VISIBLE_TO_ANNOTATOR),
+                    ),
                 ),
             ),
             Policy.opens("datasets_blob", all_of(ANNOTATES, "id IN (SELECT assigned_files())")),

@@ -6,7 +6,7 @@ from django.utils import timezone
 from accounts import perms
 from accounts.models import User
 from accounts.rls import CALLER, Policy, Reference, Trigger, all_of, any_of, holds, is_caller
-from annotations.models.assignments import ANNOTATES, THEIRS, State, assigned
+from annotations.models.assignments import ANNOTATES, VISIBLE_TO_ANNOTATOR, State, assigned
 from annotations.models.training import PreLabelModel
 from datasets.models.labels import instances_field
 from datasets.models.parts import OF_PART, PartModel
@@ -60,7 +60,9 @@ class Annotation(PartModel):
                 any_of(
                     holds(perms.ANNOTATIONS_TEAM_READ),
                     OWN,
-                    all_of("kind = 'pre-label'", ANNOTATES, assigned(THIS_PART, *THEIRS)),
+                    all_of(
+                        "kind = 'pre-label'", ANNOTATES, assigned(THIS_PART, *VISIBLE_TO_ANNOTATOR)
+                    ),
                 ),
                 columns=COLUMNS,
             ),

@@ -6,13 +6,13 @@ from accounts import perms
 from accounts.rls import acting_as
 from annotations.models import AgentRun, RunState
 from annotations.prelabels import agent_runs
-from annotations.runners.lifecycle import Work, carry_out
+from annotations.runners.lifecycle import Work, execute_run
 
 
 def run(run_id: UUID, attempt: int = 0) -> None:
     rows = AgentRun.objects.filter(pk=run_id)
     # The run needs only this permission, because each tool checks its own.
-    carry_out(
+    execute_run(
         _take_steps, "agent", perms.PROJECTS_TEAM_READ, rows=rows, details=rows, attempt=attempt
     )
 

@@ -12,7 +12,7 @@ from annotations.learning.classifier import Classifier
 from annotations.models import InferenceProgress, InferenceRun, Outcome, Prediction, PreLabelModel
 from annotations.prelabels import inference
 from annotations.runners import stored
-from annotations.runners.lifecycle import Work, carry_out
+from annotations.runners.lifecycle import Work, execute_run
 from datasets.models import Part, Status
 from datasets.vocabulary.labels import Classes
 
@@ -28,7 +28,7 @@ class Guess(NamedTuple):
 def run(run_id: UUID, attempt: int = 0) -> None:
     rows = InferenceRun.objects.filter(pk=run_id)
     details = InferenceProgress.objects.filter(run_id=run_id)
-    carry_out(
+    execute_run(
         _infer, "inference", perms.INFERENCE_TEAM_RUN, rows=rows, details=details, attempt=attempt
     )
 

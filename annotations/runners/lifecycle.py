@@ -27,7 +27,7 @@ R = TypeVar("R", bound=Run)
 
 # Limits the retries of a run that crashes its worker, for example by running out of memory.
 ATTEMPTS = 4
-PASSING_TROUBLE = (OperationalError, InterfaceError)
+TRANSIENT_ERRORS = (OperationalError, InterfaceError)
 
 
 class Stopped(Exception):
@@ -91,7 +91,7 @@ class Work(Generic[R]):
         return actor
 
 
-def carry_out(
+def execute_run(
     job: Callable[[Work[R]], None],
     name: str,
     permission: str,
@@ -117,7 +117,7 @@ def carry_out(
             work.end(RunState.SUCCEEDED)
     except Refusal as refusal:
         work.end(RunState.FAILED, refusal.message)
-    except PASSING_TROUBLE:
+    except TRANSIENT_ERRORS:
         raise
     except Exception:
         logger.exception("The %s %s failed", name, work.run.pk)

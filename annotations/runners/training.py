@@ -18,7 +18,7 @@ from annotations.learning.forest import Forest
 from annotations.models import PreLabelModel, RunState, Training
 from annotations.prelabels.training import DEFAULTS
 from annotations.runners import stored
-from annotations.runners.lifecycle import Work, carry_out
+from annotations.runners.lifecycle import Work, execute_run
 from datasets.models import Snapshot, SnapshotItem
 from datasets.storage import store
 from datasets.versioning import snapshots
@@ -42,7 +42,7 @@ class Item(NamedTuple):
 def run(model_id: UUID, attempt: int = 0) -> None:
     rows = PreLabelModel.objects.filter(pk=model_id)
     details = Training.objects.filter(model_id=model_id)
-    carry_out(
+    execute_run(
         _train, "training", perms.TRAINING_TEAM_START, rows=rows, details=details, attempt=attempt
     )
 

@@ -14,7 +14,7 @@ from accounts.access.mirror import visible
 from accounts.models import AuditEvent, User
 from accounts.people.offboarding import Section
 from accounts.plumbing.extensions import ExtensionPoint
-from accounts.reports.effective_access import Holding, holdings
+from accounts.reports.effective_access import EffectiveRole, effective_roles
 from datasets.files.bucket_access import BUCKET_CREDENTIALS
 from datasets.models import Part
 
@@ -25,7 +25,7 @@ MOST_LISTED = 500
 
 # Takes one user's role in the workspace. Returns what the role lets that user see of a part, and
 # why, or None if it grants no access.
-Reason = Callable[[Holding], tuple[str, str] | None]
+Reason = Callable[[EffectiveRole], tuple[str, str] | None]
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Reader:
 
 
 def _by_role_or_ownership(actor: Actor, part: Part) -> Reason:
-    def reason(held: Holding) -> tuple[str, str] | None:
+    def reason(held: EffectiveRole) -> tuple[str, str] | None:
         if perms.PARTS_TEAM_READ in held.permissions:
             return EVERYTHING, "reads every part"
         is_owner = held.user_id == part.owner_id and perms.PARTS_OWN_READ in held.permissions
@@ -52,7 +52,7 @@ OUTSIDE_READERS = ExtensionPoint[Callable[[Actor, Part], list[Reader]]]()
 
 
 def readers(actor: Actor, part: Part) -> list[Reader]:
-    held = holdings(actor, [part.workspace_id])
+    held = effective_roles(actor, [part.workspace_id])
     emails = dict(
         visible(actor, User).filter(pk__in=[h.user_id for h in held]).values_list("pk", "email")
     )

@@ -61,7 +61,7 @@ def edit_part(
         audit.record(actor, "part.edited", part, old=old, new=new)
 
 
-def require_showable(actor: Actor, part: Part) -> None:
+def require_shareable(actor: Actor, part: Part) -> None:
     """Refuses to share or publish a part unless the actor can fetch its file and labels.
 
     Otherwise an API key that may share but not read could get the part through its own share.
@@ -79,7 +79,7 @@ def require_showable(actor: Actor, part: Part) -> None:
 
 def _set_visibility(actor: Actor, part: Part, visibility: str) -> None:
     if visibility == Visibility.PUBLIC:
-        require_showable(actor, part)
+        require_shareable(actor, part)
     if visibility == Visibility.PUBLIC and not configuration.value_of(ALLOW_PUBLIC, actor):
         raise Denied(
             f"{actor.tenant.name} allows no public parts.", permission=perms.TENANT_ADMIN_MANAGE

@@ -37,7 +37,7 @@ def stored(actor: Actor, workspace_id: UUID, hashes: Iterable[str]) -> dict[str,
     return {blob.sha256: blob for blob in blobs.defer(*BULKY)}
 
 
-def hold_files(workspace_id: UUID, *, exclusive: bool = False) -> None:
+def lock_files(workspace_id: UUID, *, exclusive: bool = False) -> None:
     """Locks a workspace's files until the transaction ends.
 
     Pushes and new snapshots share the lock. The sweep takes it exclusively, so it can't delete a
@@ -54,7 +54,7 @@ def accept(
     Returns two dictionaries by hash: the blobs, including any stored earlier, and an error message
     for each upload that was refused.
     """
-    hold_files(workspace_id)
+    lock_files(workspace_id)
     arriving = [
         Blob(tenant=actor.tenant, workspace_id=workspace_id, sha256=sha256)
         for sha256 in sorted(set(hashes) - stored(actor, workspace_id, hashes).keys())

@@ -40,7 +40,7 @@ def _sweep_batch(workspace_id: UUID) -> int:
     Rows are deleted before files, so a crash in between leaves no row without its file.
     """
     with service_access():
-        staging.hold_files(workspace_id, exclusive=True)
+        staging.lock_files(workspace_id, exclusive=True)
         unreferenced = Blob.objects.filter(
             ~Exists(Part.objects.filter(blob=OuterRef("pk"))),
             ~Exists(SnapshotItem.objects.filter(blob=OuterRef("pk"))),
@@ -51,7 +51,7 @@ def _sweep_batch(workspace_id: UUID) -> int:
         audit.record_all(audit.event(Actor.job(b.tenant, "sweep"), "file.swept", b) for b in blobs)
         Blob.objects.filter(pk__in=[blob.pk for blob in blobs]).delete()
     with service_access():
-        staging.hold_files(workspace_id, exclusive=True)
+        staging.lock_files(workspace_id, exclusive=True)
         again = Blob.objects.filter(workspace_id=workspace_id, sha256__in=[b.sha256 for b in blobs])
         pushed_since = set(again.values_list("sha256", flat=True))
         for blob in blobs:

@@ -20,7 +20,7 @@ FETCHED_AHEAD = 2
 Findings = dict[str, Any]
 
 
-def of_each(blobs: Sequence[Blob], pool: Executor) -> Iterator[Future[Findings]]:
+def read_geometry(blobs: Sequence[Blob], pool: Executor) -> Iterator[Future[Findings]]:
     """Reads each blob's geometry, and yields a future of its findings, in order.
 
     Downloads and uploads run in `pool`, so the kernel doesn't wait for the store. An unreadable

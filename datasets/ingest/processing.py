@@ -61,7 +61,7 @@ def process_all(parts: Sequence[Part]) -> list[Exception]:
     due = time.monotonic() + SECONDS_BETWEEN_COMMITS
     # No transaction is open while the kernel works.
     with ThreadPoolExecutor(TRANSFERS_AT_ONCE) as pool:
-        for blob, found in zip(unread, findings.of_each(unread, pool), strict=True):
+        for blob, found in zip(unread, findings.read_geometry(unread, pool), strict=True):
             read[blob.pk] = found
             if blob is unread[-1] or time.monotonic() > due:
                 failures += _commit([part for part in parts if part.blob_id in read], read)

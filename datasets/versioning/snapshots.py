@@ -80,7 +80,7 @@ def create_snapshot(
         raise Conflict(f"{name} is already the name of a pin.")
     insert(snapshot, taken=f"A snapshot {name} already exists, and snapshots never change.")
 
-    staging.hold_files(project.workspace_id)
+    staging.lock_files(project.workspace_id)
     parts = filter_parts(parts_of(actor, project), filters)
     if not _copy(manifests.describe(parts).order_by("name")[:limit], snapshot):
         raise Invalid(

@@ -26,7 +26,7 @@ class IntakeFormAdmin(ScopedAdmin[IntakeForm]):
         return format_html('<a href="{0}">{0}</a>', links.link_to("intake", form.key))
 
     def create(self, actor: Actor, values: dict[str, Any]) -> IntakeForm:
-        return orders.open_form(actor=actor, **values)
+        return orders.create_form(actor=actor, **values)
 
 
 @admin.register(Order)

@@ -67,7 +67,7 @@ class IntakeForms(Endpoint):
         """Open an intake form at an unguessable URL."""
         body = self.body(FormOut)
         body["workspace"] = tenancy.choose_workspace(self.actor, body.get("workspace"), *RUNS)
-        return Response(FormOut(orders.open_form(actor=self.actor, **body)).data, 201)
+        return Response(FormOut(orders.create_form(actor=self.actor, **body)).data, 201)
 
 
 class Orders(Endpoint):

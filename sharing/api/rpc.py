@@ -52,7 +52,7 @@ class Rpc(Endpoint):
             raise NotFound(f"The functions are: {', '.join(ARGUMENTS)}.")
         require_at_most(request._request, LARGEST_FORM)
         arguments = [_argument(name, request.data.get(name)) for name in ARGUMENTS[function]]
-        return Response(visits.ask(visitor, function, *arguments))
+        return Response(visits.call_as_visitor(visitor, function, *arguments))
 
     @extend_schema(exclude=True)
     def options(self, request: Any, *args: Any, **kwargs: Any) -> Any:

@@ -47,7 +47,7 @@ def create_link(
     )
     require(actor, "create", link)
     if isinstance(target, Part):
-        parts.require_showable(actor, target)
+        parts.require_shareable(actor, target)
     else:
         actor.require(perms.SNAPSHOTS_TEAM_READ, target.workspace_id)
     if not now < link.expires_at <= now + LONGEST_LIFETIME:

@@ -21,7 +21,7 @@ def share_part(*, actor: Actor, part: Part, email: str, level: str) -> PartShare
         workspace_id=part.workspace_id, part=part, email=email.strip().lower(), level=level
     )
     require(actor, "create", share)
-    parts.require_showable(actor, part)
+    parts.require_shareable(actor, part)
     validate(share)
     share.user_id = call("recipient_named", part.pk, share.email)
     if share.user_id is None:

@@ -41,7 +41,7 @@ def admit(visitor: Visitor, *more: Limit) -> None:
         limits.spend_as_visitor(dict.fromkeys([CALLS, *more], visitor.network))
 
 
-def ask(visitor: Visitor, function: str, *arguments: Any) -> Any:
+def call_as_visitor(visitor: Visitor, function: str, *arguments: Any) -> Any:
     with anonymous_access(visitor.address):
         return call(function, *arguments)
 
@@ -50,7 +50,7 @@ def fetch_part(visitor: Visitor, function: str, *arguments: Any, want: str) -> d
     """A part from `linked_part` or `public_part`, with a `url` if a mesh or file is wanted."""
     expires_at = timezone.now() + timedelta(seconds=URL_SECONDS)
     signing = Jsonb({"expires_at": expires_at.isoformat(), "signer": store().signer})
-    part = dict(ask(visitor, function, *arguments, want, signing))
+    part = dict(call_as_visitor(visitor, function, *arguments, want, signing))
     if key := part.pop("key"):
         name = f"{part['name']}.step" if want == "file" else ""
         part["url"] = store().download_url(key, seconds=URL_SECONDS, file_name=name)

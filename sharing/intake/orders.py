@@ -23,7 +23,7 @@ from sharing.models.orders import Stage
 
 
 @transaction.atomic
-def open_form(
+def create_form(
     *, actor: Actor, workspace: Workspace, title: str, introduction: str = ""
 ) -> IntakeForm:
     form = IntakeForm(workspace=workspace, title=title, introduction=introduction)

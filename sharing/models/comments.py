@@ -20,7 +20,7 @@ from datasets.storage.base import Kept
 from sharing.models.shares import READS_PART, can
 
 IN_A_VISIBLE_THREAD = "EXISTS (SELECT FROM sharing_thread t WHERE t.id = thread_id)"
-MAY_SAY_IT = any_of(
+MAY_COMMENT = any_of(
     all_of(is_caller("author_id"), can("comment")),
     all_of(
         "author_id IS NULL",
@@ -47,7 +47,7 @@ class Thread(PartModel):
             Policy.read(
                 all_of(READS_PART, f"participants IS NULL OR {CALLER} = ANY(participants)")
             ),
-            Policy.create(MAY_SAY_IT),
+            Policy.create(MAY_COMMENT),
             Policy.service(),
         ]
 
@@ -67,7 +67,7 @@ class Comment(PartModel):
             OF_PART,
             Reference.to("sharing_thread", "thread", within="part_id"),
             Policy.read(IN_A_VISIBLE_THREAD),
-            Policy.create(all_of(MAY_SAY_IT, IN_A_VISIBLE_THREAD)),
+            Policy.create(all_of(MAY_COMMENT, IN_A_VISIBLE_THREAD)),
             Policy.service(),
             Trigger(name="comment_is_announced", event="AFTER INSERT", function="announce_comment"),
         ]

@@ -9,7 +9,7 @@ from datasets.models import Part, Snapshot
 from datasets.models.parts import OF_PART
 from sharing.models.shares import UPDATES_PART
 
-SHARES_IT = any_of(
+MAY_SHARE_TARGET = any_of(
     all_of("part_id IS NOT NULL", UPDATES_PART),
     all_of("snapshot_id IS NOT NULL", holds(perms.SNAPSHOTS_TEAM_CREATE)),
 )
@@ -39,15 +39,17 @@ class Link(WorkspaceModel):
             OF_PART,
             Reference.to("datasets_snapshot", "snapshot"),
             Policy.read(
-                SHARES_IT,
+                MAY_SHARE_TARGET,
                 columns=[
                     *("id", "created_at", "workspace_id", "part_id", "snapshot_id", "creator_id"),
                     *("allow_download", "view_count", "expires_at", "revoked_at"),
                 ],
             ),
-            Policy.create(all_of(SHARES_IT, is_caller("creator_id"))),
+            Policy.create(all_of(MAY_SHARE_TARGET, is_caller("creator_id"))),
             Policy.update(
-                SHARES_IT, check=all_of(SHARES_IT, "revoked_at IS NOT NULL"), columns=["revoked_at"]
+                MAY_SHARE_TARGET,
+                check=all_of(MAY_SHARE_TARGET, "revoked_at IS NOT NULL"),
+                columns=["revoked_at"],
             ),
             Policy.service(),
         ]

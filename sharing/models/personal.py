@@ -39,7 +39,7 @@ class Bookmark(PartModel):
 
 # A notification's text names its part, so a user who loses access to the part must also lose sight
 # of the notification.
-STILL_THEIRS = all_of(
+OWN_AND_STILL_READABLE = all_of(
     OWN,
     any_of(holds(perms.INTAKES_TEAM_MANAGE), "part_id IS NOT NULL"),
     f"part_id IS NULL OR {can('read')}",
@@ -64,8 +64,8 @@ class Notification(WorkspaceModel):
         constraints = [
             Reference.to_workspace(),
             OF_PART,
-            Policy.read(STILL_THEIRS),
-            Policy.update(STILL_THEIRS, columns=["read_at"]),
+            Policy.read(OWN_AND_STILL_READABLE),
+            Policy.update(OWN_AND_STILL_READABLE, columns=["read_at"]),
             Policy.service(),
             Trigger(
                 name="sending_back_is_announced",

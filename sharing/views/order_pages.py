@@ -43,13 +43,14 @@ def require_at_most(request: HttpRequest, size: int) -> None:
 
 @token_page("POST")
 def intake(request: HttpRequest, visitor: Visitor, key: str) -> HttpResponse:
-    described = visits.ask(visitor, "describe_intake", key)
+    described = visits.call_as_visitor(visitor, "describe_intake", key)
     require_at_most(request, LARGEST_FORM)
 
     def place(**fields: str) -> HttpResponse:
         visits.admit(visitor, visits.ORDERS)
         return redirect(
-            "status", visits.ask(visitor, "create_intake", Jsonb({"form": key, **fields}))
+            "status",
+            visits.call_as_visitor(visitor, "create_intake", Jsonb({"form": key, **fields})),
         )
 
     return form_page(
@@ -59,13 +60,13 @@ def intake(request: HttpRequest, visitor: Visitor, key: str) -> HttpResponse:
 
 @token_page("POST")
 def status(request: HttpRequest, visitor: Visitor, token: str) -> HttpResponse:
-    order, problems = visits.ask(visitor, "get_project_status", token), []
+    order, problems = visits.call_as_visitor(visitor, "get_project_status", token), []
     if request.method == "POST":
         takes_files = order["stage"] == Stage.INTAKE
         require_at_most(request, LARGEST_FORM + takes_files * settings.MAX_FILE_BYTES)
         if not (problems := _act(request, visitor, token)):
             return redirect("status", token)
-        order = visits.ask(visitor, "get_project_status", token)
+        order = visits.call_as_visitor(visitor, "get_project_status", token)
     reached = Stage.values.index(order["stage"])
     stages = [(stage, position <= reached) for position, stage in enumerate(Stage)]
     context = {"order": order, "stages": stages, "problems": problems}
@@ -83,14 +84,14 @@ def _act(request: HttpRequest, visitor: Visitor, token: str) -> list[str]:
             problems.append(f"{file.name}: {refusal.message}")
     try:
         if "feedback" in request.POST:
-            visits.ask(
+            visits.call_as_visitor(
                 visitor,
                 "submit_project_feedback",
                 token,
                 request.POST["feedback"].replace("\0", ""),
             )
         if "approve" in request.POST:
-            visits.ask(visitor, "approve_project", token)
+            visits.call_as_visitor(visitor, "approve_project", token)
     except (Invalid, Conflict, TooLarge) as refusal:
         problems.append(refusal.message.replace("p_feedback", "Feedback"))
     return problems

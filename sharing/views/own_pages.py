@@ -58,7 +58,7 @@ def inbox(request: HttpRequest, actor: Actor) -> HttpResponse:
 
 
 @action()
-def tidy_inbox(request: HttpRequest, actor: Actor) -> HttpResponse:
+def update_inbox(request: HttpRequest, actor: Actor) -> HttpResponse:
     if "by_mail" in request.POST:
         wanted = request.POST["by_mail"] == "yes"
         configuration.set_value(

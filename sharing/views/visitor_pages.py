@@ -45,7 +45,7 @@ def _show(
 @token_page()
 def link(request: HttpRequest, visitor: Visitor, token: str) -> HttpResponse:
     after = uuid_from(request.GET, "after")
-    opened = visits.ask(visitor, "open_link", token, after, PAGE_SIZE + 1)
+    opened = visits.call_as_visitor(visitor, "open_link", token, after, PAGE_SIZE + 1)
     if opened["part"]:
         return _show(request, visitor, UUID(opened["part"]), token)
     items, more = opened["items"][:PAGE_SIZE], opened["items"][PAGE_SIZE:]
