@@ -6,7 +6,7 @@ from accounts import signals
 from accounts.access import audit
 from accounts.access.actor import Actor
 from accounts.access.mirror import require, visible
-from accounts.errors import Conflict, Invalid, NotFound
+from accounts.errors import Conflict, Denied, Invalid, NotFound
 from accounts.models import Membership, Tenant, Workspace
 from accounts.models.tenancy import DEFAULT_TENANT, FIRST_WORKSPACE
 from accounts.people import memberships
@@ -84,6 +84,8 @@ def choose_workspace(actor: Actor, reference: str | None, permission: str) -> Wo
     if reference:
         return find_workspace(actor, reference)
     choices = list(visible(actor, Workspace).filter(pk__in=actor.workspaces_with(permission)))
+    if not choices:
+        raise Denied(permission=permission)
     for workspace in choices:
         if len(choices) == 1 or workspace.slug == FIRST_WORKSPACE:
             return workspace

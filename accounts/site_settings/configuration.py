@@ -129,7 +129,7 @@ def _slot(actor: Actor, name: str, tier: Tier, workspace: Workspace | None) -> S
     }
     blank = Setting(**owners)
     require(actor, "update", blank)
-    locks.hold(f"setting {name} {actor.tenant.pk}")
+    locks.hold(f"setting {name}" if tier == Tier.PLATFORM else f"setting {name} {actor.tenant.pk}")
     return Setting.objects.filter(**owners).first() or blank
 
 

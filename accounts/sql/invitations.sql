@@ -57,14 +57,14 @@ BEGIN
 END $$;
 
 -- Whether an invitation is still authorised: its inviter could make it again, and any API key that
--- was shown its link has not been revoked.
+-- was shown its link is neither revoked nor expired.
 CREATE OR REPLACE FUNCTION invitation_is_backed(p_invitation uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RETURN EXISTS (
         SELECT FROM accounts_invitation i LEFT JOIN accounts_user maker ON maker.id = i.invited_by_id
         WHERE i.id = p_invitation
-          AND NOT EXISTS (SELECT FROM accounts_apikey WHERE prefix = i.shown_to_key AND revoked_at IS NOT NULL)
+          AND NOT EXISTS (SELECT FROM accounts_apikey WHERE prefix = i.shown_to_key AND (revoked_at IS NOT NULL OR expires_at <= now()))
           AND (maker.id IS NULL OR (maker.is_active AND (maker.is_platform_admin OR (
               i.role_id <> 'platform_admin' AND EXISTS (
                   SELECT FROM accounts_membership m

@@ -8,6 +8,7 @@ from accounts.access import audit
 from accounts.access.actor import Actor
 from accounts.access.mirror import require
 from accounts.errors import Conflict, NotFound
+from accounts.plumbing import locks
 from datasets.models import Part
 from datasets.storage import MissingFile, store
 from sharing.content import pictures
@@ -23,9 +24,10 @@ def attach_photo(*, actor: Actor, part: Part, content: bytes) -> Photo:
         tenant=actor.tenant, workspace_id=part.workspace_id, part=part, uploader=actor.person
     )
     require(actor, "create", photo)
+    picture = pictures.clean(content)
+    locks.hold(f"photos {part.pk}")
     if Photo.objects.filter(part=part).count() >= MOST_ON_A_PART:
         raise Conflict(f"A part has at most {MOST_ON_A_PART} photos.")
-    picture = pictures.clean(content)
     photo.width, photo.height = picture.size
     photo.save(force_insert=True)
     audit.record(actor, "part.photographed", part, photo=photo.pk)

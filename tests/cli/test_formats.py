@@ -1,4 +1,5 @@
 import gzip
+import io
 import json
 import os
 import pickle
@@ -188,3 +189,11 @@ def test_only_the_names_of_face_records_are_rewritten():
         with_face_names(text % b"''", [2, 2], ["7", "8"])
     with pytest.raises(ValueError, match="face 1 has no record"):
         with_face_names(text % b"''", [2, None], ["7", "8"])
+
+
+def test_face_names_go_into_the_member_of_a_zip_that_the_server_read():
+    text = b"ISO-10303-21;\nDATA;\n#2=ADVANCED_FACE(%s,(#1));\nENDSEC;"
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("__MACOSX/._part.step", b"0" * 1000)
+        archive.writestr("part.step", text % b"''")
+    assert with_face_names(packed.getvalue(), [2], ["7"]) == text % b"'7'"

@@ -1,11 +1,13 @@
 """Two changes overlap, in each order: the second starts while the first has yet to commit."""
 
+import io
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
 from django.db import connection, transaction
 from django.utils import timezone
+from PIL import Image
 
 from accounts.rls import call, service_access
 from annotations.models import Annotation, Assignment
@@ -14,6 +16,7 @@ from datasets.models import Blob, Part, Snapshot, SnapshotItem
 from datasets.storage import store
 from datasets.versioning.snapshots import digest_and_summary
 from datasets.vocabulary.labels import Classes
+from sharing.content import photos
 from tests.support import factories as make
 from tests.support.clients import Api, by_face, ok
 from tests.support.installation import wait_until
@@ -161,3 +164,17 @@ def test_a_push_between_the_sweeps_two_steps_keeps_its_file(team, orphan, monkey
     assert sweeping._sweep_batch(team.workspace.pk) == 1
 
     assert (steps[1]["new"]["outcome"], store().size(orphan.key)) == ("created", orphan.size)
+
+
+def test_two_photos_at_once_do_not_pass_the_limit(team, monkeypatch):
+    monkeypatch.setattr(photos, "MOST_ON_A_PART", 1)
+    api = Api(team.member("engineer"))
+    with service_access():
+        path = f"/api/parts/{make.approved(team.project).pk}/photos"
+    Image.new("RGB", (8, 8)).save(picture := io.BytesIO(), "JPEG")
+
+    def attach():
+        sent = api.client.post(path, picture.getvalue(), "image/jpeg", headers=api.headers)
+        return sent.status_code
+
+    assert overlap(1, attach, attach) == (201, 409)

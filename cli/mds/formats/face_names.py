@@ -45,7 +45,13 @@ def _plain(content: bytes) -> bytes:
         content = gzip.decompress(content)
     elif content.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            content = archive.read(max(archive.infolist(), key=lambda member: member.file_size))
+            content = archive.read(next(filter(_is_visible_file, archive.namelist())))
     if (encoding := marked_encoding(content)) not in {None, "utf-8"}:
         content = content.decode(str(encoding), errors="replace").encode()
     return content.removeprefix(b"\xef\xbb\xbf")
+
+
+def _is_visible_file(name: str) -> bool:
+    """The server reads the one member of a zip for which this is true."""
+    is_hidden = any(part.startswith((".", "__MACOSX")) for part in name.split("/"))
+    return not (is_hidden or name.endswith("/"))

@@ -8,7 +8,7 @@ from django_otp.oath import totp
 from psycopg import errors
 
 from accounts.auth import passwords
-from accounts.models import Authenticator, Grant, Invitation, Membership, Tenant, User
+from accounts.models import ApiKey, Authenticator, Grant, Invitation, Membership, Tenant, User
 from tests.support import factories as make
 from tests.support.clients import Api, Visitor, browser, ok, refused, sql_as
 from tests.support.joining import follow, invite, reads, reset_by_mail, sign_in
@@ -336,6 +336,13 @@ def test_revoking_a_key_ends_the_links_that_it_was_shown(boss):
     link = invite(key, ADA, "viewer")["link"]
     ok(boss.delete(f"/api/api-keys/{key.key['id']}"), 204)
     assert (follow(link), boss.results("/api/invitations")) == (False, [])
+
+
+def test_a_link_ends_when_the_key_that_was_shown_it_expires(boss):
+    key = boss.with_key("*")
+    link = invite(key, ADA, "viewer")["link"]
+    ApiKey.objects.filter(pk=key.key["id"]).update(expires_at="2020-01-01T00:00Z")
+    assert not follow(link)
 
 
 def test_a_platform_admins_key_never_acts_beyond_its_tenant(world, engineer):

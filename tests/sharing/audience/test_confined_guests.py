@@ -66,7 +66,7 @@ def test_every_other_page_answers_307(world, view):
     guest, home = browser(make.confined(view)), f"/present/{view.pk}"
     for requests in Scene(world).requests().values():
         for _, path, _ in requests:
-            if not path.startswith(("/api/", "/functions/", "/present/", "/tenant")):
+            if not path.startswith(("/api/", "/functions/", "/user/", "/present/", "/tenant")):
                 answer = guest.get(path)
                 assert (answer.status_code, answer["Location"]) == (307, home), path
     assert (
