@@ -31,8 +31,9 @@ def note_shapes(read: Sequence[tuple[Blob, Sequence[matching.Face]]]) -> None:
     for workspace_id in sorted({blob.workspace_id for blob, _ in measured}):
         locks.hold(f"shapes {workspace_id}")
     alike = Q()
-    for blob, (area, *_) in measured:
-        bounds = area * (1 - matching.ALIKE), area * (1 + matching.ALIKE)
+    for blob, measures in measured:
+        margin = measures[0] * matching.area_tolerance(measures)
+        bounds = measures[0] - margin, measures[0] + margin
         alike |= Q(workspace_id=blob.workspace_id, area_mm2__range=bounds)
     firsts = Blob.objects.filter(alike, shape_key=F("sha256")).order_by("id")
     known = list(firsts.values_list("workspace_id", "sha256", "shape_measures"))

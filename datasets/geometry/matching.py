@@ -11,6 +11,8 @@ Point = Sequence[float]
 
 # Two saves of one face agree to within these: millimetres, and a share of the area.
 NEAR, ALIKE = 0.002, 2e-4
+# The kernel measures other surfaces less exactly: two saves have differed by 0.33% in area.
+EXACT_SURFACES, FREE_FORM_ALIKE = {"plane", "cylinder", "cone", "sphere", "torus"}, 5e-3
 JOINS = ("tangent", "concave", "convex")
 # Not an axis, along which the faces of a pattern would line up.
 SLANT = (0.5477, 0.7071, 0.4472)
@@ -24,6 +26,7 @@ class Region:
     area: float
     centroid: Point
     curve: tuple[bool, float]
+    is_free_form: bool
 
     @classmethod
     def of(cls, indices: list[int], faces: Sequence[Face]) -> "Region":
@@ -33,16 +36,24 @@ class Region:
             sum(piece["area"] * piece["centroid"][axis] for piece in pieces) / (area or 1)
             for axis in range(3)
         ]
-        return cls(indices, area, centroid, _curve(pieces[0]))
+        return cls(
+            indices, area, centroid, _curve(pieces[0]), pieces[0]["surface"] not in EXACT_SURFACES
+        )
 
     @property
     def along(self) -> float:
         return _dot(self.centroid, SLANT)
 
+    @property
+    def reach(self) -> float:
+        """How far its centroid may be from that of another save, in millimetres."""
+        return NEAR + self.is_free_form * FREE_FORM_ALIKE / 2 * math.sqrt(abs(self.area))
+
     def coincides_with(self, other: "Region") -> bool:
+        alike = FREE_FORM_ALIKE if other.is_free_form else ALIKE
         return (
-            math.dist(self.centroid, other.centroid) < NEAR
-            and math.isclose(self.area, other.area, rel_tol=ALIKE, abs_tol=1e-6)
+            math.dist(self.centroid, other.centroid) < other.reach
+            and math.isclose(self.area, other.area, rel_tol=alike, abs_tol=1e-6)
             and _curves_alike(self.curve, other.curve)
         )
 
@@ -88,7 +99,8 @@ def surfaces(faces: Sequence[Face], among: Iterable[int]) -> list[Region]:
 def shape_measures(faces: Sequence[Face]) -> list[float]:
     """Numbers that stay the same when a part is saved again, split, moved or turned.
 
-    The first is its area. The rest say how that area is spread, and a mirror negates the last.
+    The first is its area, and the second the share of that which is free-form. The rest say how the
+    area is spread, and a mirror negates the last.
     """
     regions = surfaces(faces, range(len(faces)))
     whole = Region.of(list(range(len(faces))), faces)
@@ -114,14 +126,25 @@ def shape_measures(faces: Sequence[Face]) -> list[float]:
     lengths = [math.hypot(*each) for each in pulls]
     handedness = _dot(x, normal) / (math.prod(lengths) + 1e-9)
     mean_distance = sum(math.hypot(*at) for _, at in weighted) / len(regions)
-    return [whole.area, len(regions), *spread, mean_distance, *lengths, handedness]
+    free_form = sum(each.area for each in regions if each.is_free_form) / whole.area
+    return [whole.area, free_form, len(regions), *spread, mean_distance, *lengths, handedness]
+
+
+def area_tolerance(measures: Sequence[float]) -> float:
+    """The share by which the area of another save of this shape may differ."""
+    return ALIKE + FREE_FORM_ALIKE * measures[1]
 
 
 def is_same_shape(one: Sequence[float], other: Sequence[float]) -> bool:
-    if not one or len(one) != len(other) or not math.isclose(one[0], other[0], rel_tol=ALIKE):
+    if not one or len(one) != len(other):
         return False
-    differences = [abs(a - b) for a, b in zip(one[1:], other[1:], strict=True)]
-    return max(differences[:-1]) < 1e-5 and differences[-1] < 1e-3
+    tolerance = area_tolerance(one)
+    differences = [abs(a - b) for a, b in zip(one[2:], other[2:], strict=True)]
+    return (
+        math.isclose(one[0], other[0], rel_tol=tolerance)
+        and max(differences[:-1]) < tolerance / 20
+        and differences[-1] < tolerance * 5
+    )
 
 
 def _pairs(old: list[Region], new: list[Region]) -> Iterator[tuple[Region, list[Region]]]:
@@ -129,8 +152,8 @@ def _pairs(old: list[Region], new: list[Region]) -> Iterator[tuple[Region, list[
     positions = [region.along for region in old]
     for region in new:
         first, last = (
-            bisect_left(positions, region.along - NEAR),
-            bisect_right(positions, region.along + NEAR),
+            bisect_left(positions, region.along - region.reach),
+            bisect_right(positions, region.along + region.reach),
         )
         yield region, [each for each in old[first:last] if each.coincides_with(region)]
 

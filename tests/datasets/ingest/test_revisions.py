@@ -100,3 +100,17 @@ def test_reordered_faces_and_faces_that_lie_on_each_other_are_told_apart():
         for face in reversed(faces)
     ]
     assert matching.match_faces(faces, turned) == [[last - index] for index in range(last + 1)]
+
+
+@pytest.mark.parametrize("name", ["dm1-id-214.stp", "Motor1_holder.step"])
+def test_every_free_form_face_of_a_real_part_matches_when_it_is_saved_again(cad, name):
+    step = (cad / "real" / name).read_bytes()
+    old, new = (facts_of(each)["faces"] for each in (step, shapes.in_halves(step)))
+    assert all(matching.match_faces(old, new))
+    assert matching.is_same_shape(*map(matching.shape_measures, (old, new)))
+
+
+def test_most_faces_match_between_two_exports_of_a_nist_part(cad):
+    paths = "real/nist_ftc_06_asme1_rd.stp", "more/nist/nist_ftc_06_asme1_ap242-e2.stp"
+    old, new = (facts_of((cad / path).read_bytes())["faces"] for path in paths)
+    assert 160 < sum(map(bool, matching.match_faces(old, new))) < len(new) == 187
