@@ -15,6 +15,7 @@ from accounts.errors import Conflict, Invalid, NotFound
 from accounts.plumbing import locks
 from accounts.plumbing.validation import insert
 from annotations.models import PreLabelModel, RunState, Training
+from annotations.prelabels import rules
 from annotations.prelabels.runs import started_in
 from datasets.models import Project, Snapshot
 
@@ -64,7 +65,7 @@ class Parameters(serializers.Serializer[None]):
 
 def models_of(actor: Actor, project: Project) -> QuerySet[PreLabelModel]:
     actor.require(perms.MODELS_TEAM_READ, project.workspace_id)
-    return visible(actor, PreLabelModel).filter(project=project)
+    return visible(actor, PreLabelModel).filter(project=project).exclude(name=rules.MODEL_NAME)
 
 
 def find_model(actor: Actor, project: Project, name: str) -> PreLabelModel:

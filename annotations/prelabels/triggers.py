@@ -1,4 +1,4 @@
-"""Starts agents, and keeps new parts out of the queue until a model has pre-labelled them.
+"""Starts agents and rules, and keeps new parts out of the queue until a model has labelled them.
 
 `on_project_edited` runs as the user who edits the project. The other entry points are called by
 workers, under service access.
@@ -17,17 +17,21 @@ from accounts.access.actor import Actor
 from accounts.models import Agent
 from accounts.rls import call
 from annotations.models import AgentRun, PreLabelModel, RunState
-from annotations.prelabels import agent_runs, training
+from annotations.prelabels import agent_runs, rules, training
 from datasets.models import CanonicalLabels, Part, Project, is_original
 from datasets.models.projects import PreLabelling
 from datasets.signals import Hold
 
 
 def on_part_read(*, part: Part, **signal: Any) -> Hold | None:
-    answers: dict[UUID, Hold | None] = signal.get("memo", {}).setdefault(__name__, {})
-    if part.project_id not in answers:
-        answers[part.project_id] = _on_new_parts(Project.objects.get(pk=part.project_id))
-    return answers[part.project_id]
+    memo: dict[UUID, tuple[Project, Hold | None]] = signal.get("memo", {}).setdefault(__name__, {})
+    if part.project_id not in memo:
+        project = Project.objects.get(pk=part.project_id)
+        memo[part.project_id] = project, _on_new_parts(project)
+    project, hold = memo[part.project_id]
+    if project.pre_labelling == PreLabelling.RULES:
+        rules.pre_label_new_part(part)
+    return hold
 
 
 def _on_new_parts(project: Project) -> Hold | None:
@@ -43,7 +47,8 @@ def _on_new_parts(project: Project) -> Hold | None:
         is_awaited |= infers
     if project.pre_labelling == PreLabelling.OUTSIDE:
         return Hold(processing=False)
-    return Hold(processing=True) if is_awaited and project.pre_labelling else None
+    waits_for_model = is_awaited and project.pre_labelling == PreLabelling.MODEL
+    return Hold(processing=True) if waits_for_model else None
 
 
 def on_project_edited(
@@ -51,13 +56,16 @@ def on_project_edited(
 ) -> None:
     if name := changes.get("pre_label_model"):
         training.find_runnable(actor, project, name)
-    if changes.get("pre_labelling") == "":
+    if changes.get("pre_labelling") in {"", PreLabelling.RULES}:
         release_held_parts(actor, project, at_once=True)
 
 
 def release_held_parts(actor: Actor, project: Project, *, at_once: bool = False) -> None:
+    """Queues held parts and, if the project uses rules, pre-labels queued parts that are blank."""
     if released := call("release_held_parts", project.pk, at_once):
         audit.record(actor, "project.queued_without_pre_labels", project, parts=released)
+    if project.pre_labelling == PreLabelling.RULES:
+        rules.pre_label_queued_parts(project)
 
 
 def start_due_agents(agents: list[Agent], project: Project) -> None:

@@ -1,4 +1,4 @@
--- Pre-labels from models, and the parts that wait for them.
+-- Pre-labels from models and from geometric rules, and the parts that wait for them.
 
 CREATE OR REPLACE FUNCTION newest_pre_label(p_part uuid) RETURNS uuid
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
@@ -59,6 +59,91 @@ BEGIN
     RETURN CASE WHEN is_repeated THEN 'unchanged' ELSE 'pre-labelled' END;
 END $$;
 
+-- The id of the model row that marks a project's pre-labels as made by rules, which is added on first use.
+-- Nobody can give a model this name, because it has a space. `rules.MODEL_NAME` is the same name.
+CREATE OR REPLACE FUNCTION model_for_rules(p_project uuid) RETURNS uuid
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    model_name CONSTANT text := 'geometric rules';
+BEGIN
+    INSERT INTO annotations_prelabelmodel (id, created_at, tenant_id, workspace_id, project_id, name, state, outside, sha256)
+    SELECT new_id(), now(), tenant_id, workspace_id, id, model_name, 'succeeded', true, ''
+    FROM datasets_project WHERE id = p_project
+    ON CONFLICT (project_id, name) DO NOTHING;
+    RETURN (SELECT id FROM annotations_prelabelmodel WHERE project_id = p_project AND name = model_name);
+END $$;
+
+-- Pre-labels a part from the features found in its file, and returns whether it did. Each feature that has a
+-- class becomes an instance. The remaining faces get the class for `other` or, without one, no label. A part
+-- whose file has labels of any kind, or whose features are not known yet, is left alone. Lock the part before
+-- calling.
+CREATE OR REPLACE FUNCTION pre_label_by_rules(p_part uuid) RETURNS boolean
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    part datasets_part;
+    face_total integer;
+    features jsonb;
+    class_by_kind jsonb;
+    feature jsonb;
+    face integer;
+    given smallint[];
+    groups jsonb;
+BEGIN
+    SELECT * INTO part FROM datasets_part WHERE id = p_part;
+    SELECT face_count, structure -> 'features' INTO face_total, features FROM datasets_blob WHERE id = part.blob_id;
+    SELECT jsonb_object_agg(kind, number) INTO class_by_kind FROM (
+        SELECT c.feature AS kind, min(c.number) AS number FROM datasets_labelclass c
+        WHERE c.label_set_id = part.label_set_id AND c.feature <> '' AND NOT c.retired GROUP BY 1
+    ) lowest;
+    IF features IS NULL OR class_by_kind IS NULL
+        OR EXISTS (SELECT FROM datasets_labelimport WHERE part_id = p_part AND pending)
+        OR EXISTS (SELECT FROM annotations_annotation WHERE part_id = p_part AND blob_hash = part.blob_hash)
+    THEN
+        RETURN false;
+    END IF;
+
+    given := array_fill((class_by_kind ->> 'other')::smallint, ARRAY[face_total]);
+    FOR feature IN SELECT value FROM jsonb_array_elements(features) WHERE class_by_kind ? (value ->> 'kind') LOOP
+        FOR face IN SELECT value::integer FROM jsonb_array_elements(feature -> 'faces') LOOP
+            given[face + 1] := (class_by_kind ->> (feature ->> 'kind'))::smallint;
+        END LOOP;
+    END LOOP;
+    -- Sorted as `clean_instances` sorts, so that a submission that changes nothing has equal instances.
+    SELECT coalesce(jsonb_agg(to_jsonb(faces) ORDER BY faces), '[]') INTO groups FROM (
+        SELECT ARRAY(SELECT member::integer FROM jsonb_array_elements(each -> 'faces') AS member ORDER BY 1) AS faces
+        FROM jsonb_array_elements(features) AS each WHERE class_by_kind ? (each ->> 'kind')
+    ) labelled;
+
+    INSERT INTO annotations_annotation
+        (id, created_at, saved_at, workspace_id, part_id, kind, model_id, blob_hash, labels, instances, revision)
+    VALUES (
+        new_id(), now(), clock_timestamp(), part.workspace_id, p_part, 'pre-label', model_for_rules(part.project_id),
+        part.blob_hash, given, groups, 1
+    );
+    PERFORM record_system_event('part.pre_labelled', p_part, jsonb_build_object('by', 'rules'));
+    RETURN true;
+END $$;
+
+-- Runs `pre_label_by_rules` on at most `p_most` of a project's queued parts that have no labels, oldest first.
+CREATE OR REPLACE FUNCTION pre_label_queue_by_rules(p_project uuid, p_most integer) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    blank uuid;
+BEGIN
+    PERFORM require_permission('projects.team.manage', (SELECT workspace_id FROM datasets_project WHERE id = p_project));
+    FOR blank IN
+        SELECT p.id FROM datasets_part p JOIN datasets_blob b ON b.id = p.blob_id
+        WHERE p.project_id = p_project AND p.status = 'pre-labeled' AND NOT p.processing AND p.error = ''
+          AND b.structure IS NOT NULL
+          AND NOT EXISTS (SELECT FROM annotations_annotation WHERE part_id = p.id AND blob_hash = p.blob_hash)
+          AND NOT EXISTS (SELECT FROM datasets_standin WHERE part_id = p.id)
+        ORDER BY p.id LIMIT p_most
+        FOR NO KEY UPDATE OF p SKIP LOCKED
+    LOOP
+        PERFORM pre_label_by_rules(blank);
+    END LOOP;
+END $$;
+
 -- Queues the parts of a project that were held back to wait for pre-labels, and returns how many. Unless
 -- `p_at_once`, it queues none while an outside model, an agent run or an inference run could still pre-label
 -- them.
@@ -103,11 +188,13 @@ BEGIN
         WHERE part_id = p.id AND blob_hash = p.blob_hash AND kind = 'pre-label' AND saved_at < kept.saved_at
         ORDER BY saved_at DESC LIMIT 1
     ) given, LATERAL (
-        SELECT count(*) FILTER (WHERE old <> new) AS faces FROM unnest(given.labels, kept.labels) AS face (old, new)
+        SELECT count(*) FILTER (WHERE old IS DISTINCT FROM new) AS faces FROM unnest(given.labels, kept.labels) AS face (old, new)
     ) difference
     WHERE p.project_id = p_project AND p.status IN ('in-review', 'approved')
       AND NOT EXISTS (SELECT FROM datasets_standin WHERE part_id = p.id)
     GROUP BY 1 ORDER BY 1 DESC NULLS LAST;
 END $$;
 
-GRANT EXECUTE ON FUNCTION post_pre_labels, release_held_parts, pre_label_changes TO partkeep_user, partkeep_service;
+GRANT EXECUTE ON FUNCTION post_pre_labels, release_held_parts, pre_label_queue_by_rules, pre_label_changes
+TO partkeep_user, partkeep_service;
+GRANT EXECUTE ON FUNCTION pre_label_by_rules, model_for_rules TO partkeep_service;

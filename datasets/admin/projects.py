@@ -20,7 +20,11 @@ from datasets.vocabulary import label_sets
 
 
 class NewProjectForm(forms.ModelForm[Project]):
-    labels = forms.ChoiceField(label="Label set", help_text="It can't be changed afterwards.")
+    labels = forms.ChoiceField(
+        label="Label set",
+        help_text="With machining, rules pre-label holes, fillets and chamfers from the first "
+        "part. The label set can't be changed afterwards.",
+    )
 
 
 @admin.register(Project)

@@ -39,12 +39,12 @@ class LabelSetAdmin(ScopedAdmin[LabelSet]):
 
 @admin.register(LabelClass)
 class LabelClassAdmin(ScopedAdmin[LabelClass]):
-    list_display = ["name", "number", "colour", "description", "retired", "label_set"]
+    list_display = ["name", "number", "colour", "description", "feature", "retired", "label_set"]
     list_filter = [("label_set", ScopedFilter), "retired"]
     search_fields = ["name"]
     ordering = ["label_set_id", "number"]
-    add_fields = ["label_set", "name", "description"]
-    edit_fields = ["name", "colour", "description", "retired"]
+    add_fields = ["label_set", "name", "description", "feature"]
+    edit_fields = ["name", "colour", "description", "feature", "retired"]
 
     def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         if db_field.name == "colour":

@@ -19,8 +19,16 @@ from datasets.vocabulary.labels import Classes
 class ProjectIn(serializers.Serializer[None]):
     slug = serializers.SlugField(max_length=50)
     name = serializers.CharField(max_length=200)
-    label_set = serializers.CharField(help_text="`mfcad`, `mfcad++`, `fusion360` or your own.")
+    label_set = serializers.CharField(
+        help_text="`machining`, `mfcad`, `mfcad++`, `fusion360` or your own."
+    )
     workspace = serializers.CharField(required=False, allow_null=True)
+    pre_labelling = serializers.ChoiceField(
+        PreLabelling.values,
+        allow_blank=True,
+        required=False,
+        help_text="By default `rules` with the label set `machining`, and otherwise empty.",
+    )
 
 
 class ProjectOut(serializers.Serializer[Project]):

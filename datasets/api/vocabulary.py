@@ -9,6 +9,7 @@ from accounts.api.endpoint import Endpoint
 from accounts.people import tenancy
 from datasets.catalogue.filters import texts
 from datasets.models import LabelSet, TagDefinition
+from datasets.models.label_sets import FeatureKind
 from datasets.vocabulary import label_sets, tag_definitions
 
 NEEDS = {"GET": (perms.LABELS_TEAM_READ,), "POST": (perms.LABELS_TEAM_UPDATE,)}
@@ -20,6 +21,7 @@ class ClassOut(serializers.Serializer[None]):
     colour = serializers.CharField()
     description = serializers.CharField()
     retired = serializers.BooleanField()
+    feature = serializers.CharField(help_text="The kind of feature that it stands for, or empty.")
 
 
 class LabelSetOut(serializers.Serializer[LabelSet]):
@@ -32,6 +34,11 @@ class LabelSetOut(serializers.Serializer[LabelSet]):
 class LabelSetIn(serializers.Serializer[None]):
     name = serializers.CharField()
     classes = texts(min_length=1, max_length=500)
+    features = serializers.DictField(
+        child=serializers.ChoiceField(FeatureKind.values),
+        required=False,
+        help_text="By class name, the kind of feature that the class stands for.",
+    )
     workspace = serializers.CharField(required=False)
 
 

@@ -14,7 +14,7 @@ from accounts.plumbing.extensions import ExtensionPoint
 from accounts.plumbing.validation import insert, validate
 from datasets import signals
 from datasets.models import Part, Pin, Project, Snapshot, is_original
-from datasets.models.projects import PRE_LABELLING, QUALITY
+from datasets.models.projects import PRE_LABELLING, QUALITY, PreLabelling
 from datasets.vocabulary import label_sets
 
 
@@ -43,11 +43,23 @@ def chosen_project(actor: Actor, slug: str | None) -> Project | None:
 
 @transaction.atomic
 def create_project(
-    *, actor: Actor, workspace: Workspace, slug: str, name: str, label_set: str
+    *,
+    actor: Actor,
+    workspace: Workspace,
+    slug: str,
+    name: str,
+    label_set: str,
+    pre_labelling: str | None = None,
 ) -> Project:
+    """Unless `pre_labelling` is given, rules pre-label a project that uses `machining`."""
     project = Project(tenant=actor.tenant, workspace=workspace, slug=slug, name=name)
     require(actor, "create", project)
     project.label_set = label_sets.find_or_copy(actor=actor, workspace=workspace, name=label_set)
+    if pre_labelling is not None:
+        project.pre_labelling = pre_labelling
+        _require_classes_for_rules(project)
+    elif label_set == label_sets.MACHINING and label_sets.names_features(project.label_set):
+        project.pre_labelling = PreLabelling.RULES
     insert(project, taken=f"A project {slug} already exists.")
     audit.record(actor, "project.created", project)
     return project
@@ -62,9 +74,20 @@ def edit_project(*, actor: Actor, project: Project, **changes: Any) -> None:
     for name, value in changes.items():
         setattr(project, name, value)
     validate(project, only=list(changes))
+    if "pre_labelling" in changes:
+        _require_classes_for_rules(project)
     signals.project_edited.send(Project, actor=actor, project=project, changes=changes)
     project.save(update_fields=changes)
     audit.record(actor, "project.edited", project, new=changes)
+
+
+def _require_classes_for_rules(project: Project) -> None:
+    uses_rules = project.pre_labelling == PreLabelling.RULES
+    if uses_rules and not label_sets.names_features(project.label_set):
+        raise Invalid(
+            f"No class of the label set {project.label_set.name} names a feature kind, so rules "
+            "have nothing to label. Choose the kinds in the admin, under Label classes."
+        )
 
 
 def contents(project: Project) -> dict[str, int]:

@@ -13,6 +13,18 @@ READS = any_of(*map(holds, CLASS_READERS))
 EDITS = holds(perms.LABELS_TEAM_UPDATE)
 
 
+class FeatureKind(models.TextChoices):
+    """What a class can stand for: a kind that `geometry.structure` finds, or the other faces."""
+
+    THROUGH_HOLE = "through_hole", "Through hole"
+    BLIND_HOLE = "blind_hole", "Blind hole"
+    FILLET = "fillet"
+    CHAMFER = "chamfer"
+    BOSS = "boss"
+    POCKET = "pocket"
+    OTHER = "other", "Every other face"
+
+
 class LabelSet(WorkspaceModel):
     """The classes that a project's faces are labelled with."""
 
@@ -46,6 +58,14 @@ class LabelClass(WorkspaceModel):
     )
     description = models.CharField(max_length=500, blank=True)
     retired = models.BooleanField(default=False, help_text="Kept on old labels, offered no more.")
+    feature = models.CharField(
+        max_length=20,
+        choices=FeatureKind,
+        blank=True,
+        default="",
+        db_default="",
+        help_text="The kind of feature that gets this class when rules pre-label a part.",
+    )
 
     class Meta:
         verbose_name_plural = "label classes"
@@ -56,7 +76,7 @@ class LabelClass(WorkspaceModel):
             Reference.to("datasets_labelset", "label_set"),
             Policy.read(READS),
             Policy.create(EDITS),
-            Policy.update(EDITS, columns=["name", "colour", "description", "retired"]),
+            Policy.update(EDITS, columns=["name", "colour", "description", "retired", "feature"]),
             Policy.service(),
         ]
 

@@ -25,6 +25,7 @@ class ReviewMode(models.TextChoices):
 
 
 class PreLabelling(models.TextChoices):
+    RULES = "rules", "Geometric rules, which find holes, fillets and other features"
     MODEL = "model", "A model that was trained here"
     OUTSIDE = "outside", "An outside model, which parts wait for"
 

@@ -10,7 +10,7 @@ from django.conf import settings
 from accounts.errors import Invalid
 from accounts.rls import select
 
-# A class number for each face, in face order. Only a draft has gaps.
+# A class number for each face, in face order. Only drafts and pre-labels made by rules have gaps.
 Stored = list[int | None]
 # Groups of faces, each one feature.
 Instances = Sequence[Sequence[int]]
@@ -19,7 +19,7 @@ Instances = Sequence[Sequence[int]]
 class Classes:
     """One label set's classes: dictionaries of `number`, `name`, `colour` and so on."""
 
-    FIELDS = ("number", "name", "colour", "description", "retired")
+    FIELDS = ("number", "name", "colour", "description", "retired", "feature")
 
     def __init__(self, classes: Iterable[Mapping[str, Any]]) -> None:
         self.all = [dict(each) for each in classes]

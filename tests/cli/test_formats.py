@@ -35,7 +35,8 @@ def contents(folder, *fields):
 
 
 def test_the_clients_class_lists_are_the_servers():
-    assert {name: CLASSES[Format(name)] for name in BUILT_IN} == BUILT_IN
+    public = {name: classes for name, classes in BUILT_IN.items() if name != "machining"}
+    assert {name: CLASSES[Format(name)] for name in public} == public
 
 
 @pytest.mark.parametrize(

@@ -23,13 +23,21 @@ def list_projects(as_json: AsJSON = False) -> None:
 @app.command()
 def create(
     slug: str,
-    label_set: Annotated[str, Option(help="mfcad, mfcad++, fusion360 or one of your own.")],
+    label_set: Annotated[
+        str, Option(help="machining, mfcad, mfcad++, fusion360 or one of your own.")
+    ] = "machining",
     name: Annotated[str | None, Option(help="The slug by default.")] = None,
     workspace: Annotated[
         str | None, Option(help="By default, your only workspace, or main.")
     ] = None,
+    pre_labelling: Annotated[
+        str | None,
+        Option(help="rules, model, outside or none. By default, rules with machining, else none."),
+    ] = None,
 ) -> None:
     """Create a project. You must be an admin."""
     body = {"slug": slug, "name": name or slug, "label_set": label_set, "workspace": workspace}
+    if pre_labelling is not None:
+        body["pre_labelling"] = "" if pre_labelling == "none" else pre_labelling
     project = connect().post("/api/projects", body, repeatable=False)
     say(f"Created {project['slug']} in the workspace {project['workspace']}.")
