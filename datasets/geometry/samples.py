@@ -13,10 +13,12 @@ from typing import Any
 
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace, BRepBuilderAPI_MakePolygon
+from OCP.BRepGProp import BRepGProp
 from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakeCylinder, BRepPrimAPI_MakePrism
 from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt, gp_Vec
+from OCP.GProp import GProp_GProps
 from OCP.Message import Message
-from OCP.STEPControl import STEPControl_AsIs, STEPControl_Writer
+from OCP.STEPControl import STEPControl_AsIs, STEPControl_Reader, STEPControl_Writer
 
 from datasets.geometry import kernel
 
@@ -139,14 +141,21 @@ def _machine(block: Any, tools: list[tuple[str, Any]]) -> Sample:
 
     # Writing may reorder faces, so match each face of the file to its label by centroid.
     step = as_step(block)
-    places = [
-        (kernel.measure(kernel.faces_of(face)[0])["centroid"], label) for face, label in named
-    ]
+    places = [(_centroid(face), label) for face, label in named]
+    reader = STEPControl_Reader()
+    reader.ReadStream("block", io.BytesIO(step))
+    reader.TransferRoots()
     labels = [
-        min(places, key=lambda place: math.dist(place[0], face["centroid"]))[1]
-        for face in kernel.read(step, face_limit=len(named)).facts["faces"]
+        min(places, key=lambda place: math.dist(place[0], centroid))[1]
+        for centroid in map(_centroid, kernel.faces_of(reader.OneShape()))
     ]
     return Sample(step, labels)
+
+
+def _centroid(face: Any) -> Point:
+    BRepGProp.SurfaceProperties_s(face, properties := GProp_GProps())
+    x, y, z = properties.CentreOfMass().Coord()
+    return x, y, z
 
 
 def as_step(shape: Any) -> bytes:

@@ -10,6 +10,7 @@ from django.core.management import CommandError
 from config import preflight
 from config.database import embedded
 from datasets.models import Status
+from datasets.vocabulary.label_sets import BUILT_IN
 from tests.support.factories import sample
 from tests.support.installation import Installation, Mds, wait_until
 from tests.support.world import ROLES
@@ -32,6 +33,21 @@ def is_running(process):
         return False
 
 
+def check_the_actuator_project(engineer):
+    figures = engineer.get("/api/projects/actuator/statistics").json()
+    assert [figures["backlog"][name] for name in ("pre-labeled", "in-review")] == [4, 2]
+    assert sum(figures["approved_by_day"].values()) == figures["backlog"]["approved"] == 22
+    assert sum(map(bool, figures["submitted_by_day"].values())) >= 10
+    assert figures["faces_by_class"].keys() == set(BUILT_IN["machining"])
+    assert sum(each["reviewed"] - each["rejected"] for each in figures["annotators"]) == 22
+    assert [(each["model"], each["parts"]) for each in figures["pre_labels"]] == [
+        ("geometric rules", 24)
+    ]
+    [assembly] = engineer.get("/api/parts?part_id=assembly-07").json()["results"]
+    bodies = engineer.get(f"/api/parts/{assembly['id']}/geometry").json()["bodies"]
+    assert [body["name"] for body in bodies[:4]] == ["base plate", "bush", "shaft", "pin"]
+
+
 def test_the_demo_starts_stops_cleanly_and_keeps_its_data(tmp_path):
     # Too long for a socket's path, and with a space in it.
     site = Installation(tmp_path / "a folder" / ("x" * 90))
@@ -43,13 +59,14 @@ def test_the_demo_starts_stops_cleanly_and_keeps_its_data(tmp_path):
             http = site.sign_in(email, password)
             assert http.get("/api/me").json()["role"] == role
             if role == "workspace_admin":
-                parts[tenant] = http.get("/api/parts").json()["results"]
-        assert sorted(map(len, parts.values())) == [6, 50]
+                parts[tenant] = http.get("/api/parts?limit=100").json()["results"]
+        assert sorted(map(len, parts.values())) == [6, 78]
         assert {part["annotation_status"] for part in parts["default"]} == set(Status.values)
         engineer = site.sign_in(*next(each[1:3] for each in printed if each[0] == "ml_engineer"))
         (tmp_path / "new.step").write_bytes(sample(500).step)
         token = engineer.headers["Authorization"].removeprefix("Bearer ")
-        Mds(tmp_path, MDS_URL=site.url, MDS_TOKEN=token)("push", "new.step", "--wait")
+        mds = Mds(tmp_path, MDS_URL=site.url, MDS_TOKEN=token)
+        mds("push", "new.step", "--project", "blocks", "--wait")
         [new] = engineer.get("/api/parts?part_id=new").json()["results"]
         [version] = engineer.get(f"/api/parts/{new['id']}/annotations").json()["results"]
         assert (new["annotation_status"], version["model_assisted"]) == ("pre-labeled", True)
@@ -57,6 +74,7 @@ def test_the_demo_starts_stops_cleanly_and_keeps_its_data(tmp_path):
             version["model"]
             == engineer.get("/api/projects/blocks/models").json()["results"][0]["id"]
         )
+        check_the_actuator_project(engineer)
         site.manage("create_tenant", "added-while-serving")
         site.manage("check_rls")
 

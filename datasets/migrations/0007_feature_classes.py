@@ -18,7 +18,7 @@ MAP_MFCAD_PLUS = """
 class Migration(migrations.Migration):
     dependencies = [
         ("accounts", "0006_supabase_accounts"),
-        ("datasets", "0005_structure"),
+        ("datasets", "0006_revisions_and_shapes"),
     ]
 
     operations = [
