@@ -15,6 +15,7 @@ from accounts.plumbing.ids import new_id
 from annotations.models import Annotation
 from datasets.models import StandIn, TagDefinition
 from sharing.urls import for_visitors
+from tests.access import subjects
 from tests.support import factories as make
 
 LABELS = {"0": "stock", "1": "hole", "2": "slot"}
@@ -71,6 +72,8 @@ class Scene:
         self.agent.description = self.agent.name
         self.agent.save()
         make.AgentRun(project=project, agent=self.agent)
+        for populate in subjects.collect("populate"):
+            populate(self)
 
     def rows(self, model):
         """The rows of a model that belong to the scene's workspace or its people."""
@@ -98,6 +101,13 @@ class Scene:
 
     def requests(self):
         """`{route: [(method, path, body), ...]}`"""
+        found = self.core_requests()
+        for requests in subjects.collect("requests"):
+            for route, more in requests(self).items():
+                found.setdefault(route, []).extend(more)
+        return found
+
+    def core_requests(self):
         project, part = f"/api/projects/{self.project.slug}", f"/api/parts/{self.part.pk}"
         snapshot, workspace = self.snapshot.name, str(self.world.workspace.pk)
         file = {"files": [{"part_id": "new", "sha256": self.part.blob_hash, "size": 1000}]}
@@ -360,6 +370,7 @@ WITHOUT_ROWS = {
     "api/auth/logout",
     "files/<path:key>",
     *(str(route.pattern) for route in for_visitors),
+    *subjects.union("WITHOUT_ROWS"),
 }
 
 

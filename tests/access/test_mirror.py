@@ -12,7 +12,7 @@ from accounts.access.mirror import allowed, visible
 from accounts.rls import provision
 from accounts.rls.names import USER
 from tests.access import expectations
-from tests.access.expectations import EXPECTATIONS
+from tests.access.all_expectations import EXPECTATIONS
 from tests.support import factories
 from tests.support.clients import sql_as
 

@@ -11,6 +11,7 @@ from accounts.access.actor import Actor
 from accounts.models import Grant, Permission, Role
 from accounts.rls import acting_as, anonymous_access, call, call_for_rows
 from accounts.rls.principal import NOBODY, assume
+from tests.access import subjects
 from tests.support import factories, shared
 from tests.support.clients import sql_as
 
@@ -238,4 +239,5 @@ def test_service_access_is_used_only_where_there_is_no_caller():
         "datasets/files/sweeping.py",
         "sharing/tasks.py",
         "sharing/audience/visits.py",
+        *subjects.union("SERVICE_USERS"),
     }

@@ -11,6 +11,7 @@ from accounts.models import Permission, Record
 from accounts.rls.names import SERVICE
 from accounts.rls.principal import Principal, assume
 from accounts.web import middleware
+from tests.access import subjects
 from tests.access.routes import WITHOUT_ROWS, Scene, every_route
 from tests.support import factories
 from tests.support.clients import Api, Visitor, browser
@@ -112,7 +113,7 @@ def test_the_tenants_own_admin_does_reach_the_scene(world, scene):
     nothing_to_show |= {"api/projects/<slug:project>/statistics", "api/tools"}
     nothing_to_show |= {"agents/<uuid:id>/fork", "api/inference-runs/<uuid:id>/progress"}
     nothing_to_show |= {"api/projects/<slug:project>/snapshots/<str:name>/diff/<str:other>"}
-    assert unreached == for_annotators | personal | nothing_to_show
+    assert unreached == for_annotators | personal | nothing_to_show | subjects.union("UNREACHED")
 
 
 OUTSIDERS = ["another tenant's admin", "another workspace's admin", "guest", "confined guest"]

@@ -9,7 +9,7 @@ from accounts.rls import EVERY_ROW, Policy, service_access
 from accounts.rls.inspection import declared, find_faults
 from accounts.rls.names import OWNER_ALIAS
 from tests.access import test_mirror
-from tests.access.expectations import EXPECTATIONS
+from tests.access.all_expectations import EXPECTATIONS
 
 POLICIES = [
     pytest.param(policy, policy.table(model), command, id=policy.name_for(command))
