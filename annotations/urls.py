@@ -3,6 +3,7 @@ from django.urls import path
 from annotations.api import agent_runs, inference, labelling, queue, statistics, training
 from annotations.views import (
     agent_pages,
+    class_routes,
     dashboard,
     inference_pages,
     model_pages,
@@ -60,3 +61,4 @@ urlpatterns = [
     path("api/parts/<uuid:id>/draft", labelling.Draft.as_view()),
     path("api/parts/<uuid:id>/review", labelling.Decision.as_view()),
 ]
+urlpatterns += class_routes.urlpatterns

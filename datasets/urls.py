@@ -1,7 +1,7 @@
 from django.urls import include, path
 
 from datasets.api import credentials, parts, projects, pull, push, snapshots, vocabulary
-from datasets.views import files, part_list, part_page, snapshot_pages
+from datasets.views import class_routes, files, part_list, part_page, snapshot_pages
 
 in_project = [
     path("uploads", push.Uploads.as_view()),
@@ -38,3 +38,4 @@ urlpatterns = [
     path("api/parts/<uuid:id>/geometry", pull.Geometry.as_view()),
     path("functions/v1/dataset-url", pull.DatasetURL.as_view()),
 ]
+urlpatterns += class_routes.urlpatterns
