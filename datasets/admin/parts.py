@@ -27,7 +27,7 @@ class PartAdmin(ScopedAdmin[Part]):
     list_display = ["name", "project_slug", "status", "face_count", "split", "error"]
     list_filter = [("project", ScopedFilter), "status", FailedFilter]
     search_fields = ["name"]
-    edit_fields = ["split", "source", "visibility"]
+    edit_fields = ["split", "source", "visibility", "priority"]
     hidden_fields = ["project_slug", "label_set", "blob_hash", "canonical", "name_key"]
     readonly_fields = ["viewer"]
     deletable = True
@@ -48,7 +48,8 @@ class PartAdmin(ScopedAdmin[Part]):
         return format_html('<a href="{}">Open in 3D</a>', part.get_absolute_url())
 
     def change(self, actor: Actor, row: Part, form: Any) -> None:
-        parts.edit_part(actor=actor, part=Part.objects.get(pk=row.pk), **form.cleaned_data)
+        changes = {name: form.cleaned_data[name] for name in form.changed_data}
+        parts.edit_part(actor=actor, part=Part.objects.get(pk=row.pk), **changes)
 
     def remove(self, actor: Actor, row: Part) -> None:
         parts.delete_part(actor=actor, part=row)

@@ -15,7 +15,7 @@ from accounts.errors import Invalid
 from accounts.web.pages import actor_of
 from datasets.catalogue import projects
 from datasets.models import LabelSet, Project
-from datasets.models.projects import PRE_LABELLING, QUALITY
+from datasets.models.projects import PRE_LABELLING, QUALITY, STEERING
 from datasets.vocabulary import label_sets
 
 
@@ -29,13 +29,13 @@ class NewProjectForm(forms.ModelForm[Project]):
 
 @admin.register(Project)
 class ProjectAdmin(ScopedAdmin[Project]):
-    list_display = ["slug", "name", "workspace", "label_set", "parts"]
+    list_display = ["slug", "name", "workspace", "label_set", "priority", "paused", "parts"]
     list_filter = [("workspace", ScopedFilter)]
     search_fields = ["slug", "name"]
     ordering = ["slug"]
     add_form = NewProjectForm
     add_fields = ["name", "slug", "workspace", "labels"]
-    edit_fields = ["name", *QUALITY, *PRE_LABELLING]
+    edit_fields = ["name", *STEERING, *QUALITY, *PRE_LABELLING]
     hidden_fields = ["tenant", "salt"]
     deletable = True
 
@@ -57,7 +57,8 @@ class ProjectAdmin(ScopedAdmin[Project]):
         return projects.create_project(actor=actor, label_set=label_set, **values)
 
     def change(self, actor: Actor, row: Project, form: Any) -> None:
-        projects.edit_project(actor=actor, project=row, **form.cleaned_data)
+        changes = {name: form.cleaned_data[name] for name in form.changed_data}
+        projects.edit_project(actor=actor, project=row, **changes)
 
     def delete_view(
         self, request: HttpRequest, object_id: str, extra_context: Any = None

@@ -9,6 +9,7 @@ from rest_framework.response import Response
 
 from accounts.access.mirror import visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from datasets.api.projects import priority_field
 from datasets.api.push import instances_field
 from datasets.catalogue import parts
 from datasets.catalogue.filters import PartFilter, filter_parts, parts_of
@@ -21,7 +22,7 @@ from datasets.vocabulary.labels import Classes
 # than building model instances.
 SHOWN = """
     id name project_slug status processing face_count volume_mm3 unit blob_hash split source error
-    warning owner_id visibility created_at
+    warning owner_id visibility priority created_at
 """.split()
 
 
@@ -46,6 +47,7 @@ class PartOut(serializers.Serializer[Any]):
     warning = serializers.CharField(allow_null=True)
     owner = serializers.UUIDField(allow_null=True)
     visibility = serializers.ChoiceField(Visibility.values)
+    priority = serializers.IntegerField()
     created_at = serializers.DateTimeField()
 
     def to_representation(self, instance: Part) -> dict[str, Any]:
@@ -67,6 +69,7 @@ class PartOut(serializers.Serializer[Any]):
             "warning": instance.warning or None,
             "owner": instance.owner_id and str(instance.owner_id),
             "visibility": instance.visibility,
+            "priority": instance.priority,
             "created_at": instance.created_at.isoformat().replace("+00:00", "Z"),
         }
 
@@ -80,6 +83,7 @@ class PartEdit(serializers.Serializer[None]):
     source = serializers.CharField(required=False, allow_blank=True)  # type: ignore[assignment]
     tags = serializers.DictField(child=serializers.CharField(), required=False)
     visibility = serializers.ChoiceField(Visibility.values, required=False)
+    priority = priority_field()
 
 
 class ApprovedLabels(serializers.Serializer[None]):
@@ -132,7 +136,7 @@ class OnePart(Endpoint):
 
     @extend_schema(request=PartEdit, responses=PartOut)
     def patch(self, request: Request, id: UUID) -> Response:
-        """Change a part's split, source, visibility or tags. `tags` replaces all of its tags."""
+        """Change the fields that are given. `tags` replaces all of the part's tags."""
         part = self.row(Part, pk=id)
         parts.edit_part(actor=self.actor, part=part, **self.body(PartEdit))
         return Response(described(part))

@@ -12,8 +12,17 @@ from datasets.api.vocabulary import ClassOut
 from datasets.catalogue import projects, splits
 from datasets.models import Project
 from datasets.models.blobs import key_prefix
-from datasets.models.projects import PreLabelling, QueueOrder, ReviewMode
+from datasets.models.projects import HIGHEST_PRIORITY, PreLabelling, QueueOrder, ReviewMode
 from datasets.vocabulary.labels import Classes
+
+
+def priority_field() -> serializers.IntegerField:
+    return serializers.IntegerField(
+        min_value=-HIGHEST_PRIORITY,
+        max_value=HIGHEST_PRIORITY,
+        required=False,
+        help_text="Higher leaves the queue first. It starts at 0.",
+    )
 
 
 class ProjectIn(serializers.Serializer[None]):
@@ -37,6 +46,8 @@ class ProjectOut(serializers.Serializer[Project]):
     name = serializers.CharField()
     workspace = serializers.CharField(source="workspace.slug")
     label_set = serializers.CharField(source="label_set.name")
+    priority = serializers.IntegerField()
+    paused = serializers.BooleanField()
     created_at = serializers.DateTimeField()
 
 
@@ -52,6 +63,8 @@ class Quality(serializers.Serializer[Project]):
 
 class ProjectChange(Quality):
     name = serializers.CharField(max_length=200, required=False)
+    priority = priority_field()
+    paused = serializers.BooleanField(required=False, help_text="Hand out none of its parts.")
 
 
 class ProjectDetail(ProjectOut, Quality):
@@ -129,7 +142,7 @@ class OneProject(ProjectEndpoint):
 
     @extend_schema(request=ProjectChange, responses=ProjectDetail)
     def patch(self, request: Request, project: str) -> Response:
-        """Rename a project, or change how its parts are pre-labelled and checked."""
+        """Rename or pause a project, or change its priority, pre-labelling and checks."""
         projects.edit_project(actor=self.actor, project=self.project, **self.body(ProjectChange))
         return self.get(request, project)
 

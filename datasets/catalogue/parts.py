@@ -1,6 +1,7 @@
 """Edits and deletes single parts."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from django.db import transaction
 
@@ -38,27 +39,30 @@ def edit_part(
     source: str | None = None,
     tags: Mapping[str, str] | None = None,
     visibility: str | None = None,
+    priority: int | None = None,
 ) -> None:
     """Updates the fields that are given. `tags` replaces all of the part's tags."""
     require(actor, "update", part)
     if visibility not in {None, part.visibility}:
         _set_visibility(actor, part, str(visibility))
-    old = {"split": part.split, "source": part.source, "tags": tagging.tags_of([part.pk])[part.pk]}
-    part.split = part.split if split is None else split
-    part.source = part.source if source is None else source
-    validate(part, only=["split", "source"])
-    part.save(update_fields=["split", "source"])
+    old = _editable(part)
+    given = {"split": split, "source": source, "priority": priority}
+    if changes := {name: value for name, value in given.items() if value is not None}:
+        for name, value in changes.items():
+            setattr(part, name, value)
+        validate(part, only=changes)
+        part.save(update_fields=changes)
     if tags is not None:
         tags = tagging.clean(actor, part.workspace_id, tags)
         PartTag.objects.filter(part=part).exclude(key__in=tags).delete()
         tagging.put([part], tags)
-    new = {
-        "split": part.split,
-        "source": part.source,
-        "tags": old["tags"] if tags is None else tags,
-    }
-    if new != old:
+    if (new := _editable(part)) != old:
         audit.record(actor, "part.edited", part, old=old, new=new)
+
+
+def _editable(part: Part) -> dict[str, Any]:
+    tags = tagging.tags_of([part.pk])[part.pk]
+    return {"split": part.split, "source": part.source, "priority": part.priority, "tags": tags}
 
 
 def require_shareable(actor: Actor, part: Part) -> None:

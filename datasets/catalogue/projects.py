@@ -14,7 +14,7 @@ from accounts.plumbing.extensions import ExtensionPoint
 from accounts.plumbing.validation import insert, validate
 from datasets import signals
 from datasets.models import Part, Pin, Project, Snapshot, is_original
-from datasets.models.projects import PRE_LABELLING, QUALITY, PreLabelling
+from datasets.models.projects import PRE_LABELLING, QUALITY, STEERING, PreLabelling
 from datasets.vocabulary import label_sets
 
 
@@ -67,9 +67,9 @@ def create_project(
 
 @transaction.atomic
 def edit_project(*, actor: Actor, project: Project, **changes: Any) -> None:
-    """Changes a project's name, pre-labelling settings or quality settings."""
+    """Changes a project's name, place in the queue, pre-labelling or quality settings."""
     require(actor, "update", project)
-    if unknown := changes.keys() - {"name", *QUALITY, *PRE_LABELLING}:
+    if unknown := changes.keys() - {"name", *QUALITY, *PRE_LABELLING, *STEERING}:
         raise Invalid(f"A project's {unknown.pop()} can't be changed.")
     for name, value in changes.items():
         setattr(project, name, value)

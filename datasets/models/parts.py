@@ -7,7 +7,7 @@ from accounts.models import User, WorkspaceModel
 from accounts.rls import Policy, Reference, Trigger, all_of, any_of, holds, is_caller
 from datasets.models.blobs import Blob
 from datasets.models.label_sets import LabelSet
-from datasets.models.projects import Project
+from datasets.models.projects import Project, priority_field
 from datasets.names import LONGEST_PART_NAME, validate_part_name, validate_word
 
 # The columns that users may read. Granting them by name excludes system columns such as `xmin`,
@@ -16,7 +16,7 @@ from datasets.names import LONGEST_PART_NAME, validate_part_name, validate_word
 COLUMNS = """
     id created_at workspace_id project_id project_slug label_set_id name name_key owner_id split
     source visibility blob_id blob_hash face_count volume_mm3 unit status processing error warning
-    confidence canonical_id has_proposal
+    confidence canonical_id has_proposal priority
 """.split()
 
 
@@ -65,6 +65,7 @@ class Part(WorkspaceModel):
     split = models.CharField(max_length=40, blank=True, validators=[validate_word])
     source = models.CharField(max_length=200, blank=True)
     visibility = models.CharField(max_length=10, choices=Visibility, default=Visibility.PRIVATE)
+    priority = priority_field("Within a project, the queue hands out higher parts first.")
 
     blob = models.ForeignKey(Blob, models.DO_NOTHING, related_name="+")
     blob_hash = models.CharField(max_length=64)
@@ -148,7 +149,7 @@ class Part(WorkspaceModel):
                     "status = 'unannotated' AND canonical_id IS NULL AND face_count IS NULL",
                 )
             ),
-            Policy.update(may("update"), columns=["split", "source", "visibility"]),
+            Policy.update(may("update"), columns=["split", "source", "visibility", "priority"]),
             Policy.delete(may("delete")),
             Policy.service(),
         ]

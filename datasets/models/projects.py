@@ -1,6 +1,6 @@
 import uuid
 
-from django.core.validators import MaxValueValidator
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from accounts import perms
@@ -10,6 +10,13 @@ from datasets.models.label_sets import LabelSet
 
 QUALITY = ["review_mode", "review_percent", "gold_percent", "overlap_percent"]
 PRE_LABELLING = ["pre_labelling", "pre_label_model", "queue_order"]
+STEERING = ["priority", "paused"]
+HIGHEST_PRIORITY = 1_000_000_000
+
+
+def priority_field(help_text: str) -> "models.IntegerField[int, int]":
+    limits = [MinValueValidator(-HIGHEST_PRIORITY), MaxValueValidator(HIGHEST_PRIORITY)]
+    return models.IntegerField(default=0, db_default=0, validators=limits, help_text=help_text)
 
 
 def _percent(default: int, help_text: str) -> "models.PositiveSmallIntegerField[int, int]":
@@ -61,6 +68,10 @@ class Project(WorkspaceModel):
         max_length=100, blank=True, help_text="The name of that model. If empty, the newest."
     )
     queue_order = models.CharField(max_length=20, choices=QueueOrder, default=QueueOrder.OLDEST)
+    priority = priority_field("The queue hands out the parts of higher projects first.")
+    paused = models.BooleanField(
+        default=False, db_default=False, help_text="The queue hands out none of its parts."
+    )
     # See `Part.name_key`.
     salt = models.UUIDField(default=uuid.uuid4, editable=False)
 
@@ -79,7 +90,8 @@ class Project(WorkspaceModel):
             Policy.read(holds(perms.PROJECTS_TEAM_READ)),
             Policy.create(holds(perms.PROJECTS_TEAM_MANAGE)),
             Policy.update(
-                holds(perms.PROJECTS_TEAM_MANAGE), columns=["name", *QUALITY, *PRE_LABELLING]
+                holds(perms.PROJECTS_TEAM_MANAGE),
+                columns=["name", *QUALITY, *PRE_LABELLING, *STEERING],
             ),
             Policy.delete(holds(perms.PROJECTS_TEAM_DELETE)),
             Policy.service(),

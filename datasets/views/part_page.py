@@ -83,6 +83,7 @@ def edit(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
             split=request.POST.get("split", "").strip(),
             source=request.POST.get("source", "").strip(),
             tags=_tags(request.POST.getlist("tag")),
+            priority=_whole_number(request.POST.get("priority", "")),
         )
     return redirect(part)
 
@@ -93,6 +94,13 @@ def delete(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     with reporting(request, f"Deleted {part.name}."):
         parts.delete_part(actor=actor, part=part)
     return redirect(reverse("parts", query={"project": part.project_slug}))
+
+
+def _whole_number(text: str) -> int | None:
+    try:
+        return int(text) if text.strip() else None
+    except ValueError:
+        raise Invalid(f"A priority is a whole number, and {text[:40]!r} is not.") from None
 
 
 def _tags(written: list[str]) -> dict[str, str]:
