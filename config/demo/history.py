@@ -18,6 +18,7 @@ from annotations.models import Annotation, Assignment, Review
 from annotations.models.assignments import State
 from annotations.models.versions import Kind
 from datasets.models import CanonicalLabels, Part, Status
+from datasets.vocabulary.labels import require_complete
 
 DAYS = 28
 # Every so many parts, the first submission has a mistake and is sent back.
@@ -124,7 +125,7 @@ def _approve(submission: Annotation, reviewer: UUID, at: datetime) -> None:
     approved = CanonicalLabels.objects.create(
         **_row(submission.part, at),
         blob_hash=submission.blob_hash,
-        labels=submission.labels,
+        labels=require_complete(submission.labels),
         instances=submission.instances,
         approved_by_id=reviewer,
     )
