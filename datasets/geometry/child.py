@@ -37,7 +37,9 @@ def main(memory_bytes: int) -> None:
         try:
             content = (folder / "step").read_bytes()
             plain = text.plain_step(content, unpacked_limit=request["unpacked_limit"])
-            reading = kernel.read(plain, face_limit=request["face_limit"])
+            reading = kernel.read(
+                plain, face_limit=request["face_limit"], hole_limit=request["hole_limit"]
+            )
             (folder / "mesh").write_bytes(reading.mesh.encode())
             (folder / "thumbnail").write_bytes(thumbnail.draw(reading.mesh))
             (folder / "facts").write_text(json.dumps(reading.facts))

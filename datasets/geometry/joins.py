@@ -27,11 +27,13 @@ def describe(faces: list[Any]) -> list[dict[str, Any]]:
             explorer.Next()
 
     described = [{**_curvature(face), **{kind: [] for kind in JOINS.values()}} for face in faces]
+    met: set[tuple[int, int, str]] = set()
     for slot, pair in sides.items():
         if len(pair) == 2:
             one, other = sorted(pair)
             kind = _join(TopoDS.Edge(edges.FindKey(slot)), faces[one], faces[other])
-            if kind and one not in described[other][kind]:
+            if kind and (one, other, kind) not in met:
+                met.add((one, other, kind))
                 described[one][kind].append(other)
                 described[other][kind].append(one)
     return described
@@ -48,7 +50,7 @@ def _join(edge: Any, one: Any, other: Any) -> str | None:
 
 
 def _curvature(face: Any) -> dict[str, Any]:
-    surface = BRepAdaptor_Surface(face)
+    surface = BRepAdaptor_Surface(face, False)
     kind = surface.GetType().name.removeprefix("GeomAbs_")
     if kind not in RADII:
         return {"radius": None, "hollow": False}

@@ -2,30 +2,39 @@
 
 import io
 import math
+import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 from OCP.Bnd import Bnd_Box
-from OCP.BRep import BRep_Tool
 from OCP.BRepAdaptor import BRepAdaptor_Surface
 from OCP.BRepBndLib import BRepBndLib
 from OCP.BRepGProp import BRepGProp
-from OCP.BRepMesh import BRepMesh_IncrementalMesh
 from OCP.collections import (
     IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher,
-    Sequence_TCollection_AsciiString,
 )
 from OCP.GProp import GProp_GProps
 from OCP.IFSelect import IFSelect_RetDone
 from OCP.STEPControl import STEPControl_Reader
-from OCP.TopAbs import TopAbs_FACE, TopAbs_REVERSED, TopAbs_SOLID
+from OCP.StepShape import StepShape_Face
+from OCP.TopAbs import TopAbs_FACE, TopAbs_SOLID
 from OCP.TopExp import TopExp
-from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
-from datasets.geometry import Unreadable, joins, origins, structure
+from datasets.geometry import (
+    Unreadable,
+    damage,
+    joins,
+    meshing,
+    origins,
+    records,
+    structure,
+    tessellated,
+    units,
+)
 from datasets.geometry.mesh import Mesh, Patch
 from datasets.geometry.structure import describing
 
@@ -40,13 +49,18 @@ EXTERNAL_REFERENCES = (b"EXTERNAL_SOURCE", b"DOCUMENT_FILE", b"APPLIED_EXTERNAL_
 class Reading:
     facts: dict[str, Any]
     mesh: Mesh
+    # The CPU time that went into finding bodies, features and repeats.
+    structure_seconds: float = 0
 
 
-def read(text: bytes, *, face_limit: int) -> Reading:
+def read(text: bytes, *, face_limit: int, hole_limit: int | None = None) -> Reading:
+    """`hole_limit` is the most holes that one face may have."""
     _refuse_too_many(text.count(b"ADVANCED_FACE("), face_limit)
     reader = STEPControl_Reader()
     if reader.ReadStream("part", io.BytesIO(text)) != IFSelect_RetDone:
         raise Unreadable("The file is damaged: its STEP syntax can't be read.")
+    if hole_limit is not None:
+        _refuse_too_many_holes(reader.Model(), hole_limit)
     reader.TransferRoots()
     shape = reader.OneShape()
     faces = [] if shape.IsNull() else faces_of(shape)
@@ -55,32 +69,38 @@ def read(text: bytes, *, face_limit: int) -> Reading:
     _refuse_too_many(len(faces), face_limit)
 
     solids = sub_shapes(shape, TopAbs_SOLID)
-    box = _box(shape)
-    BRepMesh_IncrementalMesh(shape, DEFLECTION * math.dist(*box), False, ANGLE, False)
-    patches = [_patch(face) for face in faces]
+    given = tessellated.find(faces, solids)
+    box = _box(shape, given.patches.values())
+    patches = meshing.triangulate(
+        shape, faces, deflection=DEFLECTION * math.dist(*box), angle=ANGLE
+    )
+    joined = joins.describe(faces)
+    for index, neighbours in given.neighbours().items():
+        patches[index] = given.patches[index]
+        joined[index].update(neighbours)
     described = [
-        {**origin, **measure(face), **joined, "meshed": patch is not None}
-        for face, origin, joined, patch in zip(
-            faces,
-            origins.describe(reader, text, faces),
-            joins.describe(faces),
-            patches,
-            strict=True,
+        {**origin, **measure(face), **meeting, "meshed": patch is not None}
+        for face, origin, meeting, patch in zip(
+            faces, origins.describe(reader, text, faces), joined, patches, strict=True
         )
     ]
+    volumes = (given.volume(place) or _volume(solid) for place, solid in enumerate(solids))
+    unit = units.declared(reader)
     facts = {
         "kernel": KERNEL,
-        "unit": _unit(reader),
+        "unit": UNITS.get(unit, unit)[:40],
         "face_count": len(faces),
         "solid_count": len(solids),
-        "volume_mm3": _finite(sum(map(_volume, solids))) if solids else None,
+        "volume_mm3": _finite(sum(volumes)) if solids else None,
         "box_mm": box,
         "faces": described,
-        "warning": " ".join(_warnings(reader, solids, patches)),
+        "warning": " ".join(_warnings(reader, text, solids, patches)),
     }
+    start = time.process_time()
     facts["structure"] = describing.describe(reader, solids, faces, facts, patches)
+    structure_seconds = time.process_time() - start
     facts["facts_version"] = structure.VERSION
-    return Reading(facts, Mesh.join(patches, centre=np.mean(box, axis=0)))
+    return Reading(facts, Mesh.join(patches, centre=np.mean(box, axis=0)), structure_seconds)
 
 
 def sub_shapes(shape: Any, kind: Any) -> list[Any]:
@@ -99,6 +119,18 @@ def _refuse_too_many(count: int, limit: int) -> None:
         raise Unreadable(f"The file has {count:,} faces, and the limit is {limit:,}.")
 
 
+def _refuse_too_many_holes(model: Any, limit: int) -> None:
+    """The kernel's transfer of a face takes time that grows with the square of its holes."""
+    if model.NbEntities() <= limit:
+        return
+    for face in records.of_type(model, StepShape_Face):
+        if (holes := face.NbBounds() - 1) > limit:
+            raise Unreadable(
+                f"One face has {holes:,} holes, and the limit is {limit:,}. "
+                "Split that face, or export the part without its pattern of holes."
+            )
+
+
 def _why_no_faces(text: bytes) -> str:
     if any(marker in text for marker in EXTERNAL_REFERENCES):
         return (
@@ -108,11 +140,13 @@ def _why_no_faces(text: bytes) -> str:
     return "The file holds no faces."
 
 
-def _warnings(reader: Any, solids: list[Any], patches: list[Patch | None]) -> list[str]:
+def _warnings(
+    reader: Any, text: bytes, solids: list[Any], patches: list[Patch | None]
+) -> list[str]:
     warnings = []
     if not solids:
         warnings.append("The file holds surfaces but no solid, so it has no volume.")
-    if not reader.WS().ModelCheckList().IsEmpty(True):
+    if damage.affects_shape(reader, text):
         warnings.append("Some records could not be read, so check that the part looks whole.")
     if unmeshed := [str(index) for index, patch in enumerate(patches) if patch is None]:
         listed = ", ".join(unmeshed[:10]) + (" and more" if unmeshed[10:] else "")
@@ -120,19 +154,14 @@ def _warnings(reader: Any, solids: list[Any], patches: list[Patch | None]) -> li
     return warnings
 
 
-def _box(shape: Any) -> list[list[float]]:
+def _box(shape: Any, tessellations: Iterable[Patch]) -> list[list[float]]:
     box = Bnd_Box()
     BRepBndLib.AddOptimal_s(shape, box, False, False)
+    for patch in tessellations:
+        box.Update(*patch.points.min(axis=0), *patch.points.max(axis=0))
     if box.IsVoid() or box.IsOpen():
         raise Unreadable("The file's faces have no finite size.")
     return [_rounded(box.CornerMin().Coord()), _rounded(box.CornerMax().Coord())]
-
-
-def _unit(reader: Any) -> str:
-    lengths, angles, solid_angles = (Sequence_TCollection_AsciiString() for _ in range(3))
-    reader.FileUnits(lengths, angles, solid_angles)
-    name = origins.decoded(lengths.Value(1)).lower() if lengths.Length() else ""
-    return UNITS.get(name, name)[:40]
 
 
 def _volume(solid: Any) -> float:
@@ -150,21 +179,6 @@ def measure(face: Any) -> dict[str, Any]:
         "area": _finite(properties.Mass()),
         "centroid": _rounded(properties.CentreOfMass().Coord()),
     }
-
-
-def _patch(face: Any) -> Patch | None:
-    location = TopLoc_Location()
-    found = BRep_Tool.Triangulation_s(face, location)
-    if found is None or not found.NbTriangles():
-        return None
-    nodes = [found.Node(n) for n in range(1, found.NbNodes() + 1)]
-    if not location.IsIdentity():
-        placement = location.Transformation()
-        nodes = [node.Transformed(placement) for node in nodes]
-    triangles = np.array([found.Triangle(n).Get() for n in range(1, found.NbTriangles() + 1)]) - 1
-    if face.Orientation() == TopAbs_REVERSED:
-        triangles = triangles[:, ::-1]
-    return Patch(np.array([node.Coord() for node in nodes]), triangles)
 
 
 def _finite(number: float) -> float:

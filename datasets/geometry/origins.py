@@ -6,6 +6,7 @@ from typing import Any
 from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher
 from OCP.STEPConstruct import STEPConstruct
 from OCP.StepShape import StepShape_Face
+from OCP.StepVisual import StepVisual_TessellatedFace
 from OCP.TopLoc import TopLoc_Location
 
 from datasets.geometry.text import scan_records
@@ -57,7 +58,7 @@ def _by_slot(process: Any, unplaced: Any, entities: Iterable[Any]) -> dict[int, 
     """
     found: dict[int, Any] = {}
     for entity in entities:
-        if isinstance(entity, StepShape_Face):
+        if isinstance(entity, StepShape_Face | StepVisual_TessellatedFace):
             shape = STEPConstruct.FindShape_s(process, entity)
             found.setdefault(unplaced.FindIndex(shape.Located(TopLoc_Location())), entity)
     return found

@@ -76,6 +76,7 @@ class Reader:
             "folder": str(folder),
             "unpacked_limit": settings.MAX_UNPACKED_BYTES,
             "face_limit": settings.MAX_FACES,
+            "hole_limit": settings.MAX_HOLES_IN_A_FACE,
         }
         assert child.stdin
         with suppress(BrokenPipeError):

@@ -13,13 +13,17 @@ from datasets.geometry import Unreadable
 # Strings and comments, where text such as `#12=` does not start a record.
 PROSE = re.compile(rb"'[^']*+'|/\*.*?\*/", re.DOTALL)
 # A record that opens with a bracket has several types, and one of them may be a face.
-RECORD = re.compile(rb"#(\d++)\s*+=\s*+(ADVANCED_FACE|FACE_SURFACE|\(|)", re.IGNORECASE)
+RECORD = re.compile(
+    rb"#(\d++)\s*+=\s*+(ADVANCED_FACE|FACE_SURFACE|(?:COMPLEX_)?TRIANGULATED_FACE|\(|)",
+    re.IGNORECASE,
+)
 START = re.compile(rb"(?:\s|/\*.*?\*/)*+ISO-10303-21\s*;", re.DOTALL)
 END = b"END-ISO-10303-21"
+OTHER_SCRIPTS = ["cp932", "gb18030", "cp949", "cp950", "cp1251"]
 
 
 def plain_step(content: bytes, *, unpacked_limit: int) -> bytes:
-    """Unpacks a STEP file, converts UTF-16 or UTF-32 to UTF-8, and checks its start and end."""
+    """Unpacks a STEP file, converts it to UTF-8, and checks its start and end."""
     text = _narrow(_unpack(content, unpacked_limit))
     if not text.strip():
         raise Unreadable("The file is empty.")
@@ -29,7 +33,7 @@ def plain_step(content: bytes, *, unpacked_limit: int) -> bytes:
     if end < 0:
         raise Unreadable("The file is cut off: it does not end with END-ISO-10303-21.")
     # Some systems append padding, an end-of-file mark or a signature.
-    return text[:end] + END + b";\n"
+    return _as_utf8(text[:end]) + END + b";\n"
 
 
 def scan_records(text: bytes) -> tuple[list[int], list[int]]:
@@ -54,6 +58,31 @@ def _unpack(content: bytes, limit: int) -> bytes:
     except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise Unreadable(f"The compressed file can't be unpacked: {error}.") from error
     return content
+
+
+def _as_utf8(text: bytes) -> bytes:
+    """Some systems write names in their own code page, which the kernel would garble."""
+    if text.isascii():
+        return text
+    try:
+        text.decode()
+    except UnicodeDecodeError:
+        return text.decode(_guess_code_page(text), errors="replace").encode()
+    return text
+
+
+def _guess_code_page(text: bytes) -> str:
+    """Western European, unless runs of non-ASCII bytes suggest another script."""
+    runs = re.findall(rb"(?:[\x81-\xfe][\x40-\xfe]){2,}", text)[:1000]
+    if sum(byte > 127 for run in runs for byte in run) <= sum(map(len, runs)) / 2:
+        return "cp1252"
+    import charset_normalizer
+
+    best = charset_normalizer.from_bytes(b" ".join(runs), cp_isolation=OTHER_SCRIPTS).best()
+    # A wrong guess must not swallow a quote, as a two-byte code page could.
+    if best and text.decode(best.encoding, errors="replace").count("'") == text.count(b"'"):
+        return best.encoding
+    return "cp1252"
 
 
 def _is_litter(name: str) -> bool:

@@ -5,6 +5,8 @@ import json
 import os
 import sys
 import tempfile
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import django
@@ -12,11 +14,14 @@ import django
 os.environ["DJANGO_SETTINGS_MODULE"] = "tests.settings"
 django.setup()
 
-from tests.bench import checkouts, requests, transfers  # noqa: E402
+from tests.bench import checkouts, reading, requests, transfers  # noqa: E402
 from tests.bench.site import Site  # noqa: E402
+from tests.support import shared  # noqa: E402
 from tests.support.s3 import S3Server  # noqa: E402
 
-GROUPS = ["queue", "scale", "policies", "transfers", "snapshots", "start"]
+GROUPS = ["queue", "scale", "policies", "transfers", "snapshots", "start", "reading"]
+CAD = shared.ROOT.parent / "shared/cad"
+HEADING = "| Measure | Figures | Ratio | Target | Holds |\n|---|---|---|---|---|"
 web_peaks = []
 
 
@@ -133,8 +138,47 @@ def start(small, work):
     at_most(0.25, "`mds --help` / `manage.py check`", 1000 * client, 1000 * server, "ms")
 
 
+def real_parts():
+    files = [*sorted((CAD / "real").iterdir()), *sorted((CAD / "more/nist").iterdir())]
+    print("| File | Faces | Distinct decisions | Structure / the rest | Adds | At most a third |")
+    print("|---|---|---|---|---|---|")
+    results = zip(files, reading.measure("structure", *files), strict=True)
+    found = {path.stem: each for path, each in results if each}
+    found["All"] = sum(map(Counter, found.values()), Counter())
+    for name, each in found.items():
+        added = 1000 * each["structure_seconds"]
+        rest = 1000 * each["seconds"] - added
+        print(
+            f"| {name} | {each['faces']:,} | {each['decisions']:,} | {added:,.0f} / {rest:,.0f} ms "
+            f"| {added / rest:.0%} | {'yes' if added <= rest / 3 else '**no**'} |",
+            flush=True,
+        )
+
+
+def perforated_plate(holes):
+    plate = CAD / f"more/generated/plate_{holes}.stpZ"
+    # Side by side, so that both meet the same load.
+    with ThreadPoolExecutor() as pool:
+        [ours], [bare] = pool.map(lambda what: reading.measure(what, plate), ["whole", "transfer"])
+    print(f"\n{HEADING}")
+    at_most(1.5, f"{holes:,} holes, reading / bare transfer", ours["seconds"], bare["seconds"], "s")
+    peak, added = ours["peak_mb"], ours["structure_seconds"]
+    figures = f"{peak:,.0f} / {bare['peak_mb']:,.0f} MB"
+    row("Its peak memory", figures, peak / bare["peak_mb"], "< 1,000 MB", peak < 1000)
+    at_most(0.33, "Its structure / the rest", added, ours["seconds"] - added, "s")
+
+
+def read_files(holes):
+    if not CAD.is_dir():
+        print(f"Reading is left out, as there is no {CAD}.", file=sys.stderr)
+        return
+    real_parts()
+    perforated_plate(holes)
+    print()
+
+
 def against(checkout, s3, work, count):
-    print("| Measure | Figures | Ratio | Target | Holds |\n|---|---|---|---|---|")
+    print(HEADING)
     for measure, ours, theirs, unit in checkouts.compare(checkout, s3, work, count):
         row(f"{measure}, this / other", f"{ours:,.1f} / {theirs:,.1f} {unit}", ours / theirs)
 
@@ -152,7 +196,16 @@ def main():
     parser.add_argument(
         "--against", type=Path, metavar="CHECKOUT", help="Only compare push and pull with its own."
     )
+    parser.add_argument(
+        "--holes", type=int, choices=[500, 4000], default=4000, help="In the plate to read."
+    )
     options = parser.parse_args()
+
+    if "reading" in options.only and not options.against:
+        read_files(options.holes)
+        options.only = [group for group in options.only if group != "reading"]
+        if not options.only:
+            return
 
     with tempfile.TemporaryDirectory(prefix="partkeep-bench-") as name:
         (work := Path(name)).joinpath("s3").mkdir()
@@ -171,7 +224,7 @@ def main():
                 f"{options.parts:,} and {large.parts:,} parts, on {os.cpu_count()} cores.",
                 file=sys.stderr,
             )
-            print("| Measure | Figures | Ratio | Target | Holds |\n|---|---|---|---|---|")
+            print(HEADING)
             groups = {
                 "queue": lambda: queue(small, options),
                 "scale": lambda: scale(small, large),

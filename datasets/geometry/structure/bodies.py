@@ -1,7 +1,6 @@
 """Each solid's faces, and the name of the product that it is in the file's assembly."""
 
 from collections import Counter
-from collections.abc import Iterator
 from itertools import permutations
 from typing import Any
 
@@ -16,6 +15,7 @@ from OCP.TopAbs import TopAbs_FACE, TopAbs_SOLID
 from OCP.TopExp import TopExp
 from OCP.TopLoc import TopLoc_Location
 
+from datasets.geometry import records
 from datasets.geometry.origins import decoded
 
 LONGEST_NAME = 200
@@ -40,11 +40,11 @@ def _product_names(reader: Any, solids: list[Any]) -> list[str]:
     # An entity is the same Python object for as long as this list holds on to it.
     named = [
         (each.UsedRepresentation(), name)
-        for each in _entities(model, StepShape_ShapeDefinitionRepresentation)
+        for each in records.of_type(model, StepShape_ShapeDefinitionRepresentation)
         if (name := _name_of(each))
     ]
     by_id = {id(representation): name for representation, name in named}
-    for link in _entities(model, StepRepr_ShapeRepresentationRelationship):
+    for link in records.of_type(model, StepRepr_ShapeRepresentationRelationship):
         # One with a transformation places a component. One without only adds geometry.
         if not isinstance(link, StepRepr_RepresentationRelationshipWithTransformation):
             for one, other in permutations((link.Rep1(), link.Rep2())):
@@ -61,15 +61,6 @@ def _product_names(reader: Any, solids: list[Any]) -> list[str]:
                 names.setdefault(unplaced.Add(solid.Located(TopLoc_Location())), name)
     slots = (unplaced.FindIndex(solid.Located(TopLoc_Location())) for solid in solids)
     return [names.get(slot, "") for slot in slots]
-
-
-def _entities(model: Any, kind: Any) -> Iterator[Any]:
-    entities = model.Entities()
-    entities.SelectType(kind.get_type_descriptor_s(), True)
-    entities.Start()
-    while entities.More():
-        yield entities.Value()
-        entities.Next()
 
 
 def _name_of(link: Any) -> str:

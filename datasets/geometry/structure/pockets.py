@@ -59,7 +59,7 @@ def _walls(flat: Surface, join: str, fillets: set[Surface], outline: Outline) ->
         if each in around:
             beyond = each.joined("tangent") if is_blend(each) else [each]
             walls.update(
-                dict.fromkeys(w for w in beyond if w is not flat and w not in around - {each})
+                dict.fromkeys(w for w in beyond if w is not flat and (w is each or w not in around))
             )
     return list(walls)
 

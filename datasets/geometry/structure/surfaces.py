@@ -40,9 +40,13 @@ class Surface:
     second: float = 0
     patches: list[Patch] = field(default_factory=list)
     neighbours: dict["Surface", str] = field(default_factory=dict)
+    _joined: dict[tuple[str, ...], list["Surface"]] = field(default_factory=dict, repr=False)
 
-    def joined(self, *joins: str) -> list["Surface"]:
-        return [other for other, join in self.neighbours.items() if join in joins]
+    def joined(self, *joins: str) -> Sequence["Surface"]:
+        # Kept, because each of a plate's thousands of holes asks this of the plate's faces.
+        if joins not in self._joined:
+            self._joined[joins] = [each for each, join in self.neighbours.items() if join in joins]
+        return self._joined[joins]
 
     def is_parallel_to(self, other: "Surface") -> bool:
         return abs(dot(self.axis, other.axis)) > PARALLEL

@@ -18,7 +18,7 @@ from PIL import Image
 from datasets.geometry import Unreadable, text
 from datasets.geometry.mesh import Mesh
 from datasets.geometry.reader import Reader
-from tests.support import shared
+from tests.support import shapes, shared
 from tests.support.factories import sample
 
 
@@ -105,7 +105,24 @@ def test_generated_labels_are_true(reader, seed):
     ],
 )
 def test_a_file_reads_the_same_however_it_was_saved(reader, step, change):
-    assert read(reader, change(step)).facts == read(reader, step).facts
+    changed, plain = read(reader, change(step)).facts, read(reader, step).facts
+    # Some of the changes rename the product.
+    changed["structure"]["bodies"][0]["name"] = "block"
+    assert changed == plain
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Träger größer", "latin-1"),
+        ("Träger", "utf-8"),
+        ("モーター取付板の部品表", "shift_jis"),
+        ("Корпус редуктора", "cp1251"),
+    ],
+)
+def test_a_body_keeps_its_name_in_a_legacy_code_page(reader, step, name, encoding):
+    [body] = read(reader, named(step, name, encoding)).facts["structure"]["bodies"]
+    assert body["name"] == name
 
 
 @pytest.mark.parametrize(
@@ -191,6 +208,7 @@ def test_every_public_file_gives_the_expected_facts(reader, cad):
         assert found == (int(row["faces"]), int(row["solids"]), row["unit"], volume), row["file"]
         assert sum(not face["meshed"] for face in facts["faces"]) == int(row["faces_without_mesh"])
         assert ("no solid" in facts["warning"]) == (row["solids"] == "0")
+        assert "could not be read" not in facts["warning"], row["file"]
 
 
 @pytest.mark.parametrize("name", ["mfcadpp", "cadnet_nx"])
@@ -203,9 +221,44 @@ def test_faces_keep_their_names_and_entity_ids(reader, cad, name):
         assert (face["name"], face["entity"]) == (row["face_name"], int(row["step_entity_id"]))
 
 
-def test_a_file_with_records_missing_carries_a_warning(reader, step):
-    damaged = re.sub(rb"#\d+ = ADVANCED_FACE[^;]*;", b"", step, count=3)
+@pytest.mark.parametrize("record", [b"ADVANCED_FACE", b"PLANE", b"FACE_BOUND"])
+def test_a_file_with_records_missing_carries_a_warning(reader, step, record):
+    damaged = re.sub(rb"#\d+ = %b\([^;]*;" % record, b"", step, count=3)
     assert "could not be read" in read(reader, damaged).facts["warning"]
+
+
+@pytest.mark.parametrize(
+    "record", [b"MANIFOLD_SOLID_BREP", b"CLOSED_SHELL", b"ITEM_DEFINED_TRANSFORMATION"]
+)
+def test_an_assembly_that_lost_a_solid_or_its_place_carries_a_warning(reader, record):
+    damaged = re.sub(rb"#\d+ = %b\([^;]*;" % record, b"", shapes.cubes(2), count=1)
+    assert "could not be read" in read(reader, damaged).facts["warning"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        pytest.param(
+            b"DATA;",
+            b"DATA;#99999 = SURFACE_STYLE_RENDERING_WITH_PROPERTIES($,#1,());",
+            id="colour",
+        ),
+        pytest.param(
+            b"DATA;", b"DATA;#99999 = PERSON_AND_ORGANIZATION(#88888,#77777);", id="author"
+        ),
+        pytest.param(b"ADVANCED_FACE(''", b"ADVANCED_FACE(5", id="names of faces"),
+    ],
+)
+def test_unreadable_colours_and_names_carry_no_warning(reader, step, old, new):
+    assert old in step
+    facts = read(reader, step.replace(old, new)).facts
+    assert (facts["warning"], facts["face_count"]) == ("", len(sample(1).labels))
+
+
+def test_inches_are_named_however_their_size_is_written(reader, cad):
+    facts = read(reader, (cad / "more/nist/nist_ctc_05_asme1_ap242-e1.stp").read_bytes()).facts
+    assert (facts["unit"], facts["warning"]) == ("inch", "")
+    assert np.ptp(facts["box_mm"], axis=0)[1] == pytest.approx(22 * 25.4)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -1,0 +1,83 @@
+"""What reading a file costs. Each measurement runs as a process of its own, and prints JSON.
+
+python -m tests.bench.reading {transfer,whole,structure} FILE...
+"""
+
+import io
+import json
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from datasets.geometry import Unreadable, text
+
+REPEATS = 5
+
+
+def measure(what: str, *files: Path) -> list[dict[str, Any]]:
+    """Runs with the allocator and thread settings of the geometry process."""
+    from datasets.geometry.reader import ALLOCATOR
+
+    command = [sys.executable, "-m", __name__, what, *map(str, files)]
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", **ALLOCATOR}
+    printed = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout
+    # The kernel prints its own warnings before the answer.
+    return list(json.loads(printed.splitlines()[-1]))
+
+
+def transfer(content: bytes) -> dict[str, Any]:
+    """The least that gives a shape: no mesh, no facts."""
+    from OCP.STEPControl import STEPControl_Reader
+
+    plain, start = _plain(content), time.process_time()
+    reader = STEPControl_Reader()
+    reader.ReadStream("part", io.BytesIO(plain))
+    assert reader.TransferRoots()
+    return {"seconds": time.process_time() - start, "peak_mb": _peak_mb()}
+
+
+def whole(content: bytes) -> dict[str, Any]:
+    """All that the geometry process does for a file, and how much of it finds the structure."""
+    from datasets.geometry import kernel, thumbnail
+
+    start = time.process_time()
+    reading = kernel.read(_plain(content), face_limit=50_000, hole_limit=5_000)
+    reading.mesh.encode()
+    thumbnail.draw(reading.mesh)
+    json.dumps(facts := reading.facts)
+    saved = sum(len(group) - 1 for group in facts["structure"]["repeats"])
+    return {
+        "seconds": time.process_time() - start,
+        "structure_seconds": reading.structure_seconds,
+        "peak_mb": _peak_mb(),
+        "faces": facts["face_count"],
+        "decisions": facts["face_count"] - saved,
+    }
+
+
+def structure(content: bytes) -> dict[str, Any]:
+    """The medians of several readings, or nothing for a file that is refused."""
+    try:
+        runs = [whole(content) for _ in range(REPEATS)]
+    except Unreadable:
+        return {}
+    return {name: statistics.median(run[name] for run in runs) for name in runs[0]}
+
+
+def _plain(content: bytes) -> bytes:
+    return text.plain_step(content, unpacked_limit=2**30)
+
+
+def _peak_mb() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+if __name__ == "__main__":
+    run = {"transfer": transfer, "whole": whole, "structure": structure}[sys.argv[1]]
+    print("\n" + json.dumps([run(Path(name).read_bytes()) for name in sys.argv[2:]]))
