@@ -59,6 +59,11 @@ with reading("PARTKEEP_TRUSTED_PROXIES", "addresses or networks, like 127.0.0.1,
     TRUSTED_PROXIES = [
         ip_network(each.strip()) for each in env.list("PARTKEEP_TRUSTED_PROXIES", default=[])
     ]
+# Webhooks are sent only to public addresses, and to these.
+with reading("PARTKEEP_WEBHOOK_NETWORKS", "addresses or networks, like 10.1.2.3,10.8.0.0/16"):
+    WEBHOOK_NETWORKS = [
+        ip_network(each.strip()) for each in env.list("PARTKEEP_WEBHOOK_NETWORKS", default=[])
+    ]
 
 # HTTPS is assumed unless PARTKEEP_URL starts with http://. If the variable is unset, `serve` sets
 # it to its own http:// address.
