@@ -5,6 +5,7 @@ import { enableBoxSelect } from "./viewer/box-select.js";
 import { enableEditing } from "./viewer/editing.js";
 import { showFaceList } from "./viewer/face-list.js";
 import { linkFaces } from "./viewer/face-links.js";
+import { enableFeatureTools } from "./viewer/feature-tools.js";
 import { enableGrowing } from "./viewer/growing.js";
 import { explain, onKey } from "./viewer/keys.js";
 import { enableLabelling } from "./viewer/labelling.js";
@@ -16,13 +17,14 @@ import { showError, showProblem } from "./viewer/problems.js";
 import { enableReviewing } from "./viewer/reviewing.js";
 import { showStage } from "./viewer/stage.js";
 import { State } from "./viewer/state.js";
+import { Structure } from "./viewer/structure.js";
 
 const data = JSON.parse(byId("viewer-data").textContent);
 const state = new State(data);
 const enableMode = { label: enableLabelling, review: enableReviewing }[data.mode];
 
 explain("Click", "Select a face. With Shift, add it or take it out");
-explain("Double-click", "Select the face's whole instance");
+explain("Double-click", "Select the face's whole instance, or else its feature");
 explain("Drag", "Orbit. With the right button, pan. The wheel zooms");
 onKey("Escape", "Select nothing", () => state.select([]));
 onKey("?", null, () => byId("shortcuts").showModal());
@@ -31,7 +33,9 @@ linkFaces(state);
 
 try {
   const geometry = await loadGeometry(data.api);
+  state.structure = new Structure(geometry);
   showFaceList(state, geometry.faces);
+  enableFeatureTools(state, { editable: Boolean(enableMode) });
   enableGrowing(state, geometry.faces);
   let scene = null;
   try {

@@ -47,6 +47,16 @@ class Bench:
     def row(self, face):
         return self.page.locator(f"#face-{face}")
 
+    def group(self, title):
+        return self.page.locator(".group").filter(has=self.page.get_by_text(title, exact=True))
+
+    def expect_groups(self, *titles):
+        expect(self.page.locator(".group .grow")).to_have_text(list(titles))
+
+    def choose(self, name):
+        """Presses one of the buttons that group or filter the side list."""
+        self.page.locator(".choices").get_by_role("button", name=name).click()
+
     def label(self, face, name):
         self.row(face).click()
         self.page.locator("#classes").get_by_text(name, exact=True).click()

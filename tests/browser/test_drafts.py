@@ -4,15 +4,24 @@ import pytest
 from django.utils import timezone
 from playwright.sync_api import expect
 
+from accounts.api.pagination import DEFAULT_LIMIT
 from accounts.models import Session
 from accounts.rls import service_access
 from annotations.models import Annotation
 from tests.browser.bench import Bench, push
 from tests.browser.conftest import sign_in
+from tests.support import factories
+from tests.support.clients import Api, ok
 from tests.support.factories import sample
 
 OFFLINE = "Offline: kept in this browser"
 CHAMFER, HOLE = 0, 1
+WARNS_BEFORE_LEAVING = "!dispatchEvent(new Event('beforeunload', { cancelable: true }))"
+RECORD_DELAYS = """() => {
+    const set = setTimeout;
+    window.delays = [];
+    window.setTimeout = (action, delay) => (delays.push(delay), set(action, delay));
+}"""
 
 
 @pytest.fixture
@@ -53,6 +62,56 @@ def test_a_save_whose_answer_is_lost(bench, annotator):
     bench.label(1, "through_hole")
     bench.expect_saved()
     assert saved(annotator) == [CHAMFER, HOLE]
+
+
+@pytest.mark.parametrize(
+    "breakage",
+    [
+        "Storage.prototype.setItem = () => { throw new DOMException('', 'QuotaExceededError'); }",
+        "Object.defineProperty(window, 'localStorage', { get() { throw new DOMException(''); } })",
+    ],
+    ids=["full", "switched off"],
+)
+def test_a_browser_that_cannot_keep_a_copy_says_so(bench, annotator, breakage):
+    bench.page.add_init_script(breakage)
+    bench.reload()
+    bench.page.context.set_offline(True)
+    bench.label(0, "chamfer")
+    bench.expect_saved("Offline and not saved: keep this tab open")
+    assert bench.page.evaluate(WARNS_BEFORE_LEAVING)
+    bench.page.context.set_offline(False)
+    bench.expect_saved()
+    assert not bench.page.evaluate(WARNS_BEFORE_LEAVING)
+    assert saved(annotator) == [CHAMFER, None]
+
+
+def test_the_other_draft_is_found_past_the_first_page_of_versions(bench, annotator):
+    part = f"/api/parts/{bench.page.url.rsplit('/', 1)[1]}"
+    ok(Api(annotator).put(f"{part}/draft", {"labels": {"0": "chamfer"}}))
+    with service_access():
+        draft = Annotation.objects.get(author=annotator)
+        for _ in range(DEFAULT_LIMIT):
+            factories.Annotation(
+                part=draft.part, kind="pre-label", author=None, labels=draft.labels
+            )
+    assert "draft" not in {
+        v["kind"] for v in ok(Api(annotator).get(f"{part}/annotations"))["results"]
+    }
+    bench.label(1, "through_hole")
+    bench.page.get_by_role("button", name="Use the other labels").click()
+    bench.expect_label(0, "chamfer")
+
+
+def test_a_save_that_keeps_being_refused_waits_between_tries(bench, annotator):
+    refusal = {"error": "Draft changed", "message": "The draft has been changed somewhere else."}
+    bench.page.route("**/draft", lambda route: route.fulfill(status=409, json=refusal))
+    bench.page.evaluate(RECORD_DELAYS)
+    bench.label(0, "chamfer")
+    bench.expect_saved("Not saved")
+    assert bench.page.evaluate("delays")[:3] == [300, 0, 3000]
+    bench.page.unroute("**/draft")
+    bench.expect_saved()
+    assert saved(annotator) == [CHAMFER, None]
 
 
 def test_a_closed_tab(bench, annotator):

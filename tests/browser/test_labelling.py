@@ -111,6 +111,7 @@ def test_handing_back_asks_why(bench, parts):
 def test_a_face_without_a_mesh_is_labelled_from_the_list(visit, team, annotator, cad):
     push(team, {"shoulder": (cad / "real/Follower_Shoulder_Rotation.STEP").read_bytes()})
     bench = Bench.claim(visit(annotator))
+    bench.choose("Number")
     expect(bench.row(12)).to_contain_text("not drawn")
     bench.label(12, "round")
     bench.expect_saved()

@@ -185,7 +185,7 @@ def test_5000_faces_take_as_many_draw_calls_as_six(visit, team):
     page.add_init_script(COUNT_DRAWS)
     for part in parts:
         page.goto(f"/parts/{part.pk}")
-        Bench(page)
+        Bench(page).choose("Number")
         draws.append(page.evaluate(DRAWS_FOR_ONE_FRAME))
     assert (parts[1].face_count, draws) == (5046, [2, 2])
     page.get_by_label("Standard view").select_option("Top")

@@ -4,26 +4,42 @@ import { api } from "../api.js";
 import { byId } from "../dom.js";
 import { clearProblem, showError, showProblem } from "./problems.js";
 import { sameWork } from "./state.js";
+import { stored } from "./stored.js";
 
 const DELAY_MS = 300;
 const RETRY_MS = 3000;
+
+const isPassing = ({ status }) => status === 0 || status === 429 || status >= 500;
 
 export class Autosave {
   #timer = null;
   #saving = Promise.resolve();
   #stopped = false;
   #inConflict = false;
-  #troubled = false;
+  // The error of the last save, if it failed.
+  #trouble = null;
+  #copy;
+  #copyFailed = false;
+  // Whether the last save was refused for a conflict that the server's list of drafts did not bear out.
+  #wasRefused = false;
   // Drafts that were sent but got no response. The server may have saved any of them.
   #unconfirmed = [];
 
   constructor(state, data) {
     Object.assign(this, { state, data, revision: data.revision, saved: state.work });
-    this.copyKey = `draft ${data.user} ${data.api} ${data.blobHash}`;
+    this.#copy = stored("localStorage", `draft ${data.user} ${data.api} ${data.blobHash}`);
     this.#show(data.revision ? "saved" : "", data.revision ? "Saved" : "No changes yet");
     state.addEventListener("labels", () => this.#changed());
     addEventListener("online", () => this.#schedule(0));
+    addEventListener("beforeunload", (event) => {
+      if (!this.isKept && !this.#stopped) event.preventDefault();
+    });
     this.#recover();
+  }
+
+  /** Whether the present labels would outlast this tab, on the server or in the browser. */
+  get isKept() {
+    return !this.#copyFailed || this.state.work === this.saved;
   }
 
   /** Waits for any save under way, runs `submit`, and returns true if it succeeded. */
@@ -33,7 +49,7 @@ export class Autosave {
     await this.#saving;
     try {
       await submit();
-      localStorage.removeItem(this.copyKey);
+      this.#copy.remove();
       return true;
     } catch (error) {
       this.#stopped = false;
@@ -43,9 +59,9 @@ export class Autosave {
   }
 
   #recover() {
-    const copy = JSON.parse(localStorage.getItem(this.copyKey));
+    const copy = this.#copy.read();
     if (!copy) return;
-    if (sameWork(copy.work, this.state.work)) return localStorage.removeItem(this.copyKey);
+    if (sameWork(copy.work, this.state.work)) return this.#copy.remove();
     // Save with the local copy's revision, so that the server reports a conflict if its draft has changed
     // since.
     this.revision = copy.revision;
@@ -55,17 +71,14 @@ export class Autosave {
 
   #changed() {
     this.#keepCopy();
-    if (!this.#troubled && !this.#inConflict) this.#show("", "Saving…");
+    if (!this.#trouble && !this.#inConflict) this.#show("", "Saving…");
     this.#schedule(DELAY_MS);
   }
 
   #keepCopy() {
     const copy = { work: this.state.work, revision: this.revision, unconfirmed: this.#unconfirmed };
-    try {
-      localStorage.setItem(this.copyKey, JSON.stringify(copy));
-    } catch {
-      // localStorage is full or disabled. The save indicator still shows whether the server has the draft.
-    }
+    this.#copyFailed = !this.#copy.write(copy);
+    if (this.#trouble && !this.#inConflict) this.#showTrouble();
   }
 
   #schedule(delay) {
@@ -84,34 +97,48 @@ export class Autosave {
       this.revision = (await api("PUT", `${this.data.api}/draft`, body)).revision;
       this.saved = work;
       this.#unconfirmed = [];
+      this.#wasRefused = false;
       this.#settle();
     } catch (error) {
-      if (error.error === "Draft changed") await this.#reconcile().catch((failure) => this.#fail(failure));
+      if (error.error === "Draft changed") await this.#reconcile(error).catch((failure) => this.#fail(failure));
       else this.#fail(error);
     }
   }
 
   #settle() {
     if (this.state.work !== this.saved) return this.#changed();
-    localStorage.removeItem(this.copyKey);
-    if (this.#troubled) clearProblem();
-    this.#troubled = false;
+    this.#copy.remove();
+    if (this.#trouble) clearProblem();
+    this.#trouble = null;
     this.#show("saved", "Saved");
   }
 
   #fail(error) {
-    this.#troubled = true;
-    const passing = error.status === 0 || error.status === 429 || error.status >= 500;
-    this.#show("trouble", passing ? "Offline: kept in this browser" : "Not saved");
-    if (!passing) showError(error);
-    if (passing || error.status === 401) this.#schedule(RETRY_MS);
+    this.#trouble = error;
+    this.#showTrouble();
+    if (!isPassing(error)) showError(error, { isKept: this.isKept });
+    if (isPassing(error) || error.status === 401) this.#schedule(RETRY_MS);
   }
 
-  async #reconcile() {
-    const { results } = await api("GET", `${this.data.api}/annotations`);
-    const draft = results.find(
-      ({ kind, author, blob_hash }) => kind === "draft" && author === this.data.user && blob_hash === this.data.blobHash,
-    );
+  #showTrouble() {
+    const offline = this.isKept ? "Offline: kept in this browser" : "Offline and not saved: keep this tab open";
+    this.#show("trouble", isPassing(this.#trouble) ? offline : "Not saved");
+  }
+
+  async #findOwnDraft() {
+    const isOwn = ({ kind, author, blob_hash }) =>
+      kind === "draft" && author === this.data.user && blob_hash === this.data.blobHash;
+    let query = "";
+    do {
+      const { results, next } = await api("GET", `${this.data.api}/annotations${query}`);
+      if (results.some(isOwn)) return results.find(isOwn);
+      // Take only the next page's query, because behind a proxy its URL may name another origin.
+      query = next && new URL(next).search;
+    } while (query);
+  }
+
+  async #reconcile(refusal) {
+    const draft = await this.#findOwnDraft();
     const numbers = new Map([...this.state.classes.values()].map(({ name, number }) => [name, number]));
     this.theirs = draft && {
       labels: this.state.labels.map((_, face) => numbers.get(draft.labels[face]) ?? null),
@@ -125,7 +152,13 @@ export class Autosave {
     }
     // No real conflict: the server has no draft, or has one that we sent and whose response was lost.
     this.revision = this.theirRevision;
-    this.#schedule(0);
+    if (this.#wasRefused) {
+      this.#trouble = refusal;
+      this.#showTrouble();
+    }
+    // Only the first retry is immediate, so that a server that keeps refusing is not flooded.
+    this.#schedule(this.#wasRefused ? RETRY_MS : 0);
+    this.#wasRefused = true;
   }
 
   #askWhichToKeep() {

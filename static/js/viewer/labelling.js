@@ -21,7 +21,7 @@ export function enableLabelling(state, data) {
     try {
       if (await autosave.finish(submit)) return data.afterwards ? location.assign(data.afterwards) : claimNext();
     } catch (error) {
-      showError(error);
+      showError(error, { isKept: autosave.isKept });
     }
     button.disabled = false;
   };

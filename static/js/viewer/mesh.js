@@ -1,4 +1,4 @@
-// Fetches a part's faces and mesh. docs/formats.md describes the mesh file.
+// Fetches a part's faces, structure and mesh. docs/formats.md describes the mesh file.
 
 import { api } from "../api.js";
 
@@ -12,7 +12,7 @@ export async function loadGeometry(partApi) {
     const response = await fetch(geometry.mesh_url).catch(() => null);
     if (response?.ok) {
       const unpacked = response.body.pipeThrough(new DecompressionStream("gzip"));
-      return { faces: geometry.faces, mesh: decode(await new Response(unpacked).arrayBuffer()) };
+      return { ...geometry, mesh: decode(await new Response(unpacked).arrayBuffer()) };
     }
   }
   throw new Error("The mesh could not be fetched from the store. Reload to try again.");

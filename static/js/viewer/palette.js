@@ -71,6 +71,6 @@ const matches = (text, query) => query.toLowerCase().split(/\s+/).every((word) =
 /** Labels the selected faces, or else the hovered face. Then clears the selection, to show the new colour. */
 export function labelSelection(state, number) {
   const faces = state.selection.size ? [...state.selection] : [state.hovered];
-  state.label(faces, number);
+  if (faces[0] !== null) state.labelAndGroup(faces, number);
   state.select([]);
 }

@@ -13,8 +13,14 @@ export function clearProblem() {
   byId("problem").hidden = true;
 }
 
-export function showError(error) {
+/** `isKept` says whether the browser has a copy of the unsaved labels. */
+export function showError(error, { isKept = true } = {}) {
   if (error.status !== 401) return showProblem(error.message);
+  if (!isKept) {
+    return showProblem("You have been signed out. Keep this tab open, or your unsaved labels will be lost.", {
+      "Sign in in a new tab": () => open("/login", "_blank", "noopener"),
+    });
+  }
   showProblem("You have been signed out. Your labels are kept in this browser.", {
     "Sign in again": () => location.assign(`/login?next=${encodeURIComponent(location.pathname)}`),
   });

@@ -3,9 +3,11 @@
 import { api } from "../api.js";
 import { byId, element, plural } from "../dom.js";
 import { isComplete } from "./editing.js";
+import { describeFaces, sizeOf } from "./feature-names.js";
 import { onKey } from "./keys.js";
 import { showError } from "./problems.js";
 import { sameWork } from "./state.js";
+import { groupBy } from "./structure.js";
 
 const MOST_LISTED = 200;
 
@@ -21,7 +23,7 @@ export function enableReviewing(state, data) {
       decided = true;
       location.assign(byId("skip").href);
     } catch (error) {
-      showError(error);
+      showError(error, { isKept: false });
       approve.disabled = false;
     }
   }
@@ -49,7 +51,7 @@ function listChanges(state) {
   let summary = `${plural(changed.length, "face")}, marked with a grid on the part.`;
   if (!changed.length) summary = state.preLabels ? "Nothing was changed." : "This part had no pre-labels.";
   byId("changes-summary").textContent = summary;
-  listFaces(state, "changes", changed, (face, now) => `${state.classes.get(state.preLabels[face]).name} → ${now}`);
+  listFaces(state, "changes", changed, (face, now) => `${nameOf(state, state.preLabels[face])} → ${now}`);
 }
 
 function listDisagreements(state, theirs) {
@@ -57,14 +59,25 @@ function listDisagreements(state, theirs) {
   byId("disagreements-summary").textContent = disputed.length
     ? `They disagree on ${plural(disputed.length, "face")}, marked with red bands.`
     : "They agree on every face.";
-  listFaces(state, "disagreements", disputed, (face, now) => `${now}, or ${state.classes.get(theirs[face]).name}`);
+  listFaces(state, "disagreements", disputed, (face, now) => `${now}, or ${nameOf(state, theirs[face])}`);
 }
 
+const nameOf = (state, number) => state.classes.get(number)?.name ?? "unlabelled";
+
+/** Gives one line to the faces that differ in the same way and are repeats, or in features of one size. */
 function listFaces(state, id, faces, describe) {
-  byId(id).replaceChildren(
-    ...faces.slice(0, MOST_LISTED).map((face) => {
-      const text = `Face ${face}: ${describe(face, state.classOf(face)?.name ?? "unlabelled")}`;
-      return element("li", {}, element("button", { className: "bare", onclick: () => state.select([face]) }, text));
-    }),
-  );
+  const { structure } = state;
+  const difference = (face) => describe(face, nameOf(state, state.labels[face]));
+  const likeness = (face) => {
+    const feature = structure.featureOf(face);
+    return feature ? `${feature.kind} ${sizeOf(feature)}` : (structure.repeatsOf(face)?.[0] ?? face);
+  };
+  const groups = [...groupBy(faces, (face) => `${likeness(face)}\n${difference(face)}`).values()];
+  const lines = groups.slice(0, MOST_LISTED).map((group) => {
+    const text = `${describeFaces(structure, group)}: ${difference(group[0])}`;
+    return element("li", {}, element("button", { className: "bare", onclick: () => state.select(group) }, text));
+  });
+  const unlisted = groups.length - lines.length;
+  if (unlisted) lines.push(element("li", { className: "quiet small more" }, `And ${plural(unlisted, "more line")}.`));
+  byId(id).replaceChildren(...lines);
 }

@@ -1,6 +1,7 @@
 // Joins the 3D scene to the state: it paints labels, and turns the pointer into a selection.
 
-import { byId } from "../dom.js";
+import { byId, plural } from "../dom.js";
+import { kindName } from "./feature-names.js";
 import { Flag } from "./materials.js";
 import { PartScene } from "./scene.js";
 
@@ -32,15 +33,26 @@ export function showStage(state, { faces, mesh }) {
   });
   state.watch(["labels", "hover"], () => {
     const face = state.hovered;
-    byId("hovered").textContent =
-      face === null ? "" : `Face ${face} · ${state.classOf(face)?.name ?? "unlabelled"} · ${describe(faces[face])}`;
+    byId("hovered").textContent = face === null ? "" : describeHovered(state, face, faces[face]);
   });
   followPointer(canvas, scene, state);
   return scene;
 }
 
+function describeHovered(state, face, facts) {
+  const [feature, repeats] = [state.structure.featureOf(face), state.structure.repeatsOf(face)];
+  const pieces = [
+    `Face ${face}`,
+    state.classOf(face)?.name ?? "unlabelled",
+    describe(facts),
+    feature && `in a ${kindName(feature.kind)}`,
+    repeats && plural(repeats.length - 1, "repeat"),
+  ];
+  return pieces.filter(Boolean).join(" · ");
+}
+
 function describe({ surface, area, radius }) {
-  const diameter = radius ? ` ⌀${(2 * radius).toLocaleString("en", { maximumSignificantDigits: 4 })}` : "";
+  const diameter = radius ? ` Ø${(2 * radius).toLocaleString("en", { maximumSignificantDigits: 4 })}` : "";
   return `${surface}${diameter}, ${area.toLocaleString("en", { maximumSignificantDigits: 4 })} mm²`;
 }
 

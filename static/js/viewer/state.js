@@ -1,6 +1,9 @@
 // What the workbench is showing: the work (labels and instances) with its history, the selection,
 // and the hovered and hidden faces. Views listen for "labels", "selection", "hover" and "hidden".
 
+import { instancesAfterLabelling } from "./feature-instances.js";
+import { Structure } from "./structure.js";
+
 // A face is marked as doubtful if the model's confidence in its class is below this.
 const DOUBTFUL_BELOW = 0.8;
 
@@ -8,6 +11,8 @@ export class State extends EventTarget {
   selection = new Set();
   hidden = new Set();
   hovered = null;
+  structure = new Structure();
+  labelsRepeats = false;
   #instanceOf = new Map();
   #guesses;
   #past = [];
@@ -48,8 +53,9 @@ export class State extends EventTarget {
     return this.#instanceOf.get(face);
   }
 
+  /** Selects the face's instance or, if it is in none, its feature. */
   selectInstance(face) {
-    this.select(this.work.instances[this.instanceOf(face)] ?? [face]);
+    this.select(this.work.instances[this.instanceOf(face)] ?? this.structure.withWholeFeatures([face]));
   }
 
   isChanged(face) {
@@ -95,8 +101,18 @@ export class State extends EventTarget {
 
   /** Gives these faces the class `number`. Null clears their labels. */
   label(faces, number) {
-    const chosen = new Set(faces);
-    this.replace({ ...this.work, labels: this.labels.map((old, face) => (chosen.has(face) ? number : old)) });
+    this.replace({ ...this.work, labels: this.#labelsWith(new Set(faces), number) });
+  }
+
+  /** Like `label`, but in the same step it labels repeats, if that is switched on, and groups features. */
+  labelAndGroup(faces, number) {
+    const chosen = this.labelsRepeats ? this.structure.withRepeats(faces) : new Set(faces);
+    const labels = this.#labelsWith(chosen, number);
+    this.replace({ labels, instances: instancesAfterLabelling(this, [...chosen], labels) });
+  }
+
+  #labelsWith(chosen, number) {
+    return this.labels.map((old, face) => (chosen.has(face) ? number : old));
   }
 
   /** Takes the selected faces out of their instances and, if `asOne`, groups them as a new instance. */
