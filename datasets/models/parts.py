@@ -103,9 +103,14 @@ class Part(WorkspaceModel):
                 fields=["workspace", "id"], condition=Q(status="pre-labeled"), name="part_waiting"
             ),
             models.Index(
-                fields=["project", "confidence", "id"],
-                condition=Q(status="pre-labeled", confidence__isnull=False),
-                name="part_by_confidence",
+                fields=["project", "-priority", "id"],
+                condition=Q(status="pre-labeled"),
+                name="part_next_by_age",
+            ),
+            models.Index(
+                fields=["project", "-priority", "confidence", "id"],
+                condition=Q(status="pre-labeled"),
+                name="part_next_by_confidence",
             ),
             models.Index(
                 fields=["workspace", "id"], condition=Q(status="in-review"), name="part_in_review"
