@@ -164,7 +164,11 @@ class NotificationRules(Rules[Notification]):
     def readable(self, actor: Actor) -> Q:
         of_order = Q(part=None) & where_holds(actor, perms.INTAKES_TEAM_MANAGE)
         of_part = exists(visible(actor, Part).filter(pk=OuterRef("part_id")))
-        return Q(of_order | of_part, user_id=actor.user_id) if actor.in_person else NOTHING
+        # A part whose lease has lapsed is often no longer readable.
+        of_queue = Q(kind="lapsed") | Q(kind="assigned", part=None)
+        of_queue &= where_holds(actor, perms.QUEUE_OWN_CLAIM)
+        about = of_order | of_part | of_queue
+        return Q(about, user_id=actor.user_id) if actor.in_person else NOTHING
 
     def allows(self, actor: Actor, action: Action, row: Notification) -> bool:
         return action == "update" and actor.in_person and row.user_id == actor.user_id
