@@ -8,7 +8,6 @@ from django.utils.html import format_html
 
 from accounts.access.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
-from accounts.errors import Conflict
 from datasets.models import LabelClass, LabelSet, TagDefinition
 from datasets.vocabulary import label_sets, tag_definitions
 
@@ -55,10 +54,8 @@ class LabelClassAdmin(ScopedAdmin[LabelClass]):
         return label_sets.add_class(actor=actor, **values)
 
     def change(self, actor: Actor, row: LabelClass, form: Any) -> None:
-        others = LabelClass.objects.filter(label_set_id=row.label_set_id).exclude(pk=row.pk)
-        if others.filter(name=row.name).exists():
-            raise Conflict(f"The label set already has a class {row.name}.")
-        super().change(actor, row, form)
+        changes = {name: form.cleaned_data[name] for name in form.changed_data}
+        label_sets.edit_class(actor=actor, label_class=row, **changes)
 
 
 @admin.register(TagDefinition)

@@ -1,12 +1,13 @@
 from dataclasses import asdict
 
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import extend_schema, extend_schema_serializer
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts import perms
 from accounts.access.mirror import visible
+from accounts.api.pagination import PageQuery
 from datasets.api.projects import ProjectEndpoint
 from datasets.catalogue.filters import PartFilter
 from datasets.models import Pin, Snapshot
@@ -41,7 +42,24 @@ class SnapshotOut(serializers.Serializer[Snapshot]):
 class ChangeOut(serializers.Serializer[None]):
     part_id = serializers.CharField()
     change = serializers.ChoiceField(["added", "removed", "changed"])
-    differences = serializers.ListField(child=serializers.ChoiceField(list(diffs.COMPARED)))
+    differences = serializers.ListField(
+        child=serializers.ChoiceField([*diffs.COMPARED, diffs.CLASS_NAMES])
+    )
+
+
+class ClassChangeOut(serializers.Serializer[None]):
+    number = serializers.IntegerField()
+    change = serializers.CharField(help_text=f"One of: {', '.join(diffs.CLASS_CHANGES)}.")
+    name = serializers.CharField()
+    old_name = serializers.CharField(allow_null=True)
+    into = serializers.CharField(allow_null=True)
+
+
+@extend_schema_serializer(many=False)
+class DiffPage(serializers.Serializer[None]):
+    results = ChangeOut(many=True)
+    next = serializers.CharField(allow_null=True, help_text="The next page's URL.")
+    classes = ClassChangeOut(many=True, help_text="All of them, on every page.")
 
 
 class PinIn(serializers.Serializer[None]):
@@ -88,14 +106,15 @@ class SnapshotDiff(SnapshotEndpoint):
     needs = {"GET": READS}
     ordering = "name"
 
-    @extend_schema(responses=ChangeOut(many=True))
+    @extend_schema(parameters=[PageQuery], responses=DiffPage)
     def get(self, request: Request, project: str, name: str, other: str) -> Response:
-        """The parts that were added, removed or changed between snapshots `name` and `other`."""
+        """The parts and classes that differ between snapshots `name` and `other`."""
         old, new = self.snapshot(name), self.snapshot(other)
         page = list(self.paginate_queryset(diffs.differing(self.actor, old, new)) or [])
-        return self.get_paginated_response(
-            [asdict(c) for c in diffs.explain(self.actor, old, page)]
-        )
+        changes = diffs.explain(self.actor, old, page, new)
+        response = self.get_paginated_response([asdict(each) for each in changes])
+        response.data["classes"] = [asdict(each) for each in diffs.class_changes(old, new)]
+        return response
 
 
 class Pins(SnapshotEndpoint):

@@ -22,6 +22,9 @@ class ClassOut(serializers.Serializer[None]):
     description = serializers.CharField()
     retired = serializers.BooleanField()
     feature = serializers.CharField(help_text="The kind of feature that it stands for, or empty.")
+    merged_into = serializers.IntegerField(
+        allow_null=True, help_text="The number of the class that it was merged into."
+    )
 
 
 class LabelSetOut(serializers.Serializer[LabelSet]):
@@ -33,7 +36,7 @@ class LabelSetOut(serializers.Serializer[LabelSet]):
 
 class LabelSetIn(serializers.Serializer[None]):
     name = serializers.CharField()
-    classes = texts(min_length=1, max_length=500)
+    classes = texts(min_length=1, max_length=label_sets.MOST_CLASSES)
     features = serializers.DictField(
         child=serializers.ChoiceField(FeatureKind.values),
         required=False,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from accounts.errors import Invalid
+from accounts.rls import select
 from datasets.ingest import revisions
 from datasets.models import Blob, LabelImport
 from datasets.vocabulary.labels import (
@@ -23,15 +24,33 @@ def prepare(
         row.face_names, row.labels = list(labels), [classes.number(n) for n in labels.values()]
     else:
         row.labels = require_complete(classes.parse(labels, blob.face_count))
+    _require_present_classes(row, classes)
     if blob.face_count is not None:
-        fit(row, blob)
+        _put_in_face_order(row, blob)
     return row
 
 
 def fit(row: LabelImport, blob: Blob) -> None:
-    """Puts the labels in face order. Raises `Invalid` if they don't match the file's faces."""
+    """Checks a saved import against the file's faces, and against the classes as they are now.
+
+    Labels that are carried over from a replaced file lose any retired class, so that those faces
+    are labelled again. Other labels that don't fit raise `Invalid`.
+    """
+    [(label_set_id,)] = select("SELECT label_set_id FROM datasets_part WHERE id = %s", row.part_id)
+    classes = Classes.of(label_set_id)
     if row.old_faces is not None:
+        row.labels = [None if each in classes.unusable else each for each in row.labels]
         revisions.carry_over(row, blob.faces or [])
+    _require_present_classes(row, classes)
+    _put_in_face_order(row, blob)
+
+
+def _require_present_classes(row: LabelImport, classes: Classes) -> None:
+    row.labels = classes.current(row.labels)
+    classes.require_offered(row.labels, row.face_names)
+
+
+def _put_in_face_order(row: LabelImport, blob: Blob) -> None:
     if row.face_names is not None:
         by_name = dict(zip(row.face_names, require_complete(row.labels), strict=True))
         row.labels, row.face_names = by_position(by_name, blob.faces or []), None

@@ -11,6 +11,7 @@ from datasets.names import validate_class_name, validate_word
 CLASS_READERS = (perms.LABELS_TEAM_READ, perms.PROJECTS_TEAM_READ, perms.ANNOTATIONS_TEAM_READ)
 READS = any_of(*map(holds, CLASS_READERS))
 EDITS = holds(perms.LABELS_TEAM_UPDATE)
+EDITABLE = ("name", "colour", "description", "feature", "retired")
 
 
 class FeatureKind(models.TextChoices):
@@ -66,6 +67,9 @@ class LabelClass(WorkspaceModel):
         db_default="",
         help_text="The kind of feature that gets this class when rules pre-label a part.",
     )
+    merged_into = models.PositiveSmallIntegerField(
+        null=True, blank=True, help_text="The number of the class that this one became."
+    )
 
     class Meta:
         verbose_name_plural = "label classes"
@@ -73,10 +77,20 @@ class LabelClass(WorkspaceModel):
         constraints = [
             models.UniqueConstraint(fields=["label_set", "number"], name="class_number"),
             models.UniqueConstraint(fields=["label_set", "name"], name="class_name"),
+            models.CheckConstraint(
+                condition=models.Q(merged_into=None) | models.Q(retired=True),
+                name="merged_class_is_retired",
+            ),
             Reference.to("datasets_labelset", "label_set"),
+            Reference(
+                name="merged_within_its_set",
+                columns=["label_set_id", "merged_into"],
+                table="datasets_labelclass",
+                targets=["label_set_id", "number"],
+            ),
             Policy.read(READS),
             Policy.create(EDITS),
-            Policy.update(EDITS, columns=["name", "colour", "description", "retired", "feature"]),
+            Policy.update(EDITS, columns=[*EDITABLE, "merged_into"]),
             Policy.service(),
         ]
 

@@ -9,8 +9,12 @@ from django.db.models.functions import Coalesce
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from datasets.models import Snapshot, SnapshotItem
+from datasets.vocabulary.labels import Classes
 
 COMPARED = {"file": "blob_hash", "labels": "labels", "instances": "instances", "split": "split"}
+# The difference of a part whose labels use a class that has another name in the new snapshot.
+CLASS_NAMES = "class_names"
+CLASS_CHANGES = ["added", "removed", "renamed", "merged", "retired", "restored"]
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,41 @@ class Change:
     part_id: str
     change: str
     differences: list[str]
+
+
+@dataclass(frozen=True)
+class ClassChange:
+    number: int
+    change: str
+    name: str
+    old_name: str | None = None
+    into: str | None = None
+
+
+def class_changes(old: Snapshot, new: Snapshot) -> list[ClassChange]:
+    """How the classes differ. A class that was renamed and then retired is listed twice."""
+    before, after = (Classes(each.label_set["classes"]) for each in (old, new))
+    were_retired, are_retired = (each.unusable.union(each.merged) for each in (before, after))
+    changes = []
+    for number, name in sorted((before.names | after.names).items()):
+        if number not in after.names:
+            changes.append(ClassChange(number, "removed", name))
+            continue
+        if number not in before.names:
+            changes.append(ClassChange(number, "added", name))
+        elif before.names[number] != name:
+            changes.append(ClassChange(number, "renamed", name, old_name=before.names[number]))
+        target = after.merged.get(number)
+        if target is not None and target != before.merged.get(number):
+            changes.append(ClassChange(number, "merged", name, into=after.names[target]))
+        elif (number in are_retired) != (number in were_retired):
+            change = "retired" if number in are_retired else "restored"
+            changes.append(ClassChange(number, change, name))
+    return changes
+
+
+def renamed_classes(old: Snapshot, new: Snapshot) -> list[int]:
+    return [each.number for each in class_changes(old, new) if each.change == "renamed"]
 
 
 def differing(actor: Actor, old: Snapshot, new: Snapshot) -> QuerySet[SnapshotItem]:
@@ -31,14 +70,23 @@ def differing(actor: Actor, old: Snapshot, new: Snapshot) -> QuerySet[SnapshotIt
         known=OuterRef("known"),
         instances=OuterRef("instances"),
     )
+    is_different = ~Q(Exists(twin.filter(snapshot=old)))
+    if renamed := renamed_classes(old, new):
+        is_different |= Q(labels__overlap=renamed)
     return items.filter(
-        (Q(snapshot=new) & ~Exists(twin.filter(snapshot=old)))
+        (Q(snapshot=new) & is_different)
         | (Q(snapshot=old) & ~Exists(namesake.filter(snapshot=new)))
     )
 
 
-def explain(actor: Actor, old: Snapshot, items: Sequence[SnapshotItem]) -> list[Change]:
-    """Say what is different about some of the items that `differing` found."""
+def explain(
+    actor: Actor, old: Snapshot, items: Sequence[SnapshotItem], new: Snapshot | None = None
+) -> list[Change]:
+    """Say what is different about some of the items that `differing` found.
+
+    Without `new`, renamed classes are left out.
+    """
+    renamed = set(renamed_classes(old, new) if new else ())
     earlier = visible(actor, SnapshotItem).filter(snapshot=old, name__in=[i.name for i in items])
     before = {item.name: item for item in earlier}
     changes = []
@@ -51,5 +99,7 @@ def explain(actor: Actor, old: Snapshot, items: Sequence[SnapshotItem]) -> list[
             fields = [
                 name for name, at in COMPARED.items() if getattr(was, at) != getattr(item, at)
             ]
+            if not renamed.isdisjoint(item.labels or ()):
+                fields.append(CLASS_NAMES)
             changes.append(Change(item.name, "changed", fields))
     return changes

@@ -13,7 +13,7 @@ from django.db.models import Q, QuerySet
 from accounts import perms
 from accounts.access import audit
 from accounts.access.actor import Actor
-from accounts.access.mirror import require, visible
+from accounts.access.mirror import find, require, visible
 from accounts.errors import Conflict, Invalid, NotFound
 from accounts.plumbing import locks
 from accounts.plumbing.validation import insert
@@ -22,6 +22,7 @@ from datasets.catalogue.filters import filter_parts, parts_of
 from datasets.files import staging
 from datasets.models import Pin, Project, Snapshot, SnapshotItem, Status
 from datasets.versioning import manifests
+from datasets.vocabulary import label_sets
 from datasets.vocabulary.labels import Classes
 
 # `status` is not copied. Each item gets the status that was filtered for, so an approved part with
@@ -73,6 +74,8 @@ def create_snapshot(
     # incomplete set.
     for permission in (perms.PARTS_TEAM_READ, perms.SNAPSHOTS_TEAM_READ):
         actor.require(permission, project.workspace_id)
+    # The frozen classes must be those of the frozen labels, so a merge has to wait, or finish.
+    label_sets.hold_classes(project.label_set_id, shared=True)
     classes = Classes.of(project.label_set_id)
     snapshot.label_set = {"name": project.label_set.name, "classes": classes.all}
     _hold_names(project)
@@ -163,5 +166,7 @@ def set_pin(*, actor: Actor, snapshot: Snapshot, name: str) -> Pin:
 @transaction.atomic
 def remove_pin(*, actor: Actor, pin: Pin) -> None:
     require(actor, "delete", pin)
+    _hold_names(pin.project)
+    pin = find(actor, Pin, pk=pin.pk)
     audit.record(actor, "pin.removed", pin, old=pin.snapshot.name)
     pin.delete()

@@ -1,18 +1,26 @@
-"""Creates label sets. A workspace gets its own editable copy of a built-in set on first use."""
+"""Creates and edits label sets.
+
+A workspace gets its own editable copy of a built-in set on first use.
+"""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
+from uuid import UUID
 
 from django.db import transaction
 
 from accounts.access import audit
 from accounts.access.actor import Actor
-from accounts.access.mirror import require, visible
-from accounts.errors import Invalid
+from accounts.access.mirror import find, require, visible
+from accounts.errors import Conflict, Invalid
 from accounts.models import Workspace
-from accounts.plumbing.validation import insert
+from accounts.plumbing import locks
+from accounts.plumbing.validation import insert, validate
 from datasets.models import LabelClass, LabelSet
-from datasets.models.label_sets import FeatureKind
+from datasets.models.label_sets import EDITABLE, FeatureKind
+from datasets.vocabulary.labels import Classes
 
+MOST_CLASSES = 500
 MACHINING = "machining"
 # In the order in which they are offered. A public data set's classes are in the order of its ids.
 BUILT_IN = {
@@ -35,6 +43,8 @@ BUILT_IN = {
         ExtrudeSide ExtrudeEnd CutSide CutEnd Fillet Chamfer RevolveSide RevolveEnd
     """.split(),
 }
+# MFTRCAD has the classes of MFCAD++, but tells the faces of the stock apart by their surface.
+BUILT_IN["mftrcad"] = [*BUILT_IN["mfcad++"][:-1], "plane", "cylinder", "cone"]
 # The feature kind of each built-in class that has one. MFCAD++ tells pockets apart by outline, and
 # its `stock` leaves out the slots and steps that rules don't find, so those classes have none.
 BUILT_IN_FEATURES = {
@@ -46,6 +56,7 @@ BUILT_IN_FEATURES = {
         "chamfer": "chamfer",
     },
 }
+BUILT_IN_FEATURES["mftrcad"] = BUILT_IN_FEATURES["mfcad++"]
 
 # Okabe and Ito's colours, then Paul Tol's muted, light and vibrant ones. All were chosen with
 # colour blindness in mind, but no palette separates this many, so pages also name each class.
@@ -60,7 +71,19 @@ def colour_for(number: int, name: str) -> str:
     return STOCK_COLOUR if name in {"stock", "other"} else COLOURS[number % len(COLOURS)]
 
 
+def hold_names(workspace_id: UUID) -> None:
+    """Locks the names of a workspace's label sets, before one is looked for and then created."""
+    locks.hold(f"label sets {workspace_id}")
+
+
+def hold_classes(label_set_id: UUID, *, shared: bool = False) -> None:
+    """Locks a label set's classes. `current_classes`, in `sql/classes.sql`, waits for this lock."""
+    locks.hold(f"classes {label_set_id}", shared=shared)
+
+
+@transaction.atomic
 def find_or_copy(*, actor: Actor, workspace: Workspace, name: str) -> LabelSet:
+    hold_names(workspace.pk)
     own = visible(actor, LabelSet).filter(workspace=workspace)
     if found := own.filter(name=name).first():
         return found
@@ -78,8 +101,9 @@ def find_or_copy(*, actor: Actor, workspace: Workspace, name: str) -> LabelSet:
 
 def names_features(label_set: LabelSet) -> bool:
     """Whether a class that is still offered stands for a kind of feature that rules find."""
-    offered = label_set.classes.filter(retired=False)
-    return offered.exclude(feature__in=["", FeatureKind.OTHER]).exists()
+    classes = Classes.of(label_set.pk)
+    kinds = {each["feature"] for each in classes.all if each["number"] not in classes.unusable}
+    return bool(kinds - {"", FeatureKind.OTHER})
 
 
 @transaction.atomic
@@ -109,11 +133,40 @@ def create_label_set(
 def add_class(
     *, actor: Actor, label_set: LabelSet, name: str, description: str = "", feature: str = ""
 ) -> LabelClass:
-    number = max(label_set.classes.values_list("number", flat=True), default=-1) + 1
-    row = _new_class(label_set, number, name, description, feature)
-    require(actor, "create", row)
+    require(actor, "update", label_set)
+    hold_classes(label_set.pk)
+    numbers = list(label_set.classes.values_list("number", flat=True))
+    if len(numbers) >= MOST_CLASSES:
+        raise Invalid(f"A label set has at most {MOST_CLASSES} classes.")
+    row = _new_class(label_set, max(numbers, default=-1) + 1, name, description, feature)
     insert(row, taken=f"The label set already has a class {name}.")
     audit.record(actor, "label_set.extended", label_set, name=name)
+    return row
+
+
+@transaction.atomic
+def edit_class(*, actor: Actor, label_class: LabelClass, **changes: Any) -> LabelClass:
+    """Renames, describes, recolours or retires a class, and returns it as it now is.
+
+    Offering a merged class again ends the merge, but does not change any labels back.
+    """
+    require(actor, "update", label_class)
+    if unknown := changes.keys() - set(EDITABLE):
+        raise Invalid(f"A class's {unknown.pop()} can't be changed.")
+    hold_classes(label_class.label_set_id)
+    row = find(actor, LabelClass, pk=label_class.pk)
+    if changes.get("retired") is False:
+        changes["merged_into"] = None
+    new = {name: value for name, value in changes.items() if getattr(row, name) != value}
+    if not new:
+        return row
+    old = {name: getattr(row, name) for name in new}
+    vars(row).update(new)
+    validate(row, only=new)
+    if "name" in new and row.label_set.classes.filter(name=row.name).exists():
+        raise Conflict(f"The label set already has a class {row.name}. Merge the two instead.")
+    row.save(update_fields=new)
+    audit.record(actor, "labelclass.edited", row, old=old, new=new)
     return row
 
 

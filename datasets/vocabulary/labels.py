@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 from uuid import UUID
 
 from django.conf import settings
@@ -14,17 +14,27 @@ from accounts.rls import select
 Stored = list[int | None]
 # Groups of faces, each one feature.
 Instances = Sequence[Sequence[int]]
+Number = TypeVar("Number", int, int | None)
 
 
 class Classes:
     """One label set's classes: dictionaries of `number`, `name`, `colour` and so on."""
 
-    FIELDS = ("number", "name", "colour", "description", "retired", "feature")
+    FIELDS = ("number", "name", "colour", "description", "retired", "feature", "merged_into")
 
     def __init__(self, classes: Iterable[Mapping[str, Any]]) -> None:
         self.all = [dict(each) for each in classes]
         self.names: dict[int, str] = {each["number"]: each["name"] for each in self.all}
         self.numbers = {name: number for number, name in self.names.items()}
+        # The classes that an older snapshot froze may lack these two keys.
+        self.merged: dict[int, int] = {
+            each["number"]: each["merged_into"]
+            for each in self.all
+            if each.get("merged_into") is not None
+        }
+        retired = {each["number"] for each in self.all if each.get("retired")}
+        # The retired classes whose faces need relabelling, as no offered class has replaced them.
+        self.unusable = {each for each in retired if self.merged.get(each, each) in retired}
 
     @classmethod
     def of(cls, label_set_id: UUID) -> Self:
@@ -42,12 +52,32 @@ class Classes:
     def parse(self, labels: Mapping[str, str], face_count: int | None) -> Stored:
         """Converts `{face index: class name}` to a list of class numbers, with None for gaps.
 
-        Without a face count, the highest index is taken to be the last face.
+        Without a face count, the highest index is taken to be the last face. A merged class
+        stands for the class that it became.
         """
         limit = settings.MAX_FACES if face_count is None else face_count
         numbers = {_face_index(face, limit): self.number(name) for face, name in labels.items()}
         length = max(numbers, default=-1) + 1 if face_count is None else face_count
-        return [numbers.get(face) for face in range(length)]
+        return self.current([numbers.get(face) for face in range(length)])
+
+    def current(self, labels: Sequence[Number]) -> list[Number]:
+        """The labels with each merged class replaced by the class that it became."""
+        return [each if each is None else self.merged.get(each, each) for each in labels]
+
+    def require_offered(
+        self, labels: Sequence[int | None], face_names: Sequence[str] | None = None
+    ) -> None:
+        """Raises `Invalid`, naming the faces, if any of them has a retired class."""
+        faces: dict[int, list[object]] = {}
+        for face, number in enumerate(labels):
+            if number is not None and number in self.unusable:
+                faces.setdefault(number, []).append(face_names[face][:40] if face_names else face)
+        sentences = [
+            f"The class {self.names[number]} is retired. Relabel these faces: {_listed(its)}."
+            for number, its in faces.items()
+        ]
+        if sentences:
+            raise Invalid(" ".join(sentences))
 
     def named(self, labels: Sequence[int | None]) -> dict[str, str]:
         return {str(face): self.names[n] for face, n in enumerate(labels) if n is not None}
@@ -55,9 +85,7 @@ class Classes:
 
 def require_complete(labels: Stored) -> list[int]:
     if gaps := [face for face, number in enumerate(labels) if number is None]:
-        listed = ", ".join(map(str, gaps[:50]))
-        more = f" and {len(gaps) - 50} more" if len(gaps) > 50 else ""
-        raise Invalid(f"Every face needs a label. Unlabelled faces: {listed}{more}.")
+        raise Invalid(f"Every face needs a label. Unlabelled faces: {_listed(gaps)}.")
     return [number for number in labels if number is not None]
 
 
@@ -80,6 +108,11 @@ def clean_instances(instances: Instances, face_count: int | None) -> list[list[i
             raise Invalid(f"Face {face} is in more than one instance.")
         seen.add(face)
     return sorted(sorted(group) for group in instances if group)
+
+
+def _listed(faces: Sequence[object]) -> str:
+    more = f" and {len(faces) - 50} more" if len(faces) > 50 else ""
+    return ", ".join(map(str, faces[:50])) + more
 
 
 def _face_index(face: str, face_count: int) -> int:

@@ -1,0 +1,18 @@
+-- The labels with each merged class replaced by the class that it became. It first waits for a change of
+-- these classes that is under way, and holds off the next one until the transaction ends, so that labels
+-- approved during a merge can't keep the merged class.
+CREATE OR REPLACE FUNCTION current_classes(p_label_set uuid, p_labels smallint[]) RETURNS smallint[]
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    merged record;
+BEGIN
+    PERFORM pg_advisory_xact_lock_shared(hashtextextended('classes ' || p_label_set, 0));
+    FOR merged IN
+        SELECT number, merged_into FROM datasets_labelclass WHERE label_set_id = p_label_set AND merged_into IS NOT NULL
+    LOOP
+        p_labels := array_replace(p_labels, merged.number, merged.merged_into);
+    END LOOP;
+    RETURN p_labels;
+END $$;
+
+GRANT EXECUTE ON FUNCTION current_classes TO partkeep_service;
