@@ -5,6 +5,7 @@ from typing import Any, ClassVar, TypeVar
 
 from django.db.models import Model, QuerySet
 from rest_framework.generics import GenericAPIView
+from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.serializers import BaseSerializer
 
@@ -28,13 +29,28 @@ class Endpoint(GenericAPIView[Any]):
     needs: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     ordering = "id"
     error_extras: ClassVar[Mapping[str, Any]] = {}
+    # The fields that the serializers given to `body` accept. None until `body` is called.
+    accepted_fields: frozenset[str] | None = None
 
     @property
     def actor(self) -> Actor:
         return actor_of(self.request._request)
 
     def body(self, shape: type[BaseSerializer[Any]], *, partial: bool = False) -> dict[str, Any]:
-        return _validated(shape(data=self.request.data, partial=partial))
+        serializer: Any = shape(data=self.request.data, partial=partial)
+        if self.request.method == "PATCH":
+            writable = (name for name, field in serializer.fields.items() if not field.read_only)
+            self.accepted_fields = frozenset(writable).union(self.accepted_fields or ())
+        return _validated(serializer)
+
+    def finalize_response(
+        self, request: Request, response: Response, *args: Any, **kwargs: Any
+    ) -> Response:
+        """Adds `ignored_fields` to the answer of a PATCH that sent fields which it can't change."""
+        accepted = self.accepted_fields if response.status_code == 200 else None
+        if accepted is not None and (ignored := sorted(request.data.keys() - accepted)):
+            response.data = {**response.data, "ignored_fields": ignored}
+        return super().finalize_response(request, response, *args, **kwargs)
 
     def query(self, shape: type[BaseSerializer[Any]]) -> dict[str, Any]:
         return _validated(shape(data=self.request.query_params))

@@ -6,6 +6,8 @@ from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from drf_spectacular.openapi import AutoSchema
 from rest_framework import serializers
 
+IGNORED_FIELDS = "Other fields are ignored, and the answer then lists them in `ignored_fields`."
+
 
 class Error(serializers.Serializer[None]):
     error = serializers.CharField()
@@ -28,7 +30,8 @@ class Schema(AutoSchema):
 
     def get_description(self) -> str:  # type: ignore[override]
         handler = getattr(self.view, self.method.lower())
-        return " ".join((handler.__doc__ or "").split())
+        note = IGNORED_FIELDS if self.method == "PATCH" else ""
+        return " ".join(f"{handler.__doc__ or ''} {note}".split())
 
 
 class BearerScheme(OpenApiAuthenticationExtension):  # type: ignore[no-untyped-call]
