@@ -74,7 +74,7 @@ class Tags(OfPart):
 def tag_part(actor: Actor, project: str, part_id: str, tags: dict[str, str]) -> dict[str, Any]:
     """Set tags on a part that you may edit. Its other tags stay."""
     part = find_part(actor, project, part_id)
-    parts.edit_part(actor=actor, part=part, tags=tagging.tags_of([part.pk])[part.pk] | tags)
+    parts.edit_parts(actor=actor, parts=[part], edit=parts.Edit(tags=tags)).raise_refusal()
     return described(part)
 
 

@@ -21,6 +21,7 @@ from accounts.access.actor import Actor
 from accounts.access.mirror import allowed, require, rules_for, visible
 from accounts.errors import Conflict, Denied, Invalid
 from accounts.models import AuditEvent
+from accounts.plumbing import locks
 from accounts.web.pages import actor_of
 
 M = TypeVar("M", bound=Model)
@@ -43,6 +44,27 @@ class BoundedPaginator(Paginator[Any]):
     def count(self) -> int:
         rows: Any = self.object_list
         return int(rows.order_by().values("pk")[:COUNT_UP_TO].count())
+
+
+class KeepsOthersEdits(ModelForm[Any]):
+    """Changes only the fields that the person changed, however long the page was open.
+
+    The page carries each value as it was shown. A field that comes back the same takes the row's
+    present value, which someone else may have set in the meantime.
+    """
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for name, field in self.fields.items():
+            shown = self.add_initial_prefix(name)
+            field.show_hidden_initial = not self.is_bound or bool(
+                self.data.keys() & {shown, f"{shown}_0"}
+            )
+
+    def clean(self) -> dict[str, Any] | None:
+        for name in self.cleaned_data.keys() - set(self.changed_data):
+            self.cleaned_data[name] = getattr(self.instance, name, self.cleaned_data[name])
+        return super().clean()
 
 
 class ScopedAdmin(admin.ModelAdmin[M]):
@@ -139,6 +161,9 @@ class ScopedAdmin(admin.ModelAdmin[M]):
         return field
 
     def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        if request.method == "POST":
+            # Saves of one row take turns, so that each reads what the one before it wrote.
+            locks.hold(f"admin {request.path}")
         try:
             return super().changeform_view(request, *args, **kwargs)
         except (Invalid, Conflict, Denied) as refusal:
@@ -152,6 +177,8 @@ class ScopedAdmin(admin.ModelAdmin[M]):
         if obj is None and self.add_form:
             kwargs["form"] = self.add_form
         form = super().get_form(request, obj, *args, **kwargs)
+        if obj is not None:
+            form = type(form.__name__, (KeepsOthersEdits, form), {})
         if refusal := getattr(request, "refusal", None):
 
             def clean(self: Any) -> None:

@@ -136,6 +136,8 @@ def change_own(
     `code` is needed if the Supabase account has a second factor.
     """
     validate(new)
+    # Otherwise a password that was reset a moment ago could still be used to undo the reset.
+    stored.refresh_from_db(from_queryset=Password.objects.select_for_update())
     wrong = Invalid("The current password is wrong.")
     if supabase.is_configured():
         try:

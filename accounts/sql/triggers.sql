@@ -1,9 +1,24 @@
 -- Rejects any change to a row. Unlike privileges and policies, a trigger also binds the service
--- role and the owner.
+-- role and the owner. The one exception is the columns that the owner has named in `allow_rewriting`.
 CREATE OR REPLACE FUNCTION never_changes() RETURNS trigger
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    allowed text[] := string_to_array(current_setting('partkeep.rewriting', true), ',');
 BEGIN
+    IF TG_OP = 'UPDATE' AND allowed <> '{}' AND to_jsonb(NEW) - allowed = to_jsonb(OLD) - allowed
+        AND (SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = TG_RELID)
+    THEN
+        RETURN NEW;
+    END IF;
     RAISE insufficient_privilege USING MESSAGE = format('This row of %s never changes.', TG_TABLE_NAME);
+END $$;
+
+-- Lets a definer function restate what final rows say, as when their classes get other numbers. Call it again
+-- with an empty array afterwards.
+CREATE OR REPLACE FUNCTION allow_rewriting(p_columns text[]) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM set_config('partkeep.rewriting', array_to_string(p_columns, ','), true);
 END $$;
 
 -- Refuses to remove a tenant's last admin. The lock serialises concurrent removals, so the second

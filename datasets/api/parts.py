@@ -11,7 +11,7 @@ from accounts.access.mirror import visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from datasets.api.projects import priority_field
 from datasets.api.push import instances_field
-from datasets.catalogue import parts
+from datasets.catalogue import moving, parts
 from datasets.catalogue.filters import PartFilter, filter_parts, parts_of
 from datasets.models import CanonicalLabels, Part, Project, Status, is_original
 from datasets.models.parts import Visibility
@@ -79,6 +79,8 @@ def described(part: Part) -> dict[str, Any]:
 
 
 class PartEdit(serializers.Serializer[None]):
+    part_id = serializers.CharField(required=False, trim_whitespace=False, help_text="A new name.")
+    project = serializers.CharField(required=False, help_text="Another project of the workspace.")
     split = serializers.CharField(required=False, allow_blank=True)
     source = serializers.CharField(required=False, allow_blank=True)  # type: ignore[assignment]
     tags = serializers.DictField(child=serializers.CharField(), required=False)
@@ -136,9 +138,11 @@ class OnePart(Endpoint):
 
     @extend_schema(request=PartEdit, responses=PartOut)
     def patch(self, request: Request, id: UUID) -> Response:
-        """Change the fields that are given. `tags` replaces all of the part's tags."""
-        part = self.row(Part, pk=id)
-        parts.edit_part(actor=self.actor, part=part, **self.body(PartEdit))
+        """Edit, rename or move a part. `tags` replaces all of its tags."""
+        part, body = self.row(Part, pk=id), self.body(PartEdit)
+        place = {"name": body.pop("part_id", None), "slug": body.pop("project", None)}
+        moving.move_part(actor=self.actor, part=part, **place)
+        parts.edit_part(actor=self.actor, part=part, **body)
         return Response(described(part))
 
     @extend_schema(responses={204: None})

@@ -1,7 +1,9 @@
-"""Edits and deletes single parts."""
+"""Edits and deletes parts, one or many at a time."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+from uuid import UUID
 
 from django.db import transaction
 
@@ -9,10 +11,12 @@ from accounts import perms
 from accounts.access import audit
 from accounts.access.actor import Actor
 from accounts.access.mirror import require, visible
-from accounts.errors import Denied
+from accounts.errors import Denied, Invalid
 from accounts.models.settings import Tier
 from accounts.plumbing.validation import validate
+from accounts.rls import select
 from accounts.site_settings import configuration
+from datasets.catalogue.outcomes import Outcome
 from datasets.files import downloads
 from datasets.models import CanonicalLabels, Part, PartTag
 from datasets.models.parts import Visibility
@@ -30,6 +34,37 @@ ALLOW_PUBLIC = configuration.declare(
 )
 
 
+# The columns that editing and deleting read. Load only these for a large batch.
+BRIEF = "workspace project project_slug name owner blob_hash split source priority".split()
+
+
+@dataclass(frozen=True)
+class Edit:
+    """A change to parts' details. A field that is None stays as it is."""
+
+    split: str | None = None
+    source: str | None = None
+    priority: int | None = None
+    # These are set. Other tags stay, unless `replace_tags` is true or `remove_tags` names them.
+    tags: Mapping[str, str] = field(default_factory=dict)
+    remove_tags: Collection[str] = ()
+    replace_tags: bool = False
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        given = {"split": self.split, "source": self.source, "priority": self.priority}
+        return {name: value for name, value in given.items() if value is not None}
+
+    def cleaned(self, actor: Actor, workspace_id: UUID) -> Self:
+        if self.columns:
+            validate(Part(**self.columns), only=self.columns)
+        return replace(self, tags=tagging.clean(actor, workspace_id, self.tags))
+
+    def tags_after(self, old: Mapping[str, str]) -> dict[str, str]:
+        kept = {} if self.replace_tags else old
+        return {key: kept[key] for key in kept if key not in self.remove_tags} | dict(self.tags)
+
+
 @transaction.atomic
 def edit_part(
     *,
@@ -41,28 +76,50 @@ def edit_part(
     visibility: str | None = None,
     priority: int | None = None,
 ) -> None:
-    """Updates the fields that are given. `tags` replaces all of the part's tags."""
-    require(actor, "update", part)
+    """Updates the fields that are given, and reloads `part`. `tags` replaces all of its tags."""
+    edit = Edit(split, source, priority, tags or {}, replace_tags=tags is not None)
+    edit_parts(actor=actor, parts=[part], edit=edit).raise_refusal()
+    part.refresh_from_db()
     if visibility not in {None, part.visibility}:
         _set_visibility(actor, part, str(visibility))
-    old = _editable(part)
-    given = {"split": split, "source": source, "priority": priority}
-    if changes := {name: value for name, value in given.items() if value is not None}:
-        for name, value in changes.items():
-            setattr(part, name, value)
-        validate(part, only=changes)
-        part.save(update_fields=changes)
-    if tags is not None:
-        tags = tagging.clean(actor, part.workspace_id, tags)
-        PartTag.objects.filter(part=part).exclude(key__in=tags).delete()
-        tagging.put([part], tags)
-    if (new := _editable(part)) != old:
-        audit.record(actor, "part.edited", part, old=old, new=new)
 
 
-def _editable(part: Part) -> dict[str, Any]:
-    tags = tagging.tags_of([part.pk])[part.pk]
-    return {"split": part.split, "source": part.source, "priority": part.priority, "tags": tags}
+@transaction.atomic
+def edit_parts(*, actor: Actor, parts: Sequence[Part], edit: Edit) -> Outcome:
+    """Edits parts of one workspace, with a fixed number of statements.
+
+    It locks the parts and reads them again, so that edits made at once take turns.
+    """
+    outcome = Outcome()
+    parts = outcome.permitted(parts, lambda part: require(actor, "update", part))
+    if not parts:
+        return outcome
+    edit = edit.cleaned(actor, parts[0].workspace_id)
+    rows = Part.objects.filter(pk__in=[part.pk for part in parts]).only(*BRIEF).order_by("id")
+    locked = {part.pk: part for part in rows.select_for_update(no_key=True)}
+    outcome.leave_out_missing(parts, locked)
+    tags, events = tagging.tags_of(locked), []
+    for part in locked.values():
+        old: dict[str, Any] = {"split": part.split, "source": part.source}
+        old |= {"priority": part.priority, "tags": tags[part.pk]}
+        new = old | edit.columns | {"tags": edit.tags_after(tags[part.pk])}
+        if len(new["tags"]) > max(tagging.MOST_TAGS, len(old["tags"])):
+            outcome.left_out[part.pk] = Invalid(f"A part has at most {tagging.MOST_TAGS} tags.")
+        elif new != old:
+            outcome.changed.add(part.pk)
+            events.append(audit.event(actor, "part.edited", part, old=old, new=new))
+    _write(edit, [part for part in locked.values() if part.pk in outcome.changed])
+    audit.record_all(events)
+    return outcome
+
+
+def _write(edit: Edit, parts: list[Part]) -> None:
+    ids = [part.pk for part in parts]
+    if edit.columns:
+        Part.objects.filter(pk__in=ids).update(**edit.columns)
+    others = PartTag.objects.filter(part_id__in=ids).exclude(key__in=edit.tags)
+    (others if edit.replace_tags else others.filter(key__in=edit.remove_tags)).delete()
+    tagging.put(parts, edit.tags)
 
 
 def require_shareable(actor: Actor, part: Part) -> None:
@@ -94,9 +151,27 @@ def _set_visibility(actor: Actor, part: Part, visibility: str) -> None:
     audit.record(actor, "part.visibility_changed", part, old=old, new=visibility)
 
 
-@transaction.atomic
 def delete_part(*, actor: Actor, part: Part) -> None:
-    """Deletes a part and its labels. A snapshot that includes it keeps its copy and the file."""
-    require(actor, "delete", part)
-    audit.record(actor, "part.deleted", part, sha256=part.blob_hash)
-    part.delete()
+    delete_parts(actor=actor, parts=[part]).raise_refusal()
+
+
+@transaction.atomic
+def delete_parts(*, actor: Actor, parts: Sequence[Part]) -> Outcome:
+    """Deletes parts and their labels. A snapshot that includes one keeps its copy and the file."""
+    outcome = Outcome()
+    parts = outcome.permitted(parts, lambda part: require(actor, "delete", part))
+    # The ORM can't say which rows it deleted. A part that has just left its project is kept.
+    deleted = select(
+        "DELETE FROM datasets_part WHERE id = ANY(%s::uuid[]) AND project_id = ANY(%s::uuid[]) "
+        "RETURNING id",
+        [part.pk for part in parts],
+        list({part.project_id for part in parts}),
+    )
+    outcome.changed = {part_id for (part_id,) in deleted}
+    outcome.leave_out_missing(parts, outcome.changed)
+    audit.record_all(
+        audit.event(actor, "part.deleted", part, sha256=part.blob_hash)
+        for part in parts
+        if part.pk in outcome.changed
+    )
+    return outcome

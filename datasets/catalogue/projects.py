@@ -71,6 +71,12 @@ def edit_project(*, actor: Actor, project: Project, **changes: Any) -> None:
     require(actor, "update", project)
     if unknown := changes.keys() - {"name", *QUALITY, *PRE_LABELLING, *STEERING}:
         raise Invalid(f"A project's {unknown.pop()} can't be changed.")
+    # Settings are checked against each other, so read them again once no other edit is under way.
+    try:
+        project.refresh_from_db(from_queryset=Project.objects.select_for_update(no_key=True))
+    except Project.DoesNotExist:
+        raise NotFound(f"The project {project.slug} has been deleted.") from None
+    old = {name: getattr(project, name) for name in changes}
     for name, value in changes.items():
         setattr(project, name, value)
     validate(project, only=list(changes))
@@ -78,7 +84,7 @@ def edit_project(*, actor: Actor, project: Project, **changes: Any) -> None:
         _require_classes_for_rules(project)
     signals.project_edited.send(Project, actor=actor, project=project, changes=changes)
     project.save(update_fields=changes)
-    audit.record(actor, "project.edited", project, new=changes)
+    audit.record(actor, "project.edited", project, old=old, new=changes)
 
 
 def _require_classes_for_rules(project: Project) -> None:

@@ -72,7 +72,8 @@ def assign_splits(
         for part_id, blob_hash in batch.items():
             chosen[settled.get(blob_hash) or draw(blob_hash, ratio, seed)].append(part_id)
         for name, ids in chosen.items():
-            given[name] += parts.filter(pk__in=ids).update(split=name)
+            # `wanted` passes over a part that someone has given a split in the meantime.
+            given[name] += wanted.filter(pk__in=ids).update(split=name)
         last = max(batch)
     audit.record(actor, "project.split", project, ratio=ratio, seed=seed, by=by, given=given)
     return given

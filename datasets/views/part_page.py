@@ -12,9 +12,9 @@ from accounts.access.mirror import allowed, find, visible
 from accounts.errors import Invalid
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.web.pages import action, page, reporting
-from datasets.catalogue import parts, shapes
+from datasets.catalogue import moving, parts, shapes
 from datasets.files import downloads
-from datasets.models import Blob, CanonicalLabels, Part
+from datasets.models import Blob, CanonicalLabels, Part, Project
 from datasets.models.blobs import BULKY
 from datasets.views.viewer import Labelled, drawers, viewer_data
 from datasets.vocabulary import tagging
@@ -41,6 +41,7 @@ def part_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     panels = [panel for make in PANELS if (panel := make(request, actor, part))]
     labels, caption = _labels_to_draw(actor, part, panels)
     editable = allowed(actor, "update", part)
+    projects = visible(actor, Project).filter(workspace_id=part.workspace_id)
     context = {
         "part": part,
         "blob": blob,
@@ -53,6 +54,7 @@ def part_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "caption": caption,
         "viewer": part.face_count and viewer_data(actor, part, labels),
         "can_edit": editable,
+        "projects": list(projects) if editable else [],
         "can_delete": allowed(actor, "delete", part),
     }
     return render(request, "datasets/part.html", context)
@@ -75,16 +77,29 @@ def download(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
 
 @action()
 def edit(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    """Saves only what differs from the values that the form showed, to keep others' edits."""
     part = find(actor, Part, pk=id)
     with reporting(request, "Saved."):
-        parts.edit_part(
-            actor=actor,
-            part=part,
-            split=request.POST.get("split", "").strip(),
-            source=request.POST.get("source", "").strip(),
-            tags=_tags(request.POST.getlist("tag")),
-            priority=_whole_number(request.POST.get("priority", "")),
+        form = request.POST
+        changed = {
+            name: form[name]
+            for name in ("name", "project", "split", "source", "priority")
+            if name in form and form[name] != form.get(f"initial-{name}")
+        }
+        moving.move_part(
+            actor=actor, part=part, slug=changed.get("project"), name=changed.get("name")
         )
+        shown, tags = (tagging.parse(form.getlist(name)) for name in ("initial-tag", "tag"))
+        change = parts.Edit(
+            split=changed["split"].strip() if "split" in changed else None,
+            source=changed["source"].strip() if "source" in changed else None,
+            priority=_whole_number(changed.get("priority", "")),
+            tags={key: value for key, value in tags.items() if shown.get(key) != value},
+            remove_tags=shown.keys() - tags.keys(),
+            # A form that doesn't say what it showed states all of the tags.
+            replace_tags="initial-split" not in form,
+        )
+        parts.edit_parts(actor=actor, parts=[part], edit=change).raise_refusal()
     return redirect(part)
 
 
@@ -101,13 +116,3 @@ def _whole_number(text: str) -> int | None:
         return int(text) if text.strip() else None
     except ValueError:
         raise Invalid(f"A priority is a whole number, and {text[:40]!r} is not.") from None
-
-
-def _tags(written: list[str]) -> dict[str, str]:
-    tags = {}
-    for text in filter(str.strip, written):
-        key, equals, value = text.partition("=")
-        if not equals:
-            raise Invalid(f"Write a tag as key=value, not {text!r}.")
-        tags[key.strip()] = value
-    return tags

@@ -8,6 +8,7 @@ from accounts.access import audit
 from accounts.access.actor import Actor
 from accounts.access.mirror import require
 from accounts.models import Workspace
+from accounts.plumbing import locks
 from accounts.plumbing.validation import insert, validate
 from datasets.models import TagDefinition
 from datasets.vocabulary import tagging
@@ -26,6 +27,7 @@ def define_tag(
     description: str = "",
 ) -> TagDefinition:
     """Create or replace a definition. Tags that parts already have stay as they are."""
+    locks.hold(f"tag {workspace.pk} {key!r}")
     existing = TagDefinition.objects.filter(workspace=workspace, key=key).first()
     definition = existing or TagDefinition(workspace=workspace, key=key)
     require(actor, "update" if existing else "create", definition)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from uuid import UUID
 
 from accounts import perms
@@ -42,6 +42,17 @@ def clean(actor: Actor, workspace_id: UUID, tags: Mapping[str, str]) -> dict[str
     definitions = TagDefinition.objects.filter(workspace_id=workspace_id, key__in=tags)
     cleaned = {key: value.strip() for key, value in tags.items()}
     return cleaned | {each.key: clean_value(each, cleaned[each.key]) for each in definitions}
+
+
+def parse(written: Iterable[str]) -> dict[str, str]:
+    """Reads tags that were typed as `key=value`, and skips blank ones."""
+    tags = {}
+    for text in filter(str.strip, written):
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise Invalid(f"Write a tag as key=value, not {text!r}.")
+        tags[key.strip()] = value
+    return tags
 
 
 def clean_value(definition: TagDefinition, value: str) -> str:

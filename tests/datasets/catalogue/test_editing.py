@@ -1,7 +1,8 @@
 import pytest
 
 from tests.support import factories
-from tests.support.clients import Api, browser
+from tests.support.clients import Api, browser, ok
+from tests.support.forms import form_of
 
 
 def test_priority_is_set_by_patch_and_on_the_page(world):
@@ -28,3 +29,58 @@ def test_a_priority_is_a_whole_number(world, priority):
     answer = Api(world.engineer).patch(f"/api/parts/{part.pk}", {"priority": priority})
     assert answer.status_code == 400
     assert answer.json()["message"].startswith("priority:")
+
+
+def test_a_patch_names_the_fields_that_it_ignored(world):
+    admin, part = Api(world.admin), factories.Part(project=world.project)
+    agent = factories.Agent(tenant=world.tenant, workspace=world.workspace)
+    for path, known in {
+        f"/api/parts/{part.pk}": {"split": "val"},
+        f"/api/projects/{world.project.slug}": {"name": "Pumps"},
+        f"/api/workspaces/{world.workspace.pk}": {"name": "Main"},
+        f"/api/agents/{agent.pk}": {"enabled": False},
+        "/api/me": {"name": "Ada"},
+    }.items():
+        assert "ignored_fields" not in ok(admin.patch(path, known))
+        answer = ok(admin.patch(path, {**known, "id": "x", "colour": "red"}))
+        assert answer["ignored_fields"] == ["colour", "id"]
+        assert known.items() <= answer.items()
+
+
+def test_a_part_page_left_open_does_not_undo_later_edits(world):
+    part = factories.Part(project=world.project, source="scan")
+    factories.PartTag(part=part, key="lot", value="1")
+    page, engineer = browser(world.engineer), Api(world.engineer)
+    form = form_of(page.get(f"/parts/{part.pk}"), "edit")
+    later = {"split": "test", "part_id": "lid", "tags": {"lot": "1", "finish": "raw"}}
+    ok(engineer.patch(f"/api/parts/{part.pk}", later))
+
+    page.post(f"/parts/{part.pk}/edit", form | {"source": "", "tag": ["material=steel"]})
+
+    stored = ok(engineer.get(f"/api/parts/{part.pk}"))
+    assert (stored["part_id"], stored["split"], stored["source"]) == ("lid", "test", None)
+    assert stored["tags"] == {"finish": "raw", "material": "steel"}
+
+
+def test_an_admin_page_left_open_does_not_undo_later_edits(world):
+    page, admin = browser(world.admin), Api(world.admin)
+    path = f"/admin/datasets/project/{world.project.pk}/change/"
+    form = form_of(page.get(path), "project_form")
+    ok(admin.patch(f"/api/projects/{world.project.slug}", {"paused": True, "gold_percent": 5}))
+
+    assert page.post(path, form | {"priority": "3"}).status_code == 302
+
+    stored = ok(admin.get(f"/api/projects/{world.project.slug}"))
+    assert (stored["paused"], stored["gold_percent"], stored["priority"]) == (True, 5, 3)
+
+
+def test_an_admin_page_that_saves_its_whole_row_keeps_later_edits_too(world):
+    view, page = factories.SavedView(project=world.project), browser(world.admin)
+    path = f"/admin/sharing/savedview/{view.pk}/change/"
+    form = form_of(page.get(path), "savedview_form")
+
+    assert page.post(path, form | {"split": "test"}).status_code == 302
+    assert page.post(path, form | {"name": "For the client"}).status_code == 302
+
+    view.refresh_from_db()
+    assert (view.name, view.split) == ("For the client", "test")

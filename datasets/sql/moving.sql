@@ -1,0 +1,61 @@
+-- The steps of renaming and moving parts that concern this app's tables. None may be called by a user:
+-- `move_parts`, in the annotations app, checks the caller and puts them together.
+
+-- Locks and returns those of a project's parts that the caller may update by role or as their owner.
+CREATE OR REPLACE FUNCTION lock_parts_to_move(p_parts uuid[], p_project uuid) RETURNS uuid[]
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    place uuid := (SELECT workspace_id FROM datasets_project WHERE id = p_project);
+    updates_all boolean := is_service() OR place = ANY(workspaces_with('parts.team.update'));
+    own uuid := CASE WHEN place = ANY(workspaces_with('parts.own.update')) THEN caller_id() END;
+BEGIN
+    PERFORM require_permission('parts.team.read', place);
+    RETURN ARRAY(
+        SELECT id FROM datasets_part
+        WHERE id = ANY(p_parts) AND project_id = p_project AND (updates_all OR owner_id = own)
+        ORDER BY id FOR UPDATE
+    );
+END $$;
+
+-- Maps one label set's class numbers to another's, by name. Element `n + 1` is the new number of class `n`,
+-- or NULL if the other set doesn't offer that class. A retired class may also map to a retired one.
+CREATE OR REPLACE FUNCTION class_mapping(p_from uuid, p_to uuid) RETURNS smallint[]
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN ARRAY(
+        SELECT theirs.number
+        FROM generate_series(0, (SELECT max(number) FROM datasets_labelclass WHERE label_set_id = p_from)) AS n
+        LEFT JOIN datasets_labelclass ours ON ours.label_set_id = p_from AND ours.number = n
+        LEFT JOIN datasets_labelclass theirs
+            ON theirs.label_set_id = p_to AND theirs.name = ours.name AND (ours.retired OR NOT theirs.retired)
+        ORDER BY n
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION renumbered(p_labels smallint[], p_mapping smallint[]) RETURNS smallint[]
+LANGUAGE sql IMMUTABLE STRICT SET search_path = partkeep, pg_temp AS $$
+    SELECT ARRAY(SELECT p_mapping[label + 1] FROM unnest(p_labels) WITH ORDINALITY AS each (label, face) ORDER BY face)
+$$;
+
+-- Puts locked parts and their stand-ins in a project, under `p_name` if that is given. With `p_mapping`, their
+-- approved and pushed labels are renumbered, so that each face keeps the class of the same name.
+CREATE OR REPLACE FUNCTION place_parts(p_parts uuid[], p_project uuid, p_name text, p_mapping smallint[])
+RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    -- A stand-in's `name_key` is random. It changes too, or an annotator could tell the copy by that.
+    UPDATE datasets_part p
+    SET project_id = j.id, project_slug = j.slug, label_set_id = j.label_set_id,
+        name = coalesce(p_name, p.name),
+        name_key = left(digest_of(j.salt || CASE
+            WHEN EXISTS (SELECT FROM datasets_standin WHERE part_id = p.id) THEN gen_random_uuid()::text
+            ELSE coalesce(p_name, p.name)
+        END), 32)::uuid
+    FROM datasets_project j
+    WHERE j.id = p_project AND p.id = ANY(p_parts);
+    IF p_mapping IS NOT NULL THEN
+        UPDATE datasets_labelimport SET labels = renumbered(labels, p_mapping) WHERE part_id = ANY(p_parts);
+        PERFORM allow_rewriting('{labels}');
+        UPDATE datasets_canonicallabels SET labels = renumbered(labels, p_mapping) WHERE part_id = ANY(p_parts);
+        PERFORM allow_rewriting('{}');
+    END IF;
+END $$;
