@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import httpx
 
-from mds import environment, logins
+from mds import environment, logins, network
 from mds.config import Config
 from mds.errors import ApiError, MdsError, listing
 from mds.retrying import ATTEMPTS, check_passing, retrying
@@ -23,7 +23,11 @@ class Client:
     def __init__(self, config: Config | None = None) -> None:
         self.config = config or Config.load()
         self.url = self.config.server
-        self.http = httpx.Client(timeout=TIMEOUT, headers={"User-Agent": "mds"})
+        self.http = httpx.Client(
+            timeout=TIMEOUT,
+            headers={"User-Agent": "mds"},
+            transport=network.Transport(self.config.ca_file),
+        )
         self.fixed_secret = environment.credential()
         # A hook for when a login can no longer be refreshed. The hook may sign in again.
         self.on_ended_login: Callable[[Client, logins.Login], None] | None = None

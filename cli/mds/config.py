@@ -34,6 +34,7 @@ class Config:
     url: str = ""
     project: str = ""
     tenant: str = ""
+    ca_file: str = ""
 
     @classmethod
     def load(cls) -> Self:
@@ -44,7 +45,7 @@ class Config:
             raise MdsError(f"{path} can't be read: {error}. Run `mds init` again.") from error
         found = {
             name: os.environ.get(f"MDS_{name.upper()}") or str(saved.get(name, ""))
-            for name in ("url", "project", "tenant")
+            for name in ("url", "project", "tenant", "ca_file")
         }
         found["url"] = (
             os.environ.get("MDS_URL") or os.environ.get("MDS_SUPABASE_URL") or found["url"]

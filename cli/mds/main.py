@@ -1,6 +1,7 @@
 """The `mds` command. Each subcommand imports what it needs when it runs, to start quickly."""
 
 import atexit
+import errno
 import gc
 import io
 import os
@@ -43,13 +44,18 @@ def run() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="mds")
-    except BrokenPipeError:
-        # The reader closed the pipe, as in `mds query | head`. Redirect stdout, or Python would
-        # raise the same error while flushing at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except MdsError as error:
         warn(f"Error: {error}")
         sys.exit(1)
     except OSError as error:
-        warn(f"Error: {error.filename or 'A file'}: {error.strerror or error}.")
-        sys.exit(1)
+        if not _is_closed_pipe(error):
+            warn(f"Error: {error.filename or 'A file'}: {error.strerror or error}.")
+            sys.exit(1)
+        # Redirect stdout, or Python would raise the same error while flushing at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Whether the reader has gone, as in `mds query | head`. Windows reports that as EINVAL."""
+    on_windows = os.name == "nt" and error.errno == errno.EINVAL and not error.filename
+    return on_windows or isinstance(error, BrokenPipeError)

@@ -9,6 +9,7 @@ from typing import Self, TypeVar
 
 import httpx
 
+from mds import network
 from mds.errors import MdsError
 from mds.files import replacing
 from mds.retrying import TryAgain, check_passing, retrying
@@ -23,8 +24,10 @@ class Expired(MdsError):
 
 
 class Transfers:
-    def __init__(self) -> None:
-        self.http = httpx.Client(timeout=httpx.Timeout(120, connect=10))
+    def __init__(self, ca_file: str = "") -> None:
+        self.http = httpx.Client(
+            timeout=httpx.Timeout(120, connect=10), transport=network.Transport(ca_file)
+        )
         self.pool = ThreadPoolExecutor(AT_ONCE)
         self.stopping = False
 

@@ -1,4 +1,5 @@
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,9 +16,17 @@ def init(
     url: Annotated[str, Option(prompt="Server address", envvar="MDS_URL", help="The server.")],
     project: Annotated[str, Option(metavar="SLUG", help="The project to use by default.")] = "",
     tenant: Annotated[str, Option(metavar="SLUG", help="Your tenant, if you have several.")] = "",
+    ca_file: Annotated[
+        Path | None, Option(metavar="PEM", help="A private certificate authority to trust.")
+    ] = None,
 ) -> None:
     """Choose the server, and write ~/.mds/config.toml."""
-    path = Config(clean_url(url), project, tenant).save()
+    authorities = str(ca_file.expanduser().absolute()) if ca_file else ""
+    if authorities:
+        from mds import network
+
+        network.trusted(authorities)  # Raises if the file is of no use.
+    path = Config(clean_url(url), project, tenant, authorities).save()
     say(f"Wrote {path}. Next, run `mds login`.")
 
 
