@@ -17,6 +17,15 @@ validate_class_name = RegexValidator(
 )
 
 
+def composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)
+
+
+def spellings(name: str) -> list[str]:
+    """The names that mean the same part: the name itself, and its two usual Unicode forms."""
+    return [name, composed(name), unicodedata.normalize("NFD", name)]
+
+
 def validate_part_name(name: str) -> None:
     """Refuses a name that can't be a file name, since `mds pull` names files after parts."""
     if not name.strip(". "):

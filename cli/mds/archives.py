@@ -24,6 +24,12 @@ def holds_any(path: Path, suffixes: Collection[str]) -> bool:
         return True
 
 
+def names_in(path: Path) -> list[str]:
+    with zipfile.ZipFile(path) as archive:
+        names = [name.replace("\\", "/").lstrip("/") for name in archive.namelist()]
+    return [name for name in names if PurePosixPath(name).parts and not name.endswith("/")]
+
+
 def is_litter(path: Path | PurePosixPath) -> bool:
     """Whether the path is a macOS metadata file, or lies in a hidden or `__MACOSX` folder."""
     *folders, name = path.parts

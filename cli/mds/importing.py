@@ -1,20 +1,22 @@
 """A whole push: finds the files and their labels, sends them, and waits for the workers."""
 
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mds import label_files, pushing, sources
+from mds import label_files, layout, pushing, sources
 from mds.client import Client
 from mds.errors import MdsError, listing
 from mds.formats import Format, reading
+from mds.formats.parsing import LAYOUTS
 from mds.label_files import LabelFile
 from mds.pushing import File, Options, Result
 
 Warn = Callable[[str], None]
+NO_SUCH_FACE_NAME = "no label goes by that name"
 
 
 def push_paths(
@@ -25,6 +27,7 @@ def push_paths(
     *,
     labels: Path | Format | None = None,
     wait: bool = False,
+    names_from_paths: bool = False,
     warn: Warn,
 ) -> list[Result]:
     """Pushes the STEP files under `paths`, and returns one result for each.
@@ -36,9 +39,12 @@ def push_paths(
     if options.keep_labels and not options.replace:
         raise MdsError("--keep-labels is for files that are replaced, so it needs --replace.")
     with tempfile.TemporaryDirectory(prefix="mds-") as scratch:
-        found = sources.find_step_files(paths, Path(scratch))
+        found = sources.find(paths, Path(scratch), names_from_paths=names_from_paths)
+        for note in found.notes():
+            warn(note)
         classes = {each["name"] for each in project["classes"]}
-        files, table = _with_labels(found, labels, classes, warn)
+        files, table = _with_labels(found.files, labels, classes, warn)
+        files = _with_matching(files, found.pulled_from, project["slug"])
         bare = [file.part_id for file in files if not file.labels]
         if labels and bare and not options.approved:
             warn(f"There are no labels for {listing(bare)}.")
@@ -53,18 +59,40 @@ def push_paths(
             )
         ]
     if wait:
-        accepted = {result.part_id for result in results if result.outcome != "refused"}
+        accepted = {r.known_as or r.part_id: r.part_id for r in results if r.outcome != "refused"}
         stalled = "Still waiting. Is a worker running? Ctrl-C is safe: the files are on the server."
-        failed = pushing.wait(client, project["slug"], accepted, lambda: warn(stalled))
-        results += [Result(part["part_id"], "failed", part["error"]) for part in failed]
+        failed = pushing.wait(client, project["slug"], set(accepted), lambda: warn(stalled))
+        results += [Result(accepted[part["part_id"]], "failed", part["error"]) for part in failed]
+    if labels == Format.MFCAD_PLUS:
+        results = [replace(each, message=_with_layout(each.message)) for each in results]
     return [replace(each, message=table.locate(each.part_id, each.message)) for each in results]
+
+
+def _with_layout(message: str) -> str:
+    """Only the server reads faces' names, so only its error shows that a file isn't MFCAD++'s."""
+    if NO_SUCH_FACE_NAME not in message:
+        return message
+    return f"{message} The format {Format.MFCAD_PLUS} expects {LAYOUTS[Format.MFCAD_PLUS]}."
+
+
+def _with_matching(files: list[File], pulled_from: Mapping[str, str], slug: str) -> list[File]:
+    """Says, for each file, which parts with the same content the server may take it for."""
+    namesakes = Counter(layout.folded(file.part_id) for file in files)
+
+    def matching(part_id: str) -> str:
+        if pulled_from.get(part_id) == slug:
+            return "any_name"  # The part may have been renamed since the pull.
+        # `Lid` and `lid` in one push are two parts, even if their files are equal.
+        return "never" if namesakes[layout.folded(part_id)] > 1 else "similar_name"
+
+    return [replace(file, match_content=matching(file.part_id)) for file in files]
 
 
 def _with_labels(
     found: dict[str, Path], labels: Path | Format | None, classes: set[str], warn: Warn
 ) -> tuple[list[File], LabelFile]:
     if isinstance(labels, Format):
-        return reading.read(labels, found, classes), LabelFile({}, [])
+        return reading.read(labels, found, classes, warn), LabelFile({}, [])
     read = label_files.read(labels, found, classes) if labels else LabelFile({}, [])
     if read.other_parts:
         warn(f"Left out the labels of parts not in this push: {listing(read.other_parts, 3)}.")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from mds import text
 from mds.errors import MdsError, listing, report
+from mds.sources import FOLDER_JOINER
 
 COLUMNS = ["part", "face_index", "class_name"]
 
@@ -53,7 +54,8 @@ def read(path: Path, part_ids: Collection[str], classes: Collection[str]) -> Lab
     seen: dict[str, dict[str, int]] = defaultdict(dict)
     others, problems = set(), []
     for row, (part, index, name) in rows:
-        part_id = known.get(_comparable(text.from_cell(part)))
+        # With --names-from-paths, a CSV may give a part by its path, as in `pump/cover`.
+        part_id = known.get(re.sub(r"[/\\]", FOLDER_JOINER, _comparable(text.from_cell(part))))
         if part and part_id is None:
             others.add(part)
             continue

@@ -8,7 +8,8 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import dropwhile, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,9 @@ from mds.text import as_cell
 
 FORMAT = 1
 MANIFEST, LABELS = "manifest.json", "labels.csv"
+# The folder for the unmodified STEP files, when a format rewrites them. `mds push` skips it.
+ORIGINALS = ".originals"
+PARTS_BEGIN = b'"parts": ['
 UNSAFE = re.compile(r'[/\\\x00-\x1f:*?"<>|]' if os.name == "nt" else r"[/\\\x00-\x1f]")
 WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
@@ -44,10 +48,48 @@ class FileNames:
         return stem
 
 
+def folded(name: str) -> str:
+    """The name without its case and Unicode form."""
+    return unicodedata.normalize("NFD", unicodedata.normalize("NFD", name).upper().casefold())
+
+
 def _folded(stem: str) -> int:
-    """Hashes the name, ignoring case and Unicode form. A hash takes less memory than the name."""
-    folded = unicodedata.normalize("NFD", unicodedata.normalize("NFD", stem).upper().casefold())
-    return int.from_bytes(hashlib.blake2b(folded.encode(), digest_size=7).digest())
+    """Hashes the folded name. A hash takes less memory than the name."""
+    return int.from_bytes(hashlib.blake2b(folded(stem).encode(), digest_size=7).digest())
+
+
+def read_manifest(folder: Path) -> dict[str, Any] | None:
+    """The manifest that a pull left in the folder, or None if there is no such manifest.
+
+    Its `parts` are read a line at a time on each pass, unless the file has been reformatted.
+    """
+    path = folder / MANIFEST
+    for read in (_streamed, lambda path: json.loads(path.read_bytes())):
+        with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
+            manifest: dict[str, Any] = read(path)
+            names = (p[key] for p in manifest["parts"] for key in ("file", "part_id", "blob_hash"))
+            if manifest["format"] == FORMAT and all(isinstance(name, str) for name in names):
+                return manifest
+    return None
+
+
+def _streamed(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        lines = map(bytes.rstrip, file)
+        head = b"".join(takewhile(lambda line: line != PARTS_BEGIN, lines))
+    return {**json.loads(head + PARTS_BEGIN + b"]}"), "parts": _Entries(path)}
+
+
+class _Entries:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def __iter__(self) -> Iterator[Entry]:
+        with self.path.open("rb") as file:
+            lines = dropwhile(lambda line: line != PARTS_BEGIN, map(bytes.rstrip, file))
+            next(lines, None)
+            for line in takewhile(lambda line: line != b"]", lines):
+                yield json.loads(line.rstrip(b","))
 
 
 @contextmanager
@@ -65,7 +107,7 @@ def index_writer(
         manifest.write(b"{\n")
         for key, value in {"format": FORMAT, **head}.items():
             manifest.write(f'"{key}": {json.dumps(value, sort_keys=True)},\n'.encode())
-        manifest.write(b'"parts": [')
+        manifest.write(PARTS_BEGIN)
         separator = "\n"
 
         def add(entry: Entry) -> None:

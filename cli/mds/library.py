@@ -41,6 +41,7 @@ class Project:
         source: str = "",
         tags: Mapping[str, str] | None = None,
         wait: bool = False,
+        names_from_paths: bool = False,
     ) -> list[pushing.Result]:
         """Uploads STEP files. A refused or failed file is reported in the results, not raised."""
         if labels and format:
@@ -52,6 +53,7 @@ class Project:
             pushing.Options(replace, approved, split, source, tags or {}, keep_labels),
             labels=Path(labels) if labels else _format(format),
             wait=wait,
+            names_from_paths=names_from_paths,
             warn=warnings.warn,
         )
 
@@ -94,9 +96,10 @@ class Project:
         format: str | None = None,
         part_ids: Sequence[str] | None = None,
         limit: int | None = None,
+        prune: bool = False,
         **filters: Any,
     ) -> pulling.Pulled:
-        selection = pulling.Selection(snapshot, filters, part_ids, limit, _format(format))
+        selection = pulling.Selection(snapshot, filters, part_ids, limit, _format(format), prune)
         return pulling.pull(self._client, self._client.project(self.slug), selection, Path(output))
 
 

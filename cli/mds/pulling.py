@@ -8,12 +8,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from mds import bucket, layout
+from mds import bucket, layout, leftovers
 from mds.client import PAGE, Client, project_path
 from mds.errors import MdsError, UnknownParts, listing
 from mds.files import PARTIAL_SUFFIX, replacing, sha256_of
 from mds.formats import CLASS_LIST, SPLIT_FILE, Format, writing
 from mds.layout import Entry
+from mds.leftovers import Leftovers
 from mds.progress import Bar, bar
 from mds.transfers import Transfers, with_fresh_url
 
@@ -28,6 +29,7 @@ class Selection:
     part_ids: Sequence[str] | None = None
     limit: int | None = None
     format: Format | None = None
+    prune: bool = False
 
 
 @dataclass
@@ -38,6 +40,7 @@ class Pulled:
     unlabelled: int = 0
     strangers: int = 0
     renamed: list[str] = field(default_factory=list)
+    leftovers: Leftovers = field(default_factory=Leftovers)
 
 
 def pull(client: Client, project: Mapping[str, Any], selection: Selection, folder: Path) -> Pulled:
@@ -53,12 +56,14 @@ def pull(client: Client, project: Mapping[str, Any], selection: Selection, folde
             if name.startswith(".") and name.endswith(PARTIAL_SUFFIX):
                 (place / name).unlink(missing_ok=True)
 
-    # mfinstseg writes a JSON file per part, which must not overwrite the folder's other JSON files.
-    own = [layout.MANIFEST, CLASS_LIST, SPLIT_FILE] if selection.format == Format.MFINSTSEG else []
+    earlier = leftovers.written_so_far(folder)
+    # A format's JSON file for a part must not overwrite the folder's other JSON files.
+    writes_json = selection.format and writing.SUFFIXES.get(selection.format) == ".json"
+    own = [layout.MANIFEST, CLASS_LIST, SPLIT_FILE, leftovers.LEDGER] if writes_json else []
     pulled, file_names = Pulled(source.snapshot_name), layout.FileNames(Path(n).stem for n in own)
     entries = islice(source.entries(), selection.limit)
     with (
-        Transfers() as transfers,
+        Transfers(client.config.ca_file) as transfers,
         bar("Pulling") as progress,
         layout.index_writer(folder, source.head, source.class_names) as add_to_index,
     ):
@@ -73,8 +78,14 @@ def pull(client: Client, project: Mapping[str, Any], selection: Selection, folde
             fetched = _fetch(source, batch, originals, transfers, progress)
             pulled.downloaded += fetched
             pulled.skipped += len(batch) - fetched
-    if selection.format:
-        _write_format(folder)
+    try:
+        if selection.format:
+            _write_format(folder)
+    except BaseException:
+        # The old manifest is gone, so record its files for the next pull.
+        leftovers.settle(folder, earlier, prune=False)
+        raise
+    pulled.leftovers = leftovers.settle(folder, earlier, prune=selection.prune)
     present = sum(name.endswith(".step") for name in _names_in(originals))
     pulled.strangers = present - pulled.downloaded - pulled.skipped
     return pulled

@@ -8,7 +8,7 @@ from typing import Any
 
 from mds.client import Client, project_path
 from mds.errors import MdsError
-from mds.files import sha256_of
+from mds.files import sha256_of, sha256_with_other_line_ends
 from mds.progress import Bar, bar
 from mds.transfers import Transfers, with_fresh_url
 
@@ -35,6 +35,8 @@ class File:
     instances: Sequence[Sequence[int]] = ()
     labels_by_name: bool = False
     split: str = ""
+    # Under which other names a part with this content is this one: see `importing`.
+    match_content: str = "similar_name"
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,12 @@ class Result:
     message: str = ""
     same_content_as: str | None = None
     approval_dropped: bool = False
+    # The part's id in the project, where the file was recognised under another.
+    known_as: str | None = None
 
 
 def push(client: Client, project: str, files: list[File], options: Options) -> Iterator[Result]:
-    with Transfers() as transfers, bar("Pushing", len(files)) as progress:
+    with Transfers(client.config.ca_file) as transfers, bar("Pushing", len(files)) as progress:
         pusher = _Pusher(client, project, options, transfers, progress)
         for batch in _batches(files):
             results = {result.part_id: result for result in pusher.push(batch)}
@@ -125,10 +129,13 @@ class _Pusher:
 
 
 def _describe(file: File) -> dict[str, Any]:
+    sha256 = sha256_of(file.path)
     return {
         "part_id": file.part_id,
-        "sha256": sha256_of(file.path),
+        "sha256": sha256,
         "size": file.path.stat().st_size,
+        "other_sha256": sorted(sha256_with_other_line_ends(file.path) - {sha256}),
+        "match_content": file.match_content,
     }
 
 

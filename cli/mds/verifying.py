@@ -3,7 +3,7 @@
 import csv
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from mds.errors import MdsError
 from mds.files import sha256_of
 from mds.formats import writing
 from mds.layout import FORMAT, LABELS, MANIFEST
+from mds.leftovers import extra_files
 from mds.text import as_cell
 
 
@@ -20,6 +21,8 @@ class Verdict:
     part_count: int
     digest: str | None
     problems: list[str]
+    # Files that the manifest doesn't name. They leave the pulled ones intact, so are no problem.
+    extra: list[str] = field(default_factory=list)
 
 
 def verify(folder: str | Path) -> Verdict:
@@ -35,7 +38,8 @@ def verify(folder: str | Path) -> Verdict:
         problems += _check_labels(folder, manifest)
         if manifest["digest"] not in {None, digest_of(manifest)}:
             problems.append(f"{MANIFEST} does not match the snapshot's digest.")
-        return Verdict(len(manifest["parts"]), manifest["digest"], problems)
+        extra = extra_files(folder, manifest)
+        return Verdict(len(manifest["parts"]), manifest["digest"], problems, extra)
     except (ValueError, KeyError, TypeError) as error:
         raise MdsError(f"{folder} is not as `mds pull` wrote it: {error!r}.") from error
 

@@ -9,7 +9,7 @@ from rest_framework.response import Response
 
 from accounts import perms
 from datasets.api.projects import ProjectEndpoint
-from datasets.ingest import pushing
+from datasets.ingest import namesakes, pushing
 
 LARGEST_BATCH = 500
 
@@ -41,6 +41,18 @@ class PushedFile(serializers.Serializer[None]):
     labels_by_name = serializers.BooleanField(
         default=False, help_text="The keys of `labels` are the faces' names in the file."
     )
+    other_sha256 = serializers.ListField(
+        child=serializers.RegexField(r"^[0-9a-f]{64}$"),
+        max_length=2,
+        required=False,
+        help_text="The file's hashes with other line endings. A part that has one keeps its file.",
+    )
+    match_content = serializers.ChoiceField(
+        get_args(namesakes.ContentMatch),
+        required=False,
+        help_text="If no part has this name, under which other names a part with the same content "
+        "is this one. The default, `similar_name`, ignores case and what Windows replaces.",
+    )
 
 
 class Push(serializers.Serializer[None]):
@@ -63,6 +75,9 @@ class PushResult(serializers.Serializer[None]):
     id = serializers.UUIDField(allow_null=True)
     same_content_as = serializers.CharField(allow_null=True)
     approval_dropped = serializers.BooleanField(help_text="Replacing the file ended its approval.")
+    known_as = serializers.CharField(
+        allow_null=True, help_text="The part's own `part_id`, if it differs from the one pushed."
+    )
 
 
 class PushResults(serializers.Serializer[None]):

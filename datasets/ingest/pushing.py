@@ -5,7 +5,7 @@ Each file succeeds or is refused by itself, and repeating either step is safe.
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Literal
 from uuid import UUID
@@ -26,9 +26,9 @@ from accounts.plumbing.validation import validate
 from accounts.rls import call
 from datasets.catalogue.filters import parts_of
 from datasets.files import staging
-from datasets.ingest import label_imports, revisions, tasks
+from datasets.ingest import label_imports, namesakes, revisions, tasks
 from datasets.models import Blob, LabelImport, Part, Project, Status
-from datasets.names import validate_part_name
+from datasets.names import composed, validate_part_name
 from datasets.storage import store
 from datasets.vocabulary import tagging
 from datasets.vocabulary.labels import Classes, Instances
@@ -46,6 +46,13 @@ class File:
     labels: Mapping[str, str] | None = None
     instances: Instances = ()
     labels_by_name: bool = False
+    # The hashes that the file would have with other line endings.
+    other_sha256: Sequence[str] = ()
+    match_content: namesakes.ContentMatch = "similar_name"
+
+    @property
+    def hashes(self) -> list[str]:
+        return [self.sha256, *self.other_sha256]
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,7 @@ class Result:
     id: UUID | None = None
     same_content_as: str | None = None
     approval_dropped: bool = False
+    known_as: str | None = None
 
 
 def plan_uploads(
@@ -74,6 +82,7 @@ def plan_uploads(
 ) -> list[Result]:
     """For each file: a URL to upload it to, or that it is stored already, or why it is refused."""
     push = _Push(actor, project, files, options)
+    files = [push.as_stored(file) for file in files]
     known = staging.stored(actor, project.workspace_id, [file.sha256 for file in files])
     results = []
     for file in files:
@@ -99,15 +108,21 @@ def add_parts(
     *, actor: Actor, project: Project, files: Sequence[File], options: Options
 ) -> list[Result]:
     push = _Push(actor, project, files, options)
-    blobs, problems = staging.accept(actor, project.workspace_id, {file.sha256 for file in files})
+    hashes = {push.as_stored(file).sha256 for file in files}
+    blobs, problems = staging.accept(actor, project.workspace_id, hashes)
     push.lock_and_reload()
     results = []
-    for file in files:
+    for sent in files:
+        file = push.as_stored(sent)
         try:
             push.check(file)
-            if file.sha256 in problems:
-                raise Invalid(problems[file.sha256])
-            results.append(push.add(file, blobs[file.sha256]))
+            if file.sha256 not in blobs:
+                raise Invalid(
+                    problems.get(file.sha256, "Its part has just changed. Push it again.")
+                )
+            results.append(result := push.add(file, blobs[file.sha256]))
+            if file.sha256 != sent.sha256:
+                result.message = f"Only its line endings differ. {result.message}".strip()
         except Refusal as refusal:
             results.append(Result(file.part_id, "refused", refusal.message))
     push.save()
@@ -134,6 +149,8 @@ class _Push:
         self.classes = Classes.of(project.label_set_id)
         self.parts = parts_of(actor, project)
         self.existing = self._load_existing()
+        # The first file of the batch for each part, by the part's id or else its composed name.
+        self.first_files: dict[UUID | str, str] = {}
         self.existing_tags: dict[UUID, dict[str, str]] = {}
         self.last_imports: dict[UUID, LabelImport] = {}
         self.first_names: dict[str, str] = {}
@@ -155,6 +172,13 @@ class _Push:
         twins = self.parts.filter(blob_hash__in=[file.sha256 for file in self.files])
         self.first_names = dict(twins.order_by("-id").values_list("blob_hash", "name"))
 
+    def as_stored(self, file: File) -> File:
+        """The file, with its part's hash if the two differ only in line endings."""
+        part = self.existing.get(file.part_id)
+        return (
+            replace(file, sha256=part.blob_hash) if part and part.blob_hash in file.hashes else file
+        )
+
     def check(self, file: File) -> None:
         try:
             validate_part_name(file.part_id)
@@ -163,6 +187,9 @@ class _Push:
         if file.size > settings.MAX_FILE_BYTES:
             raise TooLarge(f"The file is over the limit of {settings.MAX_FILE_BYTES // 2**20} MB.")
         part = self.existing.get(file.part_id)
+        identity = part.pk if part else composed(file.part_id)
+        if (first := self.first_files.setdefault(identity, file.part_id)) != file.part_id:
+            raise Conflict(f"This is the same part as {first}, which is in the push too.")
         if part and part.blob_hash != file.sha256:
             if not self.options.replace:
                 raise Conflict(
@@ -185,7 +212,10 @@ class _Push:
         else:
             labels, result = self._revisit(part, blob, labels)
 
-        result.id = part.pk
+        result.part_id, result.id = file.part_id, part.pk
+        if part.name != file.part_id:
+            result.known_as = part.name
+            result.message = f"It is the part {part.name}. {result.message}".strip()
         if result.outcome in {"created", "replaced"}:
             first = self.first_names.setdefault(blob.sha256, part.name)
             result.same_content_as = first if first != part.name else None
@@ -214,8 +244,8 @@ class _Push:
         tasks.process_later([*(part.pk for part in self.created), *self.reprocessed])
 
     def _load_existing(self) -> dict[str, Part]:
-        parts = self.parts.filter(name__in=[file.part_id for file in self.files])
-        return {part.name: part for part in parts.select_related("canonical")}
+        """The parts that the files already are, by the files' names."""
+        return namesakes.find(self.parts, self.project.workspace_id, self.files)
 
     def _require_change(self, part: Part) -> None:
         """Requires the right to update the part, by role or ownership.

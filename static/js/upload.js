@@ -3,24 +3,37 @@
 import { api } from "./api.js";
 
 const STEP_FILE = /^(.+)\.(step|stp|p21|stpz)$/i;
+// What operating systems, git and `mds pull` leave among the parts.
+const LITTER = /^(\._.*|\.DS_Store|Thumbs\.db|desktop\.ini|__MACOSX|\.git|\.originals|\.mds-leftovers\.json)$/;
 const BATCH = 10;
+const [LF, CR] = [10, 13];
 
 /** The files of a drop, including those inside folders. Call it before the drop handler returns. */
 export async function droppedFiles(transfer) {
   const entries = [...transfer.items].map((item) => item.webkitGetAsEntry());
   if (entries.includes(null)) return [...transfer.files];
-  return (await Promise.all(entries.map(filesUnder))).flat();
+  return (await Promise.all(entries.map((entry) => filesUnder(entry)))).flat();
 }
 
-async function filesUnder(entry) {
-  if (entry.name.startsWith(".") || entry.name === "__MACOSX") return [];
-  if (entry.isFile) return [await new Promise((resolve, reject) => entry.file(resolve, reject))];
-  const reader = entry.createReader();
-  const found = [];
-  for (;;) {
-    const some = await new Promise((resolve, reject) => reader.readEntries(resolve, reject));
-    if (!some.length) return found;
-    found.push(...(await Promise.all(some.map(filesUnder))).flat());
+/** The files in an entry. One that can't be pushed comes as `{name, problem}`. */
+async function filesUnder(entry, hidden = false) {
+  if (LITTER.test(entry.name)) return [];
+  const name = entry.fullPath.replace(/^\//, "");
+  try {
+    if (entry.isFile) {
+      if (hidden) return STEP_FILE.test(entry.name) ? [{ name, problem: "It is in a hidden folder." }] : [];
+      return [await new Promise((resolve, reject) => entry.file(resolve, reject))];
+    }
+    const reader = entry.createReader();
+    const isHidden = hidden || entry.name.startsWith(".");
+    const found = [];
+    for (;;) {
+      const some = await new Promise((resolve, reject) => reader.readEntries(resolve, reject));
+      if (!some.length) return found;
+      found.push(...(await Promise.all(some.map((each) => filesUnder(each, isHidden)))).flat());
+    }
+  } catch {
+    return [{ name, problem: "The browser can't read it. If it is a link, use mds push." }];
   }
 }
 
@@ -28,13 +41,19 @@ async function filesUnder(entry) {
 export async function* push(project, files, options = {}) {
   const byStem = new Map();
   for (const file of files) {
+    if (LITTER.test(file.name)) continue;
     const stem = file.name.match(STEP_FILE)?.[1];
-    if (stem) byStem.set(stem, [...(byStem.get(stem) ?? []), file]);
+    if (file.problem) yield refused(file.name, file.problem);
+    else if (stem) byStem.set(stem, [...(byStem.get(stem) ?? []), file]);
     else yield refused(file.name, "It is not a .step, .stp, .p21 or .stpZ file.");
   }
+  const spellings = new Map();
+  for (const stem of byStem.keys()) spellings.set(folded(stem), (spellings.get(folded(stem)) ?? 0) + 1);
   const chosen = [];
   for (const [stem, namesakes] of byStem) {
-    if (namesakes.length === 1) chosen.push({ stem, file: namesakes[0] });
+    // `Lid` and `lid` in one push are two parts, even if their files are equal.
+    const matching = spellings.get(folded(stem)) > 1 ? "never" : "similar_name";
+    if (namesakes.length === 1) chosen.push({ stem, file: namesakes[0], matching });
     else for (const { name } of namesakes) yield refused(name, `Several files would be the part ${stem}.`);
   }
   for (let start = 0; start < chosen.length; start += BATCH) {
@@ -49,7 +68,11 @@ export async function* push(project, files, options = {}) {
 
 async function pushBatch(base, batch, options) {
   const files = [];
-  for (const { stem, file } of batch) files.push({ part_id: stem, size: file.size, sha256: await sha256(file) });
+  for (const { stem, file, matching } of batch) {
+    const bytes = new Uint8Array(await file.arrayBuffer());
+    const described = { part_id: stem, size: file.size, sha256: await sha256(bytes), match_content: matching };
+    files.push({ ...described, other_sha256: await Promise.all(withOtherLineEnds(bytes).map(sha256)) });
+  }
   const plans = (await api("POST", `${base}/uploads`, { files, ...options })).results;
   await Promise.all(plans.map(({ url }, index) => url && put(url, batch[index].file)));
   const { results } = await api("POST", `${base}/parts`, { files, ...options });
@@ -69,10 +92,29 @@ async function put(url, file) {
   if (!response?.ok) throw new Error(`The upload failed${response ? ` with status ${response.status}` : ""}.`);
 }
 
-async function sha256(file) {
+/** A text file's bytes with LF line ends, and with CRLF. */
+function withOtherLineEnds(bytes) {
+  if (bytes.includes(0)) return [];
+  const lf = new Uint8Array(bytes.length);
+  let length = 0;
+  let lines = 0;
+  for (let at = 0; at < bytes.length; at += 1) {
+    if (bytes[at] === LF) lines += 1;
+    if (bytes[at] !== CR || bytes[at + 1] !== LF) lf[length++] = bytes[at];
+  }
+  const crlf = new Uint8Array(length + lines);
+  for (let from = 0, to = 0; from < length; from += 1) {
+    if (lf[from] === LF) crlf[to++] = CR;
+    crlf[to++] = lf[from];
+  }
+  return [lf.subarray(0, length), crlf];
+}
+
+async function sha256(bytes) {
   if (!crypto.subtle) throw new Error("Browsers upload only over HTTPS or to localhost. Use mds push.");
-  const digest = await crypto.subtle.digest("SHA-256", await file.arrayBuffer());
+  const digest = await crypto.subtle.digest("SHA-256", bytes);
   return [...new Uint8Array(digest)].map((byte) => byte.toString(16).padStart(2, "0")).join("");
 }
 
+const folded = (name) => name.normalize("NFC").toLowerCase();
 const refused = (name, message) => ({ name, outcome: "refused", message });

@@ -13,6 +13,7 @@ from mds import archives, sources
 from mds.errors import MdsError
 from mds.formats import CLASSES, Format, reading
 from mds.formats.face_names import with_face_names
+from mds.formats.parsing import LAYOUTS
 from tests.support import shared
 from tests.support.clients import access_token
 from tests.support.factories import sample
@@ -67,7 +68,7 @@ def test_a_public_data_set_gives_its_published_labels(project, cad, tmp_path, ki
         assert (ours["seg"], ours["inst"]) == (theirs["seg"], theirs["inst"])
 
 
-@pytest.mark.parametrize("kind", ["fusion360", "mfinstseg", "mfcad++", "jsonl"])
+@pytest.mark.parametrize("kind", ["fusion360", "mfinstseg", "mftrcad", "mfcad++", "jsonl"])
 def test_each_format_comes_back_through_push(project, server, folder, tmp_path, kind):
     (folder / "b.step").write_bytes(gzip.compress(sample(1).step))
     lines = [
@@ -85,11 +86,14 @@ def test_each_format_comes_back_through_push(project, server, folder, tmp_path, 
     other = project_of(server, Team())
     assert len(other.push(out, format=kind, approved=True, wait=True)) == 3
     other.pull(tmp_path / "back")
-    kept = ["labels", "split", *(["instances"] if kind in {"mfinstseg", "jsonl"} else [])]
+    kept = [
+        "labels",
+        "split",
+        *(["instances"] if kind in {"mfinstseg", "mftrcad", "jsonl"} else []),
+    ]
     assert contents(tmp_path / "back", *kept) == contents(out, *kept)
-    name = {"fusion360": "a.seg", "mfinstseg": "a.json", "mfcad++": "a.step"}.get(
-        kind, "parts.jsonl"
-    )
+    assert library.verify(out).extra == []
+    name = {"fusion360": "a.seg", "jsonl": "parts.jsonl", "mfcad++": "a.step"}.get(kind, "a.json")
     (out / name).write_text("0")
     assert library.verify(out).problems == [f"{name} is not what the manifest says."]
 
@@ -116,6 +120,7 @@ def test_a_zipped_fusion_layout_is_pushed_split_and_pulled_by_the_command(mds, t
 def test_faces_that_lack_the_formats_names_fail_with_the_cause(project, folder):
     failed = [r for r in project.push(folder, format="mfcad++", wait=True) if r.outcome == "failed"]
     assert [result.message[:19] for result in failed] == ["Face 0 is named '',"] * 3
+    assert failed[0].message.endswith("STEP files in which each face's name is its class id.")
 
 
 class MakesAFolder:
@@ -135,14 +140,23 @@ class MakesAFolder:
         ("fusion360", "b.txt", b"0\n", "No part has a .seg file"),
         ("mfinstseg", "a.json", b'[["a", {"seg": {"1": 0}}]]', "not laid out"),
         ("mfinstseg", "a.json", b'[["a", {"seg": {"0": 0}, "inst": [[1, 1]]}]]', "matrix"),
+        ("mfinstseg", "a.json", b'{"cls": {"0": 0}, "seg": [], "bottom": {}}', "as mftrcad is"),
+        ("mftrcad", "a.json", b'[["a", {"seg": {"0": 0}}]]', "as mfinstseg is"),
+        ("mftrcad", "a.json", b'{"cls": {"0": 0, "2": 0}}', "it lacks 1"),
+        ("mftrcad", "a.json", b'{"cls": {"0": 27}}', "label 0 is 27"),
+        ("mftrcad", "a.json", b'{"cls": {"0": 0}, "seg": [[1]]}', "names face 1"),
+        ("mftrcad", "a.json", b'{"cls": {"0": 0}, "seg": [0]}', "lists of faces"),
+        ("mftrcad", "a_rel.json", b'{"relation": []}', "No part has a .json file"),
+        ("jsonl", "parts.jsonl", b'["a"]', "row 1: it is not laid out"),
         ("jsonl", "parts.jsonl", b'{"part_id": "a"}\n{"part_id": "a"}', "row 2"),
     ],
 )
 def test_bad_label_files_are_refused_by_name(folder, monkeypatch, kind, name, content, cause):
     monkeypatch.chdir(folder)
     (folder / name).write_bytes(content)
-    with pytest.raises(MdsError, match=cause):
+    with pytest.raises(MdsError, match=cause) as raised:
         reading.read(Format(kind), {"a": folder / "a.step"}, BUILT_IN["mfcad++"])
+    assert f"The format {kind} expects {LAYOUTS[kind]}." in str(raised.value)
     assert not (folder / "ran").exists()
 
 
@@ -179,6 +193,50 @@ def test_labels_read_the_same_as_other_tools_write_them(folder, kind, name, cont
     (folder / name).write_bytes(content.encode("utf-8-sig"))
     [file] = reading.read(Format(kind), {"a": folder / "a.step"}, BUILT_IN["mfcad++"])
     assert file.labels == {"0": "stock", "1": "chamfer"}
+
+
+def read_set(root, kind, files, classes):
+    """Writes a data set, and returns its parts by name, and the warnings."""
+    for name, content in files.items():
+        (root / name).parent.mkdir(exist_ok=True, parents=True)
+        (root / name).write_text(content)
+    found = sources.find_step_files([root], root)
+    read = reading.read(Format(kind), found, classes, (said := []).append)
+    return {file.part_id: file for file in read}, said
+
+
+@pytest.mark.parametrize("uncut", [["plane", "cylinder", "cone"], ["stock"] * 3])
+def test_mftrcad_is_read_as_its_generator_writes_it(tmp_path, uncut):
+    labels = {"cls": {"4": 12, "0": 24, "1": 25, "2": 26, "3": 12}, "seg": [[], [4, 3], [3]]}
+    files = {
+        "steps/1_result.step": "",
+        "labels/1_result.json": json.dumps({**labels, "bottom": {"4": 1}}),
+        "labels/1_result_rel.json": '{"relation": []}',
+        "partition/val.txt": "1_result\n",
+    }
+    parts, said = read_set(tmp_path, "mftrcad", files, ["blind_hole", *uncut])
+    assert list(parts["1_result"].labels.values()) == [*uncut, "blind_hole", "blind_hole"]
+    assert (parts["1_result"].instances, parts["1_result"].split) == ([[3, 4]], "val")
+    assert said.pop() == "A face in two features was kept in the first: 1_result."
+    as_stock = "The project lacks cone, cylinder, plane, so those faces are stock."
+    assert said == ([as_stock] if "stock" in uncut else [])
+
+
+def test_names_in_split_lists_that_match_no_file_are_reported(tmp_path):
+    files = {
+        **{f"{name}.{end}": "0" for name in ("a", "b", "e\u0301") for end in ("step", "seg")},
+        "train.txt": "a_result\nb_result\n",
+        "val.txt": "steps\\a.STEP\r\n\r\n\u00e9\r\nb\r\ngone\r\n",
+        "test.txt": "b",
+    }
+    parts, said = read_set(tmp_path, "fusion360", files, BUILT_IN["fusion360"])
+    assert [part.split for part in parts.values()] == ["val", "test", "val"]
+    assert said == [
+        "train.txt gave no part a split: its names match no file of this push. "
+        "It has a_result, b_result.",
+        "val.txt: 1 of its 4 names match no file of this push: gone.",
+        "Listed in several splits, and put in the last: b.",
+    ]
 
 
 def test_only_the_names_of_face_records_are_rewritten():

@@ -35,6 +35,9 @@ def push(
     keep_labels: Annotated[
         bool, Option("--keep-labels", help="With --replace, keep the labels of faces that match.")
     ] = False,
+    names_from_paths: Annotated[
+        bool, Option("--names-from-paths", help="Name pump/cover.step's part pump__cover.")
+    ] = False,
 ) -> None:
     """Upload STEP files. Exits 1 if any is refused or, with --wait, fails."""
     from mds import importing, pushing
@@ -46,7 +49,14 @@ def push(
     client = options.connect()
     target = client.project(project)
     results = importing.push_paths(
-        client, target, paths, settings, labels=labels or format, wait=wait, warn=warn
+        client,
+        target,
+        paths,
+        settings,
+        labels=labels or format,
+        wait=wait,
+        names_from_paths=names_from_paths,
+        warn=warn,
     )
     for result in results:
         if result.same_content_as:
@@ -65,7 +75,7 @@ def push(
             f"That dropped {count(dropped, 'approval')}. --keep-labels keeps those that still fit."
         )
     if keep_labels and wait and outcomes["replaced"]:
-        replaced = {result.part_id for result in results if result.outcome == "replaced"}
+        replaced = {r.known_as or r.part_id for r in results if r.outcome == "replaced"}
         rows = client.rows("/api/parts", project=target["slug"], annotation_status="approved")
         kept = sum(row["part_id"] in replaced for row in rows)
         say(
@@ -130,6 +140,9 @@ def pull(
     features: options.Features = None,
     limit: options.Limit = None,
     project: options.Project = None,
+    prune: Annotated[
+        bool, Option("--prune", help="Remove earlier pulls' files that this pull doesn't hold.")
+    ] = False,
 ) -> None:
     """Download STEP files, with labels.csv and manifest.json."""
     from mds import id_lists, pulling
@@ -138,7 +151,8 @@ def pull(
         raise MdsError("--snapshot is empty. Leave it out to pull the project as it is now.")
     lists = id_lists.read(part_ids_from) if part_ids_from else None
     filters = options.filters(status, split, source, tags, features)
-    client, selection = options.connect(), pulling.Selection(snapshot, filters, None, limit, format)
+    client = options.connect()
+    selection = pulling.Selection(snapshot, filters, None, limit, format, prune)
     if lists:
         pulled = pulling.pull_listed(client, client.project(project), selection, output, lists)
     else:
@@ -151,10 +165,16 @@ def pull(
     )
     if pulled.unlabelled:
         warn(f"Without approved labels, so not in labels.csv: {count(pulled.unlabelled, 'part')}.")
-    if format == Format.MFINSTSEG:
+    if format in {Format.MFINSTSEG, Format.MFTRCAD}:
         warn("Partkeep does not record bottom faces, so `bottom` is 0 throughout.")
     if pulled.renamed:
         warn(f"Renamed so that no names clash on any disk: {listing(pulled.renamed)}.")
+    if removed := pulled.leftovers.removed:
+        say(f"Removed {count(len(removed), 'file')} of earlier pulls: {listing(removed)}.")
+    if edited := pulled.leftovers.edited:
+        warn(f"Changed since an earlier pull, so not removed: {listing(edited)}.")
+    if kept := pulled.leftovers.kept:
+        warn(f"Left by earlier pulls, which --prune removes: {listing(kept)}.")
     if pulled.strangers > 0:
         warn(f"The folder also holds {count(pulled.strangers, 'STEP file')} not from this pull.")
 
@@ -192,14 +212,21 @@ def split(
     say(f"Assigned {listed}." if given else "Every part has a split already.")
 
 
-def verify(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
+def verify(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    strict: Annotated[
+        bool, Option("--strict", help="Also exit 1 if there are extra files.")
+    ] = False,
+) -> None:
     """Check a pulled folder against its manifest and digest, offline."""
     from mds import verifying
 
     verdict = verifying.verify(folder)
     for problem in verdict.problems:
         warn(problem)
-    if verdict.problems:
+    if verdict.extra:
+        warn(f"Extra, as the manifest doesn't name them: {listing(verdict.extra, 100)}.")
+    if verdict.problems or (strict and verdict.extra):
         raise typer.Exit(1)
     digest = f"digest {verdict.digest}" if verdict.digest else "not a whole snapshot, so no digest"
     say(f"Intact: {count(verdict.part_count, 'part')}, {digest}.")

@@ -7,6 +7,7 @@ class Format(StrEnum):
     MFCAD = "mfcad"
     MFCAD_PLUS = "mfcad++"
     MFINSTSEG = "mfinstseg"
+    MFTRCAD = "mftrcad"
     FUSION360 = "fusion360"
     JSONL = "jsonl"
 
@@ -21,6 +22,8 @@ _MACHINING = """
     rectangular_blind_slot v_circular_end_blind_slot h_circular_end_blind_slot
     triangular_blind_step circular_blind_step rectangular_blind_step round stock
 """.split()
+# MFTRCAD has these classes in place of `stock`.
+STOCK_SURFACES = ["plane", "cylinder", "cone"]
 
 # Each data set's classes, by id.
 CLASSES = {
@@ -32,6 +35,7 @@ CLASSES = {
     """.split(),
     Format.MFCAD_PLUS: _MACHINING,
     Format.MFINSTSEG: _MACHINING,
+    Format.MFTRCAD: [*_MACHINING[:-1], *STOCK_SURFACES],
     Format.FUSION360: """
         ExtrudeSide ExtrudeEnd CutSide CutEnd Fillet Chamfer RevolveSide RevolveEnd
     """.split(),

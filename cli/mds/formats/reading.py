@@ -2,43 +2,55 @@
 
 import io
 import json
-import pickle
-import re
+import unicodedata
+import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
-from mds import text
-from mds.errors import MdsError, report
-from mds.formats import CLASS_LIST, CLASSES, LINES, SPLIT_FILE, Format
+from mds.errors import MdsError, listing, report
+from mds.formats import CLASS_LIST, CLASSES, LINES, STOCK_SURFACES, Format
+from mds.formats.parsing import LAYOUTS, PARSERS, Parsed, blaming, text_of, whole_number
+from mds.formats.splits import SPLITS, Folders, Splits, folders_of, nearby
 from mds.pushing import File
 
-SPLITS = ("train", "val", "test")
+__all__ = ["LABEL_FILES", "PARSERS", "SPLITS", "Parsed", "read"]
+
 # For each format: the suffix of its label files, and the folder that holds them when they are not
 # beside the STEP files.
 LABEL_FILES = {
     Format.MFCAD: (".face_truth", "labels"),
     Format.MFINSTSEG: (".json", "labels"),
+    Format.MFTRCAD: (".json", "labels"),
     Format.FUSION360: (".seg", "seg"),
 }
 
 
-def read(kind: Format, found: Mapping[str, Path], classes: Collection[str]) -> list[File]:
+def read(
+    kind: Format,
+    found: Mapping[str, Path],
+    classes: Collection[str],
+    warn: Callable[[str], None] = warnings.warn,
+) -> list[File]:
     """Attaches labels and a split to each STEP file. Raises one error listing every problem."""
     reader, files, problems = _Reader(kind, classes), [], []
+    expected = f"The format {kind} expects {LAYOUTS[kind]}."
     for part_id, path in found.items():
         try:
             files.append(reader.read(File(part_id, path)))
         except MdsError as error:
             problems.append(str(error))
     if problems:
-        raise report("Nothing was pushed:", list(dict.fromkeys(problems)))
+        raise report(f"Nothing was pushed. {expected}", list(dict.fromkeys(problems)))
     if not any(file.labels for file in files):
-        wanted = f"{LABEL_FILES[kind][0]} file" if kind in LABEL_FILES else f"line of {LINES}"
-        raise MdsError(f"No part has a {wanted} beside it. Is this the format {kind}?")
+        if kind not in LABEL_FILES:
+            raise MdsError(f"No part has a line of {LINES} with labels. {expected}")
+        suffix, elsewhere = LABEL_FILES[kind]
+        raise MdsError(f"No part has a {suffix} file beside it or in {elsewhere}/. {expected}")
+    for message in reader.warnings():
+        warn(message)
     return files
 
 
@@ -46,33 +58,32 @@ class _Reader:
     def __init__(self, kind: Format, classes: Collection[str]) -> None:
         self.kind, self.classes = kind, classes
         # Class lists, split files and parts.jsonl are read once per folder of STEP files.
-        self.names = cache(self._names)
-        self.splits, self.lines = cache(_splits), cache(_lines)
+        self.names, self.lines, self.splits = cache(self._names), cache(_lines), Splits()
+        self.as_stock: set[str] = set()
+        self.overlapping: list[str] = []
 
     def read(self, file: File) -> File:
-        folder = file.path.resolve().parent
-        by_folder = folder.name if folder.name in SPLITS else ""
-        file = replace(file, split=self.splits(folder).get(file.part_id, by_folder))
+        folders, stem = folders_of(file.path), file.path.stem
+        file = replace(file, split=self.splits.of(folders, [file.part_id, stem]))
         if self.kind == Format.MFCAD_PLUS:
-            known = {str(n): name for n, name in self.names(folder).items() if name in self.classes}
+            names = self.names(folders)
+            known = {str(n): name for n, name in names.items() if name in self.classes}
             if not known:
                 raise MdsError(f"The project has none of the classes of {self.kind}.")
             return replace(file, labels=known, labels_by_name=True)
         if self.kind == Format.JSONL:
-            line = self.lines(folder).get(file.part_id, {})
-            with _blaming(f"Part {file.part_id}, {LINES}"):
+            lines = self.lines(folders)
+            line = lines.get(_composed(file.part_id)) or lines.get(_composed(stem), {})
+            with blaming(f"Part {file.part_id}, {LINES}"):
                 file = replace(file, split=str(line.get("split") or file.split))
-                return self._labelled(file, line.get("labels") or [], line.get("instances") or [])
+                if not isinstance(labels := line.get("labels") or [], list):
+                    raise ValueError("`labels` is not laid out as a list")
+                return self._labelled(file, labels, line.get("instances") or [])
 
-        suffix, elsewhere = LABEL_FILES[self.kind]
-        places = (folder, folder / elsewhere, folder.parent / elsewhere)
-        paths = (
-            place / (file.part_id + each) for place in places for each in (suffix, suffix.upper())
-        )
-        if not (path := next(filter(Path.is_file, paths), None)):
+        if not (path := self._label_file(folders, stem)):
             return file
-        names = self.names(folder)
-        with _blaming(f"Part {file.part_id}, {path.name}"):
+        names = self.names(folders)
+        with blaming(f"Part {file.part_id}, {path.name}"):
             numbers, instances = PARSERS[self.kind](path)
             if not numbers:
                 raise ValueError("it has no labels")
@@ -83,7 +94,44 @@ class _Reader:
                 if (faces := file.path.read_bytes().count(b"ADVANCED_FACE")) not in {0, len(named)}:
                     raise ValueError(f"it has {len(named)} labels, and the part {faces} faces")
                 file = replace(file, labels_by_name=True)
+            if self.kind == Format.MFTRCAD:
+                named, instances = self._with_stock(named), self._disjoint(file, instances)
             return self._labelled(file, named, instances)
+
+    def warnings(self) -> Iterator[str]:
+        yield from self.splits.warnings()
+        if self.as_stock:
+            yield f"The project lacks {listing(sorted(self.as_stock))}, so those faces are stock."
+        if self.overlapping:
+            yield f"A face in two features was kept in the first: {listing(self.overlapping)}."
+
+    def _label_file(self, folders: Folders, stem: str) -> Path | None:
+        suffix, elsewhere = LABEL_FILES[self.kind]
+        paths = (
+            place / (stem + ending)
+            for folder in folders
+            for place in (folder, folder / elsewhere, folder.parent / elsewhere)
+            for ending in (suffix, suffix.upper())
+        )
+        return next(filter(Path.is_file, paths), None)
+
+    def _with_stock(self, names: list[str]) -> list[str]:
+        """MFTRCAD names uncut faces by their surface. A project with MFCAD++'s classes doesn't."""
+        lacking = set(names).intersection(STOCK_SURFACES).difference(self.classes)
+        if "stock" not in self.classes:
+            return names
+        self.as_stock |= lacking
+        return ["stock" if name in lacking else name for name in names]
+
+    def _disjoint(self, file: File, instances: list[list[int]]) -> list[list[int]]:
+        seen: set[int] = set()
+        groups = []
+        for faces in instances:
+            groups.append([face for face in faces if face not in seen])
+            seen.update(faces)
+        if groups != instances:
+            self.overlapping.append(file.part_id)
+        return [group for group in groups if group]
 
     def _labelled(self, file: File, names: list[str], instances: list[list[int]]) -> File:
         for face, name in enumerate(names):
@@ -92,104 +140,33 @@ class _Reader:
         labels = {str(face): name for face, name in enumerate(names)}
         return replace(file, labels=labels or None, instances=instances)
 
-    def _names(self, folder: Path) -> dict[int, str]:
+    def _names(self, folders: Folders) -> dict[int, str]:
         listed = CLASSES[self.kind]
-        if self.kind != Format.MFCAD and (path := _nearby(folder, CLASS_LIST)):
-            with _blaming(path.name):
-                listed = list(json.loads(_text(path)))
+        if self.kind != Format.MFCAD and (path := nearby(folders, CLASS_LIST)):
+            with blaming(path.name):
+                if not isinstance(listed := json.loads(text_of(path)), list):
+                    raise ValueError("it is not laid out as a list of class names")
         return {number: str(name) for number, name in enumerate(listed) if name is not None}
 
 
 def _class_name(face: int, number: Any, names: Mapping[int, str]) -> str:
-    """The name for a class id. Accepts 24, `24.0` and `"24"`, as other tools write all three."""
-    whole = re.fullmatch(r"([0-9]{1,9})(?:\.0+)?", str(number).strip())
-    if not whole or int(whole[1]) not in names:
+    if (whole := whole_number(number)) is None or whole not in names:
         raise ValueError(f"label {face} is {number!r}, which is no class id of this format")
-    return names[int(whole[1])]
+    return names[whole]
 
 
-@contextmanager
-def _blaming(where: str) -> Iterator[None]:
-    try:
-        yield
-    except json.JSONDecodeError as error:
-        raise MdsError(f"{where}: it is not JSON. {error}.") from error
-    except ValueError as error:
-        raise MdsError(f"{where}: {str(error).rstrip('.')}.") from error
-    except (LookupError, TypeError, AttributeError, RecursionError) as error:
-        raise MdsError(f"{where}: it is not laid out as this format is ({error!r}).") from error
-
-
-def _text(path: Path) -> str:
-    return next(iter(text.readings(path)), "")
-
-
-def _nearby(folder: Path, name: str) -> Path | None:
-    """Finds the file `name` in the folder or up to two levels above, at the data set's root."""
-    return next(
-        (path for each in [folder, *folder.parents[:2]] if (path := each / name).is_file()), None
-    )
-
-
-def _splits(folder: Path) -> dict[str, str]:
-    if path := _nearby(folder, SPLIT_FILE):
-        with _blaming(path.name):
-            lists = json.loads(_text(path))
-            return {str(name): split for split, names in lists.items() for name in names}
-    found = {split: path for split in SPLITS if (path := _nearby(folder, f"{split}.txt"))}
-    return {n.strip(): split for split, path in found.items() for n in _text(path).splitlines()}
-
-
-def _lines(folder: Path) -> dict[str, Any]:
+def _lines(folders: Folders) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    path = _nearby(folder, LINES)
-    for row, line in enumerate(io.StringIO(_text(path), newline=None) if path else [], start=1):
-        with _blaming(f"{LINES}, row {row}"):
+    path = nearby(folders, LINES)
+    for row, line in enumerate(io.StringIO(text_of(path), newline=None) if path else [], start=1):
+        with blaming(f"{LINES}, row {row}"):
             if line.strip():
                 part = json.loads(line)
                 name = Path(part["file"]).stem if "file" in part else str(part["part_id"])
-                if found.setdefault(name, part) is not part:
+                if found.setdefault(_composed(name), part) is not part:
                     raise ValueError(f"{name} is on an earlier row too")
     return found
 
 
-class _OnlyData(pickle.Unpickler):
-    """An unpickler that refuses every import, so that a pickle can't run code."""
-
-    def find_class(self, module: str, name: str) -> NoReturn:
-        raise ValueError(f"it asks for {module}.{name}, and only plain lists are read")
-
-
-Parsed = tuple[list[Any], list[list[int]]]
-
-
-def _face_truth(path: Path) -> Parsed:
-    try:
-        return list(_OnlyData(io.BytesIO(path.read_bytes())).load()), []
-    except (pickle.UnpicklingError, EOFError, MemoryError, OverflowError) as error:
-        raise ValueError("it is not a whole pickle") from error
-
-
-def _seg(path: Path) -> Parsed:
-    return _text(path).strip().splitlines(), []
-
-
-def _instance_json(path: Path) -> Parsed:
-    [[_, labels]] = json.loads(_text(path))
-    numbers = [labels["seg"][str(face)] for face in range(len(labels["seg"]))]
-    matrix = labels.get("inst", [])
-    if matrix and {len(matrix), *map(len, matrix)} != {len(numbers)}:
-        raise ValueError(f"`inst` is not a matrix of {len(numbers)} faces")
-    groups = {
-        tuple(other for other, joined in enumerate(row) if joined or other == face)
-        for face, row in enumerate(matrix)
-        if any(row)
-    }
-    return numbers, sorted(map(list, groups))
-
-
-PARSERS: dict[Format, Callable[[Path], Parsed]] = {
-    Format.MFCAD: _face_truth,
-    Format.MFINSTSEG: _instance_json,
-    Format.FUSION360: _seg,
-}
+def _composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)

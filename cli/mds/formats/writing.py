@@ -9,14 +9,28 @@ from typing import Any
 from mds.errors import MdsError
 from mds.formats import CLASS_LIST, CLASSES, LINES, SPLIT_FILE, Format
 from mds.formats.face_names import with_face_names
-from mds.layout import Entry
+from mds.layout import ORIGINALS, Entry
 
-# The folder for the unmodified STEP files, when a format rewrites them. `mds push` skips it.
-ORIGINALS = ".originals"
+# The suffix of the file that a format writes for each part that has labels.
+SUFFIXES = {
+    Format.FUSION360: ".seg",
+    Format.MFINSTSEG: ".json",
+    Format.MFTRCAD: ".json",
+    Format.MFCAD_PLUS: ".step",
+}
 
 
 def originals(folder: Path, kind: str | None) -> Path:
     return folder / ORIGINALS if kind == Format.MFCAD_PLUS else folder
+
+
+def names(manifest: Mapping[str, Any]) -> Iterator[str]:
+    """The names of the files that `files` gives content for."""
+    if (kind := Format(manifest["layout"])) == Format.JSONL:
+        yield LINES
+        return
+    yield from (Path(p["file"]).stem + SUFFIXES[kind] for p in manifest["parts"] if p["labels"])
+    yield from (CLASS_LIST, SPLIT_FILE)
 
 
 def files(folder: Path, manifest: Mapping[str, Any]) -> Iterator[tuple[str, bytes | None]]:
@@ -38,12 +52,17 @@ def files(folder: Path, manifest: Mapping[str, Any]) -> Iterator[tuple[str, byte
         numbers = [ids[number] for number in part["labels"] or []]
         if numbers and part["split"]:
             splits[part["split"]].append(stem)
-        if kind == Format.FUSION360:
-            yield f"{stem}.seg", "".join(f"{n}\n" for n in numbers).encode() or None
+        name = stem + SUFFIXES[kind]
+        if not numbers:
+            yield name, None
+        elif kind == Format.FUSION360:
+            yield name, "".join(f"{n}\n" for n in numbers).encode()
         elif kind == Format.MFINSTSEG:
-            yield f"{stem}.json", _instance_json(stem, numbers, part) if numbers else None
+            yield name, _instance_json(stem, numbers, part)
+        elif kind == Format.MFTRCAD:
+            yield name, _mftrcad_json(numbers, part)
         else:
-            yield f"{stem}.step", _renamed(folder, part, numbers) if numbers else None
+            yield name, _renamed(folder, part, numbers)
     yield CLASS_LIST, _json(listed)
     yield SPLIT_FILE, _json(splits)
 
@@ -66,6 +85,11 @@ def _instance_json(stem: str, numbers: list[int], part: Entry) -> bytes:
     # Loaders expect `bottom`. Partkeep doesn't record bottom faces, so every value is 0.
     labels = {"seg": dict(enumerate(numbers)), "inst": matrix}
     return _json([[stem, {**labels, "bottom": dict.fromkeys(range(len(numbers)), 0)}]])
+
+
+def _mftrcad_json(numbers: list[int], part: Entry) -> bytes:
+    bottom = dict.fromkeys(range(len(numbers)), 0)
+    return _json({"cls": dict(enumerate(numbers)), "seg": part["instances"], "bottom": bottom})
 
 
 def _renamed(folder: Path, part: Entry, numbers: list[int]) -> bytes:
