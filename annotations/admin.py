@@ -17,9 +17,10 @@ from annotations.models import (
     PreLabelModel,
     Review,
     Training,
+    WorkEntry,
 )
 from annotations.models.assignments import State
-from annotations.workflow import queue
+from annotations.workflow import hand_backs, queue
 
 
 class StaleFilter(admin.SimpleListFilter):
@@ -34,11 +35,27 @@ class StaleFilter(admin.SimpleListFilter):
         return oversight.stale(queryset) if self.value() else queryset
 
 
+class HandedBackFilter(admin.SimpleListFilter):
+    title, parameter_name = "handed back", "handed_back"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("yes", "And not approved since")]
+
+    def queryset(
+        self, request: HttpRequest, queryset: QuerySet[Assignment]
+    ) -> QuerySet[Assignment]:
+        if not self.value():
+            return queryset
+        actor = actor_of(request)
+        of_originals = hand_backs.unresolved(actor).filter(part__in=hand_backs.parts(actor))
+        return queryset.filter(pk__in=of_originals)
+
+
 @admin.register(Assignment)
 class AssignmentAdmin(ScopedAdmin[Assignment]):
     list_display = ["part", "annotator", "state", "sent_back", "active_at", "reason"]
     list_select_related = ["part", "annotator"]
-    list_filter = ["state", StaleFilter, ("workspace", ScopedFilter)]
+    list_filter = ["state", StaleFilter, HandedBackFilter, ("workspace", ScopedFilter)]
     search_fields = ["part__name", "annotator__email"]
     actions = ["unassign"]
 
@@ -66,6 +83,14 @@ class ReviewAdmin(ScopedAdmin[Review]):
     list_select_related = ["part", "reviewer"]
     list_filter = ["decision", ("workspace", ScopedFilter)]
     search_fields = ["part__name"]
+
+
+@admin.register(WorkEntry)
+class WorkEntryAdmin(ScopedAdmin[WorkEntry]):
+    list_display = ["created_at", "person", "project_slug", "kind", "faces", "seconds"]
+    list_select_related = ["person"]
+    list_filter = ["kind", ("workspace", ScopedFilter)]
+    search_fields = ["person__email", "project_slug"]
 
 
 @admin.register(PreLabelModel, InferenceRun, AgentRun)

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from accounts import perms
@@ -14,7 +14,7 @@ from accounts.reports.admin_overview import Figure
 from accounts.reports.effective_access import EffectiveRole
 from annotations.models import Annotation, Assignment, PreLabelModel
 from annotations.models.assignments import ACTIVE, VISIBLE_TO_ANNOTATOR, State
-from annotations.workflow import review
+from annotations.workflow import hand_backs, review
 from datasets.catalogue.part_readers import Reason
 from datasets.models import Part, Project, Status
 
@@ -22,9 +22,20 @@ STALE_AFTER = timedelta(hours=4)
 
 
 def stale(assignments: QuerySet[Assignment]) -> QuerySet[Assignment]:
-    """The open assignments that have been idle for `STALE_AFTER`, or whose lease has expired."""
-    idle = Q(active_at__lt=timezone.now() - STALE_AFTER) | Q(lease_expires_at__lt=timezone.now())
-    return assignments.filter(idle, state=State.OPEN)
+    """The open assignments that have been idle for `STALE_AFTER`, or whose lease has expired.
+
+    An assigned part that has not been opened is not stale while its annotator works on others.
+    """
+    now = timezone.now()
+    works_on_others = Assignment.objects.filter(
+        annotator=OuterRef("annotator"),
+        state__in=ACTIVE,
+        active_at__gte=now - STALE_AFTER,
+        lease_expires_at__isnull=False,
+    )
+    waits_its_turn = Q(Exists(works_on_others), lease_expires_at=None)
+    idle = Q(active_at__lt=now - STALE_AFTER) & ~waits_its_turn
+    return assignments.filter(idle | Q(lease_expires_at__lt=now), state=State.OPEN)
 
 
 FIGURES = [
@@ -40,6 +51,13 @@ FIGURES = [
         "stale claims",
         lambda actor: stale(visible(actor, Assignment)),
         "/admin/annotations/assignment/?idle=yes",
+        is_trouble=True,
+    ),
+    Figure(
+        35,
+        "parts handed back",
+        hand_backs.parts,
+        "/admin/annotations/assignment/?handed_back=yes",
         is_trouble=True,
     ),
 ]

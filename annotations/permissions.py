@@ -18,6 +18,7 @@ from annotations.models import (
     Review,
     RunState,
     Training,
+    WorkEntry,
 )
 from annotations.models.assignments import ACTIVE, VISIBLE_TO_ANNOTATOR, State
 from annotations.models.runs import Run
@@ -92,6 +93,15 @@ class ReviewRules(Rules[Review]):
             actor, perms.ANNOTATIONS_OWN_CREATE, perms.ANNOTATIONS_TEAM_READ
         ) & exists(mine)
         return where_holds(actor, perms.ANNOTATIONS_TEAM_READ) | own
+
+
+@mirrors(WorkEntry)
+class WorkEntryRules(Rules[WorkEntry]):
+    def readable(self, actor: Actor) -> Q:
+        own = where_only_narrower(actor, perms.ANNOTATIONS_OWN_CREATE, perms.ANNOTATIONS_TEAM_READ)
+        return where_holds(actor, perms.ANNOTATIONS_TEAM_READ) | (
+            own & Q(person_id=actor.user_id) & ~Q(kind=WorkEntry.Kind.GOLD)
+        )
 
 
 class RunRules(Rules[Any]):

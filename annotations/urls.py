@@ -1,6 +1,6 @@
 from django.urls import path
 
-from annotations.api import agent_runs, inference, labelling, queue, statistics, training
+from annotations.api import agent_runs, inference, labelling, queue, reports, statistics, training
 from annotations.views import (
     agent_pages,
     class_routes,
@@ -9,6 +9,7 @@ from annotations.views import (
     model_pages,
     part_panel,
     queue_pages,
+    report_pages,
     review_pages,
 )
 
@@ -19,12 +20,14 @@ urlpatterns = [
     path("queue/next", queue_pages.next_part, name="queue-next"),
     path("queue/<uuid:id>", queue_pages.label, name="label"),
     path("queue/<uuid:id>/hand-back", queue_pages.hand_back, name="hand-back"),
+    path("queue/<uuid:id>/withdraw", queue_pages.withdraw, name="withdraw"),
     path("review", review_pages.review_list, name="reviews"),
     path("review/approve", review_pages.approve_chosen, name="review-approve"),
     path("review/next", review_pages.next_review, name="review-next"),
     path("review/<uuid:id>", review_pages.review_part, name="review"),
     path("parts/<uuid:id>/assign", part_panel.assign, name="part-assign"),
     path("dashboard", dashboard.dashboard, name="dashboard"),
+    path("reports/work", report_pages.work_report, name="work-report"),
     path("models", model_pages.model_list, name="models"),
     path("models/train", model_pages.train, name="train"),
     path("models/<uuid:id>", model_pages.model_page, name="model"),
@@ -54,8 +57,12 @@ urlpatterns = [
     path("api/parts/<uuid:id>/pre-labels", inference.PreLabels.as_view()),
     path("api/agents/<uuid:id>/runs", agent_runs.AgentRuns.as_view()),
     path("api/projects/<slug:project>/statistics", statistics.ProjectStatistics.as_view()),
+    path("api/reports/work", reports.WorkReport.as_view()),
     path("api/me/statistics", statistics.OwnStatistics.as_view()),
     path("api/parts/<uuid:id>/release", queue.Release.as_view()),
+    path("api/parts/<uuid:id>/hand-backs", queue.HandBacks.as_view()),
+    path("api/parts/<uuid:id>/lease", labelling.Lease.as_view()),
+    path("api/parts/<uuid:id>/withdraw", labelling.Withdraw.as_view()),
     path("api/parts/<uuid:id>/assignment", queue.PartAssignment.as_view()),
     path("api/parts/<uuid:id>/annotations", labelling.Annotations.as_view()),
     path("api/parts/<uuid:id>/draft", labelling.Draft.as_view()),

@@ -117,6 +117,26 @@ class Submit(Endpoint):
         )
 
 
+class Lease(Endpoint):
+    needs = {"PUT": ANYONE_SIGNED_IN}
+
+    @extend_schema(request=None, responses={204: None})
+    def put(self, request: Request, id: UUID) -> Response:
+        """Say that the caller is working on the part, which starts or renews their lease."""
+        labelling.note_opened(actor=self.actor, part=find(self.actor, Part, pk=id))
+        return Response(status=204)
+
+
+class Withdraw(Endpoint):
+    needs = {"POST": ANYONE_SIGNED_IN}
+
+    @extend_schema(request=None, responses=PartOut)
+    def post(self, request: Request, id: UUID) -> Response:
+        """Reopen the caller's own submission as a draft. 409 once it has been reviewed."""
+        labelling.withdraw(actor=self.actor, part=self.row(Part, pk=id))
+        return Response(described(find(self.actor, Part, pk=id)))
+
+
 class Decision(Endpoint):
     needs = {"POST": (perms.ANNOTATIONS_TEAM_REVIEW,)}
 

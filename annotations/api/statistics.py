@@ -5,6 +5,7 @@ from rest_framework.response import Response
 
 from accounts import perms
 from accounts.api.endpoint import Endpoint
+from annotations.api.reports import PeriodQuery
 from annotations.workflow import statistics
 from datasets.api.projects import ProjectEndpoint
 
@@ -53,10 +54,11 @@ class StatisticsOut(People):
 class ProjectStatistics(ProjectEndpoint):
     needs = {"GET": (perms.ANNOTATIONS_TEAM_READ,)}
 
-    @extend_schema(responses=StatisticsOut)
+    @extend_schema(parameters=[PeriodQuery], responses=StatisticsOut)
     def get(self, request: Request, project: str) -> Response:
         """What the project's dashboard shows. Rates are in percent."""
-        return Response(StatisticsOut(statistics.of_project(self.actor, self.project)).data)
+        found = statistics.of_project(self.actor, self.project, **self.query(PeriodQuery))
+        return Response(StatisticsOut(found).data)
 
 
 class OwnStatistics(Endpoint):

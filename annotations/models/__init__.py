@@ -3,6 +3,7 @@
 from annotations.models.agent_runs import AgentRun
 from annotations.models.assignments import Assignment
 from annotations.models.inference import InferenceProgress, InferenceRun, Outcome, Prediction
+from annotations.models.ledger import WorkEntry
 from annotations.models.runs import RunState
 from annotations.models.training import PreLabelModel, Training
 from annotations.models.versions import Annotation, Review
@@ -19,4 +20,5 @@ __all__ = [
     "Review",
     "RunState",
     "Training",
+    "WorkEntry",
 ]

@@ -47,7 +47,14 @@ class Assignment(PartModel):
     annotator = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
     state = models.CharField(max_length=20, choices=State, default=State.OPEN)
     active_at = models.DateTimeField("last worked on", default=timezone.now)
-    lease_expires_at = models.DateTimeField()
+    lease_expires_at = models.DateTimeField(
+        null=True, blank=True, help_text="Empty until the annotator opens an assigned part."
+    )
+    opened_at = models.DateTimeField(
+        null=True,
+        blank=True,
+        help_text="When an assigned part was first opened. Empty for a claim.",
+    )
     sent_back = models.BooleanField(default=False)
     reason = models.TextField(blank=True, help_text="Why it was handed back, or sent back.")
     ended_at = models.DateTimeField(null=True, blank=True)
@@ -57,6 +64,11 @@ class Assignment(PartModel):
             models.Index(fields=["annotator", "state", "part"], name="assignment_by_annotator"),
             models.Index(
                 fields=["lease_expires_at"], condition=Q(state="open"), name="assignment_lease"
+            ),
+            models.Index(
+                fields=["workspace", "part"],
+                condition=Q(state="handed-back"),
+                name="assignment_handed_back",
             ),
         ]
         constraints = [
@@ -89,6 +101,13 @@ class Assignment(PartModel):
                 event="AFTER UPDATE OF blob_id",
                 when="OLD.blob_id <> NEW.blob_id",
                 function="supersede_assignment",
+            ),
+            Trigger(
+                name="stand_ins_follow_priority",
+                on="datasets_part",
+                event="AFTER UPDATE OF priority",
+                when="OLD.priority <> NEW.priority",
+                function="pass_priority_on",
             ),
         ]
 

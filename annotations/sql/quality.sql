@@ -17,8 +17,8 @@ BEGIN
 END $$;
 
 -- Queues a stand-in for `p_original`, with copies of its tags and pre-labels. The stand-in takes its creation
--- time and confidence, and so its place in the queue, from the part `p_like`. It gets pre-labels only if both
--- parts have them.
+-- time, priority and confidence, and so its place in the queue, from the part `p_like`. It gets pre-labels only
+-- if both parts have them.
 CREATE OR REPLACE FUNCTION queue_stand_in(p_original uuid, p_like uuid, p_purpose text, p_compared_with uuid)
 RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -33,6 +33,7 @@ BEGIN
     twin := original;
     twin.created_at := neighbour.created_at + later;
     twin.id := id_at(twin.created_at);
+    twin.priority := neighbour.priority;
     twin.confidence := neighbour.confidence;
     twin.status := 'pre-labeled';
     twin.canonical_id := NULL;
@@ -59,12 +60,32 @@ BEGIN
             ) ranked WHERE twin.confidence IS NOT NULL)
     FROM annotations_annotation v, annotations_annotation theirs
     WHERE v.id = (SELECT newest_pre_label(p_original)) AND theirs.id = (SELECT newest_pre_label(p_like));
-    -- Withhold the stand-in from annotators who have had the original. `claim_next_part` would skip it for
+    -- Withhold the stand-in from annotators who have had the original. `claim_part` would skip it for
     -- them anyway, but doing so now also keeps it out of their count of waiting parts.
     PERFORM pass_over(twin.id, twin.workspace_id, person) FROM who_has_seen(p_original) AS person;
 
     INSERT INTO datasets_standin (id, created_at, workspace_id, part_id, original_id, purpose, compared_with_id)
     VALUES (new_id(), now(), twin.workspace_id, twin.id, p_original, p_purpose, p_compared_with);
+END $$;
+
+-- Gives a part's new priority to the waiting stand-ins that `queue_stand_in` put just behind it. Engineers can't
+-- choose stand-ins, so one that kept the old priority would stand out among its neighbours.
+CREATE OR REPLACE FUNCTION pass_priority_on() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
+DECLARE
+    earliest uuid := id_at(NEW.created_at);
+    latest uuid := id_at(NEW.created_at + interval '222 microseconds');
+    behind uuid[] := ARRAY(SELECT part_id FROM datasets_standin WHERE part_id BETWEEN earliest AND latest);
+BEGIN
+    IF behind <> '{}' THEN
+        UPDATE datasets_part SET priority = NEW.priority WHERE id = ANY(ARRAY(
+            SELECT id FROM datasets_part
+            WHERE id = ANY(behind) AND project_id = NEW.project_id AND status = 'pre-labeled'
+            FOR NO KEY UPDATE SKIP LOCKED
+        ));
+    END IF;
+    RETURN NULL;
 END $$;
 
 -- Called after a claim. With a chance of `gold_percent`, queues a gold stand-in just behind the project's
@@ -89,12 +110,11 @@ BEGIN
         RETURN;
     ELSIF project.queue_order = 'least-confident' THEN
         SELECT id INTO neighbour FROM datasets_part p
-        WHERE project_id = p_project AND status = 'pre-labeled' AND confidence IS NOT NULL AND NOT is_stand_in(id)
-        ORDER BY confidence, id LIMIT 1;
-    END IF;
-    IF neighbour IS NULL THEN
+        WHERE project_id = p_project AND status = 'pre-labeled' AND NOT is_stand_in(id)
+        ORDER BY priority DESC, confidence, id LIMIT 1;
+    ELSE
         SELECT id INTO neighbour FROM datasets_part p
-        WHERE project_id = p_project AND status = 'pre-labeled' AND NOT is_stand_in(id) ORDER BY id LIMIT 1;
+        WHERE project_id = p_project AND status = 'pre-labeled' AND NOT is_stand_in(id) ORDER BY priority DESC, id LIMIT 1;
     END IF;
     -- Choose at random among the 50 oldest approved parts that the caller has not had. Shuffling every
     -- approved part would be slow.
@@ -110,6 +130,8 @@ BEGIN
               SELECT FROM datasets_standin s JOIN datasets_part copy ON copy.id = s.part_id
               WHERE s.original_id = p.id AND copy.status = 'pre-labeled'
           )
+          -- Nobody could get a face right whose class has been retired.
+          AND NOT (SELECT labels FROM datasets_canonicallabels WHERE id = p.canonical_id) && (SELECT retired_classes(project.label_set_id))
           -- Leave out parts that an annotator owns, because an owner can read the approved labels.
           AND (p.owner_id IS NULL OR NOT user_holds(p.owner_id, 'queue.own.claim', p.workspace_id)
                OR user_holds(p.owner_id, 'parts.team.read', p.workspace_id))
@@ -139,26 +161,37 @@ BEGIN
 END $$;
 
 -- If the part is a stand-in, scores the caller's labels against the original's approved labels (gold) or the
--- first annotator's submission (overlap). If the caller has gained access to those labels since claiming, the
--- stand-in is marked as done with no score.
+-- first annotator's submission (overlap). The stand-in is marked as done with no score if, since the claim, the
+-- caller has gained access to those labels, or they have lost their approval or one of their classes.
 CREATE OR REPLACE FUNCTION score_stand_in(p_part uuid, p_labels smallint[]) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    stand_in datasets_standin;
+    original datasets_part;
+    expected smallint[];
+    agreeing integer;
 BEGIN
-    UPDATE datasets_standin s SET annotator_id = caller_id(), agreeing_faces = (
-        SELECT count(*) FILTER (WHERE given = wanted) FROM unnest(p_labels, CASE s.purpose
-            WHEN 'gold' THEN (
-                SELECT c.labels FROM datasets_part p JOIN datasets_canonicallabels c ON c.id = p.canonical_id
-                WHERE p.id = s.original_id
-            ) ELSE (
-                SELECT v.labels FROM annotations_annotation v JOIN datasets_part p ON p.id = v.part_id AND p.blob_hash = v.blob_hash
-                WHERE p.id = s.original_id AND v.author_id = s.compared_with_id AND v.kind = 'submission'
-                  AND v.created_at >= s.created_at
-                ORDER BY v.saved_at LIMIT 1
-            ) END
-        ) AS face (given, wanted)
-        HAVING NOT could_know_labels(s.original_id, caller_id(), p_part)
-    )
-    WHERE s.part_id = p_part AND s.annotator_id IS NULL;
+    SELECT * INTO stand_in FROM datasets_standin WHERE part_id = p_part AND annotator_id IS NULL;
+    IF NOT FOUND THEN
+        RETURN;
+    END IF;
+    SELECT * INTO original FROM datasets_part WHERE id = stand_in.original_id;
+    IF stand_in.purpose = 'gold' THEN
+        SELECT labels INTO expected FROM datasets_canonicallabels WHERE id = original.canonical_id;
+    ELSE
+        SELECT labels INTO expected FROM annotations_annotation
+        WHERE part_id = original.id AND blob_hash = original.blob_hash AND author_id = stand_in.compared_with_id
+          AND kind = 'submission' AND created_at >= stand_in.created_at
+        ORDER BY saved_at LIMIT 1;
+    END IF;
+    expected := current_classes(original.label_set_id, expected);
+    IF NOT expected && retired_classes(original.label_set_id) AND NOT could_know_labels(original.id, caller_id(), p_part) THEN
+        SELECT count(*) FILTER (WHERE given = wanted) INTO agreeing FROM unnest(p_labels, expected) AS face (given, wanted);
+        IF stand_in.purpose = 'gold' THEN
+            PERFORM record_work(p_part, caller_id(), 'gold', agreeing);
+        END IF;
+    END IF;
+    UPDATE datasets_standin SET annotator_id = caller_id(), agreeing_faces = agreeing WHERE id = stand_in.id;
 END $$;
 
 -- Approves the stand-ins that were submitted more than `p_older_than` ago. No reviewer sees a stand-in, so it
@@ -176,59 +209,15 @@ BEGIN
         WHERE p.status = 'in-review' AND v.saved_at < clock_timestamp() - p_older_than
         FOR NO KEY UPDATE OF p SKIP LOCKED
     LOOP
+        -- An earlier submission was withdrawn.
+        CONTINUE WHEN EXISTS (
+            SELECT FROM annotations_annotation
+            WHERE part_id = done.part_id AND author_id = done.author_id AND kind = 'submission' AND id > done.id
+        );
+        PERFORM record_work(done.part_id, done.author_id, 'approved');
         PERFORM end_assignment(done.part_id, 'approved');
         PERFORM promote_labels(done.part_id, done.labels, NULL, done.instances);
     END LOOP;
 END $$;
 
--- Each annotator's figures in a project or, with NULL, the caller's own in the active tenant. The caller's
--- own figures leave out the scores of stand-ins that are not approved yet, because a changed score would
--- reveal that the part just submitted was a stand-in.
-CREATE OR REPLACE FUNCTION annotator_figures(p_project uuid)
-RETURNS TABLE (
-    person uuid, submitted bigint, median_seconds float, reviewed bigint, rejected bigint,
-    gold_parts bigint, gold_faces bigint, gold_right bigint,
-    overlap_parts bigint, overlap_faces bigint, overlap_agreed bigint
-)
-LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp SET plan_cache_mode = force_custom_plan AS $$
-DECLARE
-    only_person uuid := CASE WHEN p_project IS NULL THEN caller_id() END;
-    places uuid[] := workspaces_with(CASE WHEN p_project IS NULL THEN 'queue.own.claim' ELSE 'annotations.team.read' END);
-BEGIN
-    RETURN QUERY
-    WITH turns AS (
-        SELECT a.annotator_id AS who, count(*) AS parts,
-               percentile_cont(0.5) WITHIN GROUP (ORDER BY extract(epoch FROM v.first_at - a.created_at)) AS seconds,
-               sum(v.decided)::bigint AS decided, sum(v.refused)::bigint AS refused
-        FROM annotations_assignment a JOIN datasets_part p ON p.id = a.part_id, LATERAL (
-            -- When a reviewer corrects labels, the review points at the reviewer's version and not the
-            -- annotator's. So approvals are counted from the assignment's state.
-            SELECT min(v.saved_at) AS first_at, count(*) FILTER (WHERE r.decision = 'reject') AS refused,
-                   count(*) FILTER (WHERE r.decision = 'reject') + (a.state = 'approved' AND EXISTS (
-                       SELECT FROM annotations_review WHERE part_id = a.part_id AND created_at = a.ended_at AND decision = 'approve'
-                   ))::integer AS decided
-            FROM annotations_annotation v LEFT JOIN annotations_review r ON r.annotation_id = v.id
-            WHERE v.part_id = a.part_id AND v.author_id = a.annotator_id AND v.kind = 'submission'
-              AND v.created_at BETWEEN a.created_at AND coalesce(a.ended_at, 'infinity')
-        ) v
-        WHERE a.workspace_id = ANY(places) AND v.first_at IS NOT NULL
-          AND (p.project_id = p_project OR a.annotator_id = only_person)
-        GROUP BY 1
-    ), scores AS (
-        SELECT who, s.purpose, count(*) AS parts, sum(p.face_count) AS faces, sum(s.agreeing_faces) AS agreed
-        FROM datasets_standin s JOIN datasets_part p ON p.id = s.part_id, unnest(ARRAY[s.annotator_id, s.compared_with_id]) AS who
-        WHERE s.workspace_id = ANY(places) AND s.agreeing_faces IS NOT NULL
-          AND (p.project_id = p_project OR (who = only_person AND p.status = 'approved'))
-        GROUP BY 1, 2
-    )
-    SELECT t.who, t.parts, t.seconds, t.decided, t.refused,
-           coalesce(g.parts, 0), coalesce(g.faces, 0), coalesce(g.agreed, 0),
-           coalesce(o.parts, 0), coalesce(o.faces, 0), coalesce(o.agreed, 0)
-    FROM turns t
-    LEFT JOIN scores g ON g.who = t.who AND g.purpose = 'gold'
-    LEFT JOIN scores o ON o.who = t.who AND o.purpose = 'overlap'
-    ORDER BY t.parts DESC, t.who;
-END $$;
-
-GRANT EXECUTE ON FUNCTION annotator_figures TO partkeep_user, partkeep_service;
 GRANT EXECUTE ON FUNCTION settle_stand_ins TO partkeep_service;

@@ -1,5 +1,5 @@
 -- Handing parts out and taking them back. Annotators can update neither parts nor assignments,
--- so each step is a function that checks the caller.
+-- so each step is a function that checks the caller. `claims.sql` chooses the part that a claim gets.
 --
 -- To rule out deadlocks, locks are taken in one order: annotator, part, assignment.
 
@@ -68,19 +68,23 @@ BEGIN
     WHERE id = p_part;
 END $$;
 
-CREATE OR REPLACE FUNCTION open_assignment(p_part uuid, p_workspace uuid, p_annotator uuid) RETURNS void
-LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+-- With no `p_lease_end`, the lease starts when the annotator opens the part.
+CREATE OR REPLACE FUNCTION begin_assignment(p_part uuid, p_workspace uuid, p_annotator uuid, p_lease_end timestamptz)
+RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
     INSERT INTO annotations_assignment
         (id, created_at, workspace_id, part_id, annotator_id, state, active_at, lease_expires_at, sent_back, reason)
-    VALUES (new_id(), now(), p_workspace, p_part, p_annotator, 'open', now(), lease_end(p_workspace), false, '');
+    VALUES (new_id(), now(), p_workspace, p_part, p_annotator, 'open', now(), p_lease_end, false, '');
     UPDATE datasets_part SET status = 'in-progress' WHERE id = p_part;
+    PERFORM draft_approved_labels(p_part, p_annotator);
 END $$;
 
+-- A new file may mend what a part was handed back for, so the queue offers the part to everyone again.
 CREATE OR REPLACE FUNCTION supersede_assignment() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     PERFORM end_assignment(NEW.id, 'superseded');
+    UPDATE annotations_assignment SET state = 'superseded' WHERE part_id = NEW.id AND state = 'handed-back';
     RETURN NULL;
 END $$;
 
@@ -123,107 +127,26 @@ BEGIN
     RETURN expired;
 END $$;
 
+-- Starts or renews the caller's lease of a part, and returns whether they have it open. It also counts as
+-- activity, even for someone who labels the part without an assignment.
 CREATE OR REPLACE FUNCTION renew_lease(p_part uuid) RETURNS boolean
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    UPDATE annotations_assignment SET active_at = now(), lease_expires_at = lease_end(workspace_id)
-    WHERE part_id = p_part AND annotator_id = (SELECT caller_id()) AND state = 'open'
-      AND workspace_id = ANY((SELECT workspaces_with('queue.own.claim'))::uuid[]);
-    RETURN FOUND;
-END $$;
-
--- Returns the caller's open part if they have one, or else claims the next waiting part. No row if the queue
--- is empty.
-CREATE OR REPLACE FUNCTION claim_next_part()
-RETURNS TABLE (part uuid, part_name text, workspace uuid, is_new boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     caller uuid := caller_id();
-    allowed uuid[];
-    project uuid;
+    is_open boolean;
 BEGIN
-    -- Offboarding takes this lock too, so read the caller's permissions only after acquiring it.
-    PERFORM lock_annotator(caller);
-    allowed := workspaces_with('queue.own.claim');
-    IF allowed = '{}' THEN
-        PERFORM refuse(403, 'This needs the permission queue.own.claim.', 'queue.own.claim');
-    END IF;
-
-    FOR part, part_name, workspace IN
-        SELECT p.id, p.name, p.workspace_id
-        FROM annotations_assignment a JOIN datasets_part p ON p.id = a.part_id
-        WHERE a.annotator_id = caller AND a.state = 'open' AND a.workspace_id = ANY(allowed)
-        ORDER BY a.sent_back, a.id
-    LOOP
-        IF renew_lease(part) THEN
-            is_new := false;
-            RETURN NEXT;
-            RETURN;
-        END IF;
-    END LOOP;
-
-    PERFORM expire_leases(allowed);
-    LOOP
-        SELECT * INTO part, part_name, workspace, project FROM lock_next_waiting(allowed, caller);
-        IF part IS NULL THEN
-            RETURN;
-        END IF;
-        EXIT WHEN NOT could_know_answer(part, caller);
-        PERFORM pass_over(part, workspace, caller);
-    END LOOP;
-    is_new := true;
-    PERFORM open_assignment(part, workspace, caller);
-    PERFORM mix_in_gold(project);
-    RETURN NEXT;
-END $$;
-
--- Locks and returns an annotator's next waiting part in these workspaces. All NULL if there is none.
-CREATE OR REPLACE FUNCTION lock_next_waiting(
-    p_workspaces uuid[], p_annotator uuid, OUT part uuid, OUT part_name text, OUT workspace uuid, OUT project uuid
-) LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
-DECLARE
-    candidate record;
-BEGIN
-    -- Query each workspace separately, so that each query reads only the start of an index. The oldest
-    -- waiting part picks the workspace. If that part's project orders its queue by confidence, the project's
-    -- least confident part is taken instead.
-    FOR candidate IN
-        SELECT oldest.* FROM unnest(p_workspaces) AS w (id)
-        CROSS JOIN LATERAL (
-            SELECT p.id, p.workspace_id, p.project_id FROM datasets_part p
-            WHERE p.workspace_id = w.id AND p.status = 'pre-labeled' AND NOT handed_back(p.id, p_annotator)
-            ORDER BY p.id LIMIT 1
-        ) oldest
-        ORDER BY oldest.id
-    LOOP
-        IF (SELECT queue_order FROM datasets_project WHERE id = candidate.project_id) = 'least-confident' THEN
-            SELECT p.id, p.name, p.project_id INTO part, part_name, project FROM datasets_part p
-            WHERE p.project_id = candidate.project_id AND p.status = 'pre-labeled' AND p.confidence IS NOT NULL
-              AND NOT handed_back(p.id, p_annotator)
-            ORDER BY p.confidence, p.id LIMIT 1
-            FOR NO KEY UPDATE SKIP LOCKED;
-        END IF;
-        IF project IS NULL THEN
-            SELECT p.id, p.name, p.project_id INTO part, part_name, project FROM datasets_part p
-            WHERE p.workspace_id = candidate.workspace_id AND p.status = 'pre-labeled' AND NOT handed_back(p.id, p_annotator)
-            ORDER BY p.id LIMIT 1
-            FOR NO KEY UPDATE SKIP LOCKED;
-        END IF;
-        IF project IS NOT NULL THEN
-            workspace := candidate.workspace_id;
-            RETURN;
-        END IF;
-    END LOOP;
-END $$;
-
--- Whether the annotator has handed this part back, or `pass_over` has withheld it from them.
-CREATE OR REPLACE FUNCTION handed_back(p_part uuid, p_annotator uuid) RETURNS boolean
-LANGUAGE plpgsql STABLE COST 1 SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    RETURN EXISTS (
-        SELECT FROM annotations_assignment
-        WHERE annotator_id = p_annotator AND state IN ('handed-back', 'passed-over') AND part_id = p_part
-    );
+    UPDATE annotations_assignment
+    SET active_at = now(), lease_expires_at = lease_end(workspace_id),
+        opened_at = CASE WHEN lease_expires_at IS NULL THEN now() ELSE opened_at END
+    WHERE part_id = p_part AND annotator_id = caller AND state = 'open'
+      AND workspace_id = ANY((SELECT workspaces_with('queue.own.claim'))::uuid[]);
+    is_open := FOUND;
+    PERFORM note_activity(project_id, caller) FROM datasets_part
+    WHERE id = p_part AND caller IS NOT NULL AND (is_open OR (
+        workspace_id = ANY((SELECT workspaces_with('annotations.own.create'))::uuid[])
+        AND workspace_id = ANY((SELECT workspaces_with('parts.team.read'))::uuid[])
+    ));
+    RETURN is_open;
 END $$;
 
 CREATE OR REPLACE FUNCTION release_part(p_part uuid, p_reason text) RETURNS void
@@ -236,6 +159,7 @@ BEGIN
     ) THEN
         PERFORM refuse(409, 'This part is not assigned to you, or is no longer open.');
     END IF;
+    PERFORM note_activity(project_id, caller_id()) FROM datasets_part WHERE id = p_part;
     PERFORM end_assignment(p_part, 'handed-back', p_reason);
     PERFORM put_back(p_part);
 END $$;
@@ -265,7 +189,7 @@ BEGIN
         IF p_annotator IS NULL THEN
             PERFORM put_back(p_part);
         ELSE
-            PERFORM open_assignment(p_part, part.workspace_id, p_annotator);
+            PERFORM begin_assignment(p_part, part.workspace_id, p_annotator, NULL);
         END IF;
     END IF;
     RETURN previous;
@@ -293,7 +217,7 @@ BEGIN
     END LOOP;
 END $$;
 
-GRANT EXECUTE ON FUNCTION release_unbacked_claims, claim_next_part, renew_lease, release_part, assign_part,
+GRANT EXECUTE ON FUNCTION release_unbacked_claims, renew_lease, release_part, assign_part,
     assigned_parts, assigned_files, held_part
 TO partkeep_user, partkeep_service;
 GRANT EXECUTE ON FUNCTION expire_leases, end_assignment, put_back, record_system_event TO partkeep_service;

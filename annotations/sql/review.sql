@@ -30,6 +30,37 @@ BEGIN
     END;
 END $$;
 
+-- The numbers of a label set's retired classes, but for those that were merged into a class that is offered.
+CREATE OR REPLACE FUNCTION retired_classes(p_label_set uuid) RETURNS smallint[]
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN ARRAY(
+        SELECT number FROM datasets_labelclass c
+        WHERE label_set_id = p_label_set AND retired
+          AND (SELECT retired FROM datasets_labelclass WHERE label_set_id = p_label_set AND number = c.merged_into) IS NOT false
+    );
+END $$;
+
+-- Refuses labels that give a face a retired class, and names those faces as `Classes.require_offered` does.
+CREATE OR REPLACE FUNCTION refuse_retired_classes(p_status integer, p_label_set uuid, p_labels smallint[]) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    unusable smallint[] := retired_classes(p_label_set);
+BEGIN
+    IF p_labels && unusable THEN
+        PERFORM refuse(p_status, string_agg(sentence, ' ' ORDER BY first_face)) FROM (
+            SELECT min(position) AS first_face, format(
+                'The class %s is retired. Relabel these faces: %s%s.',
+                c.name, array_to_string((array_agg(position - 1 ORDER BY position))[:50], ', '),
+                CASE WHEN count(*) > 50 THEN format(' and %s more', count(*) - 50) END
+            ) AS sentence
+            FROM unnest(p_labels) WITH ORDINALITY AS face (label, position)
+            JOIN datasets_labelclass c ON c.label_set_id = p_label_set AND c.number = face.label
+            WHERE face.label = ANY(unusable) GROUP BY c.name
+        ) by_class;
+    END IF;
+END $$;
+
 CREATE OR REPLACE FUNCTION require_fitting_labels(p_part uuid, p_blob_hash text, p_labels smallint[], p_instances jsonb)
 RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -48,6 +79,7 @@ BEGIN
     ) THEN
         PERFORM refuse(400, 'An instance must list faces of this part, and no face may be in two instances.');
     END IF;
+    PERFORM refuse_retired_classes(400, part.label_set_id, p_labels);
 END $$;
 
 CREATE OR REPLACE FUNCTION submit_labels(p_part uuid, p_blob_hash text, p_labels smallint[], p_instances jsonb DEFAULT '[]')
@@ -56,21 +88,26 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     caller uuid := caller_id();
     is_first_pass boolean;
+    is_second_try boolean;
     skips_review boolean;
+    approved uuid;
     part datasets_part;
     latest annotations_annotation;
 BEGIN
     PERFORM lock_part(p_part, 'annotations.own.create');
     SELECT * INTO part FROM datasets_part WHERE id = p_part;
 
-    UPDATE annotations_assignment SET state = 'submitted'
+    UPDATE annotations_assignment
+    SET state = 'submitted', active_at = now(), lease_expires_at = coalesce(lease_expires_at, now())
     WHERE part_id = p_part AND annotator_id = caller AND state = 'open'
     RETURNING NOT sent_back INTO is_first_pass;
     IF NOT FOUND THEN
         SELECT * INTO latest FROM annotations_annotation WHERE id = (SELECT latest_version(p_part));
         IF latest.kind = 'submission' AND latest.author_id = caller AND latest.labels = p_labels
             AND latest.instances = p_instances
-            AND part.status IN ('in-review', 'approved')
+            AND (part.status = 'in-review' OR (part.status = 'approved' AND EXISTS (
+                SELECT FROM datasets_canonicallabels WHERE id = part.canonical_id AND (labels, instances) = (p_labels, p_instances)
+            )))
             AND NOT EXISTS (SELECT FROM annotations_review WHERE annotation_id = latest.id AND decision = 'reject')
         THEN
             RETURN QUERY SELECT latest.id, false;
@@ -96,6 +133,18 @@ BEGIN
     END IF;
     PERFORM require_fitting_labels(p_part, p_blob_hash, p_labels, p_instances);
 
+    approved := last_approved_labels(p_part);
+    is_second_try := EXISTS (
+        SELECT FROM annotations_annotation
+        WHERE part_id = p_part AND author_id = caller AND kind = 'submission' AND blob_hash = part.blob_hash
+          AND (approved IS NULL OR id > approved)
+    );
+    -- Labels for a part that is in review already are a correction, and not new work.
+    IF part.status <> 'in-review' AND caller IS NOT NULL THEN
+        PERFORM note_activity(part.project_id, caller);
+        PERFORM record_work(p_part, caller, CASE WHEN is_second_try THEN 'resubmitted' ELSE 'submitted' END);
+    END IF;
+
     version := new_id();
     is_new := true;
     INSERT INTO annotations_annotation
@@ -107,12 +156,13 @@ BEGIN
     DELETE FROM annotations_annotation
     WHERE part_id = p_part AND author_id = caller AND kind = 'draft' AND blob_hash = part.blob_hash;
     PERFORM score_stand_in(p_part, p_labels);
-    -- A submission always goes to a reviewer if the work was sent back, would replace approved labels, or
-    -- gets a second opinion.
-    IF is_first_pass AND part.canonical_id IS NULL THEN
+    -- A submission always goes to a reviewer if the work was sent back or withdrawn, would replace approved
+    -- labels, or gets a second opinion. Otherwise an annotator could withdraw until the sample missed them.
+    IF is_first_pass AND NOT is_second_try AND approved IS NULL THEN
         skips_review := NOT draw_overlap(p_part);
     END IF;
     IF skips_review AND NOT picked_for_review(part.project_id) THEN
+        PERFORM record_work(p_part, caller, 'approved');
         PERFORM end_assignment(p_part, 'approved');
         PERFORM promote_labels(p_part, p_labels, NULL, p_instances);
         PERFORM record_system_event('part.approved', p_part, jsonb_build_object('version', version, 'by', 'review.policy'));
@@ -159,6 +209,10 @@ BEGIN
         PERFORM refuse(400, 'The decision is approve or reject.');
     END IF;
     SELECT * INTO submission FROM annotations_annotation WHERE id = pending;
+    IF p_decision = 'approve' THEN
+        PERFORM refuse_retired_classes(409, label_set_id, submission.labels) FROM datasets_part WHERE id = p_part;
+    END IF;
+    PERFORM record_work(p_part, submitter_of(p_part), CASE p_decision WHEN 'approve' THEN 'approved' ELSE 'sent-back' END);
     INSERT INTO annotations_review
         (id, created_at, workspace_id, part_id, annotation_id, reviewer_id, decision, comment)
     VALUES (new_id(), now(), submission.workspace_id, p_part, pending, caller_id(), p_decision, p_comment);

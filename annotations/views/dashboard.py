@@ -7,6 +7,7 @@ from accounts.access.mirror import visible
 from accounts.models import User
 from accounts.web.pages import page
 from annotations.workflow import statistics
+from annotations.workflow.periods import ALL_TIME, Period
 from datasets.catalogue import projects
 from datasets.models import Project, Status
 from datasets.views.charts import bars
@@ -17,12 +18,15 @@ def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
     project = projects.chosen_project(actor, request.GET.get("project"))
     if project is None:
         return render(request, "datasets/no_projects.html")
-    found = statistics.of_project(actor, project)
+    period = Period.parse(request.GET.get("from"), request.GET.get("to"))
+    found = statistics.of_project(actor, project, period)
     people = visible(actor, User).in_bulk([row.annotator for row in found["annotators"]])
     backlog = {Status(status).label: count for status, count in found["backlog"].items()}
     days = {"Submitted": found["submitted_by_day"], "Approved": found["approved_by_day"]}
     context = {
         "project": project,
+        "period": period,
+        "has_period": period != ALL_TIME,
         "projects": visible(actor, Project),
         "days": [
             (name, bars(counts, largest_first=False), sum(counts.values()), max(counts.values()))

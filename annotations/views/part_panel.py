@@ -39,6 +39,7 @@ def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel | None:
     can_assign = actor.can(perms.PARTS_TEAM_UPDATE, part.workspace_id) and (
         is_free or part.status == Status.IN_PROGRESS
     )
+    latest = next((each for each in versions if each.kind == Kind.SUBMISSION), None)
     context = {
         "stand_in": visible(actor, StandIn).filter(part=part).first(),
         "versions": versions,
@@ -48,6 +49,9 @@ def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel | None:
         "annotators": list(queue.annotators(actor, part.workspace_id)) if can_assign else [],
         "can_unassign": can_assign and not is_free,
         "can_label": is_free and actor.can(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id),
+        "can_withdraw": part.status == Status.IN_REVIEW
+        and latest is not None
+        and actor.is_user(latest.author_id),
         "can_review": part.status == Status.IN_REVIEW
         and actor.can(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id),
     }

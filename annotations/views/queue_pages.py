@@ -1,35 +1,51 @@
+from contextlib import suppress
 from typing import Any
 from uuid import UUID
 
 from django.contrib import messages
+from django.core.validators import slug_re
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
 from accounts import perms
 from accounts.access.actor import Actor
-from accounts.access.mirror import find, visible
-from accounts.errors import Conflict
+from accounts.access.mirror import find
+from accounts.errors import Conflict, NotFound
 from accounts.web.pages import action, page, reporting
-from accounts.web.pagination import tally
+from accounts.web.pagination import COUNT_UP_TO, capped, tally
 from annotations.models.assignments import State
-from annotations.models.versions import Kind
-from annotations.workflow import labelling, queue, statistics
+from annotations.workflow import labelling, queue, starting_points, statistics
 from datasets.files import downloads
-from datasets.models import CanonicalLabels, Part
-from datasets.views.viewer import Labelled, drawers, viewer_data
+from datasets.models import Part
+from datasets.views.viewer import drawers, viewer_data
+
+MOST_OPEN_SHOWN = 50
+MOST_SUBMITTED_SHOWN = 10
+# The session key of the project that "Submit and next" keeps to.
+CHOSEN_PROJECT = "queue_project"
 
 
 @page(perms.QUEUE_OWN_CLAIM)
 def my_queue(request: HttpRequest, actor: Actor) -> HttpResponse:
-    own = queue.own_assignments(actor)
-    open_now = list(own.filter(state=State.OPEN).select_related("part").order_by("id"))
-    thumbnails = downloads.thumbnails(actor, [each.part for each in open_now])
-    rows = [(each, thumbnails.get(each.part_id)) for each in open_now]
+    own = queue.own_assignments(actor).select_related("part")
+    open_now = own.filter(state=State.OPEN).order_by("-part__priority", "id")
+    groups = {
+        "open": open_now.filter(sent_back=False, lease_expires_at__isnull=False),
+        "sent_back": open_now.filter(sent_back=True),
+        "assigned": open_now.filter(lease_expires_at=None),
+    }
+    shown = {name: list(rows[:MOST_OPEN_SHOWN]) for name, rows in groups.items()}
+    thumbnails = downloads.thumbnails(actor, [row.part for rows in shown.values() for row in rows])
+    counts = {slug: tally(parts) for slug, parts in queue.waiting_by_project(actor).items()}
+    submitted = own.filter(state=State.SUBMITTED)
     context = {
-        "open": [row for row in rows if not row[0].sent_back],
-        "sent_back": [row for row in rows if row[0].sent_back],
-        "waiting": tally(queue.waiting_for(actor)),
-        "in_review": tally(own.filter(state=State.SUBMITTED)),
+        **{name: [(a, thumbnails.get(a.part_id)) for a in rows] for name, rows in shown.items()},
+        "assigned_count": tally(groups["assigned"]),
+        "projects": [(slug, count) for slug, count in counts.items() if count],
+        "chosen": request.session.get(CHOSEN_PROJECT),
+        "waiting": capped(sum(counts.values()), COUNT_UP_TO),
+        "submitted": submitted.order_by("-active_at", "-id")[:MOST_SUBMITTED_SHOWN],
+        "in_review": tally(submitted),
         "approved": tally(own.filter(state=State.APPROVED)),
         "annotators": [(actor.user, row) for row in statistics.own_figures()],
     }
@@ -38,9 +54,19 @@ def my_queue(request: HttpRequest, actor: Actor) -> HttpResponse:
 
 @action(perms.QUEUE_OWN_CLAIM)
 def next_part(request: HttpRequest, actor: Actor) -> HttpResponse:
-    if part := queue.claim_next(actor=actor):
+    """Claims from the project that the form names or, if it has no such field, the last one."""
+    project = request.POST.get("project", request.session.get(CHOSEN_PROJECT)) or None
+    part = None
+    if project is None or slug_re.match(project):
+        with suppress(NotFound):
+            part = queue.claim_next(actor=actor, project=project)
+    kept = project if part else None
+    if kept != request.session.get(CHOSEN_PROJECT):
+        request.session[CHOSEN_PROJECT] = kept
+    if part:
         return redirect("label", part.pk)
-    messages.info(request, "Nothing is waiting for you now.")
+    where = " in that project" if project else ""
+    messages.info(request, f"Nothing is waiting for you{where} now.")
     return redirect("queue")
 
 
@@ -48,40 +74,41 @@ def next_part(request: HttpRequest, actor: Actor) -> HttpResponse:
 def label(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     part = find(actor, Part, pk=id)
     try:
-        labelling.require_open(actor, part)
+        labelling.note_opened(actor=actor, part=part)
     except Conflict as conflict:
         messages.info(request, conflict.message)
         return redirect("home")
     assignment = queue.own_assignments(actor).filter(part=part, state=State.OPEN).first()
-    draft = labelling.own_draft(actor, part)
-    labels, origin = (draft, "your draft") if draft else _starting_point(actor, part)
+    start = starting_points.find(actor, part, assignment)
     viewer = viewer_data(
         actor,
         part,
-        labels,
+        start,
         mode="label",
-        revision=draft.revision if draft else 0,
+        revision=start.draft_revision,
+        preLabel=start.suggestions,
+        chosenProject=request.session.get(CHOSEN_PROJECT),
         afterwards=None if assignment else part.get_absolute_url(),
     )
     context: dict[str, Any] = {
         "part": part,
         "assignment": assignment,
-        "origin": origin,
+        "origin": start.origin,
+        "retired_notice": start.retired_notice,
+        "revision_notice": start.revision_notice,
         "viewer": viewer,
     }
     context["drawers"] = drawers(actor, part)
     return render(request, "annotations/label.html", context)
 
 
-def _starting_point(actor: Actor, part: Part) -> tuple[Labelled | None, str]:
-    versions = labelling.versions(actor, part)
-    if approved := visible(actor, CanonicalLabels).filter(pk__in=[part.canonical_id]).first():
-        return approved, "the approved labels"
-    if own := versions.filter(kind=Kind.SUBMISSION, author_id=actor.user_id).first():
-        return own, "your last submission"
-    if pre_label := versions.filter(kind=Kind.PRE_LABEL).first():
-        return pre_label, "pre-labels"
-    return None, ""
+@action(perms.ANNOTATIONS_OWN_CREATE)
+def withdraw(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    part = find(actor, Part, pk=id)
+    with reporting(request):
+        labelling.withdraw(actor=actor, part=part)
+        return redirect("label", part.pk)
+    return redirect(part)
 
 
 @action(perms.QUEUE_OWN_CLAIM)

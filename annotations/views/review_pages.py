@@ -15,10 +15,11 @@ from accounts.web.pages import action, page
 from accounts.web.pagination import page_of, tally, uuid_from
 from annotations.models import Annotation
 from annotations.models.versions import Kind
-from annotations.workflow import labelling, review
+from annotations.workflow import labelling, retired, review
 from datasets.files import downloads
 from datasets.models import Part, Status
 from datasets.views.viewer import drawers, viewer_data
+from datasets.vocabulary.labels import Classes
 
 
 @page(perms.ANNOTATIONS_TEAM_REVIEW)
@@ -120,6 +121,7 @@ def review_part(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "submission": submission,
         "author": author,
         "overlaps": bool(opinions),
+        "retired_notice": retired.notice(submission.labels, Classes.of(part.label_set_id)),
         "viewer": viewer,
     }
     context["drawers"] = drawers(actor, part)

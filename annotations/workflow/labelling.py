@@ -12,12 +12,12 @@ from accounts import perms
 from accounts.access import audit
 from accounts.access.actor import Actor
 from accounts.access.mirror import allowed, find, visible
-from accounts.errors import Conflict, Denied
+from accounts.errors import Conflict, Denied, Invalid
 from accounts.plumbing import locks
 from accounts.rls import call, call_for_rows
 from annotations.models import Annotation
 from annotations.models.versions import Kind
-from annotations.workflow import queue
+from annotations.workflow import queue, retired
 from datasets.models import Part, Status
 from datasets.vocabulary.labels import Classes, Instances, Stored, clean_instances, require_complete
 
@@ -61,6 +61,13 @@ def require_open(actor: Actor, part: Part) -> None:
 
 
 @transaction.atomic
+def note_opened(*, actor: Actor, part: Part) -> None:
+    """Starts or renews the actor's lease of the part, and counts toward their active time."""
+    require_open(actor, part)
+    call("renew_lease", part.pk)
+
+
+@transaction.atomic
 def save_draft(
     *,
     actor: Actor,
@@ -75,6 +82,7 @@ def save_draft(
     `revision` is the draft revision that the caller last saw, or 0 if there was no draft. A
     mismatch raises `Conflict`. With None, the draft is overwritten without that check.
     """
+    _lock_draft(actor, part)
     # Renewing first locks the assignment, so that it can't end between the check and the write.
     call("renew_lease", part.pk)
     require_open(actor, part)
@@ -106,7 +114,13 @@ def submit(
     has_had_it = is_held or queue.own_assignments(actor).filter(part=part).exists()
     if part.status == Status.UNANNOTATED or not has_had_it:
         require_open(actor, part)
-    numbers = require_complete(parse(part, labels, blob_hash))
+    if not is_held:
+        # Submitting deletes the draft. With an open assignment, that row's lock keeps saves out.
+        _lock_draft(actor, part)
+    classes = Classes.of(part.label_set_id)
+    given = _parse(part, labels, blob_hash, classes)
+    retired.require_none(given, classes)
+    numbers = require_complete(given)
     groups = Jsonb(clean_instances(instances, part.face_count))
     [(version_id, is_new)] = call_for_rows(
         "submit_labels", part.pk, part.blob_hash, numbers, groups
@@ -116,14 +130,37 @@ def submit(
     return UUID(str(version_id))
 
 
+@transaction.atomic
+def withdraw(*, actor: Actor, part: Part) -> None:
+    """Turns the actor's submission back into their draft, unless it has been reviewed."""
+    actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id)
+    _lock_draft(actor, part)
+    audit.record(actor, "part.withdrawn", part, version=call("withdraw_submission", part.pk))
+
+
 def parse(part: Part, labels: Mapping[str, str], blob_hash: str | None) -> Stored:
+    return _parse(part, labels, blob_hash, Classes.of(part.label_set_id))
+
+
+def _parse(
+    part: Part, labels: Mapping[str, str], blob_hash: str | None, classes: Classes
+) -> Stored:
     if blob_hash and blob_hash != part.blob_hash:
         raise Conflict("The part's file has been replaced, so these labels no longer fit.")
-    return Classes.of(part.label_set_id).parse(labels, part.face_count or 0)
+    try:
+        return classes.parse(labels, part.face_count or 0)
+    except Invalid as refusal:
+        # The class may have been renamed, so this error tells a page to fetch the classes again.
+        if not classes.numbers.keys() >= set(labels.values()):
+            refusal.error = "Unknown class"
+        raise
+
+
+def _lock_draft(actor: Actor, part: Part) -> None:
+    locks.hold(f"draft {part.pk} {actor.user_id}")
 
 
 def _current_draft(actor: Actor, part: Part, revision: int | None) -> Annotation | None:
-    locks.hold(f"draft {part.pk} {actor.user_id}")
     draft = own_draft(actor, part)
     if revision is not None and revision != (draft.revision if draft else 0):
         raise Conflict("The draft has been changed somewhere else.", error="Draft changed")

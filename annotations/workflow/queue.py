@@ -1,4 +1,4 @@
-"""Claiming, handing back and assigning. `sql/queue.sql` does the work and checks the caller."""
+"""Claiming, handing back and assigning. Functions in `sql/` do the work and check the caller."""
 
 from typing import Any
 from uuid import UUID
@@ -38,15 +38,16 @@ CLAIMS = limits.declare(
 
 
 @transaction.atomic
-def claim_next(*, actor: Actor) -> Part | None:
+def claim_next(*, actor: Actor, project: str | None = None) -> Part | None:
     """Returns the actor's open part, or else claims the next waiting part. None if none waits.
 
-    The returned part has only its id, name and workspace loaded.
+    With a project's slug, both come only from that project. The returned part has only its id, name
+    and workspace loaded.
     """
     if perms.QUEUE_OWN_CLAIM not in actor.permissions:
         raise Denied(permission=perms.QUEUE_OWN_CLAIM)
     limits.spend(actor, CLAIMS)
-    for part_id, name, workspace_id, is_new in call_for_rows("claim_next_part"):
+    for part_id, name, workspace_id, is_new in call_for_rows("claim_part", project):
         part = Part.from_db(
             "default", ["id", "workspace_id", "name"], [part_id, workspace_id, name]
         )
@@ -74,6 +75,20 @@ def assign(*, actor: Actor, part: Part, annotator_id: UUID | None) -> None:
         audit.record(actor, action, part, old=previous, new=annotator_id)
 
 
+@transaction.atomic
+def requeue(*, actor: Actor, part: Part) -> bool:
+    """Sends an open or approved part back to the queue. Returns False if it was waiting already.
+
+    An approved part leaves new snapshots, and its next annotator starts from its approved labels.
+    """
+    actor.require(perms.PARTS_TEAM_UPDATE, part.workspace_id)
+    earlier = call("requeue_part", part.pk)
+    if earlier == Status.PRE_LABELED:
+        return False
+    audit.record(actor, "part.requeued", part, old=earlier)
+    return True
+
+
 def release_unbacked_claims(*, user_id: UUID, **signal: Any) -> None:
     call("release_unbacked_claims", user_id)
 
@@ -92,6 +107,19 @@ def own_assignments(actor: Actor) -> QuerySet[Assignment]:
 
 
 def waiting_for(actor: Actor) -> QuerySet[Part]:
+    return _offered(actor).filter(project__in=list(_projects_with_work()))
+
+
+def waiting_by_project(actor: Actor) -> dict[str, QuerySet[Part]]:
+    """The parts that the actor could be given, by project slug, most urgent project first."""
+    return {slug: _offered(actor).filter(project=pk) for pk, slug in _projects_with_work().items()}
+
+
+def _projects_with_work() -> dict[UUID, str]:
+    return dict(call_for_rows("projects_with_work"))
+
+
+def _offered(actor: Actor) -> QuerySet[Part]:
     declined = own_assignments(actor).filter(
         part=OuterRef("pk"), state__in=[State.HANDED_BACK, State.PASSED_OVER]
     )

@@ -15,7 +15,7 @@ from accounts.rls import call
 from accounts.site_settings import configuration
 from annotations.models import Annotation, Review
 from annotations.models.versions import Kind
-from annotations.workflow import labelling, queue
+from annotations.workflow import labelling, queue, retired
 from datasets.models import Part, StandIn, Status, is_original
 from datasets.vocabulary.labels import Classes, Instances, clean_instances
 
@@ -50,8 +50,10 @@ def second_opinions(actor: Actor, parts: Sequence[Part]) -> dict[UUID, Annotatio
     # first annotator's labels.
     asked = asked.exclude(annotator__isnull=False, agreeing_faces=None)
     copies = dict(asked.order_by("id").values_list("original_id", "part_id"))
-    answers = visible(actor, Annotation).filter(part__in=copies.values(), kind=Kind.SUBMISSION)
-    by_copy = {answer.part_id: answer for answer in answers.order_by("-saved_at")}
+    # A stand-in whose submission was withdrawn has no annotator until it is submitted again.
+    done = asked.exclude(annotator=None).values("part_id")
+    answers = visible(actor, Annotation).filter(part__in=done, kind=Kind.SUBMISSION)
+    by_copy = {answer.part_id: answer for answer in answers.order_by("saved_at")}
     return {original: by_copy.get(copy) for original, copy in copies.items()}
 
 
@@ -97,7 +99,8 @@ def _correct(
 
     If the corrections change nothing, that version is `pending`.
     """
-    corrected = Classes.of(part.label_set_id).parse(labels, part.face_count)
+    corrected = labelling.parse(part, labels, None)
+    retired.require_none(corrected, Classes.of(part.label_set_id))
     groups = pending.instances if instances is None else clean_instances(instances, part.face_count)
     if (corrected, groups) == (pending.labels, pending.instances):
         return pending.pk

@@ -3,12 +3,12 @@
 from bisect import bisect_right
 from collections import Counter
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 from uuid import UUID
 
 from django.db.models import Count, F, Func, IntegerField, OuterRef, QuerySet, Subquery
-from django.db.models.functions import TruncDate
+from django.db.models.functions import Coalesce, TruncDate
 from django.utils import timezone
 
 from accounts import perms
@@ -18,11 +18,13 @@ from accounts.rls import call_for_rows
 from annotations.models import Annotation, Assignment, PreLabelModel
 from annotations.models.assignments import State
 from annotations.models.versions import Kind
+from annotations.workflow.periods import ALL_TIME, Period
 from datasets.catalogue.filters import parts_of
 from datasets.models import CanonicalLabels, Part, Project, Status
 from datasets.vocabulary.labels import Classes
 
 DAYS = 30
+MOST_DAYS = 366
 # Each band of time per part, by the seconds at which it starts.
 BANDS = {
     0: "Under 10 s",
@@ -88,19 +90,27 @@ def own_figures() -> list[Figures]:
     return [Figures(*row) for row in call_for_rows("annotator_figures", None)]
 
 
-def of_project(actor: Actor, project: Project) -> dict[str, Any]:
+def of_project(actor: Actor, project: Project, period: Period = ALL_TIME) -> dict[str, Any]:
+    """The backlog, classes and pre-labels are as of now. The other figures are for the period.
+
+    Counts by day and time per part cover its last `DAYS` days if the period has no start.
+    """
     for permission in (perms.ANNOTATIONS_TEAM_READ, perms.PARTS_TEAM_READ):
         actor.require(permission, project.workspace_id)
     parts = parts_of(actor, project)
     statuses = dict(parts.values_list("status").annotate(Count("pk")).order_by())
     submissions = visible(actor, Annotation).filter(kind=Kind.SUBMISSION, part__in=parts)
+    days = _days(period)
+    recent = Period(period.start or datetime.combine(days[0], time.min, UTC), period.end)
+    approvals = visible(actor, CanonicalLabels).filter(part__in=parts)
+    figures = call_for_rows("annotator_figures_between", project.pk, period.start, period.end)
     return {
         "backlog": {status.value: statuses.get(status, 0) for status in Status},
-        "submitted_by_day": _by_day(submissions),
-        "approved_by_day": _by_day(visible(actor, CanonicalLabels).filter(part__in=parts)),
-        "time_per_part": _time_per_part(actor, parts),
+        "submitted_by_day": _by_day(submissions, recent, days),
+        "approved_by_day": _by_day(approvals, recent, days),
+        "time_per_part": _time_per_part(actor, parts, recent),
         "faces_by_class": _faces_by_class(parts, Classes.of(project.label_set_id)),
-        "annotators": [Figures(*row) for row in call_for_rows("annotator_figures", project.pk)],
+        "annotators": [Figures(*row) for row in figures],
         "pre_labels": _changes(actor, project),
     }
 
@@ -113,28 +123,33 @@ def _changes(actor: Actor, project: Project) -> list[Changes]:
     ]
 
 
-def _by_day(rows: QuerySet[Any]) -> dict[str, int]:
+def _days(period: Period) -> list[date]:
+    """The days to plot, which end today at the latest."""
     today = timezone.localdate()
-    days = [today - timedelta(days=ago) for ago in reversed(range(DAYS))]
-    recent = rows.filter(created_at__date__gte=days[0]).annotate(day=TruncDate("created_at"))
+    last = max(min(period.last_day or today, today), period.first_day or date.min)
+    count = min((last - period.first_day).days + 1, MOST_DAYS) if period.first_day else DAYS
+    return [last - timedelta(days=ago) for ago in reversed(range(count))]
+
+
+def _by_day(rows: QuerySet[Any], period: Period, days: list[date]) -> dict[str, int]:
+    recent = rows.filter(period.covers("created_at")).annotate(day=TruncDate("created_at"))
     counts = dict(recent.values_list("day").annotate(Count("pk")).order_by())
     return {day.isoformat(): counts.get(day, 0) for day in days}
 
 
-def _time_per_part(actor: Actor, parts: QuerySet[Part]) -> dict[str, int]:
-    """Counts the last `DAYS` days' assignments by the time from claim to first submission."""
+def _time_per_part(actor: Actor, parts: QuerySet[Part], period: Period) -> dict[str, int]:
+    """Counts assignments by the time from claiming or opening to their first submission."""
     first = Annotation.objects.filter(
         part=OuterRef("part"),
         author=OuterRef("annotator"),
         kind=Kind.SUBMISSION,
         created_at__gte=OuterRef("created_at"),
     ).order_by("saved_at")
-    turns = visible(actor, Assignment).filter(
-        part__in=parts,
-        state__in=[State.SUBMITTED, State.APPROVED],
-        created_at__gte=timezone.now() - timedelta(days=DAYS),
+    turns = visible(actor, Assignment).alias(begun=Coalesce("opened_at", "created_at"))
+    turns = turns.filter(
+        period.covers("begun"), part__in=parts, state__in=[State.SUBMITTED, State.APPROVED]
     )
-    spans = turns.annotate(span=Subquery(first.values("saved_at")[:1]) - F("created_at"))
+    spans = turns.annotate(span=Subquery(first.values("saved_at")[:1]) - F("begun"))
     starts = list(BANDS)
     counts = Counter(
         starts[bisect_right(starts, max(span.total_seconds(), 0)) - 1]

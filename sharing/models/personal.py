@@ -38,16 +38,22 @@ class Bookmark(PartModel):
 
 
 # A notification's text names its part, so a user who loses access to the part must also lose sight
-# of the notification.
+# of the notification. A lapse is the exception, as it tells an annotator that they lost the part.
+ABOUT_THE_QUEUE = all_of(
+    "kind = 'lapsed' OR (kind = 'assigned' AND part_id IS NULL)", holds(perms.QUEUE_OWN_CLAIM)
+)
 OWN_AND_STILL_READABLE = all_of(
     OWN,
-    any_of(holds(perms.INTAKES_TEAM_MANAGE), "part_id IS NOT NULL"),
-    f"part_id IS NULL OR {can('read')}",
+    any_of(
+        ABOUT_THE_QUEUE,
+        all_of("part_id IS NULL", holds(perms.INTAKES_TEAM_MANAGE)),
+        all_of("part_id IS NOT NULL", can("read")),
+    ),
 )
 
 
 class Notification(WorkspaceModel):
-    """A message in a user's inbox. A notification without a part is about an order.
+    """A message in a user's inbox. One without a part is about an order, or a batch of parts.
 
     Only triggers and SECURITY DEFINER functions insert these rows.
     """
@@ -73,6 +79,27 @@ class Notification(WorkspaceModel):
                 event="AFTER UPDATE OF state",
                 when="OLD.state = 'submitted' AND NEW.state = 'open'",
                 function="announce_sending_back",
+            ),
+            Trigger(
+                name="rejection_is_announced",
+                on="annotations_review",
+                event="AFTER INSERT",
+                when="NEW.decision = 'reject'",
+                function="announce_rejection",
+            ),
+            Trigger(
+                name="assignment_is_announced",
+                on="annotations_assignment",
+                event="AFTER INSERT",
+                when="NEW.state = 'open' AND NEW.lease_expires_at IS NULL",
+                function="announce_assignment",
+            ),
+            Trigger(
+                name="giving_up_is_announced",
+                on="annotations_assignment",
+                event="AFTER UPDATE OF state",
+                when="OLD.state = 'open' AND NEW.state IN ('expired', 'handed-back')",
+                function="announce_giving_up",
             ),
         ]
 

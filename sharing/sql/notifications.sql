@@ -1,19 +1,25 @@
 -- Notifications are written by these functions, because a user can't insert, or even read, another user's.
 
-CREATE OR REPLACE FUNCTION notify(p_user uuid, p_workspace uuid, p_part uuid, p_kind text, p_text text, p_path text)
+CREATE OR REPLACE FUNCTION add_notification(p_user uuid, p_workspace uuid, p_part uuid, p_kind text, p_text text, p_path text)
 RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     made uuid := new_id();
 BEGIN
-    IF p_user IS NOT DISTINCT FROM caller_id() THEN
-        RETURN;
-    END IF;
     INSERT INTO sharing_notification (id, created_at, workspace_id, user_id, part_id, kind, text, path)
     VALUES (made, now(), p_workspace, p_user, p_part, p_kind, p_text, p_path);
     IF (SELECT s.value FROM accounts_workspace w, settings_for(w.tenant_id, NULL, p_user) s
         WHERE w.id = p_workspace AND s.key = 'notifications.by_mail' LIMIT 1) = 'true'
     THEN
         PERFORM add_job('mail_notification', jsonb_build_object('notification_id', made));
+    END IF;
+END $$;
+
+-- Notifies someone, unless they caused the event themselves.
+CREATE OR REPLACE FUNCTION notify(p_user uuid, p_workspace uuid, p_part uuid, p_kind text, p_text text, p_path text)
+RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF p_user IS DISTINCT FROM caller_id() THEN
+        PERFORM add_notification(p_user, p_workspace, p_part, p_kind, p_text, p_path);
     END IF;
 END $$;
 
@@ -45,6 +51,86 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     PERFORM notify(NEW.annotator_id, workspace_id, id, 'sent back', format('%s has been sent back to you.', name), '/queue/' || id)
     FROM datasets_part WHERE id = NEW.part_id;
+    RETURN NULL;
+END $$;
+
+-- Tells someone who submitted without an assignment that their labels were rejected.
+CREATE OR REPLACE FUNCTION announce_rejection() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM notify(person, workspace_id, id, 'sent back', format('Your labels for %s have been rejected.', name), '/parts/' || id)
+    FROM datasets_part, submitter_of(NEW.part_id) AS person
+    WHERE id = NEW.part_id AND person_can_access(person, id, 'read')
+      AND NOT EXISTS (SELECT FROM annotations_assignment WHERE part_id = NEW.part_id AND state = 'submitted');
+    RETURN NULL;
+END $$;
+
+-- Names the first ten parts that someone is assigned in ten minutes. One more notification stands for the rest of
+-- a batch.
+CREATE OR REPLACE FUNCTION announce_assignment() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    most_named CONSTANT integer := 10;
+    since uuid := id_at(clock_timestamp() - interval '10 minutes');
+    told integer := (
+        SELECT count(*) FROM sharing_notification
+        WHERE user_id = NEW.annotator_id AND id > since AND kind = 'assigned' AND workspace_id = NEW.workspace_id AND read_at IS NULL
+    );
+BEGIN
+    IF told < most_named THEN
+        PERFORM notify(NEW.annotator_id, workspace_id, id, 'assigned', format('%s has been assigned to you.', name), '/queue/' || id)
+        FROM datasets_part WHERE id = NEW.part_id;
+    ELSIF told = most_named THEN
+        PERFORM notify(NEW.annotator_id, NEW.workspace_id, NULL, 'assigned', 'More parts have been assigned to you.', '/queue');
+    END IF;
+    RETURN NULL;
+END $$;
+
+-- The people who hold a role that reaches a workspace.
+CREATE OR REPLACE FUNCTION people_in_role(p_role text, p_workspace uuid) RETURNS SETOF uuid
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN QUERY SELECT DISTINCT m.user_id FROM accounts_workspace w
+    JOIN accounts_membership m ON m.tenant_id = w.tenant_id AND coalesce(m.workspace_id, w.id) = w.id
+    JOIN accounts_user u ON u.id = m.user_id AND u.is_active
+    WHERE w.id = p_workspace AND m.role_id = p_role AND m.ended_at IS NULL;
+END $$;
+
+-- Notifies a workspace's engineers about a part or, if it has none, its admins.
+CREATE OR REPLACE FUNCTION tell_engineers(p_workspace uuid, p_part uuid, p_kind text, p_text text) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    role text := CASE WHEN EXISTS (SELECT FROM people_in_role('ml_engineer', p_workspace)) THEN 'ml_engineer' ELSE 'workspace_admin' END;
+BEGIN
+    PERFORM notify(person, p_workspace, p_part, p_kind, p_text, '/parts/' || p_part) FROM people_in_role(role, p_workspace) AS person;
+END $$;
+
+-- Runs when an open assignment lapses or is handed back. Engineers are told if nobody else is going to get the
+-- part: every annotator has handed it back, or it was assigned for rework and now goes back to being approved.
+CREATE OR REPLACE FUNCTION announce_giving_up() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    part datasets_part;
+BEGIN
+    SELECT * INTO part FROM datasets_part WHERE id = NEW.part_id;
+    IF NEW.state = 'expired' THEN
+        PERFORM add_notification(
+            NEW.annotator_id, part.workspace_id, part.id, 'lapsed',
+            format('Your lease of %s has lapsed, because it was left idle. Your draft is kept.', part.name), '/queue'
+        );
+    END IF;
+    IF is_stand_in(part.id) THEN
+        RETURN NULL;
+    ELSIF part.canonical_id IS NOT NULL THEN
+        PERFORM tell_engineers(part.workspace_id, part.id, 'given up', format(
+            'The rework of %s %s. It keeps its approved labels.',
+            part.name, CASE NEW.state WHEN 'expired' THEN 'has lapsed' ELSE 'was handed back' END
+        ));
+    ELSIF NEW.state = 'handed-back' AND NOT EXISTS (
+        SELECT FROM people_in_role('annotator', part.workspace_id) AS person WHERE NOT handed_back(part.id, person)
+    ) THEN
+        PERFORM tell_engineers(part.workspace_id, part.id, 'handed back', format('Every annotator has handed back %s.', part.name));
+    END IF;
     RETURN NULL;
 END $$;
 

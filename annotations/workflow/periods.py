@@ -1,0 +1,56 @@
+"""The span of time that a report or the dashboard covers."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+
+from django.db.models import Q
+from django.utils import timezone
+from django.utils.dateparse import parse_date, parse_datetime
+
+from accounts.errors import Invalid
+
+YEARS = range(1970, 9000)
+
+
+@dataclass(frozen=True)
+class Period:
+    """From `start` up to, but not including, `end`. None leaves that side open."""
+
+    start: datetime | None = None
+    end: datetime | None = None
+
+    @classmethod
+    def parse(cls, first: str | None, last: str | None) -> "Period":
+        """Reads `from` and `to`. Each is a day in UTC, which is included, or an ISO 8601 time."""
+        period = cls(_moment("from", first, days_on=0), _moment("to", last, days_on=1))
+        if period.start and period.end and period.start >= period.end:
+            raise Invalid("`from` must not be after `to`.")
+        return period
+
+    @property
+    def first_day(self) -> date | None:
+        return self.start and self.start.astimezone(UTC).date()
+
+    @property
+    def last_day(self) -> date | None:
+        return self.end and (self.end - timedelta.resolution).astimezone(UTC).date()
+
+    def covers(self, field: str) -> Q:
+        bounds = {f"{field}__gte": self.start, f"{field}__lt": self.end}
+        return Q(**{lookup: moment for lookup, moment in bounds.items() if moment})
+
+
+ALL_TIME = Period()
+
+
+def _moment(name: str, text: str | None, *, days_on: int) -> datetime | None:
+    if not text:
+        return None
+    try:
+        day, moment = parse_date(text), parse_datetime(text)
+    except ValueError:
+        day = moment = None
+    if moment is None or moment.year not in YEARS:
+        raise Invalid(f"`{name}` must be a day from 1970 on, such as 2026-01-31, or a time.")
+    moment = moment if timezone.is_aware(moment) else moment.replace(tzinfo=UTC)
+    return moment + timedelta(days=days_on) if day else moment

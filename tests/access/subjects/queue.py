@@ -1,0 +1,70 @@
+"""Leases, withdrawals, hand-backs and the work ledger."""
+
+from annotations.models import WorkEntry
+from sharing.models import Notification
+from tests.access.expectations import READERS, STAFF, Case, someone
+from tests.support import factories as make
+
+
+def entry(project, person, kind="submitted"):
+    return WorkEntry(
+        workspace=project.workspace,
+        person=person,
+        project_id=project.pk,
+        project_slug=project.slug,
+        kind=kind,
+    )
+
+
+def told(kind, *, of_part):
+    def build(project, me):
+        part = make.approved(project) if of_part else None
+        return Notification(workspace=project.workspace, user=me, kind=kind, part=part)
+
+    return build
+
+
+EXPECTATIONS = {
+    WorkEntry: [
+        Case("mine", entry, read=STAFF),
+        Case("my gold score", lambda p, me: entry(p, me, "gold"), read=READERS),
+        Case("another's", lambda p, me: entry(p, someone(p)), read=READERS),
+    ],
+    Notification: [
+        Case("my lapse", told("lapsed", of_part=True), read=STAFF, update=STAFF),
+        Case(
+            "my batch",
+            told("assigned", of_part=False),
+            read="platform admin annotator",
+            update="platform admin annotator",
+        ),
+    ],
+}
+
+
+def populate(scene):
+    annotator = scene.world.local["annotator"]
+    entry(scene.project, annotator).save()
+    reason = make.unique("reason")
+    make.Assignment(part=scene.waiting, annotator=annotator, state="handed-back", reason=reason)
+    scene.own_submission = make.Part(project=scene.project, status="in-review")
+    make.Annotation(part=scene.own_submission, author=scene.world.admin)
+
+
+def requests(scene):
+    own = scene.own_submission
+    return {
+        "api/parts/<uuid:id>/hand-backs": [
+            ("GET", f"/api/parts/{scene.waiting.pk}/hand-backs", None)
+        ],
+        "api/parts/<uuid:id>/lease": [("PUT", f"/api/parts/{scene.open.pk}/lease", None)],
+        "api/parts/<uuid:id>/withdraw": [("POST", f"/api/parts/{own.pk}/withdraw", None)],
+        "queue/<uuid:id>/withdraw": [("POST", f"/queue/{own.pk}/withdraw", {})],
+        "api/reports/work": [
+            ("GET", f"/api/reports/work?format={each}", None) for each in ("json", "csv")
+        ],
+        "reports/work": [("GET", "/reports/work", None)],
+        "functions/v1/claim-next-part": [
+            ("POST", "/functions/v1/claim-next-part", {"project": scene.project.slug})
+        ],
+    }
