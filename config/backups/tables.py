@@ -5,7 +5,8 @@ a new installation, on any version of PostgreSQL.
 """
 
 import gzip
-from collections.abc import Iterator, Mapping, Sequence
+import zlib
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -52,13 +53,16 @@ def columns() -> dict[str, list[str]]:
     return {table: names for table, names in owner().execute(COLUMNS) if table not in LEFT_OUT}
 
 
+def gzipped_rows(table: str, names: Sequence[str]) -> Generator[bytes, None, None]:
+    packer = zlib.compressobj(level=1, wbits=16 + zlib.MAX_WBITS)  # 16 asks for gzip's framing.
+    with owner().cursor().copy(_copy(table, names, "TO STDOUT")) as rows:
+        yield from filter(None, map(packer.compress, rows))
+    yield packer.flush()
+
+
 def dump(table: str, names: Sequence[str], path: Path) -> None:
-    with (
-        gzip.open(path, "wb", compresslevel=1) as file,
-        owner().cursor().copy(_copy(table, names, "TO STDOUT")) as rows,
-    ):
-        for row in rows:
-            file.write(row)
+    with path.open("wb") as file:
+        file.writelines(gzipped_rows(table, names))
 
 
 def load(tables: Mapping[str, tuple[Sequence[str], Path]]) -> None:

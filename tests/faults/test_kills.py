@@ -1,6 +1,6 @@
 """Two `serve`s share a database and a bucket, and their processes are killed under annotators.
 
-The tests run in order on one installation, and the last two back it up and damage it.
+The tests run in order on one installation, and the last ones back it up and damage it.
 """
 
 import io
@@ -13,11 +13,13 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
 import psutil
 import psycopg
+import pyrage
 import pytest
 from PIL import Image
 
@@ -28,6 +30,11 @@ from tests.support.installation import Installation, Mds, wait_until
 from tests.support.world import PASSWORD
 
 LABELS = by_face(sample(1).labels)
+LISTS = {"backup.json", "SHA256SUMS", "REUSED"}
+START_SWEEP = """
+    INSERT INTO procrastinate_jobs (queue_name, task_name, args)
+    VALUES ('default', 'sweep_files', '{"timestamp": 0}')
+"""
 WAITING, ANNOTATORS = 300, 3
 
 
@@ -61,11 +68,15 @@ def distinct(name, count):
     ]
 
 
-def sql(pair, statement):
+def connect(pair):
     socket_dir = (pair.home / "postgres/postmaster.pid").read_text().splitlines()[4]
-    with psycopg.connect(
+    return psycopg.connect(
         host=socket_dir, port=embedded.PORT, user="postgres", dbname="partkeep", autocommit=True
-    ) as db:
+    )
+
+
+def sql(pair, statement):
+    with connect(pair) as db:
         db.execute("SET search_path = partkeep")
         cursor = db.execute(statement)
         return cursor.fetchall() if cursor.description is not None else None
@@ -197,15 +208,18 @@ def test_a_push_and_a_pull_are_killed_halfway(pair):
     }
 
 
+def add_photo(pair, part):
+    Image.new("RGB", (9, 9)).save(picture := io.BytesIO(), "PNG")
+    sent = pair.admin.post(f"/api/parts/{part['id']}/photos", content=picture.getvalue())
+    return sent.raise_for_status().json()
+
+
 @pytest.fixture(scope="module")
 def backup(pair):
     parts = pair.admin.get("/api/parts?annotation_status=in-review&limit=3").json()["results"]
     for part in parts:
         pair.admin.post(f"/api/parts/{part['id']}/review", json={"decision": "approve"})
-    Image.new("RGB", (9, 9)).save(picture := io.BytesIO(), "PNG")
-    pair.admin.post(
-        f"/api/parts/{parts[0]['id']}/photos", content=picture.getvalue()
-    ).raise_for_status()
+    add_photo(pair, parts[0])
     pair.mds("snapshot", "create", "v1")
     pair.sites[0].manage("backup", path := pair.home / "backup")
     return path
@@ -238,6 +252,50 @@ def test_a_backup_restores_into_an_empty_installation(pair, backup, migrated_hom
         assert "has people already" in site.manage("restore", backup, check=False).stderr
 
 
+def test_a_backup_is_whole_though_files_are_deleted_under_it(pair, migrated_home, tmp_path):
+    """It is also encrypted, and builds on an earlier one."""
+    site, store, key = pair.sites[0], pair.s3.store(), pyrage.x25519.Identity.generate()
+    (identity := tmp_path / "key.txt").write_text(f"# created by age-keygen\n{key}\n")
+    encrypted = f"--encrypt-to={key.to_public()}"
+    site.manage("backup", first := tmp_path / "first", encrypted)
+    pair.mds("push", folder(pair.mds, "late", distinct("late", 2)), "--source=late", "--wait")
+    kept, doomed = pair.admin.get("/api/parts?source=late").json()["results"]
+    photo = add_photo(pair, kept)
+
+    def remains():
+        marks = (photo["id"], doomed["blob_hash"])
+        return [each for each in store.list() if any(mark in each.key for mark in marks)]
+
+    assert len(remains()) == 5
+    with ThreadPoolExecutor(1) as pool, connect(pair) as db, db.transaction():
+        # The backup has fixed its instant, and copied no file, when it comes to this table.
+        db.execute("LOCK partkeep.annotations_prelabelmodel")
+        running = pool.submit(
+            site.manage, "backup", tmp_path / "second", encrypted, "--since", first
+        )
+        waiting = "SELECT FROM pg_stat_activity WHERE usename ~ 'owner' AND wait_event = 'relation'"
+        wait_until(lambda: sql(pair, waiting) or running.done(), "the backup")
+        pair.admin.delete(f"/api/photos/{photo['id']}").raise_for_status()
+        pair.admin.delete(f"/api/parts/{doomed['id']}").raise_for_status()
+        sql(pair, "UPDATE datasets_blob SET created_at = now() - interval '2 days'")
+        sql(pair, START_SWEEP)
+        wait_until(lambda: not remains(), "the files to go")
+        assert not running.done()
+    assert "in earlier backups" in running.result().stdout
+
+    assert len(list((tmp_path / "second/files").rglob("*.age"))) == 3
+    for path in filter(Path.is_file, [*first.rglob("*"), *(tmp_path / "second").rglob("*")]):
+        content = path.read_bytes()
+        assert kept["blob_hash"].encode() not in content + bytes(path)
+        assert content.startswith(b"age-encryption.org/v1") or path.name in LISTS
+    first.rename(tmp_path / "renamed")
+    restored = Installation(migrated_home())
+    restored.manage("restore", tmp_path / "second", "--identity", identity)
+    restored.manage("verify")
+    [step] = (restored.home / "files").rglob(kept["blob_hash"])
+    assert step.read_bytes() == (pair.mds.home / f"late/{kept['part_id']}.step").read_bytes()
+
+
 def test_verify_finds_what_is_missing_or_altered(pair, backup):
     keys = [line.split("  files/")[-1] for line in (backup / "SHA256SUMS").read_text().splitlines()]
     step = next(key for key in keys if "." not in key)
@@ -260,4 +318,10 @@ def test_verify_finds_what_is_missing_or_altered(pair, backup):
             f"The file {photo} is missing.",
             "The snapshot v1 of p does not match its digest.",
         },
+    )
+
+    done = pair.sites[0].manage("backup", pair.home / "faulty", check=False)
+    assert (done.returncode, set(done.stderr.splitlines()[:-1])) == (
+        1,
+        {f"The file {step} is altered.", f"The file {photo} is missing."},
     )
