@@ -2,6 +2,7 @@
 
 import { api } from "../api.js";
 import { byId } from "../dom.js";
+import { takeUpClasses } from "./class-changes.js";
 import { clearProblem, showError, showProblem } from "./problems.js";
 import { sameWork } from "./state.js";
 import { stored } from "./stored.js";
@@ -101,8 +102,13 @@ export class Autosave {
       this.#settle();
     } catch (error) {
       if (error.error === "Draft changed") await this.#reconcile(error).catch((failure) => this.#fail(failure));
-      else this.#fail(error);
+      else if (!(await this.#mendClasses(error))) this.#fail(error);
     }
+  }
+
+  /** Whether the refusal was over classes that have changed. Taking them up starts the next save. */
+  async #mendClasses(error) {
+    return error.status === 400 && takeUpClasses(this.state, this.data).catch(() => false);
   }
 
   #settle() {
@@ -138,6 +144,7 @@ export class Autosave {
   }
 
   async #reconcile(refusal) {
+    await takeUpClasses(this.state, this.data);
     const draft = await this.#findOwnDraft();
     const numbers = new Map([...this.state.classes.values()].map(({ name, number }) => [name, number]));
     this.theirs = draft && {

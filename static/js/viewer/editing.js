@@ -18,7 +18,7 @@ export function enableEditing(state, scene) {
   };
   addTool("select", "Next", "N", "Select the next unlabelled face", () => selectNext(state.unlabelled()));
   if (state.confidences) {
-    const doubtful = () => state.facesWhere((face) => state.isDoubtful(face));
+    const doubtful = () => state.doubtful();
     const button = addTool("select", "", "Shift+N", "Select the next face that the model doubted", () => selectNext(doubtful()));
     state.watch(["labels"], () => {
       button.textContent = `Doubtful ${doubtful().length}`;
@@ -42,12 +42,14 @@ export function enableEditing(state, scene) {
   });
 }
 
-/** Whether every face has a label. If not, lists the unlabelled faces in a notice and selects them. */
+/** Whether every face has a label. If not, lists the others in a notice and selects them. */
 export function isComplete(state) {
-  const left = state.unlabelled();
+  const blank = state.unlabelled();
+  const left = blank.length ? blank : state.mode === "label" ? state.doubtful() : [];
   if (!left.length) return true;
   const listed = left.slice(0, 20).join(", ") + (left.length > 20 ? " and more" : "");
-  showProblem(`${plural(left.length, "face")} still unlabelled: ${listed}. They are selected now.`);
+  const lacking = blank.length ? "still unlabelled" : "with a suggestion to accept or change";
+  showProblem(`${plural(left.length, "face")} ${lacking}: ${listed}. They are selected now.`);
   state.select(left);
   state.addEventListener("labels", clearProblem, { once: true });
   return false;

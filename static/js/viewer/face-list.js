@@ -13,7 +13,7 @@ const MOST_FACES_SHOWN_OPEN = 30;
 export function showFaceList(state, faces) {
   new FaceList(state, faces);
   state.watch(["labels"], () => {
-    byId("progress").textContent = `· ${faces.length - state.unlabelled().length} of ${faces.length} labelled`;
+    byId("progress").textContent = `· ${state.labels.filter((number) => number !== null).length} of ${faces.length} labelled`;
   });
 }
 

@@ -21,7 +21,7 @@ function nameOf(event) {
   if (["/", "?"].includes(event.key)) return event.key;
   // Match digits by physical key, because some layouts need Shift to type them. "/" and "?" are matched
   // first, because other layouts put them on digit keys.
-  const key = event.code.match(/^Digit(\d)$/)?.[1] ?? event.key;
+  const key = event.code.match(/^Digit(\d)$/)?.[1] ?? event.key.replace(" ", "Space");
   const shifted = event.shiftKey && /^([a-z]|\w{2,})$/i.test(key);
   return `${event.ctrlKey || event.metaKey ? "Ctrl+" : ""}${shifted ? "Shift+" : ""}${key}`.toLowerCase();
 }

@@ -3,13 +3,18 @@
 import { api, csrfToken } from "../api.js";
 import { byId } from "../dom.js";
 import { Autosave } from "./autosave.js";
+import { takeUpClasses } from "./class-changes.js";
 import { isComplete } from "./editing.js";
 import { onKey } from "./keys.js";
+import { reportPresence } from "./presence.js";
 import { showError } from "./problems.js";
+import { enableSuggestions } from "./suggestions.js";
 
 export function enableLabelling(state, data) {
   const autosave = new Autosave(state, data);
   const button = byId("submit");
+  enableSuggestions(state);
+  reportPresence(data);
 
   async function submit() {
     await api("POST", `${data.api}/submit`, { ...state.namedWork(), blob_hash: data.blobHash });
@@ -19,7 +24,9 @@ export function enableLabelling(state, data) {
     if (!isComplete(state)) return;
     button.disabled = true;
     try {
-      if (await autosave.finish(submit)) return data.afterwards ? location.assign(data.afterwards) : claimNext();
+      // Labels are sent by name, and a name may have passed to another class since the page loaded.
+      const isCurrent = !(await takeUpClasses(state, data));
+      if (isCurrent && (await autosave.finish(submit))) return data.afterwards ? location.assign(data.afterwards) : claimNext();
     } catch (error) {
       showError(error, { isKept: autosave.isKept });
     }

@@ -64,10 +64,11 @@ function nameButton(button, verb, name) {
 
 function updateGroup(row, { title, faces }, state) {
   const [, colour, name, summary] = row.children;
-  const left = faces.filter((face) => state.labels[face] === null).length;
+  const left = faces.filter((face) => !state.shownClassOf(face)).length;
   const doubted = faces.filter((face) => state.isDoubtful(face)).length;
-  const isUniform = faces.every((face) => state.labels[face] === state.labels[faces[0]]);
-  const found = isUniform ? state.classOf(faces[0]) : undefined;
+  const first = state.shownClassOf(faces[0]);
+  const isUniform = faces.every((face) => state.shownClassOf(face) === first);
+  const found = isUniform ? first : undefined;
   colour.classList.toggle("none", isUniform && !found);
   colour.classList.toggle("mixed", !isUniform);
   colour.style.backgroundColor = found?.colour ?? "";
@@ -81,7 +82,7 @@ function updateGroup(row, { title, faces }, state) {
 }
 
 function updateFace(row, face, state) {
-  const found = state.classOf(face);
+  const found = state.shownClassOf(face);
   const [, colour, name, doubt, instance] = row.children;
   colour.classList.toggle("none", !found);
   colour.style.backgroundColor = found?.colour ?? "";

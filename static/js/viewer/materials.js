@@ -56,7 +56,11 @@ const shading = `${cutting}
     }
     vec3 facing = normalize(viewNormal) * (gl_FrontFacing ? 1.0 : -1.0);
     colour *= 0.58 + 0.36 * max(dot(facing, normalize(vec3(-0.35, 0.65, 0.7))), 0.0) + 0.14 * abs(facing.z);
-    if ((flags & ${Flag.DOUBTFUL}) != 0 && mod(floor(pixel.x / 7.0) + floor(pixel.y / 7.0), 2.0) < 1.0) colour = vec3(1.0, 0.72, 0.1);
+    if ((flags & ${Flag.DOUBTFUL}) != 0 && mod(floor(pixel.x / 7.0) + floor(pixel.y / 7.0), 2.0) < 1.0) {
+      // Amber would not show on an amber class.
+      vec3 amber = vec3(1.0, 0.72, 0.1);
+      colour = distance(faceData.rgb, amber) < 0.35 ? colour * 0.45 : amber;
+    }
     if ((flags & ${Flag.CHANGED}) != 0 && min(mod(pixel.x, 9.0), mod(pixel.y, 9.0)) < 1.0) colour *= 0.25;
     if ((flags & ${Flag.DISPUTED}) != 0 && mod(pixel.x + pixel.y, 14.0) < 5.0) colour = vec3(0.8, 0.05, 0.1);
     if ((flags & ${Flag.SELECTED}) != 0) {

@@ -12,7 +12,7 @@ export function swatch(colour = "") {
   return node;
 }
 
-export function showPalette(state, { editable }) {
+function makeRows(state, editable) {
   const rows = [...state.classes.values()].map((each, position) => {
     const offered = editable && !each.retired;
     const key = offered ? CLASS_KEYS[position] : undefined;
@@ -33,12 +33,17 @@ export function showPalette(state, { editable }) {
       else if (offered && state.selection.size) labelSelection(state, each.number);
       else state.select(state.facesWhere((face) => state.labels[face] === each.number));
     };
-    if (key) onKey(key, null, () => labelSelection(state, each.number));
+    if (editable && CLASS_KEYS[position]) onKey(CLASS_KEYS[position], null, () => offered && labelSelection(state, each.number));
     const about = each.description ? element("p", { className: "quiet small" }, each.description) : null;
     return { ...each, offered, count, node: element("li", {}, button, about) };
   });
-  byId("classes").append(...rows.map((row) => row.node));
+  byId("classes").replaceChildren(...rows.map((row) => row.node));
+  return rows;
+}
 
+export function showPalette(state, { editable }) {
+  let rows;
+  state.watch(["classes"], () => (rows = makeRows(state, editable)));
   const search = byId("class-search");
   function show() {
     const counts = new Map();

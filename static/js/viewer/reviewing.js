@@ -2,6 +2,7 @@
 
 import { api } from "../api.js";
 import { byId, element, plural } from "../dom.js";
+import { takeUpClasses } from "./class-changes.js";
 import { isComplete } from "./editing.js";
 import { describeFaces, sizeOf } from "./feature-names.js";
 import { onKey } from "./keys.js";
@@ -19,6 +20,7 @@ export function enableReviewing(state, data) {
   async function decide(body) {
     approve.disabled = true;
     try {
+      if (body.decision === "approve" && (await takeUpClasses(state, data))) return (approve.disabled = false);
       await api("POST", `${data.api}/review`, { ...body, annotation: data.annotation });
       decided = true;
       location.assign(byId("skip").href);

@@ -13,7 +13,7 @@ export function showStage(state, { faces, mesh }) {
   const scene = new PartScene(canvas, mesh, faces.length);
 
   const look = (face) => {
-    const found = state.classOf(face);
+    const found = state.shownClassOf(face);
     const flags =
       (found ? 0 : Flag.UNLABELLED) |
       (state.selection.has(face) ? Flag.SELECTED : 0) |
@@ -43,7 +43,7 @@ function describeHovered(state, face, facts) {
   const [feature, repeats] = [state.structure.featureOf(face), state.structure.repeatsOf(face)];
   const pieces = [
     `Face ${face}`,
-    state.classOf(face)?.name ?? "unlabelled",
+    `${state.shownClassOf(face)?.name ?? "unlabelled"}${state.isDoubtful(face) ? "?" : ""}`,
     describe(facts),
     feature && `in a ${kindName(feature.kind)}`,
     repeats && plural(repeats.length - 1, "repeat"),

@@ -1,5 +1,5 @@
 // What the workbench is showing: the work (labels and instances) with its history, the selection,
-// and the hovered and hidden faces. Views listen for "labels", "selection", "hover" and "hidden".
+// and the hovered and hidden faces. Views listen for "labels", "classes", "selection", "hover" and "hidden".
 
 import { instancesAfterLabelling } from "./feature-instances.js";
 import { Structure } from "./structure.js";
@@ -13,17 +13,54 @@ export class State extends EventTarget {
   hovered = null;
   structure = new Structure();
   labelsRepeats = false;
+  // When labelling: the class that a model suggests for each face that it was not sure of.
+  suggestions = new Map();
   #instanceOf = new Map();
   #guesses;
   #past = [];
   #future = [];
 
-  constructor({ classes, labels, instances = [], preLabels, secondOpinion, confidences }) {
+  constructor({ mode, classes, labels, instances = [], preLabels, preLabel, secondOpinion, confidences }) {
     super();
-    this.classes = new Map(classes.map((each) => [each.number, each]));
-    Object.assign(this, { preLabels, secondOpinion, confidences });
+    this.classes = byNumber(classes);
+    Object.assign(this, { mode, preLabels, secondOpinion, confidences });
     this.#guesses = preLabels ?? labels;
-    this.#take({ labels, instances });
+    if (mode === "label") labels = this.#holdBackDoubts(labels, preLabel);
+    this.#take(this.#inPresentClasses({ labels, instances }));
+  }
+
+  /** Turns doubtful pre-labels into suggestions. `labels` come with confidences only if they are pre-labels. */
+  #holdBackDoubts(labels, preLabel) {
+    const isFresh = Boolean(this.confidences);
+    const guessed = isFresh ? { labels, confidences: this.confidences } : preLabel;
+    if (!guessed) return labels;
+    this.confidences = guessed.confidences;
+    guessed.labels.forEach((number, face) => {
+      const isDoubted = (guessed.confidences[face] ?? 1) < DOUBTFUL_BELOW;
+      if (isDoubted && number !== null) this.suggestions.set(face, number);
+    });
+    return isFresh ? labels.map((number, face) => (this.suggestions.has(face) ? null : number)) : labels;
+  }
+
+  /** The class that stands for `number` now: itself, the one that it was merged into, or null if retired. */
+  #presentClass(number) {
+    const found = this.classes.get(this.classes.get(number)?.merged_into ?? number);
+    return found && !found.retired ? found.number : null;
+  }
+
+  #inPresentClasses(work) {
+    if (this.mode === "view") return work;
+    return { ...work, labels: work.labels.map((number) => this.#presentClass(number)) };
+  }
+
+  /** Replaces the classes, and carries the work and its history over to them. */
+  useClasses(classes) {
+    this.classes = byNumber(classes);
+    this.#past = this.#past.map((work) => this.#inPresentClasses(work));
+    this.#future = this.#future.map((work) => this.#inPresentClasses(work));
+    this.#take(this.#inPresentClasses(this.work));
+    this.#announce("classes");
+    this.#announce("labels");
   }
 
   get labels() {
@@ -40,8 +77,29 @@ export class State extends EventTarget {
     return [...this.labels.keys()].filter(test);
   }
 
+  /** The faces with neither a label nor a suggestion. */
   unlabelled() {
-    return this.facesWhere((face) => this.labels[face] === null);
+    return this.facesWhere((face) => this.labels[face] === null && !this.isDoubtful(face));
+  }
+
+  doubtful() {
+    return this.facesWhere((face) => this.isDoubtful(face));
+  }
+
+  /** The face's class, or else the one that is suggested for it. */
+  shownClassOf(face) {
+    return this.classOf(face) ?? this.classes.get(this.#suggestionFor(face));
+  }
+
+  #suggestionFor(face) {
+    return this.suggestions.has(face) ? this.#presentClass(this.suggestions.get(face)) : null;
+  }
+
+  /** Turns the suggestions for these faces into labels. */
+  accept(faces) {
+    const chosen = new Set(faces);
+    const labels = this.labels.map((old, face) => (chosen.has(face) ? (old ?? this.#suggestionFor(face)) : old));
+    this.replace({ ...this.work, labels });
   }
 
   classOf(face) {
@@ -53,18 +111,23 @@ export class State extends EventTarget {
     return this.#instanceOf.get(face);
   }
 
-  /** Selects the face's instance or, if it is in none, its feature. */
+  /** The faces of this face's instance or, if it is in none, of its feature. */
+  featureAround(face) {
+    return this.work.instances[this.instanceOf(face)] ?? this.structure.withWholeFeatures([face]);
+  }
+
   selectInstance(face) {
-    this.select(this.work.instances[this.instanceOf(face)] ?? this.structure.withWholeFeatures([face]));
+    this.select(this.featureAround(face));
   }
 
   isChanged(face) {
     return Boolean(this.preLabels) && this.preLabels[face] !== this.labels[face];
   }
 
-  /** Whether the face still has the class that a model gave it with low confidence. */
+  /** Whether the face has only the class that a model gave it with low confidence. */
   isDoubtful(face) {
-    return this.confidences?.[face] < DOUBTFUL_BELOW && this.labels[face] === this.#guesses[face];
+    if (this.mode === "label") return this.labels[face] === null && this.#suggestionFor(face) !== null;
+    return (this.confidences?.[face] ?? 1) < DOUBTFUL_BELOW && this.labels[face] === this.#guesses[face];
   }
 
   isDisputed(face) {
@@ -123,7 +186,8 @@ export class State extends EventTarget {
     this.replace({ ...this.work, instances: kept.filter((faces) => faces.length).sort((a, b) => a[0] - b[0]) });
   }
 
-  replace(work) {
+  replace(given) {
+    const work = this.#inPresentClasses(given);
     if (sameWork(work, this.work)) return;
     this.#future = [];
     this.#step(work, this.#past);
@@ -161,5 +225,6 @@ export class State extends EventTarget {
   }
 }
 
+const byNumber = (classes) => new Map(classes.map((each) => [each.number, each]));
 const asText = ({ labels, instances }) => JSON.stringify([labels, instances]);
 export const sameWork = (one, other) => asText(one) === asText(other);

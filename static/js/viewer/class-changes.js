@@ -1,0 +1,30 @@
+// Classes can be renamed, merged or retired while a tab is open. Work is kept by class number, and
+// numbers never change, so the tab only has to fetch the classes again.
+
+import { api } from "../api.js";
+import { byId, element, plural } from "../dom.js";
+
+/** Fetches the present classes and carries the work over to them. Returns whether any had changed. */
+export async function takeUpClasses(state, data) {
+  const { classes } = await api("GET", `${data.api}/classes`);
+  if (JSON.stringify(classes) === JSON.stringify([...state.classes.values()])) return false;
+  const before = state.unlabelled().length;
+  state.useClasses(classes);
+  const cleared = state.unlabelled().length - before;
+  const outcome = cleared
+    ? `A class was retired, which left ${plural(cleared, "face")} to label again. The rest is kept.`
+    : "Your labels are kept.";
+  announce(`The classes have changed. ${outcome}`);
+  return true;
+}
+
+function announce(message) {
+  byId("class-changes")?.remove();
+  const notice = element(
+    "div",
+    { className: "notice warning row", id: "class-changes", role: "status" },
+    element("span", { className: "grow" }, message),
+    element("button", { onclick: () => notice.remove() }, "Dismiss"),
+  );
+  byId("problem").before(notice);
+}
