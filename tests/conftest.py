@@ -40,6 +40,8 @@ def pytest_configure(config):
 
     They mostly take turns, and waking each other across cores costs more than it gains.
     """
+    if not hasattr(os, "sched_getaffinity"):
+        return
     cores, worker = sorted(os.sched_getaffinity(0)), getattr(config, "workerinput", None)
     if worker and worker["workercount"] >= len(cores):
         os.sched_setaffinity(0, [cores[int(worker["workerid"][2:]) % len(cores)]])

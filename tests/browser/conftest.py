@@ -1,9 +1,7 @@
-import os
-import shutil
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support import programs
 from tests.support.clients import browser
 from tests.support.world import PASSWORD
 
@@ -19,11 +17,7 @@ expect.set_options(timeout=30_000)
 
 @pytest.fixture(scope="module")
 def chromium():
-    # The shell is the same engine without the browser's own windows, which cost a quarter more.
-    usual = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
-    names = [os.environ.get("CHROMIUM", ""), *usual]
-    path = next(filter(None, map(shutil.which, names)), None)
-    assert path, "The browser tests need Chromium. Install it, or set CHROMIUM to its path."
+    path = programs.require("Chromium")
     with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
         # Playwright's event loop shares this thread, and Django would take it for async code.
         patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")

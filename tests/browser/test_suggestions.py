@@ -54,7 +54,9 @@ def test_suggestions_must_be_accepted_even_after_a_reload(visit, team):
 
 def change_class(team, name, /, **changes):
     with service_access():
-        assert LabelClass.objects.filter(label_set=team.project.label_set, name=name).update(**changes)
+        assert LabelClass.objects.filter(label_set=team.project.label_set, name=name).update(
+            **changes
+        )
 
 
 def test_an_open_tab_takes_up_changed_classes_and_keeps_its_work(visit, team):

@@ -1,7 +1,5 @@
 """A database with Supabase's roles and classic default grants, behind PgBouncer."""
 
-import os
-import shutil
 import socket
 import subprocess
 from contextlib import contextmanager
@@ -9,6 +7,7 @@ from contextlib import contextmanager
 import psycopg
 
 from config.database.embedded import EmbeddedServer
+from tests.support import programs
 from tests.support.installation import free_port, wait_until
 
 # `admin` stands for Supabase's `postgres`: no superuser, but with CREATEROLE and BYPASSRLS.
@@ -44,8 +43,7 @@ class HostedDatabase:
     @contextmanager
     def behind_pooler(self):
         """Transaction mode, with a single server connection for everything. Yields the URLs."""
-        program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
-        assert program, "This test needs PgBouncer: sudo apt-get install pgbouncer"
+        program = programs.require("PgBouncer")
         port, users, config = free_port(), self.folder / "users", self.folder / "pgbouncer.ini"
         users.write_text('"app_login" "secret"\n')
         config.write_text(

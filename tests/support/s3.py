@@ -5,7 +5,6 @@ import http.client
 import json
 import os
 import random
-import shutil
 import signal
 import socket
 import subprocess
@@ -17,8 +16,8 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from datasets.storage.s3 import S3Store
+from tests.support import programs
 from tests.support.installation import wait_until
-from tests.support.shared import ROOT
 
 KEYS = {"writer": "writer-secret", "reader": "reader-secret"}
 # The token that the fake Cloudflare hands out. An S3 secret is the hash of a token's value.
@@ -30,12 +29,7 @@ BUCKET = "parts"
 
 
 def find_weed():
-    path = shutil.which("weed") or shutil.which("weed", path=ROOT / ".tools/bin")
-    assert path, (
-        "The S3 tests need SeaweedFS. Put its `weed` on PATH, "
-        "or install micromamba and run `make weed`."
-    )
-    return path
+    return programs.require("SeaweedFS")
 
 
 def catalogues_off(weed):
