@@ -17,6 +17,8 @@ STOP_SECONDS = 6
 # in a row.
 HEALTHY_SECONDS, MOST_EARLY_DEATHS = 10, 5
 PR_SET_PDEATHSIG = 1
+# `read` returns when the pipe from `serve` closes, which happens however `serve` dies.
+WATCHER = 'read line; kill -TERM "$0"'
 
 
 class Child:
@@ -25,6 +27,7 @@ class Child:
     def __init__(self, name: str, arguments: Sequence[str], pass_fds: Sequence[int] = ()) -> None:
         self.name, self.arguments, self.pass_fds = name, arguments, pass_fds
         self.early_deaths = 0
+        self.watcher: subprocess.Popen[bytes] | None = None
         self.start()
 
     def start(self) -> None:
@@ -38,17 +41,26 @@ class Child:
             start_new_session=True,
             preexec_fn=_end_with_parent,
         )
+        self.watcher = None if sys.platform == "linux" else _watcher_of(self.process.pid)
 
     def restart_if_dead(self) -> None:
         if (code := self.process.poll()) is None:
             return
-        self.signal_group(signal.SIGKILL)
+        self.clear_away()
         died_early = time.monotonic() - self.started_at < HEALTHY_SECONDS
         self.early_deaths = self.early_deaths + 1 if died_early else 0
         if self.early_deaths >= MOST_EARLY_DEATHS:
             raise CommandError(f"The {self.name} keeps stopping. Its errors are above.")
         print(f"The {self.name} stopped with status {code}. Starting it again.", file=sys.stderr)
         self.start()
+
+    def clear_away(self) -> None:
+        """Kills what is left of the group, and the watcher, as the process id may be reused."""
+        self.signal_group(signal.SIGKILL)
+        if watcher := self.watcher:
+            with watcher:
+                watcher.kill()
+                watcher.wait()
 
     def signal_group(self, number: signal.Signals) -> None:
         with suppress(ProcessLookupError, PermissionError):
@@ -66,7 +78,7 @@ def stop(children: Sequence[Child]) -> None:
     for child in children:
         with suppress(subprocess.TimeoutExpired):
             child.process.wait(max(deadline - time.monotonic(), 0))
-        child.signal_group(signal.SIGKILL)
+        child.clear_away()
         child.process.wait()
 
 
@@ -74,3 +86,10 @@ def _end_with_parent() -> None:
     """Asks Linux to send this child SIGTERM when `serve` dies, even if by SIGKILL."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
+def _watcher_of(pid: int) -> subprocess.Popen[bytes]:
+    """Does the same as `_end_with_parent` on other systems, such as macOS."""
+    return subprocess.Popen(
+        ["/bin/sh", "-c", WATCHER, str(pid)], stdin=subprocess.PIPE, start_new_session=True
+    )
