@@ -7,15 +7,18 @@ from accounts.web import navigation
 from accounts.web.navigation import Section
 from accounts.web.pagination import tally
 from annotations import oversight as queue_oversight
+from annotations.bulk import actions as queue_actions
+from annotations.bulk import listing
 from annotations.permissions import being_worked_on
 from annotations.views.part_panel import part_panel
 from annotations.workflow import imports
 from datasets import oversight as part_oversight
 from datasets import permissions as part_permissions
-from datasets.catalogue import part_readers, projects
+from datasets.bulk import actions
+from datasets.catalogue import filters, part_readers, projects
 from datasets.files import downloads
 from datasets.ingest import revisions
-from datasets.views import part_page, viewer
+from datasets.views import part_grid, part_list, part_page, viewer
 from sharing import oversight as sharing_oversight
 from sharing.audience import access, saved_views
 from sharing.content import personal
@@ -24,6 +27,7 @@ from sharing.views import drawers
 
 def register() -> None:
     _add_to_pages()
+    _add_to_part_list()
     _add_to_access()
     _add_to_admin()
     revisions.UNAPPROVED_LABELS.add(imports.newest_labels)
@@ -43,6 +47,14 @@ def _add_to_pages() -> None:
     )
     part_page.PANELS.add(part_panel, drawers.favourite_panel)
     viewer.DRAWERS.add(drawers.comments_drawer, drawers.guidelines_drawer, drawers.share_drawer)
+
+
+def _add_to_part_list() -> None:
+    actions.ACTIONS.add(*queue_actions.ACTIONS)
+    filters.WORK_FILTERS.add(listing.work_filter)
+    part_list.ANNOTATORS.add(listing.annotator_emails)
+    part_list.NOTES.add(listing.notes)
+    part_grid.NEWEST_LABELS.add(listing.newest_labels)
 
 
 def _add_to_access() -> None:

@@ -11,10 +11,12 @@ from accounts.access.mirror import Action, Rules, allowed, exists, mirrors, visi
 from accounts.plumbing.extensions import ExtensionPoint
 from datasets.models import (
     Blob,
+    BulkChange,
     CanonicalLabels,
     LabelClass,
     LabelImport,
     LabelSet,
+    LeftOutPart,
     Part,
     PartTag,
     Pin,
@@ -24,6 +26,7 @@ from datasets.models import (
     StandIn,
     TagDefinition,
 )
+from datasets.models.bulk_changes import CHANGING_PARTS
 from datasets.models.label_sets import CLASS_READERS
 
 # Checks, added by other apps, that let more people update a part, such as through a share.
@@ -138,6 +141,36 @@ class LabelImportRules(Rules[LabelImport]):
 @mirrors(StandIn)
 class StandInRules(Rules[StandIn]):
     read = perms.PARTS_TEAM_READ
+
+
+def _is_own_change(actor: Actor, change: BulkChange) -> bool:
+    return (
+        actor.is_user(change.author_id)
+        and actor.can(perms.PARTS_TEAM_READ, change.workspace_id)
+        and any(actor.can(name, change.workspace_id) for name in CHANGING_PARTS)
+    )
+
+
+@mirrors(BulkChange)
+class BulkChangeRules(Rules[BulkChange]):
+    read = perms.PARTS_TEAM_READ
+    create = perms.PARTS_OWN_UPDATE
+    update = perms.WORKSPACES_TEAM_MANAGE
+    secret_fields = ("part_ids",)
+
+    def allows(self, actor: Actor, action: Action, row: BulkChange) -> bool:
+        if action == "create":
+            return _is_own_change(actor, row) and row.scopes == ",".join(actor.scopes)
+        may_stop = _is_own_change(actor, row) or super().allows(actor, action, row)
+        return action == "update" and row.is_running and may_stop
+
+
+@mirrors(LeftOutPart)
+class LeftOutPartRules(Rules[LeftOutPart]):
+    read = perms.PARTS_TEAM_READ
+
+    def allows(self, actor: Actor, action: Action, row: LeftOutPart) -> bool:
+        return action == "create" and _is_own_change(actor, row.change)
 
 
 @mirrors(Snapshot)

@@ -53,7 +53,8 @@ def query_parts(
 ) -> dict[str, Any]:
     """The parts of a project that pass the filters, oldest first."""
     rows = parts_of(actor, find_project(actor, project))
-    found = list(filter_parts(rows, filters).filter(pk__gt=after).order_by("id")[: limit + 1])
+    rows = filter_parts(rows, filters, actor)
+    found = list(rows.filter(pk__gt=after).order_by("id")[: limit + 1])
     context = {"tags": tagging.tags_of([part.pk for part in found])}
     return {
         "results": PartOut(found[:limit], many=True, context=context).data,

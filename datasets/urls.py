@@ -1,7 +1,7 @@
 from django.urls import include, path
 
-from datasets.api import credentials, parts, projects, pull, push, snapshots, vocabulary
-from datasets.views import class_routes, files, part_list, part_page, snapshot_pages
+from datasets.api import bulk, credentials, parts, projects, pull, push, snapshots, vocabulary
+from datasets.views import bulk_pages, class_routes, files, part_list, part_page, snapshot_pages
 
 in_project = [
     path("uploads", push.Uploads.as_view()),
@@ -9,6 +9,7 @@ in_project = [
     path("manifest", pull.Manifest.as_view()),
     path("downloads", pull.Downloads.as_view()),
     path("splits", projects.Splits.as_view()),
+    path("bulk-changes", bulk.BulkChanges.as_view()),
     path("snapshots", snapshots.Snapshots.as_view()),
     path("snapshots/<str:name>", snapshots.OneSnapshot.as_view()),
     path("snapshots/<str:name>/diff/<str:other>", snapshots.SnapshotDiff.as_view()),
@@ -18,6 +19,9 @@ in_project = [
 
 urlpatterns = [
     path("parts", part_list.part_list, name="parts"),
+    path("parts/bulk", bulk_pages.change_parts, name="change-parts"),
+    path("parts/bulk/<uuid:id>", bulk_pages.bulk_change, name="bulk-change"),
+    path("parts/bulk/<uuid:id>/cancel", bulk_pages.cancel, name="cancel-bulk-change"),
     path("parts/<uuid:id>", part_page.part_page, name="part"),
     path("parts/<uuid:id>/file", part_page.download, name="part-file"),
     path("parts/<uuid:id>/edit", part_page.edit, name="part-edit"),
@@ -29,6 +33,9 @@ urlpatterns = [
     path("api/projects/<slug:project>", projects.OneProject.as_view()),
     path("api/projects/<slug:project>/", include(in_project)),
     path("api/bucket-credentials", credentials.BucketCredentials.as_view()),
+    path("api/bulk-changes/<uuid:id>", bulk.OneBulkChange.as_view()),
+    path("api/bulk-changes/<uuid:id>/left-out", bulk.LeftOutParts.as_view()),
+    path("api/bulk-changes/<uuid:id>/cancel", bulk.CancelBulkChange.as_view()),
     path("api/label-sets", vocabulary.LabelSets.as_view()),
     path("api/tag-definitions", vocabulary.TagDefinitions.as_view()),
     path("api/parts", parts.Parts.as_view()),

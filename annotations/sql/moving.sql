@@ -18,6 +18,9 @@ BEGIN
         PERFORM refuse(404, 'The workspace has no such project.');
     END IF;
     IF source.label_set_id <> target.label_set_id THEN
+        -- Waits for a merge of classes that is under way, as `current_classes` does.
+        PERFORM pg_advisory_xact_lock_shared(hashtextextended('classes ' || each, 0))
+        FROM unnest(ARRAY[source.label_set_id, target.label_set_id]) AS each;
         mapping := class_mapping(source.label_set_id, target.label_set_id);
     END IF;
     PERFORM FROM datasets_part

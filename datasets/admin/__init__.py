@@ -1,5 +1,5 @@
 """The Django admin's pages for this app's models."""
 
-from datasets.admin import parts, projects, snapshots, vocabulary
+from datasets.admin import bulk, parts, projects, snapshots, vocabulary
 
-__all__ = ["parts", "projects", "snapshots", "vocabulary"]
+__all__ = ["bulk", "parts", "projects", "snapshots", "vocabulary"]

@@ -104,12 +104,12 @@ class FilteredParts(Endpoint):
         filters = self.query(PartQuery)
         slug = filters.get("project")
         if project := slug and visible(self.actor, Project).filter(slug=slug).first():
-            return filter_parts(parts_of(self.actor, project), filters)
+            return filter_parts(parts_of(self.actor, project), filters, self.actor)
         # Annotators can't read projects, so filter on the part's own copy of the project's slug.
         rows = visible(self.actor, Part).filter(
             is_original(), Q(project_slug=slug) if slug else Q()
         )
-        return filter_parts(rows, filters)
+        return filter_parts(rows, filters, self.actor)
 
 
 class Parts(FilteredParts):

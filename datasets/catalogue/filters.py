@@ -1,14 +1,17 @@
 """The part filters that `/api/parts`, the `/parts` page, manifests and snapshots share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from datetime import date
 from typing import Any
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from rest_framework import serializers
 
+from accounts import perms
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
-from accounts.errors import Invalid
+from accounts.errors import Denied, Invalid
+from accounts.plumbing.extensions import ExtensionPoint
 from datasets.models import (
     LabelClass,
     LabelImport,
@@ -24,6 +27,10 @@ from datasets.vocabulary import tagging
 from datasets.vocabulary.labels import Classes
 
 MOST_NAMES = 1000
+# The filters that ask about annotators' work, and the functions that turn them into a condition.
+ABOUT_WORK = {"annotator", "handed_back", "submitted_from", "submitted_to"}
+WORK_FILTERS = ExtensionPoint[Callable[[Actor, Mapping[str, Any]], Q]]()
+NOT_IN_SNAPSHOTS = {"failed", "processing", "pushed_from", "pushed_to", *ABOUT_WORK}
 
 
 def texts(**options: Any) -> serializers.ListField:
@@ -48,13 +55,26 @@ class PartFilter(serializers.Serializer[None]):
     search = serializers.CharField(required=False, help_text="Part of the name, in any case.")
     failed = serializers.BooleanField(required=False, allow_null=True)
     processing = serializers.BooleanField(required=False, allow_null=True)
+    annotator = serializers.CharField(
+        required=False, help_text="The email or id of someone who has it open, or submitted it."
+    )
+    handed_back = serializers.BooleanField(required=False, allow_null=True)
+    pushed_from = serializers.DateField(required=False)
+    pushed_to = serializers.DateField(required=False, help_text="That day included, in UTC.")
+    submitted_from = serializers.DateField(required=False)
+    submitted_to = serializers.DateField(required=False, help_text="That day included, in UTC.")
 
     def validate_feature_types(self, values: list[str]) -> list[str]:
         return [name.strip() for value in values for name in value.split(",") if name.strip()]
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         # Drop only None. An empty `part_id` list must match no part, rather than every part.
-        return {key: value for key, value in attrs.items() if value is not None}
+        # Dates become text, as snapshots and runs store their filters as JSON.
+        return {
+            key: value.isoformat() if isinstance(value, date) else value
+            for key, value in attrs.items()
+            if value is not None
+        }
 
 
 def parts_of(actor: Actor, project: Project) -> QuerySet[Part]:
@@ -70,8 +90,26 @@ def with_status(status: str) -> Q:
     return COUNTS_AS_APPROVED if status == Status.APPROVED else Q(status=status)
 
 
-def filter_parts(parts: QuerySet[Part], filters: Mapping[str, Any]) -> QuerySet[Part]:
-    parts = parts.filter(_shared(filters))
+def within_dates(filters: Mapping[str, Any], name: str, column: str) -> Q:
+    """The condition of the filters `<name>_from` and `<name>_to`."""
+    first, last = filters.get(f"{name}_from"), filters.get(f"{name}_to")
+    if first and last and first > last:
+        raise Invalid(f"`{name}_from` is later than `{name}_to`.")
+    bounds = {"gte": first and f"{first}T00:00Z", "lte": last and f"{last}T23:59:59.999999Z"}
+    return Q(**{f"{column}__{lookup}": bound for lookup, bound in bounds.items() if bound})
+
+
+def filter_parts(
+    parts: QuerySet[Part], filters: Mapping[str, Any], actor: Actor | None = None
+) -> QuerySet[Part]:
+    """The filters in `ABOUT_WORK` need `actor`, as they go by the work that the actor can see."""
+    parts = parts.filter(_shared(filters), within_dates(filters, "pushed", "created_at"))
+    if about_work := sorted(filters.keys() & ABOUT_WORK):
+        if actor is None:
+            raise Invalid(f"The filter {about_work[0]} can't be used here.")
+        if perms.ANNOTATIONS_TEAM_READ not in actor.permissions:
+            raise Denied(permission=perms.ANNOTATIONS_TEAM_READ)
+        parts = parts.filter(*(condition(actor, filters) for condition in WORK_FILTERS))
     if "annotation_status" in filters:
         parts = parts.filter(with_status(filters["annotation_status"]))
     if "failed" in filters:
@@ -90,7 +128,7 @@ def filter_items(
     items: QuerySet[SnapshotItem], filters: Mapping[str, Any], classes: Classes
 ) -> QuerySet[SnapshotItem]:
     """Applies the filters of `filter_parts` to a snapshot's items."""
-    if unfrozen := filters.keys() & {"failed", "processing"}:
+    if unfrozen := filters.keys() & NOT_IN_SNAPSHOTS:
         raise Invalid(f"A snapshot can't be filtered by {unfrozen.pop()}.")
     items = items.filter(_shared(filters))
     if "annotation_status" in filters:

@@ -1,6 +1,7 @@
 """This app's tables, each with its row-level security policies."""
 
 from datasets.models.blobs import Blob
+from datasets.models.bulk_changes import BulkChange, LeftOutPart
 from datasets.models.label_sets import LabelClass, LabelSet
 from datasets.models.labels import CanonicalLabels, LabelImport
 from datasets.models.parts import Part, Status
@@ -11,10 +12,12 @@ from datasets.models.tags import PartTag, TagDefinition
 
 __all__ = [
     "Blob",
+    "BulkChange",
     "CanonicalLabels",
     "LabelClass",
     "LabelImport",
     "LabelSet",
+    "LeftOutPart",
     "Part",
     "PartTag",
     "Pin",

@@ -18,16 +18,20 @@ BEGIN
 END $$;
 
 -- Maps one label set's class numbers to another's, by name. Element `n + 1` is the new number of class `n`,
--- or NULL if the other set doesn't offer that class. A retired class may also map to a retired one.
+-- or NULL if the other set doesn't offer that class. A retired class may also map to a retired one, and a
+-- merged class that the other set lacks goes by the class that it became.
 CREATE OR REPLACE FUNCTION class_mapping(p_from uuid, p_to uuid) RETURNS smallint[]
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RETURN ARRAY(
-        SELECT theirs.number
+        SELECT coalesce(theirs.number, their_heir.number)
         FROM generate_series(0, (SELECT max(number) FROM datasets_labelclass WHERE label_set_id = p_from)) AS n
         LEFT JOIN datasets_labelclass ours ON ours.label_set_id = p_from AND ours.number = n
         LEFT JOIN datasets_labelclass theirs
             ON theirs.label_set_id = p_to AND theirs.name = ours.name AND (ours.retired OR NOT theirs.retired)
+        LEFT JOIN datasets_labelclass heir ON heir.label_set_id = p_from AND heir.number = ours.merged_into
+        LEFT JOIN datasets_labelclass their_heir
+            ON their_heir.label_set_id = p_to AND their_heir.name = heir.name AND NOT their_heir.retired
         ORDER BY n
     );
 END $$;

@@ -82,7 +82,7 @@ DECLARE
     promoted uuid := new_id();
 BEGIN
     INSERT INTO datasets_canonicallabels (id, created_at, workspace_id, part_id, blob_hash, labels, instances, approved_by_id)
-    SELECT promoted, now(), workspace_id, id, blob_hash, p_labels, p_instances, p_approver
+    SELECT promoted, now(), workspace_id, id, blob_hash, current_classes(label_set_id, p_labels), p_instances, p_approver
     FROM datasets_part WHERE id = p_part;
     UPDATE datasets_part SET status = 'approved', canonical_id = promoted, has_proposal = false, error = '' WHERE id = p_part;
 END $$;

@@ -1,6 +1,7 @@
 // /parts: uploading by drag and drop, and keeping the list fresh while workers read files.
 
 import { byId, element, plural } from "./dom.js";
+import { showChoice, tickedIds } from "./part-choice.js";
 import { droppedFiles, push } from "./upload.js";
 
 const REFRESH_MS = 1500;
@@ -11,9 +12,27 @@ async function refresh() {
   const response = await fetch(location.href).catch(() => null);
   if (response?.ok) {
     const fresh = new DOMParser().parseFromString(await response.text(), "text/html").getElementById("listing");
-    if (fresh) byId("listing").replaceWith(fresh);
+    if (fresh) showListing(fresh);
   }
   refreshWhileBusy();
+}
+
+/** Replaces the list, and keeps what the person has ticked and typed. */
+function showListing(fresh) {
+  const [ticked, form, freshForm, focused] = [tickedIds(), byId("bulk"), fresh.querySelector("#bulk"), document.activeElement];
+  if (form && freshForm) {
+    form.querySelector("#matching").replaceWith(freshForm.querySelector("#matching"));
+    freshForm.replaceWith(form);
+  }
+  byId("listing").replaceWith(fresh);
+  if (form?.contains(focused)) focused.focus();
+  showChoice(ticked);
+  colourGrid();
+}
+
+// The grid needs three.js, which the list should not have to load.
+async function colourGrid() {
+  if (byId("grid-data")) (await import("./part-grid.js")).colourGrid();
 }
 
 function refreshWhileBusy() {
@@ -63,4 +82,5 @@ if (byId("files")) {
     droppedFiles(event.dataTransfer).then(upload);
   });
 }
+colourGrid();
 refreshWhileBusy();

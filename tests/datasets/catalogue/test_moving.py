@@ -106,6 +106,21 @@ def test_a_part_stays_if_the_other_project_lacks_a_class_that_it_ever_used(world
     ok(change(world.engineer, make.approved(world.project, labels=[0] * 3), project=target.slug))
 
 
+def test_a_merged_class_moves_as_the_class_that_it_became(world):
+    target, part = (
+        project_with(world, "hole", "stock"),
+        make.approved(world.project, labels=[1] * 3),
+    )
+    old = make.Annotation(part=part, labels=[0, 1, 2])
+    classes = LabelClass.objects.filter(label_set=world.project.label_set)
+    classes.filter(name="slot").update(retired=True, merged_into=1)
+
+    ok(change(world.engineer, part, project=target.slug))
+
+    old.refresh_from_db()
+    assert old.labels == [1, 0, 0]
+
+
 def test_a_part_that_is_being_labelled_keeps_its_label_set(world):
     target = project_with(world, "hole", "stock", "slot")
     part = make.claimed(world.project, world.annotator)
