@@ -1,4 +1,4 @@
-"""Reads `PARTKEEP_CORS_ORIGINS`."""
+"""Reads `PARTKEEP_URL` and `PARTKEEP_CORS_ORIGINS`."""
 
 import re
 from collections.abc import Iterable
@@ -13,6 +13,23 @@ ORIGIN = re.compile(r"(https?)://([\w-]+(?:\.[\w-]+)*|\[[0-9a-f:]+\])(?::([0-9]{
 def parse(entries: Iterable[str]) -> list[str]:
     """Validates origins, and normalises them to match a browser's `Origin` header as text."""
     return list(dict.fromkeys(_origin(entry.strip()) for entry in entries if entry.strip()))
+
+
+def site(url: str) -> str:
+    """Validates `PARTKEEP_URL`, and normalises it in the same way."""
+    if not (url := url.strip().rstrip("/")):
+        return ""
+    if (match := ORIGIN.match(url.lower())) and match[0].endswith("/"):
+        raise ImproperlyConfigured(
+            "PARTKEEP_URL has a path, but Partkeep runs only at the root of a host. "
+            "Give it a host name or a port of its own, like https://parts.example.com"
+        )
+    try:
+        return _origin(url)
+    except ImproperlyConfigured:
+        raise ImproperlyConfigured(
+            "PARTKEEP_URL must be an address, like https://parts.example.com"
+        ) from None
 
 
 def _origin(entry: str) -> str:

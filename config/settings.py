@@ -13,6 +13,7 @@ import django_stubs_ext
 import environ
 from csp.constants import NONE, SELF
 from django.core.exceptions import ImproperlyConfigured
+from django.http.request import split_domain_port
 
 from config import home, origins
 
@@ -46,14 +47,16 @@ if ENV_FILE.is_file():
 
 DEFAULT_HOME = ASSET_DIR / ".partkeep" if IS_CHECKOUT else Path("~/.partkeep")
 PARTKEEP_HOME = Path(env.str("PARTKEEP_HOME", "") or DEFAULT_HOME).expanduser().resolve()
-PARTKEEP_URL = env.str("PARTKEEP_URL", "").rstrip("/")
+PARTKEEP_URL = origins.site(env.str("PARTKEEP_URL", ""))
+# The host of absolute URLs. If the operator named none, they follow each request's own.
+SITE_HOST = "" if "PARTKEEP_URL_IS_LOCAL" in os.environ else urlsplit(PARTKEEP_URL).netloc
+METRICS_TOKEN = env.str("PARTKEEP_METRICS_TOKEN", "").strip()
 
 SECRET_KEY = env.str("PARTKEEP_SECRET_KEY", "") or home.secret_key(PARTKEEP_HOME)
 DEBUG = env.bool("PARTKEEP_DEBUG", False)
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
 if PARTKEEP_URL:
-    with reading("PARTKEEP_URL", "an address, like https://parts.example.com"):
-        ALLOWED_HOSTS.append(urlsplit(PARTKEEP_URL).hostname or "")
+    ALLOWED_HOSTS.append(split_domain_port(urlsplit(PARTKEEP_URL).netloc)[0])
     CSRF_TRUSTED_ORIGINS = [PARTKEEP_URL]
 with reading("PARTKEEP_TRUSTED_PROXIES", "addresses or networks, like 127.0.0.1,10.0.0.0/8"):
     TRUSTED_PROXIES = [
@@ -69,7 +72,7 @@ with reading("PARTKEEP_WEBHOOK_NETWORKS", "addresses or networks, like 10.1.2.3,
 # it to its own http:// address.
 HTTPS = not PARTKEEP_URL.startswith("http://")
 SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = HTTPS
-SECURE_REDIRECT_EXEMPT = [r"^healthz$"]
+SECURE_REDIRECT_EXEMPT = [r"^healthz$", r"^metrics$"]
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if HTTPS else None
 SECURE_HSTS_SECONDS = 365 * 86_400
 SECURE_HSTS_INCLUDE_SUBDOMAINS = True
@@ -96,7 +99,9 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
+    "config.hosts.middleware",
     "config.logs.middleware",
+    "config.metrics.middleware",
     "django.middleware.security.SecurityMiddleware",
     "corsheaders.middleware.CorsMiddleware",
     "csp.middleware.CSPMiddleware",
@@ -322,6 +327,8 @@ LOGGING = {
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": LOG_FORMAT}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
+        # During an outage it would log each try to connect.
+        "psycopg.pool": {"level": "ERROR"},
         "django": {"handlers": [], "level": "WARNING"},
         "partkeep.requests": {"level": "INFO" if LOG_FORMAT == "json" else "WARNING"},
         # Refusals go to the audit log.

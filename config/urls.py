@@ -5,6 +5,7 @@ from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSpli
 from rest_framework.negotiation import DefaultContentNegotiation
 
 from config.health import healthz
+from config.metrics import metrics
 
 PUBLIC = {"authentication_classes": [], "content_negotiation_class": DefaultContentNegotiation}
 
@@ -17,6 +18,7 @@ urlpatterns = [
     path("admin/", admin.site.urls),
     path("admin", RedirectView.as_view(url="/admin/")),
     path("healthz", healthz),
+    path("metrics", metrics),
     path("api/schema", SpectacularJSONAPIView.as_view(**PUBLIC), name="schema"),
     path(
         "api/docs",

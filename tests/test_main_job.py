@@ -1,42 +1,36 @@
-"""The whole job on public parts, through nothing but the public interface, with files in S3."""
+"""The whole job on public parts, through nothing but the public interface, with files in S3.
+
+Without the public parts it uses generated ones, and without an S3 server the local folder.
+"""
 
 import json
-import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.support import shapes, shared
+from tests.support import main_job, shapes, shared
 from tests.support.installation import Installation, Mds
+from tests.support.main_job import labels_in
 from tests.support.world import PASSWORD
 
 ANNOTATORS = 16
 
 
-def labels_in(path):
-    return {(row["part"], row["face_index"]): row["class_name"] for row in shared.read_csv(path)}
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
-
-
-def drain(http, start):
-    """Accepts the pre-labels of every part that the queue hands out."""
-    done = []
-    start.wait()
-    while (claim := http.post("/functions/v1/claim-next-part").raise_for_status().json())["id"]:
-        path = f"/api/parts/{claim['id']}"
-        [pre_label] = http.get(f"{path}/annotations").json()["results"]
-        assert pre_label["model_assisted"]
-        http.post(f"{path}/submit", json={"labels": pre_label["labels"]}).raise_for_status()
-        done.append(claim["part_id"])
-    return done
+@pytest.fixture(scope="module")
+def parts(tmp_path_factory):
+    """With how many parts and labels they are."""
+    if (cad := shared.ROOT.parent / "shared/cad").is_dir():
+        return main_job.Parts(cad / "mfcad", cad / "mfcad_labels.csv", "mfcad"), (200, 4479)
+    made = main_job.generated_parts(tmp_path_factory.mktemp("generated"), 40)
+    return made, (40, len(labels_in(made.labels)))
 
 
 @pytest.fixture(scope="module")
-def team(migrated_home, s3):
-    site = Installation(migrated_home(), **s3.environment)
+def team(migrated_home, parts, request):
+    try:
+        bucket = request.getfixturevalue("s3").environment
+    except pytest.skip.Exception:
+        bucket = {}
+    site = Installation(migrated_home(), **bucket)
     with site.serving():
         for name, role in {"admin": "workspace_admin", "engineer": "ml_engineer"}.items():
             email = f"{name}@example.com"
@@ -47,7 +41,7 @@ def team(migrated_home, s3):
         annotators = [
             site.invite(admin, f"a{n}@example.com", "annotator") for n in range(ANNOTATORS)
         ]
-        project = {"slug": "mfcad", "name": "MFCAD", "label_set": "mfcad"}
+        project = {"slug": "mfcad", "name": "MFCAD", "label_set": parts[0].label_set}
         assert admin.post("/api/projects", json=project).status_code == 201
 
         mds = Mds(site.home / "user")
@@ -56,41 +50,13 @@ def team(migrated_home, s3):
         yield site, mds, admin, engineer, annotators
 
 
-def test_push_label_review_snapshot_and_pull(cad, team, tmp_path):
+def test_push_label_review_snapshot_and_pull(parts, team, tmp_path):
     site, mds, _, engineer, annotators = team
-    mds("push", cad / "mfcad", "--labels", cad / "mfcad_labels.csv", "--wait")
-    assert mds("query", "--count", "--annotation-status", "pre-labeled").stdout == "200\n"
+    given, counts = parts
 
-    start = threading.Barrier(ANNOTATORS)
-    with ThreadPoolExecutor(ANNOTATORS) as pool:
-        shares = list(pool.map(drain, annotators, [start] * ANNOTATORS))
-    originals = {path.name: path.read_bytes() for path in (cad / "mfcad").glob("*.step")}
-    assert sorted(f"{name}.step" for share in shares for name in share) == sorted(originals)
-    assert sum(map(bool, shares)) > 1
+    assert main_job.run(given, mds, engineer, annotators, tmp_path) == counts
 
-    parts = json.loads(mds("query", "--json", "--annotation-status", "in-review").stdout)
-    for part in parts:
-        decision = {"decision": "approve"}
-        engineer.post(f"/api/parts/{part['id']}/review", json=decision).raise_for_status()
-    mds("snapshot", "create", "v1")
-    mds("pull", "--snapshot", "v1", "--output", tmp_path / "first")
-
-    pulled = contents(tmp_path / "first")
-    assert {name: pulled[name] for name in pulled if name.endswith(".step")} == originals
-    labels = labels_in(tmp_path / "first/labels.csv")
-    assert len(labels) == 4479
-    assert labels == labels_in(cad / "mfcad_labels.csv")
-
-    path = f"/api/parts/{parts[0]['id']}"
-    all_stock = {str(face): "stock" for face in range(parts[0]["face_count"])}
-    engineer.post(f"{path}/submit", json={"labels": all_stock}).raise_for_status()
-    engineer.post(f"{path}/review", json={"decision": "approve"}).raise_for_status()
-    mds("snapshot", "create", "v2")
-    assert "0 added, 0 removed, 1 changed" in mds("snapshot", "diff", "v1", "v2").stdout
-    mds("pull", "--snapshot", "v1", "--output", tmp_path / "second")
-    assert contents(tmp_path / "second") == pulled
-
-    assert not (site.home / "files").exists()
+    assert (site.home / "files").exists() == ("R2_BUCKET" not in site.environment)
     assert "Traceback" not in site.log.read_text()
 
 

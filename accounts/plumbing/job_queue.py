@@ -1,7 +1,9 @@
 """Adapts Procrastinate to the app's database login, which has no table privileges of its own."""
 
+import logging
+import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
 from procrastinate import PsycopgConnector
@@ -9,10 +11,16 @@ from procrastinate.exceptions import ConnectorException, UniqueViolation
 from procrastinate.tasks import Task
 from psycopg import AsyncConnection, AsyncCursor, OperationalError, errors
 from psycopg.types.json import Jsonb
+from psycopg_pool import PoolTimeout
 
 from accounts.rls import call
 from accounts.rls.names import SERVICE
 from accounts.rls.principal import ASSUME, Principal
+
+logger = logging.getLogger(__name__)
+
+# How long the worker waits for a connection before it says so, and tries again.
+WAIT_SECONDS = 2
 
 
 def enqueue(task: Task[Any, Any, Any], **arguments: Any) -> None:
@@ -21,7 +29,11 @@ def enqueue(task: Task[Any, Any, Any], **arguments: Any) -> None:
 
 
 class ServiceConnector(PsycopgConnector):
-    """Takes the service role for each of the worker's own statements."""
+    """Takes the service role for each of the worker's own statements, and waits out an outage."""
+
+    # Once this is set, a statement that gets no connection fails, so that the worker can exit.
+    is_stopping = False
+    _quiet_until = 0.0
 
     async def execute_query_async(self, query: Any, **arguments: Any) -> None:
         """Runs the query, and retries once if the connection was lost.
@@ -40,7 +52,18 @@ class ServiceConnector(PsycopgConnector):
     async def _get_cursor(
         self, connection: AsyncConnection | None = None
     ) -> AsyncIterator[AsyncCursor[dict[str, Any]]]:
-        async with super()._get_cursor(connection) as cursor:
+        async with AsyncExitStack() as stack:
+            while True:
+                try:
+                    cursor = await stack.enter_async_context(super()._get_cursor(connection))
+                    self._quiet_until = 0.0
+                    break
+                except PoolTimeout:
+                    if self.is_stopping:
+                        raise
+                    if time.monotonic() > self._quiet_until:
+                        self._quiet_until = time.monotonic() + 30
+                        logger.warning("Waiting for the database.")
             await cursor.execute(ASSUME, Principal(SERVICE))
             try:
                 yield cursor

@@ -15,6 +15,8 @@ from tests.support.installation import Installation
         ("check", "PARTKEEP_MAX_FILE_MB", "1GB"),
         ("check", "PARTKEEP_LOG_FORMAT", "xml"),
         ("check", "PARTKEEP_URL", "http://[::1"),
+        ("serve", "PARTKEEP_URL", "https://example.com/parts"),
+        ("doctor", "PARTKEEP_URL", "parts.example.com"),
         ("check", "R2_BUCKET", "parts"),
     ],
 )

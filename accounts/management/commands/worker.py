@@ -1,12 +1,27 @@
+import asyncio
+import logging
+import signal
+import sys
+import time
+from contextlib import suppress
 from typing import Any
 
 from django.conf import settings
-from django.core.management import BaseCommand, CommandParser
+from django.core.management import BaseCommand, CommandError, CommandParser
+from django.db import OperationalError
 from procrastinate.contrib.django import app
 from procrastinate.contrib.django.utils import connector_params
+from procrastinate.exceptions import ConnectorException
+from psycopg import pq
+from psycopg.conninfo import make_conninfo
+from psycopg_pool import PoolTimeout
 
-from accounts.plumbing.job_queue import ServiceConnector
+from accounts.plumbing.job_queue import WAIT_SECONDS, ServiceConnector
 from accounts.rls.safety import require_restricted_login
+
+logger = logging.getLogger(__name__)
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Command(BaseCommand):
@@ -16,13 +31,70 @@ class Command(BaseCommand):
         parser.add_argument("--concurrency", type=int, default=settings.CORES, help="Jobs at once.")
 
     def handle(self, *args: Any, **options: Any) -> None:
-        require_restricted_login()
-        connector = ServiceConnector(kwargs=connector_params(), min_size=1, max_size=4)
+        # Until a job can be running, SIGTERM has nothing to wait for.
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+        _wait_for_database()
+        connector = ServiceConnector(
+            kwargs=connector_params(),
+            min_size=1,
+            max_size=4,
+            timeout=WAIT_SECONDS,
+            # The pool would otherwise leave minutes between its tries.
+            reconnect_timeout=WAIT_SECONDS,
+            # Asking for these starts the embedded server again, if that is what has died.
+            reconnect_failed=lambda pool: connector_params(),
+        )
         with app.replace_connector(connector):
-            app.run_worker(
-                concurrency=options["concurrency"],
-                # LISTEN does not work through a transaction pooler, and polling does.
-                listen_notify=False,
-                fetch_job_polling_interval=0.5,
-                delete_jobs="successful",
-            )
+            asyncio.run(_work_until_stopped(connector, options["concurrency"]))
+
+
+def _wait_for_database() -> None:
+    """Waits for a server that is down. One that is up and refuses the login is a mistake."""
+    address = {k: v for k, v in connector_params().items() if k in {"host", "port", "user"} and v}
+    refusals = 0
+    while True:
+        try:
+            return require_restricted_login()
+        except OperationalError as error:
+            reason = str(error).splitlines()[0]
+            is_up = pq.PGconn.ping(make_conninfo(**address).encode()) == pq.Ping.OK
+            # The server may have come up just after the first refusal.
+            if (refusals := refusals + 1 if is_up else 0) > 1:
+                raise CommandError(f"The database can't be used: {reason}") from error
+            logger.warning("Waiting for the database: %s", reason)
+            time.sleep(WAIT_SECONDS)
+
+
+async def _work_until_stopped(connector: ServiceConnector, concurrency: int) -> None:
+    """Procrastinate's worker ends when a query fails, so this starts it again."""
+
+    async def work() -> None:
+        while not connector.is_stopping:
+            try:
+                async with app.open_async():
+                    await app.run_worker_async(
+                        concurrency=concurrency,
+                        # LISTEN does not work through a transaction pooler, and polling does.
+                        listen_notify=False,
+                        fetch_job_polling_interval=0.5,
+                        delete_jobs="successful",
+                        install_signal_handlers=False,
+                    )
+            except (ConnectorException, PoolTimeout) as error:
+                logger.warning("Waiting for the database: %s", error.__cause__ or error)
+                await connector.close_async()
+            if not connector.is_stopping:
+                await asyncio.sleep(WAIT_SECONDS)
+
+    def stop() -> None:
+        """Running jobs may finish, unless a second signal comes."""
+        connector.is_stopping = True
+        working.cancel()
+        for number in STOP_SIGNALS:
+            loop.remove_signal_handler(number)
+
+    loop, working = asyncio.get_running_loop(), asyncio.create_task(work())
+    for number in STOP_SIGNALS:
+        loop.add_signal_handler(number, stop)
+    with suppress(asyncio.CancelledError):
+        await working

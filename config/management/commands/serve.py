@@ -1,5 +1,6 @@
 import http.client
 import os
+import shutil
 import signal
 import socket
 import sys
@@ -47,6 +48,10 @@ class Command(BaseCommand):
         local_url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
         links.remember_local_url(local_url)
         os.environ["PARTKEEP_URL"] = settings.PARTKEEP_URL or local_url
+        if not settings.PARTKEEP_URL:
+            os.environ["PARTKEEP_URL_IS_LOCAL"] = "1"
+        if settings.METRICS_TOKEN:
+            _share_counters(host, port)
         # Return large allocations to the system when they are freed. Otherwise glibc keeps each
         # thread's peak memory.
         os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**20))
@@ -101,12 +106,21 @@ def _leave(number: int, frame: object) -> None:
     sys.exit(0)
 
 
+def _share_counters(host: str, port: int) -> None:
+    """Gives the web processes an empty folder, through which `/metrics` adds up their counts."""
+    folder = settings.PARTKEEP_HOME / "metrics" / f"{socket.gethostname()}-{host}-{port}"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(folder)
+
+
 def _web_server(listener: socket.socket, processes: int) -> Child:
     options = {
         "bind": f"fd://{listener.fileno()}",
         "workers": processes,
         "threads": 4,
-        "keep-alive": 30,
+        # Longer than a balancer's 60 s, or it may send a request just as the connection closes.
+        "keep-alive": 75,
         "graceful-timeout": supervisor.STOP_SECONDS - 3,
         "log-level": "warning",
     }
