@@ -27,9 +27,8 @@ class LabelSetAdmin(ScopedAdmin[LabelSet]):
 
     @admin.display(description="classes")
     def its_classes(self, label_set: LabelSet) -> str:
-        query = {"label_set__id__exact": label_set.pk}
-        url = reverse("admin:datasets_labelclass_changelist", query=query)
-        return format_html('<a href="{}">Edit the classes</a>', url)
+        url = reverse("label-set", args=[label_set.pk])
+        return format_html('<a href="{}">Edit, merge or split its classes</a>', url)
 
     def create(self, actor: Actor, values: dict[str, Any]) -> LabelSet:
         classes = [line.strip() for line in values.pop("class_names").splitlines() if line.strip()]

@@ -16,7 +16,7 @@ from accounts.access.actor import Actor
 from accounts.access.mirror import find, require, visible
 from accounts.errors import Conflict, Invalid, NotFound
 from accounts.plumbing import locks
-from accounts.plumbing.validation import insert
+from accounts.plumbing.validation import insert, validate
 from datasets.catalogue import shapes
 from datasets.catalogue.filters import filter_parts, parts_of
 from datasets.files import staging
@@ -149,6 +149,7 @@ def set_pin(*, actor: Actor, snapshot: Snapshot, name: str) -> Pin:
     project = snapshot.project
     pin = Pin(workspace_id=project.workspace_id, project=project, name=name, snapshot=snapshot)
     require(actor, "create", pin)
+    validate(pin)
     _hold_names(project)
     if Snapshot.objects.filter(project=project, name=name).exists():
         raise Conflict(f"{name} is already the name of a snapshot.")

@@ -1,24 +1,75 @@
 from typing import Any
 from uuid import UUID
 
+from django import forms
+from django.db import transaction
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
+from django.shortcuts import redirect, render
 
 from accounts import perms
 from accounts.access.actor import Actor
 from accounts.access.mirror import find, visible
-from accounts.web.pages import page
+from accounts.web.pages import action, form_page, page, reporting
 from accounts.web.pagination import page_of, tally, uuid_from
-from datasets.models import Snapshot
-from datasets.versioning import diffs
+from datasets.models import Pin, Project, Snapshot
+from datasets.versioning import diffs, snapshots
 from datasets.views.charts import bars
+
+
+class SnapshotForm(forms.Form):
+    project = forms.ModelChoiceField(None, to_field_name="slug", empty_label=None)
+    name = forms.CharField(max_length=100, help_text="Such as v001. It can't be changed.")
+    description = forms.CharField(max_length=500, required=False)
+    pin = forms.CharField(
+        label="Move this pin to it", max_length=100, required=False, help_text="Such as production."
+    )
+    split = forms.CharField(label="Only this split", max_length=40, required=False)
+    tag = forms.CharField(
+        label="Only with this tag",
+        max_length=300,
+        required=False,
+        help_text="key=value, or key for any value.",
+    )
+
+    def __init__(self, data: Any, projects: QuerySet[Project]) -> None:
+        super().__init__(data)
+        self.fields["project"].queryset = projects  # type: ignore[attr-defined]
 
 
 @page(perms.SNAPSHOTS_TEAM_READ)
 def snapshot_list(request: HttpRequest, actor: Actor) -> HttpResponse:
     rows = visible(actor, Snapshot).select_related("project").prefetch_related("pins")
-    context = {"page": page_of(request, rows, newest_first=True)}
+    context = {
+        "page": page_of(request, rows, newest_first=True),
+        "pin_names": visible(actor, Pin).order_by("name").values_list("name", flat=True).distinct(),
+    }
     return render(request, "datasets/snapshot_list.html", context)
+
+
+@page(perms.SNAPSHOTS_TEAM_CREATE, methods=("GET", "HEAD", "POST"))
+def new_snapshot(request: HttpRequest, actor: Actor) -> HttpResponse:
+    places = actor.workspaces_with(perms.SNAPSHOTS_TEAM_CREATE)
+    form = SnapshotForm(request.POST or None, visible(actor, Project).filter(workspace__in=places))
+
+    @transaction.atomic
+    def freeze(*, pin: str, split: str, tag: str, **values: Any) -> HttpResponse:
+        filters = ({"split": split} if split else {}) | ({"tag": [tag]} if tag else {})
+        snapshot = snapshots.create_snapshot(actor=actor, filters=filters, **values)
+        if pin:
+            snapshots.set_pin(actor=actor, snapshot=snapshot, name=pin)
+        return redirect("snapshot", snapshot.pk)
+
+    return form_page(request, "datasets/snapshot_form.html", form, freeze)
+
+
+@action(perms.SNAPSHOTS_TEAM_CREATE)
+def move_pin(request: HttpRequest, actor: Actor) -> HttpResponse:
+    snapshot = find(actor, Snapshot, pk=uuid_from(request.POST, "snapshot"))
+    name = request.POST.get("name", "").strip()
+    with reporting(request, f"The pin {name[:100]} of {snapshot.project} now names {snapshot}."):
+        snapshots.set_pin(actor=actor, snapshot=snapshot, name=name)
+    return redirect("snapshots")
 
 
 @page(perms.SNAPSHOTS_TEAM_READ)
@@ -41,6 +92,7 @@ def snapshot_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     if old:
         differing = diffs.differing(actor, old, snapshot)
         shown = page_of(request, differing)
-        changes = diffs.explain(actor, old, shown.rows)
+        changes = diffs.explain(actor, old, shown.rows, snapshot)
         context |= {"old": old, "page": shown, "changes": changes, "count": tally(differing)}
+        context["class_changes"] = diffs.class_changes(old, snapshot)
     return render(request, "datasets/snapshot.html", context)

@@ -144,6 +144,13 @@ def add_class(
     return row
 
 
+def require_class_name(name: str) -> None:
+    try:
+        validate(LabelClass(name=name), only=["name"])
+    except Invalid as refusal:
+        raise Invalid(f"{name[:80]!r} can't be a class's {refusal.message}") from refusal
+
+
 @transaction.atomic
 def edit_class(*, actor: Actor, label_class: LabelClass, **changes: Any) -> LabelClass:
     """Renames, describes, recolours or retires a class, and returns it as it now is.
