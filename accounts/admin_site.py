@@ -33,6 +33,7 @@ MAIN_PAGES = {
         "accounts.Workspace",
         "accounts.Setting",
         "accounts.ApiKey",
+        "sharing.Webhook",
         "accounts.AuditEvent",
     ],
 }

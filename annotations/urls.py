@@ -1,14 +1,23 @@
 from django.urls import path
 
-from annotations.api import agent_runs, inference, labelling, queue, reports, statistics, training
+from annotations.api import (
+    agent_runs,
+    inference,
+    labelling,
+    queue,
+    relabelling,
+    reports,
+    statistics,
+    training,
+)
 from annotations.views import (
     agent_pages,
-    class_routes,
     dashboard,
     inference_pages,
     model_pages,
     part_panel,
     queue_pages,
+    relabelling_pages,
     report_pages,
     review_pages,
 )
@@ -26,6 +35,8 @@ urlpatterns = [
     path("review/next", review_pages.next_review, name="review-next"),
     path("review/<uuid:id>", review_pages.review_part, name="review"),
     path("parts/<uuid:id>/assign", part_panel.assign, name="part-assign"),
+    path("classes/<uuid:id>/merge", relabelling_pages.merge, name="merge-class"),
+    path("classes/<uuid:id>/split", relabelling_pages.split, name="split-class"),
     path("dashboard", dashboard.dashboard, name="dashboard"),
     path("reports/work", report_pages.work_report, name="work-report"),
     path("models", model_pages.model_list, name="models"),
@@ -57,6 +68,8 @@ urlpatterns = [
     path("api/parts/<uuid:id>/pre-labels", inference.PreLabels.as_view()),
     path("api/agents/<uuid:id>/runs", agent_runs.AgentRuns.as_view()),
     path("api/projects/<slug:project>/statistics", statistics.ProjectStatistics.as_view()),
+    path("api/label-sets/<uuid:id>/merge", relabelling.Merge.as_view()),
+    path("api/label-sets/<uuid:id>/split", relabelling.Split.as_view()),
     path("api/reports/work", reports.WorkReport.as_view()),
     path("api/me/statistics", statistics.OwnStatistics.as_view()),
     path("api/parts/<uuid:id>/release", queue.Release.as_view()),
@@ -68,4 +81,3 @@ urlpatterns = [
     path("api/parts/<uuid:id>/draft", labelling.Draft.as_view()),
     path("api/parts/<uuid:id>/review", labelling.Decision.as_view()),
 ]
-urlpatterns += class_routes.urlpatterns

@@ -39,6 +39,7 @@ def _add_to_pages() -> None:
         Section(20, "Queue", "/queue", perms.QUEUE_OWN_CLAIM),
         Section(30, "Review", "/review", perms.ANNOTATIONS_TEAM_REVIEW),
         Section(32, "Dashboard", "/dashboard", perms.ANNOTATIONS_TEAM_READ),
+        Section(34, "Classes", "/classes", perms.LABELS_TEAM_UPDATE),
         Section(35, "Snapshots", "/snapshots", perms.SNAPSHOTS_TEAM_READ),
         Section(36, "Models", "/models", perms.MODELS_TEAM_READ),
         Section(37, "Agents", "/agents", perms.AGENTS_TEAM_READ),
@@ -65,10 +66,16 @@ def _add_to_access() -> None:
 
 def _add_to_admin() -> None:
     admin_overview.FIGURES.add(
-        part_oversight.FAILED_FILES, *queue_oversight.FIGURES, sharing_oversight.NEW_ORDERS
+        part_oversight.FAILED_FILES,
+        *queue_oversight.FIGURES,
+        sharing_oversight.NEW_ORDERS,
+        sharing_oversight.FAILING_WEBHOOKS,
     )
     offboarding.SECTIONS.add(
-        part_readers.fetched_lately, queue_oversight.open_parts, sharing_oversight.links_made
+        part_readers.fetched_lately,
+        queue_oversight.open_parts,
+        sharing_oversight.links_made,
+        sharing_oversight.webhooks_owned,
     )
     part_readers.ACCESS_REASONS.add(queue_oversight.through_the_queue)
     part_readers.OUTSIDE_READERS.add(sharing_oversight.outside_readers)

@@ -1,7 +1,17 @@
 from django.urls import include, path
 
-from datasets.api import bulk, credentials, parts, projects, pull, push, snapshots, vocabulary
-from datasets.views import bulk_pages, class_routes, files, part_list, part_page, snapshot_pages
+from datasets.api import (
+    bulk,
+    classes,
+    credentials,
+    parts,
+    projects,
+    pull,
+    push,
+    snapshots,
+    vocabulary,
+)
+from datasets.views import bulk_pages, class_pages, files, part_list, part_page, snapshot_pages
 
 in_project = [
     path("uploads", push.Uploads.as_view()),
@@ -28,6 +38,12 @@ urlpatterns = [
     path("parts/<uuid:id>/delete", part_page.delete, name="part-delete"),
     path("snapshots", snapshot_pages.snapshot_list, name="snapshots"),
     path("snapshots/<uuid:id>", snapshot_pages.snapshot_page, name="snapshot"),
+    path("snapshots/new", snapshot_pages.new_snapshot, name="new-snapshot"),
+    path("snapshots/pin", snapshot_pages.move_pin, name="move-pin"),
+    path("classes", class_pages.label_set_list, name="label-sets"),
+    path("classes/<uuid:id>", class_pages.label_set_page, name="label-set"),
+    path("classes/<uuid:id>/file", class_pages.label_set_file, name="label-set-file"),
+    path("classes/<uuid:id>/<int:number>", class_pages.class_page, name="label-class"),
     path("files/<path:key>", files.file),
     path("api/projects", projects.Projects.as_view()),
     path("api/projects/<slug:project>", projects.OneProject.as_view()),
@@ -37,12 +53,17 @@ urlpatterns = [
     path("api/bulk-changes/<uuid:id>/left-out", bulk.LeftOutParts.as_view()),
     path("api/bulk-changes/<uuid:id>/cancel", bulk.CancelBulkChange.as_view()),
     path("api/label-sets", vocabulary.LabelSets.as_view()),
+    path("api/label-sets/import", classes.ImportedLabelSet.as_view()),
+    path("api/label-sets/<uuid:id>", classes.OneLabelSet.as_view()),
+    path("api/label-sets/<uuid:id>/file", classes.ExportedLabelSet.as_view()),
+    path("api/label-sets/<uuid:id>/classes", classes.LabelSetClasses.as_view()),
+    path("api/label-sets/<uuid:id>/classes/<int:number>", classes.OneClass.as_view()),
     path("api/tag-definitions", vocabulary.TagDefinitions.as_view()),
     path("api/parts", parts.Parts.as_view()),
     path("api/parts/count", parts.PartCount.as_view()),
     path("api/parts/<uuid:id>", parts.OnePart.as_view()),
     path("api/parts/<uuid:id>/labels", parts.PartLabels.as_view()),
+    path("api/parts/<uuid:id>/classes", classes.PartClasses.as_view()),
     path("api/parts/<uuid:id>/geometry", pull.Geometry.as_view()),
     path("functions/v1/dataset-url", pull.DatasetURL.as_view()),
 ]
-urlpatterns += class_routes.urlpatterns

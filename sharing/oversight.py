@@ -1,7 +1,10 @@
 """What admins are told about sharing: on the overview, on a part's page, and at offboarding."""
 
-from django.db.models import Count, Func, Q, UUIDField, Value
+from typing import Any
+
+from django.db.models import Count, Func, Q, QuerySet, UUIDField, Value
 from django.db.models.lookups import IsNull
+from django.utils import timezone
 
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
@@ -14,7 +17,16 @@ from datasets.catalogue.parts import ALLOW_PUBLIC
 from datasets.models import Part, Project, SnapshotItem
 from datasets.models.parts import Visibility
 from sharing.audience import access, share_links
-from sharing.models import Order, PartShare, SavedView
+from sharing.models import (
+    Comment,
+    Link,
+    Order,
+    PartShare,
+    Photo,
+    SavedView,
+    Webhook,
+    WebhookDelivery,
+)
 from sharing.models.orders import Stage
 
 WITH_FILE, SHAPE_ONLY = "Details, file and approved labels", "Its shape and approved labels"
@@ -26,6 +38,18 @@ NEW_ORDERS = Figure(
     "/admin/sharing/order/?stage__exact=intake",
     is_trouble=True,
 )
+FAILING_WEBHOOKS = Figure(
+    47,
+    "webhook deliveries failing",
+    lambda actor: visible(actor, WebhookDelivery).filter(failures__gt=0).exclude(state="delivered"),
+    "/admin/sharing/webhookdelivery/?failures__gt=0&state__in=pending,failed",
+    is_trouble=True,
+)
+
+
+def webhooks_owned(actor: Actor, user: User) -> Section:
+    theirs = visible(actor, Webhook).filter(owner=user, enabled=True)
+    return Section("Webhooks that are switched off", [str(webhook) for webhook in theirs])
 
 
 def links_made(actor: Actor, user: User) -> Section:
@@ -68,4 +92,13 @@ def outside_readers(actor: Actor, part: Part) -> list[Reader]:
 
 
 def count_project_contents(project: Project) -> dict[str, int]:
-    return {"views": SavedView.objects.filter(project=project).count()}
+    links = Link.objects.filter(revoked_at=None, expires_at__gt=timezone.now())
+    rows: dict[str, QuerySet[Any]] = {
+        "comments": Comment.objects.filter(part__project=project),
+        "photos": Photo.objects.filter(part__project=project),
+        "shares": PartShare.objects.filter(part__project=project),
+        "links": links.filter(Q(part__project=project) | Q(snapshot__project=project)),
+        "ties to client orders": Order.objects.filter(project=project),
+    }
+    counts = {name: count for name, each in rows.items() if (count := each.count())}
+    return {"views": SavedView.objects.filter(project=project).count(), **counts}

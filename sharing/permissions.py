@@ -1,6 +1,6 @@
 """The Python mirror of this app's policies."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from django.db.models import OuterRef, Q
 
@@ -35,6 +35,9 @@ from sharing.models import (
     Photo,
     SavedView,
     Thread,
+    Webhook,
+    WebhookDelivery,
+    webhooks,
 )
 
 opens(Part)(access.shared)
@@ -96,6 +99,7 @@ class OrderFileRules(Rules[Any]):
 
 @mirrors(Order)
 class OrderRules(OrderFileRules):
+    delete = perms.INTAKES_TEAM_MANAGE
     secret_fields = ("digest",)
 
 
@@ -187,3 +191,25 @@ class GuidelineRules(Rules[Guideline]):
 
     def allows(self, actor: Actor, action: Action, row: Guideline) -> bool:
         return administers(actor, self.create, row.tenant_id, row.workspace_id)
+
+
+@mirrors(Webhook)
+class WebhookRules(Rules[Any]):
+    create = perms.WORKSPACES_TEAM_MANAGE
+    secret_fields: ClassVar[tuple[str, ...]] = ("secret",)
+
+    def readable(self, actor: Actor) -> Q:
+        return Q(*(where_holds(actor, permission) for permission in webhooks.PERMISSIONS))
+
+    def needs(self, actor: Actor, action: Action, row: Any) -> str | None:
+        missing = (each for each in webhooks.PERMISSIONS if not actor.can(each, row.workspace_id))
+        return next(missing, self.create)
+
+
+@mirrors(WebhookDelivery)
+class WebhookDeliveryRules(WebhookRules):
+    secret_fields = ()
+
+    def needs(self, actor: Actor, action: Action, row: Any) -> str | None:
+        is_open = action == "update" or (action == "create" and row.event == webhooks.PING)
+        return super().needs(actor, action, row) if is_open else None

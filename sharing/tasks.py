@@ -1,11 +1,14 @@
 """Mail and housekeeping. Each job finds its address here, and never takes one from a request."""
 
+from uuid import UUID
+
 from procrastinate import RetryStrategy
 from procrastinate.contrib.django import app
 
 from accounts.models import User
 from accounts.plumbing import links, mail
 from accounts.rls import service_access
+from datasets.models.blobs import key_prefix
 from datasets.storage import store
 from sharing.models import Notification, Order, Photo, SavedView
 
@@ -49,3 +52,13 @@ def remove_photo_files(**columns: str) -> None:
             return
     for key in (photo.key, photo.thumbnail_key):
         store().delete(key)
+
+
+@app.task(name="remove_order_files", retry=RetryStrategy(max_attempts=8, exponential_wait=4))
+def remove_order_files(tenant_id: str, workspace_id: str, order_id: str) -> None:
+    with service_access():
+        if Order.objects.filter(pk=order_id).exists():
+            return
+    prefix = key_prefix(UUID(tenant_id), UUID(workspace_id))
+    for stored in store().list(f"{prefix}orders/{UUID(order_id)}/"):
+        store().delete(stored.key)

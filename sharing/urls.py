@@ -1,7 +1,7 @@
 from django.db.transaction import non_atomic_requests
 from django.urls import path
 
-from sharing.api import comments, content, orders, personal, rpc, shares
+from sharing.api import comments, content, orders, personal, rpc, shares, webhooks
 from sharing.views import drawers, order_pages, own_pages, present, visitor_pages
 
 for_visitors = [
@@ -54,6 +54,13 @@ urlpatterns = [
     path("api/guidelines/<uuid:id>", content.OneGuideline.as_view()),
     path("api/intake-forms", orders.IntakeForms.as_view()),
     path("api/orders", orders.Orders.as_view()),
+    path("api/orders/<uuid:id>", orders.OneOrder.as_view()),
     path("api/orders/<uuid:id>/stage", orders.OrderStage.as_view()),
     path("api/orders/<uuid:id>/token", orders.OrderToken.as_view()),
+    path("api/webhooks", webhooks.Webhooks.as_view()),
+    path("api/webhooks/<uuid:id>", webhooks.OneWebhook.as_view()),
+    path("api/webhooks/<uuid:id>/secret", webhooks.Secret.as_view()),
+    path("api/webhooks/<uuid:id>/ping", webhooks.Ping.as_view()),
+    path("api/webhooks/<uuid:id>/deliveries", webhooks.Deliveries.as_view()),
+    path("api/webhook-deliveries/<uuid:id>/resend", webhooks.Resend.as_view()),
 ]

@@ -3,6 +3,7 @@
 import gc
 import io
 import os
+import socket
 import subprocess
 
 import pytest
@@ -16,6 +17,7 @@ from accounts.plumbing import outbound
 from accounts.rls import service_access
 from accounts.supabase import signing_keys
 from config.database import embedded
+from sharing.webhooks import destinations
 from tests.support import shared
 from tests.support.installation import Installation, free_port
 from tests.support.mailbox import Mailbox
@@ -58,6 +60,24 @@ def _turn(path):
     if path.stem == "test_sync":
         return -1
     return 1 if path.stem in SLOWEST else 2 * (path.parent.name in COMMITTING)
+
+
+@pytest.fixture(autouse=True)
+def names(monkeypatch):
+    """The addresses of webhooks' hosts, by name, so that no URL in a test or fuzzer reaches DNS.
+
+    A function is asked afresh at each look-up.
+    """
+    known = {}
+
+    def resolve(host, port, **options):
+        if host not in known:
+            return socket.getaddrinfo(host, port, flags=socket.AI_NUMERICHOST, **options)
+        found = known[host]() if callable(known[host]) else known[host]
+        return [(0, socket.SOCK_STREAM, 0, "", (address, port)) for address in found]
+
+    monkeypatch.setattr(destinations, "getaddrinfo", resolve)
+    return known
 
 
 @pytest.fixture(scope="session")

@@ -44,8 +44,12 @@ class WorkspaceAdmin(ScopedAdmin[Workspace]):
         return tenancy.create_workspace(actor=actor, **values)
 
     def change(self, actor: Actor, row: Workspace, form: Any) -> None:
-        stored = Workspace.objects.get(pk=row.pk)
-        tenancy.rename_workspace(actor=actor, workspace=stored, name=row.name)
+        tenancy.rename_workspace(actor=actor, workspace=row, name=row.name)
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        """What the confirmation page lists. Django can't see what the database cascades to."""
+        [workspace] = objs
+        return [str(workspace)], tenancy.contents(actor_of(request), workspace), set(), []
 
     def remove(self, actor: Actor, row: Workspace) -> None:
         tenancy.delete_workspace(actor=actor, workspace=row)

@@ -23,6 +23,10 @@ class WorkspaceOut(Renaming):
     name = serializers.CharField(default="")
 
 
+class WorkspaceDetail(WorkspaceOut):
+    contents = serializers.DictField(child=serializers.IntegerField(), help_text="By kind of row.")
+
+
 class MemberIn(serializers.Serializer[None]):
     email = serializers.CharField()
     role = people.RoleField()
@@ -56,7 +60,20 @@ class WorkspaceEndpoint(Endpoint):
 
 
 class OneWorkspace(WorkspaceEndpoint):
-    needs = {"PATCH": (perms.WORKSPACES_TEAM_MANAGE,), "DELETE": (perms.TENANT_ADMIN_MANAGE,)}
+    needs = {
+        "GET": (perms.WORKSPACES_TEAM_MANAGE,),
+        "PATCH": (perms.WORKSPACES_TEAM_MANAGE,),
+        "DELETE": (perms.TENANT_ADMIN_MANAGE,),
+    }
+
+    @extend_schema(responses=WorkspaceDetail)
+    def get(self, request: Request, workspace: str) -> Response:
+        """A workspace, with counts of what it holds."""
+        found = self.workspace
+        self.actor.require(perms.WORKSPACES_TEAM_MANAGE, found.pk)
+        return Response(
+            {**WorkspaceOut(found).data, "contents": tenancy.contents(self.actor, found)}
+        )
 
     @extend_schema(request=Renaming, responses=WorkspaceOut)
     def patch(self, request: Request, workspace: str) -> Response:
@@ -67,7 +84,7 @@ class OneWorkspace(WorkspaceEndpoint):
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, workspace: str) -> Response:
-        """Delete a workspace that has no projects."""
+        """Delete a workspace that has no projects or orders, with all else that it holds."""
         tenancy.delete_workspace(actor=self.actor, workspace=self.workspace)
         return Response(status=204)
 

@@ -1,17 +1,20 @@
 """Tenants and workspaces."""
 
+from django.apps import apps
 from django.db import IntegrityError, transaction
+from django.db.models import Model
 
 from accounts import signals
 from accounts.access import audit
 from accounts.access.actor import Actor
-from accounts.access.mirror import require, visible
+from accounts.access.mirror import find, require, visible
 from accounts.errors import Conflict, Denied, Invalid, NotFound
-from accounts.models import Membership, Tenant, Workspace
+from accounts.models import AuditEvent, Membership, Tenant, Workspace
 from accounts.models.tenancy import DEFAULT_TENANT, FIRST_WORKSPACE
 from accounts.people import memberships
 from accounts.plumbing import locks
 from accounts.plumbing.validation import insert, validate
+from accounts.rls import Reference
 from accounts.supabase import sync
 
 
@@ -40,28 +43,62 @@ def create_workspace(*, actor: Actor, slug: str, name: str = "") -> Workspace:
 @transaction.atomic
 def rename_workspace(*, actor: Actor, workspace: Workspace, name: str) -> None:
     require(actor, "update", workspace)
-    old, workspace.name = workspace.name, name
+    locks.hold(f"workspaces {actor.tenant.pk}")
+    old, workspace.name = find(actor, Workspace, pk=workspace.pk).name, name
     validate(workspace)
     workspace.save(update_fields=["name"])
     audit.record(actor, "workspace.edited", workspace, old=old, new=name)
 
 
+def contents(actor: Actor, workspace: Workspace) -> dict[str, int]:
+    """Counts the workspace's rows that the actor can see, by kind. The audit log outlives it."""
+    tables = [model for model in _tables_with_workspaces() if model is not AuditEvent]
+    return {
+        str(model._meta.verbose_name_plural): count
+        for model in tables
+        if (count := visible(actor, model).filter(workspace=workspace).count())
+    }
+
+
+def _tables_with_workspaces() -> list[type[Model]]:
+    return [
+        model
+        for model in apps.get_models()
+        if any(field.name == "workspace" for field in model._meta.concrete_fields)
+    ]
+
+
+def _kinds_that_block_deletion() -> list[str]:
+    return [
+        str(model._meta.verbose_name_plural)
+        for model in _tables_with_workspaces()
+        for rule in model._meta.constraints
+        if isinstance(rule, Reference)
+        and rule.table == Workspace._meta.db_table
+        and "RESTRICT" in rule.actions
+    ]
+
+
 @transaction.atomic
 def delete_workspace(*, actor: Actor, workspace: Workspace) -> None:
-    """Deletes a workspace that has no projects, with its memberships, settings and label sets."""
+    """Deletes a workspace that has no projects or orders. Its audit row counts what goes too."""
     require(actor, "delete", workspace)
     locks.hold(f"workspaces {actor.tenant.pk}")
     if visible(actor, Workspace).count() == 1:
         raise Conflict("A tenant needs at least one workspace.")
     members = list(Membership.objects.filter(workspace=workspace).values_list("user_id", flat=True))
-    audit.record(actor, "workspace.deleted", workspace)
+    held = contents(actor, workspace)
+    audit.record(actor, "workspace.deleted", workspace, **held)
     signals.workspace_deleted.send(Workspace, workspace=workspace)
     try:
         with transaction.atomic():
             Workspace.objects.filter(pk=workspace.pk).delete()
     except IntegrityError as error:
+        # An API key may be unable to see the rows that stand in the way.
+        kinds = _kinds_that_block_deletion()
+        found = " and ".join(kind for kind in kinds if kind in held) or " or ".join(kinds)
         raise Conflict(
-            f"The workspace {workspace.slug} has projects. Delete those first."
+            f"The workspace {workspace.slug} has {found}. Delete those first."
         ) from error
     for user_id in members:
         memberships.after_role_change(actor, user_id)

@@ -4,7 +4,8 @@ import logging
 import re
 
 SECRETS = re.compile(
-    r"\b(pk[a-z]_|sb_secret_)[\w:.-]{20,}|\b(eyJ)[\w-]+\.[\w.-]+|(signature=)\w+|(/(?:status|intake)/)[\w-]{20,}",
+    r"\b(pk[a-z]_|sb_secret_)[\w:.-]{20,}|\b(eyJ)[\w-]+\.[\w.-]+|(signature=)\w+|(/(?:status|intake)/)[\w-]{20,}"
+    r"|\b(whsec_)[\w+/=]+",
     re.IGNORECASE,
 )
 

@@ -49,9 +49,9 @@ def spend_again(actor: Actor) -> None:
         count(limit)
 
 
-def count(limit: Limit, subject: str = "") -> tuple[int, int]:
+def count(limit: Limit, subject: str = "", amount: int = 1) -> tuple[int, int]:
     [(total, seconds)] = call_for_rows(
-        "count_against_limit", _name(limit, subject), 1, limit.seconds
+        "count_against_limit", _name(limit, subject), amount, limit.seconds
     )
     return total, seconds
 
@@ -70,11 +70,11 @@ def require_unspent(subjects: dict[Limit, str]) -> None:
             )
 
 
-def spend_as_visitor(subjects: dict[Limit, str]) -> None:
+def spend_as_visitor(subjects: dict[Limit, str], amount: int = 1) -> None:
     """Counts a try by someone not signed in, and refuses it over a limit. Needs service access."""
     values = configuration.resolve(None)
     for limit, subject in subjects.items():
-        total, seconds_left = count(limit, subject)
+        total, seconds_left = count(limit, subject, amount)
         if total > values[limit.key.name].value:
             raise Throttled(limit.message, seconds=seconds_left)
 

@@ -18,7 +18,7 @@ from datasets.views.charts import bars
 
 
 class SnapshotForm(forms.Form):
-    project = forms.ModelChoiceField(None, to_field_name="slug", empty_label=None)
+    project = forms.ModelChoiceField[Project](None, to_field_name="slug", empty_label=None)
     name = forms.CharField(max_length=100, help_text="Such as v001. It can't be changed.")
     description = forms.CharField(max_length=500, required=False)
     pin = forms.CharField(

@@ -72,7 +72,7 @@ class SavedViewAdmin(ScopedAdmin[SavedView]):
         return saved_views.save_view(actor=actor, view=SavedView(**values))
 
     def change(self, actor: Actor, row: SavedView, form: Any) -> None:
-        saved_views.save_view(actor=actor, view=row)
+        saved_views.save_view(actor=actor, view=row, changed=form.changed_data)
 
     def remove(self, actor: Actor, row: SavedView) -> None:
         saved_views.delete_view(actor=actor, view=row)
@@ -95,7 +95,7 @@ class GuidelineAdmin(ScopedAdmin[Guideline]):
         )
 
     def change(self, actor: Actor, row: Guideline, form: Any) -> None:
-        guidelines.save_guideline(actor=actor, guideline=row)
+        guidelines.save_guideline(actor=actor, guideline=row, changed=form.changed_data)
 
     def remove(self, actor: Actor, row: Guideline) -> None:
         guidelines.delete_guideline(actor=actor, guideline=row)

@@ -83,8 +83,9 @@ class OneView(Endpoint):
     @extend_schema(request=ViewFields, responses=ViewFields)
     def put(self, request: Request, id: UUID) -> Response:
         """Replace a view's name and filters."""
-        view = _changed(self.row(SavedView, pk=id), self.body(ViewFields))
-        return Response(ViewFields(saved_views.save_view(actor=self.actor, view=view)).data)
+        view, body = self.row(SavedView, pk=id), self.body(ViewFields)
+        saved_views.save_view(actor=self.actor, view=_changed(view, body), changed=body.keys())
+        return Response(ViewFields(view).data)
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:

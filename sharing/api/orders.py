@@ -79,6 +79,16 @@ class Orders(Endpoint):
         return self.listing(visible(self.actor, Order), OrderOut)
 
 
+class OneOrder(Endpoint):
+    needs = {"DELETE": RUNS}
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Delete an order and its files. Parts that were made of them stay."""
+        orders.delete_order(actor=self.actor, order=self.row(Order, pk=id))
+        return Response(status=204)
+
+
 class OrderStage(Endpoint):
     needs = {"PUT": RUNS}
 

@@ -1,6 +1,6 @@
 """Saves and deletes saved views, and looks them up for `accounts` when a guest is invited."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 from uuid import UUID
@@ -21,10 +21,12 @@ from sharing import tasks
 from sharing.models import SavedView
 from sharing.models.views import FILTERS
 
+EDITABLE = ("name", "description", *FILTERS)
+
 
 @transaction.atomic
-def save_view(*, actor: Actor, view: SavedView) -> SavedView:
-    """Creates a saved view, or saves changes to its name, description and filters."""
+def save_view(*, actor: Actor, view: SavedView, changed: Collection[str] = EDITABLE) -> SavedView:
+    """Creates a saved view, or saves its `changed` fields and leaves others' edits of the rest."""
     is_new, shown = view._state.adding, view.project or view.form
     if shown is None or (view.project and view.form):
         raise Invalid("A view shows either a project or an intake form.")
@@ -32,8 +34,7 @@ def save_view(*, actor: Actor, view: SavedView) -> SavedView:
     require(actor, "create" if is_new else "update", view)
     view.tags = tagging.clean(actor, view.workspace_id, _as_texts(view.tags or {}))
     validate(view)
-    changed = None if is_new else ["name", "description", *FILTERS]
-    view.save(force_insert=is_new, update_fields=changed)
+    view.save(force_insert=is_new, update_fields=None if is_new else changed)
     audit.record(actor, "view.saved", view, **{name: getattr(view, name) for name in FILTERS})
     return view
 

@@ -41,6 +41,12 @@ def admit(visitor: Visitor, *more: Limit) -> None:
         limits.spend_as_visitor(dict.fromkeys([CALLS, *more], visitor.network))
 
 
+def spend(visitor: Visitor, limit: Limit, amount: int) -> None:
+    """Counts an amount, such as megabytes, against one of the visitor's limits."""
+    with service_access():
+        limits.spend_as_visitor({limit: visitor.network}, amount)
+
+
 def call_as_visitor(visitor: Visitor, function: str, *arguments: Any) -> Any:
     with anonymous_access(visitor.address):
         return call(function, *arguments)

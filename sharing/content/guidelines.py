@@ -1,5 +1,6 @@
 """Guideline pages, and their Markdown."""
 
+from collections.abc import Collection
 from uuid import UUID
 
 from django.db import transaction
@@ -11,6 +12,7 @@ from accounts.access import audit
 from accounts.access.actor import Actor
 from accounts.access.mirror import require, visible
 from accounts.errors import Conflict
+from accounts.plumbing import locks
 from accounts.plumbing.validation import validate
 from sharing.models import Guideline
 
@@ -29,14 +31,18 @@ def in_force(actor: Actor, workspace_id: UUID) -> list[Guideline]:
 
 
 @transaction.atomic
-def save_guideline(*, actor: Actor, guideline: Guideline) -> Guideline:
+def save_guideline(
+    *, actor: Actor, guideline: Guideline, changed: Collection[str] = ("title", "body")
+) -> Guideline:
+    """Creates a page, or saves its `changed` fields and leaves others' edits of the rest."""
     is_new = guideline._state.adding
     require(actor, "create" if is_new else "update", guideline)
     validate(guideline)
+    locks.hold(f"guidelines {guideline.tenant_id}")
     place = {"tenant_id": guideline.tenant_id, "workspace": guideline.workspace_id}
     if Guideline.objects.filter(**place, title=guideline.title).exclude(pk=guideline.pk).exists():
         raise Conflict(f"There is already a page called {guideline.title} there.")
-    guideline.save(force_insert=is_new, update_fields=None if is_new else ["title", "body"])
+    guideline.save(force_insert=is_new, update_fields=None if is_new else changed)
     audit.record(actor, "guideline.saved", guideline)
     return guideline
 

@@ -101,3 +101,14 @@ def replace_token(*, actor: Actor, order: Order) -> str:
     Order.objects.filter(pk=order.pk).update(digest=tokens.digest(token))
     audit.record(actor, "order.token_replaced", order)
     return links.link_to("status", token)
+
+
+@transaction.atomic
+def delete_order(*, actor: Actor, order: Order) -> None:
+    """Deletes an order, and has a job remove its files. Parts that were made of them stay."""
+    require(actor, "delete", order)
+    locks.hold(f"order {order.pk}")
+    order = find(actor, Order, pk=order.pk)
+    files = visible(actor, OrderFile).filter(order=order).count()
+    audit.record(actor, "order.deleted", order, stage=order.stage, files=files)
+    order.delete()

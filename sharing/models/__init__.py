@@ -7,6 +7,7 @@ from sharing.models.orders import IntakeForm, Order, OrderFile
 from sharing.models.personal import Bookmark, Notification
 from sharing.models.shares import PartShare
 from sharing.models.views import SavedView
+from sharing.models.webhooks import Webhook, WebhookDelivery
 
 __all__ = [
     "Bookmark",
@@ -21,4 +22,6 @@ __all__ = [
     "Photo",
     "SavedView",
     "Thread",
+    "Webhook",
+    "WebhookDelivery",
 ]

@@ -66,9 +66,20 @@ class Order(WorkspaceModel):
     digest = models.CharField(max_length=64, unique=True)
 
     class Meta:
+        indexes = [
+            models.Index(
+                fields=["workspace"], condition=models.Q(stage="intake"), name="order_at_intake"
+            )
+        ]
         constraints = [
             models.UniqueConstraint(fields=["id", "workspace"], name="order_scope"),
-            Reference.to_workspace(),
+            Reference(
+                name="order_keeps_its_workspace",
+                columns=["workspace_id"],
+                table="accounts_workspace",
+                targets=["id"],
+                actions="ON DELETE RESTRICT",
+            ),
             Reference.to("datasets_project", "project", on_delete="SET NULL (project_id)"),
             Policy.read(
                 RUNS_ORDERS,
@@ -80,12 +91,16 @@ class Order(WorkspaceModel):
             ),
             # Staff can't edit the client's text, or set `client_approved` for the client.
             Policy.update(RUNS_ORDERS, columns=["stage", "project_id", "admin_notes", "digest"]),
+            Policy.delete(RUNS_ORDERS),
             Policy.service(),
             Trigger(
                 name="new_stage_is_announced",
                 event="BEFORE UPDATE OF stage",
                 when="OLD.stage <> NEW.stage",
                 function="announce_stage",
+            ),
+            Trigger(
+                name="files_go_with_order", event="AFTER DELETE", function="remove_order_files"
             ),
         ]
 

@@ -52,6 +52,39 @@ BEGIN
     RETURN json_build_object('title', title, 'introduction', introduction) FROM sharing_intakeform WHERE id = found_id;
 END $$;
 
+-- `WAITING_QUOTA` in `intake/attachments.py` declares this setting.
+CREATE OR REPLACE FUNCTION waiting_quota(p_workspace uuid) RETURNS jsonb
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN '{"orders": 500, "megabytes": 5000}' || coalesce(workspace_setting('orders.waiting_quota', p_workspace), '{}');
+END $$;
+
+-- Refuses an order that would be one too many among those that the workspace has not accepted yet.
+CREATE OR REPLACE FUNCTION require_room_for_order(p_workspace uuid) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM pg_advisory_xact_lock(hashtextextended('waiting orders ' || p_workspace, 0));
+    IF (SELECT count(*) FROM sharing_order WHERE workspace_id = p_workspace AND stage = 'intake')
+        >= (waiting_quota(p_workspace) ->> 'orders')::numeric
+    THEN
+        PERFORM refuse(409, 'Too many orders are waiting to be accepted. Try again later, or tell the team.');
+    END IF;
+END $$;
+
+-- Refuses if the files of orders that nobody has accepted yet are over the workspace's limit or the installation's.
+CREATE OR REPLACE FUNCTION require_room_for_files(p_workspace uuid) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM pg_advisory_xact_lock(hashtextextended('waiting files', 0));
+    IF (
+        SELECT sum(f.size) FILTER (WHERE o.workspace_id = p_workspace) > (waiting_quota(p_workspace) ->> 'megabytes')::numeric * 1048576
+            OR sum(f.size) > coalesce(workspace_setting('orders.waiting_megabytes_in_all', p_workspace)::numeric, 20000) * 1048576
+        FROM sharing_order o JOIN sharing_orderfile f ON f.order_id = o.id WHERE o.stage = 'intake'
+    ) THEN
+        PERFORM refuse(413, 'There is no room for it until waiting orders have been accepted. Try again later, or tell the team.');
+    END IF;
+END $$;
+
 CREATE OR REPLACE FUNCTION create_intake(payload jsonb) RETURNS uuid
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -63,6 +96,7 @@ BEGIN
     IF email !~ '^[A-Za-z0-9_%+''-]+(\.[A-Za-z0-9_%+''-]+)*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)+$' THEN
         PERFORM refuse(400, 'client_email is not an email address.');
     END IF;
+    PERFORM require_room_for_order(workspace_id) FROM sharing_intakeform WHERE id = form;
     INSERT INTO sharing_order (
         id, created_at, workspace_id, title, description, client_name, client_email,
         stage, feedback, client_approved, admin_notes, digest
@@ -127,7 +161,7 @@ BEGIN
     RETURN get_project_status(p_token);
 END $$;
 
--- Records an attached file if the order's quota allows it, and returns the storage key to write the file to.
+-- Records an attached file if the quotas allow it, and returns the storage key to write the file to.
 CREATE OR REPLACE FUNCTION attach_order_file(p_token text, p_name text, p_sha256 text, p_size bigint) RETURNS text
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -149,6 +183,7 @@ BEGIN
     THEN
         PERFORM refuse(413, format('An order takes at most %s files and %s MB.', quota -> 'files', quota -> 'megabytes'));
     END IF;
+    PERFORM require_room_for_files(place);
     PERFORM record_visit('order.file_attached', place, 'order', 'order', found_id, p_name);
     RETURN concat_ws('/', tenant_id, id, 'orders', found_id, p_sha256) FROM accounts_workspace WHERE id = place;
 END $$;
@@ -162,6 +197,14 @@ BEGIN
     PERFORM add_job('mail_stage', jsonb_build_object('order_id', NEW.id, 'stage', NEW.stage));
     PERFORM tell_staff(NEW.id, 'has moved to ' || NEW.stage);
     RETURN NEW;
+END $$;
+
+CREATE OR REPLACE FUNCTION remove_order_files() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM add_job('remove_order_files', jsonb_build_object('tenant_id', tenant_id, 'workspace_id', id, 'order_id', OLD.id))
+    FROM accounts_workspace WHERE id = OLD.workspace_id;
+    RETURN NULL;
 END $$;
 
 GRANT EXECUTE ON FUNCTION

@@ -6,7 +6,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from psycopg.types.json import Jsonb
 
-from accounts.errors import Conflict, Invalid, TooLarge
+from accounts.errors import Conflict, Invalid, Throttled, TooLarge
 from accounts.plumbing.visitors import Visitor
 from accounts.web.pages import form_page
 from sharing.audience import visits
@@ -80,7 +80,7 @@ def _act(request: HttpRequest, visitor: Visitor, token: str) -> list[str]:
     for file in request.FILES.getlist("files"):
         try:
             attachments.attach(token=token, file=file, visitor=visitor)
-        except (Invalid, Conflict, TooLarge) as refusal:
+        except (Invalid, Conflict, Throttled, TooLarge) as refusal:
             problems.append(f"{file.name}: {refusal.message}")
     try:
         if "feedback" in request.POST:

@@ -1,6 +1,7 @@
 """The admin's index and sidebar."""
 
 import re
+from html import unescape
 from typing import Any
 
 import pytest
@@ -14,7 +15,7 @@ from tests.support.world import World
 LEADING = [
     *("People", "Invitations", "Memberships", "Roles"),
     *("Projects", "Parts", "Label sets", "Guidelines"),
-    *("Workspaces", "Settings", "API keys", "Audit events"),
+    *("Workspaces", "Settings", "API keys", "Webhooks", "Audit events"),
 ]
 INDEX, WITH_SIDEBAR = "/admin/", "/admin/accounts/role/"
 
@@ -37,11 +38,11 @@ def names(html: str) -> list[str]:
 
 
 def links(html: str) -> list[str]:
-    return re.findall(r'<a href="(/admin/[^"]*)"', html)
+    return [unescape(url) for url in re.findall(r'<a href="(/admin/[^"]*)"', html)]
 
 
 @pytest.mark.parametrize("path", [INDEX, WITH_SIDEBAR])
-def test_a_dozen_pages_lead_and_every_other_table_is_folded(any_admin: Client, path: str) -> None:
+def test_the_main_pages_lead_and_every_other_table_is_folded(any_admin: Client, path: str) -> None:
     response = any_admin.get(path)
     leading, folded = menu_of(response.text)
     assert re.findall(r"<caption>(.*)</caption>", leading) == list(MAIN_PAGES)

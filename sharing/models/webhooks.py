@@ -1,0 +1,148 @@
+import base64
+import secrets
+from urllib.parse import urlsplit
+
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+from django.utils import timezone
+
+from accounts import perms
+from accounts.models import User, WorkspaceModel
+from accounts.rls import Policy, Reference, Trigger, all_of, holds, is_caller
+
+# A delivery names parts, snapshots and orders as the audit log does, so an API key that may only
+# manage the workspace is not enough.
+PERMISSIONS = (perms.WORKSPACES_TEAM_MANAGE, perms.AUDIT_TEAM_READ)
+MANAGES = all_of(*map(holds, PERMISSIONS))
+OWNS = all_of(MANAGES, is_caller("owner_id"))
+EDITABLE = ("url", "description", "events", "enabled")
+PING = "ping"
+
+
+def new_secret() -> str:
+    return "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
+
+
+class Event(models.TextChoices):
+    PART_APPROVED = "part.approved", "A part is approved"
+    SNAPSHOT_CREATED = "snapshot.created", "A snapshot is made"
+    TRAINING_FINISHED = "training.finished", "A training succeeds, fails or is cancelled"
+    ORDER_MOVED = "order.moved", "An order moves to another stage"
+
+
+class Webhook(WorkspaceModel):
+    """A URL that is told of a workspace's events, by the triggers in `sql/webhooks.sql`."""
+
+    url = models.CharField("URL", max_length=2000)
+    description = models.CharField(max_length=200, blank=True)
+    events = ArrayField(models.CharField(max_length=40, choices=Event))
+    secret = models.CharField(max_length=60, default=new_secret, editable=False)
+    enabled = models.BooleanField(default=True)
+    off_reason = models.CharField("switched off because", max_length=200, blank=True)
+    owner = models.ForeignKey(
+        User,
+        models.DO_NOTHING,
+        related_name="+",
+        help_text="Whoever changed it last. It is switched off if they stop being an admin.",
+    )
+    busy_until = models.DateTimeField(
+        default=timezone.now, help_text="Until then, no other job sends to it."
+    )
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["id", "workspace"], name="webhook_scope"),
+            Reference.to_workspace(),
+            Policy.read(
+                MANAGES,
+                columns=[
+                    *("id", "created_at", "workspace_id", *EDITABLE),
+                    *("off_reason", "owner_id", "busy_until"),
+                ],
+            ),
+            Policy.create(OWNS),
+            Policy.update(
+                MANAGES, check=OWNS, columns=[*EDITABLE, "off_reason", "secret", "owner_id"]
+            ),
+            Policy.delete(MANAGES),
+            Policy.service(),
+            # A merge of classes sets `canonical_id` without `status`, and is not an approval.
+            Trigger(
+                name="approval_goes_to_webhooks",
+                on="datasets_part",
+                event="AFTER UPDATE OF status",
+                when="NEW.status = 'approved' "
+                "AND NEW.canonical_id IS DISTINCT FROM OLD.canonical_id",
+                function="publish_approval",
+            ),
+            Trigger(
+                name="snapshot_goes_to_webhooks",
+                on="datasets_snapshot",
+                event="AFTER UPDATE OF digest",
+                when="OLD.digest = '' AND NEW.digest <> ''",
+                function="publish_snapshot",
+            ),
+            Trigger(
+                name="training_goes_to_webhooks",
+                on="annotations_prelabelmodel",
+                event="AFTER UPDATE OF state",
+                when="OLD.state IN ('queued', 'running') "
+                "AND NEW.state NOT IN ('queued', 'running')",
+                function="publish_training",
+            ),
+            Trigger(
+                name="stage_goes_to_webhooks",
+                on="sharing_order",
+                event="AFTER UPDATE OF stage",
+                when="OLD.stage <> NEW.stage",
+                function="publish_stage",
+            ),
+        ]
+        indexes = [models.Index(fields=["workspace"], name="webhook_by_workspace")]
+
+    def __str__(self) -> str:
+        """Only the host, because a URL's path or query often holds the receiver's own token."""
+        return f"Webhook to {urlsplit(self.url).hostname}"
+
+
+class DeliveryState(models.TextChoices):
+    PENDING = "pending"
+    DELIVERED = "delivered"
+    FAILED = "failed"
+
+
+class WebhookDelivery(WorkspaceModel):
+    """One event for one webhook, with the log of the attempts to send it."""
+
+    webhook = models.ForeignKey(Webhook, models.DO_NOTHING, related_name="+", db_index=False)
+    event = models.CharField(max_length=40)
+    payload = models.JSONField()
+    state = models.CharField(max_length=10, choices=DeliveryState, default=DeliveryState.PENDING)
+    attempts = models.JSONField(default=list, help_text="The time, status and error of each.")
+    failures = models.PositiveSmallIntegerField(default=0, help_text="Since it was last queued.")
+    next_attempt_at = models.DateTimeField(null=True, default=timezone.now)
+
+    class Meta:
+        verbose_name_plural = "webhook deliveries"
+        indexes = [
+            models.Index(fields=["webhook", "id"], name="delivery_by_webhook"),
+            models.Index(
+                fields=["webhook", "next_attempt_at", "id"],
+                condition=models.Q(state="pending"),
+                name="delivery_pending",
+            ),
+        ]
+        constraints = [
+            Reference.to("sharing_webhook", "webhook"),
+            Policy.read(MANAGES),
+            Policy.create(all_of(MANAGES, f"event = '{PING}' AND payload ->> 'type' = '{PING}'")),
+            Policy.update(
+                MANAGES,
+                check=all_of(MANAGES, "state = 'pending'"),
+                columns=["state", "failures", "next_attempt_at"],
+            ),
+            Policy.service(),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.event} of {self.created_at:%Y-%m-%d %H:%M}"

@@ -1,0 +1,1 @@
+"""Webhooks: subscribing a URL to events, and sending them to it."""
