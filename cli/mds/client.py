@@ -35,6 +35,10 @@ class Client:
     def get(self, path: str, **query: Any) -> Any:
         return self.request("GET", path, params=query)
 
+    def get_bytes(self, path: str, **query: Any) -> bytes:
+        """An answer that isn't JSON, such as a CSV file."""
+        return bytes(self.request("GET", path, params=query, raw=True))
+
     def post(self, path: str, body: Any = None, *, repeatable: bool = True) -> Any:
         return self.request("POST", path, json=body, attempts=ATTEMPTS if repeatable else 1)
 
@@ -129,6 +133,7 @@ class Client:
         *,
         attempts: int = ATTEMPTS,
         tenant: str | None = None,
+        raw: bool = False,
         **options: Any,
     ) -> Any:
         headers = {"Authorization": f"Bearer {secret}"} if secret else {}
@@ -139,6 +144,8 @@ class Client:
             response = self.http.request(method, self.url + path, headers=headers, **options)
             if response.status_code == 204:
                 return None
+            if raw and response.is_success:
+                return response.content
             try:
                 answer = response.json()
                 if response.is_success:

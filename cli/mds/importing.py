@@ -2,7 +2,7 @@
 
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -45,6 +45,8 @@ def push_paths(
         classes = {each["name"] for each in project["classes"]}
         files, table = _with_labels(found.files, labels, classes, warn)
         files = _with_matching(files, found.pulled_from, project["slug"])
+        for note in _about_old_classes(files, project["classes"], table):
+            warn(note)
         bare = [file.part_id for file in files if not file.labels]
         if labels and bare and not options.approved:
             warn(f"There are no labels for {listing(bare)}.")
@@ -66,6 +68,30 @@ def push_paths(
     if labels == Format.MFCAD_PLUS:
         results = [replace(each, message=_with_layout(each.message)) for each in results]
     return [replace(each, message=table.locate(each.part_id, each.message)) for each in results]
+
+
+def _about_old_classes(
+    files: list[File], classes: list[dict[str, Any]], table: LabelFile
+) -> Iterator[str]:
+    """Says where the labels use a class that has since been merged or retired."""
+    names = {each["number"]: each["name"] for each in classes}
+    for old in (each for each in classes if each.get("retired")):
+        faces = [
+            (file.part_id, face)
+            for file in files
+            if not file.labels_by_name
+            for face, name in (file.labels or {}).items()
+            if name == old["name"]
+        ]
+        if not faces:
+            continue
+        rows = sorted(table.rows[part_id][face] for part_id, face in faces) if table.rows else []
+        parts = list(dict.fromkeys(part_id for part_id, _ in faces))
+        where = f"row {listing(list(map(str, rows)))}" if rows else listing(parts)
+        if old.get("merged_into") is None:
+            yield f"The class {old['name']} is retired, and is used in {where}."
+        else:
+            yield f"The class {old['name']}, used in {where}, is now {names[old['merged_into']]}."
 
 
 def _with_layout(message: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mds import importing, pulling, pushing, runs
+from mds import changing, importing, pulling, pushing, runs
 from mds.client import Client, project_path
 from mds.config import Config
 from mds.errors import MdsError
@@ -56,6 +56,21 @@ class Project:
             names_from_paths=names_from_paths,
             warn=warnings.warn,
         )
+
+    def change_parts(self, action: str, *, dry_run: bool = False, **fields: Any) -> dict[str, Any]:
+        """Changes many parts, waits, and returns the counts and what was left out.
+
+        `fields` are those of `POST /api/projects/{project}/bulk-changes`, such as
+        `change_parts("tag", tags={"lot": "7"}, filters={"split": "val"})`.
+        """
+        request = {"action": action, **fields}
+        if dry_run:
+            return changing.preview(self._client, self.slug, request)[1]
+        started = changing.start(self._client, self.slug, request)
+        ended = changing.follow(self._client, started, warnings.warn)
+        if ended["state"] != "succeeded":
+            raise MdsError(f"The change ended as {ended['state']}. {ended['error']}".strip())
+        return ended
 
     def assign_splits(
         self,

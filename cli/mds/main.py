@@ -9,31 +9,23 @@ import sys
 
 import typer
 
-from mds.commands import account, models, parts, projects, snapshots
 from mds.commands.output import warn
+from mds.commands.table import LazyGroup
 from mds.errors import MdsError
 
 app = typer.Typer(
+    cls=LazyGroup,
     help="Push CAD parts to Partkeep, and pull labelled snapshots.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (account.init, account.login, account.logout, account.whoami, account.credentials):
-    app.command()(command)
-app.command()(parts.push)
-app.command()(parts.query)
-app.command()(parts.split)
-app.command()(parts.pull)
-app.command()(parts.verify)
-app.command()(snapshots.pin)
-app.command()(models.train)
-app.command()(models.infer)
-app.command()(models.models)
-app.command()(models.mcp)
-app.add_typer(snapshots.app, name="snapshot")
-app.add_typer(projects.app, name="project")
+
+
+@app.callback()
+def _group() -> None:
+    """Makes the app a group, though `LazyGroup` registers no command with it."""
 
 
 def run() -> None:

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from mds.errors import MdsError
+
 if TYPE_CHECKING:
     from mds.client import Client
 
@@ -11,6 +13,8 @@ Project = Annotated[
     str | None, Option("--project", metavar="SLUG", help="Not needed if you have one project.")
 ]
 AsJSON = Annotated[bool, Option("--json", help="Print JSON.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Only say what would change.")]
+Yes = Annotated[bool, Option("--yes", "-y", help="Don't ask before going ahead.")]
 Status = Annotated[
     str | None,
     Option(
@@ -40,6 +44,24 @@ def filters(
         "feature_types": features,
     }
     return {name: value for name, value in given.items() if value}
+
+
+def not_empty(value: str | None, name: str) -> str | None:
+    """Refuses a blank value, so that an unset shell variable can't turn a change on other parts."""
+    if value is not None and not value.strip(" ,"):
+        raise MdsError(f"{name} is empty. Give a value, or leave it out.")
+    return value
+
+
+def pairs(written: list[str], what: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in written:
+        key, _, value = (each.strip() for each in text.partition("="))
+        if not (key and value):
+            raise MdsError(f"Write {what} as key=value, not {text!r}.")
+        if found.setdefault(key, value) != value:
+            raise MdsError(f"{key} is given two values.")
+    return found
 
 
 def connect() -> "Client":

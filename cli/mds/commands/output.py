@@ -15,6 +15,7 @@ def say(text: str) -> None:
 
 
 def warn(text: str) -> None:
+    sys.stdout.flush()  # Keeps the two in order when they go to one log.
     print(CONTROLS.sub("?", text), file=sys.stderr)
 
 
@@ -39,6 +40,10 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[Any]], *, empty: s
     widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
     for row in [header, *cells]:
         say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def moment(iso: str) -> str:
+    return f"{iso[:16].replace('T', ' ')} UTC"
 
 
 def count(number: int, noun: str) -> str:

@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from mds.commands import options
+from mds.commands.filters import Filters, with_filters
 from mds.commands.output import count, say, show_json, show_json_list, show_table, warn
 from mds.errors import MdsError, listing
 from mds.formats import Format
@@ -44,7 +45,7 @@ def push(
 
     if labels and format:
         raise MdsError("Give either --labels or --format.")
-    tags = _pairs(tag or [], "--tag")
+    tags = options.pairs(tag or [], "--tag")
     settings = pushing.Options(replace, approved, split, source, tags, keep_labels)
     client = options.connect()
     target = client.project(project)
@@ -85,17 +86,7 @@ def push(
         raise typer.Exit(1)
 
 
-def _pairs(written: list[str], what: str) -> dict[str, str]:
-    tags: dict[str, str] = {}
-    for text in written:
-        key, _, value = (each.strip() for each in text.partition("="))
-        if not (key and value):
-            raise MdsError(f"Write {what} as key=value, not {text!r}.")
-        if tags.setdefault(key, value) != value:
-            raise MdsError(f"{key} is given two values.")
-    return tags
-
-
+@with_filters
 def query(
     only_count: Annotated[bool, Option("--count", help="Print only how many.")] = False,
     as_json: options.AsJSON = False,
@@ -106,10 +97,11 @@ def query(
     features: options.Features = None,
     limit: options.Limit = None,
     project: options.Project = None,
+    filters: Filters = None,
 ) -> None:
     """List a project's parts."""
     client = options.connect()
-    filters = options.filters(status, split, source, tags, features)
+    filters = options.filters(status, split, source, tags, features) | (filters or {})
     filters["project"] = client.project(project)["slug"]
     if only_count:
         total = client.get("/api/parts/count", **filters)["count"]
@@ -124,6 +116,7 @@ def query(
     show_table(["PART", "STATUS", "FACES", "SPLIT", "NOTE"], rows, empty="No part matches.")
 
 
+@with_filters
 def pull(
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to fill.")],
     snapshot: Annotated[str | None, Option(metavar="NAME_OR_PIN")] = None,
@@ -143,6 +136,7 @@ def pull(
     prune: Annotated[
         bool, Option("--prune", help="Remove earlier pulls' files that this pull doesn't hold.")
     ] = False,
+    filters: Filters = None,
 ) -> None:
     """Download STEP files, with labels.csv and manifest.json."""
     from mds import id_lists, pulling
@@ -150,7 +144,7 @@ def pull(
     if snapshot == "":
         raise MdsError("--snapshot is empty. Leave it out to pull the project as it is now.")
     lists = id_lists.read(part_ids_from) if part_ids_from else None
-    filters = options.filters(status, split, source, tags, features)
+    filters = options.filters(status, split, source, tags, features) | (filters or {})
     client = options.connect()
     selection = pulling.Selection(snapshot, filters, None, limit, format, prune)
     if lists:
@@ -198,7 +192,7 @@ def split(
     if by not in {"file", "shape"}:
         raise MdsError("--by is file or shape.")
     try:
-        ratio = {name: float(share) for name, share in _pairs(shares, "a split").items()}
+        ratio = {name: float(share) for name, share in options.pairs(shares, "a split").items()}
     except ValueError as error:
         raise MdsError("A share is a number, as in train=80.") from error
     if not all(map(math.isfinite, ratio.values())):

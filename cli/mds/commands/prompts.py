@@ -2,16 +2,28 @@
 
 import sys
 import threading
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import typer
 
-from mds.commands.output import warn
+from mds.commands.output import CONTROLS, warn
 from mds.errors import ApiError, MdsError
 
 if TYPE_CHECKING:
     from mds.client import Client
     from mds.logins import Login
+
+
+def confirm(question: str, *, yes: bool) -> None:
+    """Returns only if `--yes` was given, or the user agrees."""
+    if yes:
+        return
+    sys.stdout.flush()
+    with suppress(typer.Abort):
+        if typer.confirm(CONTROLS.sub("?", question), err=True):
+            return
+    raise MdsError("Nothing was changed. To go ahead without being asked, pass --yes.")
 
 
 def sign_in_with_password(client: "Client", email: str, from_stdin: bool, code: str) -> None:

@@ -1,10 +1,11 @@
 from collections import Counter
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from mds.commands import options
+from mds.commands.filters import Filters, with_filters
 from mds.commands.output import count, say, show_json, show_json_list, show_table, warn
 from mds.errors import listing
 
@@ -23,6 +24,7 @@ def _route(project: str | None, *rest: str) -> tuple["Client", str]:
 
 
 @app.command()
+@with_filters
 def create(
     name: str,
     description: Annotated[str, Option(help="What the snapshot is for.")] = "",
@@ -33,10 +35,11 @@ def create(
     features: options.Features = None,
     limit: options.Limit = None,
     project: options.Project = None,
+    filters: Filters = None,
 ) -> None:
     """Freeze the parts that pass the filters: by default, the approved ones."""
     client, path = _route(project, "snapshots")
-    filters = options.filters(status, split, source, tags, features)
+    filters = options.filters(status, split, source, tags, features) | (filters or {})
     body = {"name": name, "description": description, "filters": filters}
     snapshot = client.post(path, {**body, "limit": limit} if limit else body, repeatable=False)
     say(f"Created {snapshot['name']} with {count(snapshot['part_count'], 'part')}.")
@@ -90,8 +93,12 @@ def show(name: Name, as_json: options.AsJSON = False, project: options.Project =
 def diff(
     old: Name, new: Name, as_json: options.AsJSON = False, project: options.Project = None
 ) -> None:
-    """Show the parts that were added, removed or changed between OLD and NEW."""
+    """Show the parts and classes that were added, removed or changed between OLD and NEW."""
     client, path = _route(project, "snapshots", old, "diff", new)
+    classes = [_class_change(each) for each in client.get(path, limit=1).get("classes", [])]
+    for line in classes:
+        # The JSON is a list of parts, so with it the classes go to standard error.
+        (warn if as_json else say)(line)
     if as_json:
         show_json_list(client.rows(path))
         return
@@ -100,7 +107,19 @@ def diff(
         totals[row["change"]] += 1
         what = f" ({', '.join(row['differences'])})" if row["differences"] else ""
         say(f"{row['change']:<8}{row['part_id']}{what}")
-    say(", ".join(f"{number:,} {change}" for change, number in totals.items()) + ".")
+    also = f" Also {count(len(classes), 'change')} to the classes." if classes else ""
+    say(", ".join(f"{number:,} {change}" for change, number in totals.items()) + f".{also}")
+
+
+def _class_change(change: dict[str, Any]) -> str:
+    name, kind = change["name"], change["change"]
+    if kind == "renamed":
+        return f"class   {change['old_name']} renamed to {name}"
+    return (
+        f"class   {name} merged into {change['into']}"
+        if kind == "merged"
+        else f"class   {name} {kind}"
+    )
 
 
 def pin(name: str, snapshot: Name, project: options.Project = None) -> None:

@@ -65,7 +65,9 @@ class Splits:
     def warnings(self) -> Iterator[str]:
         for each in (each for lists in self._by_path.values() for each in lists):
             strays = [name for key, name in each.names.items() if key not in each.matched]
-            if strays and not each.matched:
+            if not each.names and each.title.endswith(".txt"):
+                yield f"{each.title} is empty."
+            elif strays and not each.matched:
                 yield (
                     f"{each.title} gave no part a split: its names match no file of this push. "
                     f"It has {listing(strays, 3)}."
