@@ -175,7 +175,7 @@ class PullStep(ProjectEndpoint):
             )
         else:
             self.actor.require(perms.PARTS_TEAM_READ, project.workspace_id)
-            rows = filter_parts(parts_of(self.actor, project), filters)
+            rows = filter_parts(parts_of(self.actor, project), filters, self.actor)
         return rows.filter(name__gt=selection["after"]).order_by("name")
 
 

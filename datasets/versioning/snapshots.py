@@ -84,7 +84,7 @@ def create_snapshot(
     insert(snapshot, taken=f"A snapshot {name} already exists, and snapshots never change.")
 
     staging.lock_files(project.workspace_id)
-    parts = filter_parts(parts_of(actor, project), filters)
+    parts = filter_parts(parts_of(actor, project), filters, actor)
     if not _copy(manifests.describe(parts).order_by("name")[:limit], snapshot):
         raise Invalid(
             f"No {filters['annotation_status']} part matches, so there is nothing to freeze."
