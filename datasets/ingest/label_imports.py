@@ -1,6 +1,6 @@
 """Validates pushed labels: at the push, and again once the file's faces are known."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from accounts.errors import Invalid
 from accounts.rls import select
@@ -24,9 +24,11 @@ def prepare(
         row.face_names, row.labels = list(labels), [classes.number(n) for n in labels.values()]
     else:
         row.labels = require_complete(classes.parse(labels, blob.face_count))
-    _require_present_classes(row, classes)
     if blob.face_count is not None:
-        _put_in_face_order(row, blob)
+        _settle(row, classes, blob)
+    elif not by_name:
+        # Labels by name wait for the faces, as MFCAD++ gives a label for names that no face has.
+        _require_present_classes(row, classes)
     return row
 
 
@@ -41,13 +43,20 @@ def fit(row: LabelImport, blob: Blob) -> None:
     if row.old_faces is not None:
         row.labels = [None if each in classes.unusable else each for each in row.labels]
         revisions.carry_over(row, blob.faces or [])
-    _require_present_classes(row, classes)
+    _settle(row, classes, blob)
+
+
+def _settle(row: LabelImport, classes: Classes, blob: Blob) -> None:
+    names = [face["name"] for face in blob.faces or []] if row.face_names is not None else []
     _put_in_face_order(row, blob)
+    _require_present_classes(row, classes, names if len(set(names)) == len(names) else None)
 
 
-def _require_present_classes(row: LabelImport, classes: Classes) -> None:
+def _require_present_classes(
+    row: LabelImport, classes: Classes, face_names: Sequence[str] | None = None
+) -> None:
     row.labels = classes.current(row.labels)
-    classes.require_offered(row.labels, row.face_names)
+    classes.require_offered(row.labels, face_names)
 
 
 def _put_in_face_order(row: LabelImport, blob: Blob) -> None:

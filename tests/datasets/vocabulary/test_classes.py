@@ -61,10 +61,18 @@ def test_pushed_labels_with_a_retired_class_are_refused_by_face(world, approved)
 def test_labels_that_go_by_face_name_are_refused_by_that_name(world):
     edit(world, 1, retired=True)
     classes, labels = Classes.of(world.project.label_set_id), {"top": "stock", "bore": "hole"}
+
+    def prepare(*names):
+        faces = [{"name": name} for name in names]
+        blob = make.Blob.build(workspace=world.workspace, faces=faces, face_count=len(faces))
+        return label_imports.prepare(classes, blob, labels, [], by_name=True)
+
     with pytest.raises(Invalid, match="these faces: bore"):
-        label_imports.prepare(
-            classes, make.Blob.build(workspace=world.workspace), labels, [], by_name=True
-        )
+        prepare("top", "bore")
+    # Where faces share a name, as in MFCAD++, only their indices tell them apart.
+    with pytest.raises(Invalid, match=r"these faces: 0, 2\."):
+        prepare("bore", "top", "bore")
+    assert prepare("top", "top").labels == [0, 0]
 
 
 def test_a_class_that_is_retired_while_a_push_waits_does_not_get_in(world):
