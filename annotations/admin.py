@@ -15,6 +15,8 @@ from annotations.models import (
     InferenceRun,
     Prediction,
     PreLabelModel,
+    ProjectSummary,
+    QueueBookmark,
     Review,
     Training,
     WorkEntry,
@@ -91,6 +93,12 @@ class WorkEntryAdmin(ScopedAdmin[WorkEntry]):
     list_select_related = ["person"]
     list_filter = ["kind", ("workspace", ScopedFilter)]
     search_fields = ["person__email", "project_slug"]
+
+
+@admin.register(ProjectSummary, QueueBookmark)
+class OfProjectAdmin(ScopedAdmin[Any]):
+    list_display = ["__str__", "project"]
+    list_select_related = ["project"]
 
 
 @admin.register(PreLabelModel, InferenceRun, AgentRun)

@@ -15,6 +15,8 @@ from annotations.models import (
     InferenceRun,
     Prediction,
     PreLabelModel,
+    ProjectSummary,
+    QueueBookmark,
     Review,
     RunState,
     Training,
@@ -102,6 +104,19 @@ class WorkEntryRules(Rules[WorkEntry]):
         return where_holds(actor, perms.ANNOTATIONS_TEAM_READ) | (
             own & Q(person_id=actor.user_id) & ~Q(kind=WorkEntry.Kind.GOLD)
         )
+
+
+@mirrors(ProjectSummary)
+class SummaryRules(Rules[ProjectSummary]):
+    def readable(self, actor: Actor) -> Q:
+        return where_holds(actor, perms.ANNOTATIONS_TEAM_READ) & where_holds(
+            actor, perms.PARTS_TEAM_READ
+        )
+
+
+@mirrors(QueueBookmark)
+class BookmarkRules(Rules[QueueBookmark]):
+    """Closed to everyone, because a bookmark shows which parts gold is drawn from."""
 
 
 class RunRules(Rules[Any]):

@@ -9,8 +9,10 @@ from accounts.models import Agent
 from accounts.rls import call, service_access
 from annotations.models import (
     PreLabelModel,
+    ProjectSummary,
 )
 from annotations.prelabels import triggers
+from annotations.reports import summaries
 from annotations.runners import agents
 from annotations.runners.lifecycle import ATTEMPTS
 from datasets.models import Project
@@ -35,6 +37,22 @@ def expire_leases(timestamp: int) -> None:
 def settle_stand_ins(timestamp: int) -> None:
     with service_access():
         call("settle_stand_ins", timedelta(hours=1))
+
+
+@app.periodic(cron="*/5 * * * *")
+@app.task(name="summarise_projects", queueing_lock="summarise_projects")
+def summarise_projects(timestamp: int) -> None:
+    with service_access():
+        project_ids = list(ProjectSummary.objects.values_list("project", flat=True))
+    for project_id in project_ids:
+        summarise_project(str(project_id), was_visited=False)
+
+
+@app.task(name="summarise_project")
+def summarise_project(project_id: str, was_visited: bool = True) -> None:
+    with service_access():
+        for project in Project.objects.filter(pk=project_id):
+            summaries.refresh(project, was_visited=was_visited)
 
 
 @app.periodic(cron="* * * * *")

@@ -13,7 +13,8 @@ from annotations.api.labelling import Saved
 from annotations.api.statistics import StatisticsOut
 from annotations.api.training import ModelOut, TrainingIn
 from annotations.prelabels import inference, training
-from annotations.workflow import labelling, statistics
+from annotations.reports import summaries
+from annotations.workflow import labelling
 from datasets.api.parts import described
 from datasets.catalogue.projects import find_project
 from datasets.models import Blob, CanonicalLabels
@@ -49,7 +50,7 @@ def read_part(actor: Actor, project: str, part_id: str, with_faces: bool) -> dic
 @tool(perms.ANNOTATIONS_TEAM_READ, InProject, also=[perms.PARTS_TEAM_READ])
 def project_statistics(actor: Actor, project: str) -> dict[str, Any]:
     """A project's backlog, throughput, class balance and quality. Rates are in percent."""
-    return StatisticsOut(statistics.of_project(actor, find_project(actor, project))).data
+    return StatisticsOut(summaries.figures(actor, find_project(actor, project))).data
 
 
 class NewPreLabels(OfPart, PreLabelsIn):

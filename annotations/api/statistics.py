@@ -6,6 +6,7 @@ from rest_framework.response import Response
 from accounts import perms
 from accounts.api.endpoint import Endpoint
 from annotations.api.reports import PeriodQuery
+from annotations.reports import summaries
 from annotations.workflow import statistics
 from datasets.api.projects import ProjectEndpoint
 
@@ -49,15 +50,24 @@ class StatisticsOut(People):
     time_per_part = _counts()
     faces_by_class = _counts()
     pre_labels = ChangesOut(many=True)
+    as_of = serializers.DateTimeField(
+        allow_null=True, help_text="When a large project was last counted. Null for just now."
+    )
+
+
+class StatisticsQuery(PeriodQuery):
+    fresh = serializers.BooleanField(
+        default=False, help_text="Count a large project now, which takes longer."
+    )
 
 
 class ProjectStatistics(ProjectEndpoint):
     needs = {"GET": (perms.ANNOTATIONS_TEAM_READ,)}
 
-    @extend_schema(parameters=[PeriodQuery], responses=StatisticsOut)
+    @extend_schema(parameters=[StatisticsQuery], responses=StatisticsOut)
     def get(self, request: Request, project: str) -> Response:
         """What the project's dashboard shows. Rates are in percent."""
-        found = statistics.of_project(self.actor, self.project, **self.query(PeriodQuery))
+        found = summaries.figures(self.actor, self.project, **self.query(StatisticsQuery))
         return Response(StatisticsOut(found).data)
 
 

@@ -2,9 +2,11 @@
 
 from annotations.models.agent_runs import AgentRun
 from annotations.models.assignments import Assignment
+from annotations.models.bookmarks import QueueBookmark
 from annotations.models.inference import InferenceProgress, InferenceRun, Outcome, Prediction
 from annotations.models.ledger import WorkEntry
 from annotations.models.runs import RunState
+from annotations.models.summaries import ProjectSummary
 from annotations.models.training import PreLabelModel, Training
 from annotations.models.versions import Annotation, Review
 
@@ -17,6 +19,8 @@ __all__ = [
     "Outcome",
     "PreLabelModel",
     "Prediction",
+    "ProjectSummary",
+    "QueueBookmark",
     "Review",
     "RunState",
     "Training",

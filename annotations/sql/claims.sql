@@ -50,7 +50,7 @@ BEGIN
     is_new := true;
     PERFORM begin_assignment(part, workspace, caller, lease_end(workspace));
     PERFORM note_activity(project, caller);
-    PERFORM mix_in_gold(project);
+    PERFORM mix_in_gold_after(part, project);
     RETURN NEXT;
 END $$;
 
@@ -62,42 +62,77 @@ BEGIN
     RETURN QUERY SELECT * FROM claim_part(NULL);
 END $$;
 
--- Locks and returns an annotator's next waiting part in these workspaces or, unless it is NULL, in one project
--- of theirs. All NULL if there is none.
-CREATE OR REPLACE FUNCTION lock_first_waiting(
-    p_workspaces uuid[], p_project uuid, p_annotator uuid,
-    OUT part uuid, OUT part_name text, OUT workspace uuid, OUT project uuid
+-- An annotator's next waiting part in these workspaces or, unless it is NULL, in one project of theirs. Between
+-- projects of equal priority, the most urgent part decides, and then the oldest. All NULL if there is none.
+CREATE OR REPLACE FUNCTION choose_waiting(
+    p_workspaces uuid[], p_project uuid, p_annotator uuid, p_except_projects uuid[], p_afresh boolean,
+    OUT project uuid, OUT by_confidence boolean, OUT part uuid, OUT part_priority integer, OUT part_confidence float
 ) LANGUAGE plpgsql SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
-    candidate record;
+    front record;
+    offered record;
+    project_priority integer;
+    age uuid;
 BEGIN
-    -- Query each project separately, so that each query reads only the start of an index. Between projects of
-    -- equal priority, the most urgent part decides, and then the oldest.
-    FOR candidate IN
-        SELECT j.id, j.workspace_id, j.queue_order FROM datasets_project j, LATERAL (
-            SELECT p.priority, p.id FROM datasets_part p
-            WHERE p.project_id = j.id AND p.status = 'pre-labeled' AND NOT handed_back(p.id, p_annotator)
+    -- Reading the front of each project's queue takes one look-up in an index. That part is nearly always on
+    -- offer, so the loop ends at the second project.
+    FOR front IN
+        SELECT j.id AS project, j.priority AS project_priority, j.queue_order = 'least-confident' AS by_confidence, head.*
+        FROM datasets_project j, LATERAL (
+            SELECT p.priority, p.id FROM datasets_part p WHERE p.project_id = j.id AND p.status = 'pre-labeled'
             ORDER BY p.priority DESC, p.id LIMIT 1
         ) head
         WHERE j.workspace_id = ANY(p_workspaces) AND NOT j.paused AND (p_project IS NULL OR j.id = p_project)
+          AND j.id <> ALL(p_except_projects)
         ORDER BY j.priority DESC, head.priority DESC, head.id
     LOOP
-        IF candidate.queue_order = 'least-confident' THEN
-            SELECT p.id, p.name INTO part, part_name FROM datasets_part p
-            WHERE p.project_id = candidate.id AND p.status = 'pre-labeled' AND NOT handed_back(p.id, p_annotator)
-            ORDER BY p.priority DESC, p.confidence, p.id LIMIT 1
-            FOR NO KEY UPDATE SKIP LOCKED;
+        EXIT WHEN (-front.project_priority, -front.priority, front.id) > (-project_priority, -part_priority, age);
+        IF front.by_confidence OR handed_back(front.id, p_annotator) THEN
+            SELECT *, CASE WHEN front.by_confidence THEN front.id ELSE found.part END AS age INTO offered
+            FROM first_offered(front.project, front.by_confidence, p_annotator, p_afresh) AS found;
         ELSE
-            SELECT p.id, p.name INTO part, part_name FROM datasets_part p
-            WHERE p.project_id = candidate.id AND p.status = 'pre-labeled' AND NOT handed_back(p.id, p_annotator)
-            ORDER BY p.priority DESC, p.id LIMIT 1
+            SELECT front.id AS part, front.priority AS part_priority, NULL::float AS part_confidence, front.id AS age INTO offered;
+        END IF;
+        CONTINUE WHEN offered.part IS NULL
+            OR (-front.project_priority, -offered.part_priority, offered.age) > (-project_priority, -part_priority, age);
+        project := front.project;
+        project_priority := front.project_priority;
+        by_confidence := front.by_confidence;
+        part := offered.part;
+        part_priority := offered.part_priority;
+        part_confidence := offered.part_confidence;
+        age := offered.age;
+    END LOOP;
+END $$;
+
+-- Locks and returns the part that `choose_waiting` finds or, if another transaction has that one, the next.
+CREATE OR REPLACE FUNCTION lock_first_waiting(
+    p_workspaces uuid[], p_project uuid, p_annotator uuid,
+    OUT part uuid, OUT part_name text, OUT workspace uuid, OUT project uuid
+) LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    chosen record;
+    exhausted uuid[] := '{}';
+    afresh boolean := false;
+BEGIN
+    LOOP
+        SELECT * INTO chosen FROM choose_waiting(p_workspaces, p_project, p_annotator, exhausted, afresh);
+        -- Search again without bookmarks before saying that nothing is waiting.
+        EXIT WHEN chosen.part IS NULL AND afresh;
+        afresh := afresh OR chosen.part IS NULL;
+        CONTINUE WHEN chosen.part IS NULL;
+        WHILE chosen.part IS NOT NULL LOOP
+            SELECT p.id, p.name, p.workspace_id, p.project_id INTO part, part_name, workspace, project
+            FROM datasets_part p WHERE p.id = chosen.part AND p.status = 'pre-labeled' AND p.project_id = chosen.project
             FOR NO KEY UPDATE SKIP LOCKED;
-        END IF;
-        IF part IS NOT NULL THEN
-            workspace := candidate.workspace_id;
-            project := candidate.id;
-            RETURN;
-        END IF;
+            IF FOUND THEN
+                RETURN;
+            END IF;
+            SELECT * INTO chosen.part, chosen.part_priority, chosen.part_confidence FROM first_waiting_from(
+                chosen.project, chosen.by_confidence, chosen.part_priority, chosen.part_confidence, chosen.part, p_annotator, chosen.part
+            );
+        END LOOP;
+        exhausted := exhausted || chosen.project;
     END LOOP;
 END $$;
 

@@ -10,7 +10,11 @@ RETURNS TABLE (
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp SET plan_cache_mode = force_custom_plan AS $$
 DECLARE
     only_person uuid := CASE WHEN p_project IS NULL THEN caller_id() END;
-    places uuid[] := workspaces_with(CASE WHEN p_project IS NULL THEN 'queue.own.claim' ELSE 'annotations.team.read' END);
+    places uuid[] := CASE
+        WHEN p_project IS NULL THEN workspaces_with('queue.own.claim')
+        WHEN is_service() THEN ARRAY(SELECT workspace_id FROM datasets_project WHERE id = p_project)
+        ELSE workspaces_with('annotations.team.read')
+    END;
     period tstzrange := CASE WHEN p_project IS NULL THEN '(,)' ELSE tstzrange(p_start, p_end) END;
 BEGIN
     RETURN QUERY
@@ -62,4 +66,18 @@ BEGIN
     RETURN QUERY SELECT * FROM annotator_figures_between(p_project, NULL, NULL);
 END $$;
 
-GRANT EXECUTE ON FUNCTION annotator_figures, annotator_figures_between TO partkeep_user, partkeep_service;
+-- Whether the caller has done anything in a workspace since a moment, other than fetch files or be refused.
+CREATE OR REPLACE FUNCTION caller_changed_since(p_workspace uuid, p_since timestamptz) RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    caller uuid := caller_id();
+    earliest uuid := id_at(p_since);
+BEGIN
+    RETURN p_workspace = ANY(workspaces_with('annotations.team.read')) AND EXISTS (
+        SELECT FROM accounts_auditevent
+        WHERE actor_id = caller AND id > earliest AND workspace_id = p_workspace
+          AND action NOT LIKE '%.signed' AND action <> 'request.refused'
+    );
+END $$;
+
+GRANT EXECUTE ON FUNCTION annotator_figures, annotator_figures_between, caller_changed_since TO partkeep_user, partkeep_service;

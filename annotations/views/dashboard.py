@@ -6,7 +6,7 @@ from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.models import User
 from accounts.web.pages import page
-from annotations.workflow import statistics
+from annotations.reports import summaries
 from annotations.workflow.periods import ALL_TIME, Period
 from datasets.catalogue import projects
 from datasets.models import Project, Status
@@ -19,12 +19,13 @@ def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
     if project is None:
         return render(request, "datasets/no_projects.html")
     period = Period.parse(request.GET.get("from"), request.GET.get("to"))
-    found = statistics.of_project(actor, project, period)
+    found = summaries.figures(actor, project, period, fresh="fresh" in request.GET)
     people = visible(actor, User).in_bulk([row.annotator for row in found["annotators"]])
     backlog = {Status(status).label: count for status, count in found["backlog"].items()}
     days = {"Submitted": found["submitted_by_day"], "Approved": found["approved_by_day"]}
     context = {
         "project": project,
+        "as_of": found["as_of"],
         "period": period,
         "has_period": period != ALL_TIME,
         "projects": visible(actor, Project),

@@ -2,7 +2,8 @@
 
 from bisect import bisect_right
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 from uuid import UUID
@@ -19,8 +20,7 @@ from annotations.models import Annotation, Assignment, PreLabelModel
 from annotations.models.assignments import State
 from annotations.models.versions import Kind
 from annotations.workflow.periods import ALL_TIME, Period
-from datasets.catalogue.filters import parts_of
-from datasets.models import CanonicalLabels, Part, Project, Status
+from datasets.models import CanonicalLabels, Part, Project, Status, is_original
 from datasets.vocabulary.labels import Classes
 
 DAYS = 30
@@ -97,38 +97,49 @@ def of_project(actor: Actor, project: Project, period: Period = ALL_TIME) -> dic
     """
     for permission in (perms.ANNOTATIONS_TEAM_READ, perms.PARTS_TEAM_READ):
         actor.require(permission, project.workspace_id)
-    parts = parts_of(actor, project)
+    found = count(project, period, lambda model: visible(actor, model))
+    return with_model_names(actor, project, found)
+
+
+def count(
+    project: Project, period: Period, rows: Callable[[type[Any]], QuerySet[Any]]
+) -> dict[str, Any]:
+    """Counts the `rows` of each model, with no permission check. Models are named by their ids."""
+    parts = rows(Part).filter(is_original(), project=project)
     statuses = dict(parts.values_list("status").annotate(Count("pk")).order_by())
-    submissions = visible(actor, Annotation).filter(kind=Kind.SUBMISSION, part__in=parts)
+    submissions = rows(Annotation).filter(kind=Kind.SUBMISSION, part__in=parts)
     days = _days(period)
     recent = Period(period.start or datetime.combine(days[0], time.min, UTC), period.end)
-    approvals = visible(actor, CanonicalLabels).filter(part__in=parts)
+    approvals = rows(CanonicalLabels).filter(part__in=parts)
     figures = call_for_rows("annotator_figures_between", project.pk, period.start, period.end)
     return {
         "backlog": {status.value: statuses.get(status, 0) for status in Status},
         "submitted_by_day": _by_day(submissions, recent, days),
         "approved_by_day": _by_day(approvals, recent, days),
-        "time_per_part": _time_per_part(actor, parts, recent),
+        "time_per_part": _time_per_part(rows(Assignment).filter(part__in=parts), recent),
         "faces_by_class": _faces_by_class(parts, Classes.of(project.label_set_id)),
         "annotators": [Figures(*row) for row in figures],
-        "pre_labels": _changes(actor, project),
+        "pre_labels": [
+            Changes(model and str(model), *counts)
+            for model, *counts in call_for_rows("pre_label_changes", project.pk)
+        ],
     }
 
 
-def _changes(actor: Actor, project: Project) -> list[Changes]:
-    names = dict(visible(actor, PreLabelModel).filter(project=project).values_list("pk", "name"))
-    return [
-        Changes(model and names.get(model, str(model)), *counts)
-        for model, *counts in call_for_rows("pre_label_changes", project.pk)
-    ]
+def with_model_names(actor: Actor, project: Project, found: dict[str, Any]) -> dict[str, Any]:
+    """Replaces the id of each model that the actor can see with its name."""
+    models = visible(actor, PreLabelModel).filter(project=project)
+    names = {str(pk): name for pk, name in models.values_list("pk", "name")}
+    named = [replace(row, model=names.get(row.model, row.model)) for row in found["pre_labels"]]
+    return {**found, "pre_labels": named}
 
 
 def _days(period: Period) -> list[date]:
     """The days to plot, which end today at the latest."""
     today = timezone.localdate()
     last = max(min(period.last_day or today, today), period.first_day or date.min)
-    count = min((last - period.first_day).days + 1, MOST_DAYS) if period.first_day else DAYS
-    return [last - timedelta(days=ago) for ago in reversed(range(count))]
+    length = min((last - period.first_day).days + 1, MOST_DAYS) if period.first_day else DAYS
+    return [last - timedelta(days=ago) for ago in reversed(range(length))]
 
 
 def _by_day(rows: QuerySet[Any], period: Period, days: list[date]) -> dict[str, int]:
@@ -137,7 +148,7 @@ def _by_day(rows: QuerySet[Any], period: Period, days: list[date]) -> dict[str, 
     return {day.isoformat(): counts.get(day, 0) for day in days}
 
 
-def _time_per_part(actor: Actor, parts: QuerySet[Part], period: Period) -> dict[str, int]:
+def _time_per_part(assignments: QuerySet[Assignment], period: Period) -> dict[str, int]:
     """Counts assignments by the time from claiming or opening to their first submission."""
     first = Annotation.objects.filter(
         part=OuterRef("part"),
@@ -145,9 +156,8 @@ def _time_per_part(actor: Actor, parts: QuerySet[Part], period: Period) -> dict[
         kind=Kind.SUBMISSION,
         created_at__gte=OuterRef("created_at"),
     ).order_by("saved_at")
-    turns = visible(actor, Assignment).alias(begun=Coalesce("opened_at", "created_at"))
-    turns = turns.filter(
-        period.covers("begun"), part__in=parts, state__in=[State.SUBMITTED, State.APPROVED]
+    turns = assignments.alias(begun=Coalesce("opened_at", "created_at")).filter(
+        period.covers("begun"), state__in=[State.SUBMITTED, State.APPROVED]
     )
     spans = turns.annotate(span=Subquery(first.values("saved_at")[:1]) - F("begun"))
     starts = list(BANDS)
@@ -162,4 +172,4 @@ def _time_per_part(actor: Actor, parts: QuerySet[Part], period: Period) -> dict[
 def _faces_by_class(parts: QuerySet[Part], classes: Classes) -> dict[str, int]:
     each_face = Func("canonical__labels", function="unnest", output_field=IntegerField())
     counts = parts.values_list(each_face).annotate(Count("pk")).order_by()
-    return {classes.names[number]: count for number, count in counts}
+    return {classes.names[number]: count for number, count in sorted(counts)}

@@ -1,6 +1,10 @@
 """Leases, withdrawals, hand-backs and the work ledger."""
 
-from annotations.models import WorkEntry
+from datetime import timedelta
+
+from django.utils import timezone
+
+from annotations.models import ProjectSummary, QueueBookmark, WorkEntry
 from sharing.models import Notification
 from tests.access.expectations import READERS, STAFF, Case, someone
 from tests.support import factories as make
@@ -30,6 +34,12 @@ EXPECTATIONS = {
         Case("my gold score", lambda p, me: entry(p, me, "gold"), read=READERS),
         Case("another's", lambda p, me: entry(p, someone(p)), read=READERS),
     ],
+    ProjectSummary: [
+        Case("any", lambda p, me: ProjectSummary(workspace=p.workspace, project=p), read=READERS)
+    ],
+    QueueBookmark: [
+        Case("mine", lambda p, me: QueueBookmark(workspace=p.workspace, project=p, annotator=me))
+    ],
     Notification: [
         Case("my lapse", told("lapsed", of_part=True), read=STAFF, update=STAFF),
         Case(
@@ -45,6 +55,9 @@ EXPECTATIONS = {
 def populate(scene):
     annotator = scene.world.local["annotator"]
     entry(scene.project, annotator).save()
+    inside = {"workspace": scene.project.workspace, "project": scene.project}
+    QueueBookmark.objects.create(**inside, annotator=annotator)
+    ProjectSummary.objects.create(**inside, as_of=timezone.now() - timedelta(days=1))
     reason = make.unique("reason")
     make.Assignment(part=scene.waiting, annotator=annotator, state="handed-back", reason=reason)
     scene.own_submission = make.Part(project=scene.project, status="in-review")

@@ -132,7 +132,7 @@ def test_the_claims_of_someone_who_reads_everything_draw_no_gold(world, gold, pe
 
 def lapse(part_id):
     Assignment.objects.filter(part=part_id, state="open").update(
-        lease_expires_at=timezone.now() - timedelta(seconds=1)
+        lease_expires_at=timezone.now() - timedelta(hours=1)
     )
 
 

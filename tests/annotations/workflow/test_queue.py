@@ -26,8 +26,9 @@ def colleague(world):
 
 
 def go_idle(part):
+    # The database's `now()` is when the test's transaction began, which may be seconds ago.
     Assignment.objects.filter(part=part).update(
-        lease_expires_at=timezone.now() - timedelta(seconds=1)
+        lease_expires_at=timezone.now() - timedelta(hours=1)
     )
 
 
