@@ -23,6 +23,7 @@ from accounts.rls.names import OWNER_ALIAS
 from accounts.rls.safety import app_login, login_faults
 from accounts.supabase import adapter
 from accounts.supabase.trust import Trust
+from datasets.geometry import reader
 from datasets.storage import probes, store
 
 HEARTBEAT_WITHIN = timedelta(seconds=45)
@@ -121,6 +122,20 @@ def worker() -> str:
     return f"{count} running, with {waiting} jobs waiting."
 
 
+def kernel() -> str:
+    try:
+        lacking = reader.missing_confinement()
+    except reader.KernelUnavailable as error:
+        raise Trouble(str(error)) from error
+    if lacking:
+        raise NotInUse(
+            f"This system lacks {' and '.join(lacking)}, so a file that took over the geometry "
+            "kernel would have some or all of the worker's access. Both need Linux: Landlock "
+            "from 5.13, and the seccomp filter on x86-64."
+        )
+    return "On this host, Landlock and seccomp confine the geometry kernel."
+
+
 # Each check, with the advice that `doctor` prints if it fails.
 CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "Database": (database, "Check DATABASE_URL, then run `manage.py migrate`."),
@@ -130,6 +145,7 @@ CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "Supabase": (supabase_auth, "Check the SUPABASE_ variables, then run `manage.py sync_roles`."),
     "Mail": (mail_server, "Check the host, port and password in PARTKEEP_EMAIL_URL."),
     "Worker": (worker, "Start `manage.py worker`, or `manage.py serve`."),
+    "Kernel": (kernel, "Run `python -m datasets.geometry.confinement` to see why."),
 }
 
 

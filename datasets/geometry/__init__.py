@@ -1,5 +1,10 @@
 """Reads STEP files. The app calls `reader`, which runs the kernel in a child process."""
 
+import struct
+
+# What each frame between the worker and its child process begins with.
+LENGTH = struct.Struct("!Q")
+
 
 class Unreadable(Exception):
     """The file can't be used. The message says why, for the person who pushed it."""

@@ -1,53 +1,72 @@
 """The child process that runs the geometry kernel. It has no database, bucket or secrets.
 
-It reads one JSON request per line, and answers each with one line.
+Once confined it can open nothing but its libraries, so all that it reads and writes goes through
+its two pipes, in frames that each begin with their length. A request is a frame of JSON, the file
+in any number of frames, and an empty one. An answer is JSON, then a mesh and a thumbnail unless
+it is an error.
 """
 
 import gc
+import io
 import json
 import os
 import resource
 import sys
-from pathlib import Path
 from typing import Any
 
-from datasets.geometry import Unreadable, text
+from datasets.geometry import LENGTH, Unreadable, text
+from datasets.geometry.confinement import confine
 
 
 def main(memory_bytes: int) -> None:
     # The kernel prints warnings to standard output, so answers use a duplicate of that descriptor.
-    answers = os.fdopen(os.dup(1), "w", buffering=1)
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    answers, nowhere = os.fdopen(os.dup(1), "wb"), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)
     # Importing the kernel creates many long-lived objects, which the garbage collector can skip.
     gc.disable()
     from datasets.geometry import kernel, thumbnail
 
     gc.freeze()
     gc.enable()
+    log = io.StringIO()
+
+    def send(answer: dict[str, Any], *files: bytes) -> None:
+        answer["log"] = log.getvalue()
+        log.seek(0)
+        log.truncate()
+        for frame in (json.dumps(answer).encode(), *files):
+            answers.writelines([LENGTH.pack(len(frame)), frame])
+        answers.flush()
 
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     if sys.platform == "linux":
         resource.setrlimit(resource.RLIMIT_AS, (memory_bytes, memory_bytes))
-    answers.write("{}\n")
+    confine()
+    # Standard error is the worker's log or the operator's terminal, which a hostile file must not
+    # reach. From here on, messages go to the worker with each answer.
+    os.dup2(nowhere, 2)
+    sys.stderr = log
+    send({})
 
-    for line in sys.stdin:
-        request = json.loads(line)
-        folder = Path(request["folder"])
-        answer: dict[str, Any] = {}
+    while limits := json.loads(_receive() or "{}"):
         try:
-            content = (folder / "step").read_bytes()
-            plain = text.plain_step(content, unpacked_limit=request["unpacked_limit"])
+            content = b"".join(iter(_receive, b""))
+            plain = text.plain_step(content, unpacked_limit=limits["unpacked_limit"])
             reading = kernel.read(
-                plain, face_limit=request["face_limit"], hole_limit=request["hole_limit"]
+                plain, face_limit=limits["face_limit"], hole_limit=limits["hole_limit"]
             )
-            (folder / "mesh").write_bytes(reading.mesh.encode())
-            (folder / "thumbnail").write_bytes(thumbnail.draw(reading.mesh))
-            (folder / "facts").write_text(json.dumps(reading.facts))
+            send({"facts": reading.facts}, reading.mesh.encode(), thumbnail.draw(reading.mesh))
         except Unreadable as error:
-            answer = {"error": str(error)}
+            send({"error": str(error)})
         except Exception as error:
-            answer = {"error": _explain(error, memory_bytes), "restart": True}
-        answers.write(json.dumps(answer) + "\n")
+            send({"error": _explain(error, memory_bytes), "restart": True})
+            return
+
+
+def _receive() -> bytes:
+    """The next frame. It is empty once the worker has gone."""
+    head = sys.stdin.buffer.read(LENGTH.size)
+    return sys.stdin.buffer.read(LENGTH.unpack(head)[0]) if head else b""
 
 
 def _explain(error: Exception, memory_bytes: int) -> str:

@@ -1,23 +1,28 @@
 """Reads files in long-lived child processes, so that a crash or hang fails only one file."""
 
 import json
+import logging
 import os
 import selectors
-import shutil
 import signal
 import subprocess
 import sys
-import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
 from django.conf import settings
 
-from datasets.geometry import Unreadable
+from datasets.geometry import LENGTH, Unreadable
 
+logger = logging.getLogger(__name__)
+CHILD = ["-m", "datasets.geometry.child"]
+TRIAL = ["-m", "datasets.geometry.confinement"]
+CHUNK = 2**16  # What a pipe holds.
 STARTUP_SECONDS = 120
 # The kernel leaks a little memory with every file, so a child is replaced after this many.
 FILES_PER_CHILD = 2000
@@ -27,6 +32,21 @@ ALLOCATOR = {
     "MALLOC_ARENA_MAX": "1",
     "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
+}
+
+# Facts are saved as a `Blob`'s fields. A child that a file has taken over must not be able to set
+# the others, such as the workspace or the hash.
+FACTS = {
+    "kernel",
+    "unit",
+    "face_count",
+    "solid_count",
+    "volume_mm3",
+    "box_mm",
+    "faces",
+    "warning",
+    "structure",
+    "facts_version",
 }
 
 
@@ -49,20 +69,21 @@ class Reader:
         self._files_read = 0
 
     def read(self, step: IO[bytes]) -> Geometry:
-        with tempfile.TemporaryDirectory(prefix="partkeep-") as name:
-            folder = Path(name)
-            with (folder / "step").open("wb") as copy:
-                shutil.copyfileobj(step, copy)
-            answer = self._ask(folder)
-            self._files_read += 1
-            if answer.get("restart") or self._files_read >= FILES_PER_CHILD:
-                self.stop()
-            if "error" in answer:
-                raise Unreadable(answer["error"])
-            facts = json.loads((folder / "facts").read_text())
-            return Geometry(
-                facts, (folder / "mesh").read_bytes(), (folder / "thumbnail").read_bytes()
-            )
+        child = self.child if self.child and self.child.poll() is None else self._start()
+        self._files_read += 1
+        try:
+            answer, files = _ask(child, step, settings.GEOMETRY_SECONDS)
+        except BaseException:
+            # The child may be left in the middle of a file.
+            self.stop()
+            raise
+        if log := answer.get("log"):
+            logger.warning("The geometry kernel says: %.1000r", log)
+        if answer.get("restart") or self._files_read >= FILES_PER_CHILD:
+            self.stop()
+        if "error" in answer:
+            raise Unreadable(str(answer["error"]))
+        return Geometry(answer["facts"], *files)
 
     def stop(self) -> None:
         if self.child:
@@ -70,51 +91,124 @@ class Reader:
                 self.child.kill()
         self.child, self._files_read = None, 0
 
-    def _ask(self, folder: Path) -> dict[str, Any]:
-        child = self.child if self.child and self.child.poll() is None else self._start()
-        request = {
-            "folder": str(folder),
-            "unpacked_limit": settings.MAX_UNPACKED_BYTES,
-            "face_limit": settings.MAX_FACES,
-            "hole_limit": settings.MAX_HOLES_IN_A_FACE,
-        }
-        assert child.stdin
-        with suppress(BrokenPipeError):
-            child.stdin.write(json.dumps(request).encode() + b"\n")
-            child.stdin.flush()
-        line = _next_line(child, settings.GEOMETRY_SECONDS)
-        if line:
-            return dict(json.loads(line))
-        if line is None:
-            cause = f"Reading the file took more than the limit of {settings.GEOMETRY_SECONDS} s."
-        else:
-            code = child.wait()
-            ending = signal.strsignal(-code) if code < 0 else f"exit status {code}"
-            cause = f"The geometry kernel crashed on this file ({ending}), or ran out of memory."
-        return {"error": cause, "restart": True}
-
     def _start(self) -> subprocess.Popen[bytes]:
         self.stop()
-        environment = {name: os.environ[name] for name in INHERITED if name in os.environ}
-        self.child = subprocess.Popen(
-            [sys.executable, "-m", "datasets.geometry.child", str(settings.GEOMETRY_MEMORY_BYTES)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            cwd=Path(__file__).parents[2],
-            env={**environment, "OPENBLAS_NUM_THREADS": "1", **ALLOCATOR},
-        )
-        if not _next_line(self.child, STARTUP_SECONDS):
+        self.child = _launch([*CHILD, str(settings.GEOMETRY_MEMORY_BYTES)])
+        try:
+            _Pipes(self.child, STARTUP_SECONDS).receive()
+        except (_TimedOut, _Broken):
             self.stop()
-            raise KernelUnavailable("The geometry kernel did not start. Its error is above.")
+            raise KernelUnavailable(
+                "The geometry kernel did not start. Its error is above."
+            ) from None
         return self.child
 
 
-def _next_line(child: subprocess.Popen[bytes], seconds: float) -> bytes | None:
-    """The child's next line of output: None after a time-out, and empty if the child has died."""
-    assert child.stdout
-    with selectors.DefaultSelector() as selector:
-        selector.register(child.stdout, selectors.EVENT_READ)
-        return child.stdout.readline() if selector.select(seconds) else None
+def missing_confinement() -> list[str]:
+    """Which of Landlock and seccomp a child has to do without on this system."""
+    with _launch(TRIAL) as trial:
+        printed, _ = trial.communicate()
+    if trial.returncode:
+        raise KernelUnavailable("A process could not be confined. Its error is above.")
+    return printed.decode().split()
+
+
+def _launch(arguments: list[str]) -> subprocess.Popen[bytes]:
+    environment = {name: os.environ[name] for name in INHERITED if name in os.environ}
+    return subprocess.Popen(
+        [sys.executable, *arguments],
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        cwd=Path(__file__).parents[2],
+        env={**environment, "OPENBLAS_NUM_THREADS": "1", **ALLOCATOR},
+    )
+
+
+def _ask(
+    child: subprocess.Popen[bytes], step: IO[bytes], seconds: float
+) -> tuple[dict[str, Any], list[bytes]]:
+    pipes = _Pipes(child, seconds)
+    limits = {
+        "unpacked_limit": settings.MAX_UNPACKED_BYTES,
+        "face_limit": settings.MAX_FACES,
+        "hole_limit": settings.MAX_HOLES_IN_A_FACE,
+    }
+    try:
+        for frame in chain(
+            [json.dumps(limits).encode()], iter(lambda: step.read(CHUNK), b""), [b""]
+        ):
+            pipes.send(frame)
+        answer = _parse(pipes.receive())
+        return answer, [] if "error" in answer else [pipes.receive(), pipes.receive()]
+    except _TimedOut:
+        cause = f"Reading the file took more than the limit of {seconds} s."
+    except _Broken:
+        child.kill()
+        code = child.wait()
+        ending = signal.strsignal(-code) if code < 0 else f"exit status {code}"
+        cause = f"The geometry kernel crashed on this file ({ending}), or ran out of memory."
+    return {"error": cause, "restart": True}, []
+
+
+def _parse(frame: bytes) -> dict[str, Any]:
+    with suppress(ValueError, RecursionError):
+        match answer := json.loads(frame):
+            case {"error": str()}:
+                return dict(answer)
+            case {"facts": dict(facts)} if facts.keys() == FACTS:
+                return dict(answer)
+    raise _Broken
+
+
+class _TimedOut(Exception):
+    pass
+
+
+class _Broken(Exception):
+    """The child has died, or has sent what is not an answer."""
+
+
+class _Pipes:
+    """Frames to and from a child, all within one time limit. `child` describes them."""
+
+    def __init__(self, child: subprocess.Popen[bytes], seconds: float) -> None:
+        assert child.stdin
+        assert child.stdout
+        self.to_child, self.from_child = child.stdin.fileno(), child.stdout.fileno()
+        self.deadline = time.monotonic() + seconds
+        os.set_blocking(self.to_child, False)
+
+    def send(self, frame: bytes) -> None:
+        rest = memoryview(LENGTH.pack(len(frame)) + frame)
+        # A child that stopped reading may have said why.
+        with suppress(BrokenPipeError):
+            while rest:
+                self._wait(self.to_child, selectors.EVENT_WRITE)
+                with suppress(BlockingIOError):
+                    rest = rest[os.write(self.to_child, rest) :]
+
+    def receive(self) -> bytes:
+        [size] = LENGTH.unpack(self._read(LENGTH.size))
+        if size > settings.GEOMETRY_MEMORY_BYTES:
+            raise _Broken
+        return self._read(size)
+
+    def _read(self, size: int) -> bytes:
+        chunks = []
+        while size:
+            self._wait(self.from_child, selectors.EVENT_READ)
+            if not (chunk := os.read(self.from_child, min(size, CHUNK))):
+                raise _Broken
+            chunks.append(chunk)
+            size -= len(chunk)
+        return b"".join(chunks)
+
+    def _wait(self, descriptor: int, event: int) -> None:
+        with selectors.DefaultSelector() as selector:
+            selector.register(descriptor, event)
+            if (left := self.deadline - time.monotonic()) <= 0 or not selector.select(left):
+                raise _TimedOut
 
 
 _idle: list[Reader] = []

@@ -140,20 +140,18 @@ def test_after_a_long_outage_the_part_says_so_and_another_push_mends_it(world, b
     ("signal", "cause"), [("SIGSEGV", "crashed"), ("SIGSTOP", "more than the limit")]
 )
 def test_a_kernel_that_crashes_or_hangs_costs_one_part_until_it_is_pushed_again(
-    world, monkeypatch, settings, signal, cause
+    world, monkeypatch, signal, cause
 ):
     engineer, files = Api(world.engineer), {"a": sample(1).step, "b": sample(2).step}
     engineer.push(world.project, files)
-    wait = reader._next_line
+    ask = reader._ask
 
-    def strike_once(child, seconds):
-        if seconds == settings.GEOMETRY_SECONDS:
-            monkeypatch.setattr(reader, "_next_line", wait)
-            child.send_signal(getattr(signals, signal))
-            seconds = 0.5 if signal == "SIGSTOP" else seconds
-        return wait(child, seconds)
+    def strike_once(child, step, seconds):
+        monkeypatch.setattr(reader, "_ask", ask)
+        child.send_signal(getattr(signals, signal))
+        return ask(child, step, 0.5 if signal == "SIGSTOP" else seconds)
 
-    monkeypatch.setattr(reader, "_next_line", strike_once)
+    monkeypatch.setattr(reader, "_ask", strike_once)
     run_jobs()
 
     first, second = engineer.results("/api/parts", project=world.project.slug)
