@@ -1,3 +1,4 @@
+from typing import Any
 from uuid import UUID
 
 from drf_spectacular.utils import extend_schema
@@ -17,7 +18,15 @@ from datasets.models import Part
 from datasets.vocabulary.labels import Classes
 
 
-class SubmissionIn(serializers.Serializer[None]):
+class WithClassNumbers(serializers.Serializer[None]):
+    class_numbers = serializers.DictField(
+        child=serializers.IntegerField(),
+        required=False,
+        help_text="The number of each class name used. 400 if a name has passed to another class.",
+    )
+
+
+class SubmissionIn(WithClassNumbers):
     labels = LabelsField()
     instances = instances_field()
     blob_hash = serializers.CharField(
@@ -31,7 +40,7 @@ class DraftIn(SubmissionIn):
     )
 
 
-class DecisionIn(serializers.Serializer[None]):
+class DecisionIn(WithClassNumbers):
     decision = serializers.ChoiceField(Review.Decision.values)
     comment = serializers.CharField(default="", allow_blank=True, allow_null=True)
     annotation = serializers.UUIDField(
@@ -100,7 +109,8 @@ class Draft(Endpoint):
         # Not `self.row`, which on a PUT would require permission to update the part. Only the draft
         # changes.
         part = find(self.actor, Part, pk=id)
-        draft = labelling.save_draft(actor=self.actor, part=part, **self.body(DraftIn))
+        body = _with_current_classes(part, self.body(DraftIn))
+        draft = labelling.save_draft(actor=self.actor, part=part, **body)
         return Response(Saved(draft, context={"classes": Classes.of(part.label_set_id)}).data)
 
 
@@ -111,7 +121,7 @@ class Submit(Endpoint):
     def post(self, request: Request, id: UUID) -> Response:
         """Submit a label for every face, for review. Repeating the request adds no version."""
         part, is_held = labelling.find_to_submit(self.actor, id)
-        body = self.body(SubmissionIn)
+        body = _with_current_classes(part, self.body(SubmissionIn))
         return Response(
             {"id": labelling.submit(actor=self.actor, part=part, is_held=is_held, **body)}
         )
@@ -143,5 +153,14 @@ class Decision(Endpoint):
     @extend_schema(request=DecisionIn, responses=PartOut)
     def post(self, request: Request, id: UUID) -> Response:
         """Approve the newest submission, or reject it with a comment."""
-        review.decide(actor=self.actor, part=self.row(Part, pk=id), **self.body(DecisionIn))
+        part = self.row(Part, pk=id)
+        body = _with_current_classes(part, self.body(DecisionIn))
+        review.decide(actor=self.actor, part=part, **body)
         return Response(described(find(self.actor, Part, pk=id)))
+
+
+def _with_current_classes(part: Part, body: dict[str, Any]) -> dict[str, Any]:
+    """Checks the body's `class_numbers`, and returns the rest of it."""
+    if numbers := body.pop("class_numbers", None):
+        Classes.of(part.label_set_id).require_unchanged(numbers)
+    return body

@@ -17,7 +17,7 @@ from annotations.models.assignments import State
 from annotations.workflow import labelling, queue, starting_points, statistics
 from datasets.files import downloads
 from datasets.models import Part
-from datasets.views.viewer import drawers, viewer_data
+from datasets.views.viewer import drawers, inline_geometry, viewer_data
 
 MOST_OPEN_SHOWN = 50
 MOST_SUBMITTED_SHOWN = 10
@@ -97,6 +97,7 @@ def label(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "retired_notice": start.retired_notice,
         "revision_notice": start.revision_notice,
         "viewer": viewer,
+        "geometry": inline_geometry(actor, part),
     }
     context["drawers"] = drawers(actor, part)
     return render(request, "annotations/label.html", context)

@@ -146,18 +146,8 @@ class Geometry(Endpoint):
     @extend_schema(responses=GeometryOut)
     def get(self, request: Request, id: UUID) -> Response:
         """A part's faces, bodies, features and repeats, and a signed URL for its mesh."""
-        signed = downloads.sign_mesh(self.actor, self.row(Part, pk=id))
-        return Response(
-            {
-                "mesh_url": request.build_absolute_uri(signed.url),
-                "expires_at": signed.expires_at,
-                "solid_count": signed.blob.solid_count,
-                "box_mm": signed.blob.box_mm,
-                "faces": signed.blob.faces,
-                **(signed.blob.structure or {"bodies": [], "features": [], "repeats": []}),
-                "facts_version": signed.blob.facts_version,
-            }
-        )
+        geometry = downloads.geometry(self.actor, self.row(Part, pk=id))
+        return Response(geometry | {"mesh_url": request.build_absolute_uri(geometry["mesh_url"])})
 
 
 class PullStep(ProjectEndpoint):

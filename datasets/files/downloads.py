@@ -7,6 +7,7 @@ a row that the caller can see.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any
 from uuid import UUID
 
 from django.db.models import Q, QuerySet
@@ -116,6 +117,20 @@ def sign_mesh(actor: Actor, part: Part) -> Download:
     download = _sign(actor, part, blob, blob.mesh_key, "")
     audit.record_all([_event(actor, "mesh.signed", part, download)])
     return download
+
+
+def geometry(actor: Actor, part: Part) -> dict[str, Any]:
+    """All that the viewer needs to draw a part: its faces, their structure, and the mesh's URL."""
+    signed = sign_mesh(actor, part)
+    return {
+        "mesh_url": signed.url,
+        "expires_at": signed.expires_at,
+        "solid_count": signed.blob.solid_count,
+        "box_mm": signed.blob.box_mm,
+        "faces": signed.blob.faces,
+        **(signed.blob.structure or {"bodies": [], "features": [], "repeats": []}),
+        "facts_version": signed.blob.facts_version,
+    }
 
 
 def thumbnails(actor: Actor, parts: Sequence[Part]) -> dict[UUID, str]:

@@ -4,12 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from django.db import transaction
+
 from accounts.access.actor import Actor
+from accounts.errors import Refusal
 from accounts.models.settings import Tier
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.site_settings import configuration
+from datasets.files import downloads
 from datasets.models import Part
 from datasets.vocabulary.labels import Classes
+
+# The geometry of a larger part would hold up the rest of its page.
+MOST_FACES_INLINE = 2000
 
 PREFERENCES = configuration.declare(
     configuration.Key(
@@ -44,6 +51,18 @@ DRAWERS = ExtensionPoint[Callable[[Actor, Part], Drawer | None]]()
 
 def drawers(actor: Actor, part: Part) -> list[Drawer]:
     return [drawer for make in DRAWERS if (drawer := make(actor, part))]
+
+
+def inline_geometry(actor: Actor, part: Part) -> dict[str, Any] | None:
+    """The geometry to put in a page, which saves a round trip. With None, the viewer fetches it."""
+    if (part.face_count or 0) > MOST_FACES_INLINE:
+        return None
+    try:
+        with transaction.atomic():
+            return downloads.geometry(actor, part)
+    except Refusal:
+        # The viewer's own request gets the same refusal, and shows it.
+        return None
 
 
 def viewer_data(actor: Actor, part: Part, version: Labelled | None, **more: Any) -> dict[str, Any]:

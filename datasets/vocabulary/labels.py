@@ -49,6 +49,12 @@ class Classes:
         hint = f"Did you mean {close[0]}?" if close else f"It has: {', '.join(self.numbers)}."
         raise Invalid(f"The label set has no class {name[:100]!r}. {hint}")
 
+    def require_unchanged(self, numbers: Mapping[str, int]) -> None:
+        """Raises `Invalid` if any of the names no longer belongs to the class with that number."""
+        if changed := [name for name in numbers if self.numbers.get(name) != numbers[name]]:
+            names = _listed([name[:100] for name in changed])
+            raise Invalid(f"These classes have changed: {names}.", error="Unknown class")
+
     def parse(self, labels: Mapping[str, str], face_count: int | None) -> Stored:
         """Converts `{face index: class name}` to a list of class numbers, with None for gaps.
 

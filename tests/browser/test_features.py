@@ -55,6 +55,11 @@ def all_of(groups, name):
 
 
 def change_geometry(page, change):
+    def without_geometry(route):
+        answer = route.fetch()
+        route.fulfill(response=answer, body=answer.text().replace("geometry-data", "unused"))
+
+    page.route("**/queue/*-*", without_geometry)
     page.route("**/geometry", lambda route: route.fulfill(json=change(route.fetch().json())))
 
 
@@ -216,6 +221,8 @@ def test_a_part_without_structure_is_labelled_face_by_face(visit, team, annotato
     page = visit(annotator)
     change_geometry(page, lambda answer: {key: answer[key] for key in ("faces", "mesh_url")})
     bench = Bench.claim(page)
+    bench.wait()
+    bench.reload()  # The page came by a redirect, which Playwright does not intercept.
     bench.expect_groups()
     expect(page.get_by_role("button", name="repeats")).to_have_count(0)
     bench.row(face).dblclick()

@@ -6,6 +6,7 @@ from annotations.models import Annotation, Assignment
 from tests.browser.bench import Bench, push
 from tests.support.clients import Api, by_face
 from tests.support.factories import sample
+from tests.support.slow_link import SlowLink
 
 
 @pytest.fixture
@@ -43,6 +44,23 @@ def test_the_stored_label_is_on_the_face_that_was_clicked(bench, parts, annotato
     assert sample(1).labels[front] == "stock"
     assert newest["labels"] == by_face(sample(1).labels) | {str(front): "chamfer"}
     assert (newest["kind"], newest["model_assisted"]) == ("submission", False)
+
+
+def test_submit_and_next_takes_four_requests(visit, server, annotator, parts):
+    with SlowLink(server.port) as link:
+        page = visit(annotator, site=link)
+        bench = Bench.claim(page)
+        link.requests.clear()
+        page.get_by_role("button", name="Submit and next").click()
+        expect(page.get_by_role("heading", name="second")).to_be_visible()
+        bench.wait()
+
+    assert link.requests == [
+        f"POST /api/parts/{parts[0].pk}/submit",
+        "POST /queue/next",
+        f"GET /queue/{parts[1].pk}",
+        f"GET /files/{parts[1].blob.mesh_key}",
+    ]
 
 
 def test_hover_click_shift_click_and_orbit(bench, parts):

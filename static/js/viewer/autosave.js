@@ -2,7 +2,7 @@
 
 import { api } from "../api.js";
 import { byId } from "../dom.js";
-import { takeUpClasses } from "./class-changes.js";
+import { mendClasses, takeUpClasses } from "./class-changes.js";
 import { clearProblem, showError, showProblem } from "./problems.js";
 import { sameWork } from "./state.js";
 import { stored } from "./stored.js";
@@ -102,13 +102,9 @@ export class Autosave {
       this.#settle();
     } catch (error) {
       if (error.error === "Draft changed") await this.#reconcile(error).catch((failure) => this.#fail(failure));
-      else if (!(await this.#mendClasses(error))) this.#fail(error);
+      // Taking up changed classes starts the next save.
+      else if (!(await mendClasses(error, this.state, this.data))) this.#fail(error);
     }
-  }
-
-  /** Whether the refusal was over classes that have changed. Taking them up starts the next save. */
-  async #mendClasses(error) {
-    return error.status === 400 && takeUpClasses(this.state, this.data).catch(() => false);
   }
 
   #settle() {

@@ -18,6 +18,11 @@ export async function takeUpClasses(state, data) {
   return true;
 }
 
+/** Whether a refusal was over classes that have changed. If so, the work now uses the new ones. */
+export async function mendClasses(error, state, data) {
+  return error.status === 400 && takeUpClasses(state, data).catch(() => false);
+}
+
 function announce(message) {
   byId("class-changes")?.remove();
   const notice = element(

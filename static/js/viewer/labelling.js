@@ -3,7 +3,7 @@
 import { api, csrfToken } from "../api.js";
 import { byId } from "../dom.js";
 import { Autosave } from "./autosave.js";
-import { takeUpClasses } from "./class-changes.js";
+import { mendClasses } from "./class-changes.js";
 import { isComplete } from "./editing.js";
 import { onKey } from "./keys.js";
 import { reportPresence } from "./presence.js";
@@ -24,11 +24,9 @@ export function enableLabelling(state, data) {
     if (!isComplete(state)) return;
     button.disabled = true;
     try {
-      // Labels are sent by name, and a name may have passed to another class since the page loaded.
-      const isCurrent = !(await takeUpClasses(state, data));
-      if (isCurrent && (await autosave.finish(submit))) return data.afterwards ? location.assign(data.afterwards) : claimNext();
+      if (await autosave.finish(submit)) return data.afterwards ? location.assign(data.afterwards) : claimNext();
     } catch (error) {
-      showError(error, { isKept: autosave.isKept });
+      if (!(await mendClasses(error, state, data))) showError(error, { isKept: autosave.isKept });
     }
     button.disabled = false;
   };

@@ -1,14 +1,16 @@
 // Fetches a part's faces, structure and mesh. docs/formats.md describes the mesh file.
 
 import { api } from "../api.js";
+import { byId } from "../dom.js";
 
 const HEADER_BYTES = 40;
 const ATTEMPTS = 3;
 
 export async function loadGeometry(partApi) {
   for (let attempt = 0; attempt < ATTEMPTS; attempt += 1) {
-    // Each attempt asks for a new URL, in case the last one had expired.
-    const geometry = await api("GET", `${partApi}/geometry`);
+    // Each further attempt asks for a new URL, in case the last one had expired.
+    const inPage = attempt === 0 && byId("geometry-data");
+    const geometry = inPage ? JSON.parse(inPage.textContent) : await api("GET", `${partApi}/geometry`);
     const response = await fetch(geometry.mesh_url).catch(() => null);
     if (response?.ok) {
       const unpacked = response.body.pipeThrough(new DecompressionStream("gzip"));

@@ -2,7 +2,7 @@
 
 import { api } from "../api.js";
 import { byId, element, plural } from "../dom.js";
-import { takeUpClasses } from "./class-changes.js";
+import { mendClasses, takeUpClasses } from "./class-changes.js";
 import { isComplete } from "./editing.js";
 import { describeFaces, sizeOf } from "./feature-names.js";
 import { onKey } from "./keys.js";
@@ -25,7 +25,7 @@ export function enableReviewing(state, data) {
       decided = true;
       location.assign(byId("skip").href);
     } catch (error) {
-      showError(error, { isKept: false });
+      if (!(await mendClasses(error, state, data))) showError(error, { isKept: false });
       approve.disabled = false;
     }
   }

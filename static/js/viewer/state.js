@@ -138,7 +138,9 @@ export class State extends EventTarget {
   namedWork() {
     const labelled = this.facesWhere((face) => this.labels[face] !== null);
     const labels = Object.fromEntries(labelled.map((face) => [face, this.classOf(face).name]));
-    return { labels, instances: this.work.instances };
+    // With these, the server can tell if a name has passed to another class since the page loaded.
+    const class_numbers = Object.fromEntries(labelled.map((face) => [labels[face], this.labels[face]]));
+    return { labels, instances: this.work.instances, class_numbers };
   }
 
   select(faces) {

@@ -84,6 +84,16 @@ def test_a_stale_revision_or_file_does_not_overwrite_a_draft(annotator, part):
     assert Annotation.objects.get(part=part).labels == [0, 1, 2]
 
 
+def test_a_name_that_has_passed_to_another_class_is_refused(annotator, engineer, part):
+    swapped = {"labels": RIGHT, "class_numbers": {"stock": 0, "hole": 2, "slot": 1}}
+    cause = "These classes have changed: hole, slot."
+    assert refused(annotator.put(f"/api/parts/{part.pk}/draft", swapped), 400) == cause
+    assert refused(submit(annotator, part, **swapped), 400) == cause
+    assert not Annotation.objects.filter(part=part).exists()
+    ok(submit(annotator, part, class_numbers={"stock": 0, "hole": 1, "slot": 2}))
+    assert refused(review(engineer, part, **swapped), 400) == cause
+
+
 def test_rejected_work_goes_back_to_its_annotator_with_the_comment(
     world, annotator, engineer, part
 ):
