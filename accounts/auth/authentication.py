@@ -17,7 +17,7 @@ from accounts.errors import Denied, Invalid, Unauthorized
 from accounts.models import ApiKey, SamlAccount, SupabaseLink, User
 from accounts.plumbing import tokens
 from accounts.plumbing.visitors import client_address
-from accounts.rls import call, service_access
+from accounts.rls import call, call_with_service_access, service_access
 from accounts.supabase import access_tokens, adapter, blocks, identities
 
 # How often a session's or key's last use is saved. Saving each use would make every read a write.
@@ -67,8 +67,8 @@ def _from_header(header: str, tenant: str | None, address: str | None) -> Actor:
 
 
 def _from_session(session_id: UUID, tenant: str | None, address: str | None) -> Actor:
-    with service_access():
-        facts = call("describe_session", session_id, tenant, timezone.now(), LAST_SEEN_STEP)
+    now = timezone.now()
+    facts = call_with_service_access("describe_session", session_id, tenant, now, LAST_SEEN_STEP)
     if actor := Actor.described(facts, credential=f"session:{session_id}", address=address):
         blocks.require_unblocked(actor.person.pk)
         return actor

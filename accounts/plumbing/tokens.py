@@ -3,6 +3,7 @@
 import hashlib
 import secrets
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from uuid import UUID
 
 import jwt
@@ -12,6 +13,7 @@ from accounts.errors import Unauthorized
 
 ACCESS_LIFETIME = timedelta(hours=1)
 ISSUER = "partkeep"
+EXPIRED = "The access token has expired."
 API_KEY_PREFIX, INVITATION_PREFIX, REFRESH_PREFIX, RESET_PREFIX = "pkk", "pki", "pkr", "pkp"
 
 
@@ -35,20 +37,29 @@ def is_ours(access_token: str) -> bool:
 
 
 def session_named_by(access_token: str) -> UUID:
+    session_id, expires_at = _verified(access_token, _signing_key())
+    if expires_at <= datetime.now(UTC).timestamp():
+        raise Unauthorized(EXPIRED)
+    return session_id
+
+
+@lru_cache(maxsize=1024)
+def _verified(access_token: str, key: bytes) -> tuple[UUID, int]:
+    """A token's session and expiry. Whether the session is live is looked up for each request."""
     try:
         claims = jwt.decode(
             access_token,
-            _signing_key(),
+            key,
             algorithms=["HS256"],
             issuer=ISSUER,
             audience=ISSUER,
             options={"require": ["exp", "sub", "sid"]},
         )
     except jwt.ExpiredSignatureError as error:
-        raise Unauthorized("The access token has expired.") from error
+        raise Unauthorized(EXPIRED) from error
     except jwt.InvalidTokenError as error:
         raise Unauthorized("The access token is not valid.") from error
-    return UUID(claims["sid"])
+    return UUID(claims["sid"]), claims["exp"]
 
 
 def new_secret(prefix: str, row_id: UUID) -> tuple[str, str]:

@@ -17,7 +17,12 @@ from accounts.rls.conditions import (
 )
 from accounts.rls.constraints import Policy, Reference, Trigger
 from accounts.rls.functions import call, call_for_rows, select
-from accounts.rls.principal import acting_as, anonymous_access, service_access
+from accounts.rls.principal import (
+    acting_as,
+    anonymous_access,
+    call_with_service_access,
+    service_access,
+)
 
 __all__ = [
     "CALLER",
@@ -35,6 +40,7 @@ __all__ = [
     "any_of",
     "call",
     "call_for_rows",
+    "call_with_service_access",
     "holds",
     "holds_in_tenant",
     "holds_on_platform",

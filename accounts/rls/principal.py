@@ -12,6 +12,7 @@ from uuid import UUID
 
 from django.db import connection, transaction
 
+from accounts.rls.functions import call
 from accounts.rls.names import ANONYMOUS, SCHEMA, SERVICE, USER
 
 # JIT is off because a policy's sub-selects inflate plan costs past its threshold.
@@ -78,6 +79,21 @@ def service_access() -> AbstractContextManager[None]:
     lists the modules that may use it.
     """
     return assume(Principal(SERVICE))
+
+
+def call_with_service_access(function: str, *arguments: Any) -> Any:
+    """Calls one SQL function inside `service_access()`, in one round trip instead of four.
+
+    PostgreSQL runs statements that are sent together as one transaction, so the role ends with it.
+    """
+    if connection.in_atomic_block:
+        with service_access():
+            return call(function, *arguments)
+    with connection.cursor() as cursor:
+        query = f"{ASSUME}; SELECT {function}({', '.join(['%s'] * len(arguments))})"
+        cursor.execute(query, [*Principal(SERVICE), *arguments])
+        cursor.nextset()
+        return cursor.fetchone()[0]
 
 
 @contextmanager

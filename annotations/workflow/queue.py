@@ -112,7 +112,8 @@ def waiting_for(actor: Actor) -> QuerySet[Part]:
 
 def waiting_by_project(actor: Actor) -> dict[str, QuerySet[Part]]:
     """The parts that the actor could be given, by project slug, most urgent project first."""
-    return {slug: _offered(actor).filter(project=pk) for pk, slug in _projects_with_work().items()}
+    offered = _offered(actor)
+    return {slug: offered.filter(project=pk) for pk, slug in _projects_with_work().items()}
 
 
 def _projects_with_work() -> dict[UUID, str]:

@@ -8,8 +8,16 @@ from django.db import ProgrammingError, connection, transaction
 from psycopg import errors
 
 from accounts.access.actor import Actor
+from accounts.errors import Invalid
 from accounts.models import Grant, Permission, Role
-from accounts.rls import acting_as, anonymous_access, call, call_for_rows
+from accounts.rls import (
+    acting_as,
+    anonymous_access,
+    call,
+    call_for_rows,
+    call_with_service_access,
+    select,
+)
 from accounts.rls.principal import NOBODY, assume
 from tests.access import subjects
 from tests.support import factories, shared
@@ -206,6 +214,13 @@ def test_the_principal_ends_with_its_transaction(saved_world, team):
         assert cursor.fetchone() == ("partkeep_app", "")
 
 
+def test_a_single_call_keeps_no_service_access_even_if_it_fails(database):
+    assert call_with_service_access("is_service") is True
+    with pytest.raises(Invalid):
+        call_with_service_access("count_against_limit", "tries", -1, 60)
+    assert select("SELECT current_user, current_setting('role')") == [("partkeep_app", "none")]
+
+
 def test_service_access_is_used_only_where_there_is_no_caller():
     users = {
         path.relative_to(shared.ROOT).as_posix()
@@ -213,7 +228,7 @@ def test_service_access_is_used_only_where_there_is_no_caller():
         if (folder := shared.ROOT / app.name).is_dir()
         for path in folder.rglob("*.py")
         if "management" not in path.parts
-        and re.search(r"\bservice_access\(|Principal\(SERVICE", path.read_text())
+        and re.search(r"service_access\(|Principal\(SERVICE", path.read_text())
     }
     assert users == {
         "accounts/auth/authentication.py",

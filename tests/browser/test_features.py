@@ -221,7 +221,6 @@ def test_a_part_without_structure_is_labelled_face_by_face(visit, team, annotato
     page = visit(annotator)
     change_geometry(page, lambda answer: {key: answer[key] for key in ("faces", "mesh_url")})
     bench = Bench.claim(page)
-    bench.wait()
     bench.reload()  # The page came by a redirect, which Playwright does not intercept.
     bench.expect_groups()
     expect(page.get_by_role("button", name="repeats")).to_have_count(0)

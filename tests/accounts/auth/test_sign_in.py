@@ -1,5 +1,6 @@
 import time
 from datetime import timedelta
+from unittest import mock
 
 import jwt
 import pytest
@@ -94,6 +95,14 @@ def test_expired_forged_and_unsigned_tokens_are_refused(person, monkeypatch):
         refused(me(token), 401)
     monkeypatch.setattr(tokens, "ACCESS_LIFETIME", timedelta(seconds=-1))
     assert "expired" in refused(me(access_token(person)), 401)
+
+
+def test_a_token_that_has_been_used_still_expires(person):
+    token = access_token(person)
+    ok(me(token))
+    later = timezone.now() + tokens.ACCESS_LIFETIME
+    with mock.patch.object(tokens, "datetime", **{"now.return_value": later}):
+        assert "expired" in refused(me(token), 401)
 
 
 def test_a_demotion_bites_on_the_next_request(world, person):
