@@ -16,16 +16,18 @@ QUICK = tests/access/test_check_rls.py tests/access/test_permission_names.py \
 .PHONY: run test quick check check-js format-js installed thorough weaken bench schema screenshots
 .PHONY: install libraries programs weed pin
 
+# Modules are compiled as they are first used. Unless that is saved, every process does it again.
 run: .venv/serving
-	@exec .venv/bin/python manage.py serve --demo --port $(PORT)
+	@PYTHONDONTWRITEBYTECODE= exec .venv/bin/python manage.py serve --demo --port $(PORT)
 
 test: programs .venv/installed weed
-	.venv/bin/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
+	.venv/bin/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder \
+		-rfEs --no-fold-skipped $(ARGS)
 
 quick: .venv/installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	.venv/bin/python -m pytest -n 2 --dist loadfile --quiet $(QUICK)
+	.venv/bin/python -m pytest -n 2 --dist loadfile --quiet -rfEs $(QUICK)
 
 check: .venv/installed check-js
 	.venv/bin/ruff check .
