@@ -66,7 +66,7 @@ class NewPreLabels(OfPart, PreLabelsIn):
 def post_pre_labels(actor: Actor, project: str, part_id: str, **given: Any) -> dict[str, Any]:
     """Give a class to every face of a part that nobody has claimed or worked on."""
     part = find_part(actor, project, part_id)
-    return {"outcome": inference.post_pre_labels(actor=actor, part=part, **given)}
+    return inference.receive_pre_labels(actor=actor, part=part, **given)
 
 
 class NewInference(InProject, InferenceIn):

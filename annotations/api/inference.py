@@ -20,7 +20,9 @@ OUTCOMES = Outcome.values
 
 
 class InferenceIn(serializers.Serializer[None]):
-    model = serializers.CharField(default="", allow_blank=True, help_text="By default, the newest.")
+    model = serializers.CharField(
+        default="", allow_blank=True, help_text="By default, the newest that is not held back."
+    )
     filters = PartFilter(default=dict)
 
 
@@ -67,6 +69,12 @@ class PreLabelsIn(SubmissionIn):
 
 class Posted(serializers.Serializer[None]):
     outcome = serializers.ChoiceField(OUTCOMES)
+    retired_faces = serializers.ListField(
+        child=serializers.IntegerField(),
+        required=False,
+        help_text="The faces that were left without a label, because their class is retired.",
+    )
+    warning = serializers.CharField(required=False)
 
 
 class InferenceRuns(ProjectEndpoint):
@@ -140,4 +148,4 @@ class PreLabels(Endpoint):
     def post(self, request: Request, id: UUID) -> Response:
         """Pre-label a part. 409 if a person has claimed it or worked on it."""
         part, body = self.row(Part, pk=id), self.body(PreLabelsIn)
-        return Response({"outcome": inference.post_pre_labels(actor=self.actor, part=part, **body)})
+        return Response(inference.receive_pre_labels(actor=self.actor, part=part, **body))

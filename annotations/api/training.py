@@ -27,6 +27,7 @@ class RunOut(serializers.Serializer[Any]):
 class ModelOut(RunOut):
     name = serializers.CharField()
     outside = serializers.BooleanField()
+    held_back = serializers.BooleanField(help_text="It runs only when it is named.")
 
 
 class TrainingIn(serializers.Serializer[None]):

@@ -8,6 +8,7 @@ from sklearn.metrics import confusion_matrix, precision_recall_fscore_support
 
 from annotations.learning.fitting import Example, stacked
 from annotations.learning.forest import Forest
+from annotations.learning.shape import Array
 
 
 def accuracy(forest: Forest, examples: Sequence[Example]) -> float:
@@ -20,11 +21,18 @@ def score(forest: Forest, examples: Sequence[Example], names: Mapping[int, str])
 
     The matrix has a row for each true class, in the order of the result's `classes`.
     """
-    table, labels = stacked(examples)
-    predicted = forest.predict(table)
+    predicted = [forest.predict(each.table) for each in examples]
+    return compare([each.labels for each in examples], predicted, names)
+
+
+def compare(
+    true: Sequence[Array], found: Sequence[Array], names: Mapping[int, str]
+) -> dict[str, Any]:
+    """As `score`, from each part's true labels and predicted labels."""
+    labels, predicted = np.hstack(true), np.hstack(found)
     numbers = np.union1d(labels, predicted).tolist()
     scores = precision_recall_fscore_support(labels, predicted, labels=numbers, zero_division=0)
-    ends = np.cumsum([len(each.labels) for each in examples])[:-1]
+    ends = np.cumsum([len(each) for each in true])[:-1]
     return {
         "accuracy": float((predicted == labels).mean()),
         "part_accuracy": float(

@@ -29,6 +29,11 @@ class PreLabelModel(Run):
     outside = models.BooleanField(
         default=False, help_text="It runs elsewhere, and posts its pre-labels."
     )
+    held_back = models.BooleanField(
+        default=False,
+        db_default=False,
+        help_text="An agent trained it, and it did worse than the model in use.",
+    )
     sha256 = models.CharField(max_length=64, blank=True, help_text="Of its stored file.")
 
     class Meta:

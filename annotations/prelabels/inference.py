@@ -20,7 +20,7 @@ from annotations.workflow import labelling
 from datasets.catalogue.filters import filter_parts, parts_of
 from datasets.catalogue.projects import find_project
 from datasets.models import Part, Project, Status
-from datasets.vocabulary.labels import Instances, clean_instances, require_complete
+from datasets.vocabulary.labels import Classes, Instances, clean_instances, require_complete
 
 
 @transaction.atomic
@@ -77,6 +77,18 @@ def post_pre_labels(
         cause = "has a person's labels" if is_free else f"is {part.status}"
         raise Conflict(part.error or f"The part {cause}, so it takes no pre-labels.")
     return outcome
+
+
+def receive_pre_labels(*, actor: Actor, part: Part, **posted: Any) -> dict[str, Any]:
+    """As `post_pre_labels`, with an answer that names the faces that were left without a label."""
+    answer: dict[str, Any] = {"outcome": post_pre_labels(actor=actor, part=part, **posted)}
+    classes = Classes.of(part.label_set_id)
+    numbers = classes.parse(posted["labels"], part.face_count)
+    if faces := [face for face, number in enumerate(numbers) if number in classes.unusable]:
+        names = ", ".join(sorted({posted["labels"][str(face)] for face in faces}))
+        answer["retired_faces"] = faces
+        answer["warning"] = f"Faces of a retired class were left for a person to label: {names}."
+    return answer
 
 
 def write_pre_labels(

@@ -26,6 +26,8 @@ DEFAULTS = {
     "min_samples_leaf": 5,
     "l2_regularization": 1.0,
     "max_features": 0.3,
+    "trees": 60,
+    "generated_parts": 150,
     "max_parts": 5000,
     "seed": 0,
 }
@@ -44,12 +46,14 @@ def _number(least: float, most: float, help_text: str) -> serializers.FloatField
 
 
 class Parameters(serializers.Serializer[None]):
-    max_iter = _whole(1, 1000, "Rounds of boosting.")
+    max_iter = _whole(1, 1000, "Rounds of boosting, for finding features.")
     learning_rate = _number(0.001, 1, "How much each round counts.")
-    max_leaf_nodes = _whole(2, 255, "Leaves in a tree.")
-    min_samples_leaf = _whole(1, 10_000, "Faces in a leaf.")
+    max_leaf_nodes = _whole(2, 255, "Leaves in a boosted tree.")
+    min_samples_leaf = _whole(1, 10_000, "Edges in a boosted leaf.")
     l2_regularization = _number(0, 1000, "Keeps leaves' values small.")
     max_features = _number(0.01, 1, "The share of features that a split looks at.")
+    trees = _whole(1, 300, "Trees that vote on a class.")
+    generated_parts = _whole(0, 250, "The most blocks to mix in, for MFCAD++'s classes.")
     max_parts = _whole(2, 100_000, "The most parts to train on, and to score on.")
     seed = _whole(0, 2**31 - 1, "For the split and the trees.")
 
@@ -75,12 +79,18 @@ def find_model(actor: Actor, project: Project, name: str) -> PreLabelModel:
 
 
 def runnable(models: QuerySet[PreLabelModel]) -> QuerySet[PreLabelModel]:
-    """The models that finished training here, and so can run inference, newest first."""
-    return models.filter(outside=False, state=RunState.SUCCEEDED).order_by("-id")
+    """The models that finished training here, newest first, with those held back at the end."""
+    return models.filter(outside=False, state=RunState.SUCCEEDED).order_by("held_back", "-id")
+
+
+def in_use(actor: Actor, project: Project) -> PreLabelModel | None:
+    """The model that pre-labels the project's new parts."""
+    models = runnable(models_of(actor, project))
+    return models.filter(name=project.pre_label_model).first() or models.first()
 
 
 def find_runnable(actor: Actor, project: Project, name: str = "") -> PreLabelModel:
-    """The runnable model called `name` or, with no name, the project's newest runnable model."""
+    """The runnable model called `name` or, with no name, the newest that is not held back."""
     if not name:
         if newest := runnable(models_of(actor, project)).first():
             return newest

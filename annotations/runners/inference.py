@@ -8,7 +8,8 @@ from uuid import UUID
 from accounts import perms
 from accounts.access.mirror import find
 from accounts.rls import acting_as
-from annotations.learning.classifier import Classifier
+from annotations.learning.classifier import Classifier, Mistake
+from annotations.learning.recognition.recogniser import Labelling, Recogniser
 from annotations.models import InferenceProgress, InferenceRun, Outcome, Prediction, PreLabelModel
 from annotations.prelabels import inference
 from annotations.runners import stored
@@ -21,8 +22,8 @@ BATCH = 50
 
 class Guess(NamedTuple):
     prediction: Prediction
-    # Labels and confidences. None unless the part is unannotated or waiting in the queue.
-    pre_labels: tuple[list[int], list[float]] | None = None
+    # None unless the part is unannotated or waiting in the queue.
+    pre_labels: Labelling | None = None
 
 
 def run(run_id: UUID, attempt: int = 0) -> None:
@@ -41,7 +42,6 @@ def _infer(work: Work[InferenceRun]) -> None:
         outcomes = Counter[str](work.details.get().outcomes)
     with work.as_starter() as actor:
         model = find(actor, PreLabelModel, pk=run.model_id)
-        classes = Classes.of(run.project.label_set_id)
         total = outcomes.total() + inference.parts_for(actor, run).filter(pk__gt=last).count()
     classifier = stored.classifier_of(model)
 
@@ -49,6 +49,7 @@ def _infer(work: Work[InferenceRun]) -> None:
         with work.as_starter(total=max(total, outcomes.total())) as actor:
             following = inference.parts_for(actor, run).filter(pk__gt=last).order_by("id")
             parts = list(following.select_related("blob", "canonical")[:BATCH])
+            classes = Classes.of(run.project.label_set_id)
         if not parts:
             return work.report(total=outcomes.total())
         guesses = [_guess(run, part, classifier, classes) for part in parts]
@@ -56,16 +57,25 @@ def _infer(work: Work[InferenceRun]) -> None:
         last = parts[-1].pk
 
 
-def _guess(run: InferenceRun, part: Part, classifier: Classifier, classes: Classes) -> Guess:
+def _guess(
+    run: InferenceRun, part: Part, classifier: Classifier | Recogniser, classes: Classes
+) -> Guess:
     row = Prediction(workspace_id=run.workspace_id, run=run, part=part, outcome=Outcome.SKIPPED)
     if part.status in {Status.UNANNOTATED, Status.PRE_LABELED}:
-        retired = [each["number"] for each in classes.all if each["retired"]]
-        labels, confidences = classifier.label(stored.table_of(part.blob), never=retired)
-        row.confidence = min(confidences)
-        return Guess(row, (labels, confidences))
+        if isinstance(classifier, Recogniser):
+            found = classifier.recognise(stored.description_of(part.blob), never=classes.unusable)
+        else:
+            found = Labelling(*classifier.label(stored.table_of(part.blob), never=classes.unusable))
+        row.confidence = min(found.confidences)
+        return Guess(row, found)
     if part.counts_as_approved and part.canonical:
-        table, approved = stored.table_of(part.blob), part.canonical.labels
-        mistakes, row.confidence = classifier.check(part.blob_hash, table, approved)
+        sha256, approved = part.blob_hash, part.canonical.labels
+        mistakes, row.confidence = (
+            classifier.check(sha256, stored.description_of(part.blob), approved)
+            if isinstance(classifier, Recogniser)
+            else classifier.check(sha256, stored.table_of(part.blob), approved)
+        )
+        mistakes = _still_mistakes(mistakes, classes)
         row.outcome = Outcome.DISPUTED if mistakes else Outcome.AGREES
         row.mistakes = [
             each._asdict()
@@ -73,6 +83,16 @@ def _guess(run: InferenceRun, part: Part, classifier: Classifier, classes: Class
             for each in mistakes
         ]
     return Guess(row)
+
+
+def _still_mistakes(mistakes: Sequence[Mistake], classes: Classes) -> list[Mistake]:
+    """Leaves out those between classes that have been merged, or in favour of a retired class."""
+    kept = []
+    for each in mistakes:
+        approved, predicted = classes.current([each.approved, each.predicted])
+        if approved != predicted and predicted not in classes.unusable:
+            kept.append(each._replace(approved=approved, predicted=predicted))
+    return kept
 
 
 def _keep(

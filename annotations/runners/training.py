@@ -11,15 +11,14 @@ import numpy as np
 from accounts import perms
 from accounts.access.mirror import find, visible
 from accounts.errors import Invalid
-from annotations.learning import fitting, scoring
-from annotations.learning.classifier import Classifier
-from annotations.learning.fitting import Example
-from annotations.learning.forest import Forest
+from annotations.learning.recognition import quality, teaching
+from annotations.learning.recognition.examples import LabelledPart
 from annotations.models import PreLabelModel, RunState, Training
-from annotations.prelabels.training import DEFAULTS
-from annotations.runners import stored
+from annotations.prelabels.training import DEFAULTS, in_use
+from annotations.runners import generated, stored, succession
 from annotations.runners.lifecycle import Work, execute_run
-from datasets.models import Snapshot, SnapshotItem
+from annotations.runners.succession import Scored
+from datasets.models import Blob, Project, Snapshot, SnapshotItem
 from datasets.storage import store
 from datasets.versioning import snapshots
 from datasets.vocabulary.labels import Classes
@@ -29,7 +28,11 @@ HELD_OUT_SHARE = 0.2
 # once, at about 3 KB a face while fitting.
 MOST_FACES = 300_000
 BATCH = 100
+BLOCKS_PER_REPORT = 10
+# The progress at the end of each stage.
 READING_PERCENT = 20
+GENERATING_PERCENT = 40
+FITTING_PERCENT = 85
 
 
 class Item(NamedTuple):
@@ -55,36 +58,62 @@ def _train(work: Work[PreLabelModel]) -> None:
         snapshot = find(actor, Snapshot, pk=training.snapshot_id)
         labelled = snapshots.items(actor, snapshot).exclude(labels=None)
         items = [Item(*row) for row in labelled.order_by("name").values_list(*Item._fields)]
+    classes = Classes(snapshot.label_set["classes"])
 
     *sides, split = divide(items, parameters["seed"])
-    learn, held_out = _read(work, [_capped(side, parameters["max_parts"]) for side in sides])
-    half = len(learn) // 2
-    subsets = [learn, learn[:half], learn[half:], learn[: half // 2], learn[: half // 4]]
-    forest, first, second, *smaller = _fit_each(work, subsets, parameters)
-    if forest is None:
+    capped = [_capped(side, parameters["max_parts"]) for side in sides]
+    learn, held_out = _read(work, capped, classes)
+    if len({label for part in learn for label in part.labels}) < 2:
         raise Invalid("The parts to train on use one class only, so there is nothing to learn.")
+    blocks = _generate(work, parameters["generated_parts"], classes, len(learn))
 
-    curve = zip([forest, first, *smaller], [learn, learn[:half], *subsets[3:]], strict=True)
+    model = teaching.teach(
+        learn,
+        parameters,
+        background=[each["number"] for each in classes.all if _is_background(each)],
+        generated=blocks,
+        pause=_reporting(work, GENERATING_PERCENT, FITTING_PERCENT),
+    )
+    pause = _reporting(work, FITTING_PERCENT, 99)
+    curve = teaching.learning_curve(model, learn, held_out, parameters, blocks, pause)
+    found = [model.recognise(part.description) for part in held_out]
     metrics = {
-        **scoring.score(forest, held_out, Classes(snapshot.label_set["classes"]).names),
+        **quality.score(held_out, found, model.background, classes.names),
+        "baseline_accuracy": quality.guessing_by_surface(learn, held_out),
         "split": split,
         "train_parts": len(learn),
+        "generated_parts": len(blocks),
         "held_out_parts": len(held_out),
-        "learning_curve": [
-            {"parts": len(subset), "accuracy": scoring.accuracy(fitted, held_out)}
-            for fitted, subset in reversed(list(curve))
-            if fitted
-        ],
+        "learning_curve": curve,
+        "disputes_from": model.calibration.disputes_from if model.calibration.disputes else None,
     }
-    halves = [
-        (fitted, frozenset(each.blob_hash for each in unseen))
-        for fitted, unseen in [(first, learn[half:]), (second, learn[:half])]
-        if fitted
-    ]
-    content = Classifier(forest, halves).encode()
+    scored = [Scored(part, each.labels) for part, each in zip(held_out, found, strict=True)]
+    if comparison := work.run.agent_id and _compare_with_current(work, scored, classes):
+        metrics["comparison"] = comparison
+    content = model.encode()
     with work.step(metrics=metrics, percent=100, stage=""):
         store().write(work.run.key, io.BytesIO(content))
-        work.end(RunState.SUCCEEDED, sha256=hashlib.sha256(content).hexdigest())
+        work.end(
+            RunState.SUCCEEDED,
+            sha256=hashlib.sha256(content).hexdigest(),
+            held_back=bool(comparison and not comparison["takes_over"]),
+        )
+
+
+def _is_background(label_class: Mapping[str, Any]) -> bool:
+    return label_class["name"] in {"stock", "other"} or label_class.get("feature") == "other"
+
+
+def _compare_with_current(
+    work: Work[PreLabelModel], scored: Sequence[Scored], classes: Classes
+) -> dict[str, Any] | None:
+    def blob_of(sha256: str) -> Blob:
+        with work.as_starter() as actor:
+            return find(actor, Blob, workspace_id=work.run.workspace_id, sha256=sha256)
+
+    with work.as_starter(stage="Comparing with the current model") as actor:
+        current = in_use(actor, find(actor, Project, pk=work.run.project_id))
+    return succession.compare(current, scored, classes, blob_of) if current else None
 
 
 def divide(items: Sequence[Item], seed: int) -> tuple[list[Item], list[Item], str]:
@@ -116,28 +145,38 @@ def _capped(items: Sequence[Item], most_parts: int) -> Sequence[Item]:
     return items[: min(most_parts, max(int((faces <= MOST_FACES).sum()), 1))]
 
 
-def _read(work: Work[PreLabelModel], sides: list[Sequence[Item]]) -> list[list[Example]]:
+def _read(
+    work: Work[PreLabelModel], sides: list[Sequence[Item]], classes: Classes
+) -> list[list[LabelledPart]]:
     wanted, found = [item.id for side in sides for item in side], {}
     for start in range(0, len(wanted), BATCH):
         with work.as_starter(percent=READING_PERCENT * start // len(wanted)) as actor:
             rows = visible(actor, SnapshotItem).filter(pk__in=wanted[start : start + BATCH])
             batch = list(rows.select_related("blob"))
         for row in batch:
-            found[row.pk] = Example(row.blob_hash, stored.table_of(row.blob), np.array(row.labels))
+            description = stored.description_of(row.blob)
+            labels = np.array(classes.current(row.labels or []))
+            found[row.pk] = LabelledPart(row.blob_hash, description, labels, row.instances)
     return [[found[item.id] for item in side] for side in sides]
 
 
-def _fit_each(
-    work: Work[PreLabelModel], subsets: list[list[Example]], parameters: Mapping[str, Any]
-) -> list[Forest | None]:
-    forests, done, total = [], 0, sum(map(len, subsets))
-    for subset in subsets:
+def _generate(
+    work: Work[PreLabelModel], most: int, classes: Classes, own_parts: int
+) -> list[LabelledPart]:
+    count = generated.how_many(most, own_parts) if generated.suit(classes.numbers) else 0
+    numbers = {name: classes.current([number])[0] for name, number in classes.numbers.items()}
+    blocks = []
+    for done, block in enumerate(generated.blocks(count, numbers)):
+        blocks.append(block)
+        if done % BLOCKS_PER_REPORT == 0:
+            percent = READING_PERCENT + (GENERATING_PERCENT - READING_PERCENT) * done // count
+            work.report(percent=percent, stage=f"Generating {count:,} blocks")
+    return blocks
 
-        def pause(share: float, done: int = done, size: int = len(subset)) -> None:
-            fitted = (done + share * size) / total
-            percent = READING_PERCENT + int((99 - READING_PERCENT) * fitted)
-            work.report(percent=percent, stage=f"Fitting to {size:,} parts")
 
-        forests.append(fitting.fit(subset, parameters, pause))
-        done += len(subset)
-    return forests
+def _reporting(work: Work[PreLabelModel], start: int, end: int) -> teaching.Pause:
+    def pause(share: float, parts: int) -> None:
+        percent = start + int((end - start) * share)
+        work.report(percent=percent, stage=f"Fitting to {parts:,} parts")
+
+    return pause

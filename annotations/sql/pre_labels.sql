@@ -12,13 +12,15 @@ BEGIN
 END $$;
 
 -- Stores a model's pre-labels for a part, and returns 'pre-labelled', 'unchanged' or 'skipped'. A part that
--- anyone has claimed or worked on is skipped.
+-- anyone has claimed or worked on is skipped. A merged class is stored as the class that it became. A face with
+-- any other retired class is stored with no label, no instance and a confidence of 0.
 CREATE OR REPLACE FUNCTION post_pre_labels(
     p_part uuid, p_blob_hash text, p_model uuid, p_labels smallint[], p_confidences float[], p_instances jsonb
 ) RETURNS text
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     part datasets_part;
+    retired_numbers smallint[];
     is_repeated boolean;
 BEGIN
     PERFORM lock_part(p_part, 'inference.team.run');
@@ -41,6 +43,22 @@ BEGIN
         SELECT FROM annotations_prelabelmodel WHERE id = p_model AND project_id = part.project_id AND state = 'succeeded'
     ) THEN
         PERFORM refuse(400, 'The project has no such model.');
+    END IF;
+
+    p_labels := current_classes(part.label_set_id, p_labels);
+    retired_numbers := ARRAY(SELECT number FROM datasets_labelclass WHERE label_set_id = part.label_set_id AND retired);
+    IF p_labels && retired_numbers THEN
+        SELECT array_agg(CASE WHEN label <> ALL(retired_numbers) THEN label END ORDER BY place),
+               array_agg(CASE WHEN label <> ALL(retired_numbers) THEN sure ELSE 0 END ORDER BY place)
+                   FILTER (WHERE p_confidences IS NOT NULL)
+        INTO p_labels, p_confidences
+        FROM unnest(p_labels, p_confidences) WITH ORDINALITY AS face (label, sure, place);
+        SELECT coalesce(jsonb_agg(to_jsonb(faces) ORDER BY faces), '[]') INTO p_instances FROM (
+            SELECT array_agg(member::integer ORDER BY member::integer) AS faces
+            FROM jsonb_array_elements(p_instances) WITH ORDINALITY AS instance (members, number),
+                 jsonb_array_elements(members) AS member
+            WHERE member::integer + 1 NOT IN (SELECT unnest(array_positions(p_labels, NULL))) GROUP BY number
+        ) labelled;
     END IF;
 
     is_repeated := EXISTS (
@@ -92,8 +110,9 @@ BEGIN
     SELECT * INTO part FROM datasets_part WHERE id = p_part;
     SELECT face_count, structure -> 'features' INTO face_total, features FROM datasets_blob WHERE id = part.blob_id;
     SELECT jsonb_object_agg(kind, number) INTO class_by_kind FROM (
-        SELECT c.feature AS kind, min(c.number) AS number FROM datasets_labelclass c
-        WHERE c.label_set_id = part.label_set_id AND c.feature <> '' AND NOT c.retired GROUP BY 1
+        SELECT c.feature AS kind, min(became.number) AS number FROM datasets_labelclass c
+        JOIN datasets_labelclass became ON became.label_set_id = c.label_set_id AND became.number = coalesce(c.merged_into, c.number)
+        WHERE c.label_set_id = part.label_set_id AND c.feature <> '' AND NOT became.retired GROUP BY 1
     ) lowest;
     IF features IS NULL OR class_by_kind IS NULL
         OR EXISTS (SELECT FROM datasets_labelimport WHERE part_id = p_part AND pending)

@@ -79,7 +79,6 @@ BEGIN
     ) THEN
         PERFORM refuse(400, 'An instance must list faces of this part, and no face may be in two instances.');
     END IF;
-    PERFORM refuse_retired_classes(400, part.label_set_id, p_labels);
 END $$;
 
 CREATE OR REPLACE FUNCTION submit_labels(p_part uuid, p_blob_hash text, p_labels smallint[], p_instances jsonb DEFAULT '[]')
@@ -132,6 +131,7 @@ BEGIN
         PERFORM refuse(409, 'The part''s file has changed, or is not ready to be labelled.');
     END IF;
     PERFORM require_fitting_labels(p_part, p_blob_hash, p_labels, p_instances);
+    PERFORM refuse_retired_classes(400, part.label_set_id, p_labels);
 
     approved := last_approved_labels(p_part);
     is_second_try := EXISTS (

@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from typing import Any
 from uuid import UUID
 
@@ -91,10 +92,27 @@ def model_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     if found and model.outside:
         context["registered"] = list(found.metrics.items())
     elif found and is_ready:
-        context["accuracy"] = plots.percent(found.metrics["accuracy"])
-        context["curve"] = plots.curve(found.metrics["learning_curve"])
-        context["confusion"] = plots.confusion(found.metrics)
+        context |= _scores(found.metrics)
     return render(request, "annotations/model.html", context)
+
+
+def _scores(metrics: Mapping[str, Any]) -> dict[str, Any]:
+    """A model of version 1 has no baseline, reliability or comparison."""
+    compared = metrics.get("comparison")
+    return {
+        "accuracy": plots.percent(metrics["accuracy"]),
+        "curve": plots.curve(metrics["learning_curve"]),
+        "confusion": plots.confusion(metrics),
+        "baseline": plots.percent(metrics.get("baseline_accuracy")),
+        "sure_accuracy": plots.percent(metrics.get("sure_accuracy")),
+        "reliability": plots.reliability(metrics.get("reliability", [])),
+        "comparison": compared
+        and {
+            **compared,
+            "ours": plots.percent(compared["accuracy"]),
+            "theirs": plots.percent(compared["their_accuracy"]),
+        },
+    }
 
 
 @action(perms.TRAINING_TEAM_START)

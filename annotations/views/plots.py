@@ -16,6 +16,14 @@ class Point(NamedTuple):
     accuracy: float
 
 
+class Bin(NamedTuple):
+    x: int
+    y: int
+    faces: int
+    confidence: float
+    accuracy: float
+
+
 def percent(share: Any) -> float | None:
     """A number from 0 to 1 as a percentage, or None for any other value.
 
@@ -41,6 +49,20 @@ def curve(points: Sequence[Mapping[str, float]]) -> dict[str, Any]:
         for position, each in enumerate(points)
     ]
     return {"points": placed, "floor": round(100 * floor)}
+
+
+def reliability(bins: Sequence[Mapping[str, float]]) -> list[Bin]:
+    """The share of faces that are right against their mean confidence, in plot coordinates."""
+    return [
+        Bin(
+            x=round(LEFT + (RIGHT - LEFT) * each["confidence"]),
+            y=round(BOTTOM - (BOTTOM - TOP) * each["accuracy"]),
+            faces=int(each["faces"]),
+            confidence=100 * each["confidence"],
+            accuracy=100 * each["accuracy"],
+        )
+        for each in bins
+    ]
 
 
 def confusion(metrics: Mapping[str, Any]) -> list[tuple[str, list[tuple[int, str]]]]:

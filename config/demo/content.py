@@ -69,7 +69,8 @@ def load(system: Actor) -> None:
     push(names[8:10] + names[45:], "test", approved=True)
     with acting_as(engineer):
         first = snapshots.create_snapshot(actor=engineer, project=project, name="v001", filters={})
-        model = training.start_training(actor=engineer, snapshot=first, parameters={"max_iter": 20})
+        quickly = {"max_iter": 20, "generated_parts": 0}
+        model = training.start_training(actor=engineer, snapshot=first, parameters=quickly)
     training_job.run(model.pk)
     push(names[10:29], "train")
     # Once a worker runs, the model pre-labels the unlabelled parts below, and any pushed later.

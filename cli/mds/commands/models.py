@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -8,6 +8,7 @@ from mds.errors import MdsError
 
 Wait = Annotated[bool, Option("--wait", help="Wait for the job, and exit 1 unless it succeeds.")]
 SHOWN_MISTAKES = 20
+BAR_WIDTH = 20
 
 
 def train(
@@ -38,12 +39,38 @@ def train(
             f"Trained {model['name']} on {count(metrics['train_parts'], 'part')}. Face accuracy "
             f"on {count(metrics['held_out_parts'], 'held-out part')}: {metrics['accuracy']:.2%}."
         )
+        # An older server reports nothing more.
+        if "reliability" in metrics:
+            _show_quality(metrics)
     else:
         say(f"Training {model['name']}. Follow it at {client.url}/models/{model['id']}")
 
 
+def _show_quality(metrics: dict[str, Any]) -> None:
+    panoptic = metrics["panoptic_quality"]
+    say(f"Guessing by surface type gets {metrics['baseline_accuracy']:.2%}.")
+    say(
+        f"Mean IoU: {metrics['mean_iou']:.3f}. Panoptic quality: "
+        + ("none, as these parts have no features." if panoptic is None else f"{panoptic:.3f}.")
+    )
+    rows = [
+        [
+            f"{each['from']:.0%} to {each['to']:.0%}",
+            f"{each['faces']:,}",
+            f"{each['accuracy']:.1%}",
+            "#" * round(BAR_WIDTH * each["accuracy"]),
+        ]
+        for each in metrics["reliability"]
+    ]
+    show_table(["CONFIDENCE", "FACES", "RIGHT", ""], rows, empty="")
+    if metrics["too_few_parts"]:
+        say("Too few parts to tell how good the model is. Hold out at least 10.")
+
+
 def infer(
-    model: Annotated[str, Option(metavar="NAME", help="By default, the newest.")] = "",
+    model: Annotated[
+        str, Option(metavar="NAME", help="By default, the newest that is not held back.")
+    ] = "",
     status: options.Status = None,
     split: options.Split = None,
     source: options.Source = None,
@@ -88,11 +115,14 @@ def models(as_json: options.AsJSON = False, project: options.Project = None) -> 
     if as_json:
         show_json_list(found)
         return
-    rows = [
-        [each["name"], "outside" if each["outside"] else each["state"], each["created_at"][:10]]
-        for each in found
-    ]
+    rows = [[each["name"], _state(each), each["created_at"][:10]] for each in found]
     show_table(["MODEL", "STATE", "CREATED"], rows, empty="There are no models.")
+
+
+def _state(model: dict[str, Any]) -> str:
+    if model.get("held_back"):
+        return "held back"
+    return "outside" if model["outside"] else str(model["state"])
 
 
 def mcp() -> None:

@@ -5,7 +5,13 @@ from tests.support.clients import Api, finish_runs, ok
 from tests.support.factories import sample
 from tests.support.world import ROLES, Team
 
-QUICK = {"max_iter": 8, "learning_rate": 0.5, "min_samples_leaf": 2}
+QUICK = {
+    "max_iter": 8,
+    "learning_rate": 0.5,
+    "min_samples_leaf": 2,
+    "trees": 20,
+    "generated_parts": 0,
+}
 
 
 class Taught(Team):

@@ -16,6 +16,7 @@ from annotations.models import AgentRun, PreLabelModel
 from datasets.models import Snapshot
 from tests.access.routes import Scene
 from tests.access.test_mirror import CASES, answers
+from tests.annotations.prelabels.conftest import QUICK
 from tests.support import factories as make
 from tests.support.clients import Api, browser, finish_runs, ok, refused, sql_as
 
@@ -278,7 +279,7 @@ def test_the_retrainer_snapshots_and_trains_after_enough_new_approvals(taught):
     taught.configure(pre_labelling="model")
     fork = ok(admin.post(f"{system('retrainer')}/fork", {}), 201)
     fork["configuration"]["trigger"]["count"] = 25
-    fork["configuration"]["steps"][1]["arguments"]["parameters"] = {"max_iter": 2}
+    fork["configuration"]["steps"][1]["arguments"]["parameters"] = QUICK
     ok(admin.patch(f"/api/agents/{fork['id']}", {"configuration": fork["configuration"]}))
     models = PreLabelModel.objects.filter(project=taught.project, agent__isnull=False)
 

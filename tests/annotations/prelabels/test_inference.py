@@ -8,6 +8,7 @@ from annotations.runners import inference as job
 from annotations.runners import stored
 from datasets.models import CanonicalLabels, LabelClass, Part
 from datasets.storage import store
+from tests.annotations.prelabels.conftest import QUICK
 from tests.support import factories as make
 from tests.support.clients import Api, browser, by_face, finish_runs, ok, refused, run_jobs
 from tests.support.factories import sample
@@ -95,7 +96,7 @@ def test_a_mistake_is_found_even_in_a_part_that_the_model_learnt_from(taught):
     ok(engineer.post(f"/api/parts/{part.pk}/submit", {"labels": wrong}))
     ok(engineer.post(f"/api/parts/{part.pk}/review", {"decision": "approve"}))
     ok(engineer.post(f"{taught.route}/snapshots", {"name": "v2"}), 201)
-    model = taught.train(snapshot="v2", parameters={"max_iter": 12, "min_samples_leaf": 1})
+    model = taught.train(snapshot="v2", parameters={**QUICK, "trees": 40})
     finish_runs()
     classifier = stored.classifier_of(PreLabelModel.objects.get(pk=model["id"]))
     assert any(part.blob_hash in unseen for _, unseen in classifier.halves)
@@ -159,7 +160,7 @@ def test_a_new_part_is_pre_labelled_before_it_joins_the_queue(taught):
 
 @pytest.mark.parametrize("trouble", ["file altered", "switched off", "job lost"])
 def test_new_parts_never_wait_for_a_model_that_cannot_run(taught, trouble):
-    model = taught.train(parameters={"max_iter": 1})
+    model = taught.train(parameters={**QUICK, "max_iter": 1, "trees": 1})
     finish_runs()
     taught.configure(pre_labelling="model", pre_label_model=model["name"])
     part = taught.api("engineer").push(taught.project, {"new": sample(30).step})["new"]["id"]

@@ -205,7 +205,7 @@ def test_training_fails_with_a_reason(taught, monkeypatch, trouble, reason):
         case "worker dies":
             job.run(model["id"], lifecycle.ATTEMPTS)
         case "a bug":
-            monkeypatch.setattr(stored, "table_of", None)
+            monkeypatch.setattr(stored, "description_of", None)
 
     finish_runs()
 

@@ -1,0 +1,87 @@
+"""Turns the trees' votes into the chance of being right, from parts that they have not seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, log_expit, logit
+
+from annotations.learning.classifier import SURE
+from annotations.learning.recognition.examples import LabelledPart
+from annotations.learning.recognition.panel import Opinion
+from annotations.learning.shape import Array
+
+# Among equals the first is taken.
+GROUP_WEIGHTS = (0.5, 0.25, 0.75, 0.0)
+# A part's surfaces are right or wrong together, so a large part counts as only this many.
+MOST_PER_PART = 20
+# Above every confidence.
+NEVER = 2.0
+# The lower bound on a precision is this many standard errors below it: 95% sure, one-sided.
+MARGIN = 1.645
+
+
+@dataclass(frozen=True)
+class Calibration:
+    group_weight: float = GROUP_WEIGHTS[0]
+    slope: float = 1
+    intercept: float = 0
+    # The highest confidence that the number of parts supports.
+    ceiling: float = 0.5
+    # The confidence that a dispute needs.
+    disputes_from: float = NEVER
+
+    @classmethod
+    def fit(cls, judged: Sequence[tuple[LabelledPart, Opinion]], classes: Array) -> Self:
+        if not judged:
+            return cls()
+        true = np.hstack([part.surface_labels for part, _ in judged])[:, None] == classes
+        sizes = np.array([len(opinion.alone) for _, opinion in judged])
+        weights = np.repeat(np.minimum(MOST_PER_PART / sizes, 1), sizes)
+        blends = {w: np.vstack([each.blend(w) for _, each in judged]) for w in GROUP_WEIGHTS}
+        group_weight = min(blends, key=lambda w: weights @ ((blends[w] - true) ** 2).sum(axis=1))
+        odds = blends[group_weight]
+        votes, right = odds.max(axis=1), true[np.arange(len(odds)), odds.argmax(axis=1)]
+
+        ceiling = 1 - 1 / (2 * len(judged) + 2)
+        known = (group_weight, *_fit_curve(votes, right, weights), ceiling)
+        return cls(*known, _threshold(cls(*known).confidences(votes), right, weights))
+
+    @property
+    def disputes(self) -> bool:
+        return bool(self.disputes_from < NEVER)
+
+    def confidences(self, votes: Array) -> Array:
+        curve = expit(self.slope * _log_odds(votes) + self.intercept)
+        return np.asarray(np.minimum(curve, self.ceiling))
+
+
+def _log_odds(votes: Array) -> Array:
+    return np.asarray(logit(0.005 + 0.99 * votes.clip(0, 1)))
+
+
+def _fit_curve(votes: Array, right: Array, weights: Array) -> tuple[float, float]:
+    """Platt scaling, drawn towards leaving the votes as they are where evidence is thin."""
+    scores, signs = _log_odds(votes), np.where(right, 1, -1)
+
+    def loss(curve: Array) -> float:
+        fit = weights @ log_expit(signs * (curve[0] * scores + curve[1]))
+        return float(2 * (curve[0] - 1) ** 2 + 2 * curve[1] ** 2 - fit)
+
+    slope, intercept = minimize(loss, [1, 0], bounds=[(0.05, 5), (-10, 10)]).x
+    return float(slope), float(intercept)
+
+
+def _threshold(confidences: Array, right: Array, weights: Array) -> float:
+    """The lowest confidence from which held-out surfaces were, beyond doubt, 90% right."""
+    for least in (SURE, 0.95, 0.98, 0.99):
+        chosen = confidences >= least
+        if count := weights[chosen].sum():
+            share, spread = weights[chosen] @ right[chosen] / count, MARGIN**2 / count
+            # Wilson's interval.
+            below = np.sqrt(spread * max(share * (1 - share), 0) + spread**2 / 4)
+            if (share + spread / 2 - below) / (1 + spread) >= SURE:
+                return least
+    return NEVER

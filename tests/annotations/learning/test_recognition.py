@@ -1,0 +1,183 @@
+"""The numerical model, with no database."""
+
+import numpy as np
+import pytest
+
+from annotations.learning.recognition import quality, recogniser, teaching
+from annotations.learning.recognition.calibration import Calibration
+from annotations.learning.recognition.examples import LabelledPart
+from annotations.learning.recognition.panel import Opinion
+from annotations.learning.recognition.recogniser import Labelling
+from annotations.prelabels.training import DEFAULTS
+from datasets.geometry import blocks
+from datasets.geometry.mesh import Mesh
+from tests.annotations.learning.parts import (
+    NAMES,
+    STOCK,
+    Read,
+    faces_before_splitting,
+    read,
+    twice,
+)
+from tests.support import shapes, shared
+from tests.support.factories import sample
+
+QUICK = {**DEFAULTS, "trees": 20, "max_iter": 15}
+
+
+@pytest.fixture(scope="module")
+def made():
+    return [blocks.make_block(seed) for seed in range(30)]
+
+
+@pytest.fixture(scope="module")
+def parts(made):
+    return [Read.of(b.reading).labelled(n, b.labels, b.instances) for n, b in enumerate(made)]
+
+
+@pytest.fixture(scope="module")
+def model(parts):
+    return teaching.teach(parts[:24], QUICK)
+
+
+def test_generated_blocks_have_every_class_and_features_that_cut_into_each_other(made, parts):
+    assert {name for block in made for name in block.labels} == set(NAMES)
+    assert blocks.make_block(3).step == made[3].step
+    crossing = [(p.given[p.description.links[~p.linked]] >= 0).all(axis=1).any() for p in parts]
+    assert np.mean(crossing) > 0.5
+    for block in made:
+        for name, face in zip(block.labels, block.reading.facts["faces"], strict=True):
+            if name in {"stock", "chamfer", "through_hole", "round"}:
+                assert (face["surface"] == "plane") == (name in {"stock", "chamfer"})
+
+
+def test_it_finds_whole_features_in_parts_that_it_has_not_seen(model, parts):
+    found = [model.recognise(part.description) for part in parts[24:]]
+
+    scores = quality.score(parts[24:], found, model.background, dict(enumerate(NAMES)))
+
+    assert model.background.tolist() == [STOCK]
+    assert (scores["accuracy"] > 0.88, scores["panoptic_quality"] > 0.7) == (True, True)
+    assert scores["sure_accuracy"] > 0.95
+    for labels, _, instances in found:
+        assert all(len({labels[face] for face in faces}) == 1 for faces in instances)
+        grouped = sorted(face for faces in instances for face in faces)
+        assert grouped == [face for face, label in enumerate(labels) if label != STOCK]
+
+
+def test_a_stored_model_gives_the_same_answers(model, parts):
+    stored, part = recogniser.decode(model.encode()), parts[0]
+    wrong = [STOCK] * len(part.labels)
+
+    assert stored.recognise(part.description) == model.recognise(part.description)
+    assert stored.check("0", part.description, wrong) == model.check("0", part.description, wrong)
+
+
+def test_labels_are_the_same_however_the_part_is_saved(model):
+    step = shapes.machined()
+    whole, halves = read(step), read(shapes.in_halves(step))
+    labels, _, instances = model.recognise(whole.described())
+
+    doubled = model.recognise(read(twice(step)).described())
+
+    assert (doubled.labels, len(doubled.instances)) == (2 * labels, 2 * len(instances))
+    assert len(halves.faces) > len(labels)
+    split = model.recognise(halves.described())
+    assert split.labels == [labels[face] for face in faces_before_splitting(whole, halves)]
+    assert len(split.instances) == len(instances)
+
+
+def test_a_model_of_flat_faces_is_not_sure_of_curved_ones(parts):
+    flat = [part for part in parts if not part.description.forms.any()]
+    flat += [read(sample(n).step).labelled(f"s{n}", sample(n).labels) for n in range(8)]
+    model = teaching.teach([part for part in flat if not part.description.forms.any()], QUICK)
+
+    confidences = np.hstack([model.recognise(part.description).confidences for part in parts])
+
+    curved = np.hstack([p.description.forms[p.description.of_face] > 0 for p in parts])
+    assert confidences[curved].max() < 0.5 < confidences[~curved].max()
+
+
+def test_a_model_of_blocks_is_not_sure_of_a_real_parts_curved_faces(model):
+    part = read((shared.folder() / "cad/real/nist_ctc_01_asme1_ap242-e1.stp").read_bytes())
+
+    confidences = model.recognise(part.described()).confidences
+
+    curved = [c for c, f in zip(confidences, part.faces, strict=True) if f["surface"] != "plane"]
+    assert max(curved) < quality.SHOWN_AS_SURE
+
+
+def test_right_labels_are_seldom_disputed_and_a_slip_is(model, parts):
+    def disputed(part, labels):
+        return [each.face for each in model.check(part.blob_hash, part.description, labels)[0]]
+
+    assert sum(bool(disputed(part, part.labels.tolist())) for part in parts) <= 3
+    found = 0
+    for part in parts:
+        labels, face = part.labels.tolist(), part.labels.tolist().index(STOCK)
+        labels[face] = NAMES.index("chamfer")
+        found += face in disputed(part, labels)
+    assert found >= 24
+
+
+def test_a_model_that_learnt_from_noise_is_neither_sure_nor_disputes(parts):
+    chance = np.random.default_rng(0)
+    noisy = [
+        LabelledPart(p.blob_hash, p.description, chance.permutation(len(NAMES))[p.labels] % 4)
+        for p in parts[:16]
+    ]
+
+    model = teaching.teach(noisy, QUICK)
+
+    assert not model.calibration.disputes
+    assert max(max(model.recognise(p.description).confidences) for p in parts[16:]) < 0.8
+
+
+def test_calibration_brings_votes_down_to_the_share_that_is_right(parts):
+    chance, classes, judged = np.random.default_rng(0), np.arange(len(NAMES)), []
+    for part in parts:
+        is_right = chance.random(len(part.surface_labels)) < 0.7
+        votes = np.eye(len(NAMES))[np.where(is_right, part.surface_labels, part.surface_labels - 1)]
+        judged.append((part, Opinion(votes, votes, part.linked)))
+
+    calibration = Calibration.fit(judged, classes)
+
+    assert calibration.confidences(np.ones(1))[0] == pytest.approx(0.7, abs=0.05)
+
+
+def test_panoptic_quality_counts_matched_missed_and_invented_features(parts):
+    stock = [STOCK] * (len(parts[0].labels) - 6)
+    true = [1, 1, 1, 1, 2, 2, *stock]
+    part = LabelledPart("", parts[0].description, np.array(true), [[0, 1, 2, 3], [4, 5]])
+
+    def scored(labels, instances):
+        return quality.panoptic_quality([part], [Labelling(labels, [], instances)], [STOCK])
+
+    assert scored(true, part.instances) == 1
+    assert scored(true, [[0, 1, 2], [3], [4, 5]]) == pytest.approx((0.75 + 1) / 2.5)
+    assert scored([1, 1, 1, 1, 3, 3, *stock], part.instances) == 0.5
+
+
+def test_faces_of_one_class_that_touch_stand_in_for_instances():
+    labels = sample(3).labels
+    part = read(sample(3).step).labelled("", labels)
+
+    features = part.features(np.array([STOCK]))
+
+    assert sorted(labels[faces[0]] for faces in features) == sorted(set(labels) - {"stock"})
+
+
+@pytest.mark.parametrize("lacking", ["mesh", "neighbours", "structure"])
+def test_every_face_gets_a_label_whatever_the_file_lacks(model, lacking):
+    part = read(shapes.plate())
+    alone = {"convex": [], "concave": [], "tangent": []}
+    part = {
+        "mesh": part._replace(mesh=Mesh.join([], centre=np.zeros(3))),
+        "neighbours": Read(part.mesh, [face | alone for face in part.faces], None),
+        "structure": part._replace(structure=None),
+    }[lacking]
+
+    labels, confidences, _ = model.recognise(part.described())
+
+    assert len(labels) == len(part.faces)
+    assert all(0 <= each <= 1 for each in confidences)
