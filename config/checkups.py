@@ -64,7 +64,7 @@ def bucket() -> str:
 def cors() -> str:
     if not settings.R2_BUCKET:
         raise NotInUse("There is no bucket.")
-    origins = dict.fromkeys([links.site_url(), *settings.CORS_ALLOWED_ORIGINS])
+    origins = dict.fromkeys([links.site_origin(), *settings.CORS_ALLOWED_ORIGINS])
     if shut_out := [each for each in origins if not probes.allows_origin(store(), each)]:
         raise Trouble(f"The bucket turns away pages at {', '.join(shut_out)}.")
     return f"The bucket accepts pages at {', '.join(origins)}."

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from ipaddress import IPv6Address
 
 from django.core.exceptions import ImproperlyConfigured
 
 DEFAULT_PORTS = {"http": 80, "https": 443}
 ORIGIN = re.compile(r"(https?)://([\w-]+(?:\.[\w-]+)*|\[[0-9a-f:]+\])(?::([0-9]{1,5}))?/?")
+SITE = re.compile(r"(\w+://[^/]+)((?:/[\w~-][\w.~-]*)*)", re.ASCII)
 
 
 def parse(entries: Iterable[str]) -> list[str]:
@@ -15,21 +17,17 @@ def parse(entries: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(_origin(entry.strip()) for entry in entries if entry.strip()))
 
 
-def site(url: str) -> str:
-    """Validates `PARTKEEP_URL`, and normalises it in the same way."""
+def site(url: str) -> tuple[str, str]:
+    """Splits `PARTKEEP_URL` into its normalised origin and its path, with no slash at the end."""
     if not (url := url.strip().rstrip("/")):
-        return ""
-    if (match := ORIGIN.match(url.lower())) and match[0].endswith("/"):
-        raise ImproperlyConfigured(
-            "PARTKEEP_URL has a path, but Partkeep runs only at the root of a host. "
-            "Give it a host name or a port of its own, like https://parts.example.com"
-        )
-    try:
-        return _origin(url)
-    except ImproperlyConfigured:
-        raise ImproperlyConfigured(
-            "PARTKEEP_URL must be an address, like https://parts.example.com"
-        ) from None
+        return "", ""
+    if match := SITE.fullmatch(url):
+        with suppress(ImproperlyConfigured):
+            return _origin(match[1]), match[2]
+    raise ImproperlyConfigured(
+        "PARTKEEP_URL must be an address, like https://parts.example.com or "
+        "https://example.com/partkeep. Its path may hold letters, digits and - _ . ~"
+    )
 
 
 def _origin(entry: str) -> str:

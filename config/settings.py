@@ -1,6 +1,7 @@
 """Settings, read from the environment and then from `.env`. See `.env.example`."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -47,7 +48,9 @@ if ENV_FILE.is_file():
 
 DEFAULT_HOME = ASSET_DIR / ".partkeep" if IS_CHECKOUT else Path("~/.partkeep")
 PARTKEEP_HOME = Path(env.str("PARTKEEP_HOME", "") or DEFAULT_HOME).expanduser().resolve()
-PARTKEEP_URL = origins.site(env.str("PARTKEEP_URL", ""))
+SITE_ORIGIN, SITE_PATH = origins.site(env.str("PARTKEEP_URL", ""))
+PARTKEEP_URL = SITE_ORIGIN + SITE_PATH
+FORCE_SCRIPT_NAME = SITE_PATH or None
 # The host of absolute URLs. If the operator named none, they follow each request's own.
 SITE_HOST = "" if "PARTKEEP_URL_IS_LOCAL" in os.environ else urlsplit(PARTKEEP_URL).netloc
 METRICS_TOKEN = env.str("PARTKEEP_METRICS_TOKEN", "").strip()
@@ -57,7 +60,7 @@ DEBUG = env.bool("PARTKEEP_DEBUG", False)
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
 if PARTKEEP_URL:
     ALLOWED_HOSTS.append(split_domain_port(urlsplit(PARTKEEP_URL).netloc)[0])
-    CSRF_TRUSTED_ORIGINS = [PARTKEEP_URL]
+    CSRF_TRUSTED_ORIGINS = [SITE_ORIGIN]
 with reading("PARTKEEP_TRUSTED_PROXIES", "addresses or networks, like 127.0.0.1,10.0.0.0/8"):
     TRUSTED_PROXIES = [
         ip_network(each.strip()) for each in env.list("PARTKEEP_TRUSTED_PROXIES", default=[])
@@ -72,7 +75,7 @@ with reading("PARTKEEP_WEBHOOK_NETWORKS", "addresses or networks, like 10.1.2.3,
 # it to its own http:// address.
 HTTPS = not PARTKEEP_URL.startswith("http://")
 SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = HTTPS
-SECURE_REDIRECT_EXEMPT = [r"^healthz$", r"^metrics$"]
+SECURE_REDIRECT_EXEMPT = [f"^{re.escape(f'{SITE_PATH}/'[1:])}(healthz|metrics)$"]
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if HTTPS else None
 SECURE_HSTS_SECONDS = 365 * 86_400
 SECURE_HSTS_INCLUDE_SUBDOMAINS = True
@@ -99,6 +102,7 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
+    "config.site_path.middleware",
     "config.hosts.middleware",
     "config.logs.middleware",
     "config.metrics.middleware",
@@ -146,7 +150,7 @@ TEMPLATES = [
     }
 ]
 
-STATIC_URL = "/static/"
+STATIC_URL = f"{SITE_PATH}/static/"
 STATICFILES_DIRS = [ASSET_DIR / "static"]
 WHITENOISE_USE_FINDERS = True
 
@@ -233,7 +237,7 @@ DATA_UPLOAD_MAX_MEMORY_SIZE = 10 * 2**20
 
 AUTH_USER_MODEL = "accounts.User"
 AUTHENTICATION_BACKENDS: list[str] = []
-LOGIN_URL = "/login"
+LOGIN_URL = "login"
 PASSWORD_HASHERS = ["accounts.auth.passwords.Argon2Hasher"]
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator"},
@@ -297,6 +301,7 @@ SPECTACULAR_SETTINGS = {
     "TITLE": "Partkeep",
     "VERSION": "1",
     "SERVE_INCLUDE_SCHEMA": False,
+    "SERVERS": [{"url": SITE_PATH}] if SITE_PATH else [],
     "COMPONENT_SPLIT_REQUEST": True,
     "ENUM_NAME_OVERRIDES": {
         "StateEnum": "accounts.api.keys.STATES",

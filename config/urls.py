@@ -16,7 +16,7 @@ urlpatterns = [
     path("", include("accounts.urls")),
     path("", include("sharing.urls")),
     path("admin/", admin.site.urls),
-    path("admin", RedirectView.as_view(url="/admin/")),
+    path("admin", RedirectView.as_view(pattern_name="admin:index")),
     path("healthz", healthz),
     path("metrics", metrics),
     path("api/schema", SpectacularJSONAPIView.as_view(**PUBLIC), name="schema"),

@@ -28,7 +28,7 @@ SESSION_ENDED = "The session has ended, or you no longer have access to its tena
 
 def authenticate(request: HttpRequest) -> Actor | None:
     tenant, address = tenant_named_by(request), client_address(request)
-    if request.path.startswith(settings.API_PATHS) and "Authorization" in request.headers:
+    if request.path_info.startswith(settings.API_PATHS) and "Authorization" in request.headers:
         actor = _from_header(request.headers["Authorization"], tenant, address)
     elif session_id := request.session.get("session"):
         chosen = request.session.get("tenant")

@@ -1,7 +1,7 @@
 """Absolute URLs for mail and for copying. They never come from a request's Host header."""
 
 from django.conf import settings
-from django.urls import reverse
+from django.urls import get_script_prefix, reverse
 
 DEFAULT = "http://127.0.0.1:8000"
 
@@ -21,4 +21,10 @@ def remember_local_url(url: str) -> None:
 
 
 def link_to(route: str, *arguments: object) -> str:
-    return site_url() + reverse(route, args=arguments)
+    # `site_url` already ends in the site's path, which `reverse` also adds.
+    return f"{site_url()}/{reverse(route, args=arguments).removeprefix(get_script_prefix())}"
+
+
+def site_origin() -> str:
+    """What a browser on the site sends as `Origin`."""
+    return site_url().removesuffix(settings.SITE_PATH)

@@ -50,7 +50,7 @@ def start_with_provider(request: HttpRequest, provider: str) -> HttpResponse:
 
 @public_page
 def return_from_provider(request: HttpRequest) -> HttpResponse:
-    verifier, target = request.session.pop("provider", ["", "/"])
+    verifier, target = request.session.pop("provider", ["", reverse("home")])
     try:
         if not (verifier and request.GET.get("code")):
             raise Unauthorized("The sign-in was cancelled, or began in another browser. Try again.")

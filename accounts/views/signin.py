@@ -77,9 +77,11 @@ def enter(
         request.session.flush()
         deadline = time.time() + SECONDS_TO_ACCEPT
         request.session["invitee"] = [str(waiting.user_id), waiting.fingerprint, deadline]
-        return redirect(target if target.startswith("/invitation/") else "invitations")
+        is_invitation = target.startswith(f"{settings.SITE_PATH}/invitation/")
+        return redirect(target if is_invitation else "invitations")
     store_in_cookie(request, session)
-    if target == "/" and joining.open_to(joining.Identified(session.user_id, session.pk)):
+    identified = joining.Identified(session.user_id, session.pk)
+    if target == reverse("home") and joining.open_to(identified):
         return redirect("invitations")
     return redirect(target)
 
@@ -98,10 +100,11 @@ def store_in_cookie(request: HttpRequest, session: Session) -> None:
     rotate_token(request)
 
 
-def destination(request: HttpRequest, otherwise: str = "/") -> str:
-    target = request.GET.get("next", "")
-    is_local = target.startswith("/") and url_has_allowed_host_and_scheme(target, None)
-    return target if is_local and target.isprintable() else otherwise
+def destination(request: HttpRequest, otherwise: str = "") -> str:
+    """The page that `next` names, if it is one of this site's. The default is the start page."""
+    target, start = request.GET.get("next", ""), reverse("home")
+    is_local = target.startswith(start) and url_has_allowed_host_and_scheme(target, None)
+    return target if is_local and target.isprintable() else otherwise or start
 
 
 @action()
@@ -121,5 +124,5 @@ def switch_tenant(request: HttpRequest, actor: Actor) -> HttpResponse:
 @page()
 def home(request: HttpRequest, actor: Actor) -> HttpResponse:
     if sections := navigation.sections_for(actor):
-        return redirect(sections[0].path)
+        return redirect(settings.SITE_PATH + sections[0].path)
     return redirect("welcome")

@@ -8,7 +8,7 @@ from django.contrib.auth.middleware import AuthenticationMiddleware
 from django.contrib.auth.models import AnonymousUser
 from django.core.exceptions import RequestDataTooBig
 from django.db import DatabaseError, transaction
-from django.http import HttpRequest, HttpResponseBase, HttpResponseRedirect
+from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import Resolver404, resolve
 
@@ -103,19 +103,19 @@ def _demand_authenticator(request: HttpRequest, actor: Actor | None) -> HttpResp
     route = request.resolver_match.url_name if request.resolver_match else None
     if not actor or route in OPEN_WITHOUT_AUTHENTICATOR or not two_factor.is_missing(actor):
         return None
-    if request.path.startswith(settings.API_PATHS):
+    if request.path_info.startswith(settings.API_PATHS):
         return refusal_response(request, Denied(signin.missing_authenticator(actor)))
     return redirect("two-factor")
 
 
 def _confine(request: HttpRequest, actor: Actor | None) -> HttpResponseBase | None:
-    if not (actor and actor.confined_to) or request.path.startswith(
+    if not (actor and actor.confined_to) or request.path_info.startswith(
         ("/present/", *settings.API_PATHS)
     ):
         return None
-    if request.path in {"/logout", "/tenant"}:
+    if request.path_info in {"/logout", "/tenant"}:
         return None
-    return HttpResponseRedirect(f"/present/{actor.confined_to}", preserve_request=True)
+    return redirect("present", actor.confined_to, preserve_request=True)
 
 
 def _require_bounded_body(request: HttpRequest) -> None:
@@ -138,7 +138,7 @@ def _keep_despite_rollback(request: HttpRequest, actor: Actor, response: HttpRes
         with acting_as(actor):
             limits.spend_again(actor)
             if response.status_code == 403:
-                path = redact(request.path)[:300]
+                path = redact(request.path_info)[:300]
                 audit.record(actor, "request.refused", method=request.method, path=path)
     except DatabaseError as error:
         # A user who was offboarded during the request may no longer write these rows.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from django.conf import settings
 from django.http import HttpRequest
 from django.utils.functional import SimpleLazyObject
 
@@ -36,10 +37,13 @@ def context(request: HttpRequest) -> dict[str, Any]:
     actor = getattr(request, "actor", None)
     if actor is None:
         return {}
+    here = request.path_info
     return {
         "actor": actor,
+        # Goes before a path that is declared or stored without it, such as a notification's.
+        "site_path": settings.SITE_PATH,
         "sections": [
-            (each, request.path.startswith(each.path), each.count and partial(each.count, actor))
+            (each, here.startswith(each.path), each.count and partial(each.count, actor))
             for each in sections_for(actor)
         ],
         "tenants": SimpleLazyObject(lambda: list(visible(actor, Tenant))),

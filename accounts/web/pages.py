@@ -13,6 +13,7 @@ from django.forms import BaseForm
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 from django.template.loader import render_to_string
+from django.urls import reverse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_http_methods
 
@@ -120,13 +121,14 @@ def refusal_response(request: HttpRequest, refusal: Refusal) -> HttpResponse:
     It makes no query, because the transaction may be broken by now.
     """
     response: HttpResponse
-    if request.path.startswith(settings.API_PATHS):
+    if request.path_info.startswith(settings.API_PATHS):
         view = getattr(request.resolver_match and request.resolver_match.func, "cls", None)
         body = {"error": refusal.error, "message": refusal.message}
         body.update(getattr(view, "error_extras", {}))
         response = JsonResponse(body, status=refusal.status)
     elif isinstance(refusal, Unauthorized):
-        return redirect_to_login(request.get_full_path() if request.method == "GET" else "/")
+        is_repeatable = request.method == "GET"
+        return redirect_to_login(request.get_full_path() if is_repeatable else reverse("home"))
     else:
         html = render_to_string("refusal.html", {"refusal": refusal})
         response = HttpResponse(html, status=refusal.status)

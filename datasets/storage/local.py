@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 from urllib.parse import quote, urlencode
 
+from django.conf import settings
 from django.core.files import File
 from django.core.files.storage import FileSystemStorage
 from django.utils.crypto import constant_time_compare, salted_hmac
@@ -114,7 +115,7 @@ def check_signature(method: str, key: str, query: Mapping[str, str]) -> None:
 def _signed_url(method: str, key: str, seconds: int, terms: dict[str, str]) -> str:
     terms["expires"] = str(int(time.time()) + seconds)
     # The signature goes in the query, which is never logged.
-    return f"/files/{quote(key)}?" + urlencode(
+    return f"{settings.SITE_PATH}/files/{quote(key)}?" + urlencode(
         {**terms, "signature": _signature(method, key, terms)}
     )
 

@@ -1,5 +1,6 @@
 from django.db import models
 from django.db.models import Q
+from django.urls import reverse
 
 from accounts import perms
 from accounts.models import WorkspaceModel
@@ -45,4 +46,4 @@ class SavedView(WorkspaceModel):
         return self.name
 
     def get_absolute_url(self) -> str:
-        return f"/present/{self.pk}"
+        return reverse("present", args=[self.pk])

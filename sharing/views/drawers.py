@@ -7,6 +7,7 @@ from django import forms
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.urls import reverse
 from django.utils import timezone
 
 from accounts.access.actor import Actor
@@ -76,7 +77,8 @@ def share_drawer(actor: Actor, part: Part) -> Drawer | None:
 
 
 def _back(request: HttpRequest, part_id: UUID | None, drawer: str) -> HttpResponse:
-    return redirect(f"{destination(request, f'/parts/{part_id}')}#{drawer}")
+    part_page = reverse("part", args=[part_id]) if part_id else ""
+    return redirect(f"{destination(request, part_page)}#{drawer}")
 
 
 @action()

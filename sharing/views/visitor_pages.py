@@ -3,8 +3,10 @@
 from typing import Any
 from uuid import UUID
 
+from django.conf import settings
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
+from django.urls import reverse
 
 from accounts.plumbing.visitors import Visitor
 from accounts.web.pagination import Page, uuid_from
@@ -24,9 +26,8 @@ def _show(
     request: HttpRequest, visitor: Visitor, id: UUID, token: str | None, back: str = ""
 ) -> HttpResponse:
     part = _fetch(visitor, id, token, "page")
-    base = f"/public/{id}" if token is None else f"/share/{token}/{id}"
     viewer = {
-        "api": base,
+        "api": f"/public/{id}" if token is None else f"/share/{token}/{id}",
         "mode": "view",
         "classes": part["classes"],
         "labels": part["labels"] or [None] * part["face_count"],
@@ -36,7 +37,7 @@ def _show(
         "part": part,
         "viewer": viewer,
         "back": back,
-        "download": part["may_download"] and f"{base}/file",
+        "download": part["may_download"] and f"{settings.SITE_PATH}{viewer['api']}/file",
     }
     context["caption"] = "Labels" if part["labels"] else "No labels yet"
     return render(request, "sharing/exhibit.html", context)
@@ -58,7 +59,7 @@ def link(request: HttpRequest, visitor: Visitor, token: str) -> HttpResponse:
 def part(
     request: HttpRequest, visitor: Visitor, id: UUID, token: str | None = None
 ) -> HttpResponse:
-    return _show(request, visitor, id, token, back=f"/share/{token}" if token else "")
+    return _show(request, visitor, id, token, back=reverse("link", args=[token]) if token else "")
 
 
 @token_page()

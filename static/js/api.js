@@ -1,3 +1,9 @@
+// The path of PARTKEEP_URL, if it has one. This file is served from under it.
+const SITE_PATH = new URL(import.meta.url).pathname.replace(/\/static\/([0-9a-f]{12}\/)?js\/api\.js$/, "");
+
+/** The URL of one of the site's paths. */
+export const onSite = (path) => SITE_PATH + path;
+
 /** An error response from the server or, with status 0, a failure to reach the server. */
 export class ApiError extends Error {
   constructor(status, { error, message }) {
@@ -10,10 +16,11 @@ export class ApiError extends Error {
 // it.
 export const csrfToken = () => document.cookie.match(/(?:^|; )csrftoken=([^;]*)/)?.[1] ?? "";
 
+/** `path` leaves out the site's own. */
 export async function api(method, path, body) {
   let response;
   try {
-    response = await fetch(path, {
+    response = await fetch(onSite(path), {
       method,
       headers: { "Content-Type": "application/json", "X-CSRFToken": csrfToken() },
       body: body && JSON.stringify(body),

@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 import httpx
 import pytest
+from aiosmtpd.controller import Controller
 from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -14,7 +15,8 @@ from tests.browser.conftest import sign_in
 from tests.browser.test_parts_page import DROP
 from tests.support import main_job, nginx
 from tests.support.factories import sample
-from tests.support.installation import Installation, Mds, free_port
+from tests.support.installation import Installation, Mds, free_port, wait_until
+from tests.support.mailbox import Mailbox
 from tests.support.world import PASSWORD
 
 ADMIN = "admin@example.com"
@@ -22,12 +24,22 @@ TOKEN = "a token for Prometheus"
 
 
 @pytest.fixture(scope="module")
-def site(migrated_home, tmp_path_factory):
-    port, upstream_port = free_port(), free_port()
-    url = f"https://localhost:{port}"
-    with nginx.proxying(tmp_path_factory.mktemp("nginx"), port, upstream_port) as certificate:
+def smtp():
+    server = Controller(Mailbox(), hostname="127.0.0.1", port=free_port(), server_hostname="test")
+    server.start()
+    yield server
+    server.stop()
+
+
+@pytest.fixture(scope="module", params=["", "/parts"], ids=["at the root", "under a path"])
+def site(request, smtp, migrated_home, tmp_path_factory):
+    port, upstream_port, folder = free_port(), free_port(), tmp_path_factory.mktemp("nginx")
+    url = f"https://localhost:{port}{request.param}"
+    with nginx.proxying(folder, port, upstream_port, request.param) as certificate:
         variables = {"PARTKEEP_TRUSTED_PROXIES": "127.0.0.1", "PARTKEEP_METRICS_TOKEN": TOKEN}
+        variables["PARTKEEP_EMAIL_URL"] = f"smtp://127.0.0.1:{smtp.port}"
         site = Installation(migrated_home(), PARTKEEP_URL=url, **variables)
+        site.mails = smtp.handler.received
         site.manage("onboard", ADMIN, "--role=workspace_admin", "--password-stdin", stdin=PASSWORD)
         with site.serving("--web=2", "--jobs=1", port=upstream_port):
             site.upstream, site.url, site.certificate = site.url, url, certificate
@@ -39,13 +51,20 @@ def site(migrated_home, tmp_path_factory):
             yield site
 
 
+def mailed_link(site):
+    wait_until(lambda: site.mails, "the mail")
+    return re.search(r"http\S+", site.mails.pop().get_content())[0]
+
+
 def annotator(site, email):
-    link = site.admin.post("/api/auth/invite", json={"email": email, "role": "annotator"})
-    pages, link = site.http(), link.json()["link"]
+    site.mails.clear()
+    site.admin.post("/api/auth/invite", json={"email": email, "role": "annotator"})
+    pages, link = site.http(), mailed_link(site)
     pages.get(link)
+    origin = site.url.removesuffix("/parts")
     form = {"password": PASSWORD, "again": PASSWORD}
     form["csrfmiddlewaretoken"] = pages.cookies["csrftoken"]
-    assert pages.post(link, data=form, headers={"Origin": site.url}).status_code == 302
+    assert pages.post(link, data=form, headers={"Origin": origin}).status_code == 302
     return site.sign_in(email, PASSWORD)
 
 
@@ -55,14 +74,15 @@ def test_the_main_job(site, tmp_path):
     assert main_job.run(parts, site.mds, site.admin, annotators, tmp_path)[0] == 6
 
 
-def test_a_browser_signs_in_uploads_and_labels(visit, site):
+def test_a_browser_signs_in_uploads_labels_and_follows_a_shared_link(visit, site):
     fetched = {}
 
-    def window(email):
+    def window(email, url=site.url):
         page = visit(None, site, ignore_https_errors=True)
         page.on("response", lambda response: fetched.update({response.url: response.status}))
-        page.goto(site.url)
-        sign_in(page, email)
+        page.goto(url)
+        if email:
+            sign_in(page, email)
         return page
 
     page = window(ADMIN)
@@ -72,8 +92,16 @@ def test_a_browser_signs_in_uploads_and_labels(visit, site):
     row = page.get_by_role("row").filter(has_text="dropped")
     expect(row.locator("img")).to_have_js_property("naturalWidth", 240)
     part_id = row.get_by_role("link", name="dropped").get_attribute("href").rpartition("/")[2]
+    page.get_by_role("link", name="Show as a grid").click()
+    page.get_by_label("Tick dropped").check()
+    page.get_by_label("Tag to set").fill("finish=raw")
+    page.get_by_role("button", name="Preview").click()
+    page.get_by_role("button", name="Tag 1 part with finish=raw").click()
+    page.get_by_role("link", name="Show as a list").wait_for()
     page.goto(f"{site.url}/admin")
     page.get_by_role("link", name="open invitations").click()
+    page.goto(f"{site.url}/api/docs")
+    page.wait_for_selector(".opblock")
 
     annotator(site, email := "labeller@example.com")
     [user] = [u for u in site.admin.get("/api/users").json()["results"] if u["email"] == email]
@@ -85,6 +113,8 @@ def test_a_browser_signs_in_uploads_and_labels(visit, site):
     bench = Bench(page)
     bench.label(0, "chamfer")
     bench.expect_saved()
+    shared = site.admin.post(f"/api/parts/{part_id}/links", json={}).raise_for_status().json()
+    Bench(window(None, shared["url"]))
 
     assert any("/files/" in url and ".mesh" in url for url in fetched)
     assert [url for url in fetched if not url.startswith((site.url, "data:", "blob:"))] == []

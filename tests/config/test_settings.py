@@ -15,7 +15,7 @@ from tests.support.installation import Installation
         ("check", "PARTKEEP_MAX_FILE_MB", "1GB"),
         ("check", "PARTKEEP_LOG_FORMAT", "xml"),
         ("check", "PARTKEEP_URL", "http://[::1"),
-        ("serve", "PARTKEEP_URL", "https://example.com/parts"),
+        ("serve", "PARTKEEP_URL", "https://example.com/parts?x=1"),
         ("doctor", "PARTKEEP_URL", "parts.example.com"),
         ("check", "R2_BUCKET", "parts"),
     ],

@@ -35,7 +35,7 @@ def write_certificate(folder):
 
 
 @contextmanager
-def proxying(folder, port, upstream_port):
+def proxying(folder, port, upstream_port, path):
     """Yields the certificate's path."""
     program, certificate = programs.require("nginx"), write_certificate(folder)
     [server] = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs/deploying.md").read_text(), re.S)
@@ -43,6 +43,7 @@ def proxying(folder, port, upstream_port):
         "listen 443": f"listen 127.0.0.1:{port}",
         "parts.example.com": "localhost",
         "/etc/ssl/partkeep": str(folder),
+        "location / ": f"location {path}/ ",
         "127.0.0.1:8000": f"127.0.0.1:{upstream_port}",
     }.items():
         assert printed in server

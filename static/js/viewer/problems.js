@@ -1,5 +1,6 @@
 // The notice over the part that says what went wrong, with buttons to recover.
 
+import { onSite } from "../api.js";
 import { byId, element } from "../dom.js";
 
 /** `choices` maps a button's text to what it does. */
@@ -18,10 +19,10 @@ export function showError(error, { isKept = true } = {}) {
   if (error.status !== 401) return showProblem(error.message);
   if (!isKept) {
     return showProblem("You have been signed out. Keep this tab open, or your unsaved labels will be lost.", {
-      "Sign in in a new tab": () => open("/login", "_blank", "noopener"),
+      "Sign in in a new tab": () => open(onSite("/login"), "_blank", "noopener"),
     });
   }
   showProblem("You have been signed out. Your labels are kept in this browser.", {
-    "Sign in again": () => location.assign(`/login?next=${encodeURIComponent(location.pathname)}`),
+    "Sign in again": () => location.assign(onSite(`/login?next=${encodeURIComponent(location.pathname)}`)),
   });
 }
