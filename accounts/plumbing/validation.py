@@ -1,15 +1,26 @@
 """Turns the errors of models and serializers into refusals."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import IntegrityError, transaction
 from django.db.models import Model
 from psycopg.errors import UniqueViolation
+from rest_framework import serializers
 
 from accounts.errors import Conflict, Invalid
+
+
+class Strict(serializers.Serializer[None]):
+    """Refuses unknown fields. Ignoring a misspelt filter or `dry_run` would do harm."""
+
+    def to_internal_value(self, data: Any) -> Any:
+        if isinstance(data, Mapping) and (unknown := sorted(data.keys() - self.fields.keys())):
+            problem = f"There is no such field. There are: {', '.join(self.fields)}."
+            raise serializers.ValidationError({unknown[0][:60]: problem})
+        return super().to_internal_value(data)
 
 
 def one_line(text: str) -> str:

@@ -7,12 +7,13 @@ from rest_framework.response import Response
 
 from accounts import perms
 from accounts.api.endpoint import Endpoint
+from accounts.plumbing.validation import Strict
 from annotations.relabelling import changes
 from datasets.catalogue.filters import texts
 from datasets.models import LabelSet
 
 
-class ClassChangeIn(serializers.Serializer[None]):
+class ClassChangeIn(Strict):
     source = serializers.CharField(help_text="The name of a class.")  # type: ignore[assignment]
     dry_run = serializers.BooleanField(default=False, help_text="Only count what it would touch.")
 

@@ -94,9 +94,13 @@ def split_class(
         else:
             label_sets.require_class_name(name)
     if not dry_run:
+        # The workbench shows and searches descriptions, so annotators find these by the old name.
+        origin = f"Split from {source}."
         for name in into:
             if name not in classes.numbers:
-                label_sets.add_class(actor=actor, label_set=label_set, name=name)
+                label_sets.add_class(
+                    actor=actor, label_set=label_set, name=name, description=origin
+                )
         rows = LabelClass.objects.filter(label_set=label_set)
         rows.filter(number=number).update(retired=source not in into)
         reason = f"The class {source} was split into {', '.join(into)}. Label its faces again."

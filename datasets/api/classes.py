@@ -12,6 +12,7 @@ from accounts import perms
 from accounts.access.mirror import find
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.people import tenancy
+from accounts.plumbing.validation import Strict
 from datasets.api.vocabulary import ClassOut, LabelSetOut
 from datasets.models import LabelClass, LabelSet, Part
 from datasets.models.label_sets import FeatureKind
@@ -37,7 +38,7 @@ class ClassEdit(ClassIn):
     retired = serializers.BooleanField()
 
 
-class LabelSetImport(LabelSetFile):
+class LabelSetImport(Strict, LabelSetFile):
     workspace = serializers.CharField(required=False)
     dry_run = serializers.BooleanField(default=False)
 

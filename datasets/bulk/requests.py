@@ -9,23 +9,13 @@ from rest_framework import serializers
 
 from accounts.access.actor import Actor
 from accounts.errors import Invalid
-from accounts.plumbing.validation import describe_errors
+from accounts.plumbing.validation import Strict, describe_errors
 from datasets.catalogue.filters import PartFilter, filter_parts, parts_of
 from datasets.models import Project
 from datasets.models.projects import HIGHEST_PRIORITY
 from datasets.vocabulary.tagging import MOST_TAGS
 
 MOST_NAMED = 100_000
-
-
-class Strict(serializers.Serializer[None]):
-    """Refuses unknown fields. A misspelt filter or `dry_run` must not widen a deletion."""
-
-    def to_internal_value(self, data: Any) -> Any:
-        if isinstance(data, Mapping) and (unknown := sorted(data.keys() - self.fields.keys())):
-            problem = f"There is no such field. There are: {', '.join(self.fields)}."
-            raise serializers.ValidationError({unknown[0][:60]: problem})
-        return super().to_internal_value(data)
 
 
 class BulkFilter(Strict, PartFilter):

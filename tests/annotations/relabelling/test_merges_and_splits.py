@@ -115,6 +115,8 @@ def test_a_split_has_an_approved_part_relabelled_from_its_other_labels(world):
     assert (approved_labels(part), approved_labels(untouched)) == (None, [0, 1, 1])
     assert annotator.claim()["id"] == str(part.pk)
     assert starts_from(world.annotator, part) == [0, 1, None]
+    offered = ok(annotator.get(f"/api/parts/{part.pk}/classes"))["classes"]
+    assert [each["description"] for each in offered[3:]] == ["Split from slot."] * 2
     ok(annotator.post(f"/api/parts/{part.pk}/release", {"reason": "Later."}), 204)
     part.refresh_from_db()
     assert part.status == "pre-labeled"
@@ -160,6 +162,18 @@ def test_a_change_that_makes_no_sense_says_why(world):
     assert "already been merged into hole" in refused(change(world, "merge", "slot", "stock"), 409)
     assert "slot is retired" in refused(change(world, "merge", "stock", "slot"), 409)
     assert "slot is retired" in refused(change(world, "split", "hole", ["slot", "a"]), 409)
+
+
+def test_a_misspelt_dry_run_is_refused_and_changes_nothing(world):
+    label_set = world.project.label_set
+    file = {"name": label_set.name, "classes": ["rib"], "workspace": "main", "dryrun": True}
+    for answer in (
+        change(world, "merge", "slot", "hole", dryrun=True),
+        change(world, "split", "slot", ["a", "b"], dryrun=True),
+        Api(world.engineer).post("/api/label-sets/import", file),
+    ):
+        assert refused(answer, 400).startswith("dryrun: There is no such field")
+    assert label_set.classes.filter(retired=False).count() == label_set.classes.count() == 3
 
 
 def test_only_someone_who_may_review_and_edit_parts_changes_labels(world):
