@@ -49,7 +49,13 @@ class WorkspaceAdmin(ScopedAdmin[Workspace]):
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         """What the confirmation page lists. Django can't see what the database cascades to."""
         [workspace] = objs
-        return [str(workspace)], tenancy.contents(actor_of(request), workspace), set(), []
+        held = tenancy.contents(actor_of(request), workspace)
+        in_the_way = [
+            f"It has {kind} ({held[kind]:,}). Delete those first."
+            for kind in tenancy.kinds_that_block_deletion()
+            if kind in held
+        ]
+        return [str(workspace)], held, set(), in_the_way
 
     def remove(self, actor: Actor, row: Workspace) -> None:
         tenancy.delete_workspace(actor=actor, workspace=row)

@@ -68,7 +68,7 @@ def _tables_with_workspaces() -> list[type[Model]]:
     ]
 
 
-def _kinds_that_block_deletion() -> list[str]:
+def kinds_that_block_deletion() -> list[str]:
     return [
         str(model._meta.verbose_name_plural)
         for model in _tables_with_workspaces()
@@ -95,7 +95,7 @@ def delete_workspace(*, actor: Actor, workspace: Workspace) -> None:
             Workspace.objects.filter(pk=workspace.pk).delete()
     except IntegrityError as error:
         # An API key may be unable to see the rows that stand in the way.
-        kinds = _kinds_that_block_deletion()
+        kinds = kinds_that_block_deletion()
         found = " and ".join(kind for kind in kinds if kind in held) or " or ".join(kinds)
         raise Conflict(
             f"The workspace {workspace.slug} has {found}. Delete those first."

@@ -57,8 +57,14 @@ def account(request: HttpRequest, actor: Actor) -> HttpResponse:
 @action()
 def rename(request: HttpRequest, actor: Actor) -> HttpResponse:
     with reporting(request, "Saved."):
-        name, pronouns = request.POST.get("name", ""), request.POST.get("pronouns")
-        profiles.edit(actor=actor, name=name, pronouns=pronouns)
+        # Saving only what differs from what the form showed keeps an edit made elsewhere since.
+        form = request.POST
+        changed = {
+            name: form[name]
+            for name in ("name", "pronouns")
+            if name in form and form[name] != form.get(f"initial-{name}")
+        }
+        profiles.edit(actor=actor, **changed)
     return redirect("account")
 
 

@@ -178,3 +178,30 @@ def test_two_photos_at_once_do_not_pass_the_limit(team, monkeypatch):
         return sent.status_code
 
     assert overlap(1, attach, attach) == (201, 409)
+
+
+@either_way
+def test_two_patches_of_a_part_keep_each_others_fields(team, order):
+    with service_access():
+        path = f"/api/parts/{make.Part(project=team.project).pk}"
+    one, other = Api(team.member("engineer")), Api(team.member("engineer"))
+    overlap(
+        order,
+        lambda: ok(one.patch(path, {"split": "val"})),
+        lambda: ok(other.patch(path, {"tags": {"finish": "raw"}})),
+    )
+    assert {"split": "val", "tags": {"finish": "raw"}}.items() <= ok(one.get(path)).items()
+
+
+@either_way
+def test_a_bulk_change_and_a_patch_keep_each_others_fields(team, order):
+    with service_access():
+        path = f"/api/parts/{make.Part(project=team.project).pk}"
+    one, other = Api(team.member("engineer")), Api(team.member("engineer"))
+    tag = {"action": "tag", "tags": {"lot": "7"}, "all": True}
+    overlap(
+        order,
+        lambda: ok(one.post(f"/api/projects/{team.project.slug}/bulk-changes", tag), 201),
+        lambda: ok(other.patch(path, {"split": "val"})),
+    )
+    assert {"split": "val", "tags": {"lot": "7"}}.items() <= ok(one.get(path)).items()

@@ -1,5 +1,7 @@
 import pytest
+from django.urls import get_resolver, resolve, reverse
 
+from sharing.models import Webhook
 from tests.support import factories
 from tests.support.clients import Api, browser, ok
 from tests.support.forms import form_of
@@ -31,20 +33,52 @@ def test_a_priority_is_a_whole_number(world, priority):
     assert answer.json()["message"].startswith("priority:")
 
 
-def test_a_patch_names_the_fields_that_it_ignored(world):
+def views_that_take_patch(patterns):
+    for each in patterns:
+        if hasattr(each, "url_patterns"):
+            yield from views_that_take_patch(each.url_patterns)
+        elif "PATCH" in getattr(getattr(each.callback, "cls", None), "needs", ()):
+            yield each.callback.cls
+
+
+def test_every_patch_names_the_fields_that_it_ignored(world):
     admin, part = Api(world.admin), factories.Part(project=world.project)
     agent = factories.Agent(tenant=world.tenant, workspace=world.workspace)
-    for path, known in {
+    hook = Webhook.objects.create(
+        workspace=world.workspace, owner=world.admin, url="https://ci.example.test", events=[]
+    )
+    bodies = {
         f"/api/parts/{part.pk}": {"split": "val"},
         f"/api/projects/{world.project.slug}": {"name": "Pumps"},
         f"/api/workspaces/{world.workspace.pk}": {"name": "Main"},
         f"/api/agents/{agent.pk}": {"enabled": False},
+        f"/api/label-sets/{world.project.label_set_id}/classes/0": {"description": "Uncut"},
+        f"/api/webhooks/{hook.pk}": {"enabled": False},
         "/api/me": {"name": "Ada"},
-    }.items():
+    }
+    tried = {resolve(path).func.cls for path in bodies}
+    assert tried == set(views_that_take_patch(get_resolver().url_patterns))
+    for path, known in bodies.items():
         assert "ignored_fields" not in ok(admin.patch(path, known))
-        answer = ok(admin.patch(path, {**known, "id": "x", "colour": "red"}))
-        assert answer["ignored_fields"] == ["colour", "id"]
+        answer = ok(admin.patch(path, {**known, "id": "x", "shade": "red"}))
+        assert answer["ignored_fields"] == ["id", "shade"]
         assert known.items() <= answer.items()
+
+
+def test_a_patch_that_is_partly_refused_changes_nothing(world):
+    part = factories.Part(project=world.project, name="lid")
+    body = {"part_id": "cover", "split": "x" * 500}
+    assert Api(world.engineer).patch(f"/api/parts/{part.pk}", body).status_code == 400
+    part.refresh_from_db()
+    assert part.name == "lid"
+
+
+def test_an_account_page_left_open_does_not_undo_later_edits(world):
+    page, api = browser(world.engineer), Api(world.engineer)
+    form = form_of(page.get("/account"), "profile")
+    ok(api.patch("/api/me", {"name": "Ada"}))
+    page.post(reverse("rename"), form | {"pronouns": "she"})
+    assert {"name": "Ada", "pronouns": "she"}.items() <= ok(api.get("/user/profile")).items()
 
 
 def test_a_part_page_left_open_does_not_undo_later_edits(world):

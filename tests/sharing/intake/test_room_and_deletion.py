@@ -108,8 +108,9 @@ def test_a_workspace_with_an_order_stays_until_the_order_is_deleted(world):
 
     assert "has orders" in refused(admin.delete(url), 409)
     assert "orders" in refused(admin.with_key("tenant.admin.manage").delete(url), 409)
-    page = browser(world.admin).get(f"/admin/accounts/workspace/{pilot.pk}/delete/").text
-    assert "Guidelines: 1" in page
+    pages, confirmation = browser(world.admin), f"/admin/accounts/workspace/{pilot.pk}/delete/"
+    assert "It has orders (1)." in pages.get(confirmation).text
+    assert "It has orders (1)." in pages.post(confirmation, {"post": "yes"}).text
     assert ok(admin.get(url))["contents"]["order files"] == 1
     refused(Api(world.engineer).delete(f"/api/orders/{file.order_id}"), 403)
     assert store().exists(kept.key)
@@ -121,6 +122,7 @@ def test_a_workspace_with_an_order_stays_until_the_order_is_deleted(world):
 
     assert not store().exists(kept.key)
     assert Visitor().get(f"/status/{token}").status_code == 404
+    assert "Guidelines: 1" in pages.get(confirmation).text
     ok(admin.delete(url), 204)
     event = AuditEvent.objects.get(action="workspace.deleted", target_id=pilot.pk)
     assert event.details == {"guidelines": 1, "intake forms": 1, "notifications": 1}
