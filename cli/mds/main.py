@@ -39,6 +39,10 @@ def run() -> None:
     except MdsError as error:
         warn(f"Error: {error}")
         sys.exit(1)
+    except UnicodeEncodeError as error:
+        near = error.object[max(error.start - 20, 0) : error.end + 20]
+        warn(f"Error: The text around {near!a} is not in this terminal's encoding. Use UTF-8.")
+        sys.exit(1)
     except OSError as error:
         if not _is_closed_pipe(error):
             warn(f"Error: {error.filename or 'A file'}: {error.strerror or error}.")

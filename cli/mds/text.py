@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from mds.errors import MdsError
@@ -12,18 +12,22 @@ from mds.errors import MdsError
 CODE_PAGES = ("cp1252", "cp932", "gbk", "cp1250", "cp1251", "cp949", "big5", "mac_roman", "cp850")
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 30
+TABLE_SUFFIXES = {".csv", ".tsv"}
 
 
 def readings(path: Path) -> list[str]:
     """The file's text: one string if it is Unicode, or one for each code page that decodes it."""
-    content = path.read_bytes()
+    return decodings(path.read_bytes(), str(path))
+
+
+def decodings(content: bytes, name: str) -> list[str]:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise MdsError(f"{path} is a workbook or an archive. Save it as CSV.")
+        raise MdsError(f"{name} is a workbook or an archive. Save it as CSV.")
     if encoding := marked_encoding(content):
         try:
             return [content.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")]
         except UnicodeDecodeError as error:
-            raise MdsError(f"{path} is not valid {encoding} at byte {error.start}.") from error
+            raise MdsError(f"{name} is not valid {encoding} at byte {error.start}.") from error
     found = []
     for encoding in ("utf-8", *CODE_PAGES):
         try:
@@ -63,17 +67,27 @@ def table(text: str, columns: Sequence[str], *, name: str) -> Iterator[tuple[int
         raise MdsError(f"{name}, row {rows.line_num}: {error}.") from error
 
 
+def header_with(text: str, any_of: Collection[str]) -> list[str]:
+    """The headings of the first row that has one of `any_of`. Empty if there is no such row."""
+    rows = (header for _, _, header in _possible_headers(text))
+    return next(([*filter(None, row)] for row in rows if not set(row).isdisjoint(any_of)), [])
+
+
 def _find_header(text: str, columns: Sequence[str], name: str) -> tuple[str, int, list[str]]:
+    for delimiter, number, header in _possible_headers(text):
+        if set(columns) <= set(header):
+            if repeated := [column for column in columns if header.count(column) > 1]:
+                raise MdsError(f"{name} has more than one column {repeated[0]}.")
+            return delimiter, number, header
+    raise MdsError(f"{name} needs a header row with the columns {', '.join(columns)}.")
+
+
+def _possible_headers(text: str) -> Iterator[tuple[str, int, list[str]]]:
     lines = re.split(r"\r\n|\r|\n", text[:65536])[:HEADER_WITHIN]
     for number, line in enumerate(lines, start=1):
         for delimiter in DELIMITERS:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            header = [heading(cell) for cell in cells]
-            if set(columns) <= set(header):
-                if repeated := [column for column in columns if header.count(column) > 1]:
-                    raise MdsError(f"{name} has more than one column {repeated[0]}.")
-                return delimiter, number, header
-    raise MdsError(f"{name} needs a header row with the columns {', '.join(columns)}.")
+            yield delimiter, number, [heading(cell) for cell in cells]
 
 
 def heading(cell: str) -> str:

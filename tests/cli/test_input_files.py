@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mds import id_lists, label_files, layout, text
+from mds import id_lists, label_files, label_set_files, layout, text
 from mds.errors import MdsError
 
 CLASSES = {"stock", "hole"}
@@ -14,8 +14,8 @@ LABELS = {"0": "stock", "1": "hole"}
 
 @pytest.fixture
 def file(tmp_path):
-    def write(content, encoding="utf-8"):
-        (path := tmp_path / "input").write_bytes(content.encode(encoding))
+    def write(content, encoding="utf-8", name="input"):
+        (path := tmp_path / name).write_bytes(content.encode(encoding))
         return path
 
     return write
@@ -90,6 +90,41 @@ def test_id_lists_read_the_same_however_they_were_saved(file, content, encoding)
 def test_json_that_is_no_list_of_ids_is_refused(file, content):
     with pytest.raises(MdsError, match=r"not valid JSON|must be a list|is empty"):
         id_lists.read(file(content))
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("ids.csv", 'Batch 7\n\nSplit;Part ID\nval;"part, left"\n;\nval;Träger\nval;Träger'),
+        ("ids.txt", "part, left\nTräger"),
+        ("ids.txt", unicodedata.normalize("NFD", "part, left\nTräger")),
+        ("ids.json", '[{"part_id": "part, left", "split": null}, {"part_id": "Träger"}]'),
+    ],
+)
+def test_ids_are_found_in_a_column_in_objects_and_in_either_unicode_form(file, name, content):
+    assert ["part, left", "Träger"] in id_lists.read(file(content, name=name))
+
+
+def test_a_row_without_an_id_is_refused(file):
+    with pytest.raises(MdsError, match="row 3: its part is empty"):
+        id_lists.read(file("part,split\na,val\n,val", name="ids.csv"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_label_set_is_read_from_a_spreadsheet(file, encoding):
+    content = 'Ours\r\nID;Class;Color;Description\r\n0;hole;#ff0000;"Round; deep"\r\n1;Träger;;'
+    path = file(unicodedata.normalize("NFD", content), encoding, "own.csv")
+    hole = {"name": "hole", "colour": "#ff0000", "description": "Round; deep"}
+    assert label_set_files.read(path) == {"name": "own", "classes": [hole, {"name": "Träger"}]}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [("hole\nslot", "needs a header row"), ("name,colour\n,#ff0000", "row 2"), (" ", "is empty")],
+)
+def test_a_bad_label_set_is_refused_with_its_cause(file, content, cause):
+    with pytest.raises(MdsError, match=cause):
+        label_set_files.read(file(content, name="own.csv"))
 
 
 @given(st.text("='+-@ (a1", max_size=6))

@@ -12,6 +12,7 @@ from accounts.rls import service_access
 from mds import MdsError
 from mds.commands.table import COMMANDS
 from mds.main import app
+from sharing.models import Webhook
 from tests.support import factories
 from tests.support.clients import Api, access_token, by_face, ok
 from tests.support.factories import sample
@@ -75,7 +76,7 @@ def test_a_change_shows_its_count_and_happens_only_when_agreed(admin, tmp_path):
     admin("tag --set mill=x --remove lot -y", admin.parts("id")["a"])
     assert admin.parts("tags") == {"a": {"mill": "x"}, "b": {"lot": "7"}, "c": {}}
     admin("set-split --to val --tag lot=7 -y")
-    admin("set-priority --to -3 --split val -y")
+    admin("set-priority --to -3 --part-ids-from - -y", typed=admin("query --split val --json"))
     assert admin.parts("priority") == {"a": 0, "b": -3, "c": 0}
     said = admin("delete c nothing -y", status=1)
     assert ("Left out nothing: " in said, "1 changed, 0 unchanged, 1 left" in said) == (True, True)
@@ -137,6 +138,7 @@ def test_work_is_steered_withdrawn_and_reported(admin, shell):
     [row] = csv.DictReader(io.StringIO(admin("report --format csv")))
     assert row["parts_approved"] == "1"
     assert "No work" in admin("report --to 2020-01-01")
+    assert "project called misspelt" in admin("report --project misspelt")
 
 
 def test_classes_change_and_snapshots_and_pushes_say_so(admin, tmp_path):
@@ -147,6 +149,9 @@ def test_classes_change_and_snapshots_and_pushes_say_so(admin, tmp_path):
     admin("snapshot create v2")
     assert "class   stock renamed to blank" in admin("snapshot diff v1 v2")
     admin("classes rename blank stock")
+    admin("pin best v1")
+    admin("unpin best")
+    assert [each["pins"] for each in admin.json("snapshot list")] == [[], []]
 
     faces = sum(sample(seed).labels.count(first) for seed in range(3))
     assert f"touches {faces} face" in admin("classes merge --dry-run", first, second)
@@ -170,6 +175,7 @@ def test_classes_change_and_snapshots_and_pushes_say_so(admin, tmp_path):
     assert "New label set own: added träger, web." in admin("classes import own.json")
     (tmp_path / "own.txt").write_bytes("träger\r\n\r\n rib \r\n".encode())
     assert "Label set own: added rib." in admin("classes import own.txt")
+    assert "another name with --name" in admin("classes import own.txt --name", "a b", status=1)
     (tmp_path / "own.json").write_text('["träger"]', "mac_roman")
     assert "Save it as UTF-8" in admin("classes import own.json", status=1)
     (tmp_path / "own.json").write_text("{}")
@@ -184,3 +190,29 @@ def test_a_retired_class_stops_only_the_mfcad_plus_files_that_use_it(admin):
     admin("classes retire stock")
     faces = ", ".join(str(face) for face, name in enumerate(sample(0).labels) if name == "stock")
     assert f"Relabel these faces: {faces}." in admin("push out --format mfcad++", status=1)
+
+
+def test_webhooks_and_orders_are_managed_by_admins_alone(admin, shell, team, server):
+    assert "public" in admin("webhooks add", f"{server.url}/hook", status=1)
+    with service_access():
+        hook = Webhook.objects.create(
+            workspace=team.workspace, url=server.url, events=["order.moved"], owner=admin.user
+        )
+        order = factories.Order(workspace=team.workspace)
+    admin("webhooks edit --off --event part.approved", hook.pk)
+    [listed] = admin.json("webhooks list")
+    assert (listed["enabled"], listed["events"]) == (False, ["part.approved"])
+    assert "switched off" in admin("webhooks ping", hook.pk, status=1)
+    assert admin("webhooks new-secret -y", hook.pk).startswith("whsec_")
+    assert order.title in admin("orders list")
+
+    engineer = shell("engineer")
+    for line, row in (("webhooks remove", hook), ("orders delete", order)):
+        assert "permission" in engineer(line, row.pk, "-y", status=1)
+        assert "pass --yes" in admin(line, row.pk, status=1)
+        admin(line, row.pk, "-y")
+    assert admin.json("webhooks list") == admin.json("orders list") == []
+
+
+def test_an_argument_that_is_not_text_gets_an_error_and_no_traceback(mds):
+    assert "this terminal's encoding" in mds.fails("delete", "a\udcff", "--yes")

@@ -2,7 +2,6 @@
 
 import inspect
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 from uuid import UUID
 
@@ -11,7 +10,7 @@ from typer import Argument, Option
 
 from mds.commands import options, prompts
 from mds.commands.filters import Filters, with_filters
-from mds.commands.options import DryRun, Project, Yes
+from mds.commands.options import DryRun, IdFile, Project, Yes
 from mds.commands.output import count, moment, say, show_json_list, show_table, warn
 from mds.errors import MdsError
 
@@ -20,9 +19,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Follow and cancel changes to many parts.", no_args_is_help=True)
 Parts = Annotated[list[str] | None, Argument(metavar="PART", help="Part ids. Or give filters.")]
-IdFile = Annotated[
-    Path | None, Option("--part-ids-from", metavar="FILE", help="A JSON list, or one id a line.")
-]
 All = Annotated[bool, Option("--all", help="Every part of the project.")]
 
 
@@ -45,6 +41,7 @@ class _Choice:
 
         lists = id_lists.read(self.id_file) if self.id_file else [[]] if self.parts else []
         lists = [list(dict.fromkeys([*(self.parts or []), *each])) for each in lists]
+        lists = id_lists.in_both_forms(lists)
         if bool(lists or self.filters) == self.every:
             raise MdsError("Say which parts: give their ids or filters, or else --all.")
         if lists and self.limit:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from mds.commands import options, prompts
 from mds.commands.options import DryRun, Project, Yes
 from mds.commands.output import count, say, show_json, show_json_list, show_table, warn
-from mds.errors import MdsError, listing
+from mds.errors import ApiError, MdsError, listing
 
 app = typer.Typer(help="Change the classes of a project's label set.", no_args_is_help=True)
 Name = Annotated[str, Argument(metavar="CLASS")]
@@ -142,7 +142,7 @@ def export(
 
 @app.command("import")
 def import_file(
-    file: Annotated[Path, Argument(help="JSON, or a .txt file with one class a line.")],
+    file: Annotated[Path, Argument(help="JSON, a CSV, or one class a line.")],
     name: Annotated[str, Option(help="The label set's name, in place of the file's.")] = "",
     workspace: Annotated[str, Option(help="By default the project's, or your only one.")] = "",
     dry_run: DryRun = False,
@@ -156,7 +156,15 @@ def import_file(
         workspace = client.project(project)["workspace"]
     given = {"name": name, "workspace": workspace, "dry_run": dry_run}
     body |= {key: value for key, value in given.items() if value}
-    done = client.post("/api/label-sets/import", body, repeatable=False)
+    try:
+        done = client.post("/api/label-sets/import", body, repeatable=False)
+    except ApiError as error:
+        if not (rule := str(error)).startswith("name: "):
+            raise
+        raise MdsError(
+            f"A label set can't be called {body['name']!r}, so give another name with --name. "
+            + rule.removeprefix("name: ")
+        ) from error
     changes = [f"{kind} {listing(done[kind])}" for kind in ("added", "changed") if done[kind]]
     kind = "New label set" if done["created"] else "Label set"
     say(f"{kind} {done['name']}: {'; '.join(changes) or 'as in the file already'}.")

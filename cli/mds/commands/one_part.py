@@ -16,11 +16,15 @@ PartId = Annotated[str, Argument(metavar="PART")]
 
 def _find(part_id: str, project: str | None) -> tuple["Client", str]:
     """A client, and the part's UUID."""
+    from mds import id_lists
+
     client = options.connect()
     slug = options.not_empty(project, "--project") or client.config.project
     within = {"project": slug} if slug else {}
-    rows = client.rows("/api/parts", limit=None, part_id=part_id, **within)
-    found = [part for part in rows if part["part_id"] == part_id]
+    forms = [form for [form] in id_lists.in_both_forms([[part_id]])]
+    rows = client.rows("/api/parts", limit=None, part_id=forms, **within)
+    found = [part for part in rows if part["part_id"] in forms]
+    found = [part for part in found if part["part_id"] == part_id] or found
     if not found:
         raise MdsError(f"There is no part {part_id}{f' in {slug}' if slug else ''}.")
     if len(slugs := sorted({part["project"] for part in found})) > 1:

@@ -1,5 +1,6 @@
 """The options that several commands take."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -29,6 +30,10 @@ Tags = Annotated[
 Features = Annotated[
     list[str] | None,
     Option("--feature-types", metavar="A,B", help="Only parts that have all of these classes."),
+]
+IdFile = Annotated[
+    Path | None,
+    Option("--part-ids-from", metavar="FILE", help="A JSON list, a CSV, or one id a line. Or -."),
 ]
 Limit = Annotated[int | None, Option("--limit", min=1, help="At most this many parts.")]
 

@@ -120,9 +120,7 @@ def query(
 def pull(
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to fill.")],
     snapshot: Annotated[str | None, Option(metavar="NAME_OR_PIN")] = None,
-    part_ids_from: Annotated[
-        Path | None, Option(metavar="FILE", help="A JSON list, or one id a line.")
-    ] = None,
+    part_ids_from: options.IdFile = None,
     format: Annotated[
         Format | None, Option(help="Also write this data set format. mfcad can only be pushed.")
     ] = None,

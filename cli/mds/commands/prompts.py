@@ -2,7 +2,6 @@
 
 import sys
 import threading
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import typer
@@ -20,9 +19,11 @@ def confirm(question: str, *, yes: bool) -> None:
     if yes:
         return
     sys.stdout.flush()
-    with suppress(typer.Abort):
+    try:
         if typer.confirm(CONTROLS.sub("?", question), err=True):
             return
+    except typer.Abort:
+        warn("")
     raise MdsError("Nothing was changed. To go ahead without being asked, pass --yes.")
 
 

@@ -34,7 +34,9 @@ def report(
         return
     stages = [f"{stage.replace('_', ' ').upper()} (FACES)" for stage in STAGES]
     header = ["PERSON", "PROJECT", *stages, "GOLD", "ACTIVE"]
-    show_table(header, map(_row, found), empty="No work was done in that period.")
+    # The work of a deleted project stays, so the server can't refuse a misspelt slug.
+    where = f" in a project called {project}" if project else ""
+    show_table(header, map(_row, found), empty=f"No work was done{where} in that period.")
 
 
 def _row(work: dict[str, Any]) -> list[str]:

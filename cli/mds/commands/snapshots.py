@@ -127,3 +127,10 @@ def pin(name: str, snapshot: Name, project: options.Project = None) -> None:
     client, path = _route(project, "pins", name)
     moved = client.request("PUT", path, json={"snapshot": snapshot})
     say(f"{moved['name']} now points at {moved['snapshot']}.")
+
+
+def unpin(name: str, project: options.Project = None) -> None:
+    """Remove a pin. Its snapshot stays."""
+    client, path = _route(project, "pins", name)
+    client.request("DELETE", path, attempts=1)
+    say(f"Removed the pin {name}.")

@@ -32,6 +32,7 @@ COMMANDS = {
     "hand-backs": "one_part:hand_backs",
     "report": "reports:report",
     "pin": "snapshots:pin",
+    "unpin": "snapshots:unpin",
     "snapshot": "snapshots:app",
     "train": "models:train",
     "infer": "models:infer",
