@@ -14,7 +14,7 @@ import resource
 import sys
 from typing import Any
 
-from datasets.geometry import LENGTH, Unreadable, text
+from datasets.geometry import LENGTH, Unreadable, over_memory_limit, text
 from datasets.geometry.confinement import confine
 
 
@@ -71,9 +71,7 @@ def _receive() -> bytes:
 
 def _explain(error: Exception, memory_bytes: int) -> str:
     if isinstance(error, MemoryError) or "OutOfMemory" in type(error).__name__:
-        return (
-            f"Reading the file needs more than the limit of {memory_bytes // 2**20} MB of memory."
-        )
+        return over_memory_limit(memory_bytes)
     return f"The geometry kernel failed on this file: {type(error).__name__}."
 
 

@@ -17,13 +17,14 @@ from typing import IO, Any
 
 from django.conf import settings
 
-from datasets.geometry import LENGTH, Unreadable
+from datasets.geometry import LENGTH, Unreadable, over_memory_limit
 
 logger = logging.getLogger(__name__)
 CHILD = ["-m", "datasets.geometry.child"]
 TRIAL = ["-m", "datasets.geometry.confinement"]
 CHUNK = 2**16  # What a pipe holds.
 STARTUP_SECONDS = 120
+MEMORY_CHECK_SECONDS = 0.25
 # The kernel leaks a little memory with every file, so a child is replaced after this many.
 FILES_PER_CHILD = 2000
 INHERITED = ("PATH", "LD_LIBRARY_PATH", "LANG", "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
@@ -96,7 +97,7 @@ class Reader:
         self.child = _launch([*CHILD, str(settings.GEOMETRY_MEMORY_BYTES)])
         try:
             _Pipes(self.child, STARTUP_SECONDS).receive()
-        except (_TimedOut, _Broken):
+        except (_TimedOut, _TooLarge, _Broken):
             self.stop()
             raise KernelUnavailable(
                 "The geometry kernel did not start. Its error is above."
@@ -143,6 +144,8 @@ def _ask(
         return answer, [] if "error" in answer else [pipes.receive(), pipes.receive()]
     except _TimedOut:
         cause = f"Reading the file took more than the limit of {seconds} s."
+    except _TooLarge:
+        cause = over_memory_limit(settings.GEOMETRY_MEMORY_BYTES)
     except _Broken:
         child.kill()
         code = child.wait()
@@ -165,6 +168,10 @@ class _TimedOut(Exception):
     pass
 
 
+class _TooLarge(Exception):
+    pass
+
+
 class _Broken(Exception):
     """The child has died, or has sent what is not an answer."""
 
@@ -176,6 +183,7 @@ class _Pipes:
         assert child.stdin
         assert child.stdout
         self.to_child, self.from_child = child.stdin.fileno(), child.stdout.fileno()
+        self.pid = child.pid
         self.deadline = time.monotonic() + seconds
         os.set_blocking(self.to_child, False)
 
@@ -207,8 +215,21 @@ class _Pipes:
     def _wait(self, descriptor: int, event: int) -> None:
         with selectors.DefaultSelector() as selector:
             selector.register(descriptor, event)
-            if (left := self.deadline - time.monotonic()) <= 0 or not selector.select(left):
-                raise _TimedOut
+            while (left := self.deadline - time.monotonic()) > 0:
+                if selector.select(min(left, MEMORY_CHECK_SECONDS)):
+                    return
+                if sys.platform != "linux" and _is_too_large(self.pid):
+                    raise _TooLarge
+            raise _TimedOut
+
+
+def _is_too_large(pid: int) -> bool:
+    """Only Linux enforces the limit that a child sets on itself, so elsewhere it is watched."""
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        return bool(psutil.Process(pid).memory_info().rss > settings.GEOMETRY_MEMORY_BYTES)
+    return False
 
 
 _idle: list[Reader] = []

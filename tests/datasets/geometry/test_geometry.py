@@ -4,6 +4,7 @@ import io
 import os
 import re
 import signal
+import sys
 import threading
 import zipfile
 from collections import Counter
@@ -173,6 +174,21 @@ def test_a_crash_costs_one_file(reader, step):
     threading.Timer(0.5, reader.child.kill).start()
     with pytest.raises(Unreadable, match="crashed"):
         read(reader, step)
+    assert read(reader, step).facts["solid_count"] == 1
+
+
+def test_the_worker_keeps_the_memory_limit_where_the_system_does_not(
+    reader, step, settings, monkeypatch
+):
+    read(reader, step)
+    child, limit = reader.child, settings.GEOMETRY_MEMORY_BYTES
+    settings.GEOMETRY_MEMORY_BYTES = 2**20
+    os.kill(child.pid, signal.SIGSTOP)
+    monkeypatch.setattr(sys, "platform", "darwin")
+    with pytest.raises(Unreadable, match="1 MB of memory"):
+        read(reader, step)
+    assert child.returncode == -signal.SIGKILL
+    settings.GEOMETRY_MEMORY_BYTES = limit
     assert read(reader, step).facts["solid_count"] == 1
 
 
