@@ -14,7 +14,7 @@ QUICK = tests/access/test_check_rls.py tests/access/test_permission_names.py \
 	tests/sharing/audience/test_shares.py tests/test_docs.py
 
 .PHONY: run test quick check check-js format-js installed thorough weaken bench schema screenshots
-.PHONY: install libraries programs weed pin
+.PHONY: install platforms libraries programs weed pin
 
 # Modules are compiled as they are first used. Unless that is saved, every process does it again.
 run: .venv/serving
@@ -47,6 +47,11 @@ format-js: $(BIOME_INSTALLED)
 # Installs both packages into clean environments. FROM is wheel, git, or empty for both.
 installed: .venv/installed
 	.venv/bin/python -m pytest tests/installed.py -k "$(FROM)"
+
+# Checks that other systems have the wheels and the calls that the two packages need.
+platforms: .venv/installed
+	@test -x .venv/bin/uv || $(PIP) install --quiet uv
+	.venv/bin/python -m pytest tests/platforms.py
 
 # The tests that take more examples, or more pages, when there is time.
 thorough: .venv/installed

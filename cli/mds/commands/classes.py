@@ -45,7 +45,7 @@ class _LabelSet:
         if dry_run:
             say("Nothing was changed.")
             return False
-        prompts.confirm("Go ahead?", yes=yes)
+        prompts.confirm("This can't be undone. Go ahead?", yes=yes)
         self.client.post(f"{self.path}/{step}", body, repeatable=False)
         return True
 
