@@ -223,7 +223,10 @@ CLOUDFLARE_ACCOUNT_ID = env.str("CLOUDFLARE_ACCOUNT_ID", "") or _bucket.netloc.p
 CLOUDFLARE_API_URL = env.str("CLOUDFLARE_API_URL", "https://api.cloudflare.com/client/v4")
 
 # The default for web processes and for jobs at once. A container may have few of its host's cores.
-CORES = min(len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1, 4)
+if sys.platform == "linux":
+    CORES = min(len(os.sched_getaffinity(0)), 4)
+else:
+    CORES = min(os.cpu_count() or 1, 4)
 
 MAX_FILE_BYTES = env.int("PARTKEEP_MAX_FILE_MB", 200) * 2**20
 MAX_UNPACKED_BYTES = env.int("PARTKEEP_MAX_UNPACKED_MB", 500) * 2**20
