@@ -52,8 +52,8 @@ def query_parts(
     actor: Actor, project: str, filters: dict[str, Any], limit: int, after: UUID
 ) -> dict[str, Any]:
     """The parts of a project that pass the filters, oldest first."""
-    rows = parts_of(actor, find_project(actor, project))
-    rows = filter_parts(rows, filters, actor)
+    chosen = find_project(actor, project)
+    rows = filter_parts(parts_of(actor, chosen), filters, actor, chosen)
     found = list(rows.filter(pk__gt=after).order_by("id")[: limit + 1])
     context = {"tags": tagging.tags_of([part.pk for part in found])}
     return {

@@ -104,7 +104,7 @@ class FilteredParts(Endpoint):
         filters = self.query(PartQuery)
         slug = filters.get("project")
         if project := slug and visible(self.actor, Project).filter(slug=slug).first():
-            return filter_parts(parts_of(self.actor, project), filters, self.actor)
+            return filter_parts(parts_of(self.actor, project), filters, self.actor, project)
         # Annotators can't read projects, so filter on the part's own copy of the project's slug.
         rows = visible(self.actor, Part).filter(
             is_original(), Q(project_slug=slug) if slug else Q()

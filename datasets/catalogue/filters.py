@@ -5,6 +5,9 @@ from datetime import date
 from typing import Any
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models.expressions import RawSQL
+from django.db.models.functions import Collate
+from django.db.models.lookups import IContains
 from rest_framework import serializers
 
 from accounts import perms
@@ -12,6 +15,7 @@ from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.errors import Denied, Invalid
 from accounts.plumbing.extensions import ExtensionPoint
+from accounts.rls import call
 from datasets.models import (
     LabelClass,
     LabelImport,
@@ -27,6 +31,8 @@ from datasets.vocabulary import tagging
 from datasets.vocabulary.labels import Classes
 
 MOST_NAMES = 1000
+# A search with more matches than this reads the project in order, and not through the index.
+MOST_INDEXED = 2000
 # The filters that ask about annotators' work, and the functions that turn them into a condition.
 ABOUT_WORK = {"annotator", "handed_back", "submitted_from", "submitted_to"}
 WORK_FILTERS = ExtensionPoint[Callable[[Actor, Mapping[str, Any]], Q]]()
@@ -100,9 +106,17 @@ def within_dates(filters: Mapping[str, Any], name: str, column: str) -> Q:
 
 
 def filter_parts(
-    parts: QuerySet[Part], filters: Mapping[str, Any], actor: Actor | None = None
+    parts: QuerySet[Part],
+    filters: Mapping[str, Any],
+    actor: Actor | None = None,
+    project: Project | None = None,
 ) -> QuerySet[Part]:
-    """The filters in `ABOUT_WORK` need `actor`, as they go by the work that the actor can see."""
+    """The filters in `ABOUT_WORK` need `actor`, as they go by the work that the actor can see.
+
+    If `parts` are all of one project, pass it too, so that `search` can use an index.
+    """
+    if project and "search" in filters:
+        parts = parts.filter(_may_be_named(project, filters["search"]))
     parts = parts.filter(_shared(filters), within_dates(filters, "pushed", "created_at"))
     if about_work := sorted(filters.keys() & ABOUT_WORK):
         if actor is None:
@@ -142,13 +156,17 @@ def filter_items(
 
 
 def _shared(filters: Mapping[str, Any]) -> Q:
-    lookups = {
-        "split": "split",
-        "source": "source",
-        "part_id": "name__in",
-        "search": "name__icontains",
-    }
-    return Q(**{lookup: filters[name] for name, lookup in lookups.items() if name in filters})
+    lookups = {"split": "split", "source": "source", "part_id": "name__in"}
+    condition = Q(**{lookup: filters[name] for name, lookup in lookups.items() if name in filters})
+    if "search" in filters:
+        # The column's own collation knows the case of ASCII letters only.
+        condition &= Q(IContains(Collate("name", "default"), filters["search"]))
+    return condition
+
+
+def _may_be_named(project: Project, text: str) -> Q:
+    ids = call("parts_named_like", project.pk, text, MOST_INDEXED)
+    return Q() if ids is None else Q(pk__in=RawSQL("SELECT unnest(%s::uuid[])", [ids]))
 
 
 def _tags(filters: Mapping[str, Any]) -> list[tuple[str, set[str]]]:

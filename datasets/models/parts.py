@@ -1,5 +1,6 @@
+from django.contrib.postgres.indexes import GinIndex
 from django.db import models
-from django.db.models import Q
+from django.db.models import Func, Q
 from django.urls import reverse
 
 from accounts import perms
@@ -99,6 +100,12 @@ class Part(WorkspaceModel):
             ),
             models.Index(fields=["project_slug", "id"], name="part_by_project_slug"),
             models.Index(fields=["name"], name="part_by_name"),
+            # For `parts_named_like`. Each search reads all pending entries, so few may wait.
+            GinIndex(
+                Func("project", "name", function="trigrams", output_field=models.IntegerField()),
+                gin_pending_list_limit=256,
+                name="part_by_trigrams",
+            ),
             models.Index(
                 fields=["workspace", "id"], condition=Q(status="pre-labeled"), name="part_waiting"
             ),

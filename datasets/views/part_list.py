@@ -42,7 +42,7 @@ def part_list(request: HttpRequest, actor: Actor) -> HttpResponse:
         tab: dict[str, Any] = {
             key: filters.pop(key) for key in ("annotation_status", "failed") if key in filters
         }
-        parts = filter_parts(parts, filters, actor)
+        parts = filter_parts(parts, filters, actor, project)
     except Invalid as refusal:
         parts, filters, tab, problem = parts.none(), {}, {}, refusal.message
     shown = page_of(request, filter_parts(parts, tab), newest_first=True)
