@@ -14,12 +14,22 @@ import django
 os.environ["DJANGO_SETTINGS_MODULE"] = "tests.settings"
 django.setup()
 
-from tests.bench import checkouts, reading, requests, transfers  # noqa: E402
+from tests.bench import checkouts, growth, reading, requests, transfers  # noqa: E402
 from tests.bench.site import Site  # noqa: E402
 from tests.support import shared  # noqa: E402
 from tests.support.s3 import S3Server  # noqa: E402
 
-GROUPS = ["queue", "scale", "policies", "transfers", "snapshots", "start", "reading"]
+GROUPS = [
+    "queue",
+    "history",
+    "scale",
+    "projects",
+    "policies",
+    "transfers",
+    "snapshots",
+    "start",
+    "reading",
+]
 CAD = shared.ROOT.parent / "shared/cad"
 HEADING = "| Measure | Figures | Ratio | Target | Holds |\n|---|---|---|---|---|"
 web_peaks = []
@@ -86,6 +96,25 @@ def scale(small, large):
         for name, (before, after) in requests.latencies([small, large]).items():
             at_most(1.5, f"{name}, large / small", after, before, "ms")
         web_peaks.append(large.web_memory())
+
+
+def history(work, longest):
+    found = growth.claims(work / "history", longest)
+    for (check, count), after in sorted(found.items()):
+        if count > growth.FEW:
+            measure = f"Claim with {check}, after {count:,} parts / after {growth.FEW}"
+            at_most(1.3, measure, after, found[check, growth.FEW], "ms")
+
+
+def projects(small, large):
+    with small.serving(), large.serving():
+        found = growth.projects([small, large])
+    sizes = f"{large.parts // 10:,} parts / {small.parts // 10:,}"
+    for name, (before, after) in found.items():
+        if name == growth.AFRESH:
+            row(f"{name}, {sizes}", f"{after:,.1f} / {before:,.1f} ms", after / before)
+        else:
+            at_most(1.5, f"{name}, {sizes}", after, before, "ms")
 
 
 def policies(large):
@@ -191,6 +220,7 @@ def main():
     )
     parser.add_argument("--files", type=int, default=2000, help="To push and pull.")
     parser.add_argument("--seconds", type=int, default=45, help="For the annotators to work.")
+    parser.add_argument("--done", type=int, default=10_000, help="By the busiest annotator.")
     parser.add_argument("--keep", type=Path, help="A folder in which catalogues outlive the run.")
     parser.add_argument("--label-studio", type=Path, help="Its figures from this machine.")
     parser.add_argument(
@@ -218,7 +248,7 @@ def main():
                 for parts in (options.parts, 10 * options.parts)
             )
             small.fill()
-            if {"scale", "policies", "snapshots"} & set(options.only):
+            if {"scale", "projects", "policies", "snapshots"} & set(options.only):
                 large.fill()
             print(
                 f"{options.parts:,} and {large.parts:,} parts, on {os.cpu_count()} cores.",
@@ -227,7 +257,9 @@ def main():
             print(HEADING)
             groups = {
                 "queue": lambda: queue(small, options),
+                "history": lambda: history(work, options.done),
                 "scale": lambda: scale(small, large),
+                "projects": lambda: projects(small, large),
                 "policies": lambda: policies(large),
                 "transfers": lambda: push_and_pull(small, s3, work, options.files),
                 "snapshots": lambda: snapshots(small, large, work),

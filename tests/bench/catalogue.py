@@ -1,7 +1,8 @@
-"""Makes a synthetic catalogue in `PARTKEEP_HOME`: `python -m tests.bench.catalogue PARTS`.
+"""Makes a synthetic catalogue in `PARTKEEP_HOME`: `python -m tests.bench.catalogue PARTS [FILLED]`.
 
-Ten workspaces have a project each. In nine, three parts in ten are approved and the rest wait with
-pre-labels. In `p9` all are approved.
+Ten workspaces have a project each, with gold and overlap on. In nine, three parts in ten are
+approved and the rest wait with pre-labels. In `p9` all are approved. With `FILLED`, only that many
+of the projects get their tenth of the parts.
 """
 
 import sys
@@ -25,6 +26,7 @@ from tests.support import factories as make  # noqa: E402
 from tests.support.world import PASSWORD, ROLES  # noqa: E402
 
 WORKSPACES, ANNOTATORS, SHARES = 10, 8, 1000
+CHECKS = {"gold_percent": 5, "overlap_percent": 5}
 
 
 def person(name, role, tenant):
@@ -33,7 +35,7 @@ def person(name, role, tenant):
     return user
 
 
-def main(parts):
+def main(parts, filled=WORKSPACES):
     call_command("migrate", verbosity=0)
     with service_access():
         tenant = Tenant.objects.get(slug="default")
@@ -48,13 +50,13 @@ def main(parts):
             workspace = make.Workspace(tenant=tenant, slug=f"w{number}")
             label_set = make.LabelSet(workspace=workspace, classes=BUILT_IN["mfcad"])
             projects.append(
-                make.Project(workspace=workspace, label_set=label_set, slug=f"p{number}")
+                make.Project(workspace=workspace, label_set=label_set, slug=f"p{number}", **CHECKS)
             )
 
     statements = Path(__file__).with_suffix(".sql").read_text()
     with embedded.attach(settings.PARTKEEP_HOME).connect_as_superuser("partkeep") as db:
         db.execute("SET search_path = partkeep; SET session_replication_role = replica")
-        for position, project in enumerate(projects):
+        for position, project in enumerate(projects[:filled]):
             values = {
                 **{
                     name: getattr(project, f"{name}_id")
@@ -81,4 +83,4 @@ def main(parts):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(*map(int, sys.argv[1:]))
