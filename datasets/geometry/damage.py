@@ -12,7 +12,7 @@ from OCP.StepShape import StepShape_ManifoldSolidBrep
 
 from datasets.geometry import records
 from datasets.geometry.origins import decoded
-from datasets.geometry.text import PROSE
+from datasets.geometry.text import without_prose
 
 # The kernel's classes for the records that give a part its shape or its place in an assembly.
 SHAPE_RECORDS = (
@@ -68,7 +68,7 @@ def _lacks_a_solid_or_its_place(reader: Any, text: bytes) -> bool:
     missing = {found[1].encode() for each in messages if (found := MISSING.match(each))}
     return bool(missing) and any(
         missing.intersection(re.findall(rb"#(\d+)", arguments))
-        for arguments in LISTS_OR_PLACES.findall(PROSE.sub(b" ", text))
+        for arguments in LISTS_OR_PLACES.findall(without_prose(text))
     )
 
 

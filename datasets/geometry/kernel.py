@@ -74,7 +74,8 @@ def read(text: bytes, *, face_limit: int, hole_limit: int | None = None) -> Read
     patches = meshing.triangulate(
         shape, faces, deflection=DEFLECTION * math.dist(*box), angle=ANGLE
     )
-    joined = joins.describe(faces)
+    edges = joins.Edges(faces)
+    joined = joins.describe(faces, edges)
     for index, neighbours in given.neighbours().items():
         patches[index] = given.patches[index]
         joined[index].update(neighbours)
@@ -97,7 +98,7 @@ def read(text: bytes, *, face_limit: int, hole_limit: int | None = None) -> Read
         "warning": " ".join(_warnings(reader, text, solids, patches)),
     }
     start = time.process_time()
-    facts["structure"] = describing.describe(reader, solids, faces, facts, patches)
+    facts["structure"] = describing.describe(reader, solids, faces, edges, facts, patches)
     structure_seconds = time.process_time() - start
     facts["facts_version"] = structure.VERSION
     return Reading(facts, Mesh.join(patches, centre=np.mean(box, axis=0)), structure_seconds)
@@ -173,7 +174,7 @@ def _volume(solid: Any) -> float:
 def measure(face: Any) -> dict[str, Any]:
     properties = GProp_GProps()
     BRepGProp.SurfaceProperties_s(face, properties)
-    surface = BRepAdaptor_Surface(face).GetType().name.removeprefix("GeomAbs_")
+    surface = joins.name_of(BRepAdaptor_Surface(face, False).GetType()).removeprefix("GeomAbs_")
     return {
         "surface": surface.removesuffix("Surface").removeprefix("SurfaceOf").lower(),
         "area": _finite(properties.Mass()),

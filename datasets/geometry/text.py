@@ -12,6 +12,7 @@ from datasets.geometry import Unreadable
 
 # Strings and comments, where text such as `#12=` does not start a record.
 PROSE = re.compile(rb"'[^']*+'|/\*.*?\*/", re.DOTALL)
+STRING = re.compile(rb"'[^']*+'")
 # A record that opens with a bracket has several types, and one of them may be a face.
 RECORD = re.compile(
     rb"#(\d++)\s*+=\s*+(ADVANCED_FACE|FACE_SURFACE|(?:COMPLEX_)?TRIANGULATED_FACE|\(|)",
@@ -19,6 +20,7 @@ RECORD = re.compile(
 )
 START = re.compile(rb"(?:\s|/\*.*?\*/)*+ISO-10303-21\s*;", re.DOTALL)
 END = b"END-ISO-10303-21"
+HEADER_BYTES = 4096
 OTHER_SCRIPTS = ["cp932", "gb18030", "cp949", "cp950", "cp1251"]
 
 
@@ -38,9 +40,19 @@ def plain_step(content: bytes, *, unpacked_limit: int) -> bytes:
 
 def scan_records(text: bytes) -> tuple[list[int], list[int]]:
     """Returns every record's `#` number, and the 1-based positions of likely face records."""
-    found = RECORD.findall(PROSE.sub(b" ", text))
+    found = RECORD.findall(without_prose(text))
     likely = [position for position, (_, kind) in enumerate(found, start=1) if kind]
     return [int(number) for number, _ in found], likely
+
+
+def without_prose(text: bytes) -> bytes:
+    """Replaces each string and each comment with a space."""
+    # Most files have comments only in their header, and strings alone are much quicker to find.
+    last = text.rfind(b"/*")
+    if last > HEADER_BYTES:
+        return PROSE.sub(b" ", text)
+    cut = next((found.end() for found in PROSE.finditer(text) if found.end() > last), len(text))
+    return PROSE.sub(b" ", text[:cut]) + STRING.sub(b" ", text[cut:])
 
 
 def _unpack(content: bytes, limit: int) -> bytes:

@@ -32,7 +32,7 @@ def draw(mesh: Mesh) -> bytes:
         nearest = _nearest_triangles(corners, normals)
         # A pixel with no triangle has index -1, which selects the appended background value.
         pixels = np.append(shades, BACKGROUND).astype(np.uint8).take(nearest)
-        faces = np.append(mesh.faces, -1).take(nearest)
+        faces = np.append(mesh.faces, -1).astype(np.int32).take(nearest)
         pixels[1:][faces[1:] != faces[:-1]] = OUTLINE
         pixels[:, 1:][faces[:, 1:] != faces[:, :-1]] = OUTLINE
 
@@ -61,29 +61,37 @@ def _nearest_triangles(corners: Floats, normals: Floats) -> Integers:
         owner, y, x, lengths = _runs(corners[chosen])
         triangle = chosen[owner]
         # Along a run, depth changes by the same amount from each pixel to the next.
-        origin, slopes = corners[triangle, 0], -normals[triangle, :2] / normals[triangle, 2:]
-        centres = np.column_stack([x, y]) + 0.5
-        start = origin[:, 2] + (slopes * (centres - origin[:, :2])).sum(axis=1)
+        origin, normal = corners[:, 0].T.take(triangle, axis=1), normals.T.take(triangle, axis=1)
+        slope_x, slope_y = -normal[:2] / normal[2]
+        start = origin[2] + (slope_x * (x + 0.5 - origin[0]) + slope_y * (y + 0.5 - origin[1]))
         along = _counting(lengths)
-        depth = (start * 1024 + 2**30).repeat(lengths) + (slopes[:, 0] * 1024).repeat(
-            lengths
-        ) * along
-        ranked = depth.clip(0, 2**31 - 1).astype(np.int64) << 32 | triangle.repeat(lengths)
-        np.maximum.at(best, (y * WIDTH + x).repeat(lengths) + along, ranked)
-    return np.where(best < 0, -1, best & 0xFFFFFFFF).reshape(HEIGHT, WIDTH)
+        # These have an item for each pixel of each triangle, so they are changed in place.
+        depth = (slope_x * 1024).repeat(lengths)
+        depth *= along
+        depth += (start * 1024 + 2**30).repeat(lengths)
+        ranked = depth.clip(0, 2**31 - 1, out=depth).astype(np.int64)
+        ranked <<= 32
+        ranked |= triangle.repeat(lengths)
+        along += (y * WIDTH + x).repeat(lengths)
+        np.maximum.at(best, along, ranked)
+    # The low 32 bits of -1 are -1 too.
+    return best.astype(np.int32).reshape(HEIGHT, WIDTH)
 
 
 def _runs(corners: Floats) -> tuple[Integers, Integers, Integers, Integers]:
     """The triangle, row, first column and length of each run of pixels that a triangle covers."""
-    top, heights = _centres_within(corners[:, :, 1].min(axis=1), corners[:, :, 1].max(axis=1))
+    # A row for each corner, because NumPy is slow along a short last axis.
+    xs, ys, _ = corners.T
+    top, heights = _centres_within(ys.min(axis=0), ys.max(axis=0))
     triangle, y = np.arange(len(corners)).repeat(heights), top.repeat(heights) + _counting(heights)
-    start, end = corners[triangle], np.roll(corners, 1, axis=1)[triangle]
-    level = y[:, None] + 0.5
-    crosses = (start[:, :, 1] <= level) != (end[:, :, 1] <= level)
-    along = (level - start[:, :, 1]) / np.where(crosses, end[:, :, 1] - start[:, :, 1], 1)
-    crossing = start[:, :, 0] + along * (end[:, :, 0] - start[:, :, 0])
+    start_x, start_y = xs.repeat(heights, axis=1), ys.repeat(heights, axis=1)
+    end_x, end_y = start_x[[2, 0, 1]], start_y[[2, 0, 1]]
+    level = y + 0.5
+    crosses = (start_y <= level) != (end_y <= level)
+    along = (level - start_y) / np.where(crosses, end_y - start_y, 1)
+    crossing = start_x + along * (end_x - start_x)
     x, lengths = _centres_within(
-        np.where(crosses, crossing, WIDTH).min(axis=1), np.where(crosses, crossing, 0).max(axis=1)
+        np.where(crosses, crossing, WIDTH).min(axis=0), np.where(crosses, crossing, 0).max(axis=0)
     )
     return triangle, y, x, lengths
 

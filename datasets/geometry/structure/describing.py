@@ -3,13 +3,12 @@
 import math
 import sys
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 from OCP.BRepTools import BRepTools
-from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher as ShapeMap
-from OCP.TopAbs import TopAbs_EDGE
-from OCP.TopExp import TopExp
 
+from datasets.geometry.joins import Edges
 from datasets.geometry.mesh import Patch
 from datasets.geometry.structure import bodies, edge_breaks, holes, pockets, repeats
 from datasets.geometry.structure.surfaces import Feature, Surface, merge
@@ -19,6 +18,7 @@ def describe(
     reader: Any,
     solids: list[Any],
     faces: list[Any],
+    edges: Edges,
     facts: dict[str, Any],
     patches: Sequence[Patch | None],
 ) -> dict[str, Any] | None:
@@ -26,7 +26,7 @@ def describe(
     try:
         of_face = merge(faces, facts["faces"], patches)
         surfaces = list(dict.fromkeys(of_face))
-        features = _features(surfaces, faces, math.dist(*facts["box_mm"]))
+        features = _features(surfaces, faces, edges, math.dist(*facts["box_mm"]))
         return {
             "bodies": bodies.find(reader, solids, faces),
             "features": sorted(map(_as_json, features), key=lambda feature: feature["faces"]),
@@ -40,7 +40,9 @@ def describe(
         return None
 
 
-def _features(surfaces: list[Surface], faces: list[Any], diagonal: float) -> list[Feature]:
+def _features(
+    surfaces: list[Surface], faces: list[Any], edges: Edges, diagonal: float
+) -> list[Feature]:
     """No surface is in two of them: each rule sees only what the earlier ones have left."""
     found: list[Feature] = []
 
@@ -49,11 +51,11 @@ def _features(surfaces: list[Surface], faces: list[Any], diagonal: float) -> lis
         taken = {surface for feature in found for surface in feature.surfaces}
         return [surface for surface in surfaces if surface not in taken]
 
+    @cache
     def outline(plane: Surface) -> set[Surface]:
-        edges = ShapeMap()
-        for index in plane.faces:
-            TopExp.MapShapes_s(BRepTools.OuterWire_s(faces[index]), TopAbs_EDGE, edges)
-        return {each for each in plane.neighbours if _has_any(each, faces, edges)}
+        wires = (BRepTools.OuterWire_s(faces[index]) for index in plane.faces)
+        along = {index for wire in wires for index in edges.faces_along(wire)}
+        return {each for each in plane.neighbours if not along.isdisjoint(each.faces)}
 
     left = left_after(holes.find_holes(surfaces))
     left = left_after(edge_breaks.find_fillets(left, diagonal))
@@ -63,14 +65,6 @@ def _features(surfaces: list[Surface], faces: list[Any], diagonal: float) -> lis
     left = left_after(pockets.find_pockets(left, fillets, outline))
     left_after(pockets.find_bosses(left, fillets, outline))
     return found
-
-
-def _has_any(surface: Surface, faces: list[Any], edges: Any) -> bool:
-    own = ShapeMap()
-    for index in surface.faces:
-        TopExp.MapShapes_s(faces[index], TopAbs_EDGE, own)
-    few, many = sorted((own, edges), key=lambda each: each.Extent())
-    return any(many.Contains(few.FindKey(position + 1)) for position in range(few.Extent()))
 
 
 def _as_json(feature: Feature) -> dict[str, Any]:

@@ -66,7 +66,7 @@ def _could_be_fillet(surface: Surface, diagonal: float) -> bool:
         return False
     if len(surface.joined("tangent")) < 2:
         return False
-    return surface.kind == "torus" or surface.sweep() < WIDEST_FILLET
+    return surface.kind == "torus" or surface.sweep < WIDEST_FILLET
 
 
 def _rolls_on(one: Surface, other: Surface) -> bool:

@@ -53,7 +53,7 @@ def find_round_bosses(surfaces: list[Surface]) -> Iterator[Feature]:
 
 def _is_wall(surface: Surface, *, hollow: bool) -> bool:
     is_round = surface.kind == "cylinder" and surface.hollow == hollow
-    return is_round and surface.sweep() > NEARLY_CLOSED
+    return is_round and surface.sweep > NEARLY_CLOSED
 
 
 def _stands_in(wall: Surface, floor: Surface) -> bool:
@@ -66,7 +66,7 @@ def _follow_axis(wall: Surface) -> list[Surface]:
     def is_lining(surface: Surface) -> bool:
         if not (surface.hollow and surface.is_coaxial_with(wall)):
             return False
-        return surface.kind == "sphere" or surface.sweep() > NEARLY_CLOSED
+        return surface.kind == "sphere" or surface.sweep > NEARLY_CLOSED
 
     def is_floor_or_shoulder(plane: Surface, join: str) -> bool:
         """Whether all that rises from the plane is the hole's own lining."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -60,6 +61,7 @@ class Surface:
     def points(self) -> Floats:
         return np.concatenate([patch.points for patch in self.patches] or [np.zeros((1, 3))])
 
+    @cached_property
     def sweep(self) -> float:
         """The angle that it covers around its axis, in radians."""
         offsets = self.points() - self.origin

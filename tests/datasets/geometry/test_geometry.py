@@ -2,6 +2,7 @@ import codecs
 import gzip
 import io
 import os
+import random
 import re
 import signal
 import sys
@@ -291,4 +292,12 @@ def test_records_are_found_outside_strings_and_comments_alone():
     step = b"""#7 = POINT('#1=ADVANCED_FACE(', 'it''s /*'); /* #2=X('); */
         #3=advanced_face('a'); #9 /* here */ = /* too */ ( A() B() ); #4=FACE_SURFACE(#3);"""
     assert text.scan_records(step) == ([7, 3, 9, 4], [2, 3, 4])
-    assert text.scan_records(step)[0] == [7, 3, 9, 4]
+
+
+def test_strings_and_comments_are_found_wherever_the_last_comment_is():
+    pieces, choose = (
+        [b"'", b"/*", b"*/", b"/", b"*", b"#1=A", b" " * 2000],
+        random.Random(0).choices,
+    )
+    for step in (b"".join(choose(pieces, k=12)) for _ in range(500)):
+        assert text.without_prose(step) == text.PROSE.sub(b" ", step)
