@@ -11,10 +11,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from django.db import connections, transaction
+from django.db import ProgrammingError, connections, transaction
 from psycopg import Connection
+from psycopg.errors import InsufficientPrivilege
 from psycopg.sql import SQL, Composed, Identifier
 
+from accounts.errors import Denied
 from accounts.rls import provision
 from accounts.rls.names import OWNER_ALIAS, SCHEMA
 from datasets.storage.base import CHUNK
@@ -30,6 +32,14 @@ FOREIGN_KEYS = f"""
     FROM pg_constraint k JOIN pg_class c ON c.oid = k.conrelid
     WHERE c.relnamespace = '{SCHEMA}'::regnamespace AND k.contype = 'f' ORDER BY k.oid
 """
+SEQUENCES = f"""
+    SELECT c.relname, a.attname, s.oid::regclass::text
+    FROM pg_class c
+    JOIN pg_depend d ON d.refobjid = c.oid AND d.classid = 'pg_class'::regclass
+    JOIN pg_class s ON s.oid = d.objid AND s.relkind = 'S'
+    JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum = d.refobjsubid
+    WHERE c.relnamespace = '{SCHEMA}'::regnamespace
+"""
 # Tables that a backup leaves out, because `migrate` recreates them.
 LEFT_OUT = {*provision.OPEN_TABLES, *provision.UNUSED_TABLES}
 
@@ -43,10 +53,20 @@ def owner() -> Connection[Any]:
 @contextmanager
 def one_instant() -> Iterator[None]:
     """A read-only transaction on the owner's connection, in which all reads see one instant."""
-    with transaction.atomic(using=OWNER_ALIAS):
-        owner().execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-        _without_time_limits()
-        yield
+    try:
+        with transaction.atomic(using=OWNER_ALIAS):
+            owner().execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            # A policy that applies to this login then raises an error, and can't hide rows.
+            owner().execute("SET LOCAL row_security = off")
+            _without_time_limits()
+            yield
+    except (InsufficientPrivilege, ProgrammingError) as error:
+        if not isinstance(error.__cause__ or error, InsufficientPrivilege):
+            raise
+        raise Denied(
+            "The login in DATABASE_OWNER_URL can't read every row, so no backup was made: "
+            f"{str(error).splitlines()[0]}."
+        ) from error
 
 
 def columns() -> dict[str, list[str]]:
@@ -93,9 +113,9 @@ def load(tables: Mapping[str, tuple[Sequence[str], Path]]) -> None:
             db.execute(SQL("ANALYZE {}").format(Identifier(table)))
         for table, key, definition in keys:
             alter(table, "ADD CONSTRAINT {} " + definition, key)
-        for table in provision.JOB_TABLES:
-            moved = "SELECT setval(pg_get_serial_sequence(%s, 'id'), max(id)) FROM {}"
-            db.execute(SQL(moved).format(Identifier(table)), [table])
+        for table, column, sequence in db.execute(SEQUENCES).fetchall():
+            moved = SQL("SELECT setval(%s, max({})) FROM {}")
+            db.execute(moved.format(Identifier(column), Identifier(table)), [sequence])
 
 
 def _copy(table: str, names: Sequence[str], direction: str) -> Composed:

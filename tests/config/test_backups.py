@@ -8,13 +8,16 @@ import pyrage
 import pytest
 from cryptography.hazmat.primitives import serialization as formats
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from django.apps import apps
 
 from accounts.errors import Conflict, Invalid, Unavailable
-from config.backups import files, restoring, writing
+from config.backups import files, restoring, tables, writing
 from config.backups.encryption import Identities, Recipients
 from config.backups.layout import Backup
+from config.database.embedded import EmbeddedServer
 from datasets.storage import store
 from datasets.storage.base import Kept
+from tests.support.installation import Installation
 
 KEY, OTHER_KEY = (pyrage.x25519.Identity.generate() for _ in range(2))
 PUBLIC, OTHER_PUBLIC = str(KEY.to_public()), str(OTHER_KEY.to_public())
@@ -118,3 +121,33 @@ def test_a_failure_while_encrypting_keeps_its_cause():
 
     with pytest.raises(Unavailable):
         Recipients([PUBLIC]).encrypt(chunks(), io.BytesIO())
+
+
+def test_every_table_is_copied_whole_and_its_numbering_goes_on(migrated_home, tmp_path, request):
+    def installation():
+        server = EmbeddedServer(migrated_home())
+        request.addfinalizer(server.detach)
+        server.ensure_running()
+        db = server.connect_as_superuser("partkeep")
+        request.addfinalizer(db.close)
+        db.execute("SET search_path = partkeep")
+        return Installation(server.home), db
+
+    source, db = installation()
+    db.execute("ALTER TABLE accounts_grant FORCE ROW LEVEL SECURITY")
+    refused = source.manage("backup", tmp_path / "partial", check=False).stderr
+    assert "can't read every row" in refused
+    assert not (tmp_path / "partial/backup.json").exists()
+    db.execute("ALTER TABLE accounts_grant NO FORCE ROW LEVEL SECURITY")
+    # A migration that failed and was run again leaves a gap like this.
+    db.execute("UPDATE accounts_grant SET id = id + 10000")
+    source.manage("backup", tmp_path / "backup")
+
+    target, db = installation()
+    target.manage("restore", tmp_path / "backup")
+
+    ahead = "SELECT nextval('accounts_grant_id_seq') - max(id) FROM accounts_grant"
+    assert db.execute(ahead).fetchone() == (1,)
+    models = apps.get_models(include_auto_created=True)
+    wanted = {model._meta.db_table for model in models if model._meta.managed} - tables.LEFT_OUT
+    assert wanted - Backup(tmp_path / "backup").index["tables"].keys() == set()
