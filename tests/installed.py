@@ -85,7 +85,8 @@ def test_the_installed_packages_do_the_main_job(source, tmp_path):
         assert [(mds.home / f"out/{n}.step").read_bytes() for n in range(5)] == [
             sample(n).step for n in range(5)
         ]
-        assert "Trained model-1" in mds("train", "--snapshot", "v1", "--wait").stdout
+        train = ("train", "--snapshot", "v1", "--set", "generated_parts=2", "--wait")
+        assert "Trained model-1" in mds(*train).stdout
         assert "mcp extra" in mds.fails("mcp")
 
         linked = re.findall(

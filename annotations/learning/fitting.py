@@ -35,6 +35,7 @@ def fit(
     examples: Sequence[Example],
     parameters: Mapping[str, Any],
     pause: Callable[[float], object] = lambda share_done: None,
+    pauses: int = PAUSES,
 ) -> Forest | None:
     """Fits a forest to the examples. Returns None if their labels have fewer than two classes."""
     if len({label for each in examples for label in each.labels}) < 2:
@@ -50,7 +51,7 @@ def fit(
     rounds = parameters["max_iter"]
     # More threads gain little on trees this small, and spin when the cores are busy.
     with threadpool_limits(1):
-        for done in sorted({-(-rounds * step // PAUSES) for step in range(1, PAUSES + 1)}):
+        for done in sorted({-(-rounds * step // pauses) for step in range(1, pauses + 1)}):
             booster.set_params(max_iter=done).fit(table, labels)
             pause(done / rounds)
         forest, sample = Forest.of(booster), table[:500]

@@ -78,10 +78,9 @@ def mfcadpp_model():
 
 
 @cache
-def mfcad_model(count):
+def mfcad_model():
     learn = [part for n, part in enumerate(labelled.public("mfcad")) if n % 4 != 3]
-    chosen = np.random.default_rng(0).permutation(len(learn))[:count]
-    return teach([learn[n] for n in chosen], background=[MFCAD_STOCK])
+    return teach(learn, background=[MFCAD_STOCK])
 
 
 @cache
@@ -91,24 +90,36 @@ def designed_folds(seed):
     return folds(made_up, count=4, background=())
 
 
-def accuracy():
+def scores_heading():
     heading(
         "Learnt from", "Scored on", "Faces right", "Mean IoU", "Panoptic quality",
         "Right where sure",
     )  # fmt: skip
+
+
+def mfcadpp():
+    scores_heading()
+    scores("32 MFCAD++ parts", "40, in 5 folds †", mfcadpp_folds(mixed=False))
+    scores("32 MFCAD++ parts and 150 blocks", "40, in 5 folds †", mfcadpp_folds(mixed=True))
+
+
+def blocks():
+    scores_heading()
     held_out = labelled.generated(labelled.unused_seeds(250, 100))
     for count in (25, 100, 250):
         model = teach(labelled.generated(labelled.unused_seeds(0, count)))
         scores(f"{count} generated blocks", "100 other blocks", by(model, held_out))
     scores("250 generated blocks", "40 MFCAD++ parts †", by(model, labelled.mfcadpp()))
-    scores("32 MFCAD++ parts", "40, in 5 folds †", mfcadpp_folds(mixed=False))
-    scores("32 MFCAD++ parts and blocks", "40, in 5 folds †", mfcadpp_folds(mixed=True))
-    others = labelled.public("cadnet_nx") + labelled.public("mfinstseg")
-    title = "3 CADNet parts and 1 MFInstSeg part †"
-    scores("40 MFCAD++ parts and blocks", title, by(mfcadpp_model(), others))
-    for count in (25, 100, 150):
-        held_out = labelled.public("mfcad")[3::4]
-        scores(f"{count} MFCAD parts", "50 other MFCAD parts †", by(mfcad_model(count), held_out))
+
+
+def mfcad():
+    scores_heading()
+    held_out = labelled.public("mfcad")[3::4]
+    scores("150 MFCAD parts", "50 other MFCAD parts †", by(mfcad_model(), held_out))
+
+
+def designed():
+    scores_heading()
     judged = [each for seed in range(3) for each in designed_folds(seed)]
     count = len(labelled.designed())
     title = f"{count}, in 4 folds, labelled 3 times †"
@@ -155,7 +166,7 @@ def novelty():
     designed = {name: labelled.read(s).described() for name, s in labelled.designed().items()}
     blocks = [part.description for part in labelled.generated(labelled.unused_seeds(250, 100))]
     for title, shown in {"generated blocks": blocks, "designed parts †": designed.values()}.items():
-        found = doubted(mfcad_model(150), shown, curved=True)
+        found = doubted(mfcad_model(), shown, curved=True)
         row("150 MFCAD parts, all flat", f"The curved faces of {len(shown)} {title}", found)
     nist = [part for name, part in designed.items() if name.startswith("nist")]
     demo = teaching.teach(labelled.demo_blocks(), {**DEFAULTS, "max_iter": 20}, background=[STOCK])
@@ -213,7 +224,10 @@ def speed():
         row(f"Labelling {title}", f"{least:.2f} s", f"{1000 * least / len(part.faces):.2f} ms")
 
 
-TRIALS = {each.__name__: each for each in (accuracy, saving, novelty, disputes, speed)}
+TRIALS = {
+    each.__name__: each
+    for each in (mfcadpp, blocks, mfcad, designed, saving, novelty, disputes, speed)
+}
 
 
 def main(names):

@@ -66,6 +66,7 @@ def plate(holes):
     return read(gzip.decompress((CAD / f"more/generated/plate_{holes}.stpZ").read_bytes()))
 
 
+@cache
 def mfcadpp():
     """A face's name is its class."""
     found = {name: read(step) for name, step in files("more/mfcadpp").items()}
@@ -75,6 +76,7 @@ def mfcadpp():
     ]
 
 
+@cache
 def public(folder):
     """A data set's parts, with its own class ids."""
     ids = {}

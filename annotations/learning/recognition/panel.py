@@ -1,5 +1,6 @@
 """The three classifiers that label a part together: of links, of groups and of surfaces."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -14,6 +15,8 @@ from annotations.learning.recognition.voting import Voters
 from annotations.learning.shape import Array, components
 
 MOST_LINKS = 100_000
+# After each pause scikit-learn bins the table again, which takes as long as dozens of rounds.
+ROUNDS_AT_ONCE = 100
 
 
 class Opinion(NamedTuple):
@@ -57,7 +60,8 @@ class Panel:
         rows = np.random.default_rng(parameters["seed"]).permutation(len(linked))[:MOST_LINKS]
         table = np.vstack([part.description.link_table for part in parts])[rows]
         example = fitting.Example("", table.astype(np.float32), linked[rows])
-        links = fitting.fit([example], parameters, lambda done: pause(0.7 + 0.3 * done))
+        pauses = math.ceil(parameters["max_iter"] / ROUNDS_AT_ONCE)
+        links = fitting.fit([example], parameters, lambda done: pause(0.7 + 0.3 * done), pauses)
         return cls(surfaces, groups, links)
 
     def judge(self, part: Description, class_count: int) -> Opinion:
