@@ -14,7 +14,7 @@ import django
 os.environ["DJANGO_SETTINGS_MODULE"] = "tests.settings"
 django.setup()
 
-from tests.bench import checkouts, growth, reading, requests, transfers  # noqa: E402
+from tests.bench import browsing, checkouts, growth, reading, requests, transfers  # noqa: E402
 from tests.bench.site import Site  # noqa: E402
 from tests.support import shared  # noqa: E402
 from tests.support.s3 import S3Server  # noqa: E402
@@ -25,6 +25,7 @@ GROUPS = [
     "scale",
     "projects",
     "policies",
+    "browsing",
     "transfers",
     "snapshots",
     "start",
@@ -79,8 +80,8 @@ def queue(small, options):
     [claim], [listing] = alone["Claim"], alone["List of 100"]
     if options.label_studio:
         their_rate, their_claim, their_listing = label_studio(options.label_studio)
-        at_least(10, "Cycles, Partkeep / Label Studio", rate, their_rate, "a second")
-        at_least(10, "Claim, Label Studio / Partkeep", their_claim, claim, "ms")
+        at_least(20, "Cycles, Partkeep / Label Studio", rate, their_rate, "a second")
+        at_least(25, "Claim, Label Studio / Partkeep", their_claim, claim, "ms")
         at_least(10, "List of 100, Label Studio / Partkeep", their_listing, listing, "ms")
     else:
         row(
@@ -118,13 +119,18 @@ def projects(small, large):
 
 
 def policies(large):
-    """The target is for each statement, and the figures are for all of a request's together."""
-    for who, name, pairs in json.loads(large.script("policies", large.parts)):
-        within = sum(guarded <= max(1.3 * bare, bare + 0.5) for guarded, bare in pairs)
-        guarded, bare = map(sum, zip(*pairs, strict=True))
-        figures = f"{guarded:.1f} / {bare:.1f} ms; {within} of {len(pairs)} statements within"
-        holds = within == len(pairs)
-        row(f"{name} as {who}, RLS / none", figures, guarded / bare, "≤ 1.3x or +0.5 ms", holds)
+    for role, found in json.loads(large.script("policies", large.parts)).items():
+        for name, (guarded, bare) in found.items():
+            at_most(1.15, f"{name} as {role}, RLS / none", guarded, bare, "ms")
+
+
+def next_part(small, work):
+    with small.serving():
+        count, near, far = browsing.submit_and_next(small, work)
+    row('Requests from "Submit and next" to the next part drawn', count, None, "≤ 5", count <= 5)
+    trips = (far - near) / browsing.ROUND_TRIP
+    figures = f"{1000 * far:,.0f} / {1000 * near:,.0f} ms: {trips:.1f} round trips more"
+    row("That time, with 200 ms a round trip / with none", figures, None, "≤ 5 more", trips <= 5)
 
 
 def push(site, s3, work, count, store):
@@ -261,6 +267,7 @@ def main():
                 "scale": lambda: scale(small, large),
                 "projects": lambda: projects(small, large),
                 "policies": lambda: policies(large),
+                "browsing": lambda: next_part(small, work),
                 "transfers": lambda: push_and_pull(small, s3, work, options.files),
                 "snapshots": lambda: snapshots(small, large, work),
                 "start": lambda: start(small, work),

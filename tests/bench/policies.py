@@ -1,33 +1,34 @@
-"""What row-level security adds to the SQL behind each request. Prints JSON.
+"""What row-level security adds to each whole request. Prints JSON.
 
-A request is made once in this process, to learn its statements. They are then sent again, turn
-about: as the caller, and as the same caller with a role that no policy applies to.
+Each request runs in this process, turn about: as usual, and with a database role that has the same
+privileges but to which no policy applies. HTTP is left out, which makes the policies' share larger.
 """
 
 import json
-import re
 import sys
+from collections import defaultdict
+from contextlib import contextmanager
 
 import django
 
 django.setup()
 
 from django.conf import settings  # noqa: E402
-from django.db import connection  # noqa: E402
-from django.test.utils import CaptureQueriesContext  # noqa: E402
+from django.core.wsgi import get_wsgi_application  # noqa: E402
+from django.db import connections  # noqa: E402
+from django.test import RequestFactory  # noqa: E402
 
-from accounts.access.actor import Actor  # noqa: E402
 from accounts.models import User  # noqa: E402
 from accounts.rls import service_access  # noqa: E402
 from accounts.rls.names import USER  # noqa: E402
-from accounts.rls.principal import ASSUME, Principal  # noqa: E402
+from accounts.rls.principal import ASSUME  # noqa: E402
 from config.database import embedded  # noqa: E402
 from datasets.models import Part  # noqa: E402
 from tests.bench import requests  # noqa: E402
-from tests.bench.site import WARM_UP, median, timing  # noqa: E402
-from tests.support.clients import Api, browser  # noqa: E402
+from tests.bench.site import WARM_UP, Person, median, timing  # noqa: E402
+from tests.support.clients import access_token, browser  # noqa: E402
 
-SAMPLES = 30
+SAMPLES, UNGUARDED = 40, "partkeep_bench_unguarded"
 LISTS = [
     "List of 100",
     "Deep page",
@@ -36,66 +37,88 @@ LISTS = [
     "File URL",
 ]
 ASKED = {
-    "engineer": LISTS,
-    "annotator1": ["Claim", *LISTS, "Queue page"],
+    "engineer": [*LISTS, "Parts page"],
+    "annotator1": [*LISTS, "Queue page"],
     "guest": LISTS,
-    "admin": ["Admin list"],
+    "admin": [*LISTS, "Parts page", "Admin list"],
 }
+application = get_wsgi_application()
 
 
-def statements_of(send):
-    """Those that the request sent as its caller."""
-    with CaptureQueriesContext(connection) as captured:
-        assert send().status_code == 200
-    sent = [each["sql"] for each in captured]
-    start = next(n for n, sql in enumerate(sent) if f"set_config('role', '{USER}'" in sql)
-    kept = [sql for sql in sent[start + 1 :] if sql.startswith(("SELECT", "INSERT", "(SELECT"))]
-    # The request has added its audit rows, so each replay needs ids of its own.
-    return [re.sub(r"VALUES \('\w+'::uuid", "VALUES (gen_random_uuid()", sql) for sql in kept]
+class PersonInProcess(Person):
+    def __init__(self, user):
+        self.token = access_token(user)
+        self.cookie = f"partkeep_session={browser(user).cookies['partkeep_session'].value}"
+
+    def send(self, method, path, body, headers):
+        request = RequestFactory(SERVER_NAME="localhost").generic(
+            method, path, body or "", "application/json", secure=True, headers=headers
+        )
+        response = application(request.environ, lambda status, headers: None)
+        response.close()
+        return response.status_code, response.content
 
 
-def replay(db, actor, statements, role, samples):
-    with db.transaction(force_rollback=True):
-        who = (str(actor.user_id), str(actor.tenant.pk), ",".join(actor.scopes))
-        db.execute(ASSUME, Principal(role, *who))
-        for sql, own in zip(statements, samples, strict=True):
-            with timing(own):
-                db.execute(sql, prepare=False)
+@contextmanager
+def unguarded_connection():
+    """It is a second connection, as a function plans its statements anew when the role changes."""
+
+    def change_role(execute, sql, params, *rest):
+        if sql == ASSUME and params.role == USER:
+            params = params._replace(role=UNGUARDED)
+        return execute(sql, params, *rest)
+
+    with embedded.attach(settings.PARTKEEP_HOME).connect_as_superuser() as db:
+        db.execute(f"DROP ROLE IF EXISTS {UNGUARDED}")
+        db.execute(f"CREATE ROLE {UNGUARDED} BYPASSRLS IN ROLE {USER}")
+        connection = connections["default"].copy()
+        connection.settings_dict["USER"] = "postgres"
+        try:
+            with connection.execute_wrapper(change_role):
+                yield connection
+        finally:
+            connection.close()
+            db.execute(f"DROP ROLE {UNGUARDED}")
+
+
+def turns(both):
+    """Switches the connection, and yields its position."""
+    for _ in range(WARM_UP + SAMPLES):
+        for side, connection in enumerate(both):
+            connections["default"] = connection
+            yield side
+    connections["default"] = both[0]
+
+
+def measure(user, names, paths, both):
+    person, found = PersonInProcess(user), defaultdict(lambda: ([], []))
+    if user.email.startswith("annotator"):
+        for side in turns(both):
+            with timing(found["Claim"][side]):
+                part = person.claim()
+            with timing(found["Submit"][side]):
+                person.submit(part)
+        held = json.loads(person.call("POST", "/functions/v1/claim-next-part"))
+        paths = {**paths, "File URL": f"/functions/v1/dataset-url?part_id={held['part_id']}"}
+        for side in turns(both):
+            with timing(found["Labelling page"][side]):
+                person.call("GET", f"/queue/{held['id']}")
+    for name in names:
+        for side in turns(both):
+            with timing(found[name][side]):
+                person.call("GET", paths[name])
+    return {name: [median(samples) for samples in sides] for name, sides in found.items()}
 
 
 def main(parts):
-    settings.SECURE_SSL_REDIRECT, found = False, []
     with service_access():
         deep = Part.objects.get(name=requests.deep_name(parts))
         users = {name: User.objects.get(email=f"{name}@bench.example") for name in ASKED}
-        actors = {name: Actor.load(user.pk) for name, user in users.items()}
     paths = {name: path for name, (_, path) in requests.paths(parts, str(deep.pk)).items()}
-    connect = embedded.attach(settings.PARTKEEP_HOME).connect_as_superuser
-    # A connection for each role, as a function plans its statements anew when the role changes.
-    with connect("partkeep") as guarded, connect("partkeep") as bare:
-        dbs = {USER: guarded, "partkeep_owner": bare}
-        for who, names in ASKED.items():
-            api, pages = (
-                Api(users[who], SERVER_NAME="localhost"),
-                browser(users[who], SERVER_NAME="localhost"),
-            )
-            for name in names:
-                statements = statements_of(request_for(name, paths.get(name), api, pages))
-                times = {role: [[] for _ in statements] for role in dbs}
-                for _ in range(WARM_UP + SAMPLES):
-                    for role, samples in times.items():
-                        replay(dbs[role], actors[who], statements, role, samples)
-                medians = [map(median, samples) for samples in times.values()]
-                found.append([who.rstrip("1"), name, list(zip(*medians, strict=True))])
+    with unguarded_connection() as unguarded:
+        both = connections["default"], unguarded
+        found = {who.rstrip("1"): measure(users[who], ASKED[who], paths, both) for who in ASKED}
     print(json.dumps(found))
-
-
-def request_for(name, path, api, pages):
-    if name == "Claim":
-        return lambda: api.post("/functions/v1/claim-next-part")
-    if name == "File URL" and "queue.own.claim" in api.get("/api/me").json()["permissions"]:
-        path = f"/functions/v1/dataset-url?part_id={api.claim()['part_id']}"
-    return lambda: (api if path.startswith(("/api/", "/functions/")) else pages).get(path)
 
 
 if __name__ == "__main__":

@@ -67,15 +67,18 @@ class Person:
     def call(self, method, path, body=None):
         is_api = path.startswith(("/api/", "/functions/"))
         headers = {"Authorization": f"Bearer {self.token}"} if is_api else {"Cookie": self.cookie}
+        status, content = self.send(method, path, body and json.dumps(body), headers)
+        assert status in {200, 201}, (path, status, content[:300])
+        return content
+
+    def send(self, method, path, body, headers):
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=600)
         try:
-            connection.request(method, path, body and json.dumps(body), headers)
+            connection.request(method, path, body, headers)
             response = connection.getresponse()
-            content = response.read()
+            return response.status, response.read()
         finally:
             connection.close()
-        assert response.status in {200, 201}, (path, response.status, content[:300])
-        return content
 
     def claim(self):
         return json.loads(self.call("POST", "/functions/v1/claim-next-part"))["id"]
