@@ -309,6 +309,7 @@ SPECTACULAR_SETTINGS = {
     "ENUM_NAME_OVERRIDES": {
         "StateEnum": "accounts.api.keys.STATES",
         "RunStateEnum": "annotations.api.training.STATES",
+        "BulkChangeStateEnum": "datasets.api.bulk.STATES",
         "PredictionOutcomeEnum": "annotations.api.inference.OUTCOMES",
     },
     "SWAGGER_UI_DIST": "SIDECAR",

@@ -120,6 +120,29 @@ def db(database):
         transaction.set_rollback(True)
 
 
+@pytest.fixture
+def analyze(db):
+    """Gives the planner statistics of a table as this test sees it, as autovacuum would in time.
+
+    Rows that earlier tests rolled back otherwise make the table look empty.
+    """
+    with embedded.attach(settings.PARTKEEP_HOME).connect_as_superuser("partkeep") as superuser:
+        superuser.execute(
+            "CREATE SCHEMA testing; GRANT USAGE ON SCHEMA testing TO PUBLIC;"
+            "CREATE FUNCTION testing.analyze_table(name regclass) RETURNS void LANGUAGE plpgsql "
+            "SECURITY DEFINER AS $$ BEGIN EXECUTE 'ANALYZE ' || name; END $$;"
+            "GRANT EXECUTE ON FUNCTION testing.analyze_table TO PUBLIC"
+        )
+
+        def run(*models):
+            with connection.cursor() as cursor:
+                for model in models:
+                    cursor.execute("SELECT testing.analyze_table(%s)", [model._meta.db_table])
+
+        yield run
+        superuser.execute("DROP SCHEMA testing CASCADE")
+
+
 @pytest.fixture(scope="session")
 def saved_world(database):
     with service_access():

@@ -2,7 +2,7 @@
 
 from django.apps import apps
 from django.db import IntegrityError, transaction
-from django.db.models import Model
+from django.db.models import Count, Model, Value
 
 from accounts import signals
 from accounts.access import audit
@@ -52,12 +52,16 @@ def rename_workspace(*, actor: Actor, workspace: Workspace, name: str) -> None:
 
 def contents(actor: Actor, workspace: Workspace) -> dict[str, int]:
     """Counts the workspace's rows that the actor can see, by kind. The audit log outlives it."""
-    tables = [model for model in _tables_with_workspaces() if model is not AuditEvent]
-    return {
-        str(model._meta.verbose_name_plural): count
-        for model in tables
-        if (count := visible(actor, model).filter(workspace=workspace).count())
-    }
+    first, *rest = (
+        visible(actor, model)
+        .filter(workspace=workspace)
+        .order_by()
+        .values_list(Value(str(model._meta.verbose_name_plural)))
+        .annotate(count=Count("*"))
+        for model in _tables_with_workspaces()
+        if model is not AuditEvent
+    )
+    return {kind: count for kind, count in sorted(first.union(*rest, all=True)) if count}
 
 
 def _tables_with_workspaces() -> list[type[Model]]:

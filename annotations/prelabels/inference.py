@@ -81,8 +81,10 @@ def post_pre_labels(
 
 def receive_pre_labels(*, actor: Actor, part: Part, **posted: Any) -> dict[str, Any]:
     """As `post_pre_labels`, with an answer that names the faces that were left without a label."""
-    answer: dict[str, Any] = {"outcome": post_pre_labels(actor=actor, part=part, **posted)}
+    actor.require(perms.INFERENCE_TEAM_RUN, part.workspace_id)
     classes = Classes.of(part.label_set_id)
+    classes.require_unchanged(posted.pop("class_numbers", {}))
+    answer: dict[str, Any] = {"outcome": post_pre_labels(actor=actor, part=part, **posted)}
     numbers = classes.parse(posted["labels"], part.face_count)
     if faces := [face for face, number in enumerate(numbers) if number in classes.unusable]:
         names = ", ".join(sorted({posted["labels"][str(face)] for face in faces}))

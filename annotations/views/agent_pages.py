@@ -141,7 +141,7 @@ def roll_back(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
 def run(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     agent = find(actor, Agent, pk=id)
     with reporting(request, "The agent took all of its steps.", Denied, NotFound):
-        project = find_project(actor, request.POST.get("project", "").replace("\0", ""))
+        project = find_project(actor, request.POST.get("project", ""))
         agent_runs.run_by_hand(actor=actor, agent=agent, project=project)
     return redirect(agent)
 

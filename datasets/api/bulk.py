@@ -17,6 +17,7 @@ from datasets.models import BulkChange
 from datasets.models.bulk_changes import CHANGING_PARTS
 
 READS: tuple[str, ...] = (perms.PARTS_TEAM_READ,)
+STATES = BulkChange.State.values
 
 
 class LeftOutReason(serializers.Serializer[Any]):
@@ -41,7 +42,7 @@ class BulkChangeOut(BulkCounts):
     id = serializers.UUIDField()
     action = serializers.CharField()
     project = serializers.CharField(source="project.slug")
-    state = serializers.ChoiceField(BulkChange.State.values)
+    state = serializers.ChoiceField(STATES)
     done = serializers.IntegerField()
     error = serializers.CharField()
     created_at = serializers.DateTimeField()

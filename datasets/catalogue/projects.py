@@ -31,6 +31,8 @@ CONTENT_COUNTERS = ExtensionPoint[Callable[[Project], dict[str, int]]](_count_ow
 
 
 def find_project(actor: Actor, slug: str) -> Project:
+    if "\0" in slug:
+        raise Invalid("A project's slug can't hold a NUL character.")
     if project := visible(actor, Project).filter(slug=slug).first():
         return project
     raise NotFound(f"There is no project {slug}, or you can't see it.")

@@ -450,7 +450,8 @@ EXPECTATIONS = {
              create=ADMINS, update=ADMINS),
     ],
     sharing.Order: [
-        Case("any", lambda p, me: make.Order.build(workspace=p.workspace), read=ADMINS, update=ADMINS),
+        Case("any", lambda p, me: make.Order.build(workspace=p.workspace),
+             read=ADMINS, update=ADMINS, delete=ADMINS),
     ],
     sharing.OrderFile: [
         Case("any", lambda p, me: make.OrderFile.build(order=make.Order(workspace=p.workspace)),

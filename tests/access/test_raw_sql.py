@@ -21,7 +21,7 @@ from accounts.rls import (
 from accounts.rls.principal import NOBODY, assume
 from tests.access import subjects
 from tests.support import factories, shared
-from tests.support.clients import sql_as
+from tests.support.clients import rows_as, sql_as
 
 DENIED = errors.InsufficientPrivilege
 
@@ -140,7 +140,7 @@ def test_naming_another_tenant_as_active_opens_nothing(world, part):
         }.items():
             if column in columns:
                 query = f"SELECT FROM {model._meta.db_table} WHERE {column} = %s"
-                assert sql_as(intruder, query, value) == 0, model
+                assert rows_as(intruder, query, value) == 0, model
     for function in ("release_part(%s, 'x')", "assign_part(%s, NULL)", "begin_review(%s, NULL)"):
         assert refusal(sql_as(intruder, f"SELECT {function}", part.pk)) == "PK403"
     assert sql_as(intruder, "SELECT FROM workspace_people(%s)", [world.workspace.pk]) == 0

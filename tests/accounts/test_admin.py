@@ -65,8 +65,14 @@ def test_the_overview_counts_what_needs_attention_and_links_to_it(world, admin):
         "open invitations": 1,
         "orders to accept": 0,
         "failed files": 1,
+        "parts handed back": 0,
+        "webhook deliveries failing": 0,
     }
-    assert list(figures(browser(world.local["admin"])).values()) == [1, 0, 0, 0, 0, 1]
+    of_one_workspace = figures(browser(world.local["admin"]))
+    assert {name: count for name, count in of_one_workspace.items() if count} == {
+        "parts in the queue": 1,
+        "failed files": 1,
+    }
     for figure, count in admin.get("/admin/").context["figures"]:
         if figure.url.startswith("/admin/"):
             assert admin.get(figure.url).context["cl"].result_count == count

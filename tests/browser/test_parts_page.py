@@ -36,7 +36,7 @@ def test_an_engineer_tags_assigns_downloads_and_deletes_a_part(visit, team):
 
     page.get_by_label("Annotator").select_option(label=annotator.email)
     page.get_by_role("button", name="Assign", exact=True).click()
-    expect(page.get_by_text(f"{annotator.email} has it")).to_be_visible()
+    expect(page.get_by_text(f"{annotator.email} was assigned it")).to_be_visible()
     page.get_by_role("button", name="Unassign").click()
     expect(page.locator(".status")).to_have_text("In the queue")
 

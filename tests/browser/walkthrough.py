@@ -60,9 +60,9 @@ class Terminal:
     def serving(self) -> Iterator[Installation]:
         """Runs what the first block's `make` would run after installing, on a free port."""
         make = shlex.split(self.blocks.pop(0).commands)
-        flags = ["--dry-run", "--no-print-directory", "--assume-old=.venv/installed"]
+        flags = ["--dry-run", "--no-print-directory", "--assume-old=.venv/serving"]
         recipe = run([*make, *flags], {"PATH": os.environ["PATH"]}).stdout
-        python, manage, command, *options = shlex.split(recipe.removeprefix("exec "))
+        python, manage, command, *options = shlex.split(recipe.rpartition("exec ")[2])
         assert command == "serve", recipe
         port = options.index("--port")
         self.documented_url = f"http://127.0.0.1:{options[port + 1]}"

@@ -158,6 +158,12 @@ def finish_runs():
                 app.tasks[name](SimpleNamespace(job=SimpleNamespace(attempts=0)), **arguments)
 
 
+def rows_as(actor, query, *arguments):
+    """How many rows a query gives this actor. A table that is closed to all callers gives none."""
+    outcome = sql_as(actor, query, *arguments)
+    return 0 if "permission denied for table" in str(outcome) else outcome
+
+
 def sql_as(actor, statement, *arguments):
     """How many rows a statement reaches as this actor, or the error. Nothing is kept."""
     try:

@@ -10,6 +10,11 @@ from tests.access.expectations import READERS, STAFF, Case, someone
 from tests.support import factories as make
 
 
+def summary(project, me):
+    ProjectSummary.objects.filter(project=project).delete()
+    return ProjectSummary(workspace=project.workspace, project=project)
+
+
 def entry(project, person, kind="submitted"):
     return WorkEntry(
         workspace=project.workspace,
@@ -34,9 +39,7 @@ EXPECTATIONS = {
         Case("my gold score", lambda p, me: entry(p, me, "gold"), read=READERS),
         Case("another's", lambda p, me: entry(p, someone(p)), read=READERS),
     ],
-    ProjectSummary: [
-        Case("any", lambda p, me: ProjectSummary(workspace=p.workspace, project=p), read=READERS)
-    ],
+    ProjectSummary: [Case("any", summary, read=READERS)],
     QueueBookmark: [
         Case("mine", lambda p, me: QueueBookmark(workspace=p.workspace, project=p, annotator=me))
     ],
@@ -59,7 +62,8 @@ def populate(scene):
     QueueBookmark.objects.create(**inside, annotator=annotator)
     ProjectSummary.objects.create(**inside, as_of=timezone.now() - timedelta(days=1))
     reason = make.unique("reason")
-    make.Assignment(part=scene.waiting, annotator=annotator, state="handed-back", reason=reason)
+    ending = {"state": "handed-back", "reason": reason, "ended_at": timezone.now()}
+    make.Assignment(part=scene.waiting, annotator=annotator, **ending)
     scene.own_submission = make.Part(project=scene.project, status="in-review")
     make.Annotation(part=scene.own_submission, author=scene.world.admin)
 

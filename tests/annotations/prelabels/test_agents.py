@@ -18,7 +18,7 @@ from tests.access.routes import Scene
 from tests.access.test_mirror import CASES, answers
 from tests.annotations.prelabels.conftest import QUICK
 from tests.support import factories as make
-from tests.support.clients import Api, browser, finish_runs, ok, refused, sql_as
+from tests.support.clients import Api, browser, finish_runs, ok, refused, rows_as, sql_as
 
 READING = {"list_projects", "query_parts", "read_part", "project_statistics"}
 SNAPSHOTTER = {
@@ -350,10 +350,10 @@ def test_an_agent_reads_what_python_says_and_nothing_beyond_its_place(world, rol
             query = f"SELECT FROM {model._meta.db_table} WHERE id = ANY(%s)"
             if model._meta.app_label != "accounts":
                 assert (
-                    sql_as(inside, query, rows)
+                    rows_as(inside, query, rows)
                     == visible(inside, model).filter(pk__in=rows).count()
                 ), model
-            assert [sql_as(each, query, rows) for each in outsiders] == [0, 0, 0], model
+            assert [rows_as(each, query, rows) for each in outsiders] == [0, 0, 0], model
     assert allowed(inside, "update", scene.part) == (role == "workspace_admin")
 
 

@@ -211,6 +211,8 @@ def test_a_project_can_wait_for_an_outside_model(taught):
     )
     labels = by_face(sample(31).labels)
     body = {"labels": labels, "confidences": dict.fromkeys(labels, 0.5), "model": "uv-net"}
+    stale = {**body, "class_numbers": {"stock": 999}}
+    assert "have changed" in refused(key.post(f"/api/parts/{second}/pre-labels", stale), 400)
     assert ok(key.post(f"/api/parts/{second}/pre-labels", body)) == {"outcome": "pre-labelled"}
 
     assert taught.api("annotator").claim()["id"] == second

@@ -23,20 +23,21 @@ def record(parts, annotator, state):
     Assignment.objects.bulk_create(rows)
 
 
-def index_rows_read():
-    """How many entries this transaction has read from the indexes of parts."""
+def parts_read():
+    """How many parts this transaction has read, from their table or its indexes."""
     with connection.cursor() as cursor:
         cursor.execute(
-            "SELECT sum(pg_stat_get_xact_tuples_returned(indexrelid)) FROM pg_index "
-            "WHERE indrelid = 'datasets_part'::regclass"
+            "SELECT sum(pg_stat_get_xact_tuples_returned(indexrelid)) "
+            "+ pg_stat_get_xact_tuples_returned(indrelid) "
+            "FROM pg_index WHERE indrelid = 'datasets_part'::regclass GROUP BY indrelid"
         )
         return cursor.fetchone()[0]
 
 
 def rows_read_by_a_claim(user):
-    before = index_rows_read()
+    before = parts_read()
     assert Api(user).claim()["id"]
-    return index_rows_read() - before
+    return parts_read() - before
 
 
 @pytest.mark.parametrize("order", ["oldest", "least-confident"])
@@ -87,8 +88,9 @@ def test_a_part_that_a_bookmark_has_missed_is_found_before_the_queue_is_called_e
 @pytest.fixture
 def veteran(world):
     """An annotator who has labelled 300 parts, and from whom 300 waiting parts are withheld."""
-    done = copies_of(make.Part(project=world.project, status="unannotated"), 600)
-    own, withheld = done[:300], done[300:]
+    first = make.Part(project=world.project, status="unannotated")
+    # Parts that left the queue in this transaction would stay in its index, and count as read.
+    own, withheld = copies_of(first, 300, status="unannotated"), copies_of(first, 300)
     labels = [make.CanonicalLabels.build(part=part) for part in own]
     for part, approved in zip(own, CanonicalLabels.objects.bulk_create(labels), strict=True):
         part.status, part.canonical = "approved", approved
@@ -108,8 +110,9 @@ def test_new_gold_is_drawn_at_once_for_someone_who_has_had_all_the_rest(world, v
     assert StandIn.objects.filter(original=gold).count() == 1
 
 
-def test_a_claim_does_not_read_the_parts_that_its_annotator_has_done(world, veteran):
+def test_a_claim_does_not_read_the_parts_that_its_annotator_has_done(world, veteran, analyze):
     gold = [make.approved(world.project) for _ in range(3)]
+    analyze(Part, Assignment)
 
     first = rows_read_by_a_claim(world.annotator)
     label_next(world.annotator)

@@ -57,8 +57,9 @@ def test_a_search_follows_a_part_that_is_renamed_and_moved(world):
     assert search(api, world.project, "lang") == set()
 
 
-def test_a_search_for_a_rare_name_does_not_read_the_project(world):
+def test_a_search_for_a_rare_name_does_not_read_the_project(world, analyze):
     named(world.project, [f"bracket-{number:04}" for number in range(1500)])
+    analyze(Part)
     wanted, before = Part.objects.get(name="bracket-1234"), parts_read()
 
     with acting_as(world.actor(world.viewer)):

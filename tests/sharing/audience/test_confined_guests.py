@@ -8,7 +8,7 @@ from accounts.auth import passwords
 from accounts.models import Record
 from tests.access.routes import Scene
 from tests.support import factories as make
-from tests.support.clients import Api, Visitor, browser, ok, refused, sql_as
+from tests.support.clients import Api, Visitor, browser, ok, refused, rows_as, sql_as
 from tests.support.world import PASSWORD
 
 
@@ -90,7 +90,7 @@ def test_the_api_and_the_policies_show_the_views_parts_alone(world, view, shown,
     assert browser(guest).get(f"/present/{view.pk}/{part.pk}").status_code == 404
     assert sql_as(actor, "SELECT FROM datasets_part") == 1
     for model in filter(lambda model: issubclass(model, Record), apps.get_models()):
-        in_sql = sql_as(actor, f"SELECT FROM {model._meta.db_table}")
+        in_sql = rows_as(actor, f"SELECT FROM {model._meta.db_table}")
         assert in_sql == visible(actor, model).count(), model
 
 
