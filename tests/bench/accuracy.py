@@ -120,9 +120,9 @@ def mfcad():
 
 def designed():
     scores_heading()
-    judged = [each for seed in range(3) for each in designed_folds(seed)]
+    judged = [each for seed in range(10) for each in designed_folds(seed)]
     count = len(labelled.designed())
-    title = f"{count}, in 4 folds, labelled 3 times †"
+    title = f"{count}, in 4 folds, labelled 10 times †"
     scores(f"{count * 3 // 4} designed parts, with made-up labels", title, judged)
 
 

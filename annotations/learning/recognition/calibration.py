@@ -19,8 +19,10 @@ GROUP_WEIGHTS = (0.5, 0.25, 0.75, 0.0)
 MOST_PER_PART = 20
 # Above every confidence.
 NEVER = 2.0
-# The lower bound on a precision is this many standard errors below it: 95% sure, one-sided.
+# A lower bound is this many standard errors below its estimate: 95% sure, one-sided.
 MARGIN = 1.645
+# How strongly the curve is drawn towards leaving the votes as they are.
+PRIOR = 4
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,10 @@ class Calibration:
         votes, right = odds.max(axis=1), true[np.arange(len(odds)), odds.argmax(axis=1)]
 
         ceiling = 1 - 1 / (2 * len(judged) + 2)
-        known = (group_weight, *_fit_curve(votes, right, weights), ceiling)
+        slope, intercept = _fit_curve(votes, right, weights)
+        chances = expit(slope * _log_odds(votes) + intercept)
+        intercept -= MARGIN * _intercept_error(chances, right, weights, sizes)
+        known = (group_weight, slope, intercept, ceiling)
         return cls(*known, _threshold(cls(*known).confidences(votes), right, weights))
 
     @property
@@ -68,10 +73,19 @@ def _fit_curve(votes: Array, right: Array, weights: Array) -> tuple[float, float
 
     def loss(curve: Array) -> float:
         fit = weights @ log_expit(signs * (curve[0] * scores + curve[1]))
-        return float(2 * (curve[0] - 1) ** 2 + 2 * curve[1] ** 2 - fit)
+        return float(PRIOR / 2 * ((curve[0] - 1) ** 2 + curve[1] ** 2) - fit)
 
     slope, intercept = minimize(loss, [1, 0], bounds=[(0.05, 5), (-10, 10)]).x
     return float(slope), float(intercept)
+
+
+def _intercept_error(chances: Array, right: Array, weights: Array, sizes: Array) -> float:
+    """The intercept's standard error, with parts as the samples.
+
+    It is large where there are few parts and some go much worse than others.
+    """
+    surprises = np.add.reduceat(weights * (right - chances), np.cumsum(sizes) - sizes)
+    return float(np.linalg.norm(surprises) / (weights @ (chances * (1 - chances)) + PRIOR))
 
 
 def _threshold(confidences: Array, right: Array, weights: Array) -> float:

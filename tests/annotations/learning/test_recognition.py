@@ -133,16 +133,25 @@ def test_a_model_that_learnt_from_noise_is_neither_sure_nor_disputes(parts):
     assert max(max(model.recognise(p.description).confidences) for p in parts[16:]) < 0.8
 
 
-def test_calibration_brings_votes_down_to_the_share_that_is_right(parts):
-    chance, classes, judged = np.random.default_rng(0), np.arange(len(NAMES)), []
-    for part in parts:
-        is_right = chance.random(len(part.surface_labels)) < 0.7
-        votes = np.eye(len(NAMES))[np.where(is_right, part.surface_labels, part.surface_labels - 1)]
+def calibrated(parts, is_right):
+    """The confidence in a unanimous vote, where `is_right(number, count)` marks right surfaces."""
+    judged = []
+    for number, part in enumerate(parts):
+        true = part.surface_labels
+        votes = np.eye(len(NAMES))[np.where(is_right(number, len(true)), true, true - 1)]
         judged.append((part, Opinion(votes, votes, part.linked)))
+    return Calibration.fit(judged, np.arange(len(NAMES))).confidences(np.ones(1))[0]
 
-    calibration = Calibration.fit(judged, classes)
 
-    assert calibration.confidences(np.ones(1))[0] == pytest.approx(0.7, abs=0.05)
+def test_calibration_brings_votes_down_to_just_under_the_share_that_is_right(parts):
+    chance = np.random.default_rng(0)
+    assert 0.62 < calibrated(parts, lambda number, count: chance.random(count) < 0.7) < 0.7
+
+
+def test_mistakes_that_fall_on_whole_parts_lower_the_confidence_further(parts):
+    scattered = calibrated(parts, lambda number, count: (np.arange(count) + number) % 6 > 0)
+    by_part = calibrated(parts, lambda number, count: np.full(count, number % 6 > 0))
+    assert by_part < 0.8 < scattered
 
 
 def test_panoptic_quality_counts_matched_missed_and_invented_features(parts):
