@@ -61,6 +61,7 @@ def make_up(
             _approve(submission, reviewer, decided)
         else:
             Part.objects.filter(pk=part.pk).update(status=Status.IN_REVIEW)
+    call("fill_work_ledger", parts[0].project_id)
 
 
 def _row(part: Part, at: datetime) -> dict[str, Any]:
