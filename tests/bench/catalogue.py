@@ -20,6 +20,7 @@ from accounts.auth import passwords  # noqa: E402
 from accounts.models import Setting, Tenant  # noqa: E402
 from accounts.rls import service_access  # noqa: E402
 from config.database import embedded  # noqa: E402
+from datasets.geometry import structure  # noqa: E402
 from datasets.models import Part  # noqa: E402
 from datasets.vocabulary.label_sets import BUILT_IN  # noqa: E402
 from tests.support import factories as make  # noqa: E402
@@ -67,6 +68,8 @@ def main(parts, filled=WORKSPACES):
                 "salt": str(project.salt),
                 "owner": people["engineer"].pk,
                 "past": past,
+                # Otherwise the worker would try to read every file again, during the measurements.
+                "facts_version": structure.VERSION,
                 "position": position,
                 "count": parts // WORKSPACES,
                 "approved": position == WORKSPACES - 1,

@@ -9,8 +9,8 @@ FROM generate_series(0, %(count)s - 1) AS n,
                      now() - interval '60 days' + (n * 10 + %(position)s) * interval '1 second' * 5000000 / %(count)s / 10 AS at) each;
 
 INSERT INTO datasets_blob
-    (id, created_at, workspace_id, tenant_id, sha256, size, read_at, error, warning, kernel, unit, face_count, solid_count, volume_mm3, box_mm, faces)
-SELECT blob, at, %(workspace)s, %(tenant)s, hash, length(name), at, '', '', '', 'mm', 24, 1, 1000, '[[0,0,0],[10,10,10]]', '[]' FROM made;
+    (id, created_at, workspace_id, tenant_id, sha256, size, read_at, error, warning, kernel, unit, face_count, solid_count, volume_mm3, box_mm, faces, facts_version)
+SELECT blob, at, %(workspace)s, %(tenant)s, hash, length(name), at, '', '', '', 'mm', 24, 1, 1000, '[[0,0,0],[10,10,10]]', '[]', %(facts_version)s FROM made;
 
 INSERT INTO datasets_part (
     id, created_at, workspace_id, project_id, project_slug, label_set_id, name, name_key, owner_id, split, source, visibility,
