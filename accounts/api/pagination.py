@@ -16,7 +16,7 @@ DEFAULT_LIMIT, LARGEST_LIMIT = 100, 1000
 
 class PageQuery(serializers.Serializer[None]):
     limit = serializers.IntegerField(min_value=1, max_value=LARGEST_LIMIT, default=DEFAULT_LIMIT)
-    cursor = serializers.CharField(required=False)
+    cursor = serializers.CharField(required=False, allow_blank=True)
 
 
 class KeysetPagination(CursorPagination):

@@ -33,7 +33,8 @@ def _inputs(operation, document):
     """Its parameters and body, as the properties of one object."""
     given = {each["name"]: each for each in operation.get("parameters", [])}
     properties = {name: _whole(each["schema"], document) for name, each in given.items()}
-    properties["body"] = _body(operation.get("requestBody", {}), document)
+    # No body counts as an object without fields, so an operation may gain optional ones.
+    properties["body"] = _body(operation.get("requestBody", {}), document) or {"type": "object"}
     return {"properties": properties, "required": [n for n in given if given[n].get("required")]}
 
 

@@ -13,6 +13,10 @@ def test_the_committed_schema_is_the_one_that_is_served(db):
     assert Visitor().get("/api/schema").json() == COMMITTED, "Run `make schema`."
 
 
+def body(schema):
+    return {"content": {"application/json": {"schema": schema}}}
+
+
 @pytest.mark.parametrize(
     ("place", "value", "found"),
     [
@@ -32,6 +36,9 @@ def test_the_committed_schema_is_the_one_that_is_served(db):
             "slug has a tighter limit",
         ),
         ("components schemas DecisionEnum enum", ["approve"], "decision takes fewer values"),
+        ("paths /api/me get requestBody", body({"required": ["why"]}), "now requires why"),
+        ("paths /api/me get requestBody", body({"type": "array"}), "takes another type"),
+        ("paths /api/me get requestBody", body({"type": "object", "properties": {"why": {}}}), ""),
         ("components schemas PartOut properties colour", {"type": "string"}, ""),
         ("components schemas ProjectInRequest properties slug maxLength", 500, ""),
         ("components schemas DecisionEnum enum", ["approve", "reject", "defer"], ""),
