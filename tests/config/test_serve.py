@@ -44,7 +44,7 @@ def check_the_actuator_project(engineer):
         ("geometric rules", 24)
     ]
     work = engineer.get("/api/reports/work?from=2020-01-01&project=actuator").json()
-    assert sum(each["parts_approved"] for each in work) == 22
+    assert sum(each["parts_approved"] for each in work["results"]) == 22
     [assembly] = engineer.get("/api/parts?part_id=assembly-07").json()["results"]
     bodies = engineer.get(f"/api/parts/{assembly['id']}/geometry").json()["bodies"]
     assert [body["name"] for body in bodies[:4]] == ["base plate", "bush", "shaft", "pin"]
