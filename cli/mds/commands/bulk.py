@@ -71,7 +71,8 @@ class _Choice:
         prompts.confirm("Go ahead?", yes=self.yes)
         started = changing.start(client, slug, {**request, "expect": seen["count"]})
         if started["state"] == "running":
-            warn(f"It goes on without this command. To stop it: mds changes cancel {started['id']}")
+            cancel = f"mds changes cancel {started['id']}"
+            warn(f"The change runs on the server, even if you press Ctrl-C. To stop it: {cancel}")
         _conclude(changing.follow(client, started, warn))
 
 
