@@ -1,6 +1,7 @@
 """`scripts/system-packages`, on a PATH that holds only stand-ins, so that nothing is installed."""
 
 import subprocess
+import sys
 
 import pytest
 
@@ -68,6 +69,13 @@ def test_testing_installs_a_browser(prepare):
     assert (status, calls[-1].split()[-1]) == (0, "chromium-headless-shell")
 
 
+def test_testing_installs_the_library_that_playwright_needs(prepare):
+    lacks_it = {"python3": 'case "$*" in *libatomic*) exit 1; esac', "chromium": ""}
+    assert prepare("serve", lacks_it) == (0, "", [])
+    status, _, calls = prepare("test", lacks_it)
+    assert (status, calls[-1].split()[-1]) == (0, "libatomic1")
+
+
 def test_testing_goes_on_without_a_program_that_it_cannot_install(prepare):
     status, said, calls = prepare("test", USER | {"python3": ""})
     assert (status, calls) == (0, [])
@@ -81,3 +89,12 @@ def test_a_missing_program_skips_its_tests_except_in_ci(monkeypatch, ci, outcome
     with pytest.raises((pytest.skip.Exception, pytest.fail.Exception), match="get it") as raised:
         programs.require("Absent")
     assert raised.type is outcome.Exception
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_a_missing_library_skips_the_tests_of_its_program(monkeypatch):
+    monkeypatch.setenv("CI", "")
+    monkeypatch.setitem(programs.PROGRAMS, "Shell", (["sh"], ""))
+    monkeypatch.setitem(programs.LIBRARIES, "Shell", ("libabsent.so.1", "get it"))
+    with pytest.raises(pytest.skip.Exception, match=r"needs libabsent\.so\.1: get it"):
+        programs.require("Shell")

@@ -33,7 +33,9 @@ def restored(tmp_path_factory):
     def restore(name):
         folder = tmp_path_factory.mktemp("upgrade")
         with tarfile.open(FOLDER / name) as archive:
-            archive.extractall(folder / "backup", filter="data")
+            # Debian 12's Python 3.11.2 has no filters.
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)
+            archive.extractall(folder / "backup")
         servers.append(server := EmbeddedServer(folder / "home"))
         (site := Installation(folder / "home")).manage("restore", folder / "backup")
         return site, server, folder / "backup"
