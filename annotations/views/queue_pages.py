@@ -36,12 +36,12 @@ def my_queue(request: HttpRequest, actor: Actor) -> HttpResponse:
     }
     shown = {name: list(rows[:MOST_OPEN_SHOWN]) for name, rows in groups.items()}
     thumbnails = downloads.thumbnails(actor, [row.part for rows in shown.values() for row in rows])
-    counts = {slug: tally(parts) for slug, parts in queue.waiting_by_project(actor).items()}
+    counts = queue.count_waiting(actor, up_to=COUNT_UP_TO + 1)
     submitted = own.filter(state=State.SUBMITTED)
     context = {
         **{name: [(a, thumbnails.get(a.part_id)) for a in rows] for name, rows in shown.items()},
         "assigned_count": tally(groups["assigned"]),
-        "projects": [(slug, count) for slug, count in counts.items() if count],
+        "projects": [(slug, capped(count, COUNT_UP_TO)) for slug, count in counts.items() if count],
         "chosen": request.session.get(CHOSEN_PROJECT),
         "waiting": capped(sum(counts.values()), COUNT_UP_TO),
         "submitted": submitted.order_by("-active_at", "-id")[:MOST_SUBMITTED_SHOWN],

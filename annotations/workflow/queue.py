@@ -4,7 +4,8 @@ from typing import Any
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Q, QuerySet
+from django.db.models.expressions import RawSQL
 
 from accounts import perms
 from accounts.access import audit
@@ -12,7 +13,7 @@ from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.errors import Denied, Invalid
 from accounts.models import User
-from accounts.rls import call, call_for_rows
+from accounts.rls import call, call_for_rows, select
 from accounts.site_settings import configuration, limits
 from annotations.models import Assignment
 from annotations.models.assignments import State
@@ -110,10 +111,19 @@ def waiting_for(actor: Actor) -> QuerySet[Part]:
     return _offered(actor).filter(project__in=list(_projects_with_work()))
 
 
-def waiting_by_project(actor: Actor) -> dict[str, QuerySet[Part]]:
-    """The parts that the actor could be given, by project slug, most urgent project first."""
-    offered = _offered(actor)
-    return {slug: offered.filter(project=pk) for pk, slug in _projects_with_work().items()}
+def count_waiting(actor: Actor, *, up_to: int) -> dict[str, int]:
+    """How many parts the actor could be given, by project slug, most urgent project first.
+
+    Each count stops at `up_to`. It is one statement, so that the policies are planned only once.
+    """
+    if not (slugs := _projects_with_work()):
+        return {}
+    parts = _offered(actor).filter(project=RawSQL("project.id", [])).values("pk")
+    # The order keeps the planner to the queue's index, however large it guesses a project to be.
+    query, values = parts.order_by("-priority", "id")[:up_to].query.sql_with_params()
+    counting = f"SELECT id, (SELECT count(*) FROM ({query}) parts) FROM unnest(%s) project (id)"
+    counts = dict(select(counting, *values, list(slugs)))
+    return {slug: counts[pk] for pk, slug in slugs.items()}
 
 
 def _projects_with_work() -> dict[UUID, str]:
@@ -121,11 +131,10 @@ def _projects_with_work() -> dict[UUID, str]:
 
 
 def _offered(actor: Actor) -> QuerySet[Part]:
-    declined = own_assignments(actor).filter(
-        part=OuterRef("pk"), state__in=[State.HANDED_BACK, State.PASSED_OVER]
-    )
+    declined = own_assignments(actor).filter(state__in=[State.HANDED_BACK, State.PASSED_OVER])
     return visible(actor, Part).filter(
-        ~Exists(declined),
+        # PostgreSQL hashes this list. With NOT EXISTS, it goes through the list for every part.
+        ~Q(pk__in=declined.values("part")),
         workspace_id__in=actor.workspaces_with(perms.QUEUE_OWN_CLAIM),
         status=Status.PRE_LABELED,
     )

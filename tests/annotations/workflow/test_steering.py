@@ -7,10 +7,10 @@ from django.utils import timezone
 
 from accounts.models import Membership
 from accounts.reports.admin_overview import figures_for
-from accounts.rls import call
+from accounts.rls import acting_as, call
 from annotations import oversight
 from annotations.models import Assignment
-from annotations.workflow import hand_backs
+from annotations.workflow import hand_backs, queue
 from datasets.models import Part, Project, StandIn
 from tests.annotations.workflow.test_labelling_and_review import review, submit
 from tests.annotations.workflow.test_quality import configure, label_next
@@ -100,6 +100,16 @@ def test_the_queue_page_offers_projects_and_keeps_to_the_chosen_one(world):
     assert "in that project" in pages.post("/queue/next", follow=True).text
     assert pages.post("/queue/next", {"project": "\0"}).url == "/queue"
     assert pages.post("/queue/next").url == f"/queue/{oldest.pk}"
+
+
+def test_waiting_parts_are_counted_up_to_a_cap_in_one_statement(world, django_assert_num_queries):
+    make.Part(project=world.project), make.Part(project=world.other_project)
+    make.Part.create_batch(3, project=world.lab_project)
+    actor = world.actor(world.annotator)
+    # The other statement lists the projects.
+    with acting_as(actor), django_assert_num_queries(2):
+        counts = queue.count_waiting(actor, up_to=2)
+    assert counts == {world.project.slug: 1, world.lab_project.slug: 2}
 
 
 @pytest.mark.parametrize("order", ["oldest", "least-confident"])
