@@ -121,6 +121,14 @@ def db(database):
 
 
 @pytest.fixture
+def own_jobs_only(db):
+    """Empties the job queue, and keeps out the periodic jobs of `server`'s worker meanwhile."""
+    with connection.cursor() as cursor:
+        cursor.execute("LOCK TABLE procrastinate_jobs IN EXCLUSIVE MODE")
+        cursor.execute("DELETE FROM procrastinate_jobs WHERE status = 'todo'")
+
+
+@pytest.fixture
 def analyze(db):
     """Gives the planner statistics of a table as this test sees it, as autovacuum would in time.
 

@@ -20,7 +20,7 @@ END $$;
 -- index, because PostgreSQL applies policies before any operator that is not leakproof.
 CREATE OR REPLACE FUNCTION parts_named_like(p_project uuid, p_text text, p_most integer) RETURNS uuid[]
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp
-SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET jit = off AS $$
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_sort = off SET jit = off AS $$
 DECLARE
     -- The start of a long text narrows the search as well as all of it, and bounds the work.
     wanted integer[] := trigrams(p_project, left(p_text, 200));

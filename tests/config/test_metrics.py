@@ -14,7 +14,7 @@ def test_there_are_no_metrics_without_a_token(client):
     assert client.get("/metrics", headers={"Authorization": "Bearer "}).status_code == 404
 
 
-def test_only_jobs_that_are_due_count_as_waiting(db, client, settings):
+def test_only_jobs_that_are_due_count_as_waiting(own_jobs_only, client, settings):
     def scrape():
         text = client.get("/metrics", headers={"Authorization": "Bearer t"}).content.decode()
         return {s.name: s.value for f in text_string_to_metric_families(text) for s in f.samples}

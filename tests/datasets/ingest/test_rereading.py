@@ -10,7 +10,7 @@ from tests.support.factories import sample
 
 
 @pytest.fixture
-def older(world):
+def older(own_jobs_only, world):
     """Two parts as the last release stored them, and the geometry that each should get."""
     api = Api(world.engineer)
     api.push(world.project, {"plate": shapes.plate(), "block": sample(1).step})
