@@ -1,3 +1,5 @@
+import re
+
 from PIL import Image
 from playwright.sync_api import expect
 
@@ -93,7 +95,7 @@ def test_a_link_goes_from_creation_to_revocation(visit, team):
     expect(Bench(visitor).row(0)).to_be_visible()
     expect(visitor.get_by_role("link", name="Download STEP")).to_have_count(0)
     owner.get_by_role("link", name="Back to the part").click()
-    expect(owner.get_by_text("1 view")).to_be_visible()
+    expect(owner.get_by_text(re.compile(r"^Until \S+, 1 view$"))).to_be_visible()
     press(owner, "Revoke")
     expect(owner.get_by_text("The link no longer works.")).to_be_visible()
     assert visitor.reload().status == 404

@@ -19,7 +19,11 @@ CLASSES = ["stock", "hole", "slot"]
 
 
 def unique(prefix, suffix=""):
-    return LazyFunction(lambda: f"{prefix}-{secrets.token_hex(5)}{suffix}")
+    """Random names. The route walk knows a leaked one by its ten hex digits.
+
+    A letter follows the digits, or a name and the next word on a page could read as "1 view".
+    """
+    return LazyFunction(lambda: f"{prefix}-{secrets.token_hex(5)}x{suffix}")
 
 
 def tomorrow():
