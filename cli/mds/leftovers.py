@@ -39,7 +39,7 @@ def written_so_far(folder: Path) -> dict[str, str]:
     return found
 
 
-def settle(folder: Path, earlier: dict[str, str], *, prune: bool) -> Leftovers:
+def prune_or_record(folder: Path, earlier: dict[str, str], *, prune: bool) -> Leftovers:
     """Finds which of the `earlier` files the new manifest lacks, and removes or records them."""
     leftovers = Leftovers()
     manifest = layout.read_manifest(folder) if earlier else None

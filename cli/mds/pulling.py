@@ -83,9 +83,9 @@ def pull(client: Client, project: Mapping[str, Any], selection: Selection, folde
             _write_format(folder)
     except BaseException:
         # The old manifest is gone, so record its files for the next pull.
-        leftovers.settle(folder, earlier, prune=False)
+        leftovers.prune_or_record(folder, earlier, prune=False)
         raise
-    pulled.leftovers = leftovers.settle(folder, earlier, prune=selection.prune)
+    pulled.leftovers = leftovers.prune_or_record(folder, earlier, prune=selection.prune)
     present = sum(name.endswith(".step") for name in _names_in(originals))
     pulled.strangers = present - pulled.downloaded - pulled.skipped
     return pulled

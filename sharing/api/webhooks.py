@@ -13,7 +13,7 @@ from sharing.models import Webhook, WebhookDelivery
 from sharing.models.webhooks import DeliveryState, Event
 from sharing.webhooks import subscriptions
 
-MANAGES = (perms.WORKSPACES_TEAM_MANAGE,)
+CAN_MANAGE_WEBHOOKS = (perms.WORKSPACES_TEAM_MANAGE,)
 NOT_STORED = {"Cache-Control": "no-store"}
 STATES = ", ".join(DeliveryState.values)
 
@@ -70,7 +70,7 @@ class DeliveryFilter(serializers.Serializer[None]):
 
 
 class Webhooks(Endpoint):
-    needs = {"GET": MANAGES, "POST": MANAGES}
+    needs = {"GET": CAN_MANAGE_WEBHOOKS, "POST": CAN_MANAGE_WEBHOOKS}
 
     @extend_schema(responses=WebhookOut(many=True))
     def get(self, request: Request) -> Response:
@@ -81,13 +81,19 @@ class Webhooks(Endpoint):
     def post(self, request: Request) -> Response:
         """Subscribe a URL to a workspace's events."""
         body = self.body(WebhookIn)
-        body["workspace"] = tenancy.choose_workspace(self.actor, body.get("workspace"), *MANAGES)
+        body["workspace"] = tenancy.choose_workspace(
+            self.actor, body.get("workspace"), *CAN_MANAGE_WEBHOOKS
+        )
         webhook = subscriptions.create_webhook(actor=self.actor, **body)
         return Response(NewWebhook(webhook).data, 201, headers=NOT_STORED)
 
 
 class OneWebhook(Endpoint):
-    needs = {"GET": MANAGES, "PATCH": MANAGES, "DELETE": MANAGES}
+    needs = {
+        "GET": CAN_MANAGE_WEBHOOKS,
+        "PATCH": CAN_MANAGE_WEBHOOKS,
+        "DELETE": CAN_MANAGE_WEBHOOKS,
+    }
 
     @extend_schema(responses=WebhookOut)
     def get(self, request: Request, id: UUID) -> Response:
@@ -109,7 +115,7 @@ class OneWebhook(Endpoint):
 
 
 class Secret(Endpoint):
-    needs = {"POST": MANAGES}
+    needs = {"POST": CAN_MANAGE_WEBHOOKS}
 
     @extend_schema(request=None, responses=WebhookSecret)
     def post(self, request: Request, id: UUID) -> Response:
@@ -119,7 +125,7 @@ class Secret(Endpoint):
 
 
 class Ping(Endpoint):
-    needs = {"POST": MANAGES}
+    needs = {"POST": CAN_MANAGE_WEBHOOKS}
 
     @extend_schema(request=None, responses={202: DeliveryOut})
     def post(self, request: Request, id: UUID) -> Response:
@@ -129,7 +135,7 @@ class Ping(Endpoint):
 
 
 class Deliveries(Endpoint):
-    needs = {"GET": MANAGES}
+    needs = {"GET": CAN_MANAGE_WEBHOOKS}
     ordering = "-id"
 
     @extend_schema(parameters=[DeliveryFilter], responses=DeliveryOut(many=True))
@@ -140,7 +146,7 @@ class Deliveries(Endpoint):
 
 
 class Resend(Endpoint):
-    needs = {"POST": MANAGES}
+    needs = {"POST": CAN_MANAGE_WEBHOOKS}
 
     @extend_schema(request=None, responses={202: DeliveryOut})
     def post(self, request: Request, id: UUID) -> Response:

@@ -13,8 +13,8 @@ from accounts.rls import Policy, Reference, Trigger, all_of, holds, is_caller
 # A delivery names parts, snapshots and orders as the audit log does, so an API key that may only
 # manage the workspace is not enough.
 PERMISSIONS = (perms.WORKSPACES_TEAM_MANAGE, perms.AUDIT_TEAM_READ)
-MANAGES = all_of(*map(holds, PERMISSIONS))
-OWNS = all_of(MANAGES, is_caller("owner_id"))
+ADMINISTERS_WEBHOOKS = all_of(*map(holds, PERMISSIONS))
+OWNS = all_of(ADMINISTERS_WEBHOOKS, is_caller("owner_id"))
 EDITABLE = ("url", "description", "events", "enabled")
 PING = "ping"
 
@@ -54,7 +54,7 @@ class Webhook(WorkspaceModel):
             models.UniqueConstraint(fields=["id", "workspace"], name="webhook_scope"),
             Reference.to_workspace(),
             Policy.read(
-                MANAGES,
+                ADMINISTERS_WEBHOOKS,
                 columns=[
                     *("id", "created_at", "workspace_id", *EDITABLE),
                     *("off_reason", "owner_id", "busy_until"),
@@ -62,9 +62,11 @@ class Webhook(WorkspaceModel):
             ),
             Policy.create(OWNS),
             Policy.update(
-                MANAGES, check=OWNS, columns=[*EDITABLE, "off_reason", "secret", "owner_id"]
+                ADMINISTERS_WEBHOOKS,
+                check=OWNS,
+                columns=[*EDITABLE, "off_reason", "secret", "owner_id"],
             ),
-            Policy.delete(MANAGES),
+            Policy.delete(ADMINISTERS_WEBHOOKS),
             Policy.service(),
             # A merge of classes sets `canonical_id` without `status`, and is not an approval.
             Trigger(
@@ -134,11 +136,13 @@ class WebhookDelivery(WorkspaceModel):
         ]
         constraints = [
             Reference.to("sharing_webhook", "webhook"),
-            Policy.read(MANAGES),
-            Policy.create(all_of(MANAGES, f"event = '{PING}' AND payload ->> 'type' = '{PING}'")),
+            Policy.read(ADMINISTERS_WEBHOOKS),
+            Policy.create(
+                all_of(ADMINISTERS_WEBHOOKS, f"event = '{PING}' AND payload ->> 'type' = '{PING}'")
+            ),
             Policy.update(
-                MANAGES,
-                check=all_of(MANAGES, "state = 'pending'"),
+                ADMINISTERS_WEBHOOKS,
+                check=all_of(ADMINISTERS_WEBHOOKS, "state = 'pending'"),
                 columns=["state", "failures", "next_attempt_at"],
             ),
             Policy.service(),

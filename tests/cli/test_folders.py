@@ -148,7 +148,7 @@ def test_prune_stays_in_its_folder_and_spares_another_spelling_of_a_file(tmp_pat
     (out / leftovers.LEDGER).write_text(json.dumps(dict.fromkeys(names, empty)))
     parts = [{"file": "Lid.step", "part_id": "Lid", "blob_hash": empty}]
     (out / "manifest.json").write_text(json.dumps({"format": 1, "parts": parts}, indent=2))
-    settled = leftovers.settle(out, leftovers.written_so_far(out), prune=True)
+    settled = leftovers.prune_or_record(out, leftovers.written_so_far(out), prune=True)
     assert settled.removed == ["old.step"]
 
 
