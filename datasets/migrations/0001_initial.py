@@ -1,6 +1,5 @@
 import uuid
 
-import accounts.ids
 import django.contrib.postgres.fields
 import django.core.validators
 import django.db.models.deletion
@@ -8,6 +7,7 @@ import django.utils.timezone
 from django.conf import settings
 from django.db import migrations, models
 
+import accounts.ids
 import accounts.rls
 import datasets.names
 

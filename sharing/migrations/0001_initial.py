@@ -1,10 +1,10 @@
-import accounts.ids
 import django.contrib.postgres.fields
 import django.db.models.deletion
 import django.utils.timezone
 from django.conf import settings
 from django.db import migrations, models
 
+import accounts.ids
 import accounts.rls
 import sharing.models.orders
 
