@@ -36,6 +36,10 @@ class Classifier:
     forest: Forest
     halves: Sequence[tuple[Forest, frozenset[str]]] = ()
 
+    @property
+    def training_hashes(self) -> frozenset[str]:
+        return frozenset[str]().union(*(unseen for _, unseen in self.halves))
+
     def label(self, table: Array, *, never: Collection[int] = ()) -> tuple[list[int], list[float]]:
         """Each face's predicted class and confidence. Classes in `never` are not predicted."""
         return _best(self.forest, table, never)

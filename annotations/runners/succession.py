@@ -34,7 +34,7 @@ def compare(
         rival = stored.classifier_of(current)
     except Conflict:
         return None
-    learnt = frozenset[str]().union(*(unseen for _, unseen in rival.halves))
+    learnt = rival.training_hashes
     fair = [each for each in scored if each.part.blob_hash not in learnt] or scored
     theirs = [
         rival.recognise(part.description).labels

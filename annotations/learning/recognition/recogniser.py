@@ -34,8 +34,8 @@ class Labelling(NamedTuple):
 class Recogniser:
     """Predicts a part's features and their classes, and finds likely mistakes in approved labels.
 
-    As in `Classifier`, `halves` pairs the trees of each half of the training parts with the file
-    hashes of the other half, which they can check.
+    Each of `folds` pairs trees that were fitted without some of the training parts with the file
+    hashes of those parts, which they can check.
     """
 
     classes: Array
@@ -46,7 +46,11 @@ class Recogniser:
     panel: Panel
     calibration: Calibration
     memory: Memory
-    halves: Sequence[tuple[Panel, frozenset[str]]] = ()
+    folds: Sequence[tuple[Panel, frozenset[str]]] = ()
+
+    @property
+    def training_hashes(self) -> frozenset[str]:
+        return frozenset[str]().union(*(unseen for _, unseen in self.folds))
 
     def recognise(self, part: Description, *, never: Collection[int] = ()) -> Labelling:
         """A face whose likeliest class is in `never` gets the next, with a low confidence."""
@@ -70,7 +74,7 @@ class Recogniser:
         self, blob_hash: str, part: Description, approved: Sequence[int]
     ) -> tuple[list[Mistake], float]:
         """The likely mistakes in a part's labels, and the lowest confidence in any face."""
-        panel = next((each for each, unseen in self.halves if blob_hash in unseen), self.panel)
+        panel = next((each for each, unseen in self.folds if blob_hash in unseen), self.panel)
         odds = panel.judge(part, len(self.classes)).blend(self.calibration.group_weight)
         confidences = np.round(self._confidences(part, odds.max(axis=1)), DECIMALS)[part.of_face]
         odds, is_given = odds[part.of_face], np.array(approved)[:, None] == self.classes
@@ -95,7 +99,7 @@ class Recogniser:
             "joins_pieces": int(self.joins_pieces),
         }
         pieces: dict[str, Any] = {"calibration": self.calibration, "memory": self.memory}
-        for number, (panel, unseen) in enumerate([(self.panel, frozenset[str]()), *self.halves]):
+        for number, (panel, unseen) in enumerate([(self.panel, frozenset[str]()), *self.folds]):
             pieces |= {f"{number}.{name}": each for name, each in vars(panel).items() if each}
             arrays[f"{number}.unseen"] = np.array(sorted(unseen), "S64")
         for prefix, piece in pieces.items():
@@ -109,7 +113,7 @@ class Recogniser:
             values: list[Any] = [arrays[f"{prefix}.{each.name}"][()] for each in fields(kind)]
             return kind(*values)
 
-        (panel, _), *halves = [
+        (panel, _), *folds = [
             (
                 Panel(
                     piece(Voters, f"{n}.surfaces"),
@@ -121,9 +125,7 @@ class Recogniser:
             for n in range(sum(name.endswith(".unseen") for name in arrays))
         ]
         known = arrays["classes"], arrays["background"], bool(arrays["joins_pieces"])
-        return cls(
-            *known, panel, piece(Calibration, "calibration"), piece(Memory, "memory"), halves
-        )
+        return cls(*known, panel, piece(Calibration, "calibration"), piece(Memory, "memory"), folds)
 
 
 def decode(content: bytes) -> Classifier | Recogniser:

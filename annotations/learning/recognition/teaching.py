@@ -1,6 +1,7 @@
 """Fits and calibrates a model of version 2."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from annotations.learning.shape import Array
 
 # Called with the share of the work that is done, and the number of parts that are being fitted.
 Pause = Callable[[float, int], object]
+# Half of fewer parts than this teach too little to show how sure the whole model can be.
+FEW_PARTS = 50
 
 
 def teach(
@@ -27,13 +30,13 @@ def teach(
 ) -> Recogniser:
     """`generated` parts add examples, and have no say in how confident the model is."""
     classes = np.unique(np.hstack([part.labels for part in (*parts, *generated)]))
-    first, second = parts[: len(parts) // 2], parts[len(parts) // 2 :]
-    subsets = [parts, first, second] if first else [parts]
+    ranges = _fold_ranges(len(parts), 4 if len(parts) + len(generated) < FEW_PARTS else 2)
+    subsets = [parts, *([*parts[:start], *parts[end:]] for start, end in ranges)]
     panel, *others = _fit_each(subsets, classes, parameters, generated, pause)
-    halves = list(zip(others, (second, first), strict=False))
+    folds = [(each, parts[start:end]) for each, (start, end) in zip(others, ranges, strict=True)]
     judged = [
-        (part, half.judge(part.description, len(classes)))
-        for half, unseen in halves
+        (part, each.judge(part.description, len(classes)))
+        for each, unseen in folds
         for part in unseen
     ]
     return Recogniser(
@@ -43,7 +46,7 @@ def teach(
         panel=panel,
         calibration=Calibration.fit(judged, classes),
         memory=Memory.of([part.description for part in parts], parameters["seed"]),
-        halves=[(half, frozenset(part.blob_hash for part in unseen)) for half, unseen in halves],
+        folds=[(each, frozenset(part.blob_hash for part in unseen)) for each, unseen in folds],
     )
 
 
@@ -56,10 +59,13 @@ def learning_curve(
     pause: Pause,
 ) -> list[dict[str, Any]]:
     """The accuracy after an eighth, a quarter, a half and all of the parts that it was taught."""
-    smaller = [parts[:count] for count in (len(parts) // 8, len(parts) // 4) if count]
-    fitted = _fit_each(smaller, model.classes, parameters, generated, pause)
-    panels = dict(zip(map(len, smaller), fitted, strict=True))
-    panels |= {len(parts) // 2: half for half, _ in model.halves[:1]} | {len(parts): model.panel}
+    panels = {len(parts): model.panel}
+    if len(model.folds) == 2:
+        # The last of two folds was fitted to the first half.
+        panels[len(parts) // 2] = model.folds[-1][0]
+    counts = sorted({len(parts) // share for share in (8, 4, 2)} - {0, *panels})
+    fitted = _fit_each([parts[:n] for n in counts], model.classes, parameters, generated, pause)
+    panels |= zip(counts, fitted, strict=True)
 
     def labels(panel: Panel, part: LabelledPart) -> list[int]:
         opinion = panel.judge(part.description, len(model.classes))
@@ -68,8 +74,14 @@ def learning_curve(
 
     return [
         {"parts": count, "accuracy": accuracy(held_out, [labels(panel, p) for p in held_out])}
-        for count, panel in panels.items()
+        for count, panel in sorted(panels.items())
     ]
+
+
+def _fold_ranges(parts: int, folds: int) -> list[tuple[int, int]]:
+    """Where each fold starts and ends. One part has no folds, as nothing is left to learn from."""
+    bounds = sorted({parts * number // folds for number in range(folds + 1)})
+    return list(pairwise(bounds)) if parts > 1 else []
 
 
 def _fit_each(

@@ -73,6 +73,27 @@ def test_a_stored_model_gives_the_same_answers(model, parts):
     assert stored.check("0", part.description, wrong) == model.check("0", part.description, wrong)
 
 
+@pytest.mark.parametrize(
+    ("count", "generated", "folds", "curve"),
+    [
+        (1, 0, [], [1]),
+        (2, 0, [1, 1], [1, 2]),
+        (3, 0, [1, 1, 1], [1, 3]),
+        (9, 0, [2, 2, 2, 3], [1, 2, 4, 9]),
+        (5, 45, [2, 3], [1, 2, 5]),
+    ],
+)
+def test_few_parts_are_calibrated_in_more_folds(parts, count, generated, folds, curve):
+    learn, extra, tiny = parts[:count], parts[-1:] * generated, {**QUICK, "trees": 2, "max_iter": 1}
+
+    model = recogniser.decode(teaching.teach(learn, tiny, generated=extra).encode())
+
+    assert [len(unseen) for _, unseen in model.folds] == folds
+    assert model.training_hashes == {part.blob_hash for part in learn if folds}
+    points = teaching.learning_curve(model, learn, parts[-2:], tiny, extra, lambda *progress: None)
+    assert [point["parts"] for point in points] == curve
+
+
 def test_labels_are_the_same_however_the_part_is_saved(model):
     step = shapes.machined()
     whole, halves = read(step), read(shapes.in_halves(step))

@@ -99,7 +99,7 @@ def test_a_mistake_is_found_even_in_a_part_that_the_model_learnt_from(taught):
     model = taught.train(snapshot="v2", parameters={**QUICK, "trees": 40})
     finish_runs()
     classifier = stored.classifier_of(PreLabelModel.objects.get(pk=model["id"]))
-    assert any(part.blob_hash in unseen for _, unseen in classifier.halves)
+    assert part.blob_hash in classifier.training_hashes
     approved = CanonicalLabels.objects.count()
 
     run = taught.infer()
