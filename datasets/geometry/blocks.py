@@ -18,23 +18,21 @@ from OCP.BRepBuilderAPI import (
     BRepBuilderAPI_MakeFace,
     BRepBuilderAPI_MakeWire,
 )
-from OCP.BRepCheck import BRepCheck_Analyzer
 from OCP.BRepFilletAPI import BRepFilletAPI_MakeChamfer, BRepFilletAPI_MakeFillet
 from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakeCylinder, BRepPrimAPI_MakePrism
 from OCP.collections import List_TopoDS_Shape
 from OCP.GC import GC_MakeArcOfCircle
 from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt, gp_Vec
-from OCP.TopAbs import TopAbs_EDGE, TopAbs_SOLID
+from OCP.TopAbs import TopAbs_EDGE
 from OCP.TopoDS import TopoDS
 
 from datasets.geometry import kernel
 from datasets.geometry.samples import as_step
+from datasets.geometry.tracing import Traced, follow, is_sound, makers
 
 STOCK = "stock"
 EDGE_BREAKS = ("chamfer", "round")
 Corner = tuple[float, float]
-# Faces, each with the number of the feature that made it, or None if it is stock.
-Traced = list[tuple[Any, int | None]]
 
 
 class Via(NamedTuple):
@@ -195,26 +193,12 @@ def make_block(seed: int) -> Block:
             shape, traced = _break_an_edge(shape, traced, name, len(names), chance)
             names.append(name)
 
-    # Writing may reorder faces, so each face of the file is matched by its place and area.
     step = as_step(shape)
     reading = kernel.read(step, face_limit=1000)
-    known = [(_mark(kernel.measure(face)), number) for face, number in traced]
-    numbers = [
-        min(known, key=lambda each: math.dist(each[0], mark))[1]
-        for mark in map(_mark, reading.facts["faces"])
-    ]
+    numbers = makers(reading, traced)
     groups = ([f for f, each in enumerate(numbers) if each == n] for n in range(len(names)))
     labels = [STOCK if number is None else names[number] for number in numbers]
     return Block(step, labels, sorted(filter(None, groups)), reading)
-
-
-def _mark(facts: dict[str, Any]) -> list[float]:
-    return [*facts["centroid"], facts["area"]]
-
-
-def _is_sound(shape: Any) -> bool:
-    solids = [] if shape.IsNull() else kernel.sub_shapes(shape, TopAbs_SOLID)
-    return len(solids) == 1 and BRepCheck_Analyzer(shape).IsValid()
 
 
 def _machine(chance: random.Random) -> tuple[Any, Traced, list[str]] | None:
@@ -236,7 +220,7 @@ def _machine(chance: random.Random) -> tuple[Any, Traced, list[str]] | None:
             names[number] = WITHOUT_FLOOR[names[number]]
     traced: Traced = [(face, None) for face in kernel.faces_of(block)]
     traced += [(face, n) for n, tool in enumerate(tools) for face in kernel.faces_of(tool)]
-    return (cut.Shape(), _follow(cut, traced), names) if _is_sound(cut.Shape()) else None
+    return (cut.Shape(), follow(cut, traced), names) if is_sound(cut.Shape()) else None
 
 
 def _listed(shapes: Sequence[Any]) -> Any:
@@ -244,16 +228,6 @@ def _listed(shapes: Sequence[Any]) -> Any:
     for shape in shapes:
         listed.Append(shape)
     return listed
-
-
-def _follow(operation: Any, traced: Traced) -> Traced:
-    """What became of each face in the operation."""
-    return [
-        (TopoDS.Face(piece), number)
-        for face, number in traced
-        if not operation.IsDeleted(face)
-        for piece in ([face] if operation.Modified(face).IsEmpty() else operation.Modified(face))
-    ]
 
 
 def _break_an_edge(
@@ -276,9 +250,9 @@ def _break_an_edge(
         if maker.NbContours() != 1 or maker.NbEdges(1) != 1:
             continue
         maker.Build()
-        if maker.IsDone() and _is_sound(maker.Shape()) and len(made := maker.Generated(edge)) == 1:
+        if maker.IsDone() and is_sound(maker.Shape()) and len(made := maker.Generated(edge)) == 1:
             new = TopoDS.Face(made.First())
-            return maker.Shape(), [*_follow(maker, traced), (new, number)]
+            return maker.Shape(), [*follow(maker, traced), (new, number)]
     return shape, traced
 
 

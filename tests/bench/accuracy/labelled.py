@@ -1,4 +1,4 @@
-"""The labelled parts that `accuracy` learns from and scores on."""
+"""The labelled parts that the trials of models learn from and score on."""
 
 import gzip
 from functools import cache
@@ -11,11 +11,12 @@ from datasets.geometry import blocks
 from datasets.geometry.samples import make_sample
 from tests.annotations.learning import parts
 from tests.annotations.learning.parts import NAMES, Read
+from tests.bench.accuracy import designs
 from tests.support import shared
 
 CAD = shared.ROOT.parent / "shared/cad"
-# Training mixes in the blocks from seed 0, and the tests use those too. These are for scoring only.
-FIRST_UNUSED_SEED = 1_000_000
+# Training, tests and tuning use lower seeds. Once a score on these has guided a change, raise it.
+FIRST_UNUSED_SEED = 2_000_000
 # One has no geometry, and three are other files of a NIST part that is among the rest.
 LEFT_OUT = {
     "Follower_Arm",
@@ -40,6 +41,17 @@ def generated(seeds):
     return [
         Read.of(block(s).reading).labelled(s, block(s).labels, block(s).instances) for s in seeds
     ]
+
+
+@cache
+def design(seed):
+    return designs.make_design(seed)
+
+
+@cache
+def machine_part(seed):
+    _, labels, reading = design(seed)
+    return LabelledPart(str(seed), Read.of(reading).described(), np.array(labels))
 
 
 def unused_seeds(start, count):
