@@ -5,8 +5,11 @@ CREATE OR REPLACE FUNCTION were_opened_to(p_parts uuid[], p_person uuid) RETURNS
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 DECLARE
     their_email text := (SELECT email FROM accounts_user WHERE id = p_person);
-    -- A public part shows no labels until its labels are approved.
-    labelled uuid[] := ARRAY(SELECT id FROM datasets_part WHERE id = ANY(p_parts) AND canonical_id IS NOT NULL);
+    -- A public part shows no labels until its labels are approved. With that test in WHERE, the planner may go
+    -- through every approved part by the index on `canonical_id`.
+    labelled uuid[] := (
+        SELECT coalesce(array_agg(id) FILTER (WHERE canonical_id IS NOT NULL), '{}') FROM datasets_part WHERE id = ANY(p_parts)
+    );
     views uuid[] := ARRAY(
         SELECT view_id FROM accounts_membership WHERE user_id = p_person AND view_id IS NOT NULL
         UNION

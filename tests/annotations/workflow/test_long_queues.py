@@ -120,3 +120,17 @@ def test_a_claim_does_not_read_the_parts_that_its_annotator_has_done(world, vete
 
     assert (first > 600, second < 150) == (True, True), (first, second)
     assert StandIn.objects.filter(original__in=gold).count() == 2
+
+
+def test_gold_is_drawn_without_reading_every_part_approved_since_the_last_analyze(
+    world, veteran, analyze
+):
+    approved = list(Part.objects.filter(status="approved"))
+    Part.objects.filter(status="approved").update(status="unannotated", canonical=None)
+    analyze(Part, Assignment)
+    Part.objects.bulk_update(approved, ["status", "canonical"])
+    gold = [make.approved(world.project) for _ in range(3)]
+    label_next(world.annotator)
+
+    assert rows_read_by_a_claim(world.annotator) < len(approved)
+    assert StandIn.objects.filter(original__in=gold).count() == 2
