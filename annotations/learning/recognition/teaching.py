@@ -16,7 +16,8 @@ from annotations.learning.shape import Array
 
 # Called with the share of the work that is done, and the number of parts that are being fitted.
 Pause = Callable[[float, int], object]
-# Half of fewer parts than this teach too little to show how sure the whole model can be.
+# With fewer parts, calibration uses four folds, as trees fitted to half of them vote too unlike
+# the whole model.
 FEW_PARTS = 50
 
 

@@ -8,7 +8,7 @@ from functools import cache
 from tests.bench.accuracy import labelled, trials
 from tests.bench.accuracy.trials import by, heading, row, teach
 
-# A small project's luck is great, so this many are trained, each on parts of its own.
+# Scores vary widely between small projects, so this many are trained, each on parts of its own.
 PROJECTS = 20
 SMALL = 17
 SCORED_EACH = 25
