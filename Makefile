@@ -11,10 +11,10 @@ QUICK = tests/access/test_check_rls.py tests/access/test_permission_names.py \
 	tests/accounts/people/test_offboarding.py tests/accounts/people/test_roles.py \
 	tests/annotations/workflow/test_labelling_and_review.py tests/annotations/workflow/test_queue.py \
 	tests/compatibility tests/datasets/ingest/test_push.py tests/datasets/versioning/test_snapshots.py \
-	tests/sharing/audience/test_shares.py tests/test_docs.py
+	tests/sharing/audience/test_shares.py tests/structure/test_sql.py tests/test_docs.py
 
 .PHONY: run test quick check check-js format-js installed thorough weaken bench schema screenshots
-.PHONY: install platforms libraries programs weed pin
+.PHONY: architecture install platforms libraries programs weed pin
 
 # Modules are compiled as they are first used. Unless that is saved, every process does it again.
 run: .venv/serving
@@ -57,7 +57,7 @@ platforms: .venv/installed
 thorough: .venv/installed
 	THOROUGH=1 .venv/bin/python -m pytest -n 2 --dist loadfile tests/api/test_fuzzing.py \
 		tests/access/test_state_machine.py tests/access/test_identity_machine.py \
-		tests/browser/test_accessibility.py
+		tests/annotations/workflow/test_cheating_machine.py tests/browser/test_accessibility.py
 
 weaken: .venv/installed
 	.venv/bin/python -m pytest -n 2 --verbose tests/access/weakened.py
@@ -67,6 +67,10 @@ bench: .venv/installed weed
 
 schema: .venv/installed
 	.venv/bin/python manage.py spectacular --format openapi-json --fail-on-warn --file docs/openapi.json
+
+# Redraws the state diagram and the map of SQL functions in docs/architecture.md.
+architecture: .venv/installed
+	.venv/bin/python -m tests.structure.sql
 
 # Remakes the pictures in docs/images.
 screenshots: .venv/installed

@@ -13,6 +13,7 @@ from annotations.models import (
     Assignment,
     InferenceProgress,
     InferenceRun,
+    LabelAccess,
     Prediction,
     PreLabelModel,
     ProjectSummary,
@@ -89,10 +90,19 @@ class ReviewAdmin(ScopedAdmin[Review]):
 
 @admin.register(WorkEntry)
 class WorkEntryAdmin(ScopedAdmin[WorkEntry]):
-    list_display = ["created_at", "person", "project_slug", "kind", "faces", "seconds"]
+    list_display = ["created_at", "person", "project_slug", "kind", "seconds"]
     list_select_related = ["person"]
     list_filter = ["kind", ("workspace", ScopedFilter)]
     search_fields = ["person__email", "project_slug"]
+
+
+@admin.register(LabelAccess)
+class LabelAccessAdmin(ScopedAdmin[LabelAccess]):
+    list_display = ["created_at", "way", "ended_at"]
+
+    def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
+        """Keeps it out of the menus: nobody may read these rows, so the list is always empty."""
+        return {}
 
 
 @admin.register(ProjectSummary, QueueBookmark)

@@ -13,7 +13,7 @@ from accounts.people.offboarding import Section
 from accounts.reports.admin_overview import Figure
 from accounts.reports.effective_access import EffectiveRole
 from annotations.models import Annotation, Assignment, PreLabelModel
-from annotations.models.assignments import ACTIVE, VISIBLE_TO_ANNOTATOR, State
+from annotations.models.assignments import ACTIVE, ENDED, VISIBLE_TO_ANNOTATOR, State
 from annotations.workflow import hand_backs, review
 from datasets.catalogue.part_readers import Reason
 from datasets.models import Part, Project, Status
@@ -76,6 +76,11 @@ def through_the_queue(actor: Actor, part: Part) -> Reason:
     )
     states = dict(assignments.values_list("annotator_id", "state"))
 
+    checks = Q(gold_percent__gt=0) | Q(overlap_percent__gt=0) | Q(has_stand_ins=True)
+    is_listed = not visible(actor, Project).filter(checks, pk=part.project_id).exists()
+    ended = visible(actor, Assignment).filter(part=part, state__in=ENDED)
+    have_had_it = set(ended.values_list("annotator_id", flat=True))
+
     def reason(held: EffectiveRole) -> tuple[str, str] | None:
         if perms.QUEUE_OWN_CLAIM not in held.permissions:
             return None
@@ -83,9 +88,9 @@ def through_the_queue(actor: Actor, part: Part) -> Reason:
             return "Details, file, pre-labels and their own labels", "it is assigned to them"
         if held.user_id in states:
             return "Details, pre-labels and their own labels", "they labelled it"
-        return (
-            ("Details only", "it is in their queue") if part.status == Status.PRE_LABELED else None
-        )
+        if part.status == Status.PRE_LABELED and (is_listed or held.user_id in have_had_it):
+            return "Details only", "it is in their queue"
+        return None
 
     return reason
 

@@ -2,17 +2,20 @@
 
 from typing import Any
 
-from django.db.models import OuterRef, Q
+from django.contrib.postgres.expressions import ArraySubquery
+from django.db.models import F, OuterRef, Q
 
 from accounts import perms
 from accounts.access.actor import Actor
-from accounts.access.mirror import Action, Rules, exists, mirrors, opens, where_holds
+from accounts.access.mirror import NOTHING, Action, Rules, exists, mirrors, opens, where_holds
+from accounts.plumbing.lookups import AnyOf
 from annotations.models import (
     AgentRun,
     Annotation,
     Assignment,
     InferenceProgress,
     InferenceRun,
+    LabelAccess,
     Prediction,
     PreLabelModel,
     ProjectSummary,
@@ -22,9 +25,11 @@ from annotations.models import (
     Training,
     WorkEntry,
 )
-from annotations.models.assignments import ACTIVE, VISIBLE_TO_ANNOTATOR, State
+from annotations.models.assignments import ACTIVE, ENDED, VISIBLE_TO_ANNOTATOR, State
 from annotations.models.runs import Run
 from annotations.models.versions import Kind
+from annotations.reports import work
+from datasets.catalogue import checked_projects
 from datasets.models import Blob, Part, Status
 from datasets.permissions import where_only_narrower
 
@@ -39,8 +44,19 @@ def only_annotates(actor: Actor) -> Q:
 
 @opens(Part)
 def waiting_or_assigned(actor: Actor) -> Q:
-    theirs = assigned(actor, *VISIBLE_TO_ANNOTATOR, part=OuterRef("pk"))
-    return only_annotates(actor) & (Q(status=Status.PRE_LABELED) | theirs)
+    if not checked_projects.where_only_annotating(actor):
+        return NOTHING
+    listed = checked_projects.unchecked(actor)
+
+    def theirs(*states: State) -> Q:
+        if listed:
+            return assigned(actor, *states, part=OuterRef("pk"))
+        # With no waiting parts to list, PostgreSQL can start from the actor's assignments.
+        own = Assignment.objects.filter(annotator_id=actor.user_id, state__in=states)
+        return Q(AnyOf(F("pk"), ArraySubquery(own.values("part_id"))))
+
+    waiting = Q(status=Status.PRE_LABELED) & (Q(project_id__in=listed) | theirs(*ENDED))
+    return only_annotates(actor) & (waiting | theirs(*ACTIVE) | theirs(State.APPROVED))
 
 
 @opens(Blob)
@@ -57,7 +73,7 @@ class AssignmentRules(Rules[Assignment]):
     def readable(self, actor: Actor) -> Q:
         own = where_only_narrower(actor, perms.QUEUE_OWN_CLAIM, perms.ANNOTATIONS_TEAM_READ)
         return where_holds(actor, perms.ANNOTATIONS_TEAM_READ) | (
-            own & Q(annotator_id=actor.user_id)
+            own & Q(annotator_id=actor.user_id) & ~Q(state=State.PASSED_OVER)
         )
 
 
@@ -100,10 +116,15 @@ class ReviewRules(Rules[Review]):
 @mirrors(WorkEntry)
 class WorkEntryRules(Rules[WorkEntry]):
     def readable(self, actor: Actor) -> Q:
-        own = where_only_narrower(actor, perms.ANNOTATIONS_OWN_CREATE, perms.ANNOTATIONS_TEAM_READ)
-        return where_holds(actor, perms.ANNOTATIONS_TEAM_READ) | (
-            own & Q(person_id=actor.user_id) & ~Q(kind=WorkEntry.Kind.GOLD)
+        everyones, own = work.reach(actor)
+        return Q(workspace_id__in=everyones) | Q(
+            workspace_id__in=own, person_id=actor.user_id, kind=WorkEntry.Kind.ACTIVE
         )
+
+
+@mirrors(LabelAccess)
+class LabelAccessRules(Rules[LabelAccess]):
+    """Closed to everyone, because it shows who can be given which gold."""
 
 
 @mirrors(ProjectSummary)

@@ -32,7 +32,7 @@ def expire_leases(timestamp: int) -> None:
         call("expire_leases", None)
 
 
-@app.periodic(cron="7 * * * *")
+@app.periodic(cron="* * * * *")
 @app.task(name="settle_stand_ins", queueing_lock="settle_stand_ins")
 def settle_stand_ins(timestamp: int) -> None:
     with service_access():

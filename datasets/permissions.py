@@ -18,6 +18,7 @@ from datasets.models import (
     LabelSet,
     LeftOutPart,
     Part,
+    PartEvent,
     PartTag,
     Pin,
     Project,
@@ -136,6 +137,11 @@ class CanonicalRules(Rules[CanonicalLabels]):
 class LabelImportRules(Rules[LabelImport]):
     read = perms.ANNOTATIONS_TEAM_READ
     create = delete = perms.ANNOTATIONS_TEAM_REVIEW
+
+
+@mirrors(PartEvent)
+class PartEventRules(Rules[PartEvent]):
+    read = perms.ANNOTATIONS_TEAM_READ
 
 
 @mirrors(StandIn)

@@ -62,6 +62,7 @@ urlpatterns = [
     path("api/parts", parts.Parts.as_view()),
     path("api/parts/count", parts.PartCount.as_view()),
     path("api/parts/<uuid:id>", parts.OnePart.as_view()),
+    path("api/parts/<uuid:id>/history", parts.PartHistory.as_view()),
     path("api/parts/<uuid:id>/labels", parts.PartLabels.as_view()),
     path("api/parts/<uuid:id>/classes", classes.PartClasses.as_view()),
     path("api/parts/<uuid:id>/geometry", pull.Geometry.as_view()),

@@ -10,6 +10,7 @@ from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.models import Membership, User
 from accounts.people.offboarding import Section
+from accounts.plumbing import times
 from accounts.reports.admin_overview import Figure
 from accounts.site_settings import configuration
 from datasets.catalogue.part_readers import Reader
@@ -82,7 +83,7 @@ def outside_readers(actor: Actor, part: Part) -> list[Reader]:
         "snapshot_id"
     )
     for link in share_links.active(actor).filter(Q(part=part) | Q(snapshot_id__in=frozen)):
-        why = f"Works until {link.expires_at:%Y-%m-%d}, and was opened {link.view_count} times"
+        why = f"Works until {times.day(link.expires_at)}, and was opened {link.view_count} times"
         found.append(
             Reader(f"Whoever has {link}", WITH_FILE if link.allow_download else SHAPE_ONLY, why)
         )

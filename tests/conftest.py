@@ -5,6 +5,7 @@ import io
 import os
 import socket
 import subprocess
+from datetime import timedelta
 
 import pytest
 from aiosmtpd.controller import Controller
@@ -149,6 +150,25 @@ def analyze(db):
 
         yield run
         superuser.execute("DROP SCHEMA testing CASCADE")
+
+
+@pytest.fixture(scope="session")
+def time_travel(database):
+    with embedded.attach(settings.PARTKEEP_HOME).connect_as_superuser("partkeep") as superuser:
+        superuser.execute((shared.ROOT / "tests/support/time_travel.sql").read_text())
+
+
+@pytest.fixture
+def let_pass(time_travel, world):
+    """Makes the world's history, active time and stand-ins older. The app can't, by design."""
+
+    def age(**span):
+        with connection.cursor() as cursor:
+            cursor.execute(
+                "SELECT time_travel.age(%s, %s)", [world.workspace.pk, timedelta(**span)]
+            )
+
+    return age
 
 
 @pytest.fixture(scope="session")

@@ -13,10 +13,7 @@ from accounts.models import AuditEvent, Workspace
 
 DETAILS = AuditEvent._meta.get_field("details")
 PLAIN = [field.attname for field in AuditEvent._meta.concrete_fields if field is not DETAILS]
-INSERT = (
-    f"INSERT INTO {AuditEvent._meta.db_table} ({', '.join(PLAIN)}, details) "
-    f"VALUES ({'%s, ' * len(PLAIN)}%s)"
-)
+INSERT = f"SELECT add_audit_event({'%s, ' * len(PLAIN)}%s)"
 
 
 def record(actor: Actor, action: str, target: Model | None = None, /, **details: Any) -> None:

@@ -3,6 +3,7 @@ from typing import Any
 from django.contrib import admin
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponseBase
+from django.utils import timezone
 
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.models import AuditEvent
@@ -48,9 +49,9 @@ class AuditEventAdmin(ScopedAdmin[AuditEvent]):
     hidden_fields = ["actor"]
     actions = ["export"]
 
-    @admin.display(description="when (UTC)", ordering="id")
+    @admin.display(description="when", ordering="id")
     def when(self, event: AuditEvent) -> str:
-        return f"{event.created_at:%Y-%m-%d %H:%M:%S}"
+        return f"{timezone.localtime(event.created_at):%Y-%m-%d %H:%M:%S %Z}"
 
     @admin.action(description="Export as CSV")
     def export(self, request: HttpRequest, selected: QuerySet[AuditEvent]) -> HttpResponseBase:

@@ -15,6 +15,18 @@ from accounts.site_settings.configuration import KEYS, SHARED_TIERS
 from accounts.web.pages import actor_of
 
 
+class _ValueField(forms.JSONField):
+    """Takes JSON, and also a name without quotes, such as Europe/Berlin."""
+
+    def to_python(self, value: Any) -> Any:
+        try:
+            return super().to_python(value)
+        except forms.ValidationError:
+            if value.strip()[:1].isalpha():
+                return value.strip()
+            raise
+
+
 class NewSettingForm(forms.ModelForm[Setting]):
     name = forms.ChoiceField(
         label="Setting", choices=lambda: [(name, name) for name in sorted(KEYS)]
@@ -44,7 +56,10 @@ class SettingAdmin(ScopedAdmin[Setting]):
     def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         if db_field.name == "value":
             kwargs["widget"] = forms.TextInput(attrs={"class": "vLargeTextField"})
-            kwargs["help_text"] = 'JSON, such as 48, true or {"mode": "sample", "percent": 10}.'
+            kwargs["form_class"] = _ValueField
+            kwargs["help_text"] = (
+                'Such as 48, true, Europe/Berlin or {"mode": "sample", "percent": 10}.'
+            )
         return super().formfield_for_dbfield(db_field, request, **kwargs)
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:

@@ -1,7 +1,7 @@
 """The base of every API route."""
 
-from collections.abc import Mapping
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, TypeVar, cast
 
 from django.db.models import Model, QuerySet
 from rest_framework.generics import GenericAPIView
@@ -14,6 +14,7 @@ from accounts.access.actor import Actor
 from accounts.web.pages import actor_of
 
 M = TypeVar("M", bound=Model)
+_F = TypeVar("_F", bound=Callable[..., Any])
 
 # Requires no permission up front. The row rules, or the function that the view calls, check access.
 ANYONE_SIGNED_IN: tuple[str, ...] = ()
@@ -53,7 +54,7 @@ class Endpoint(GenericAPIView[Any]):
         return super().finalize_response(request, response, *args, **kwargs)
 
     def query(self, shape: type[BaseSerializer[Any]]) -> dict[str, Any]:
-        return _validated(shape(data=self.request.query_params))
+        return _validated(shape(data=self.request.query_params, context={"actor": self.actor}))
 
     def row(self, model: type[M], **lookup: Any) -> M:
         """Finds a visible row, and checks that the caller may use this HTTP method on it."""
@@ -66,6 +67,14 @@ class Endpoint(GenericAPIView[Any]):
     ) -> Response:
         page = self.paginate_queryset(rows)
         return self.get_paginated_response(shape(page, many=True, context=context).data)
+
+
+def without_savepoint(atomic_function: _F) -> _F:
+    """The function under its `transaction.atomic`, for a busy view that catches none of its errors.
+
+    An error rolls the whole request back, so a savepoint would only add two round trips.
+    """
+    return cast(_F, vars(atomic_function)["__wrapped__"])
 
 
 def _validated(serializer: BaseSerializer[Any]) -> dict[str, Any]:

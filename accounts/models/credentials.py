@@ -12,6 +12,7 @@ from accounts import perms
 from accounts.models.base import Record
 from accounts.models.tenancy import Tenant
 from accounts.models.users import User
+from accounts.plumbing import times
 from accounts.rls import (
     IN_ACTIVE_TENANT,
     IN_PERSON,
@@ -45,7 +46,7 @@ class Password(Record):
         ]
 
     def __str__(self) -> str:
-        return f"Password set {self.changed_at:%Y-%m-%d}"
+        return f"Password set {times.day(self.changed_at)}"
 
 
 class Session(Record):
@@ -88,7 +89,7 @@ class Session(Record):
         ]
 
     def __str__(self) -> str:
-        return f"{self.get_kind_display()} session of {self.created_at:%Y-%m-%d %H:%M}"
+        return f"{self.get_kind_display()} session of {times.minute(self.created_at)}"
 
 
 class Authenticator(Record):
@@ -102,7 +103,7 @@ class Authenticator(Record):
         constraints = [Policy.read(OWN), Policy.write(OWN, columns=["last_step"]), Policy.service()]
 
     def __str__(self) -> str:
-        return f"Authenticator added {self.created_at:%Y-%m-%d}"
+        return f"Authenticator added {times.day(self.created_at)}"
 
 
 class ApiKey(Record):

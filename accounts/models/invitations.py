@@ -8,6 +8,7 @@ from accounts.models.memberships import ADMINISTERS_MEMBERS, WITHIN_RANK, Invite
 from accounts.models.roles import Role
 from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
+from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger, all_of, any_of, is_caller
 
 INVITES = administers(perms.MEMBERS_TEAM_MANAGE)
@@ -87,7 +88,7 @@ class Invitation(Record):
         ]
 
     def __str__(self) -> str:
-        return f"Invitation as {self.role_id}, of {self.created_at:%Y-%m-%d}"
+        return f"Invitation as {self.role_id}, of {times.day(self.created_at)}"
 
     @property
     def proves_address(self) -> bool:

@@ -7,6 +7,7 @@ from accounts.models import Invitation
 from accounts.models.invitations import still_open
 from accounts.plumbing import links, mail, tokens
 from accounts.rls import service_access
+from accounts.site_settings import time_zones
 
 
 @app.task(name="mail_invitation", priority=20, retry=mail.RETRY)
@@ -19,11 +20,12 @@ def mail_invitation(invitation_id: str) -> None:
                 links.link_to("invitation", secret),
                 f"Join {invitation.tenant} on Partkeep",
             )
-            mail.send(
-                invitation.user.email,
-                subject,
-                "mail/invitation.txt",
-                invitation=invitation,
-                link=link,
-            )
+            with timezone.override(time_zones.of_tenant(invitation.tenant_id)):
+                mail.send(
+                    invitation.user.email,
+                    subject,
+                    "mail/invitation.txt",
+                    invitation=invitation,
+                    link=link,
+                )
             waiting.update(digest=digest, mailed_at=timezone.now())

@@ -224,9 +224,21 @@ class Reference(DatabaseRule):
 class Trigger(DatabaseRule):
     """Runs a function from an app's `sql/` folder for each row."""
 
-    def __init__(self, *, name: str, event: str, function: str, when: str = "", on: str = ""):
+    def __init__(
+        self,
+        *,
+        name: str,
+        event: str,
+        function: str,
+        when: str = "",
+        on: str = "",
+        arguments: Sequence[str] = (),
+    ) -> None:
         self.event, self.function, self.when, self.on = event, function, when, on
-        super().__init__(name=name, event=event, function=function, when=when, on=on)
+        self.arguments = tuple(arguments)
+        super().__init__(
+            name=name, event=event, function=function, when=when, on=on, arguments=self.arguments
+        )
 
     def table(self, model: type[Model]) -> str:
         return self.on or model._meta.db_table
@@ -235,7 +247,7 @@ class Trigger(DatabaseRule):
         when = f"WHEN ({self.when})" if self.when else ""
         return [
             f"CREATE TRIGGER {self.name} {self.event} ON {self.table(model)} "
-            f"FOR EACH ROW {when} EXECUTE FUNCTION {self.function}()"
+            f"FOR EACH ROW {when} EXECUTE FUNCTION {self.function}({_quoted(self.arguments)})"
         ]
 
     def removal(self, model: type[Model]) -> list[str]:

@@ -70,6 +70,11 @@ def as_refusal(error: Exception) -> errors.Refusal | None:
     ):
         logger.warning("The database failed: %s", type(cause).__name__)
         return errors.Unavailable("The database could not finish this. Try again in a moment.")
+    if isinstance(cause, psycopg.errors.ForeignKeyViolation) and (
+        cause.diag.constraint_name or ""
+    ).endswith("_part_in_scope"):
+        # The request found the part, and another request deleted it before this row was added.
+        return errors.NotFound("The part has been deleted.")
     if isinstance(cause, psycopg.errors.InsufficientPrivilege):
         # Python allowed it, so either a role changed in mid-request or the mirror is wrong.
         logger.warning("The database refused what Python had allowed: %s", message)

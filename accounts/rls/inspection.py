@@ -9,7 +9,7 @@ from django.db import connections, transaction
 from django.db.backends.utils import CursorWrapper
 from django.db.models import Model
 
-from accounts.rls import neighbours, provision
+from accounts.rls import function_sources, neighbours, provision
 from accounts.rls.constraints import COMMANDS, DatabaseRule, Policy, Reference, Trigger
 from accounts.rls.names import DATA_API_ROLES, OWNER_ALIAS, ROLES, SCHEMA, SERVICE
 from accounts.rls.safety import app_login, login_faults
@@ -125,13 +125,22 @@ def _privilege_faults(cursor: CursorWrapper) -> Iterator[str]:
 
 
 def _function_faults(cursor: CursorWrapper) -> Iterator[str]:
+    """A function that is unsafe in itself is not also reported for differing from its source."""
+    unsafe = list(_unsafe_functions(cursor))
+    yield from (sentence for _, sentence in unsafe)
+    for name, sentence in function_sources.differences(connections[OWNER_ALIAS].connection):
+        if name not in dict(unsafe):
+            yield sentence
+
+
+def _unsafe_functions(cursor: CursorWrapper) -> Iterator[tuple[str, str]]:
     for name, definer, fixed, public, api_roles in _rows(cursor, FUNCTIONS, list(DATA_API_ROLES)):
         if definer and not fixed:
-            yield f"Definer function {name} must SET search_path = {SCHEMA}, pg_temp."
+            yield name, f"Definer function {name} must SET search_path = {SCHEMA}, pg_temp."
         if definer and public:
-            yield f"Definer function {name} can be executed by PUBLIC."
+            yield name, f"Definer function {name} can be executed by PUBLIC."
         elif api_roles:
-            yield f"Function {name} can be executed by {' and '.join(api_roles)}."
+            yield name, f"Function {name} can be executed by {' and '.join(api_roles)}."
 
 
 def _data_api_faults(cursor: CursorWrapper) -> Iterator[str]:

@@ -1,15 +1,13 @@
 """What `migrate` does, as the owner, before and after the migrations themselves."""
 
-from pathlib import Path
 from typing import Any
 
-from django.apps import apps
 from django.conf import settings
 from django.core.management import CommandError
 from django.db import connections, transaction
 from psycopg import Connection, errors, sql
 
-from accounts.rls import neighbours
+from accounts.rls import function_sources, neighbours
 from accounts.rls.names import DATA_API_ROLES, OWNER_ALIAS, ROLES, SCHEMA, SERVICE, USER
 
 JOB_TABLES = (
@@ -28,7 +26,7 @@ OPEN_TABLES = {
 OPEN_TABLE_READERS = {"django_migrations": SERVICE, "django_content_type": USER}
 
 
-def before_migrations() -> None:
+def before_migrations() -> function_sources.Installed:
     with transaction.atomic(using=OWNER_ALIAS):
         db = connections[OWNER_ALIAS].connection
         login, undone = _create_roles(db)
@@ -44,8 +42,9 @@ def before_migrations() -> None:
     with transaction.atomic(using=OWNER_ALIAS):
         neighbours.close_database(db, login)
         db.execute(f"GRANT USAGE ON SCHEMA {SCHEMA} TO {', '.join(ROLES)}")
-        _install_functions(db)
+        installed = function_sources.install(db)
         _revoke_default_grants(db)
+    return installed
 
 
 def after_migrations() -> None:
@@ -110,15 +109,6 @@ def _attempt(db: Connection[Any], statement: str) -> bool:
     except errors.InsufficientPrivilege:
         return False
     return True
-
-
-def _install_functions(db: Connection[Any]) -> None:
-    """Functions are code, so each `migrate` replaces them with what the `.sql` files say."""
-    # The functions name tables that the migrations may not have created yet.
-    db.execute("SET LOCAL check_function_bodies = off")
-    for app in apps.get_app_configs():
-        for path in sorted(Path(app.path).glob("sql/*.sql")):
-            db.execute(path.read_bytes())
 
 
 def _secure_third_party_tables(db: Connection[Any]) -> None:

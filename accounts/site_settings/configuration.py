@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
@@ -30,6 +30,8 @@ class Key:
     default: Any
     schema: dict[str, Any]
     tiers: Collection[Tier] = SHARED_TIERS
+    # Raises `Invalid` for a value that suits the schema, and is still wrong.
+    validator: Callable[[Any], None] | None = None
 
     def check(self, value: Any, tier: Tier) -> None:
         if tier not in self.tiers:
@@ -42,6 +44,8 @@ class Key:
             jsonschema.validate(value, self.schema)
         except jsonschema.ValidationError as error:
             raise Invalid(f"{self.name}: {error.message}.") from error
+        if self.validator:
+            self.validator(value)
 
 
 @dataclass(frozen=True)

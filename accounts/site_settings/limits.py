@@ -1,7 +1,9 @@
 """Rate limits. They are counted in the database, so every process shares them."""
 
+import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 from django.utils import timezone
 
@@ -9,9 +11,16 @@ from accounts.access.actor import Actor
 from accounts.errors import Throttled
 from accounts.models import RateCounter
 from accounts.models.settings import Tier
-from accounts.rls import call_for_rows
-from accounts.site_settings import configuration
+from accounts.rls import call_for_rows, select
+from accounts.site_settings import configuration, time_zones
 from accounts.site_settings.configuration import Key
+
+# Counts a use and reads the limit's most specific value in one round trip, for every claim.
+_SPEND = """
+    SELECT total, seconds_left, (
+        SELECT value FROM resolve_settings(%s, NULL) WHERE key = %s AND tier = ANY(%s) LIMIT 1
+    ) FROM count_against_limit(%s, %s, %s)
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +28,11 @@ class Limit:
     key: Key
     seconds: int
     message: str
+
+    def until_midnight(self, zone: tzinfo) -> "Limit":
+        """The same limit, with a count that starts again when the day ends in this time zone."""
+        left = time_zones.next_midnight(zone) - timezone.now()
+        return replace(self, seconds=math.ceil(left.total_seconds()))
 
 
 def declare(
@@ -38,8 +52,10 @@ def declare(
 def spend(actor: Actor, limit: Limit) -> None:
     """Count one use by the caller, and refuse it if that is one too many."""
     actor.spent.append(limit)
-    total, seconds_left = count(limit)
-    if total > configuration.value_of(limit.key, actor):
+    key, counting = limit.key, (_name(limit, ""), 1, limit.seconds)
+    tiers = [tier.value for tier in key.tiers]
+    [(total, seconds_left, most)] = select(_SPEND, actor.tenant.pk, key.name, tiers, *counting)
+    if total > (key.default if most is None else json.loads(most)):
         raise Throttled(limit.message, seconds=seconds_left)
 
 

@@ -3,7 +3,7 @@
 -- Everything that Python needs to know about a user in one tenant, in one round trip.
 -- With no tenant named: their home tenant, the default one, or else the first that they joined.
 CREATE OR REPLACE FUNCTION describe_caller(p_user uuid, p_tenant_slug text) RETURNS json
-LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     person record;
     tenant record;

@@ -4,9 +4,10 @@
 -- into variables first, because a call in a WHERE clause is repeated for every row scanned.
 
 CREATE OR REPLACE FUNCTION is_service() RETURNS boolean
-LANGUAGE sql STABLE SET search_path = partkeep, pg_temp AS $$
-    SELECT current_setting('role') = 'partkeep_service'
-$$;
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN current_setting('role') = 'partkeep_service';
+END $$;
 
 -- The calling user's id, or NULL if there is none or the user is deactivated. `nullif` is needed
 -- because a setting reads as '' once the transaction that set it has ended.
@@ -148,10 +149,11 @@ END $$;
 CREATE OR REPLACE FUNCTION tenants_of(p_user uuid) RETURNS uuid[]
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    every_one boolean := is_service() OR in_person();
+    as_service boolean := is_service();
+    every_one boolean := as_service OR in_person();
     tenant uuid := active_tenant();
 BEGIN
-    IF NOT coalesce(p_user = caller_id() OR is_service(), false) THEN
+    IF NOT coalesce(as_service OR p_user = caller_id(), false) THEN
         RETURN '{}';
     ELSIF EXISTS (SELECT FROM accounts_user WHERE id = p_user AND is_platform_admin) THEN
         RETURN ARRAY(SELECT id FROM accounts_tenant WHERE every_one OR id = tenant);

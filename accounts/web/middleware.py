@@ -1,6 +1,7 @@
 """Runs each request in one transaction, as its caller."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from django.conf import settings
@@ -11,6 +12,7 @@ from django.db import DatabaseError, transaction
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import Resolver404, resolve
+from django.utils import timezone
 
 from accounts.access import audit
 from accounts.access.actor import Actor
@@ -20,7 +22,7 @@ from accounts.errors import Denied, Invalid, Refusal, TooLarge
 from accounts.plumbing.redaction import redact
 from accounts.rls import acting_as, anonymous_access, call
 from accounts.rls.functions import as_refusal
-from accounts.site_settings import limits
+from accounts.site_settings import limits, time_zones
 from accounts.web.pages import refusal_response
 
 OPEN_WITHOUT_AUTHENTICATOR = {"two-factor", "logout", "switch-tenant"}
@@ -71,7 +73,8 @@ class PrincipalMiddleware(AuthenticationMiddleware):
             ):
                 call("hold_unproved_account")
             detour = _demand_authenticator(request, actor) or _confine(request, actor)
-            response = detour or self.get_response(request)
+            with _local_time(request, actor):
+                response = detour or self.get_response(request)
             # Django has already turned any exception into a response.
             if response.status_code >= 400:
                 transaction.set_rollback(True)
@@ -84,6 +87,13 @@ class PrincipalMiddleware(AuthenticationMiddleware):
             error = _too_large()
         refusal = error if isinstance(error, Refusal) else as_refusal(error)
         return refusal_response(request, refusal) if refusal else None
+
+
+def _local_time(request: HttpRequest, actor: Actor | None) -> AbstractContextManager[None]:
+    """Pages show times in their tenant's time zone. The API gives every time in UTC."""
+    if actor is None or request.path_info.startswith(settings.API_PATHS):
+        return nullcontext()
+    return timezone.override(time_zones.of(actor))
 
 
 def _manages_own_transactions(request: HttpRequest) -> bool:

@@ -24,8 +24,13 @@ class Page(Generic[M]):
 def page_of(request: HttpRequest, rows: QuerySet[M], *, newest_first: bool = False) -> Page[M]:
     if after := uuid_from(request.GET, "after"):
         rows = rows.filter(**{"id__lt" if newest_first else "id__gt": after})
-    found = list(rows.order_by("-id" if newest_first else "id")[: PAGE_SIZE + 1])
-    return Page(found[:PAGE_SIZE], found[-2].pk if found[PAGE_SIZE:] else None, after is None)
+    return first_page(rows.order_by("-id" if newest_first else "id"), is_first=after is None)
+
+
+def first_page(rows: QuerySet[M], *, is_first: bool) -> Page[M]:
+    """For rows that are in an order of their own, and already start behind the query's `after`."""
+    found = list(rows[: PAGE_SIZE + 1])
+    return Page(found[:PAGE_SIZE], found[-2].pk if found[PAGE_SIZE:] else None, is_first)
 
 
 def uuid_from(values: Any, name: str) -> UUID | None:

@@ -8,7 +8,7 @@ from rest_framework.response import Response
 
 from accounts import perms
 from accounts.access.mirror import find, visible
-from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint, without_savepoint
 from annotations.models import Annotation, Review
 from annotations.models.versions import Kind
 from annotations.workflow import labelling, review
@@ -48,6 +48,9 @@ class DecisionIn(WithClassNumbers):
     )
     labels = LabelsField(required=False, help_text="Corrections, to approve instead.")
     instances = instances_field()
+    without_second_opinion = serializers.BooleanField(
+        default=False, help_text="Approve even if a second opinion has yet to come. 409 otherwise."
+    )
 
     def validate_comment(self, comment: str | None) -> str:
         return comment or ""
@@ -122,9 +125,8 @@ class Submit(Endpoint):
         """Submit a label for every face, for review. Repeating the request adds no version."""
         part, is_held = labelling.find_to_submit(self.actor, id)
         body = _with_current_classes(part, self.body(SubmissionIn))
-        return Response(
-            {"id": labelling.submit(actor=self.actor, part=part, is_held=is_held, **body)}
-        )
+        submit = without_savepoint(labelling.submit)
+        return Response({"id": submit(actor=self.actor, part=part, is_held=is_held, **body)})
 
 
 class Lease(Endpoint):
@@ -132,8 +134,8 @@ class Lease(Endpoint):
 
     @extend_schema(request=None, responses={204: None})
     def put(self, request: Request, id: UUID) -> Response:
-        """Say that the caller is working on the part, which starts or renews their lease."""
-        labelling.note_opened(actor=self.actor, part=find(self.actor, Part, pk=id))
+        """Start or renew the caller's lease of the part. It earns no active time."""
+        labelling.renew_lease(actor=self.actor, part=find(self.actor, Part, pk=id))
         return Response(status=204)
 
 
@@ -142,9 +144,9 @@ class Withdraw(Endpoint):
 
     @extend_schema(request=None, responses=PartOut)
     def post(self, request: Request, id: UUID) -> Response:
-        """Reopen the caller's own submission as a draft. 409 once it has been reviewed."""
+        """Reopen the caller's own submission as a draft. 409 if it was reviewed or sampled."""
         labelling.withdraw(actor=self.actor, part=self.row(Part, pk=id))
-        return Response(described(find(self.actor, Part, pk=id)))
+        return Response(described(find(self.actor, Part, pk=id), self.actor))
 
 
 class Decision(Endpoint):
@@ -156,7 +158,7 @@ class Decision(Endpoint):
         part = self.row(Part, pk=id)
         body = _with_current_classes(part, self.body(DecisionIn))
         review.decide(actor=self.actor, part=part, **body)
-        return Response(described(find(self.actor, Part, pk=id)))
+        return Response(described(find(self.actor, Part, pk=id), self.actor))
 
 
 def _with_current_classes(part: Part, body: dict[str, Any]) -> dict[str, Any]:

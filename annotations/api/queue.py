@@ -7,7 +7,7 @@ from rest_framework.response import Response
 
 from accounts import perms
 from accounts.access.mirror import find
-from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint, without_savepoint
 from annotations.models import Assignment
 from annotations.workflow import hand_backs, queue
 from datasets.api.parts import PartOut, described
@@ -53,7 +53,7 @@ class ClaimNextPart(Endpoint):
         if request.query_params:
             asked = self.query(ClaimIn) | asked
         project = asked.get("project") or None
-        part = queue.claim_next(actor=self.actor, project=project)
+        part = without_savepoint(queue.claim_next)(actor=self.actor, project=project)
         return Response({"id": part and part.pk, "part_id": part and part.name})
 
 

@@ -1,3 +1,4 @@
+from datetime import UTC
 from typing import Any
 
 from django.http import HttpResponseBase
@@ -7,6 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.api.endpoint import Endpoint
+from accounts.site_settings import time_zones
 from annotations.reports import work
 from annotations.workflow.periods import Period
 
@@ -14,14 +16,15 @@ from annotations.workflow.periods import Period
 class PeriodQuery(serializers.Serializer[None]):
     def get_fields(self) -> dict[str, Any]:
         # `from` is a keyword, so it can't be declared as an attribute.
-        help_text = "A day in UTC, which is included, or an ISO 8601 time."
+        help_text = "A day in the tenant's time zone, which is included, or an ISO 8601 time."
         return {
             name: serializers.CharField(required=False, allow_blank=True, help_text=help_text)
             for name in ("from", "to")
         } | super().get_fields()
 
     def validate(self, values: dict[str, Any]) -> dict[str, Any]:
-        period = Period.parse(values.pop("from", None), values.pop("to", None))
+        zone = time_zones.of(self.context["actor"]) if "actor" in self.context else UTC
+        period = Period.parse(values.pop("from", None), values.pop("to", None), zone)
         return {**values, "period": period}
 
 
@@ -42,6 +45,8 @@ class WorkOut(serializers.Serializer[work.Work]):
     faces_sent_back = serializers.IntegerField()
     gold_accuracy = serializers.FloatField(allow_null=True, help_text="In percent.")
     active_seconds = serializers.IntegerField()
+    parts_reworked = serializers.IntegerField(help_text="Each time a part was done again.")
+    faces_reworked = serializers.IntegerField()
 
 
 class WorkReportOut(serializers.Serializer[object]):
@@ -57,7 +62,10 @@ class WorkReport(Endpoint):
         responses={(200, "application/json"): WorkReportOut, (200, "text/csv"): str},
     )
     def get(self, request: Request) -> HttpResponseBase:
-        """What each person did in each project during a period. An annotator gets their own."""
+        """What each person did in each project during a period.
+
+        Annotators and contributors get only their own rows.
+        """
         asked = self.query(WorkQuery)
         if asked.pop("format") == "csv":
             return work.export(self.actor, **asked)

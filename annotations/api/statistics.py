@@ -18,6 +18,8 @@ def _counts() -> serializers.DictField:
 class FiguresOut(serializers.Serializer[statistics.Figures]):
     annotator = serializers.UUIDField()
     submitted = serializers.IntegerField()
+    reworked = serializers.IntegerField()
+    approved = serializers.IntegerField()
     median_seconds = serializers.FloatField()
     reviewed = serializers.IntegerField()
     rejected = serializers.IntegerField()

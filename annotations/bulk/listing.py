@@ -30,7 +30,7 @@ def find_person(actor: Actor, email_or_id: str) -> User:
 
 def work_filter(actor: Actor, filters: Mapping[str, Any]) -> Q:
     """With `annotator` and a date, one submission must match both."""
-    condition, dates = Q(), within_dates(filters, "submitted", "saved_at")
+    condition, dates = Q(), within_dates(filters, "submitted", "saved_at", actor)
     submissions = visible(actor, Annotation).filter(dates, kind=Kind.SUBMISSION)
     if "annotator" in filters:
         person = find_person(actor, filters["annotator"])

@@ -4,6 +4,7 @@ from annotations.models.agent_runs import AgentRun
 from annotations.models.assignments import Assignment
 from annotations.models.bookmarks import QueueBookmark
 from annotations.models.inference import InferenceProgress, InferenceRun, Outcome, Prediction
+from annotations.models.label_access import LabelAccess
 from annotations.models.ledger import WorkEntry
 from annotations.models.runs import RunState
 from annotations.models.summaries import ProjectSummary
@@ -16,6 +17,7 @@ __all__ = [
     "Assignment",
     "InferenceProgress",
     "InferenceRun",
+    "LabelAccess",
     "Outcome",
     "PreLabelModel",
     "Prediction",

@@ -1,6 +1,7 @@
 from django.db import models
 
 from accounts import perms
+from accounts.plumbing import times
 from accounts.rls import Policy, Trigger, all_of, holds, is_caller
 from annotations.models.runs import OF_PROJECT, STARTED_BY_CALLER, Run, index_of_unfinished
 
@@ -42,4 +43,4 @@ class AgentRun(Run):
         ]
 
     def __str__(self) -> str:
-        return f"{self.name} at {self.created_at:%Y-%m-%d %H:%M}"
+        return f"{self.name} at {times.minute(self.created_at)}"

@@ -4,6 +4,7 @@ from django.utils import timezone
 
 from accounts import perms
 from accounts.models import User
+from accounts.plumbing import times
 from accounts.rls import Policy, Trigger, all_of, any_of, holds, is_caller
 from datasets.models.parts import OF_PART, PartModel
 
@@ -27,6 +28,8 @@ class State(models.TextChoices):
 ACTIVE = (State.OPEN, State.SUBMITTED)
 # The states in which the annotator can see the part's row.
 VISIBLE_TO_ANNOTATOR = (*ACTIVE, State.APPROVED)
+# The states after which the annotator can still see the part's row while it waits in the queue.
+ENDED = (State.HANDED_BACK, State.EXPIRED, State.UNASSIGNED, State.SUPERSEDED)
 
 
 def assigned(part_column: str, *states: State) -> str:
@@ -56,6 +59,11 @@ class Assignment(PartModel):
         help_text="When an assigned part was first opened. Empty for a claim.",
     )
     sent_back = models.BooleanField(default=False)
+    sampled = models.BooleanField(
+        default=False,
+        db_default=False,
+        help_text="Its submission was drawn for review, and can't be withdrawn.",
+    )
     reason = models.TextField(blank=True, help_text="Why it was handed back, or sent back.")
     ended_at = models.DateTimeField(null=True, blank=True)
 
@@ -80,7 +88,8 @@ class Assignment(PartModel):
             OF_PART,
             Policy.read(
                 any_of(
-                    holds(perms.ANNOTATIONS_TEAM_READ), all_of(is_caller("annotator_id"), ANNOTATES)
+                    holds(perms.ANNOTATIONS_TEAM_READ),
+                    all_of(is_caller("annotator_id"), "state <> 'passed-over'", ANNOTATES),
                 )
             ),
             Policy.service(),
@@ -89,7 +98,13 @@ class Assignment(PartModel):
                 all_of(
                     ANNOTATES,
                     any_of(
-                        "status = 'pre-labeled'",
+                        all_of(
+                            "status = 'pre-labeled'",
+                            any_of(
+                                "project_id IN (SELECT projects_without_checks(NULL))",
+                                assigned("datasets_part.id", *ENDED),
+                            ),
+                        ),
                         assigned("datasets_part.id", *VISIBLE_TO_ANNOTATOR),
                     ),
                 ),
@@ -102,14 +117,7 @@ class Assignment(PartModel):
                 when="OLD.blob_id <> NEW.blob_id",
                 function="supersede_assignment",
             ),
-            Trigger(
-                name="stand_ins_follow_priority",
-                on="datasets_part",
-                event="AFTER UPDATE OF priority",
-                when="OLD.priority <> NEW.priority",
-                function="pass_priority_on",
-            ),
         ]
 
     def __str__(self) -> str:
-        return f"Assignment of {self.created_at:%Y-%m-%d %H:%M}"
+        return f"Assignment of {times.minute(self.created_at)}"

@@ -1,6 +1,7 @@
 from django.db import models
 
 from accounts.models import User, WorkspaceModel
+from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger
 from datasets.models import Project
 
@@ -36,4 +37,4 @@ class QueueBookmark(WorkspaceModel):
         ]
 
     def __str__(self) -> str:
-        return f"Bookmark of {self.created_at:%Y-%m-%d %H:%M}"
+        return f"Bookmark of {times.minute(self.created_at)}"

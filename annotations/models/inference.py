@@ -3,6 +3,7 @@ from django.urls import reverse
 
 from accounts import perms
 from accounts.models import WorkspaceModel
+from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger, all_of, holds
 from annotations.models.runs import (
     OF_PROJECT,
@@ -42,7 +43,7 @@ class InferenceRun(Run):
         ]
 
     def __str__(self) -> str:
-        return f"Run of {self.created_at:%Y-%m-%d %H:%M}"
+        return f"Run of {times.minute(self.created_at)}"
 
     def get_absolute_url(self) -> str:
         return reverse("inference-run", args=[self.pk])

@@ -1,15 +1,16 @@
 from django.db import models
-from django.db.models import Q
 
 from accounts import perms
 from accounts.models import User, WorkspaceModel
+from accounts.plumbing import times
 from accounts.rls import Policy, Reference, all_of, any_of, holds, is_caller
 
 
 class WorkEntry(WorkspaceModel):
-    """One line of the ledger that people are paid by. Only the functions in `sql/` write these.
+    """A spell of active time. Only `note_activity`, in `sql/activity.sql`, writes these.
 
-    The project and the part are not foreign keys, so the entry outlives both.
+    The project is not a foreign key, so the entry outlives it. Entries of any kind but `active` are
+    from an earlier release: the history of parts has their copies, and nothing counts them here.
     """
 
     class Kind(models.TextChoices):
@@ -36,19 +37,18 @@ class WorkEntry(WorkspaceModel):
         indexes = [
             models.Index(fields=["workspace", "created_at"], name="work_by_time"),
             models.Index(fields=["person", "kind", "created_at"], name="work_by_person"),
-            models.Index(
-                fields=["part_id"], condition=Q(part_id__isnull=False), name="work_by_part"
-            ),
         ]
         constraints = [
             Reference.to_workspace(),
             Policy.read(
                 any_of(
-                    holds(perms.ANNOTATIONS_TEAM_READ),
+                    "workspace_id = ANY((SELECT workspaces_with_everyones_work())::uuid[])",
                     all_of(
                         is_caller("person_id"),
-                        "kind <> 'gold'",
-                        holds(perms.ANNOTATIONS_OWN_CREATE),
+                        "kind = 'active'",
+                        any_of(
+                            holds(perms.ANNOTATIONS_OWN_CREATE), holds(perms.ANNOTATIONS_TEAM_READ)
+                        ),
                     ),
                 )
             ),
@@ -56,4 +56,4 @@ class WorkEntry(WorkspaceModel):
         ]
 
     def __str__(self) -> str:
-        return f"{self.get_kind_display()} {self.created_at:%Y-%m-%d %H:%M}"
+        return f"{self.get_kind_display()} {times.minute(self.created_at)}"

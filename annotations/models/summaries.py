@@ -3,6 +3,7 @@ from django.utils import timezone
 
 from accounts import perms
 from accounts.models import WorkspaceModel
+from accounts.plumbing import times
 from accounts.rls import Policy, Reference, all_of, holds
 from datasets.models import Project
 
@@ -25,4 +26,4 @@ class ProjectSummary(WorkspaceModel):
         ]
 
     def __str__(self) -> str:
-        return f"Summary of {self.as_of:%Y-%m-%d %H:%M}"
+        return f"Summary of {times.minute(self.as_of)}"

@@ -3,6 +3,7 @@ from django.urls import reverse
 
 from accounts import perms
 from accounts.models import Tenant, WorkspaceModel
+from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger, all_of, any_of, holds
 from annotations.models.runs import OF_PROJECT, STARTED_BY_CALLER, Run, cancelled_with
 from datasets.models import Snapshot
@@ -119,4 +120,4 @@ class Training(WorkspaceModel):
         ]
 
     def __str__(self) -> str:
-        return f"Training of {self.created_at:%Y-%m-%d %H:%M}"
+        return f"Training of {times.minute(self.created_at)}"

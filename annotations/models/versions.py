@@ -5,6 +5,7 @@ from django.utils import timezone
 
 from accounts import perms
 from accounts.models import User
+from accounts.plumbing import times
 from accounts.rls import CALLER, Policy, Reference, Trigger, all_of, any_of, holds, is_caller
 from annotations.models.assignments import ANNOTATES, VISIBLE_TO_ANNOTATOR, State, assigned
 from annotations.models.training import PreLabelModel
@@ -84,7 +85,7 @@ class Annotation(PartModel):
         ]
 
     def __str__(self) -> str:
-        return f"{self.get_kind_display()} of {self.saved_at:%Y-%m-%d %H:%M}"
+        return f"{self.get_kind_display()} of {times.minute(self.saved_at)}"
 
     @property
     def model_assisted(self) -> bool:
@@ -123,4 +124,4 @@ class Review(PartModel):
         ]
 
     def __str__(self) -> str:
-        return f"{self.get_decision_display()} {self.created_at:%Y-%m-%d %H:%M}"
+        return f"{self.get_decision_display()} {times.minute(self.created_at)}"

@@ -41,7 +41,7 @@ def start_inference(
 
 def parts_for(actor: Actor, run: InferenceRun) -> QuerySet[Part]:
     read = parts_of(actor, run.project).filter(face_count__gt=0, error="")
-    return filter_parts(read, run.filters)
+    return filter_parts(read, run.filters, actor)
 
 
 @transaction.atomic

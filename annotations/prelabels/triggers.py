@@ -18,7 +18,8 @@ from accounts.models import Agent
 from accounts.rls import call
 from annotations.models import AgentRun, PreLabelModel, RunState
 from annotations.prelabels import agent_runs, rules, training
-from datasets.models import CanonicalLabels, Part, Project, is_original
+from datasets.catalogue import history
+from datasets.models import Part, PartEvent, Project
 from datasets.models.projects import PreLabelling
 from datasets.signals import Hold
 
@@ -79,9 +80,9 @@ def _is_due(agent: Agent, trigger: Mapping[str, Any], project: Project) -> bool:
     last = AgentRun.objects.filter(project=project, name=agent.name).order_by("id").last()
     if trigger["on"] == "schedule":
         return not last or last.created_at + timedelta(hours=trigger["hours"]) <= timezone.now()
-    parts = Part.objects.filter(is_original(), project=project)
-    # Ids sort by creation time, so these are the approvals since the last run.
-    approvals = CanonicalLabels.objects.filter(Q(pk__gt=last.pk) if last else Q(), part__in=parts)
+    approvals = history.approvals(PartEvent.objects.filter(project_id=project.pk))
+    if last:
+        approvals = approvals.filter(created_at__gt=last.created_at)
     return bool(approvals[: trigger["count"]].count() == trigger["count"])
 
 

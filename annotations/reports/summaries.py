@@ -13,10 +13,12 @@ from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.plumbing import job_queue, locks
 from accounts.rls import call
+from accounts.site_settings import time_zones
 from annotations.models import ProjectSummary
 from annotations.workflow import statistics
 from annotations.workflow.periods import ALL_TIME, Period
 from datasets.models import Part, Project
+from datasets.vocabulary.labels import Classes
 
 LARGE_FROM = 5000
 # A visit has a summary counted again once it is this old.
@@ -25,7 +27,7 @@ FRESH_FOR = timedelta(minutes=1)
 OLDEST_SHOWN = timedelta(minutes=10)
 # Workers stop counting a project whose dashboard nobody has opened for this long.
 KEPT_FOR = timedelta(days=7)
-# An audit event is dated before its transaction commits, so a count just after may have missed it.
+# An event is dated before its transaction commits, so a count just after may have missed it.
 COMMIT_MARGIN = timedelta(seconds=30)
 
 
@@ -39,7 +41,7 @@ def figures(
     if period != ALL_TIME:
         return {**statistics.of_project(actor, project, period), "as_of": None}
     summary = visible(actor, ProjectSummary).filter(project=project).first()
-    if summary and not fresh and _is_current(summary):
+    if summary and not fresh and _is_current(project, summary):
         found = statistics.with_model_names(actor, project, _decoded(summary.figures))
         found["as_of"] = summary.as_of
     else:
@@ -53,10 +55,14 @@ def figures(
     return found
 
 
-def _is_current(summary: ProjectSummary) -> bool:
-    return timezone.now() - summary.as_of < OLDEST_SHOWN and not call(
+def _is_current(project: Project, summary: ProjectSummary) -> bool:
+    if timezone.now() - summary.as_of >= OLDEST_SHOWN or call(
         "caller_changed_since", summary.workspace_id, summary.as_of - COMMIT_MARGIN
-    )
+    ):
+        return False
+    # Renaming a class adds nothing to the history.
+    counted_classes = json.loads(summary.figures)["faces_by_class"].keys()
+    return bool(counted_classes <= Classes.of(project.label_set_id).numbers.keys())
 
 
 def refresh(project: Project, *, was_visited: bool) -> None:
@@ -72,7 +78,8 @@ def refresh(project: Project, *, was_visited: bool) -> None:
     if not is_wanted or not Part.objects.filter(project=project)[LARGE_FROM - 1 :].exists():
         stored.delete()
     elif not stored.filter(as_of__gt=now - FRESH_FOR).exists():
-        found = statistics.count(project, ALL_TIME, lambda model: model.objects.all())
+        all_time = Period(zone=time_zones.of_tenant(project.tenant_id))
+        found = statistics.count(project, all_time, lambda model: model.objects.all())
         values = {"workspace_id": project.workspace_id, "as_of": now, "figures": _encoded(found)}
         ProjectSummary.objects.update_or_create(project=project, defaults=values)
 

@@ -1,10 +1,9 @@
-"""Totals the work ledger for each person and project."""
+"""Totals the history of parts, and active time, for each person and project."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
 from uuid import UUID
 
-from django.db.models import Count, Q, Sum
+from django.db.models import Sum
 from django.http import HttpResponse
 
 from accounts import perms
@@ -18,9 +17,14 @@ from annotations.models import WorkEntry
 from annotations.workflow.periods import Period
 
 Kind = WorkEntry.Kind
-# The first shows everyone's work, and the second only one's own.
+# Either opens the report. `reach` says whose work it then shows.
 READERS = (perms.ANNOTATIONS_TEAM_READ, perms.ANNOTATIONS_OWN_CREATE)
-COUNTED = {"submitted": Kind.SUBMITTED, "approved": Kind.APPROVED, "sent_back": Kind.SENT_BACK}
+# The columns of the SQL function `report_work` that come between the project and the gold scores.
+_COUNTS = [
+    f"{unit}_{stage}"
+    for stage in ("submitted", "reworked", "approved", "sent_back")
+    for unit in ("parts", "faces")
+]
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class Work:
     faces_sent_back: int
     gold_accuracy: float | None
     active_seconds: int
+    parts_reworked: int = 0
+    faces_reworked: int = 0
 
     @property
     def active_time(self) -> str:
@@ -46,44 +52,43 @@ class Work:
         return f"{minutes // 60:,} h {minutes % 60} min"
 
 
+def reach(actor: Actor) -> tuple[list[UUID], list[UUID]]:
+    """The workspaces where the actor sees everyone's work, and those where only their own.
+
+    It mirrors `workspaces_with_everyones_work` in `sql/statistics.sql`.
+    """
+    overseer = replace(actor, roles=tuple(r for r in actor.roles if r.name != "contributor"))
+    everyones = overseer.workspaces_with(perms.ANNOTATIONS_TEAM_READ)
+    own = {place for name in READERS for place in actor.workspaces_with(name)}
+    return everyones, list(own.difference(everyones))
+
+
 def report(actor: Actor, period: Period, project: str | None = None) -> list[Work]:
     """The work that the actor can see, by email address and project. A project may be deleted.
 
     Where the actor sees only their own work, gold accuracy is for all time, because the figure for
     a short period would show which of its parts were gold.
     """
-    entries = visible(actor, WorkEntry).filter(period.covers("created_at"))
-    if project:
-        entries = entries.filter(project_slug=project)
-    gold = Q(kind=Kind.GOLD)
-    sums: dict[str, Any] = {
-        "gold_faces": Sum("faces", filter=gold),
-        "gold_right": Sum("agreeing_faces", filter=gold),
-        "active": Sum("seconds"),
-    }
-    for name, kind in COUNTED.items():
-        sums[f"parts_{name}"] = Count("pk", filter=Q(kind=kind))
-        sums[f"faces_{name}"] = Sum("faces", filter=Q(kind=kind), default=0)
-    totals = list(entries.values("person", "workspace", "project_slug").annotate(**sums))
+    rows = call_for_rows("report_work", *reach(actor), period.start, period.end)
+    counted = {(person, slug): rest for person, slug, *rest in rows}
+    spells = visible(actor, WorkEntry).filter(period.covers("created_at"), kind=Kind.ACTIVE)
+    totals = spells.values_list("person", "project_slug").annotate(Sum("seconds"))
+    active = {(person, slug): round(seconds) for person, slug, seconds in totals}
 
-    people = visible(actor, User).filter(pk__in={row["person"] for row in totals})
-    emails = dict(people.values_list("pk", "email"))
-    own_gold = {(place, slug): scores for place, slug, *scores in call_for_rows("own_gold_scores")}
-    found = []
-    for row in totals:
-        faces, right = row["gold_faces"], row["gold_right"]
-        if not actor.can(perms.ANNOTATIONS_TEAM_READ, row["workspace"]):
-            faces, right = own_gold.get((row["workspace"], row["project_slug"]), (0, 0))
-        counts = {name: row[name] for name in sums if name.startswith(("parts_", "faces_"))}
-        if round(row["active"]) or any(counts.values()):
+    wanted = [key for key in {*counted, *active} if not project or key[1] == project]
+    people = visible(actor, User).filter(pk__in={person for person, _ in wanted})
+    emails, found = dict(people.values_list("pk", "email")), []
+    for person, slug in wanted:
+        *counts, faces, right = counted.get((person, slug), [0] * (len(_COUNTS) + 2))
+        if (seconds := active.get((person, slug), 0)) or any(counts):
             found.append(
                 Work(
-                    person=row["person"],
-                    email=emails.get(row["person"]),
-                    project=row["project_slug"],
+                    person=person,
+                    email=emails.get(person),
+                    project=slug,
                     gold_accuracy=round(100 * right / faces, 2) if faces else None,
-                    active_seconds=round(row["active"]),
-                    **counts,
+                    active_seconds=seconds,
+                    **dict(zip(_COUNTS, counts, strict=True)),
                 )
             )
     return sorted(found, key=lambda work: (work.email or "", work.person, work.project))

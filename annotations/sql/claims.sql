@@ -17,21 +17,22 @@ BEGIN
     IF allowed = '{}' THEN
         PERFORM refuse(403, 'This needs the permission queue.own.claim.', 'queue.own.claim');
     ELSIF p_slug IS NOT NULL THEN
-        SELECT id INTO chosen FROM datasets_project WHERE slug = p_slug AND workspace_id = ANY(allowed);
+        SELECT id INTO chosen FROM datasets_project WHERE tenant_id = (SELECT active_tenant()) AND slug = p_slug AND (SELECT workspace_id = ANY(allowed));
         IF NOT FOUND THEN
             PERFORM refuse(404, 'There is no such project, or you can''t claim from it.');
         END IF;
     END IF;
 
     -- Parts whose lease is running come before assigned parts that have not been opened.
-    FOR part, part_name, workspace IN
-        SELECT p.id, p.name, p.workspace_id
+    FOR part, part_name, workspace, project IN
+        SELECT p.id, p.name, p.workspace_id, p.project_id
         FROM annotations_assignment a JOIN datasets_part p ON p.id = a.part_id JOIN datasets_project j ON j.id = p.project_id
         WHERE a.annotator_id = caller AND a.state = 'open' AND a.workspace_id = ANY(allowed)
           AND (chosen IS NULL OR j.id = chosen) AND NOT (j.paused AND a.lease_expires_at IS NULL)
         ORDER BY a.lease_expires_at IS NULL, a.sent_back, j.priority DESC, p.priority DESC, a.id
     LOOP
         IF renew_lease(part) THEN
+            PERFORM note_activity(project, caller, false);
             is_new := false;
             RETURN NEXT;
             RETURN;
@@ -48,8 +49,8 @@ BEGIN
         PERFORM pass_over(part, workspace, caller);
     END LOOP;
     is_new := true;
-    PERFORM begin_assignment(part, workspace, caller, lease_end(workspace));
-    PERFORM note_activity(project, caller);
+    PERFORM begin_assignments(ARRAY[part], 'claimed', caller, lease_end(workspace));
+    PERFORM note_activity(project, caller, false);
     PERFORM mix_in_gold_after(part, project);
     RETURN NEXT;
 END $$;
@@ -62,13 +63,55 @@ BEGIN
     RETURN QUERY SELECT * FROM claim_part(NULL);
 END $$;
 
+-- The projects of these workspaces that an annotator's next part could come from, paused ones included. If a part
+-- near the front of the workspaces' queues is on offer, only a project of higher priority or with a part before
+-- it can beat it, however many others there are. Otherwise it could be any project.
+CREATE OR REPLACE FUNCTION contending_projects(p_workspaces uuid[], p_annotator uuid, p_except_projects uuid[]) RETURNS uuid[]
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
+DECLARE
+    depth integer;
+    front record;
+    project_priority integer;
+    contenders uuid[];
+BEGIN
+    FOREACH depth IN ARRAY '{1,50}'::integer[] LOOP
+        contenders := '{}';
+        FOR front IN
+            SELECT first.* FROM unnest(p_workspaces) AS place, LATERAL (
+                SELECT id, priority, project_id FROM datasets_part WHERE workspace_id = place AND status = 'pre-labeled'
+                ORDER BY priority DESC, id LIMIT depth
+            ) first
+            ORDER BY first.priority DESC, first.id LIMIT depth
+        LOOP
+            contenders := contenders || front.project_id;
+            SELECT priority INTO project_priority FROM datasets_project WHERE id = front.project_id AND NOT paused;
+            IF FOUND AND front.project_id <> ALL(p_except_projects) AND NOT handed_back(front.id, p_annotator) THEN
+                RETURN contenders || ARRAY(
+                    SELECT id FROM datasets_project WHERE workspace_id = ANY(p_workspaces) AND priority > project_priority
+                );
+            END IF;
+        END LOOP;
+        IF cardinality(contenders) < depth THEN
+            RETURN contenders;
+        END IF;
+        -- Trying each of a few projects is quicker than looking further.
+        EXIT WHEN NOT EXISTS (SELECT FROM datasets_project WHERE workspace_id = ANY(p_workspaces) OFFSET 50);
+    END LOOP;
+    RETURN ARRAY(SELECT id FROM datasets_project WHERE workspace_id = ANY(p_workspaces));
+END $$;
+
 -- An annotator's next waiting part in these workspaces or, unless it is NULL, in one project of theirs. Between
 -- projects of equal priority, the most urgent part decides, and then the oldest. All NULL if there is none.
 CREATE OR REPLACE FUNCTION choose_waiting(
     p_workspaces uuid[], p_project uuid, p_annotator uuid, p_except_projects uuid[], p_afresh boolean,
     OUT project uuid, OUT by_confidence boolean, OUT part uuid, OUT part_priority integer, OUT part_confidence float
-) LANGUAGE plpgsql SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+) LANGUAGE plpgsql SET search_path = partkeep, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
 DECLARE
+    contenders uuid[] := CASE
+        WHEN p_project IS NULL THEN contending_projects(p_workspaces, p_annotator, p_except_projects) ELSE ARRAY[p_project]
+    END;
     front record;
     offered record;
     project_priority integer;
@@ -82,8 +125,7 @@ BEGIN
             SELECT p.priority, p.id FROM datasets_part p WHERE p.project_id = j.id AND p.status = 'pre-labeled'
             ORDER BY p.priority DESC, p.id LIMIT 1
         ) head
-        WHERE j.workspace_id = ANY(p_workspaces) AND NOT j.paused AND (p_project IS NULL OR j.id = p_project)
-          AND j.id <> ALL(p_except_projects)
+        WHERE j.id = ANY(contenders) AND NOT j.paused AND j.id <> ALL(p_except_projects)
         ORDER BY j.priority DESC, head.priority DESC, head.id
     LOOP
         EXIT WHEN (-front.project_priority, -front.priority, front.id) > (-project_priority, -part_priority, age);
@@ -136,18 +178,7 @@ BEGIN
     END LOOP;
 END $$;
 
--- Whether the annotator has handed this part back, or `pass_over` has withheld it from them.
-CREATE OR REPLACE FUNCTION handed_back(p_part uuid, p_annotator uuid) RETURNS boolean
-LANGUAGE plpgsql STABLE COST 1 SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    RETURN EXISTS (
-        SELECT FROM annotations_assignment
-        WHERE annotator_id = p_annotator AND state IN ('handed-back', 'passed-over') AND part_id = p_part
-    );
-END $$;
-
--- The projects that the caller can claim from and that have waiting parts, most urgent first. Annotators can't
--- read projects, but each waiting part already shows them its project's id and slug.
+-- The projects that the caller can claim from and that have waiting parts, most urgent first.
 CREATE OR REPLACE FUNCTION projects_with_work() RETURNS TABLE (project uuid, project_slug text)
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -159,4 +190,34 @@ BEGIN
     ORDER BY j.priority DESC, j.slug;
 END $$;
 
-GRANT EXECUTE ON FUNCTION claim_part, claim_next_part, projects_with_work TO partkeep_user, partkeep_service;
+-- How many parts the caller could be given in each of those projects, up to `p_most`. A stand-in is left out until
+-- `checks_shown_until` has passed it, but claiming it takes one off like any other claim, so the count never shows
+-- that one was made or given. It is 0 only if nothing is on offer.
+CREATE OR REPLACE FUNCTION count_waiting_parts(p_most integer) RETURNS TABLE (slug text, waiting bigint)
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
+DECLARE
+    caller uuid := caller_id();
+    shown_until uuid := id_at(checks_shown_until());
+BEGIN
+    RETURN QUERY
+    WITH withheld AS MATERIALIZED (
+        SELECT part_id, state FROM annotations_assignment WHERE annotator_id = caller AND state IN ('handed-back', 'passed-over')
+    ), recent AS MATERIALIZED (
+        SELECT (SELECT project_id FROM datasets_part WHERE id = s.part_id) AS project, count(*) AS copies
+        FROM datasets_standin s
+        WHERE s.id > shown_until AND s.part_id NOT IN (SELECT part_id FROM withheld WHERE state = 'passed-over')
+        GROUP BY 1
+    )
+    SELECT j.project_slug, greatest(offered.parts - coalesce(recent.copies, 0), least(offered.parts, 1))
+    FROM projects_with_work() WITH ORDINALITY AS j (project, project_slug, place) LEFT JOIN recent USING (project), LATERAL (
+        SELECT count(*) AS parts FROM (
+            SELECT FROM datasets_part p
+            WHERE p.project_id = j.project AND p.status = 'pre-labeled' AND p.id NOT IN (SELECT part_id FROM withheld)
+            ORDER BY p.priority DESC, p.id LIMIT p_most + coalesce(recent.copies, 0)
+        ) listed
+    ) offered
+    ORDER BY j.place;
+END $$;
+
+GRANT EXECUTE ON FUNCTION claim_part, claim_next_part, projects_with_work, count_waiting_parts TO partkeep_user, partkeep_service;

@@ -75,10 +75,8 @@ BEGIN
     END IF;
     -- Add no stand-in for a caller who can read all labels. They could never be given it, so their claims
     -- would pile up stand-ins at the front of everyone else's queue.
-    read_until := read_all_labels_until(caller_id(), project.workspace_id);
-    SELECT following.part INTO neighbour FROM datasets_part p,
-        first_waiting_from(p_project, project.queue_order = 'least-confident', p.priority, p.confidence, p.id, NULL, NULL) AS following
-    WHERE p.id = p_claimed;
+    read_until := read_all_labels_until(caller_id(), project.workspace_id, ARRAY[p_project]);
+    neighbour := real_part_after(p_claimed);
     IF read_until = 'infinity' OR neighbour IS NULL THEN
         RETURN;
     END IF;
@@ -99,6 +97,6 @@ BEGIN
 
     PERFORM FROM datasets_part WHERE id = chosen.gold AND status = 'approved' FOR NO KEY UPDATE SKIP LOCKED;
     IF FOUND THEN
-        PERFORM queue_stand_in(chosen.gold, neighbour, 'gold', NULL);
+        PERFORM queue_stand_in(chosen.gold, neighbour, neighbour, (20 + random() * 200) * interval '1 microsecond', 'gold', NULL);
     END IF;
 END $$;

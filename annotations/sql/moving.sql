@@ -11,6 +11,7 @@ DECLARE
     locked uuid[] := lock_parts_to_move(p_parts, p_from);
     mapping smallint[];
     moving uuid[] := '{}';
+    copies uuid[];
 BEGIN
     SELECT * INTO source FROM datasets_project WHERE id = p_from;
     SELECT * INTO target FROM datasets_project WHERE id = p_to AND workspace_id = source.workspace_id FOR KEY SHARE;
@@ -23,8 +24,6 @@ BEGIN
         FROM unnest(ARRAY[source.label_set_id, target.label_set_id]) AS each;
         mapping := class_mapping(source.label_set_id, target.label_set_id);
     END IF;
-    PERFORM FROM datasets_part
-    WHERE id = ANY(ARRAY(SELECT part_id FROM datasets_standin WHERE original_id = ANY(locked))) ORDER BY id FOR UPDATE;
 
     FOR part, old_name IN SELECT id, name FROM datasets_part WHERE id = ANY(locked) LOOP
         problem := CASE
@@ -42,12 +41,17 @@ BEGIN
         RETURN NEXT;
     END LOOP;
 
-    moving := moving || ARRAY(SELECT part_id FROM datasets_standin WHERE original_id = ANY(moving));
     IF NOT EXISTS (SELECT FROM unnest(mapping) WITH ORDINALITY AS each (number, place) WHERE number <> place - 1) THEN
         mapping := NULL;
     END IF;
     PERFORM place_parts(moving, p_to, p_name, mapping);
+    PERFORM rename_stand_ins(renamed, p_name) FROM unnest(moving) AS renamed WHERE p_name IS NOT NULL;
     IF p_from <> p_to THEN
+        copies := stand_ins_that_follow(moving, source.label_set_id, target.label_set_id);
+        PERFORM place_parts(copies, p_to, NULL, mapping);
+        PERFORM keep_project_access(p_from, moving);
+        moving := moving || copies;
+        PERFORM record_events(moving, 'moved');
         -- Pre-labels stop naming their model, or deleting the old project and its models would delete them too.
         PERFORM allow_rewriting('{labels,model_id}');
         UPDATE annotations_annotation SET labels = coalesce(renumbered(labels, mapping), labels), model_id = NULL

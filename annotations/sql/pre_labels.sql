@@ -1,16 +1,5 @@
 -- Pre-labels from models and from geometric rules, and the parts that wait for them.
 
-CREATE OR REPLACE FUNCTION newest_pre_label(p_part uuid) RETURNS uuid
-LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    RETURN (
-        SELECT v.id FROM annotations_annotation v
-        JOIN datasets_part p ON p.id = v.part_id AND p.blob_hash = v.blob_hash
-        WHERE v.part_id = p_part AND v.kind = 'pre-label'
-        ORDER BY v.saved_at DESC, v.id DESC LIMIT 1
-    );
-END $$;
-
 -- Stores a model's pre-labels for a part, and returns 'pre-labelled', 'unchanged' or 'skipped'. A part that
 -- anyone has claimed or worked on is skipped. A merged class is stored as the class that it became. A face with
 -- any other retired class is stored with no label, no instance and a confidence of 0.
@@ -72,8 +61,10 @@ BEGIN
            p_blob_hash, p_labels, p_confidences, p_instances, 1
     WHERE NOT is_repeated;
     UPDATE datasets_part
-    SET status = 'pre-labeled', processing = false, confidence = (SELECT min(given) FROM unnest(p_confidences) AS given)
-    WHERE id = p_part;
+    SET processing = false, confidence = (SELECT min(given) FROM unnest(p_confidences) AS given) WHERE id = p_part;
+    IF part.status = 'unannotated' THEN
+        PERFORM change_status(ARRAY[p_part], 'queued', p_reason => 'pre-labels');
+    END IF;
     RETURN CASE WHEN is_repeated THEN 'unchanged' ELSE 'pre-labelled' END;
 END $$;
 
@@ -169,25 +160,33 @@ END $$;
 CREATE OR REPLACE FUNCTION release_held_parts(p_project uuid, p_at_once boolean) RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    released integer;
+    held uuid[];
 BEGIN
     PERFORM require_permission('projects.team.manage', (SELECT workspace_id FROM datasets_project WHERE id = p_project));
-    UPDATE datasets_part p SET status = 'pre-labeled', processing = false
-    WHERE project_id = p_project AND status = 'unannotated' AND face_count IS NOT NULL AND error = ''
-      AND NOT EXISTS (SELECT FROM datasets_labelimport WHERE part_id = p.id AND pending)
-      AND (p_at_once OR NOT EXISTS (
-          SELECT FROM datasets_project WHERE id = p_project AND pre_labelling = 'outside'
-          UNION ALL SELECT FROM annotations_agentrun WHERE project_id = p_project AND state IN ('queued', 'running')
-          UNION ALL SELECT FROM annotations_inferencerun WHERE project_id = p_project AND state IN ('queued', 'running')
-      ));
-    GET DIAGNOSTICS released = ROW_COUNT;
+    IF p_at_once OR NOT EXISTS (
+        SELECT FROM datasets_project WHERE id = p_project AND pre_labelling = 'outside'
+        UNION ALL SELECT FROM annotations_agentrun WHERE project_id = p_project AND state IN ('queued', 'running')
+        UNION ALL SELECT FROM annotations_inferencerun WHERE project_id = p_project AND state IN ('queued', 'running')
+    ) THEN
+        held := lock_parts(ARRAY(
+            SELECT id FROM datasets_part WHERE project_id = p_project AND status = 'unannotated' AND face_count IS NOT NULL AND error = ''
+        ));
+        WITH ready AS (
+            UPDATE datasets_part p SET processing = false
+            WHERE id = ANY(held) AND project_id = p_project AND status = 'unannotated' AND face_count IS NOT NULL AND error = ''
+              AND NOT EXISTS (SELECT FROM datasets_labelimport WHERE part_id = p.id AND pending)
+            RETURNING id
+        )
+        SELECT array_agg(id) INTO held FROM ready;
+        PERFORM change_status(held, 'queued', p_reason => 'no pre-labels');
+    END IF;
     -- If the project has switched to an outside model, parts that were waiting for a built-in model stay held
     -- but no longer count as processing.
     UPDATE datasets_part p SET processing = false
     WHERE project_id = p_project AND processing AND status = 'unannotated' AND face_count IS NOT NULL
       AND NOT EXISTS (SELECT FROM datasets_labelimport WHERE part_id = p.id AND pending)
       AND EXISTS (SELECT FROM datasets_project WHERE id = p_project AND pre_labelling = 'outside');
-    RETURN released;
+    RETURN coalesce(cardinality(held), 0);
 END $$;
 
 -- For each model, counts the parts and faces that differ between its pre-labels and the latest submission. It

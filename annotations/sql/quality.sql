@@ -1,118 +1,132 @@
 -- Gold checks and overlap checks (second opinions). Both give the annotator a stand-in: a copy of a part that
 -- looks like any other part, so that the annotator needs no access to the original or its labels.
 
-CREATE OR REPLACE FUNCTION is_stand_in(p_part uuid) RETURNS boolean
-LANGUAGE plpgsql STABLE COST 1 SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    RETURN EXISTS (SELECT FROM datasets_standin WHERE part_id = p_part);
-END $$;
-
--- The annotators who have ever been assigned a part, or a stand-in for it.
-CREATE OR REPLACE FUNCTION who_has_seen(p_part uuid) RETURNS SETOF uuid
+-- What an annotator is told of checks stops at this moment. It moves once an hour, so that nothing moves with
+-- any one part.
+CREATE OR REPLACE FUNCTION checks_shown_until() RETURNS timestamptz
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    RETURN QUERY SELECT DISTINCT annotator_id FROM annotations_assignment
-    WHERE part_id = ANY(p_part || ARRAY(SELECT part_id FROM datasets_standin WHERE original_id = p_part))
-      AND state <> 'passed-over';
+    RETURN date_bin('1 hour', now() - interval '1 hour', 'epoch');
 END $$;
 
--- Queues a stand-in for `p_original`, with copies of its tags and pre-labels. The stand-in takes its creation
--- time, priority and confidence, and so its place in the queue, from the part `p_like`. It gets pre-labels only
--- if both parts have them.
-CREATE OR REPLACE FUNCTION queue_stand_in(p_original uuid, p_like uuid, p_purpose text, p_compared_with uuid)
-RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+-- A new id that is as old as `p_id`, plus `p_shift`. An id's time counts 4,096 steps to the millisecond.
+CREATE OR REPLACE FUNCTION id_beside(p_id uuid, p_shift interval) RETURNS uuid
+LANGUAGE plpgsql VOLATILE SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    original datasets_part;
-    neighbour datasets_part;
-    twin datasets_part;
-    later interval := (20 + random() * 200) * interval '1 microsecond';
-    labelled_at timestamptz := (SELECT saved_at + later FROM annotations_annotation WHERE id = newest_pre_label(p_like));
+    digits text := replace(p_id::text, '-', '');
+    steps bigint := ('x0' || left(digits, 12) || substr(digits, 14, 3))::bit(64)::bigint + round(extract(epoch FROM p_shift) * 4096000);
 BEGIN
-    SELECT * INTO original FROM datasets_part WHERE id = p_original;
-    SELECT * INTO neighbour FROM datasets_part WHERE id = p_like;
-    twin := original;
-    twin.created_at := neighbour.created_at + later;
-    twin.id := id_at(twin.created_at);
-    twin.priority := neighbour.priority;
-    twin.confidence := neighbour.confidence;
-    twin.status := 'pre-labeled';
-    twin.canonical_id := NULL;
-    twin.visibility := 'private';
-    -- Insert the copy under a random name and then rename it, so that it gets a `name_key` of its own.
-    twin.name := gen_random_uuid();
-    INSERT INTO datasets_part SELECT twin.*;
-    UPDATE datasets_part SET name = original.name WHERE id = twin.id;
+    RETURN lpad(to_hex(steps / 4096), 12, '0') || '7' || lpad(to_hex(steps % 4096), 3, '0')
+        || right(replace(gen_random_uuid()::text, '-', ''), 16);
+END $$;
 
-    INSERT INTO datasets_parttag (id, created_at, workspace_id, part_id, key, value)
-    SELECT id_at(at), at, workspace_id, twin.id, key, value
-    FROM datasets_parttag, least(created_at + (twin.created_at - original.created_at), now()) AS at
-    WHERE part_id = p_original;
+-- The real part that waits next after this one, in the order of its project's queue.
+CREATE OR REPLACE FUNCTION real_part_after(p_part uuid) RETURNS uuid
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN following.part FROM datasets_part p JOIN datasets_project j ON j.id = p.project_id,
+        first_waiting_from(j.id, j.queue_order = 'least-confident', p.priority, p.confidence, p.id, NULL, p.id) AS following
+    WHERE p.id = p_part;
+END $$;
+
+-- Gives a stand-in the pre-labels of its original, as if they had been made with those of its lookalike. It gets
+-- none unless both parts have some.
+CREATE OR REPLACE FUNCTION copy_pre_labels(p_copy uuid, p_original uuid, p_lookalike uuid) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    lowest float := (SELECT confidence FROM datasets_part WHERE id = p_copy);
+    later interval := (20 + random() * 200) * interval '1 microsecond';
+BEGIN
     INSERT INTO annotations_annotation
         (id, created_at, saved_at, workspace_id, part_id, kind, author_id, model_id, blob_hash, labels, instances, revision, confidences)
-    SELECT id_at(labelled_at), labelled_at, labelled_at, v.workspace_id, twin.id, v.kind, theirs.author_id, theirs.model_id,
-           v.blob_hash, v.labels, v.instances, v.revision,
-           -- Make the lowest face confidence equal the stand-in's `confidence`, which the queue may be
-           -- ordered by.
-           (SELECT array_agg(CASE WHEN rank = 1 THEN twin.confidence ELSE greatest(given, twin.confidence) END ORDER BY face)
+    SELECT id_at(theirs.saved_at + later), theirs.created_at, theirs.saved_at + later, v.workspace_id, p_copy, v.kind,
+           theirs.author_id, theirs.model_id, v.blob_hash, v.labels, v.instances, v.revision,
+           -- Make the lowest face confidence equal the stand-in's `confidence`, which the queue may be ordered by.
+           (SELECT array_agg(CASE WHEN rank = 1 THEN lowest ELSE greatest(given, lowest) END ORDER BY face)
             FROM (
                 SELECT coalesce(given, 1) AS given, face, row_number() OVER (ORDER BY given, random()) AS rank
                 FROM unnest(v.labels, v.confidences) WITH ORDINALITY AS each (label, given, face)
-            ) ranked WHERE twin.confidence IS NOT NULL)
+            ) ranked WHERE lowest IS NOT NULL)
     FROM annotations_annotation v, annotations_annotation theirs
-    WHERE v.id = (SELECT newest_pre_label(p_original)) AND theirs.id = (SELECT newest_pre_label(p_like));
+    WHERE v.id = (SELECT newest_pre_label(p_original)) AND theirs.id = (SELECT newest_pre_label(p_lookalike));
+END $$;
+
+-- Queues a stand-in. Its name, file and owner are those of `p_original`, and all else, with its tags, is that of
+-- the real part `p_lookalike`. It is as old as the part `p_beside`, plus `p_shift`, which gives it its place in
+-- the queue.
+CREATE OR REPLACE FUNCTION queue_stand_in(
+    p_original uuid, p_lookalike uuid, p_beside uuid, p_shift interval, p_purpose text, p_compared_with uuid
+) RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    twin datasets_part;
+BEGIN
+    SELECT * INTO twin FROM datasets_part WHERE id = p_lookalike;
+    SELECT id_beside(id, p_shift), created_at + p_shift INTO twin.id, twin.created_at FROM datasets_part WHERE id = p_beside;
+    SELECT name, owner_id, blob_id, blob_hash, face_count, volume_mm3, unit, warning
+    INTO twin.name, twin.owner_id, twin.blob_id, twin.blob_hash, twin.face_count, twin.volume_mm3, twin.unit, twin.warning
+    FROM datasets_part WHERE id = p_original;
+    -- Parts are unique by name and key, so a key of its own lets the copy have the same name.
+    twin.name_key := left(digest_of(gen_random_uuid()::text), 32);
+    twin.status := 'unannotated';
+    twin.canonical_id := NULL;
+    twin.has_proposal := false;
+    twin.visibility := 'private';
+    twin.processing := false;
+    twin.error := '';
+    INSERT INTO datasets_part SELECT twin.*;
+    INSERT INTO datasets_standin (id, created_at, workspace_id, part_id, original_id, lookalike_id, purpose, compared_with_id)
+    VALUES (new_id(), now(), twin.workspace_id, twin.id, p_original, nullif(p_lookalike, p_original), p_purpose, p_compared_with);
+    UPDATE datasets_project SET has_stand_ins = true WHERE id = twin.project_id AND NOT has_stand_ins;
+    INSERT INTO datasets_parttag (id, created_at, workspace_id, part_id, key, value)
+    SELECT id_at(created_at), created_at, workspace_id, twin.id, key, value FROM datasets_parttag WHERE part_id = p_lookalike;
+    PERFORM copy_pre_labels(twin.id, p_original, p_lookalike);
     -- Withhold the stand-in from annotators who have had the original. `claim_part` would skip it for
     -- them anyway, but doing so now also keeps it out of their count of waiting parts.
     PERFORM pass_over(twin.id, twin.workspace_id, person) FROM who_has_seen(p_original) AS person;
-
-    INSERT INTO datasets_standin (id, created_at, workspace_id, part_id, original_id, purpose, compared_with_id)
-    VALUES (new_id(), now(), twin.workspace_id, twin.id, p_original, p_purpose, p_compared_with);
+    PERFORM change_status(ARRAY[twin.id], 'queued', p_reason => 'check', p_actor => NULL);
 END $$;
 
--- Gives a part's new priority to the waiting stand-ins that `queue_stand_in` put just behind it. Engineers can't
--- choose stand-ins, so one that kept the old priority would stand out among its neighbours.
-CREATE OR REPLACE FUNCTION pass_priority_on() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp
-SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
-DECLARE
-    earliest uuid := id_at(NEW.created_at);
-    latest uuid := id_at(NEW.created_at + interval '222 microseconds');
-    behind uuid[] := ARRAY(SELECT part_id FROM datasets_standin WHERE part_id BETWEEN earliest AND latest);
+CREATE OR REPLACE FUNCTION awaits_second_opinion(p_part uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    IF behind <> '{}' THEN
-        UPDATE datasets_part SET priority = NEW.priority WHERE id = ANY(ARRAY(
-            SELECT id FROM datasets_part
-            WHERE id = ANY(behind) AND project_id = NEW.project_id AND status = 'pre-labeled'
-            FOR NO KEY UPDATE SKIP LOCKED
-        ));
-    END IF;
-    RETURN NULL;
+    RETURN coalesce((SELECT bool_or(purpose = 'overlap' AND annotator_id IS NULL) FROM datasets_standin WHERE original_id = p_part), false);
 END $$;
 
--- With a chance of `overlap_percent`, queues a stand-in for a second opinion on the caller's submission.
--- Returns whether it queued one.
-CREATE OR REPLACE FUNCTION draw_overlap(p_part uuid) RETURNS boolean
+-- Queues a stand-in for a second opinion on the caller's submission. It waits just ahead of the next real part, and
+-- is as old, or its age would show that it is out of turn. A stand-in gets no stand-in of its own.
+CREATE OR REPLACE FUNCTION ask_second_opinion(p_part uuid) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    following uuid;
+    shift interval := (5 + random() * 20) * interval '1 microsecond';
 BEGIN
-    PERFORM queue_stand_in(p.id, p.id, 'overlap', caller_id())
-    FROM datasets_part p JOIN datasets_project j ON j.id = p.project_id
-    WHERE p.id = p_part AND random() * 100 < j.overlap_percent
-      AND NOT is_stand_in(p.id);
-    RETURN FOUND;
+    IF NOT is_stand_in(p_part) AND NOT awaits_second_opinion(p_part) THEN
+        following := real_part_after(p_part);
+        PERFORM queue_stand_in(
+            p_part, p_part, coalesce(following, p_part), CASE WHEN following IS NULL THEN shift ELSE -shift END, 'overlap', caller_id()
+        );
+    END IF;
 END $$;
 
 -- If the part is a stand-in, scores the caller's labels against the original's approved labels (gold) or the
--- first annotator's submission (overlap). The stand-in is marked as done with no score if, since the claim, the
--- caller has gained access to those labels, or they have lost their approval or one of their classes.
+-- first annotator's submission (overlap). Only a person's first score counts, and nothing removes it. The
+-- stand-in is marked as done with no score if, since the claim, the caller has gained access to those labels, or
+-- they have lost their approval or one of their classes.
 CREATE OR REPLACE FUNCTION score_stand_in(p_part uuid, p_labels smallint[]) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     stand_in datasets_standin;
+    caller uuid;
     original datasets_part;
     expected smallint[];
     agreeing integer;
 BEGIN
-    SELECT * INTO stand_in FROM datasets_standin WHERE part_id = p_part AND annotator_id IS NULL;
+    SELECT * INTO stand_in FROM datasets_standin WHERE part_id = p_part;
     IF NOT FOUND THEN
+        RETURN;
+    END IF;
+    caller := caller_id();
+    IF (SELECT bool_or(action = 'scored' AND person_id = caller) FROM datasets_partevent WHERE part_id = p_part) THEN
         RETURN;
     END IF;
     SELECT * INTO original FROM datasets_part WHERE id = stand_in.original_id;
@@ -125,39 +139,10 @@ BEGIN
         ORDER BY saved_at LIMIT 1;
     END IF;
     expected := current_classes(original.label_set_id, expected);
-    IF NOT expected && retired_classes(original.label_set_id) AND NOT could_know_labels(original.id, caller_id(), p_part) THEN
+    IF NOT expected && retired_classes(original.label_set_id) AND NOT could_know_labels(original.id, caller, p_part) THEN
         SELECT count(*) FILTER (WHERE given = wanted) INTO agreeing FROM unnest(p_labels, expected) AS face (given, wanted);
-        IF stand_in.purpose = 'gold' THEN
-            PERFORM record_work(p_part, caller_id(), 'gold', agreeing);
-        END IF;
+        PERFORM record_events(ARRAY[p_part], 'scored', 'check', NULL, person, p_agreeing_faces => agreeing)
+        FROM unnest(ARRAY[caller, stand_in.compared_with_id]) AS person WHERE person IS NOT NULL;
     END IF;
-    UPDATE datasets_standin SET annotator_id = caller_id(), agreeing_faces = agreeing WHERE id = stand_in.id;
+    UPDATE datasets_standin SET annotator_id = caller, agreeing_faces = agreeing WHERE id = stand_in.id AND agreeing_faces IS NULL;
 END $$;
-
--- Approves the stand-ins that were submitted more than `p_older_than` ago. No reviewer sees a stand-in, so it
--- would otherwise stay in review for ever. The delay is there because instant approval would tell the
--- annotator that the part was a stand-in.
-CREATE OR REPLACE FUNCTION settle_stand_ins(p_older_than interval) RETURNS void
-LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
-DECLARE
-    done annotations_annotation;
-BEGIN
-    FOR done IN
-        SELECT v.* FROM datasets_part p
-        JOIN datasets_standin s ON s.part_id = p.id
-        JOIN annotations_annotation v ON v.part_id = p.id AND v.kind = 'submission' AND v.author_id = s.annotator_id
-        WHERE p.status = 'in-review' AND v.saved_at < clock_timestamp() - p_older_than
-        FOR NO KEY UPDATE OF p SKIP LOCKED
-    LOOP
-        -- An earlier submission was withdrawn.
-        CONTINUE WHEN EXISTS (
-            SELECT FROM annotations_annotation
-            WHERE part_id = done.part_id AND author_id = done.author_id AND kind = 'submission' AND id > done.id
-        );
-        PERFORM record_work(done.part_id, done.author_id, 'approved');
-        PERFORM end_assignment(done.part_id, 'approved');
-        PERFORM promote_labels(done.part_id, done.labels, NULL, done.instances);
-    END LOOP;
-END $$;
-
-GRANT EXECUTE ON FUNCTION settle_stand_ins TO partkeep_service;

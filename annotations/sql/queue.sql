@@ -1,13 +1,5 @@
 -- Handing parts out and taking them back. Annotators can update neither parts nor assignments,
 -- so each step is a function that checks the caller. `claims.sql` chooses the part that a claim gets.
---
--- To rule out deadlocks, locks are taken in one order: annotator, part, assignment.
-
-CREATE OR REPLACE FUNCTION lease_end(p_workspace uuid) RETURNS timestamptz
-LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    RETURN now() + coalesce(workspace_setting('queue.lease_hours', p_workspace)::float, 24) * interval '1 hour';
-END $$;
 
 -- The ids of the parts assigned to the caller in these states. Policies call this in place of a sub-select,
 -- which would bring in the policies of the tables that it reads, and planning those costs more than most
@@ -38,71 +30,8 @@ BEGIN
       AND a.workspace_id = ANY((SELECT workspaces_with('queue.own.claim'))::uuid[]);
 END $$;
 
-CREATE OR REPLACE FUNCTION lock_annotator(p_user uuid) RETURNS void
-LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    PERFORM pg_advisory_xact_lock(hashtextextended('annotator ' || p_user, 0));
-END $$;
-
--- Ends a part's active assignment, if it has one, and returns the annotator's id. Lock the part before
--- calling.
-CREATE OR REPLACE FUNCTION end_assignment(p_part uuid, p_state text, p_reason text DEFAULT NULL) RETURNS uuid
-LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
-DECLARE
-    annotator uuid;
-BEGIN
-    UPDATE annotations_assignment
-    SET state = p_state, reason = coalesce(p_reason, reason), ended_at = now()
-    WHERE part_id = p_part AND state IN ('open', 'submitted')
-    RETURNING annotator_id INTO annotator;
-    RETURN annotator;
-END $$;
-
--- Resets a part's status after its assignment ends: to 'approved' if it has approved labels, or else to
--- 'pre-labeled', which returns it to the queue.
-CREATE OR REPLACE FUNCTION put_back(p_part uuid) RETURNS void
-LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    UPDATE datasets_part
-    SET status = CASE WHEN canonical_id IS NULL THEN 'pre-labeled' ELSE 'approved' END, has_proposal = false
-    WHERE id = p_part;
-END $$;
-
--- With no `p_lease_end`, the lease starts when the annotator opens the part.
-CREATE OR REPLACE FUNCTION begin_assignment(p_part uuid, p_workspace uuid, p_annotator uuid, p_lease_end timestamptz)
-RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    INSERT INTO annotations_assignment
-        (id, created_at, workspace_id, part_id, annotator_id, state, active_at, lease_expires_at, sent_back, reason)
-    VALUES (new_id(), now(), p_workspace, p_part, p_annotator, 'open', now(), p_lease_end, false, '');
-    UPDATE datasets_part SET status = 'in-progress' WHERE id = p_part;
-    PERFORM draft_approved_labels(p_part, p_annotator);
-END $$;
-
--- A new file may mend what a part was handed back for, so the queue offers the part to everyone again.
-CREATE OR REPLACE FUNCTION supersede_assignment() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    PERFORM end_assignment(NEW.id, 'superseded');
-    UPDATE annotations_assignment SET state = 'superseded' WHERE part_id = NEW.id AND state = 'handed-back';
-    RETURN NULL;
-END $$;
-
--- Writes an audit event with 'system' as its actor, for a change to a part that the caller did not ask for.
-CREATE OR REPLACE FUNCTION record_system_event(p_action text, p_part uuid, p_details jsonb) RETURNS void
-LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    INSERT INTO accounts_auditevent (
-        id, created_at, tenant_id, workspace_id, actor_name, credential, action,
-        target_type, target_id, target_name, details
-    )
-    SELECT new_id(), now(), w.tenant_id, w.id, 'system', '', p_action, 'part', p.id, p.name, p_details
-    FROM datasets_part p JOIN accounts_workspace w ON w.id = p.workspace_id
-    WHERE p.id = p_part;
-END $$;
-
 -- Ends the assignments whose lease has expired, in these workspaces or (NULL) in all, and returns how many.
--- Their parts go through `put_back`, and drafts are kept.
+-- Drafts are kept.
 CREATE OR REPLACE FUNCTION expire_leases(p_workspaces uuid[]) RETURNS integer
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -120,33 +49,28 @@ BEGIN
         UPDATE annotations_assignment SET state = 'expired', ended_at = now()
         WHERE id = idle.id AND state = 'open' AND lease_expires_at < now();
         CONTINUE WHEN NOT FOUND;
-        PERFORM put_back(idle.part_id);
+        PERFORM change_status(ARRAY[idle.part_id], 'lapsed', p_actor => NULL, p_person => idle.annotator_id);
         PERFORM record_system_event('part.lease_expired', idle.part_id, jsonb_build_object('old', idle.annotator_id));
         expired := expired + 1;
     END LOOP;
     RETURN expired;
 END $$;
 
--- Starts or renews the caller's lease of a part, and returns whether they have it open. It also counts as
--- activity, even for someone who labels the part without an assignment.
+-- Starts or renews the caller's lease of a part, and returns whether they have it open. It earns no active time.
+-- It first keeps the part from being deleted or moved until the transaction ends, so a draft can then be saved.
 CREATE OR REPLACE FUNCTION renew_lease(p_part uuid) RETURNS boolean
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    caller uuid := caller_id();
-    is_open boolean;
+    claims_in uuid[] := workspaces_with('queue.own.claim');
 BEGIN
+    PERFORM FROM datasets_part
+    WHERE id = p_part AND (workspace_id = ANY(claims_in) OR workspace_id = ANY((SELECT workspaces_with('annotations.own.create'))::uuid[]))
+    FOR KEY SHARE;
     UPDATE annotations_assignment
     SET active_at = now(), lease_expires_at = lease_end(workspace_id),
         opened_at = CASE WHEN lease_expires_at IS NULL THEN now() ELSE opened_at END
-    WHERE part_id = p_part AND annotator_id = caller AND state = 'open'
-      AND workspace_id = ANY((SELECT workspaces_with('queue.own.claim'))::uuid[]);
-    is_open := FOUND;
-    PERFORM note_activity(project_id, caller) FROM datasets_part
-    WHERE id = p_part AND caller IS NOT NULL AND (is_open OR (
-        workspace_id = ANY((SELECT workspaces_with('annotations.own.create'))::uuid[])
-        AND workspace_id = ANY((SELECT workspaces_with('parts.team.read'))::uuid[])
-    ));
-    RETURN is_open;
+    WHERE part_id = p_part AND annotator_id = (SELECT caller_id()) AND state = 'open' AND workspace_id = ANY(claims_in);
+    RETURN FOUND;
 END $$;
 
 CREATE OR REPLACE FUNCTION release_part(p_part uuid, p_reason text) RETURNS void
@@ -159,40 +83,64 @@ BEGIN
     ) THEN
         PERFORM refuse(409, 'This part is not assigned to you, or is no longer open.');
     END IF;
-    PERFORM note_activity(project_id, caller_id()) FROM datasets_part WHERE id = p_part;
     PERFORM end_assignment(p_part, 'handed-back', p_reason);
-    PERFORM put_back(p_part);
+    PERFORM change_status(ARRAY[p_part], 'handed back', p_person => caller_id());
 END $$;
 
--- Assigns a part to an annotator or, with NULL, unassigns it. Returns the previous annotator's id.
+-- Assigns parts of one workspace to an annotator or, with NULL, unassigns them. Returns a row for each part that
+-- still exists: who had it open, and why it had to stay as it was.
+CREATE OR REPLACE FUNCTION assign_parts(p_parts uuid[], p_workspace uuid, p_annotator uuid)
+RETURNS TABLE (part uuid, previous uuid, problem text)
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
+DECLARE
+    locked uuid[];
+    changing uuid[] := '{}';
+BEGIN
+    PERFORM require_permission('parts.team.update', p_workspace);
+    PERFORM lock_annotator(p_annotator);
+    IF p_annotator IS NOT NULL AND NOT user_holds(p_annotator, 'queue.own.claim', p_workspace) THEN
+        PERFORM refuse(400, 'That person is not an annotator in this workspace.');
+    END IF;
+    locked := lock_parts(parts_in_workspace(p_parts, p_workspace));
+    FOR part, previous, problem IN
+        SELECT p.id, held.annotator, CASE
+            WHEN p.status IN ('unannotated', 'in-review') THEN format('A part that is %s can''t be assigned or unassigned.', p.status)
+            WHEN p_annotator IS NULL OR p_annotator = held.annotator THEN NULL
+            WHEN could_know_answer(p.id, p_annotator) THEN 'This is a copy to be labelled blind, and that person could know its labels.'
+        END
+        FROM datasets_part p LEFT JOIN LATERAL (
+            SELECT annotator_id FROM annotations_assignment WHERE part_id = p.id AND state IN ('open', 'submitted') LIMIT 1
+        ) held (annotator) ON true
+        WHERE p.id = ANY(locked)
+    LOOP
+        IF problem IS NULL AND previous IS DISTINCT FROM p_annotator THEN
+            changing := changing || part;
+        END IF;
+        RETURN NEXT;
+    END LOOP;
+
+    PERFORM unassign_all(changing);
+    IF p_annotator IS NULL THEN
+        PERFORM change_status(changing, 'unassigned');
+    ELSE
+        PERFORM begin_assignments(changing, 'assigned', p_annotator, NULL);
+    END IF;
+END $$;
+
+-- `assign_parts` for one part, which refuses a problem. Returns the previous annotator's id.
 CREATE OR REPLACE FUNCTION assign_part(p_part uuid, p_annotator uuid) RETURNS uuid
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    part datasets_part;
-    previous uuid;
+    outcome record;
 BEGIN
-    PERFORM lock_annotator(p_annotator);
-    PERFORM lock_part(p_part, 'parts.team.update');
-    SELECT * INTO part FROM datasets_part WHERE id = p_part;
-    IF part.status IN ('unannotated', 'in-review') THEN
-        PERFORM refuse(409, format('A part that is %s can''t be assigned or unassigned.', part.status));
-    ELSIF p_annotator IS NOT NULL AND NOT user_holds(p_annotator, 'queue.own.claim', part.workspace_id) THEN
-        PERFORM refuse(400, 'That person is not an annotator in this workspace.');
+    SELECT * INTO outcome FROM assign_parts(ARRAY[p_part], (SELECT workspace_id FROM datasets_part WHERE id = p_part), p_annotator);
+    IF NOT FOUND THEN
+        PERFORM refuse(404, 'The part has been deleted.');
+    ELSIF outcome.problem IS NOT NULL THEN
+        PERFORM refuse(409, outcome.problem);
     END IF;
-
-    SELECT annotator_id INTO previous FROM annotations_assignment WHERE part_id = p_part AND state = 'open';
-    IF previous IS DISTINCT FROM p_annotator THEN
-        IF p_annotator IS NOT NULL AND could_know_answer(p_part, p_annotator) THEN
-            PERFORM refuse(409, 'This is a copy to be labelled blind, and that person could know its labels.');
-        END IF;
-        PERFORM end_assignment(p_part, 'unassigned');
-        IF p_annotator IS NULL THEN
-            PERFORM put_back(p_part);
-        ELSE
-            PERFORM begin_assignment(p_part, part.workspace_id, p_annotator, NULL);
-        END IF;
-    END IF;
-    RETURN previous;
+    RETURN outcome.previous;
 END $$;
 
 -- Unassigns a user's open parts in the workspaces where they have lost `queue.own.claim`. It leaves alone the
@@ -200,24 +148,23 @@ END $$;
 CREATE OR REPLACE FUNCTION release_unbacked_claims(p_user uuid) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    orphan uuid;
+    orphans uuid[];
 BEGIN
     PERFORM lock_annotator(p_user);
-    FOR orphan IN
+    orphans := lock_parts(ARRAY(
         SELECT part_id FROM annotations_assignment
         WHERE annotator_id = p_user AND state = 'open' AND NOT user_holds(p_user, 'queue.own.claim', workspace_id)
-        ORDER BY part_id
-    LOOP
-        PERFORM FROM datasets_part WHERE id = orphan FOR NO KEY UPDATE;
+    ));
+    WITH ended AS (
         UPDATE annotations_assignment SET state = 'unassigned', ended_at = now()
-        WHERE part_id = orphan AND annotator_id = p_user AND state = 'open';
-        CONTINUE WHEN NOT FOUND;
-        PERFORM put_back(orphan);
-        PERFORM record_system_event('part.unassigned', orphan, jsonb_build_object('old', p_user));
-    END LOOP;
+        WHERE part_id = ANY(orphans) AND annotator_id = p_user AND state = 'open' RETURNING part_id
+    )
+    SELECT array_agg(part_id) INTO orphans FROM ended;
+    PERFORM change_status(orphans, 'unassigned', p_reason => 'lost role', p_actor => NULL, p_person => p_user);
+    PERFORM record_system_event('part.unassigned', orphan, jsonb_build_object('old', p_user)) FROM unnest(orphans) AS orphan;
 END $$;
 
-GRANT EXECUTE ON FUNCTION release_unbacked_claims, renew_lease, release_part, assign_part,
+GRANT EXECUTE ON FUNCTION release_unbacked_claims, renew_lease, release_part, assign_part, assign_parts,
     assigned_parts, assigned_files, held_part
 TO partkeep_user, partkeep_service;
-GRANT EXECUTE ON FUNCTION expire_leases, end_assignment, put_back, record_system_event TO partkeep_service;
+GRANT EXECUTE ON FUNCTION expire_leases TO partkeep_service;

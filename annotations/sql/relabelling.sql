@@ -34,16 +34,6 @@ BEGIN
     END;
 END $$;
 
--- The newer of a part's newest pre-labels and the labels that were last approved for its file.
-CREATE OR REPLACE FUNCTION starting_version(p_part uuid) RETURNS uuid
-LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    RETURN greatest(newest_pre_label(p_part), (
-        SELECT c.id FROM datasets_canonicallabels c JOIN datasets_part p ON p.id = c.part_id AND p.blob_hash = c.blob_hash
-        WHERE c.part_id = p_part ORDER BY c.id DESC LIMIT 1
-    ));
-END $$;
-
 -- `PERMISSIONS` in `relabelling/changes.py` lists the same permissions.
 CREATE OR REPLACE FUNCTION require_relabelling(p_label_set uuid) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
@@ -75,8 +65,7 @@ CREATE OR REPLACE FUNCTION lock_uses_of_class(p_label_set uuid, p_class integer)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     PERFORM require_relabelling(p_label_set);
-    PERFORM FROM datasets_part WHERE id IN (SELECT part FROM uses_of_class(p_label_set, p_class))
-    ORDER BY id FOR NO KEY UPDATE;
+    PERFORM lock_parts(ARRAY(SELECT part FROM uses_of_class(p_label_set, p_class)));
 END $$;
 
 -- Replaces a class, with another or with NULL, in drafts and in what annotators start from. A draft keeps its
@@ -123,6 +112,7 @@ BEGIN
         UPDATE datasets_part p SET canonical_id = added.id FROM added WHERE p.id = added.part_id RETURNING p.id
     )
     SELECT array_agg(id) INTO relabelled FROM moved;
+    PERFORM record_events(relabelled, 'relabelled', 'merge');
     PERFORM record_class_change('part.class_merged', relabelled, source.name);
     -- A push compares its labels with these, to tell whether it changes anything.
     UPDATE datasets_labelimport i SET labels = array_replace(i.labels, source.number, source.merged_into)
@@ -156,10 +146,8 @@ BEGIN
     SELECT new_id(), now(), clock_timestamp(), p.workspace_id, p.id, 'pre-label', p.blob_hash,
            array_replace(c.labels, source.number, NULL), c.instances, 1
     FROM datasets_part p JOIN datasets_canonicallabels c ON c.id = p.canonical_id WHERE p.id = ANY(unapproved);
-    UPDATE datasets_part
-    SET canonical_id = NULL, has_proposal = false, confidence = NULL,
-        status = CASE status WHEN 'approved' THEN 'pre-labeled' ELSE status END
-    WHERE id = ANY(unapproved);
+    UPDATE datasets_part SET confidence = NULL WHERE id = ANY(unapproved) AND confidence IS NOT NULL;
+    PERFORM change_status(unapproved, 'unapproved', p_reason => 'split');
 
     -- A submission goes back to its annotator as a draft. No review is recorded, as the work was not wrong.
     FOR submitted IN
@@ -179,15 +167,7 @@ BEGIN
         ON CONFLICT DO NOTHING;
         CONTINUE WHEN submitted.status <> 'in-review';
         reopened := reopened || submitted.part_id;
-        UPDATE annotations_assignment
-        SET state = 'open', sent_back = true, reason = p_reason, active_at = now(), lease_expires_at = lease_end(workspace_id)
-        WHERE part_id = submitted.part_id AND state = 'submitted' AND user_holds(annotator_id, 'queue.own.claim', workspace_id);
-        IF FOUND THEN
-            UPDATE datasets_part SET status = 'in-progress', has_proposal = false WHERE id = submitted.part_id;
-        ELSE
-            PERFORM end_assignment(submitted.part_id, 'unassigned', p_reason);
-            PERFORM put_back(submitted.part_id);
-        END IF;
+        PERFORM return_from_review(submitted.part_id, 'reopened', 'split', p_reason);
         -- Whoever gets the part next, now or after a lapse, starts from the same labels.
         INSERT INTO annotations_annotation
             (id, created_at, saved_at, workspace_id, part_id, kind, blob_hash, labels, instances, revision)
@@ -197,11 +177,7 @@ BEGIN
     END LOOP;
 
     -- The stand-ins of these parts that nobody has claimed now have no answer to be scored against.
-    DELETE FROM datasets_standin WHERE part_id = ANY(ARRAY(
-        SELECT copy.id FROM datasets_standin s JOIN datasets_part copy ON copy.id = s.part_id
-        WHERE s.original_id = ANY(unapproved || reopened) AND copy.status = 'pre-labeled'
-        FOR UPDATE OF copy SKIP LOCKED
-    ));
+    PERFORM drop_if_waiting(array_agg(part_id)) FROM datasets_standin WHERE original_id = ANY(unapproved || reopened);
     PERFORM replace_in_open_work(p_label_set, source.number, NULL);
     PERFORM record_class_change('part.class_split', unapproved || reopened, source.name);
 END $$;

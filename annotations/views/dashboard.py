@@ -5,6 +5,7 @@ from accounts import perms
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.models import User
+from accounts.site_settings import time_zones
 from accounts.web.pages import page
 from annotations.reports import summaries
 from annotations.workflow.periods import ALL_TIME, Period
@@ -18,7 +19,7 @@ def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
     project = projects.chosen_project(actor, request.GET.get("project"))
     if project is None:
         return render(request, "datasets/no_projects.html")
-    period = Period.parse(request.GET.get("from"), request.GET.get("to"))
+    period = Period.parse(request.GET.get("from"), request.GET.get("to"), time_zones.of(actor))
     found = summaries.figures(actor, project, period, fresh="fresh" in request.GET)
     people = visible(actor, User).in_bulk([row.annotator for row in found["annotators"]])
     backlog = {Status(status).label: count for status, count in found["backlog"].items()}

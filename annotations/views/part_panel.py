@@ -14,7 +14,8 @@ from annotations.models import Assignment
 from annotations.models.assignments import ACTIVE, State
 from annotations.models.versions import Kind
 from annotations.workflow import labelling, queue
-from datasets.models import Part, StandIn, Status
+from datasets.catalogue import history
+from datasets.models import Part, PartEvent, StandIn, Status
 from datasets.views.part_page import Panel
 
 MOST_SHOWN = 50
@@ -51,12 +52,21 @@ def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel | None:
         "can_label": is_free and actor.can(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id),
         "can_withdraw": part.status == Status.IN_REVIEW
         and latest is not None
-        and actor.is_user(latest.author_id),
+        and actor.is_user(latest.author_id)
+        and not any(each.sampled and each.state == State.SUBMITTED for each in turns),
+        "history": _history(actor, part),
         "can_review": part.status == Status.IN_REVIEW
         and actor.can(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id),
     }
     template = "annotations/part_panel.html"
     return Panel(template, context, shown, str(shown)) if shown else Panel(template, context)
+
+
+def _history(actor: Actor, part: Part) -> list[PartEvent]:
+    if not actor.can(perms.ANNOTATIONS_TEAM_READ, part.workspace_id):
+        return []
+    events = history.of_part(actor, part).select_related("actor", "person")
+    return list(events.order_by("-id")[:MOST_SHOWN])
 
 
 @action()

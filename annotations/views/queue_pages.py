@@ -38,6 +38,7 @@ def my_queue(request: HttpRequest, actor: Actor) -> HttpResponse:
     thumbnails = downloads.thumbnails(actor, [row.part for rows in shown.values() for row in rows])
     counts = queue.count_waiting(actor, up_to=COUNT_UP_TO + 1)
     submitted = own.filter(state=State.SUBMITTED)
+    figures = statistics.own_figures()
     context = {
         **{name: [(a, thumbnails.get(a.part_id)) for a in rows] for name, rows in shown.items()},
         "assigned_count": tally(groups["assigned"]),
@@ -46,8 +47,8 @@ def my_queue(request: HttpRequest, actor: Actor) -> HttpResponse:
         "waiting": capped(sum(counts.values()), COUNT_UP_TO),
         "submitted": submitted.order_by("-active_at", "-id")[:MOST_SUBMITTED_SHOWN],
         "in_review": tally(submitted),
-        "approved": tally(own.filter(state=State.APPROVED)),
-        "annotators": [(actor.user, row) for row in statistics.own_figures()],
+        "approved": sum(row.approved for row in figures),
+        "annotators": [(actor.user, row) for row in figures],
     }
     return render(request, "annotations/queue.html", context)
 

@@ -5,8 +5,8 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils import timezone
 
-from accounts import perms
 from accounts.access.actor import Actor
+from accounts.site_settings import time_zones
 from accounts.web.pages import page
 from annotations.reports import work
 from annotations.workflow.periods import Period
@@ -23,7 +23,7 @@ def work_report(request: HttpRequest, actor: Actor) -> HttpResponse:
     }
     asked = {name: request.GET[name] for name in ("from", "to") if name in request.GET}
     asked = asked or months["This month"]
-    period = Period.parse(asked.get("from"), asked.get("to"))
+    period = Period.parse(asked.get("from"), asked.get("to"), time_zones.of(actor))
     if request.GET.get("format") == "csv":
         return work.export(actor, period)
     context = {
@@ -31,6 +31,6 @@ def work_report(request: HttpRequest, actor: Actor) -> HttpResponse:
         "query": urlencode(asked),
         "shortcuts": [(name, urlencode(days)) for name, days in months.items()],
         "rows": work.report(actor, period),
-        "is_own": perms.ANNOTATIONS_TEAM_READ not in actor.permissions,
+        "is_own": not work.reach(actor)[0],
     }
     return render(request, "annotations/work_report.html", context)

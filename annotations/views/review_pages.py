@@ -12,7 +12,7 @@ from accounts.access.mirror import find, visible
 from accounts.errors import Conflict
 from accounts.models import User
 from accounts.web.pages import action, page
-from accounts.web.pagination import page_of, tally, uuid_from
+from accounts.web.pagination import first_page, tally, uuid_from
 from annotations.models import Annotation
 from annotations.models.versions import Kind
 from annotations.workflow import labelling, retired, review
@@ -24,7 +24,8 @@ from datasets.vocabulary.labels import Classes
 
 @page(perms.ANNOTATIONS_TEAM_REVIEW)
 def review_list(request: HttpRequest, actor: Actor) -> HttpResponse:
-    shown = page_of(request, review.awaiting(actor))
+    after = uuid_from(request.GET, "after")
+    shown = first_page(review.in_order(actor, after=after), is_first=after is None)
     thumbnails = downloads.thumbnails(actor, shown.rows)
     submissions = _newest(actor, shown.rows, Kind.SUBMISSION)
     pre_labels = _newest(actor, shown.rows, Kind.PRE_LABEL)
@@ -44,6 +45,8 @@ def review_list(request: HttpRequest, actor: Actor) -> HttpResponse:
     context = {
         "page": shown,
         "rows": rows,
+        "can_start": bool(shown.next_after)
+        or any(not row["overlaps"] or row["disputed"] is not None for row in rows),
         "any_overlap": bool(opinions),
         "count": tally(review.awaiting(actor)),
     }
@@ -88,9 +91,7 @@ def approve_chosen(request: HttpRequest, actor: Actor) -> HttpResponse:
 
 @page(perms.ANNOTATIONS_TEAM_REVIEW)
 def next_review(request: HttpRequest, actor: Actor) -> HttpResponse:
-    waiting = review.awaiting(actor).order_by("id")
-    after = uuid_from(request.GET, "after")
-    part = (after and waiting.filter(id__gt=after).first()) or waiting.first()
+    part = review.next_to_decide(actor, after=uuid_from(request.GET, "after"))
     return redirect("review", part.pk) if part else redirect("reviews")
 
 
@@ -121,6 +122,7 @@ def review_part(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "submission": submission,
         "author": author,
         "overlaps": bool(opinions),
+        "awaits_opinion": bool(opinions) and opinion is None,
         "retired_notice": retired.notice(submission.labels, Classes.of(part.label_set_id)),
         "viewer": viewer,
     }

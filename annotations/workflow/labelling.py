@@ -62,7 +62,14 @@ def require_open(actor: Actor, part: Part) -> None:
 
 @transaction.atomic
 def note_opened(*, actor: Actor, part: Part) -> None:
-    """Starts or renews the actor's lease of the part, and counts toward their active time."""
+    """Renews the lease, and marks the moment from which the actor's next change earns time."""
+    renew_lease(actor=actor, part=part)
+    call("note_own_activity", part.pk, False)
+
+
+@transaction.atomic
+def renew_lease(*, actor: Actor, part: Part) -> None:
+    """Starts or renews the actor's lease of the part. It earns no active time."""
     require_open(actor, part)
     call("renew_lease", part.pk)
 
@@ -83,13 +90,16 @@ def save_draft(
     mismatch raises `Conflict`. With None, the draft is overwritten without that check.
     """
     _lock_draft(actor, part)
-    # Renewing first locks the assignment, so that it can't end between the check and the write.
+    # Renewing locks the part and the assignment, so neither can go between the check and the write.
     call("renew_lease", part.pk)
     require_open(actor, part)
     numbers = parse(part, labels, blob_hash)
     draft = _current_draft(actor, part, revision) or _blank_draft(actor, part)
-    draft.labels, draft.revision, draft.saved_at = numbers, draft.revision + 1, timezone.now()
-    draft.instances = clean_instances(instances, part.face_count)
+    groups = clean_instances(instances, part.face_count)
+    if (numbers, groups) != (draft.labels, draft.instances):
+        call("note_own_activity", part.pk, True)
+    draft.labels, draft.instances = numbers, groups
+    draft.revision, draft.saved_at = draft.revision + 1, timezone.now()
     if draft._state.adding:
         draft.save(force_insert=True)
     else:
@@ -132,7 +142,7 @@ def submit(
 
 @transaction.atomic
 def withdraw(*, actor: Actor, part: Part) -> None:
-    """Turns the actor's submission back into their draft, unless it has been reviewed."""
+    """Turns the actor's submission back into their draft, unless it was reviewed or sampled."""
     actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id)
     _lock_draft(actor, part)
     audit.record(actor, "part.withdrawn", part, version=call("withdraw_submission", part.pk))
@@ -174,5 +184,6 @@ def _blank_draft(actor: Actor, part: Part) -> Annotation:
         kind=Kind.DRAFT,
         author=actor.user,
         blob_hash=part.blob_hash,
+        labels=[None] * (part.face_count or 0),
         revision=0,
     )

@@ -1,22 +1,23 @@
 """Claiming, handing back and assigning. Functions in `sql/` do the work and check the caller."""
 
+from collections.abc import Sequence
 from typing import Any
 from uuid import UUID
 
 from django.db import transaction
 from django.db.models import Q, QuerySet
-from django.db.models.expressions import RawSQL
 
 from accounts import perms
 from accounts.access import audit
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
-from accounts.errors import Denied, Invalid
+from accounts.errors import Conflict, Denied, Invalid
 from accounts.models import User
-from accounts.rls import call, call_for_rows, select
+from accounts.rls import call, call_for_rows
 from accounts.site_settings import configuration, limits
 from annotations.models import Assignment
 from annotations.models.assignments import State
+from datasets.catalogue.outcomes import Outcome
 from datasets.models import Part, Status
 
 LONGEST_REASON = 2000
@@ -90,6 +91,47 @@ def requeue(*, actor: Actor, part: Part) -> bool:
     return True
 
 
+@transaction.atomic
+def assign_parts(*, actor: Actor, parts: Sequence[Part], annotator_id: UUID | None) -> Outcome:
+    """`assign` for parts of one workspace, with a fixed number of statements."""
+    outcome, previous = _change_many(actor, parts, "assign_parts", annotator_id)
+    outcome.changed = {part.pk for part, old in previous.items() if old != annotator_id}
+    action = "part.assigned" if annotator_id else "part.unassigned"
+    audit.record_all(
+        audit.event(actor, action, part, old=old, new=annotator_id)
+        for part, old in previous.items()
+        if part.pk in outcome.changed
+    )
+    return outcome
+
+
+@transaction.atomic
+def requeue_parts(*, actor: Actor, parts: Sequence[Part]) -> Outcome:
+    """`requeue` for parts of one workspace, with a fixed number of statements."""
+    outcome, earlier = _change_many(actor, parts, "requeue_parts")
+    outcome.changed = {part.pk for part, old in earlier.items() if old != Status.PRE_LABELED}
+    audit.record_all(
+        audit.event(actor, "part.requeued", part, old=old)
+        for part, old in earlier.items()
+        if part.pk in outcome.changed
+    )
+    return outcome
+
+
+def _change_many(
+    actor: Actor, parts: Sequence[Part], function: str, *arguments: Any
+) -> tuple[Outcome, dict[Part, Any]]:
+    """Returns the parts that a SQL function left out, and its old value for each of the others."""
+    outcome, by_id = Outcome(), {part.pk: part for part in parts}
+    if not parts:
+        return outcome, {}
+    actor.require(perms.PARTS_TEAM_UPDATE, parts[0].workspace_id)
+    rows = call_for_rows(function, list(by_id), parts[0].workspace_id, *arguments)
+    outcome.leave_out_missing(parts, (pk for pk, *_ in rows))
+    outcome.left_out |= {pk: Conflict(problem) for pk, _, problem in rows if problem}
+    return outcome, {by_id[pk]: old for pk, old, problem in rows if not problem}
+
+
 def release_unbacked_claims(*, user_id: UUID, **signal: Any) -> None:
     call("release_unbacked_claims", user_id)
 
@@ -108,36 +150,24 @@ def own_assignments(actor: Actor) -> QuerySet[Assignment]:
 
 
 def waiting_for(actor: Actor) -> QuerySet[Part]:
-    return _offered(actor).filter(project__in=list(_projects_with_work()))
+    """The waiting parts that the actor could be given, as far as they may see them."""
+    declined = own_assignments(actor).filter(state=State.HANDED_BACK)
+    return visible(actor, Part).filter(
+        # PostgreSQL hashes this list. With NOT EXISTS, it goes through the list for every part.
+        ~Q(pk__in=declined.values("part")),
+        project__in=[pk for pk, _ in call_for_rows("projects_with_work")],
+        status=Status.PRE_LABELED,
+    )
 
 
 def count_waiting(actor: Actor, *, up_to: int) -> dict[str, int]:
     """How many parts the actor could be given, by project slug, most urgent project first.
 
-    Each count stops at `up_to`. It is one statement, so that the policies are planned only once.
+    Each count stops at `up_to`, and never shows that a stand-in was made or given.
     """
-    if not (slugs := _projects_with_work()):
+    if perms.QUEUE_OWN_CLAIM not in actor.permissions:
         return {}
-    parts = _offered(actor).filter(project=RawSQL("project.id", [])).values("pk")
-    # The order keeps the planner to the queue's index, however large it guesses a project to be.
-    query, values = parts.order_by("-priority", "id")[:up_to].query.sql_with_params()
-    counting = f"SELECT id, (SELECT count(*) FROM ({query}) parts) FROM unnest(%s) project (id)"
-    counts = dict(select(counting, *values, list(slugs)))
-    return {slug: counts[pk] for pk, slug in slugs.items()}
-
-
-def _projects_with_work() -> dict[UUID, str]:
-    return dict(call_for_rows("projects_with_work"))
-
-
-def _offered(actor: Actor) -> QuerySet[Part]:
-    declined = own_assignments(actor).filter(state__in=[State.HANDED_BACK, State.PASSED_OVER])
-    return visible(actor, Part).filter(
-        # PostgreSQL hashes this list. With NOT EXISTS, it goes through the list for every part.
-        ~Q(pk__in=declined.values("part")),
-        workspace_id__in=actor.workspaces_with(perms.QUEUE_OWN_CLAIM),
-        status=Status.PRE_LABELED,
-    )
+    return dict(call_for_rows("count_waiting_parts", up_to))
 
 
 def annotators(actor: Actor, workspace_id: UUID) -> QuerySet[User]:

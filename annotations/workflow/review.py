@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Exists, F, OuterRef, QuerySet, Subquery
+from django.db.models.functions import Coalesce
 
 from accounts import perms
 from accounts.access import audit
@@ -16,10 +17,11 @@ from accounts.site_settings import configuration
 from annotations.models import Annotation, Review
 from annotations.models.versions import Kind
 from annotations.workflow import labelling, queue, retired
-from datasets.models import Part, StandIn, Status, is_original
+from datasets.models import Part, PartEvent, StandIn, Status, is_original
+from datasets.models.history import SUBMITTED
 from datasets.vocabulary.labels import Classes, Instances, clean_instances
 
-# `picked_for_review` in `sql/review.sql` applies this setting.
+# `percent_reviewed` in `sql/submissions.sql` applies this setting.
 POLICY = configuration.declare(
     configuration.Key(
         "review.policy",
@@ -39,6 +41,27 @@ def awaiting(actor: Actor) -> QuerySet[Part]:
     )
 
 
+def in_order(actor: Actor, *, after: UUID | None = None) -> QuerySet[Part]:
+    """The parts that await review in the order of submission, or those behind the part `after`."""
+    submissions = visible(actor, PartEvent).filter(action=SUBMITTED).order_by("-id").values("id")
+    # Ids sort by time.
+    submitted = Coalesce(Subquery(submissions.filter(part_id=OuterRef("pk"))[:1]), F("pk"))
+    parts = awaiting(actor).alias(submitted=submitted).order_by("submitted")
+    if after is None:
+        return parts
+    last = submissions.filter(part_id=after).values_list("id", flat=True).first()
+    return parts.filter(submitted__gt=last or after)
+
+
+def next_to_decide(actor: Actor, *, after: UUID | None = None) -> Part | None:
+    """The part behind `after`, or else the first. It skips those that await a second opinion."""
+    awaited = visible(actor, StandIn).filter(
+        original=OuterRef("pk"), purpose=StandIn.Purpose.OVERLAP, annotator=None
+    )
+    found = in_order(actor, after=after).exclude(Exists(awaited)).first()
+    return next_to_decide(actor) if after and not found else found
+
+
 def latest_submission(actor: Actor, part: Part) -> Annotation | None:
     return labelling.versions(actor, part).filter(kind=Kind.SUBMISSION).first()
 
@@ -50,7 +73,6 @@ def second_opinions(actor: Actor, parts: Sequence[Part]) -> dict[UUID, Annotatio
     # first annotator's labels.
     asked = asked.exclude(annotator__isnull=False, agreeing_faces=None)
     copies = dict(asked.order_by("id").values_list("original_id", "part_id"))
-    # A stand-in whose submission was withdrawn has no annotator until it is submitted again.
     done = asked.exclude(annotator=None).values("part_id")
     answers = visible(actor, Annotation).filter(part__in=done, kind=Kind.SUBMISSION)
     by_copy = {answer.part_id: answer for answer in answers.order_by("saved_at")}
@@ -67,11 +89,13 @@ def decide(
     annotation: UUID | None = None,
     labels: Mapping[str, str] | None = None,
     instances: Instances | None = None,
+    without_second_opinion: bool = False,
 ) -> None:
     """Approves or rejects the part's newest submission.
 
     `annotation` is the submission that the reviewer saw, and a newer submission raises `Conflict`.
-    `labels` and `instances` are corrections to approve in its place.
+    `labels` and `instances` are corrections to approve in its place. A part that awaits a second
+    opinion is approved only with `without_second_opinion`.
     """
     actor.require(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id)
     approves = decision == Review.Decision.APPROVE
@@ -83,9 +107,10 @@ def decide(
             raise Invalid("Corrected labels go with an approval, not a rejection.")
         pending = labelling.versions(actor, part).get(pk=call("begin_review", part.pk, annotation))
         annotation = _correct(actor, part, pending, labels, instances)
-    version = call("review_part", part.pk, annotation, decision, comment)
+    version = call("review_part", part.pk, annotation, decision, comment, without_second_opinion)
     action = "part.approved" if approves else "part.rejected"
-    audit.record(actor, action, part, version=version, comment=comment)
+    waived = {"without_second_opinion": True} if approves and without_second_opinion else {}
+    audit.record(actor, action, part, version=version, comment=comment, **waived)
 
 
 def _correct(

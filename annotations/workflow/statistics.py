@@ -4,23 +4,24 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Count, F, Func, IntegerField, OuterRef, QuerySet, Subquery
-from django.db.models.functions import Coalesce, TruncDate
+from django.db.models import Count, Func, IntegerField, QuerySet
+from django.db.models.functions import TruncDate
 from django.utils import timezone
 
 from accounts import perms
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.rls import call_for_rows
-from annotations.models import Annotation, Assignment, PreLabelModel
-from annotations.models.assignments import State
-from annotations.models.versions import Kind
+from accounts.site_settings import time_zones
+from annotations.models import PreLabelModel
 from annotations.workflow.periods import ALL_TIME, Period
-from datasets.models import CanonicalLabels, Part, Project, Status, is_original
+from datasets.catalogue import history
+from datasets.models import Part, PartEvent, Project, Status, is_original
+from datasets.models.history import SUBMITTED
 from datasets.vocabulary.labels import Classes
 
 DAYS = 30
@@ -39,7 +40,7 @@ BANDS = {
 
 @dataclass(frozen=True)
 class Figures:
-    """One row of `annotator_figures` in `sql/quality.sql`. Rates are in percent."""
+    """One row of `annotator_figures` in `sql/statistics.sql`. Rates are in percent."""
 
     annotator: UUID
     submitted: int
@@ -52,6 +53,8 @@ class Figures:
     overlap_parts: int
     overlap_faces: int
     overlap_agreed: int
+    approved: int = 0
+    reworked: int = 0
 
     @property
     def gold_accuracy(self) -> float | None:
@@ -97,6 +100,7 @@ def of_project(actor: Actor, project: Project, period: Period = ALL_TIME) -> dic
     """
     for permission in (perms.ANNOTATIONS_TEAM_READ, perms.PARTS_TEAM_READ):
         actor.require(permission, project.workspace_id)
+    period = replace(period, zone=time_zones.of(actor))
     found = count(project, period, lambda model: visible(actor, model))
     return with_model_names(actor, project, found)
 
@@ -107,16 +111,16 @@ def count(
     """Counts the `rows` of each model, with no permission check. Models are named by their ids."""
     parts = rows(Part).filter(is_original(), project=project)
     statuses = dict(parts.values_list("status").annotate(Count("pk")).order_by())
-    submissions = rows(Annotation).filter(kind=Kind.SUBMISSION, part__in=parts)
+    events = rows(PartEvent).filter(project_id=project.pk)
+    submissions = events.filter(action=SUBMITTED, attempt=PartEvent.Attempt.FIRST)
     days = _days(period)
-    recent = Period(period.start or datetime.combine(days[0], time.min, UTC), period.end)
-    approvals = rows(CanonicalLabels).filter(part__in=parts)
+    recent = replace(period, start=period.start or datetime.combine(days[0], time.min, period.zone))
     figures = call_for_rows("annotator_figures_between", project.pk, period.start, period.end)
     return {
         "backlog": {status.value: statuses.get(status, 0) for status in Status},
         "submitted_by_day": _by_day(submissions, recent, days),
-        "approved_by_day": _by_day(approvals, recent, days),
-        "time_per_part": _time_per_part(rows(Assignment).filter(part__in=parts), recent),
+        "approved_by_day": _by_day(history.approvals(events), recent, days),
+        "time_per_part": _time_per_part(submissions.filter(stand_in=""), recent),
         "faces_by_class": _faces_by_class(parts, Classes.of(project.label_set_id)),
         "annotators": [Figures(*row) for row in figures],
         "pre_labels": [
@@ -136,35 +140,27 @@ def with_model_names(actor: Actor, project: Project, found: dict[str, Any]) -> d
 
 def _days(period: Period) -> list[date]:
     """The days to plot, which end today at the latest."""
-    today = timezone.localdate()
+    today = timezone.localdate(timezone=period.zone)
     last = max(min(period.last_day or today, today), period.first_day or date.min)
     length = min((last - period.first_day).days + 1, MOST_DAYS) if period.first_day else DAYS
     return [last - timedelta(days=ago) for ago in reversed(range(length))]
 
 
 def _by_day(rows: QuerySet[Any], period: Period, days: list[date]) -> dict[str, int]:
-    recent = rows.filter(period.covers("created_at")).annotate(day=TruncDate("created_at"))
+    recent = rows.filter(period.covers("created_at")).annotate(
+        day=TruncDate("created_at", tzinfo=period.zone)
+    )
     counts = dict(recent.values_list("day").annotate(Count("pk")).order_by())
     return {day.isoformat(): counts.get(day, 0) for day in days}
 
 
-def _time_per_part(assignments: QuerySet[Assignment], period: Period) -> dict[str, int]:
-    """Counts assignments by the time from claiming or opening to their first submission."""
-    first = Annotation.objects.filter(
-        part=OuterRef("part"),
-        author=OuterRef("annotator"),
-        kind=Kind.SUBMISSION,
-        created_at__gte=OuterRef("created_at"),
-    ).order_by("saved_at")
-    turns = assignments.alias(begun=Coalesce("opened_at", "created_at")).filter(
-        period.covers("begun"), state__in=[State.SUBMITTED, State.APPROVED]
-    )
-    spans = turns.annotate(span=Subquery(first.values("saved_at")[:1]) - F("begun"))
+def _time_per_part(submissions: QuerySet[PartEvent], period: Period) -> dict[str, int]:
+    """Counts submissions from the queue by the time that they took since the claim or opening."""
+    timed = submissions.filter(period.covers("created_at"), seconds__isnull=False)
     starts = list(BANDS)
     counts = Counter(
-        starts[bisect_right(starts, max(span.total_seconds(), 0)) - 1]
-        for span in spans.values_list("span", flat=True)
-        if span is not None
+        starts[bisect_right(starts, max(seconds or 0, 0)) - 1]
+        for seconds in timed.values_list("seconds", flat=True)
     )
     return {name: counts[start] for start, name in BANDS.items()}
 

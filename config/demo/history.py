@@ -1,7 +1,7 @@
 """Makes up a month of labelling and review for parts that rules have pre-labelled.
 
 The ordinary actions stamp rows with the present time, and most of those rows never change. So this
-module inserts the rows that the actions would have written, with past times, under service access.
+module writes the rows and changes of status that they would have, with past times, as the service.
 Nobody did this work: the approved labels are the rules' own, and the audit log records none of it.
 """
 
@@ -12,12 +12,13 @@ from typing import Any
 from uuid import UUID
 
 from django.utils import timezone
+from psycopg.types.json import Jsonb
 
 from accounts.rls import call
-from annotations.models import Annotation, Assignment, Review
+from annotations.models import Annotation, Assignment, Review, WorkEntry
 from annotations.models.assignments import State
 from annotations.models.versions import Kind
-from datasets.models import CanonicalLabels, Part, Status
+from datasets.models import Part, Status
 from datasets.vocabulary.labels import require_complete
 
 DAYS = 28
@@ -40,13 +41,15 @@ def make_up(
         at = claimed + timedelta(seconds=part.face_count or 0) * chance.uniform(1, 9)
         is_approved = position < len(parts) - in_review
         is_sent_back = is_approved and position % SENT_BACK_EVERY == 2
+        _change_status(part, "claimed", claimed, annotator, annotator)
+        _note_time(part, annotator, claimed, at)
         if is_sent_back:
-            mistaken = _submit(pre_labels, annotator, at, _with_a_mistake(pre_labels))
-            _review(mistaken, reviewer, at + timedelta(hours=2), Review.Decision.REJECT, COMMENT)
+            mistaken = _submit(pre_labels, annotator, claimed, at, _with_a_mistake(pre_labels))
+            _reject(mistaken, reviewer, at + timedelta(hours=2))
             at += timedelta(hours=3)
         # The newest submission has a mistake too, for whoever tries the review page to find.
         labels = _with_a_mistake(pre_labels) if part is parts[-1] else pre_labels.labels
-        submission = _submit(pre_labels, annotator, at, labels)
+        submission = _submit(pre_labels, annotator, claimed, at, labels)
         decided = at + timedelta(hours=chance.uniform(1, 20))
         Assignment.objects.create(
             **_row(part, claimed),
@@ -59,9 +62,32 @@ def make_up(
         )
         if is_approved:
             _approve(submission, reviewer, decided)
-        else:
-            Part.objects.filter(pk=part.pk).update(status=Status.IN_REVIEW)
-    call("fill_work_ledger", parts[0].project_id)
+
+
+def _change_status(
+    part: Part,
+    action: str,
+    at: datetime,
+    actor: UUID,
+    person: UUID | None,
+    *,
+    to: str | None = None,
+    reason: str = "",
+    seconds: float | None = None,
+) -> None:
+    call("change_status", [part.pk], action, to, reason, actor, person, seconds, at)
+
+
+def _note_time(part: Part, annotator: UUID, start: datetime, end: datetime) -> None:
+    WorkEntry.objects.create(
+        created_at=start,
+        workspace_id=part.workspace_id,
+        person_id=annotator,
+        project_id=part.project_id,
+        project_slug=part.project_slug,
+        kind=WorkEntry.Kind.ACTIVE,
+        seconds=(end - start).total_seconds(),
+    )
 
 
 def _row(part: Part, at: datetime) -> dict[str, Any]:
@@ -92,8 +118,14 @@ def _with_a_mistake(pre_labels: Annotation) -> list[int | None]:
 
 
 def _submit(
-    pre_labels: Annotation, annotator: UUID, at: datetime, labels: list[int | None]
+    pre_labels: Annotation,
+    annotator: UUID,
+    claimed: datetime,
+    at: datetime,
+    labels: list[int | None],
 ) -> Annotation:
+    seconds = (at - claimed).total_seconds()
+    _change_status(pre_labels.part, "submitted", at, annotator, annotator, seconds=seconds)
     return Annotation.objects.create(
         **_row(pre_labels.part, at),
         saved_at=at,
@@ -121,13 +153,16 @@ def _review(
     )
 
 
+def _reject(submission: Annotation, reviewer: UUID, at: datetime) -> None:
+    _review(submission, reviewer, at, Review.Decision.REJECT, COMMENT)
+    part, annotator = submission.part, submission.author_id
+    _change_status(
+        part, "rejected", at, reviewer, annotator, to=Status.IN_PROGRESS.value, reason="review"
+    )
+
+
 def _approve(submission: Annotation, reviewer: UUID, at: datetime) -> None:
     _review(submission, reviewer, at, Review.Decision.APPROVE)
-    approved = CanonicalLabels.objects.create(
-        **_row(submission.part, at),
-        blob_hash=submission.blob_hash,
-        labels=require_complete(submission.labels),
-        instances=submission.instances,
-        approved_by_id=reviewer,
-    )
-    Part.objects.filter(pk=submission.part_id).update(status=Status.APPROVED, canonical=approved)
+    labels, instances = require_complete(submission.labels), Jsonb(submission.instances)
+    credit = ("review", submission.author_id, at)
+    call("promote_labels", submission.part_id, labels, reviewer, instances, *credit)

@@ -1,15 +1,27 @@
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import OuterRef, QuerySet, Subquery
 from django.http import HttpRequest
 from django.utils.html import format_html
 
 from accounts.access.actor import Actor
+from accounts.access.mirror import visible
 from accounts.admin.base import ScopedAdmin, ScopedFilter
+from accounts.web.pages import actor_of
 from datasets.catalogue import part_readers, parts
-from datasets.models import Blob, CanonicalLabels, LabelImport, Part, PartTag, StandIn, is_original
+from datasets.models import (
+    Blob,
+    CanonicalLabels,
+    LabelImport,
+    Part,
+    PartEvent,
+    PartTag,
+    StandIn,
+    is_original,
+)
 from datasets.models.blobs import BULKY
+from datasets.models.parts import DETAILS
 
 
 class FailedFilter(admin.SimpleListFilter):
@@ -27,7 +39,7 @@ class PartAdmin(ScopedAdmin[Part]):
     list_display = ["name", "project_slug", "status", "face_count", "split", "error"]
     list_filter = [("project", ScopedFilter), "status", FailedFilter]
     search_fields = ["name"]
-    edit_fields = ["split", "source", "visibility", "priority"]
+    edit_fields = [*DETAILS, "visibility"]
     hidden_fields = ["project_slug", "label_set", "blob_hash", "canonical", "name_key"]
     readonly_fields = ["viewer"]
     deletable = True
@@ -53,6 +65,22 @@ class PartAdmin(ScopedAdmin[Part]):
 
     def remove(self, actor: Actor, row: Part) -> None:
         parts.delete_part(actor=actor, part=row)
+
+
+@admin.register(PartEvent)
+class PartEventAdmin(ScopedAdmin[PartEvent]):
+    list_display = ["created_at", "project_slug", "part", "action", "reason", "actor", "person"]
+    list_select_related = ["actor", "person"]
+    list_filter = [("workspace", ScopedFilter)]
+    search_fields = ["part_id__exact", "project_slug", "person__email"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[PartEvent]:
+        its_part = visible(actor_of(request), Part).filter(pk=OuterRef("part_id"))
+        return super().get_queryset(request).annotate(part_name=Subquery(its_part.values("name")))
+
+    def part(self, event: Any) -> str:
+        """The part's name, or its id once it has been deleted."""
+        return str(event.part_name or event.part_id)
 
 
 @admin.register(Blob)

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Any
 from uuid import UUID
 
@@ -7,27 +8,36 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts import perms
+from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from datasets.api.projects import priority_field
 from datasets.api.push import instances_field
-from datasets.catalogue import moving, parts
+from datasets.catalogue import checked_projects, history, moving, parts
 from datasets.catalogue.filters import PartFilter, filter_parts, parts_of
-from datasets.models import CanonicalLabels, Part, Project, Status, is_original
-from datasets.models.parts import Visibility
+from datasets.models import CanonicalLabels, Part, PartEvent, Project, Status, is_original
+from datasets.models.parts import DETAILS, Visibility
 from datasets.vocabulary import tagging
 from datasets.vocabulary.labels import Classes
 
 # The columns that `PartOut` reads. The list endpoint loads them as named tuples, which is quicker
 # than building model instances.
-SHOWN = """
-    id name project_slug status processing face_count volume_mm3 unit blob_hash split source error
-    warning owner_id visibility priority created_at
-""".split()
+SHOWN = [
+    *"id name project_slug status processing face_count volume_mm3".split(),
+    *"unit blob_hash error warning owner_id visibility created_at".split(),
+    *DETAILS,
+]
 
 
 class PartQuery(PartFilter):
     project = serializers.CharField(required=False)
+
+
+class _DetailFields(serializers.ModelSerializer[Part]):
+    class Meta:
+        model = Part
+        fields = DETAILS
 
 
 class PartOut(serializers.Serializer[Any]):
@@ -50,9 +60,18 @@ class PartOut(serializers.Serializer[Any]):
     priority = serializers.IntegerField()
     created_at = serializers.DateTimeField()
 
+    def get_fields(self) -> dict[str, Any]:
+        fields = super().get_fields()
+        for name, field in _DetailFields().get_fields().items():
+            field.allow_null = True
+            fields.setdefault(name, field)
+        return fields
+
     def to_representation(self, instance: Part) -> dict[str, Any]:
         """Builds the dictionary by hand, because DRF's per-field serialising is slow on lists."""
-        return {
+        hides_owner = self.context.get("owner_is_hidden")
+        owner = None if hides_owner and hides_owner(instance) else instance.owner_id
+        shown = {
             "id": str(instance.id),
             "part_id": instance.name,
             "project": instance.project_slug,
@@ -62,20 +81,28 @@ class PartOut(serializers.Serializer[Any]):
             "volume_mm3": instance.volume_mm3,
             "unit": instance.unit or None,
             "blob_hash": instance.blob_hash,
-            "split": instance.split or None,
-            "source": instance.source or None,
             "tags": self.context["tags"][instance.id],
             "error": instance.error or None,
             "warning": instance.warning or None,
-            "owner": instance.owner_id and str(instance.owner_id),
+            "owner": owner and str(owner),
             "visibility": instance.visibility,
-            "priority": instance.priority,
             "created_at": instance.created_at.isoformat().replace("+00:00", "Z"),
         }
+        for name in DETAILS:
+            shown[name] = None if (value := getattr(instance, name)) == "" else value
+        return shown
 
 
-def described(part: Part) -> dict[str, Any]:
-    return PartOut(part, context={"tags": tagging.tags_of([part.pk])}).data
+def described(part: Part, actor: Actor | None = None) -> dict[str, Any]:
+    """Pass the actor if they may be an annotator."""
+    return PartOut(part, context=_context([part], actor)).data
+
+
+def _context(rows: Sequence[Any], actor: Actor | None) -> dict[str, Any]:
+    return {
+        "tags": tagging.tags_of([part.id for part in rows]),
+        "owner_is_hidden": actor and checked_projects.owner_is_hidden(actor),
+    }
 
 
 class PartEdit(serializers.Serializer[None]):
@@ -86,6 +113,26 @@ class PartEdit(serializers.Serializer[None]):
     tags = serializers.DictField(child=serializers.CharField(), required=False)
     visibility = serializers.ChoiceField(Visibility.values, required=False)
     priority = priority_field()
+
+    def get_fields(self) -> dict[str, Any]:
+        fields = super().get_fields()
+        for name, field in _DetailFields().get_fields().items():
+            fields.setdefault(name, field)
+        return fields
+
+
+class PartEventOut(serializers.Serializer[PartEvent]):
+    id = serializers.UUIDField()
+    created_at = serializers.DateTimeField()
+    action = serializers.CharField()
+    old_status = serializers.CharField(help_text="Empty for a push, or if it was not recorded.")
+    new_status = serializers.CharField()
+    reason = serializers.CharField()
+    project = serializers.CharField(source="project_slug")
+    actor = serializers.UUIDField(source="actor_id", allow_null=True, help_text="Who did it.")
+    agent = serializers.UUIDField(source="agent_id", allow_null=True)
+    person = serializers.UUIDField(source="person_id", allow_null=True, help_text="Whose work.")
+    attempt = serializers.CharField(help_text="`first`, `rework`, `repeat` or empty.")
 
 
 class ApprovedLabels(serializers.Serializer[None]):
@@ -116,8 +163,11 @@ class Parts(FilteredParts):
     @extend_schema(parameters=[PartQuery], responses=PartOut(many=True))
     def get(self, request: Request) -> Response:
         """The parts that the caller can see, oldest first."""
-        page = list(self.paginate_queryset(self.matching().values_list(*SHOWN, named=True)) or [])
-        context = {"tags": tagging.tags_of([part.id for part in page])}
+        # Parsing ids is slow, and only `owner_is_hidden` needs these, for annotators.
+        annotates = checked_projects.where_only_annotating(self.actor)
+        columns = [*SHOWN, "workspace_id", "project_id"] if annotates else SHOWN
+        page = list(self.paginate_queryset(self.matching().values_list(*columns, named=True)) or [])
+        context = _context(page, self.actor)
         return self.get_paginated_response(PartOut(page, many=True, context=context).data)
 
 
@@ -134,7 +184,7 @@ class OnePart(Endpoint):
     @extend_schema(responses=PartOut)
     def get(self, request: Request, id: UUID) -> Response:
         """One part."""
-        return Response(described(self.row(Part, pk=id)))
+        return Response(described(self.row(Part, pk=id), self.actor))
 
     @extend_schema(request=PartEdit, responses=PartOut)
     def patch(self, request: Request, id: UUID) -> Response:
@@ -143,13 +193,23 @@ class OnePart(Endpoint):
         place = {"name": body.pop("part_id", None), "slug": body.pop("project", None)}
         moving.move_part(actor=self.actor, part=part, **place)
         parts.edit_part(actor=self.actor, part=part, **body)
-        return Response(described(part))
+        return Response(described(part, self.actor))
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:
         """Delete a part with its labels. Snapshots keep their copy."""
         parts.delete_part(actor=self.actor, part=self.row(Part, pk=id))
         return Response(status=204)
+
+
+class PartHistory(Endpoint):
+    needs = {"GET": (perms.ANNOTATIONS_TEAM_READ,)}
+    ordering = "-id"
+
+    @extend_schema(responses=PartEventOut(many=True))
+    def get(self, request: Request, id: UUID) -> Response:
+        """What has happened to a part, newest first."""
+        return self.listing(history.of_part(self.actor, self.row(Part, pk=id)), PartEventOut)
 
 
 class PartLabels(Endpoint):

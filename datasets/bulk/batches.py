@@ -11,6 +11,7 @@ from accounts.access import audit
 from accounts.access.actor import Actor
 from accounts.errors import Denied
 from datasets.bulk.actions import Plan, find_action
+from datasets.catalogue import history
 from datasets.catalogue.filters import parts_of
 from datasets.catalogue.outcomes import GONE
 from datasets.catalogue.parts import BRIEF
@@ -28,7 +29,8 @@ class Result(NamedTuple):
 
 def apply_to(actor: Actor, project: Project, plan: Plan, ids: Sequence[UUID]) -> Result:
     parts = parts_of(actor, project).filter(pk__in=ids).only(*BRIEF).order_by("id").in_bulk()
-    outcome = plan.apply(list(parts.values()))
+    with history.because("bulk edit"):
+        outcome = plan.apply(list(parts.values()))
     left_out = [(parts[pk].name, refusal.message) for pk, refusal in outcome.left_out.items()]
     left_out += [(str(pk), GONE) for pk in ids if pk not in parts]
     return Result(len(outcome.changed), len(ids) - len(outcome.changed) - len(left_out), left_out)

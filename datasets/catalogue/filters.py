@@ -1,7 +1,7 @@
 """The part filters that `/api/parts`, the `/parts` page, manifests and snapshots share."""
 
 from collections.abc import Callable, Mapping
-from datetime import date
+from datetime import UTC, date, datetime, time, tzinfo
 from typing import Any
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -16,6 +16,7 @@ from accounts.access.mirror import visible
 from accounts.errors import Denied, Invalid
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.rls import call
+from accounts.site_settings import time_zones
 from datasets.models import (
     LabelClass,
     LabelImport,
@@ -31,6 +32,7 @@ from datasets.vocabulary import tagging
 from datasets.vocabulary.labels import Classes
 
 MOST_NAMES = 1000
+_LAST_DAY = "That day included, in the tenant's time zone."
 # A search with more matches than this reads the project in order, and not through the index.
 MOST_INDEXED = 2000
 # The filters that ask about annotators' work, and the functions that turn them into a condition.
@@ -66,9 +68,9 @@ class PartFilter(serializers.Serializer[None]):
     )
     handed_back = serializers.BooleanField(required=False, allow_null=True)
     pushed_from = serializers.DateField(required=False)
-    pushed_to = serializers.DateField(required=False, help_text="That day included, in UTC.")
+    pushed_to = serializers.DateField(required=False, help_text=_LAST_DAY)
     submitted_from = serializers.DateField(required=False)
-    submitted_to = serializers.DateField(required=False, help_text="That day included, in UTC.")
+    submitted_to = serializers.DateField(required=False, help_text=_LAST_DAY)
 
     def validate_feature_types(self, values: list[str]) -> list[str]:
         return [name.strip() for value in values for name in value.split(",") if name.strip()]
@@ -96,13 +98,22 @@ def with_status(status: str) -> Q:
     return COUNTS_AS_APPROVED if status == Status.APPROVED else Q(status=status)
 
 
-def within_dates(filters: Mapping[str, Any], name: str, column: str) -> Q:
-    """The condition of the filters `<name>_from` and `<name>_to`."""
+def within_dates(
+    filters: Mapping[str, Any], name: str, column: str, actor: Actor | None = None
+) -> Q:
+    """The condition of the filters `<name>_from` and `<name>_to`, in days of the actor's tenant."""
     first, last = filters.get(f"{name}_from"), filters.get(f"{name}_to")
     if first and last and first > last:
         raise Invalid(f"`{name}_from` is later than `{name}_to`.")
-    bounds = {"gte": first and f"{first}T00:00Z", "lte": last and f"{last}T23:59:59.999999Z"}
-    return Q(**{f"{column}__{lookup}": bound for lookup, bound in bounds.items() if bound})
+    zone: tzinfo = time_zones.of(actor) if actor and (first or last) else UTC
+    bounds = {"gte": (first, time.min), "lte": (last, time.max)}
+    return Q(
+        **{
+            f"{column}__{lookup}": datetime.combine(date.fromisoformat(str(day)), at, zone)
+            for lookup, (day, at) in bounds.items()
+            if day
+        }
+    )
 
 
 def filter_parts(
@@ -117,7 +128,7 @@ def filter_parts(
     """
     if project and "search" in filters:
         parts = parts.filter(_may_be_named(project, filters["search"]))
-    parts = parts.filter(_shared(filters), within_dates(filters, "pushed", "created_at"))
+    parts = parts.filter(_shared(filters), within_dates(filters, "pushed", "created_at", actor))
     if about_work := sorted(filters.keys() & ABOUT_WORK):
         if actor is None:
             raise Invalid(f"The filter {about_work[0]} can't be used here.")

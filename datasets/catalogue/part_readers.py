@@ -13,6 +13,7 @@ from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.models import AuditEvent, User
 from accounts.people.offboarding import Section
+from accounts.plumbing import times
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.reports.effective_access import EffectiveRole, effective_roles
 from datasets.files.bucket_access import BUCKET_CREDENTIALS
@@ -84,7 +85,7 @@ def fetched_lately(actor: Actor, user: User) -> Section:
         .annotate(last=Max("created_at"))
     )
     lines = [
-        f"{row['target_name']}, last on {row['last']:%Y-%m-%d}"
+        f"{row['target_name']}, last on {times.day(row['last'])}"
         for row in by_part.order_by("-last")[:MOST_LISTED]
     ]
     if len(lines) == MOST_LISTED and (more := by_part.count() - MOST_LISTED):
@@ -95,5 +96,6 @@ def fetched_lately(actor: Actor, user: User) -> Section:
     if latest := events.aggregate(at=Max(KT("details__expires_at")))["at"]:
         expiry = datetime.fromisoformat(latest)
         tense = "works until" if expiry > timezone.now() else "expired at"
-        note = f"Their last signed URL {tense} {expiry:%Y-%m-%d %H:%M} UTC."
+        zone = timezone.get_current_timezone_name()
+        note = f"Their last signed URL {tense} {times.minute(expiry)} {zone}."
     return Section(f"Files fetched in the last {LOOK_BACK.days} days", lines, note)

@@ -14,12 +14,12 @@ from accounts.access.mirror import require, visible
 from accounts.errors import Denied, Invalid
 from accounts.models.settings import Tier
 from accounts.plumbing.validation import validate
-from accounts.rls import select
+from accounts.rls import call, select
 from accounts.site_settings import configuration
 from datasets.catalogue.outcomes import Outcome
 from datasets.files import downloads
 from datasets.models import CanonicalLabels, Part, PartTag
-from datasets.models.parts import Visibility
+from datasets.models.parts import DETAILS, Visibility
 from datasets.vocabulary import tagging
 
 # The sharing app's SQL function `public_part` also checks this setting, on every visit.
@@ -35,7 +35,7 @@ ALLOW_PUBLIC = configuration.declare(
 
 
 # The columns that editing and deleting read. Load only these for a large batch.
-BRIEF = "workspace project project_slug name owner blob_hash split source priority".split()
+BRIEF = ["workspace", "project", "project_slug", "name", "owner", "blob_hash", *DETAILS]
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,19 @@ class Edit:
     tags: Mapping[str, str] = field(default_factory=dict)
     remove_tags: Collection[str] = ()
     replace_tags: bool = False
+    # Any fields of `PartDetails`, by name. Here None clears a field.
+    details: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def columns(self) -> dict[str, Any]:
         given = {"split": self.split, "source": self.source, "priority": self.priority}
-        return {name: value for name, value in given.items() if value is not None}
+        return {name: value for name, value in given.items() if value is not None} | {
+            **self.details
+        }
 
     def cleaned(self, actor: Actor, workspace_id: UUID) -> Self:
+        if unknown := self.details.keys() - DETAILS:
+            raise Invalid(f"A part's {unknown.pop()} can't be changed.")
         if self.columns:
             validate(Part(**self.columns), only=self.columns)
         return replace(self, tags=tagging.clean(actor, workspace_id, self.tags))
@@ -75,9 +81,10 @@ def edit_part(
     tags: Mapping[str, str] | None = None,
     visibility: str | None = None,
     priority: int | None = None,
+    **details: Any,
 ) -> None:
     """Updates the fields that are given, and reloads `part`. `tags` replaces all of its tags."""
-    edit = Edit(split, source, priority, tags or {}, replace_tags=tags is not None)
+    edit = Edit(split, source, priority, tags or {}, replace_tags=tags is not None, details=details)
     edit_parts(actor=actor, parts=[part], edit=edit).raise_refusal()
     part.refresh_from_db()
     if visibility not in {None, part.visibility}:
@@ -100,8 +107,7 @@ def edit_parts(*, actor: Actor, parts: Sequence[Part], edit: Edit) -> Outcome:
     outcome.leave_out_missing(parts, locked)
     tags, events = tagging.tags_of(locked), []
     for part in locked.values():
-        old: dict[str, Any] = {"split": part.split, "source": part.source}
-        old |= {"priority": part.priority, "tags": tags[part.pk]}
+        old = {name: getattr(part, name) for name in DETAILS} | {"tags": tags[part.pk]}
         new = old | edit.columns | {"tags": edit.tags_after(tags[part.pk])}
         if len(new["tags"]) > max(tagging.MOST_TAGS, len(old["tags"])):
             outcome.left_out[part.pk] = Invalid(f"A part has at most {tagging.MOST_TAGS} tags.")
@@ -160,6 +166,7 @@ def delete_parts(*, actor: Actor, parts: Sequence[Part]) -> Outcome:
     """Deletes parts and their labels. A snapshot that includes one keeps its copy and the file."""
     outcome = Outcome()
     parts = outcome.permitted(parts, lambda part: require(actor, "delete", part))
+    call("lock_parts_to_delete", [part.pk for part in parts])
     # The ORM can't say which rows it deleted. A part that has just left its project is kept.
     deleted = select(
         "DELETE FROM datasets_part WHERE id = ANY(%s::uuid[]) AND project_id = ANY(%s::uuid[]) "

@@ -12,6 +12,7 @@ from accounts.errors import Invalid, NotFound
 from accounts.models import Workspace
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.plumbing.validation import insert, validate
+from accounts.rls import call
 from datasets import signals
 from datasets.models import Part, Pin, Project, Snapshot, is_original
 from datasets.models.projects import PRE_LABELLING, QUALITY, STEERING, PreLabelling
@@ -114,5 +115,6 @@ def delete_project(*, actor: Actor, project: Project, confirmation: str) -> dict
         listed = ", ".join(f"{count} {name}" for name, count in deleted.items())
         raise Invalid(f"This deletes {listed}. To go on, confirm with the name {project.slug}.")
     audit.record(actor, "project.deleted", project, **deleted)
+    call("lock_project_to_delete", project.pk)
     project.delete()
     return deleted

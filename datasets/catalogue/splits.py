@@ -16,7 +16,7 @@ from accounts.access.actor import Actor
 from accounts.errors import Conflict, Invalid
 from accounts.plumbing import locks
 from accounts.plumbing.validation import validate
-from datasets.catalogue import shapes
+from datasets.catalogue import history, shapes
 from datasets.catalogue.filters import parts_of
 from datasets.models import Part, Project
 
@@ -68,6 +68,7 @@ def assign_splits(
         # If another part with the same file or shape already has a split, reuse that split.
         twins = parts.none() if overwrite else parts.alias(key=key).filter(key__in=batch.values())
         settled = dict(twins.exclude(split="").order_by("-id").values_list(key, "split"))
+        history.lock(Part.objects.filter(pk__in=batch))
         chosen = defaultdict(list)
         for part_id, blob_hash in batch.items():
             chosen[settled.get(blob_hash) or draw(blob_hash, ratio, seed)].append(part_id)

@@ -16,7 +16,7 @@ from accounts.errors import Invalid
 from accounts.plumbing import bulk
 from accounts.rls import call, service_access
 from datasets import signals
-from datasets.catalogue import shapes
+from datasets.catalogue import history, shapes
 from datasets.ingest import findings, label_imports
 from datasets.ingest.findings import Findings
 from datasets.models import Blob, LabelImport, Part, Status
@@ -119,9 +119,10 @@ def _settle(blobs: dict[UUID, Blob]) -> None:
     imports = {row.part_id: row for row in LabelImport.objects.filter(part__in=parts, pending=True)}
     workers = {part.pk: Actor.job(blobs[part.pk].tenant, "process_parts") for part in parts}
     memo: dict[Any, Any] = {}
-    bulk.update(
-        Part, {part.pk: _decide(part, blobs[part.pk], imports.get(part.pk), memo) for part in parts}
-    )
+    decided = {part.pk: _decide(part, blobs[part.pk], imports.get(part.pk), memo) for part in parts}
+    bulk.update(Part, {pk: values for pk, (values, _) in decided.items()})
+    ready = [pk for pk, (_, joins_queue) in decided.items() if joins_queue]
+    history.change_status(ready, "queued", reason="push")
     audit.record_all(
         audit.event(
             workers[part.pk], "part.failed" if part.error else "part.read", part, error=part.error
@@ -135,8 +136,11 @@ def _settle(blobs: dict[UUID, Blob]) -> None:
 
 def _decide(
     part: Part, blob: Blob, imported: LabelImport | None, memo: dict[Any, Any]
-) -> dict[str, Any]:
-    """Checks a part's pushed labels against its file, and returns the part's new field values."""
+) -> tuple[dict[str, Any], bool]:
+    """Checks a part's pushed labels against its file.
+
+    Returns the part's new field values, and whether it joins the queue.
+    """
     part.error = blob.error
     if imported and not part.error:
         try:
@@ -148,20 +152,19 @@ def _decide(
             # No face of the replaced file is left, so the part is pre-labelled as a new one is.
             imported.delete()
             imported = None
-    hold = None
-    if not part.error and part.status == Status.UNANNOTATED:
+    hold, is_new = None, not part.error and part.status == Status.UNANNOTATED
+    if is_new:
         answers: list[Any] = [] if imported else signals.part_read.send(Part, part=part, memo=memo)
         hold = next((answer for _, answer in answers if answer), None)
-        part.status = Status.UNANNOTATED if hold else Status.PRE_LABELED
-    return {
+    values = {
         "processing": bool(hold and hold.processing),
-        "status": part.status,
         "error": part.error,
         "warning": blob.warning,
         "face_count": blob.face_count,
         "volume_mm3": blob.volume_mm3,
         "unit": blob.unit,
     }
+    return values, is_new and not hold
 
 
 def _apply(worker: Actor, part: Part, imported: LabelImport) -> None:

@@ -24,6 +24,7 @@ from accounts.models import AuditEvent
 from accounts.plumbing import locks
 from accounts.plumbing.validation import validate
 from accounts.rls import call
+from datasets.catalogue import history
 from datasets.catalogue.filters import parts_of
 from datasets.files import staging
 from datasets.ingest import label_imports, namesakes, revisions, tasks
@@ -233,6 +234,9 @@ class _Push:
 
     def save(self) -> None:
         Part.objects.bulk_create(self.created)
+        history.lock(
+            Part.objects.filter(pk__in=[*self.reprocessed, *(p.pk for p in self.restated)])
+        )
         for part_id, blob in sorted(self.reprocessed.items()):
             call("reprocess_part", part_id, blob.pk)
         if stated := self._stated():

@@ -2,6 +2,7 @@
 
 from datasets.models.blobs import Blob
 from datasets.models.bulk_changes import BulkChange, LeftOutPart
+from datasets.models.history import PartEvent
 from datasets.models.label_sets import LabelClass, LabelSet
 from datasets.models.labels import CanonicalLabels, LabelImport
 from datasets.models.parts import Part, Status
@@ -19,6 +20,7 @@ __all__ = [
     "LabelSet",
     "LeftOutPart",
     "Part",
+    "PartEvent",
     "PartTag",
     "Pin",
     "Project",

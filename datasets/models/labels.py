@@ -5,6 +5,7 @@ from django.db import models
 
 from accounts import perms
 from accounts.models import User
+from accounts.plumbing import times
 from accounts.rls import Policy, Trigger, all_of, any_of, holds, is_caller
 from datasets.models.parts import OF_PART, PartModel, part_where
 
@@ -47,7 +48,7 @@ class CanonicalLabels(PartModel):
         ]
 
     def __str__(self) -> str:
-        return f"Labels approved {self.created_at:%Y-%m-%d %H:%M}"
+        return f"Labels approved {times.minute(self.created_at)}"
 
 
 class LabelImport(PartModel):
@@ -76,4 +77,4 @@ class LabelImport(PartModel):
         ]
 
     def __str__(self) -> str:
-        return f"Labels pushed {self.created_at:%Y-%m-%d %H:%M}"
+        return f"Labels pushed {times.minute(self.created_at)}"

@@ -11,15 +11,6 @@ from datasets.models.label_sets import LabelSet
 from datasets.models.projects import Project, priority_field
 from datasets.names import LONGEST_PART_NAME, validate_part_name, validate_word
 
-# The columns that users may read. Granting them by name excludes system columns such as `xmin`,
-# which dates a row and so would reveal a gold stand-in. A part's tags and annotations are granted
-# the same way.
-COLUMNS = """
-    id created_at workspace_id project_id project_slug label_set_id name name_key owner_id split
-    source visibility blob_id blob_hash face_count volume_mm3 unit status processing error warning
-    confidence canonical_id has_proposal priority
-""".split()
-
 
 class Status(models.TextChoices):
     UNANNOTATED = "unannotated", "Unannotated"
@@ -45,12 +36,28 @@ def may(action: str) -> str:
     )
 
 
-class Part(WorkspaceModel):
-    """A named STEP file in a project. The API calls `name` its `part_id`.
+class PartDetails(models.Model):
+    """The fields that describe a part, and that people edit.
 
-    Users change status, file and labels only through the functions in `sql/`. Annotators can't read
-    projects, or most `Blob` rows, so a part has copies of the columns they need from both.
+    The policies, the API, the part's page, the admin, the audit log and stand-ins all follow this
+    class, so a text or number field that is added here needs no other code.
     """
+
+    split = models.CharField(
+        max_length=40,
+        blank=True,
+        validators=[validate_word],
+        help_text="Such as train, val or test.",
+    )
+    source = models.CharField(max_length=200, blank=True)
+    priority = priority_field("Within a project, the queue hands out higher parts first.")
+
+    class Meta:
+        abstract = True
+
+
+class _PartFields(PartDetails, WorkspaceModel):
+    """Apart from `Part`, so that its policies can list these columns."""
 
     project = models.ForeignKey(Project, models.DO_NOTHING, related_name="+", db_index=False)
     project_slug = models.SlugField("project", db_index=False)
@@ -63,10 +70,7 @@ class Part(WorkspaceModel):
     # Annotators can't read the salt, so they can't use the key to spot a stand-in.
     name_key = models.UUIDField(null=True, editable=False)
     owner = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
-    split = models.CharField(max_length=40, blank=True, validators=[validate_word])
-    source = models.CharField(max_length=200, blank=True)
     visibility = models.CharField(max_length=10, choices=Visibility, default=Visibility.PRIVATE)
-    priority = priority_field("Within a project, the queue hands out higher parts first.")
 
     blob = models.ForeignKey(Blob, models.DO_NOTHING, related_name="+")
     blob_hash = models.CharField(max_length=64)
@@ -92,6 +96,24 @@ class Part(WorkspaceModel):
     )
 
     class Meta:
+        abstract = True
+
+
+DETAILS = [field.name for field in PartDetails._meta.fields]
+# The columns that users may read. Granting them by name excludes system columns such as `xmin`,
+# which dates a row and so would reveal a gold stand-in. A part's tags and annotations are granted
+# the same way.
+COLUMNS = sorted(field.attname for field in _PartFields._meta.fields)
+
+
+class Part(_PartFields):
+    """A named STEP file in a project. The API calls `name` its `part_id`.
+
+    Users change status, file and labels only through the functions in `sql/`. Annotators can't read
+    projects, or most `Blob` rows, so a part has copies of the columns they need from both.
+    """
+
+    class Meta:
         indexes = [
             models.Index(fields=["project", "id"], name="part_by_project"),
             models.Index(fields=["project", "status", "id"], name="part_by_status"),
@@ -107,7 +129,9 @@ class Part(WorkspaceModel):
                 name="part_by_trigrams",
             ),
             models.Index(
-                fields=["workspace", "id"], condition=Q(status="pre-labeled"), name="part_waiting"
+                fields=["workspace", "-priority", "id"],
+                condition=Q(status="pre-labeled"),
+                name="part_next_in_workspace",
             ),
             models.Index(
                 fields=["project", "-priority", "id"],
@@ -161,7 +185,7 @@ class Part(WorkspaceModel):
                     "status = 'unannotated' AND canonical_id IS NULL AND face_count IS NULL",
                 )
             ),
-            Policy.update(may("update"), columns=["split", "source", "visibility", "priority"]),
+            Policy.update(may("update"), columns=[*DETAILS, "visibility"]),
             Policy.delete(may("delete")),
             Policy.service(),
         ]

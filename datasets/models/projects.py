@@ -72,11 +72,18 @@ class Project(WorkspaceModel):
     paused = models.BooleanField(
         default=False, db_default=False, help_text="The queue hands out none of its parts."
     )
+    has_stand_ins = models.BooleanField(
+        default=False,
+        db_default=False,
+        editable=False,
+        help_text="Its queue has had copies for gold or overlap, so annotators can't list it.",
+    )
     # See `Part.name_key`.
     salt = models.UUIDField(default=uuid.uuid4, editable=False)
 
     class Meta:
         ordering = ["slug"]
+        indexes = [models.Index(fields=["workspace", "priority"], name="project_by_priority")]
         constraints = [
             models.UniqueConstraint(fields=["tenant", "slug"], name="project_slug"),
             models.UniqueConstraint(fields=["id", "workspace"], name="project_scope"),

@@ -1,10 +1,12 @@
 from django.db import models
 from django.db.models import Exists, OuterRef, Q
+from django.db.models.functions import Coalesce
 
 from accounts import perms
 from accounts.models import User
+from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger, holds
-from datasets.models.parts import OF_PART, Part, PartModel
+from datasets.models.parts import DETAILS, OF_PART, Part, PartModel
 
 
 class StandIn(PartModel):
@@ -18,6 +20,9 @@ class StandIn(PartModel):
         OVERLAP = "overlap"
 
     original = models.ForeignKey(Part, models.DO_NOTHING, related_name="+")
+    lookalike_id = models.UUIDField(
+        null=True, help_text="The real part whose details and tags it has. If empty, the original."
+    )
     purpose = models.CharField(max_length=10, choices=Purpose)
     annotator = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
     compared_with = models.ForeignKey(
@@ -27,6 +32,7 @@ class StandIn(PartModel):
 
     class Meta:
         verbose_name = "stand-in"
+        indexes = [models.Index(Coalesce("lookalike_id", "original"), name="stand_in_by_lookalike")]
         constraints = [
             models.UniqueConstraint(fields=["part"], name="stands_in_once"),
             OF_PART,
@@ -41,10 +47,29 @@ class StandIn(PartModel):
                 when="OLD.blob_id <> NEW.blob_id",
                 function="remove_stand_ins",
             ),
+            Trigger(
+                name="stand_ins_follow_details",
+                on="datasets_part",
+                event=f"AFTER UPDATE OF {', '.join(DETAILS)}",
+                function="pass_details_on",
+                arguments=DETAILS,
+            ),
+            Trigger(
+                name="stand_ins_follow_tags",
+                on="datasets_parttag",
+                event="AFTER INSERT OR UPDATE OR DELETE",
+                function="pass_tag_on",
+            ),
+            Trigger(
+                name="waiting_stand_ins_go_too",
+                on="datasets_part",
+                event="AFTER DELETE",
+                function="drop_waiting_imitations",
+            ),
         ]
 
     def __str__(self) -> str:
-        return f"{self.get_purpose_display()} of {self.created_at:%Y-%m-%d %H:%M}"
+        return f"{self.get_purpose_display()} of {times.minute(self.created_at)}"
 
 
 def is_original() -> Q:

@@ -15,4 +15,15 @@ BEGIN
     RETURN p_labels;
 END $$;
 
+-- A label set's classes, read as the caller, so policies apply. It is a function so that its plan is cached:
+-- planning the policies takes longer than reading the classes.
+CREATE OR REPLACE FUNCTION read_classes(p_label_set uuid)
+RETURNS TABLE (number integer, name text, colour text, description text, retired boolean, feature text, merged_into integer)
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+    RETURN QUERY SELECT c.number::integer, c.name::text, c.colour::text, c.description::text, c.retired, c.feature::text, c.merged_into::integer
+    FROM datasets_labelclass c WHERE c.label_set_id = p_label_set;
+END $$;
+
 GRANT EXECUTE ON FUNCTION current_classes TO partkeep_service;
+GRANT EXECUTE ON FUNCTION read_classes TO partkeep_user, partkeep_service;

@@ -33,17 +33,6 @@ BEGIN
     RETURN QUERY SELECT part_id::text, key::text, value::text FROM datasets_parttag WHERE part_id = ANY(p_parts);
 END $$;
 
--- Checks that the caller holds the permission in the part's workspace, and then locks the part.
-CREATE OR REPLACE FUNCTION lock_part(p_part uuid, p_permission text) RETURNS void
-LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    PERFORM require_permission(p_permission, (SELECT workspace_id FROM datasets_part WHERE id = p_part));
-    PERFORM FROM datasets_part WHERE id = p_part FOR NO KEY UPDATE;
-    IF NOT FOUND THEN
-        PERFORM refuse(404, 'The part has been deleted.');
-    END IF;
-END $$;
-
 -- Marks a part for processing again. If its file changes, its labels and status are reset.
 CREATE OR REPLACE FUNCTION reprocess_part(p_part uuid, p_blob uuid) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
@@ -51,20 +40,23 @@ DECLARE
     part datasets_part;
 BEGIN
     SELECT * INTO part FROM datasets_part WHERE id = p_part;
-    PERFORM lock_part(p_part, CASE
+    PERFORM require_permission(CASE
         WHEN part.owner_id = caller_id() AND part.workspace_id = ANY(workspaces_with('parts.own.update'))
         THEN 'parts.own.update' ELSE 'parts.team.update'
-    END);
+    END, part.workspace_id);
+    PERFORM lock_parts_exclusively(ARRAY[p_part]);
     SELECT * INTO part FROM datasets_part WHERE id = p_part;
 
-    IF p_blob = part.blob_id THEN
+    IF NOT FOUND THEN
+        PERFORM refuse(404, 'The part has been deleted.');
+    ELSIF p_blob = part.blob_id THEN
         UPDATE datasets_part SET processing = true, error = '' WHERE id = p_part;
         RETURN;
     END IF;
     DELETE FROM datasets_labelimport WHERE part_id = p_part;
+    PERFORM change_status(ARRAY[p_part], 'replaced', p_reason => 'push');
     UPDATE datasets_part p
-    SET blob_id = b.id, blob_hash = b.sha256, status = 'unannotated', canonical_id = NULL, has_proposal = false,
-        face_count = NULL, volume_mm3 = NULL, confidence = NULL, unit = '',
+    SET blob_id = b.id, blob_hash = b.sha256, face_count = NULL, volume_mm3 = NULL, confidence = NULL, unit = '',
         processing = true, error = '', warning = ''
     FROM datasets_blob b
     WHERE p.id = p_part AND b.id = p_blob AND b.workspace_id = p.workspace_id;
@@ -73,40 +65,54 @@ BEGIN
     END IF;
 END $$;
 
--- Saves labels as a part's approved labels. The calling code must already have checked the
--- permission and locked the part.
-CREATE OR REPLACE FUNCTION promote_labels(p_part uuid, p_labels smallint[], p_approver uuid, p_instances jsonb DEFAULT '[]')
-RETURNS void
-LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+-- Locks those of these parts that the caller may delete, so that a deletion takes its locks in the usual order.
+CREATE OR REPLACE FUNCTION lock_parts_to_delete(p_parts uuid[]) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    promoted uuid := new_id();
+    deletes_all uuid[] := workspaces_with('parts.team.delete');
+    deletes_own uuid[] := workspaces_with('parts.own.delete');
+    caller uuid := caller_id();
+BEGIN
+    PERFORM lock_parts_exclusively(ARRAY(
+        SELECT id FROM datasets_part WHERE id = ANY(p_parts)
+          AND (workspace_id = ANY(deletes_all) OR (owner_id = caller AND workspace_id = ANY(deletes_own)) OR is_service())
+    ));
+END $$;
+
+CREATE OR REPLACE FUNCTION lock_project_to_delete(p_project uuid) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM require_permission('projects.team.delete', (SELECT workspace_id FROM datasets_project WHERE id = p_project));
+    PERFORM lock_parts_exclusively(ARRAY(SELECT id FROM datasets_part WHERE project_id = p_project));
+END $$;
+
+-- Approves a part with these labels, which are the work of `p_person`. The calling code must already have checked
+-- the permission and locked the part.
+CREATE OR REPLACE FUNCTION promote_labels(
+    p_part uuid, p_labels smallint[], p_approver uuid, p_instances jsonb DEFAULT '[]',
+    p_reason text DEFAULT 'import', p_person uuid DEFAULT NULL, p_at timestamptz DEFAULT NULL
+) RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    promoted uuid := id_at(coalesce(p_at, clock_timestamp()));
 BEGIN
     INSERT INTO datasets_canonicallabels (id, created_at, workspace_id, part_id, blob_hash, labels, instances, approved_by_id)
-    SELECT promoted, now(), workspace_id, id, blob_hash, current_classes(label_set_id, p_labels), p_instances, p_approver
+    SELECT promoted, coalesce(p_at, now()), workspace_id, id, blob_hash, current_classes(label_set_id, p_labels), p_instances, p_approver
     FROM datasets_part WHERE id = p_part;
-    UPDATE datasets_part SET status = 'approved', canonical_id = promoted, has_proposal = false, error = '' WHERE id = p_part;
+    PERFORM change_status(ARRAY[p_part], 'approved', NULL, p_reason, p_approver, p_person, p_at => p_at, p_labels => promoted);
+    UPDATE datasets_part SET error = '' WHERE id = p_part AND error <> '';
 END $$;
 
 CREATE OR REPLACE FUNCTION derive_name_key() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    NEW.name_key := (SELECT left(digest_of(salt || NEW.name), 32)::uuid FROM datasets_project WHERE id = NEW.project_id);
+    -- Only a stand-in brings a key. The policy for pushing keeps users from inserting a part that has been read.
+    IF NEW.name_key IS NULL OR NEW.face_count IS NULL THEN
+        NEW.name_key := (SELECT left(digest_of(salt || NEW.name), 32)::uuid FROM datasets_project WHERE id = NEW.project_id);
+    END IF;
     RETURN NEW;
 END $$;
 
-CREATE OR REPLACE FUNCTION remove_copy() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    DELETE FROM datasets_part WHERE id = OLD.part_id;
-    RETURN NULL;
-END $$;
-
-CREATE OR REPLACE FUNCTION remove_stand_ins() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
-BEGIN
-    DELETE FROM datasets_standin WHERE original_id = NEW.id;
-    RETURN NULL;
-END $$;
-
-GRANT EXECUTE ON FUNCTION reprocess_part, is_of_own_part, is_in_a_snapshot, tags_of_parts TO partkeep_user, partkeep_service;
+GRANT EXECUTE ON FUNCTION reprocess_part, lock_parts_to_delete, lock_project_to_delete, is_of_own_part, is_in_a_snapshot,
+    tags_of_parts
+TO partkeep_user, partkeep_service;
 GRANT EXECUTE ON FUNCTION promote_labels TO partkeep_service;

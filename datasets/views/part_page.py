@@ -3,6 +3,8 @@ from dataclasses import dataclass, field
 from typing import Any
 from uuid import UUID
 
+from django.core.exceptions import ValidationError
+from django.forms import modelform_factory
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -16,6 +18,7 @@ from datasets.catalogue import moving, parts, shapes
 from datasets.files import downloads
 from datasets.models import Blob, CanonicalLabels, Part, Project
 from datasets.models.blobs import BULKY
+from datasets.models.parts import DETAILS
 from datasets.views.viewer import Labelled, drawers, viewer_data
 from datasets.vocabulary import tagging
 
@@ -31,6 +34,7 @@ class Panel:
 
 
 PANELS = ExtensionPoint[Callable[[HttpRequest, Actor, Part], Panel | None]]()
+_DetailsForm = modelform_factory(Part, fields=DETAILS)
 
 
 @page()
@@ -45,6 +49,7 @@ def part_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     context = {
         "part": part,
         "blob": blob,
+        "details": _DetailsForm(instance=part, use_required_attribute=False),
         "size_mm": blob.box_mm and [high - low for low, high in zip(*blob.box_mm, strict=True)],
         "tags": [f"{key}={value}" for key, value in tagging.tags_of([part.pk])[part.pk].items()],
         "tag_suggestions": editable and tagging.suggestions(actor, [part.workspace_id]),
@@ -83,7 +88,7 @@ def edit(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         form = request.POST
         changed = {
             name: form[name]
-            for name in ("name", "project", "split", "source", "priority")
+            for name in ("name", "project", *DETAILS)
             if name in form and form[name] != form.get(f"initial-{name}")
         }
         moving.move_part(
@@ -91,9 +96,7 @@ def edit(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         )
         shown, tags = (tagging.parse(form.getlist(name)) for name in ("initial-tag", "tag"))
         change = parts.Edit(
-            split=changed["split"].strip() if "split" in changed else None,
-            source=changed["source"].strip() if "source" in changed else None,
-            priority=_whole_number(changed.get("priority", "")),
+            details=_parsed({name: changed[name] for name in DETAILS if name in changed}),
             tags={key: value for key, value in tags.items() if shown.get(key) != value},
             remove_tags=shown.keys() - tags.keys(),
             # A form that doesn't say what it showed states all of the tags.
@@ -111,8 +114,14 @@ def delete(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     return redirect(reverse("parts", query={"project": part.project_slug}))
 
 
-def _whole_number(text: str) -> int | None:
-    try:
-        return int(text) if text.strip() else None
-    except ValueError:
-        raise Invalid(f"A priority is a whole number, and {text[:40]!r} is not.") from None
+def _parsed(typed: dict[str, str]) -> dict[str, Any]:
+    """The details that were typed, as values. One that can't be empty stays if it is left so."""
+    values = {}
+    for name, text in typed.items():
+        entry = _DetailsForm.base_fields[name]
+        try:
+            if text.strip() or not entry.required:
+                values[name] = entry.clean(text)
+        except ValidationError as error:
+            raise Invalid(f"{entry.label}: {error.messages[0]} It was {text[:40]!r}.") from None
+    return values

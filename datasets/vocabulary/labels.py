@@ -38,7 +38,7 @@ class Classes:
 
     @classmethod
     def of(cls, label_set_id: UUID) -> Self:
-        query = f"SELECT {', '.join(cls.FIELDS)} FROM datasets_labelclass WHERE label_set_id = %s"
+        query = f"SELECT {', '.join(cls.FIELDS)} FROM read_classes(%s)"
         rows = sorted(select(query, label_set_id))
         return cls(dict(zip(cls.FIELDS, row, strict=True)) for row in rows)
 

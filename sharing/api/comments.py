@@ -14,6 +14,7 @@ from accounts import perms
 from accounts.access.mirror import visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from accounts.api.parsing import uploaded_bytes
+from datasets.catalogue import checked_projects
 from datasets.catalogue.filters import texts
 from datasets.models import Part
 from sharing.content import comments, photos, pictures
@@ -44,6 +45,12 @@ class ThreadOut(serializers.Serializer[Thread]):
     faces = serializers.ListField(child=serializers.IntegerField())
     participants = serializers.ListField(child=serializers.UUIDField(), allow_null=True)
     comments = CommentOut(many=True)
+
+    def to_representation(self, instance: Thread) -> dict[str, Any]:
+        shown = super().to_representation(instance)
+        if shown["participants"] and (hidden := self.context.get("hidden_owner")):
+            shown["participants"] = [each for each in shown["participants"] if each != str(hidden)]
+        return shown
 
 
 class PhotoOut(serializers.Serializer[Photo]):
@@ -79,18 +86,20 @@ class Threads(Endpoint):
     @extend_schema(responses=ThreadOut(many=True))
     def get(self, request: Request, id: UUID) -> Response:
         """A part's threads, with their comments."""
-        return self.listing(comments.threads_on(self.actor, self.row(Part, pk=id)), ThreadOut)
+        part = self.row(Part, pk=id)
+        threads = comments.threads_on(self.actor, part)
+        return self.listing(threads, ThreadOut, **self._context(part))
 
     @extend_schema(request=ThreadIn, responses={201: ThreadOut})
     def post(self, request: Request, id: UUID) -> Response:
         """Start a thread, about the part or some of its faces."""
         part = self.row(Part, pk=id)
-        return Response(
-            ThreadOut(
-                comments.start_thread(actor=self.actor, part=part, **self.body(ThreadIn))
-            ).data,
-            201,
-        )
+        thread = comments.start_thread(actor=self.actor, part=part, **self.body(ThreadIn))
+        return Response(ThreadOut(thread, context=self._context(part)).data, 201)
+
+    def _context(self, part: Part) -> dict[str, Any]:
+        is_hidden = checked_projects.owner_is_hidden(self.actor)(part)
+        return {"hidden_owner": part.owner_id if is_hidden else None}
 
 
 class Replies(Endpoint):

@@ -1,31 +1,22 @@
 """Who can access a part through a share or a saved view. The Python mirror of `sql/access.sql`."""
 
 from collections.abc import Callable
-from typing import Any
 
 from django.contrib.postgres.expressions import ArraySubquery
-from django.db.models import F, Lookup, OuterRef, Q, QuerySet
+from django.db.models import F, OuterRef, Q, QuerySet
 
 from accounts import perms
 from accounts.access.actor import Actor
 from accounts.access.mirror import NOTHING, allowed, exists, visible, where_holds
+from accounts.plumbing.lookups import AnyOf
 from annotations.models.assignments import ACTIVE
 from annotations.permissions import assigned
+from datasets.catalogue.filters import with_status
 from datasets.files import downloads
 from datasets.models import Part, PartTag, is_original
 from sharing.models import PartShare, SavedView
 
 Level = PartShare.Level
-
-
-class AnyOf(Lookup[Any]):
-    """`= ANY(ARRAY(...))`. Within an OR it can use an index, and `IN (SELECT ...)` can't."""
-
-    prepare_rhs = False
-
-    def as_sql(self, compiler: Any, connection: Any) -> Any:
-        (left, own), (right, theirs) = compiler.compile(self.lhs), compiler.compile(self.rhs)
-        return f"{left} = ANY({right})", (*own, *theirs)
 
 
 def shares_of(actor: Actor, permission: str, *levels: str) -> QuerySet[PartShare]:
@@ -43,13 +34,14 @@ def shares_of(actor: Actor, permission: str, *levels: str) -> QuerySet[PartShare
 def in_view(view: SavedView) -> Q:
     if view.project_id is None:
         return NOTHING
-    columns = {"status": view.annotation_status, "split": view.split, "source": view.source}
+    columns = {"split": view.split, "source": view.source}
     tags = [
         exists(PartTag.objects.filter(part=OuterRef("pk"), key=k, value=v))
         for k, v in view.tags.items()
     ]
     return Q(
         is_original(),
+        with_status(view.annotation_status) if view.annotation_status else Q(),
         *tags,
         project_id=view.project_id,
         **{name: value for name, value in columns.items() if value},

@@ -8,7 +8,7 @@ from psycopg.types.json import Jsonb
 
 from accounts.plumbing.visitors import Visitor
 from accounts.rls import anonymous_access, call, service_access
-from accounts.site_settings import limits
+from accounts.site_settings import limits, time_zones
 from accounts.site_settings.limits import Limit
 from datasets.storage import store
 
@@ -45,6 +45,13 @@ def spend(visitor: Visitor, limit: Limit, amount: int) -> None:
     """Counts an amount, such as megabytes, against one of the visitor's limits."""
     with service_access():
         limits.spend_as_visitor({limit: visitor.network}, amount)
+
+
+def spend_today(visitor: Visitor, order_token: str, limit: Limit, amount: int) -> None:
+    """`spend`, for a daily limit. The day ends at midnight in the order's tenant."""
+    with service_access():
+        zone = time_zones.named(call("order_time_zone", order_token))
+    spend(visitor, limit.until_midnight(zone), amount)
 
 
 def call_as_visitor(visitor: Visitor, function: str, *arguments: Any) -> Any:

@@ -80,6 +80,6 @@ def attach(*, token: str, file: UploadedFile, visitor: Visitor) -> None:
     file.seek(0)
     # One transaction, so that a file that is refused uses none of the visitor's allowance.
     with anonymous_access(visitor.address):
-        visits.spend(visitor, MEGABYTES, math.ceil(size / 2**20))
+        visits.spend_today(visitor, token, MEGABYTES, math.ceil(size / 2**20))
         key = call("attach_order_file", token, name.stem, digest.hexdigest(), size)
         store().write(key, cast(IO[bytes], file.file))

@@ -3,6 +3,7 @@ from django.db import models
 
 from accounts import perms
 from accounts.models import Tenant, User
+from accounts.plumbing import times
 from accounts.rls import (
     CALLER,
     LONE_AGENT,
@@ -52,7 +53,7 @@ class Thread(PartModel):
         ]
 
     def __str__(self) -> str:
-        return f"Thread of {self.created_at:%Y-%m-%d %H:%M}"
+        return f"Thread of {times.minute(self.created_at)}"
 
 
 class Comment(PartModel):
@@ -103,7 +104,7 @@ class Photo(PartModel):
         ]
 
     def __str__(self) -> str:
-        return f"Photo of {self.created_at:%Y-%m-%d %H:%M}"
+        return f"Photo of {times.minute(self.created_at)}"
 
     @property
     def key(self) -> str:

@@ -66,6 +66,9 @@ class PartShare(PartModel):
             Policy.opens("datasets_blob", "is_of_shared_part(id)"),
             Policy.opens("datasets_labelclass", "label_set_id IN (SELECT lent_label_sets())"),
             Trigger(name="share_stays_in_tenant", event="BEFORE INSERT", function="check_share"),
+            Trigger(
+                name="share_gives_access", event="AFTER INSERT", function="record_share_access"
+            ),
             Trigger(name="share_is_announced", event="AFTER INSERT", function="announce_share"),
             Trigger(
                 name="share_is_checked_again",

@@ -4,7 +4,7 @@ from django.urls import reverse
 
 from accounts import perms
 from accounts.models import WorkspaceModel
-from accounts.rls import Policy, Reference, any_of, holds
+from accounts.rls import Policy, Reference, Trigger, any_of, holds
 from datasets.models import Project, Status
 from sharing.models.orders import IntakeForm
 
@@ -40,6 +40,12 @@ class SavedView(WorkspaceModel):
             Policy.read(any_of(holds(perms.PARTS_TEAM_READ), "id = (SELECT callers_view())")),
             Policy.write(holds(perms.VIEWS_TEAM_MANAGE), columns=["name", "description", *FILTERS]),
             Policy.service(),
+            Trigger(
+                name="view_gives_access",
+                on="accounts_membership",
+                event="AFTER INSERT OR DELETE OR UPDATE OF role_id, view_id, ended_at",
+                function="record_view_access",
+            ),
         ]
 
     def __str__(self) -> str:

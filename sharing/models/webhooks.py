@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from accounts import perms
 from accounts.models import User, WorkspaceModel
+from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger, all_of, holds, is_caller
 
 # A delivery names parts, snapshots and orders as the audit log does, so an API key that may only
@@ -68,13 +69,11 @@ class Webhook(WorkspaceModel):
             ),
             Policy.delete(ADMINISTERS_WEBHOOKS),
             Policy.service(),
-            # A merge of classes sets `canonical_id` without `status`, and is not an approval.
             Trigger(
                 name="approval_goes_to_webhooks",
-                on="datasets_part",
-                event="AFTER UPDATE OF status",
-                when="NEW.status = 'approved' "
-                "AND NEW.canonical_id IS DISTINCT FROM OLD.canonical_id",
+                on="datasets_partevent",
+                event="AFTER INSERT",
+                when="NEW.action = 'approved' AND NEW.stand_in = ''",
                 function="publish_approval",
             ),
             Trigger(
@@ -149,4 +148,4 @@ class WebhookDelivery(WorkspaceModel):
         ]
 
     def __str__(self) -> str:
-        return f"{self.event} of {self.created_at:%Y-%m-%d %H:%M}"
+        return f"{self.event} of {times.minute(self.created_at)}"

@@ -28,7 +28,8 @@ BEGIN
         RETURN QUERY
         SELECT p.id FROM sharing_savedview v JOIN datasets_part p ON p.project_id = v.project_id
         WHERE v.id = p_view AND (p_part IS NULL OR p.id = p_part)
-          AND v.annotation_status IN ('', p.status) AND v.split IN ('', p.split) AND v.source IN ('', p.source)
+          AND v.annotation_status IN ('', p.status, CASE WHEN p.has_proposal THEN 'approved' END)
+          AND v.split IN ('', p.split) AND v.source IN ('', p.source)
           AND NOT EXISTS (SELECT FROM datasets_standin s WHERE s.part_id = p.id)
           AND NOT EXISTS (
               SELECT FROM jsonb_each_text(v.tags) wanted
@@ -119,6 +120,18 @@ BEGIN
     );
 END $$;
 
+-- Whether an annotator sees a part while it waits: they have had it, or its project has never checked annotators.
+CREATE OR REPLACE FUNCTION is_listed_for(p_part uuid, p_annotator uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN EXISTS (
+        SELECT FROM annotations_assignment WHERE part_id = p_part AND annotator_id = p_annotator AND state <> 'passed-over'
+        UNION ALL
+        SELECT FROM datasets_part p JOIN datasets_project j ON j.id = p.project_id
+        WHERE p.id = p_part AND j.gold_percent = 0 AND j.overlap_percent = 0 AND NOT j.has_stand_ins
+    );
+END $$;
+
 -- Whether a user may do an action to a part, by role, ownership, assignment, share or saved view. The actions:
 --   read     its row
 --   export   its file and mesh, and its comments and photos
@@ -163,7 +176,7 @@ BEGIN
         person_holds(p_user, 'parts.team.read', place)
         OR (is_owner AND person_holds(p_user, 'parts.own.read', place))
         OR (level IS NOT NULL AND person_holds(p_user, 'parts.own.read', place, true))
-        OR ((is_assigned OR (p_action = 'read' AND part.status = 'pre-labeled'))
+        OR ((is_assigned OR (p_action = 'read' AND part.status = 'pre-labeled' AND is_listed_for(p_part, p_user)))
             AND person_holds(p_user, 'queue.own.claim', place))
         OR (p_user IS NOT DISTINCT FROM caller_id() AND EXISTS (SELECT FROM parts_in_view(callers_view(), p_part)))
     );
@@ -267,4 +280,4 @@ GRANT EXECUTE ON FUNCTION
     callers_view, form_of_callers_view, shared_parts, lent_label_sets, can_access_part, recipient_named, reader_named,
     workspaces_open_to_shares, is_of_shared_part, open_waiting_shares
 TO partkeep_user, partkeep_service;
-GRANT EXECUTE ON FUNCTION person_can_access, person_holds, user_holds, parts_in_view, takes_shares_in TO partkeep_service;
+GRANT EXECUTE ON FUNCTION person_can_access, is_listed_for, person_holds, user_holds, parts_in_view, takes_shares_in TO partkeep_service;

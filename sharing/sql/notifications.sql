@@ -68,7 +68,8 @@ END $$;
 -- Names the first ten parts that someone is assigned in ten minutes. One more notification stands for the rest of
 -- a batch.
 CREATE OR REPLACE FUNCTION announce_assignment() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
 DECLARE
     most_named CONSTANT integer := 10;
     since uuid := id_at(clock_timestamp() - interval '10 minutes');

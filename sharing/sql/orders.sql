@@ -207,6 +207,16 @@ BEGIN
     RETURN NULL;
 END $$;
 
+-- The time zone of an order's tenant, or NULL if none is set.
+CREATE OR REPLACE FUNCTION order_time_zone(p_token text) RETURNS text
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    found_id uuid := order_for(p_token);
+BEGIN
+    RETURN workspace_setting('tenant.time_zone', workspace_id) #>> '{}' FROM sharing_order WHERE id = found_id;
+END $$;
+
+GRANT EXECUTE ON FUNCTION order_time_zone TO partkeep_service;
 GRANT EXECUTE ON FUNCTION
     create_intake, get_project_status, submit_project_feedback, approve_project, describe_intake, attach_order_file
 TO partkeep_anon;

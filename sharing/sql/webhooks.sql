@@ -28,11 +28,8 @@ END $$;
 CREATE OR REPLACE FUNCTION publish_approval() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    IF NOT is_stand_in(NEW.id) THEN
-        PERFORM publish_event(NEW.workspace_id, 'part.approved', jsonb_build_object(
-            'project', NEW.project_slug, 'id', NEW.id, 'part_id', NEW.name
-        ));
-    END IF;
+    PERFORM publish_event(NEW.workspace_id, 'part.approved', jsonb_build_object('project', NEW.project_slug, 'id', id, 'part_id', name))
+    FROM datasets_part WHERE id = NEW.part_id;
     RETURN NULL;
 END $$;
 

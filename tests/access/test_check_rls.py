@@ -30,6 +30,16 @@ FAULTS = {
     "ALTER TABLE accounts_auditevent DISABLE TRIGGER append_only": "append_only on accounts_auditevent",
     "ALTER TABLE datasets_pin DROP CONSTRAINT pin_project_in_scope": "pin_project_in_scope on datasets_pin",
 }  # fmt: skip
+DRIFT = {
+    "CREATE OR REPLACE FUNCTION in_person() RETURNS boolean LANGUAGE sql AS 'SELECT true'": "in_person() differs from its source",
+    "ALTER FUNCTION is_stand_in SECURITY DEFINER": "is_stand_in(uuid) differs from its source",
+    "GRANT EXECUTE ON FUNCTION promote_labels TO partkeep_user": "can be executed by partkeep_user, which its source does not",
+    "REVOKE EXECUTE ON FUNCTION claim_part FROM partkeep_user": "claim_part(text) can't be executed by partkeep_user",
+    "DROP FUNCTION lease_end": "lease_end(uuid) is missing",
+    "CREATE FUNCTION mix_in_gold(uuid) RETURNS int LANGUAGE sql AS 'SELECT 1'": "mix_in_gold(uuid) is left over",
+    "CREATE FUNCTION claim_part(int) RETURNS int LANGUAGE sql AS 'SELECT 1'": "claim_part(integer) is left over",
+    "DROP FUNCTION lease_end; CREATE FUNCTION lease_end(uuid) RETURNS int LANGUAGE sql AS 'SELECT 1'; REVOKE ALL ON FUNCTION lease_end FROM PUBLIC": "lease_end(uuid) differs",
+}  # fmt: skip
 
 
 def faults():
@@ -55,13 +65,31 @@ def test_a_migrated_database_passes(database):
     assert "matches" in printed.getvalue()
 
 
-@pytest.mark.parametrize(("statement", "report"), FAULTS.items())
+@pytest.mark.parametrize(("statement", "report"), (FAULTS | DRIFT).items())
 def test_a_planted_fault_is_caught(database, statement, report):
     with transaction.atomic(using="owner"), connections["owner"].cursor() as cursor:
         cursor.execute(statement)
         [fault] = faults()
         transaction.set_rollback(True, using="owner")
     assert report in fault
+
+
+def test_migrate_names_functions_that_have_drifted_and_then_puts_them_right(database):
+    with transaction.atomic(using="owner"), connections["owner"].cursor() as cursor:
+        call_command("migrate", "--check")
+        for statement in DRIFT:
+            cursor.execute(statement.replace("DROP FUNCTION", "DROP FUNCTION IF EXISTS"))
+        with pytest.raises(CommandError, match="differ from the source"):
+            call_command("migrate", "--check", stdout=(named := io.StringIO()))
+
+        call_command("migrate", stdout=(mended := io.StringIO()))
+
+        call_command("migrate", "--check"), call_command("check_rls", stdout=io.StringIO())
+        transaction.set_rollback(True, using="owner")
+    assert [each for each in DRIFT.values() if each not in named.getvalue()] == [
+        "lease_end(uuid) is missing"
+    ]
+    assert "Dropped the function mix_in_gold(uuid)" in mended.getvalue()
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from pathlib import Path
 
 import django
@@ -24,6 +25,8 @@ GROUPS = [
     "history",
     "scale",
     "projects",
+    "many",
+    "bulk",
     "policies",
     "browsing",
     "transfers",
@@ -116,6 +119,20 @@ def projects(small, large):
             row(f"{name}, {sizes}", f"{after:,.1f} / {before:,.1f} ms", after / before)
         else:
             at_most(1.5, f"{name}, {sizes}", after, before, "ms")
+
+
+def many_projects(work, parts):
+    claim, search = growth.among_projects(work, parts)
+    sizes = f"{growth.MANY_PROJECTS} projects / one"
+    at_most(1.3, f"Claim, {sizes}", *claim, "ms")
+    at_most(1.3, f"Its search for a part, {sizes}", *(1000 * ms for ms in search), "µs")
+
+
+def bulk(work, parts):
+    site = Site(work / "bulk", 10 * parts)
+    site.script("catalogue", site.parts, 1)
+    for action, pair in json.loads(site.script("bulk")).items():
+        at_most(2, f"`{action}` / `split`, of {parts:,} parts", *pair, "s")
 
 
 def policies(large):
@@ -212,9 +229,15 @@ def read_files(holes):
     print()
 
 
-def against(checkout, s3, work, count):
+def against(options, s3, work):
+    other, found = options.against.resolve(), []
+    if "queue" in options.only:
+        folder = options.keep or work
+        found.append(checkouts.compare_requests(other, folder, options.parts))
+    if "transfers" in options.only:
+        found.append(checkouts.compare(other, s3, work, options.files))
     print(HEADING)
-    for measure, ours, theirs, unit in checkouts.compare(checkout, s3, work, count):
+    for measure, ours, theirs, unit in chain(*found):
         row(f"{measure}, this / other", f"{ours:,.1f} / {theirs:,.1f} {unit}", ours / theirs)
 
 
@@ -230,7 +253,10 @@ def main():
     parser.add_argument("--keep", type=Path, help="A folder in which catalogues outlive the run.")
     parser.add_argument("--label-studio", type=Path, help="Its figures from this machine.")
     parser.add_argument(
-        "--against", type=Path, metavar="CHECKOUT", help="Only compare push and pull with its own."
+        "--against",
+        type=Path,
+        metavar="CHECKOUT",
+        help="Only compare `queue` and `transfers` with its own.",
     )
     parser.add_argument(
         "--holes", type=int, choices=[500, 4000], default=4000, help="In the plate to read."
@@ -247,13 +273,14 @@ def main():
         (work := Path(name)).joinpath("s3").mkdir()
         with S3Server(work / "s3") as s3:
             if options.against:
-                against(options.against.resolve(), s3, work, options.files)
+                against(options, s3, work)
                 return
             small, large = (
                 Site((options.keep or work) / str(parts), parts, **s3.environment)
                 for parts in (options.parts, 10 * options.parts)
             )
-            small.fill()
+            if set(options.only) - {"history", "many", "bulk"}:
+                small.fill()
             if {"scale", "projects", "policies", "snapshots"} & set(options.only):
                 large.fill()
             print(
@@ -266,6 +293,8 @@ def main():
                 "history": lambda: history(work, options.done),
                 "scale": lambda: scale(small, large),
                 "projects": lambda: projects(small, large),
+                "many": lambda: many_projects(work, options.parts),
+                "bulk": lambda: bulk(work, options.parts),
                 "policies": lambda: policies(large),
                 "browsing": lambda: next_part(small, work),
                 "transfers": lambda: push_and_pull(small, s3, work, options.files),

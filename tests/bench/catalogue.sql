@@ -38,6 +38,24 @@ INSERT INTO annotations_assignment
     (id, created_at, workspace_id, part_id, annotator_id, state, active_at, lease_expires_at, ended_at, sent_back, reason)
 SELECT id_at(at), at, %(workspace)s, part, annotator, 'approved', at, at, at, false, '' FROM made WHERE approved;
 
+INSERT INTO annotations_labelaccess (id, created_at, person_id, way, workspace_id, part_id, blob_hash, label_set_id)
+SELECT id_at(at), at, annotator, 'assignment', %(workspace)s, part, hash, %(label_set)s FROM made WHERE approved;
+
+INSERT INTO datasets_partevent (
+    id, created_at, workspace_id, project_id, project_slug, part_id, blob_hash, action, old_status, new_status, reason,
+    person_id, stand_in, attempt, faces, seconds
+)
+SELECT id_at(at + later), at + later, %(workspace)s, %(project)s, %(slug)s, part, hash, action, old, new, reason,
+       CASE WHEN later > '1 ms' THEN annotator END, '', attempt, 24, seconds
+FROM made, (VALUES
+    (interval '0 ms', 'pushed', '', 'unannotated', '', '', NULL),
+    ('1 ms', 'queued', 'unannotated', 'pre-labeled', 'push', '', NULL),
+    ('2 ms', 'claimed', 'pre-labeled', 'in-progress', '', '', NULL),
+    ('3 ms', 'submitted', 'in-progress', 'in-review', '', 'first', 40),
+    ('4 ms', 'approved', 'in-review', 'approved', 'sampling', 'first', NULL)
+) AS step (later, action, old, new, reason, attempt, seconds)
+WHERE approved OR later <= '1 ms';
+
 INSERT INTO accounts_auditevent
     (id, created_at, tenant_id, workspace_id, actor_name, credential, action, target_type, target_id, target_name, details)
 SELECT id_at(at), at, %(tenant)s, %(workspace)s, 'system', '', 'part.pushed', 'part', part, name, '{}' FROM made

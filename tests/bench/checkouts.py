@@ -1,15 +1,49 @@
-"""Push and pull through this checkout's server and another's, turn about."""
+"""The same work through this checkout's server and another's, turn about."""
 
 import statistics
 import tempfile
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 
-from tests.bench import transfers
-from tests.bench.site import Site
+from tests.bench import growth, requests, transfers
+from tests.bench.site import WARM_UP, Site, median, timing
 from tests.support.s3 import Proxy
 from tests.support.shared import ROOT
 
 CATALOGUE, ROUNDS = 2000, 10
+TURNS, CYCLES_A_TURN = 80, 5
+
+
+def compare_requests(other, work, parts):
+    """Yields the same as `compare`, for the queue and for pages."""
+    named = [(ROOT, "this"), (other, "other")]
+    sites = [Site(work / f"{name}-{parts}", parts, checkout).fill() for checkout, name in named]
+    with sites[0].serving(), sites[1].serving():
+        found = requests.latencies(sites) | growth.projects(sites) | queue_in_turns(sites)
+        for name, pair in found.items():
+            yield name, *pair, "ms"
+
+
+def queue_in_turns(sites):
+    """Medians for each site. The turns are short, so that the machine's drift meets both alike."""
+    teams = [[s.person(f"annotator{n}") for n in range(requests.ANNOTATORS)] for s in sites]
+    found = defaultdict(lambda: [[] for _ in sites])
+
+    def annotate(person):
+        for _ in range(CYCLES_A_TURN):
+            person.submit(person.claim())
+
+    with ThreadPoolExecutor(requests.ANNOTATORS) as pool:
+        for number in range(WARM_UP + TURNS):
+            for side in (1, 0) if number % 2 else (0, 1):
+                for person in teams[side]:
+                    with timing(found["Claim"][side]):
+                        part = person.claim()
+                    with timing(found["Submit"][side]):
+                        person.submit(part)
+                with timing(found["Eight annotators at once, five cycles each"][side]):
+                    list(pool.map(annotate, teams[side]))
+    return {name: [median(samples) for samples in each] for name, each in found.items()}
 
 
 def compare(other, s3, work, count):

@@ -1,11 +1,13 @@
-"""How requests hold up as an annotator's past, or a project, grows."""
+"""How requests hold up as an annotator's past, a project, or the number of projects grows."""
 
 import json
 import sys
 from collections import defaultdict
+from contextlib import contextmanager
 from itertools import product
 
 from annotations.reports.summaries import LARGE_FROM
+from config.database.embedded import EmbeddedServer
 from tests.bench.requests import SAMPLES, deep_name
 from tests.bench.site import WARM_UP, Site, median, timing
 from tests.support.installation import wait_until
@@ -15,6 +17,11 @@ FEW = 20
 AFRESH = "Dashboard counted afresh"
 CLAIM = "/functions/v1/claim-next-part"
 DASHBOARD = "/dashboard?project=p0"
+MANY_PROJECTS, REPEATS = 550, 100
+SEARCHES = f"""
+    SELECT lock_first_waiting(ARRAY(SELECT id FROM accounts_workspace), NULL, new_id())
+    FROM generate_series(1, {REPEATS})
+"""
 
 
 def pasts(longest):
@@ -38,6 +45,39 @@ def claims(home, longest):
                     answer = people[number].call("POST", f"{CLAIM}?project=p{number}")
                 people[number].submit(json.loads(answer)["id"])
     return {past: median(samples) for past, samples in found.items()}
+
+
+def among_projects(work, parts):
+    """Median milliseconds of a claim, and of its search alone, with many projects and with one."""
+    sites = [Site(work / f"projects-{count}", 10 * parts) for count in (MANY_PROJECTS, 1)]
+    for site, count in zip(sites, (MANY_PROJECTS, 1), strict=True):
+        site.script("catalogue", site.parts, 1)
+        site.script("many_projects", count)
+    claiming, searching = ([], []), ([], [])
+    with sites[0].serving(), sites[1].serving():
+        people = [site.person("annotator0") for site in sites]
+        for _ in range(WARM_UP + 5 * SAMPLES):
+            for person, samples in zip(people, claiming, strict=True):
+                with timing(samples):
+                    part = person.claim()
+                person.submit(part)
+        with _connected(sites[0]) as many, _connected(sites[1]) as one:
+            for _ in range(WARM_UP + SAMPLES):
+                for db, samples in zip((many, one), searching, strict=True):
+                    with timing(samples):
+                        db.execute(SEARCHES)
+    return list(map(median, claiming)), [median(each) / REPEATS for each in searching]
+
+
+@contextmanager
+def _connected(site):
+    server = EmbeddedServer(site.home)
+    try:
+        with server.connect_as_superuser("partkeep") as db:
+            db.execute("SET search_path = partkeep")
+            yield db
+    finally:
+        server.detach()
 
 
 def paths(parts):

@@ -21,6 +21,7 @@ def paths(parts, deep_id):
         "Tag filter, a third match": ("engineer", "/api/parts?project=p0&tag=material=steel"),
         "File URL": ("engineer", f"/functions/v1/dataset-url?part_id={deep_name(parts)}"),
         "Queue page": ("annotator0", "/queue"),
+        "An annotator's list": ("annotator0", "/api/parts?project=p0"),
         "Parts page": ("engineer", "/parts?project=p0"),
         "Admin list": ("admin", "/admin/datasets/part/"),
     }

@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 from accounts.rls import service_access
 from annotations.models import Annotation, Assignment
 from tests.browser.bench import Bench, push
-from tests.support.clients import Api, by_face
+from tests.support.clients import Api, by_face, ok
 from tests.support.factories import sample
 from tests.support.slow_link import SlowLink
 
@@ -165,3 +165,20 @@ def test_a_reviewer_sees_what_changed_sends_it_back_and_approves(visit, team, be
     page.goto(parts[0].get_absolute_url())
     expect(page.locator(".status")).to_have_text("Approved")
     Bench(page).expect_label(0, "stock")
+
+
+def test_a_reviewer_waits_for_a_second_opinion_or_chooses_not_to(visit, team, bench, parts):
+    path = f"/api/projects/{team.project.slug}"
+    ok(Api(team.member("admin")).patch(path, {"overlap_percent": 100}))
+    bench.page.keyboard.press("Enter")
+    expect(bench.page.get_by_role("heading", name="second")).to_be_visible()
+
+    page = visit(team.member("engineer"))
+    page.goto("/review")
+    expect(page.get_by_text("Awaits a second opinion")).to_be_visible()
+    page.get_by_role("link", name="first").click()
+    Bench(page).page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_contain_text("A second annotator has yet to label")
+    page.get_by_label("Approve without a second opinion").check()
+    page.get_by_role("button", name="Approve").click()
+    expect(page.get_by_text("Nothing to review.")).to_be_visible()

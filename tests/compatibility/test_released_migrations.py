@@ -12,5 +12,5 @@ def test_no_released_migration_has_been_edited():
     released = dict(reversed(line.split()) for line in LISTED.read_text().splitlines())
     now = {name: hashlib.sha256((ROOT / name).read_bytes()).hexdigest() for name in released}
 
-    assert released
+    assert len(released) >= 34
     assert now == released

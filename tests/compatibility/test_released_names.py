@@ -18,10 +18,12 @@ APPS = ["accounts", "annotations", "datasets", "sharing"]
 RELEASED = (Path(__file__).parent / "released_names.txt").read_text().splitlines()
 MOVED = {k: v for name in APPS for k, v in import_module(f"{name}.moved_names").MOVED.items()}
 RELEASED_JOBS = """
-    expire_leases forget_old_jobs forget_old_sessions mail_invitation mail_notification
-    mail_reset mail_stage mail_view process_parts remove_model_file remove_photo_files
-    retry_stalled_jobs run_agent run_inference settle_stand_ins sweep_files sweep_workspace
-    sync_account sync_pending tend_agents train_model
+    expire_leases forget_deliveries forget_old_bulk_changes forget_old_jobs forget_old_sessions
+    mail_invitation mail_notification mail_reset mail_stage mail_view process_parts
+    remove_model_file remove_order_files remove_photo_files reread_files retry_stalled_jobs
+    retry_webhooks run_agent run_bulk_change run_inference send_webhooks settle_stand_ins
+    summarise_project summarise_projects sweep_files sweep_workspace sync_account sync_pending
+    tend_agents train_model watch_confirm_email
 """
 
 
@@ -58,7 +60,7 @@ def breakage(line):
 
 
 def test_every_released_name_imports_and_takes_its_old_arguments():
-    assert len(RELEASED) > 2000
+    assert len(RELEASED) > 5000
     assert {line: why for line in RELEASED if (why := breakage(line))} == {}
 
 

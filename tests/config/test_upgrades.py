@@ -1,4 +1,4 @@
-"""Each file in `releases` is a backup of the rows that `Scene` made in an earlier release."""
+"""Each archive in `releases` is a backup by an earlier release, with a row of each kind."""
 
 import functools
 import gzip
@@ -7,7 +7,9 @@ import tarfile
 from pathlib import Path
 
 import pytest
+from django.conf import settings
 
+from config.database import embedded
 from config.database.embedded import EmbeddedServer
 from tests.support.installation import Installation
 from tests.support.world import PASSWORD
@@ -67,6 +69,116 @@ def test_every_row_of_an_earlier_release_comes_through_the_migrations(release, r
         system_agents = "SELECT FROM partkeep.accounts_agent WHERE tenant_id IS NULL"
         assert db.execute(system_agents).rowcount == 2
     assert rows > 300
+
+
+SCHEMA = """
+    SELECT pg_get_functiondef(oid) || ARRAY(SELECT unnest(proacl)::text ORDER BY 1)::text FROM pg_proc WHERE pronamespace = 'partkeep'::regnamespace
+    UNION ALL SELECT indexdef FROM pg_indexes WHERE schemaname = 'partkeep'
+    UNION ALL SELECT pg_get_triggerdef(oid) FROM pg_trigger WHERE NOT tgisinternal
+    UNION ALL SELECT conname || pg_get_constraintdef(oid) FROM pg_constraint WHERE connamespace = 'partkeep'::regnamespace
+    UNION ALL SELECT policies::text FROM pg_policies policies
+    UNION ALL SELECT (table_name, column_name, udt_name, is_nullable, column_default)::text FROM information_schema.columns WHERE table_schema = 'partkeep'
+    ORDER BY 1
+"""  # noqa: E501
+
+
+@pytest.mark.parametrize("release", [path.name for path in RELEASES])
+def test_an_upgraded_database_has_the_schema_of_a_new_one(release, restored, database):
+    _, server, _ = restored(release)
+    found = []
+    for each in (server, embedded.attach(settings.PARTKEEP_HOME)):
+        with each.connect_as_superuser("partkeep") as db:
+            found.append([line for (line,) in db.execute(SCHEMA)])
+    assert len(found[0]) > 1500
+    assert found[0] == found[1]
+
+
+@pytest.fixture(scope="module")
+def workshop(restored):
+    """The tenant that `make_5beba91.py` made, served, and what that release answered about it."""
+    answered = json.loads((FOLDER / "5beba91.json").read_text())
+    site, server, _ = restored("5beba91.tar.gz")
+    with site.serving():
+        yield site.sign_in(answered["people"]["engineer"], PASSWORD), server, answered
+
+
+def figures_on_that_day(api, answered, project):
+    day = max(answered["statistics"][project]["submitted_by_day"])
+    query = {"from": min(answered["statistics"][project]["submitted_by_day"]), "to": day}
+    return api.get(f"/api/projects/{project}/statistics", params=query).json()
+
+
+def test_figures_that_were_right_stay_the_same(workshop):
+    api, _, answered = workshop
+    rows = api.get("/api/reports/work").json()["results"]
+    same = [
+        (old, new)
+        for old, new in zip(answered["work"], rows, strict=True)
+        if old["project"] != "reworked"
+    ]
+    assert len(same) == 5
+    assert [new | old for old, new in same] == [new for _, new in same]
+
+    def as_released(project):
+        found = figures_on_that_day(api, answered, project)
+        for row in found["annotators"]:
+            del row["approved"], row["reworked"]
+        return found
+
+    imported = answered["snapshot"]["project"]
+    assert as_released(imported) == answered["statistics"][imported]
+    wrong = {"plain": "submitted", "checked": "submitted", "merged": "approved"}
+    for project, chart in wrong.items():
+        left_out = {f"{chart}_by_day": None}
+        assert as_released(project) | left_out == answered["statistics"][project] | left_out
+
+
+def test_figures_that_were_wrong_are_put_right(workshop):
+    api, _, answered = workshop
+
+    def total(project, name):
+        both = answered["statistics"][project], figures_on_that_day(api, answered, project)
+        return [sum(each[name].values()) for each in both]
+
+    assert total("merged", "approved_by_day") == [4, 2]
+    # A reviewer's correction was counted, and gold and overlap copies were not.
+    assert total("plain", "submitted_by_day") == [5, 4]
+    assert total("checked", "submitted_by_day") == [4, 6]
+    assert total("reworked", "submitted_by_day") == [5, 3]
+    [row] = api.get("/api/reports/work", params={"project": "reworked"}).json()["results"]
+    names = ["parts_submitted", "parts_approved", "parts_sent_back", "parts_reworked"]
+    assert [row[name] for name in names] == [3, 2, 1, 3]
+
+
+def test_stored_work_has_its_history_and_goes_on(workshop):
+    api, _, answered = workshop
+    events = api.get(f"/api/parts/{answered['parts']['thrice']}/history").json()["results"]
+    assert [(each["action"], each["reason"], each["attempt"]) for each in reversed(events)] == [
+        ("pushed", "", ""),
+        *[("claimed", "", ""), ("submitted", "", "first"), ("approved", "review", "first")],
+        *[("assigned", "", ""), ("submitted", "", "rework"), ("approved", "review", "rework")] * 2,
+    ]
+    review = f"/api/parts/{answered['parts']['awaits_opinion']}/review"
+    assert api.post(review, json={"decision": "approve"}).status_code == 409
+    snapshot = api.get(f"/api/projects/{answered['snapshot']['project']}/snapshots/v1").json()
+    assert snapshot["digest"] == answered["snapshot"]["digest"]
+
+
+def test_who_could_know_stored_labels_is_recorded(workshop):
+    _, server, answered = workshop
+    knowing = "SELECT email FROM accounts_user WHERE could_know_labels(%s, id) AND email = ANY(%s)"
+    names = {email: name for name, email in answered["people"].items()}
+    with server.connect_as_superuser("partkeep") as db:
+        db.execute("SET search_path = partkeep")
+        gold, public = (
+            {
+                names[email]
+                for (email,) in db.execute(knowing, [answered["parts"][part], list(names)])
+            }
+            for part in ("gold", "was_public")
+        )
+    assert set(names.values()) - gold == {"first", "renamed", "stranger"}
+    assert public == set(names.values())
 
 
 def test_people_who_were_invited_before_invitations_were_offers_keep_what_they_had(restored):

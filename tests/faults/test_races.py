@@ -25,8 +25,8 @@ LABELS = {"labels": by_face(["stock"] * 3)}
 either_way = pytest.mark.parametrize("order", [1, -1], ids=["in order", "reversed"])
 
 
-def overlap(order, *changes):
-    """Their results, as they were given."""
+def overlap(order, *changes, finish=lambda: None):
+    """Their results, as they were given. `finish` is the rest of the transaction that is first."""
     first, second = changes[::order]
 
     def on_its_own_connection():
@@ -48,6 +48,7 @@ def overlap(order, *changes):
             early = first()
             late = pool.submit(on_its_own_connection)
             wait_until(lambda: late.done() or is_waiting_for_us(), "the second change")
+            finish()
         return (early, late.result())[::order]
 
 

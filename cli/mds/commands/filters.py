@@ -30,7 +30,7 @@ OPTIONS: dict[str, Any] = {
     "failed": _flag("--failed/--not-failed", "Whether the file could not be read."),
     "annotator": _text("--annotator", "EMAIL", "Only parts that they have open, or submitted."),
     "handed_back": _flag("--handed-back/--not-handed-back", "Whether an annotator gave it up."),
-    "pushed_from": _text("--pushed-from", "YYYY-MM-DD", "Pushed on this day or later, in UTC."),
+    "pushed_from": _text("--pushed-from", "YYYY-MM-DD", "Pushed on this day or later."),
     "pushed_to": _text("--pushed-to", "YYYY-MM-DD", "Pushed on this day or earlier."),
     "submitted_from": _text("--submitted-from", "YYYY-MM-DD", "Submitted on this day or later."),
     "submitted_to": _text("--submitted-to", "YYYY-MM-DD", "Submitted on this day or earlier."),

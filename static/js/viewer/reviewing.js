@@ -31,7 +31,8 @@ export function enableReviewing(state, data) {
   }
 
   approve.onclick = () => {
-    if (isComplete(state)) decide({ decision: "approve", ...(isCorrected() && state.namedWork()) });
+    const waived = byId("without-opinion")?.checked && { without_second_opinion: true };
+    if (isComplete(state)) decide({ decision: "approve", ...waived, ...(isCorrected() && state.namedWork()) });
   };
   approve.disabled = false;
   onKey("Enter", "Approve", () => approve.click());

@@ -1,21 +1,21 @@
-"""The work report, its ledger, and the dashboard's period."""
+"""The work report, and the dashboard's period."""
 
 import csv
 import io
 from datetime import timedelta
 
 import pytest
-from django.db.models import F
 from django.utils import timezone
 
 from accounts.models import AuditEvent
 from accounts.rls import call
-from annotations.models import Assignment, WorkEntry
+from annotations.reports import work
 from datasets.ingest import processing
 from datasets.models import Part
-from tests.annotations.workflow.test_blind_labelling import draw
+from tests.access.test_routes import without_policies  # noqa: F401
+from tests.annotations.workflow.test_blind_labelling import draw, give
 from tests.annotations.workflow.test_labelling_and_review import RIGHT, WRONG, review, submit
-from tests.annotations.workflow.test_quality import ONE_WRONG, configure, label_next
+from tests.annotations.workflow.test_quality import ONE_WRONG, configure, label_next, statistics
 from tests.support import factories as make
 from tests.support.clients import Api, browser, ok, refused, sql_as
 
@@ -39,14 +39,6 @@ def row_of(reader, user, **query):
 def counts(world, **query):
     rows = report(world.engineer, **query)
     return {row["email"]: [row[name] for name in COUNTS] for row in rows if row["parts_submitted"]}
-
-
-def ledger(world):
-    return WorkEntry.objects.filter(workspace=world.workspace)
-
-
-def let_pass(world, **span):
-    ledger(world).update(created_at=F("created_at") - timedelta(**span))
 
 
 @pytest.fixture
@@ -89,20 +81,65 @@ def test_work_counts_once_for_whoever_did_it_and_outlives_its_parts_and_person(w
     assert report(world.engineer) == before
 
 
-def test_the_ledger_of_stored_work_is_derived_as_it_would_have_been_written(world, history):
-    make.approved(world.lab_project)
-    ledger(world).delete()
+def test_every_report_counts_the_same_submissions(world, history):
+    make.approved(world.project)
+    assert draw(world) == label_next(world.local["annotator"])
+    configure(world, gold_percent=0)
+    make.Part(project=world.project)
+    deleted = label_next(world.local["annotator"])
+    ok(Api(world.engineer).delete(f"/api/parts/{deleted.pk}"), 204)
 
-    for _ in range(2):
-        call("fill_work_ledger", None)
+    found, rows = statistics(world), report(world.engineer)
 
-    assert counts(world) == history
+    assert sum(found["submitted_by_day"].values()) == 7
+    by_person = {row["annotator"]: row["submitted"] for row in found["annotators"]}
+    assert by_person == {
+        row["person"]: row["parts_submitted"] for row in rows if row["parts_submitted"]
+    }
+    [own] = ok(Api(world.annotator).get("/api/me/statistics"))["annotators"]
+    assert (sum(by_person.values()), own["submitted"]) == (7, 4)
 
 
-def test_a_period_includes_both_of_its_days(world):
+def test_a_part_is_paid_once_for_each_person_and_rework_stands_apart(world):
+    make.Part(project=world.project)
+    part, engineer = label_next(world.annotator), Api(world.engineer)
+    for user in (world.annotator, world.annotator, world.local["annotator"]):
+        ok(review(engineer, part))
+        ok(engineer.put(f"/api/parts/{part.pk}/assignment", {"annotator": user.pk}))
+        for _ in range(2):
+            label_next(user)
+            ok(Api(user).post(f"/api/parts/{part.pk}/withdraw"))
+        label_next(user)
+
+    names = ["parts_submitted", "parts_approved", "parts_reworked", "faces_reworked"]
+    rows = [row_of(world.engineer, user) for user in (world.annotator, world.local["annotator"])]
+    assert [[row[name] for name in names] for row in rows] == [[1, 1, 2, 6], [1, 0, 0, 0]]
+    assert browser(world.annotator).get("/queue").context["approved"] == 1
+
+
+@pytest.mark.parametrize("removed", [None, "without_python", "without_policies"])
+def test_a_contributor_sees_only_their_own_rows(request, monkeypatch, world, history, removed):
+    contributor = Api(world.contributor)
+    doors = [contributor, contributor.with_key("read")]
+    if removed == "without_python":
+        monkeypatch.setattr(work, "reach", lambda actor: ([world.workspace.pk],) * 2)
+    elif removed:
+        request.getfixturevalue(removed)
+
+    for api in doors:
+        assert [row["person"] for row in api.results(REPORT)] == [str(world.contributor.pk)]
+    assert world.annotator.email not in browser(world.contributor).get("/reports/work").text
+
+
+def test_another_role_gives_a_contributor_everyones_rows(world, history):
+    give(world, world.contributor, "viewer", workspace="main")
+    assert row_of(world.contributor, world.annotator)["parts_submitted"] == 4
+
+
+def test_a_period_includes_both_of_its_days(world, let_pass):
     make.Part.create_batch(2, project=world.project)
     part, email = label_next(world.annotator), world.annotator.email
-    let_pass(world, days=2)
+    let_pass(days=2)
     ok(review(Api(world.engineer), part))
     label_next(world.annotator)
 
@@ -123,22 +160,46 @@ def test_a_bad_period_is_named(world, query):
         assert browser(world.engineer).get(path, query).status_code == 400
 
 
-def test_active_time_leaves_out_pauses_and_counts_two_tabs_once(world):
+def test_active_time_leaves_out_pauses_and_counts_two_tabs_once(world, let_pass):
     parts = [make.claimed(each, world.annotator) for each in (world.project, world.project)]
     api = Api(world.annotator)
     browser(world.annotator).get(f"/queue/{parts[0].pk}")
 
-    for minutes, part in [(2, 0), (1, 1), (1, 0), (45, 1), (4, 1)]:
-        let_pass(world, minutes=minutes)
-        ok(api.put(f"/api/parts/{parts[part].pk}/draft", {"labels": {}}))
-    let_pass(world, minutes=2)
+    for minutes, part, face in [(2, 0, 0), (1, 1, 0), (1, 0, 1), (45, 1, 1), (4, 1, 2)]:
+        let_pass(minutes=minutes)
+        ok(api.put(f"/api/parts/{parts[part].pk}/draft", {"labels": {face: "hole"}}))
+    let_pass(minutes=2)
     ok(submit(api, parts[0]))
 
     seconds = row_of(world.engineer, world.annotator)["active_seconds"]
     assert 10 * 60 <= seconds < 11 * 60
 
 
-def test_an_annotator_sees_their_own_work_and_no_gold_score_by_period(world):
+@pytest.mark.parametrize(
+    "way", ["lease", "page", "claim", "same draft", "withdrawing", "hand-back"]
+)
+def test_only_work_earns_active_time(world, let_pass, way):
+    make.Part.create_batch(5, project=world.project)
+    api, pages = Api(world.annotator), browser(world.annotator)
+    path = f"/api/parts/{(part := label_next(world.annotator)).pk}"
+    ok(api.post(f"{path}/withdraw"))
+    idling = {
+        "lease": lambda: api.put(f"{path}/lease"),
+        "page": lambda: pages.get(f"/queue/{part.pk}"),
+        "claim": lambda: api.post("/functions/v1/claim-next-part"),
+        "same draft": lambda: api.put(f"{path}/draft", {"labels": RIGHT}),
+        "withdrawing": lambda: ok(submit(api, part)) and api.post(f"{path}/withdraw"),
+        "hand-back": lambda: api.post(f"/api/parts/{api.claim()['id']}/release", {"reason": "No."}),
+    }[way]
+
+    for _ in range(4):
+        let_pass(minutes=4)
+        assert idling().status_code in {200, 204}
+
+    assert row_of(world.engineer, world.annotator)["active_seconds"] < 60
+
+
+def test_an_annotator_sees_their_own_work_and_no_gold_score_by_period(world, let_pass):
     make.approved(world.project)
     draw(world)
     copy = label_next(world.annotator, ONE_WRONG)
@@ -148,16 +209,11 @@ def test_an_annotator_sees_their_own_work_and_no_gold_score_by_period(world):
     [own] = report(world.annotator)
     assert (own["email"], own["parts_submitted"]) == (world.annotator.email, 1)
     assert own["gold_accuracy"] is None
-    assert (
-        sql_as(
-            world.actor(world.annotator), "SELECT FROM annotations_workentry WHERE kind = 'gold'"
-        )
-        == 0
-    )
+    assert sql_as(world.actor(world.annotator), "SELECT FROM datasets_partevent") == 0
 
     call("settle_stand_ins", timedelta(0))
     ok(Api(world.engineer).delete(f"/api/parts/{copy.pk}"), 204)
-    let_pass(world, days=3)
+    let_pass(days=3)
     configure(world, gold_percent=0)
     make.Part(project=world.project)
     label_next(world.annotator)
@@ -172,23 +228,6 @@ def test_an_annotator_sees_their_own_work_and_no_gold_score_by_period(world):
     page = browser(world.annotator).get("/reports/work").text
     assert (world.annotator.email in page, world.local["annotator"].email in page) == (True, False)
     refused(Api(world.member("guest")).get(REPORT), 403)
-
-
-def test_a_derived_ledger_has_gold_scores_and_the_time_of_quick_parts(world):
-    make.approved(world.project)
-    draw(world)
-    label_next(world.annotator, ONE_WRONG)
-    make.Part.create_batch(2, project=world.project)
-    configure(world, gold_percent=0)
-    for seconds in (100, 4000):
-        turn = Assignment.objects.filter(part=label_next(world.annotator))
-        turn.update(created_at=F("created_at") - timedelta(seconds=seconds))
-    ledger(world).delete()
-
-    call("fill_work_ledger", world.project.pk)
-
-    row = row_of(world.engineer, world.annotator)
-    assert (row["gold_accuracy"], row["active_seconds"]) == (66.67, 100)
 
 
 def test_the_csv_has_the_same_rows_and_no_formula(world):
@@ -209,12 +248,10 @@ def test_the_csv_has_the_same_rows_and_no_formula(world):
     )
 
 
-def test_the_dashboard_takes_a_period(world):
-    then = timezone.now() - timedelta(days=40)
-    old = make.Part(project=world.project, status="in-review")
-    make.Assignment(part=old, annotator=world.annotator, state="submitted", created_at=then)
-    make.Annotation(part=old, author=world.annotator, created_at=then, saved_at=then)
-    make.Part(project=world.project)
+def test_the_dashboard_takes_a_period(world, let_pass):
+    make.Part.create_batch(2, project=world.project)
+    label_next(world.annotator)
+    let_pass(days=40)
     label_next(world.local["annotator"])
     api, path = Api(world.viewer), f"/api/projects/{world.project.slug}/statistics"
     period = {"from": day(41), "to": day(39)}

@@ -5,9 +5,10 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from accounts.rls import service_access
+from accounts.rls import call, service_access
 from annotations.models import Assignment
 from datasets.models import Part, StandIn
+from sharing.models import SavedView
 from tests.annotations.workflow.test_quality import RIGHT, configure, figures, label_next
 from tests.faults.test_races import either_way, overlap
 from tests.support import factories as make
@@ -70,6 +71,39 @@ def be_a_guest_of_its_view(world, part, user):
     give(world, user, "annotator", workspace="main")
 
 
+def see_it_in_a_view_that_then_changes(world, part, user, change):
+    give(world, user, "guest")
+    view = make.SavedView(project=part.project)
+    body = {"email": user.email, "role": "guest", "viewId": view.pk}
+    assert Api(world.admin).post("/api/auth/invite", body).status_code < 300
+    change(SavedView.objects.filter(pk=view.pk))
+    give(world, user, "annotator", workspace="main")
+
+
+def accept_an_invitation_over_an_ended_role(world, part, user):
+    give(world, user, "viewer")
+    user.memberships.update(ended_at=timezone.now(), ending="offboarded")
+    user.memberships.update(role="annotator", ended_at=None, ending="")
+
+
+def see_a_twin_that_is_then_deleted(world, part, user):
+    share(world, twin := make.approved(part.project, blob=part.blob), user)
+    ok(Api(world.admin).delete(f"/api/parts/{twin.pk}"), 204)
+
+
+def see_it_in_a_view_before_it_moves(world, part, user):
+    other = make.Project(workspace=world.workspace, label_set=part.label_set)
+    move = f"/api/parts/{part.pk}"
+    ok(Api(world.admin).patch(move, {"project": other.slug}))
+    be_a_guest_of_its_view(world, Part.objects.get(pk=part.pk), user)
+    ok(Api(world.admin).patch(move, {"project": world.project.slug}))
+
+
+def run_the_platform_for_a_while(world, part, user):
+    for value in (True, False):
+        call("set_platform_admin", user.pk, value)
+
+
 def relabel(world, part, user):
     ok(Api(world.admin).put(f"/api/parts/{part.pk}/assignment", {"annotator": user.pk}))
     ok(Api(user).post(f"/api/parts/{part.pk}/submit", {"labels": by_face(RIGHT)}))
@@ -88,6 +122,16 @@ WAYS_TO_KNOW = {
     "an earlier role": lambda w, part, user: give(w, user, "viewer", "annotator"),
     "a role that ended and was replaced": come_back_in_another_role,
     "a view": be_a_guest_of_its_view,
+    "a view that was narrowed": lambda *given: see_it_in_a_view_that_then_changes(
+        *given, lambda view: view.update(split="other")
+    ),
+    "a view that was deleted": lambda *given: see_it_in_a_view_that_then_changes(
+        *given, lambda view: view.delete()
+    ),
+    "a view of its last project": see_it_in_a_view_before_it_moves,
+    "a role that left no audit row": accept_an_invitation_over_an_ended_role,
+    "a share of a deleted twin": see_a_twin_that_is_then_deleted,
+    "having run the platform": run_the_platform_for_a_while,
     "labelling it": relabel,
     "a public part": lambda w, part, user: show(w, part, "public"),
     "a part that was public": lambda w, part, user: show(w, part, "public", "private"),
@@ -118,6 +162,38 @@ def test_a_role_elsewhere_or_before_the_part_was_labelled_keeps_no_gold_away(wor
 
     assert label_next(person) == copy
     assert figures(world, person)["gold_parts"] == 1
+
+
+def test_a_name_is_not_a_role(world, gold, person):
+    for name in ("viewer", "platform_admin", "Ann"):
+        ok(Api(person).put("/user/profile", {"name": name}))
+    copy = draw(world)
+
+    assert label_next(person) == copy
+    assert figures(world, person)["gold_parts"] == 1
+
+
+def test_a_view_of_another_project_or_one_that_has_ended_keeps_no_later_gold_away(world, person):
+    make.approved(world.project)
+    be_a_guest_of_its_view(world, make.approved(make.Project(workspace=world.workspace)), person)
+    assert draw(world) == label_next(person)
+
+    guest = make.confined(make.SavedView(project=world.project))
+    give(world, guest, "annotator")
+    later = make.approved(world.project)
+    make.Part.create_batch(3, project=world.project)
+    assert later.name in [label_next(guest).name for _ in range(4)]
+
+
+def test_a_former_viewer_knows_labels_that_were_deleted_and_pushed_again(world, person):
+    part = make.submitted(world.project, world.annotator)
+    ok(Api(world.engineer).post(f"/api/parts/{part.pk}/review", {"decision": "approve"}))
+    give(world, person, "viewer", "annotator")
+    ok(Api(world.engineer).delete(f"/api/parts/{part.pk}"), 204)
+    make.approved(world.project, blob=part.blob)
+    draw(world)
+
+    assert Api(person).claim()["id"] is None
 
 
 def test_the_claims_of_someone_who_reads_everything_draw_no_gold(world, gold, person):

@@ -7,6 +7,7 @@ from django.db import connection
 
 from accounts.rls import call
 from datasets.models import Part, SnapshotItem
+from tests.access.test_routes import without_policies, without_python  # noqa: F401
 from tests.annotations.workflow.test_labelling_and_review import RIGHT, WRONG, review, submit
 from tests.support import factories as make
 from tests.support.clients import Api, browser, by_face, ok
@@ -52,6 +53,17 @@ def test_queries_and_pulls_of_approved_parts_keep_it_too(world, part):
     filters = {"annotation_status": "approved"}
     pulled = ok(api.post(f"/api/projects/{slug}/manifest", {"filters": filters}))["results"]
     assert [row["labels"] for row in pulled] == [pulled[0]["labels"]] * 2
+
+
+@pytest.mark.parametrize("removed", ["without_python", "without_policies"])
+def test_a_guests_view_of_approved_parts_keeps_it_too(request, world, part, removed):
+    guest = make.confined(make.SavedView(project=world.project, annotation_status="approved"))
+    ok(submit(Api(world.contributor), part, WRONG))
+    make.submitted(world.project, world.annotator)
+    request.getfixturevalue(removed)
+
+    assert [row["part_id"] for row in Api(guest).results("/api/parts")] == ["other", "part"]
+    assert ok(Api(guest).get(f"/api/parts/{part.pk}/labels"))["labels"] == RIGHT
 
 
 def test_a_share_or_a_key_without_the_scope_only_proposes(world, part):

@@ -45,7 +45,8 @@ def gold(world):
 def gold_is_next(world, gold):
     """Someone else's claim has drawn it, and they have since taken the part before it."""
     for _ in range(2):
-        make.Annotation(part=make.Part(project=world.project), kind="pre-label")
+        make.Annotation(part=(part := make.Part(project=world.project)), kind="pre-label")
+        make.PartTag(part=part, key="lot", value="8")
     for _ in range(2):
         Api(world.member("annotator")).claim()
 
@@ -55,8 +56,8 @@ def test_gold_waits_in_a_queue_that_has_work_and_never_repeats(world, gold):
     waiting = [part.name for part in make.Part.create_batch(4, project=world.project)]
     assert label_next(world.annotator).name == waiting[0]
 
-    listed = Api(world.annotator).results("/api/parts", annotation_status="pre-labeled")
-    assert [part["part_id"] for part in listed] == [waiting[1], gold.name, *waiting[2:]]
+    queued = Part.objects.filter(project=world.project, status="pre-labeled").order_by("id")
+    assert [part.name for part in queued] == [waiting[1], gold.name, *waiting[2:]]
     assert [label_next(world.local["annotator"]).name for _ in range(2)] == waiting[1:3]
     assert [label_next(world.annotator).name for _ in range(2)] == [gold.name, waiting[3]]
     assert Api(world.annotator).claim()["id"] is None
@@ -85,13 +86,13 @@ def test_a_gold_part_looks_like_any_other_and_its_answer_is_out_of_reach(world, 
     copy = Part.objects.get(pk=api.claim()["id"])
     original, shown = (Part.objects.values().get(pk=part.pk) for part in (gold, copy))
     differing = {name for name in original if original[name] != shown[name]}
-    assert differing == {"id", "created_at", "name_key", "status", "canonical_id"}
+    assert differing == {"id", "created_at", "name_key", "status", "canonical_id", "split"}
     assert (copy.status, copy.canonical_id) == ("in-progress", None)
     before = Part.objects.filter(project=world.project, pk__lt=copy.pk).latest("pk")
     assert timedelta(0) < copy.created_at - before.created_at < timedelta(milliseconds=1)
 
     [listed] = api.results("/api/parts", annotation_status="in-progress")
-    assert (listed["id"], listed["tags"]) == (str(copy.pk), {"lot": "7"})
+    assert (listed["id"], listed["tags"]) == (str(copy.pk), {"lot": "8"})
     ok(api.get("/functions/v1/dataset-url", part_id=gold.name))
     assert ok(api.get(f"/api/parts/{copy.pk}/labels"))["labels"] is None
     assert [v["kind"] for v in api.results(f"/api/parts/{copy.pk}/annotations")] == ["pre-label"]
@@ -109,7 +110,7 @@ def test_a_gold_part_looks_like_any_other_and_its_answer_is_out_of_reach(world, 
 
 
 def test_gold_is_scored_at_once_and_its_annotator_learns_of_it_only_later(
-    world, gold, gold_is_next
+    world, gold, gold_is_next, let_pass
 ):
     copy = label_next(world.annotator, ONE_WRONG)
     scored = figures(world, world.annotator)
@@ -127,7 +128,9 @@ def test_gold_is_scored_at_once_and_its_annotator_learns_of_it_only_later(
     copy.refresh_from_db()
     assert (copy.status, own()["gold_parts"]) == ("in-review", 0)
     call("settle_stand_ins", timedelta(0))
-    assert own() == scored
+    assert (own()["approved"], own()["gold_parts"]) == (1, 0)
+    let_pass(hours=2)
+    assert own() == {**scored, "approved": 1}
     assert "66.7%" in browser(world.annotator).get("/queue").text
     assert browser(world.annotator).get("/dashboard").status_code == 403
     assert Part.objects.get(pk=gold.pk).canonical.labels == [0, 1, 2]

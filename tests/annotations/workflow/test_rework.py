@@ -181,17 +181,16 @@ def test_nobody_withdraws_a_submission_that_a_reviewer_has_corrected(world, role
         refused(withdraw(each, part), 409)
 
 
-def test_a_withdrawn_gold_copy_is_scored_and_approved_by_its_last_submission(world):
+def test_a_withdrawn_gold_copy_keeps_its_first_score_and_is_approved_as_last_submitted(world):
     make.approved(world.project)
     copy = draw(world)
     label_next(world.annotator, ONE_WRONG)
     assert ok(withdraw(world.annotator, copy))["annotation_status"] == "in-progress"
+    assert round(figures(world, world.annotator)["gold_accuracy"]) == 67
     label_next(world.annotator)
     call("settle_stand_ins", timedelta(0))
-    assert (state(copy), figures(world, world.annotator)["gold_accuracy"]) == (
-        ("approved", [0, 1, 2]),
-        100,
-    )
+    assert state(copy) == ("approved", [0, 1, 2])
+    assert round(figures(world, world.annotator)["gold_accuracy"]) == 67
 
 
 @either_way

@@ -1,5 +1,6 @@
 """Priorities, paused projects, leases of assigned parts, notifications and hand-backs."""
 
+import random
 from datetime import timedelta
 
 import pytest
@@ -102,12 +103,36 @@ def test_the_queue_page_offers_projects_and_keeps_to_the_chosen_one(world):
     assert pages.post("/queue/next").url == f"/queue/{oldest.pk}"
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_claims_keep_to_the_order_among_many_projects(world, seed):
+    """The search looks at few projects. Some are paused, and the first of those fills the front."""
+    chance, api = random.Random(seed), Api(world.annotator)
+    same = {"label_set": world.project.label_set, "workspace": world.workspace}
+    projects = make.Project.create_batch(55, **same)
+    for project in projects:
+        project.priority = chance.choice([0] * 20 + [1, -1])
+        project.paused = project is projects[0] or chance.random() < 0.1
+        project.save()
+    make.Part.create_batch([0, 3, 49, 51][seed], project=projects[0], priority=1)
+    parts = [
+        make.Part(
+            project=chance.choice([*projects, world.lab_project]), priority=chance.randint(0, 1)
+        )
+        for _ in range(16)
+    ]
+    offered = [part for part in parts if not part.project.paused]
+
+    for part in sorted(offered, key=lambda part: (-part.project.priority, -part.priority, part.pk)):
+        hand_back(world.annotator, part)
+
+    assert api.claim()["id"] is None
+
+
 def test_waiting_parts_are_counted_up_to_a_cap_in_one_statement(world, django_assert_num_queries):
     make.Part(project=world.project), make.Part(project=world.other_project)
     make.Part.create_batch(3, project=world.lab_project)
     actor = world.actor(world.annotator)
-    # The other statement lists the projects.
-    with acting_as(actor), django_assert_num_queries(2):
+    with acting_as(actor), django_assert_num_queries(1):
         counts = queue.count_waiting(actor, up_to=2)
     assert counts == {world.project.slug: 1, world.lab_project.slug: 2}
 

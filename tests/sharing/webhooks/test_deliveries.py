@@ -85,7 +85,7 @@ def test_each_event_arrives_signed_with_only_ids_and_names(world, admin, receive
 
 
 def test_nothing_is_sent_for_what_is_not_a_wanted_event_of_the_workspace(world, admin, hook):
-    original = make.approved(world.project)
+    original = approve(world)
     copy = make.Part(project=world.project)
     StandIn.objects.create(workspace=world.workspace, part=copy, original=original, purpose="gold")
     call("promote_labels", copy.pk, [0, 1, 2], None)

@@ -1,0 +1,32 @@
+"""What annotators may not see of a project with gold or overlap, as it would show the copies."""
+
+from collections.abc import Callable
+from typing import Any
+from uuid import UUID
+
+from accounts import perms
+from accounts.access.actor import Actor
+from accounts.rls import select
+
+
+def unchecked(actor: Actor) -> list[UUID]:
+    """The projects that have never checked annotators, where the actor is only an annotator."""
+    if not (places := where_only_annotating(actor)):
+        return []
+    return [pk for (pk,) in select("SELECT projects_without_checks(%s::uuid[])", list(places))]
+
+
+def owner_is_hidden(actor: Actor) -> Callable[[Any], bool]:
+    """A test for a part. A stand-in must keep its original's owner, which could give it away."""
+    places, projects = where_only_annotating(actor), set(unchecked(actor))
+    return lambda part: (
+        bool(places)
+        and part.workspace_id in places
+        and part.project_id not in projects
+        and not actor.is_user(part.owner_id)
+    )
+
+
+def where_only_annotating(actor: Actor) -> set[UUID]:
+    claims_in = set(actor.workspaces_with(perms.QUEUE_OWN_CLAIM))
+    return claims_in.difference(actor.workspaces_with(perms.PARTS_TEAM_READ))
