@@ -89,9 +89,9 @@ class WorkspaceRules(Rules[Workspace]):
     update = perms.WORKSPACES_TEAM_MANAGE
 
     def readable(self, actor: Actor) -> Q:
-        if any(held.workspace_id is None for held in actor.roles):
+        if any(held.workspace_id is None and held.project_ids is None for held in actor.roles):
             return Q(tenant=actor.tenant)
-        return Q(pk__in=actor.own_workspace_ids)
+        return Q(pk__in=[held.workspace_id for held in actor.roles if held.workspace_id])
 
     def allows(self, actor: Actor, action: Action, row: Workspace) -> bool:
         place = row.pk if action == "update" else None

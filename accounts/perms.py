@@ -1,6 +1,6 @@
 """The name of every permission, so that mypy catches a mistyped one.
 
-`migrations/0002_roles.py` says what each permission allows, and which roles hold it.
+The migrations `0002_roles` and `0008_reviewers` say what each allows, and which roles hold it.
 """
 
 AGENTS_ADMIN_UPDATE = "agents.admin.update"
@@ -35,6 +35,7 @@ PROJECTS_TEAM_DELETE = "projects.team.delete"
 PROJECTS_TEAM_MANAGE = "projects.team.manage"
 PROJECTS_TEAM_READ = "projects.team.read"
 QUEUE_OWN_CLAIM = "queue.own.claim"
+QUEUE_TEAM_REVIEW = "queue.team.review"
 ROLES_TEAM_ASSIGN = "roles.team.assign"
 SNAPSHOTS_TEAM_CREATE = "snapshots.team.create"
 SNAPSHOTS_TEAM_READ = "snapshots.team.read"

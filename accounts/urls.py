@@ -60,6 +60,7 @@ urlpatterns = [
     path("api/users", people.Users.as_view()),
     path("api/users/<str:id>/role", people.UserRole.as_view()),
     path("api/users/<uuid:id>/offboarding", people.Offboarding.as_view()),
+    path("api/users/<uuid:id>/pause", people.Pause.as_view()),
     path("api/users/<uuid:id>/confinement", people.Confinement.as_view()),
     path("api/workspaces", workspaces.Workspaces.as_view()),
     path("api/workspaces/<str:workspace>", workspaces.OneWorkspace.as_view()),

@@ -10,7 +10,9 @@ from annotations import oversight
 from annotations.models import (
     AgentRun,
     Annotation,
+    AnnotatorStatus,
     Assignment,
+    ExamAnswer,
     InferenceProgress,
     InferenceRun,
     LabelAccess,
@@ -94,6 +96,20 @@ class WorkEntryAdmin(ScopedAdmin[WorkEntry]):
     list_select_related = ["person"]
     list_filter = ["kind", ("workspace", ScopedFilter)]
     search_fields = ["person__email", "project_slug"]
+
+
+@admin.register(AnnotatorStatus)
+class AnnotatorStatusAdmin(ScopedAdmin[AnnotatorStatus]):
+    list_display = ["person", "project", "exam", "exam_percent", "paused_at", "limit_reached_at"]
+    list_select_related = ["person", "project"]
+    search_fields = ["person__email"]
+
+
+@admin.register(ExamAnswer)
+class ExamAnswerAdmin(ScopedAdmin[ExamAnswer]):
+    list_display = ["created_at", "person", "project", "sitting", "faces", "right_faces"]
+    list_select_related = ["person", "project"]
+    search_fields = ["person__email"]
 
 
 @admin.register(LabelAccess)

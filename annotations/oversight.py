@@ -12,11 +12,12 @@ from accounts.models import User
 from accounts.people.offboarding import Section
 from accounts.reports.admin_overview import Figure
 from accounts.reports.effective_access import EffectiveRole
-from annotations.models import Annotation, Assignment, PreLabelModel
+from annotations.models import Annotation, Assignment, PreLabelModel, Review
 from annotations.models.assignments import ACTIVE, ENDED, VISIBLE_TO_ANNOTATOR, State
 from annotations.workflow import hand_backs, review
 from datasets.catalogue.part_readers import Reason
 from datasets.models import Part, Project, Status
+from datasets.models.projects import AnnotatorsGet
 
 STALE_AFTER = timedelta(hours=4)
 
@@ -81,14 +82,27 @@ def through_the_queue(actor: Actor, part: Part) -> Reason:
     ended = visible(actor, Assignment).filter(part=part, state__in=ENDED)
     have_had_it = set(ended.values_list("annotator_id", flat=True))
 
+    mesh_only = Q(pk=part.project_id, annotators_get=AnnotatorsGet.MESH)
+    is_masked = visible(actor, Project).filter(mesh_only).exists()
+    details, shape = ("Alias", "mesh") if is_masked else ("Details", "file")
+    deciders = set(visible(actor, Review).filter(part=part).values_list("reviewer_id", flat=True))
+
     def reason(held: EffectiveRole) -> tuple[str, str] | None:
+        if perms.QUEUE_TEAM_REVIEW in held.permissions:
+            if part.status == Status.IN_REVIEW:
+                return f"{details}, {shape}, pre-labels and submissions", "it waits for review"
+            return (f"{details} only", "they reviewed it") if held.user_id in deciders else None
         if perms.QUEUE_OWN_CLAIM not in held.permissions:
             return None
         if states.get(held.user_id) in ACTIVE:
-            return "Details, file, pre-labels and their own labels", "it is assigned to them"
+            return f"{details}, {shape}, pre-labels and their own labels", "it is assigned to them"
         if held.user_id in states:
-            return "Details, pre-labels and their own labels", "they labelled it"
-        if part.status == Status.PRE_LABELED and (is_listed or held.user_id in have_had_it):
+            return f"{details}, pre-labels and their own labels", "they labelled it"
+        if (
+            not is_masked
+            and part.status == Status.PRE_LABELED
+            and (is_listed or held.user_id in have_had_it)
+        ):
             return "Details only", "it is in their queue"
         return None
 

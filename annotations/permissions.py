@@ -7,12 +7,14 @@ from django.db.models import F, OuterRef, Q
 
 from accounts import perms
 from accounts.access.actor import Actor
-from accounts.access.mirror import NOTHING, Action, Rules, exists, mirrors, opens, where_holds
+from accounts.access.mirror import NOTHING, Action, Rules, exists, mirrors, opens
 from accounts.plumbing.lookups import AnyOf
 from annotations.models import (
     AgentRun,
     Annotation,
+    AnnotatorStatus,
     Assignment,
+    ExamAnswer,
     InferenceProgress,
     InferenceRun,
     LabelAccess,
@@ -29,9 +31,11 @@ from annotations.models.assignments import ACTIVE, ENDED, VISIBLE_TO_ANNOTATOR, 
 from annotations.models.runs import Run
 from annotations.models.versions import Kind
 from annotations.reports import work
+from datasets.access import masking, places
 from datasets.catalogue import checked_projects
-from datasets.models import Blob, Part, Status
-from datasets.permissions import where_only_narrower
+from datasets.models import Blob, Part, PartEvent, PartTag, StandIn, Status
+from datasets.models.history import SUBMITTED
+from datasets.permissions import InProject, OfPart
 
 
 def assigned(actor: Actor, *states: State, **link: OuterRef) -> Q:
@@ -39,7 +43,55 @@ def assigned(actor: Actor, *states: State, **link: OuterRef) -> Q:
 
 
 def only_annotates(actor: Actor) -> Q:
-    return where_only_narrower(actor, perms.QUEUE_OWN_CLAIM, perms.PARTS_TEAM_READ)
+    """A filter on parts."""
+    return _as_outsider(actor, perms.QUEUE_OWN_CLAIM, places.by_column()) & masking.unmasked(actor)
+
+
+def _as_outsider(actor: Actor, permission: str, in_projects: places.InProjects) -> Q:
+    return places.where_has_but_lacks(actor, permission, perms.PARTS_TEAM_READ, in_projects)
+
+
+def _lacking_team_read(actor: Actor, permission: str) -> Q:
+    """A filter on rows with a `part_id`."""
+    return places.where_has_but_lacks(
+        actor, permission, perms.ANNOTATIONS_TEAM_READ, places.by_part
+    )
+
+
+def _for_review(actor: Actor, column: str = "part_id") -> Q:
+    """A filter on rows with a `part_id`: the part in `column` waits for the actor as a reviewer."""
+    if perms.QUEUE_TEAM_REVIEW not in actor.permissions:
+        return NOTHING
+    reviews = places.where_holds_in(actor, perms.QUEUE_TEAM_REVIEW, places.by_part)
+    return reviews & places.sql_test("is_for_review", column)
+
+
+def works_on_its_part(actor: Actor) -> Q:
+    """A filter on rows with a `part_id`: the actor labels or reviews that part now."""
+    labels = _as_outsider(actor, perms.QUEUE_OWN_CLAIM, places.by_part)
+    return (labels & assigned(actor, *ACTIVE, part=OuterRef("part_id"))) | _for_review(actor)
+
+
+def _parts_for_review(actor: Actor, *, or_decided: bool = False) -> Q:
+    if perms.QUEUE_TEAM_REVIEW not in actor.permissions:
+        return NOTHING
+    theirs = Q(status=Status.IN_REVIEW) & places.sql_test("is_for_review", "pk")
+    if or_decided:
+        theirs |= exists(Review.objects.filter(part=OuterRef("pk"), reviewer_id=actor.user_id))
+    reviews = _as_outsider(actor, perms.QUEUE_TEAM_REVIEW, places.by_column())
+    return reviews & masking.unmasked(actor) & theirs
+
+
+opens(Part)(lambda actor: _parts_for_review(actor, or_decided=True))
+opens(StandIn)(lambda actor: Q(purpose=StandIn.Purpose.OVERLAP) & _for_review(actor, "original_id"))
+opens(PartEvent)(lambda actor: Q(action=SUBMITTED) & _for_review(actor))
+
+
+@opens(PartTag)
+def _shown_on_a_masked_part(actor: Actor) -> Q:
+    if not (masked := masking.projects(actor)):
+        return NOTHING
+    return places.sql_test("is_shown_tag", "part_id", "key", places.id_array(masked))
 
 
 @opens(Part)
@@ -61,36 +113,42 @@ def waiting_or_assigned(actor: Actor) -> Q:
 
 @opens(Blob)
 def of_a_part_being_worked_on(actor: Actor) -> Q:
-    return only_annotates(actor) & assigned(actor, *ACTIVE, part__blob=OuterRef("pk"))
+    return exists(Part.objects.filter(being_worked_on(actor), blob=OuterRef("pk")))
 
 
 def being_worked_on(actor: Actor) -> Q:
-    return only_annotates(actor) & assigned(actor, *ACTIVE, part=OuterRef("pk"))
+    labelled = only_annotates(actor) & assigned(actor, *ACTIVE, part=OuterRef("pk"))
+    return labelled | _parts_for_review(actor)
 
 
 @mirrors(Assignment)
-class AssignmentRules(Rules[Assignment]):
+class AssignmentRules(OfPart[Assignment]):
     def readable(self, actor: Actor) -> Q:
-        own = where_only_narrower(actor, perms.QUEUE_OWN_CLAIM, perms.ANNOTATIONS_TEAM_READ)
-        return where_holds(actor, perms.ANNOTATIONS_TEAM_READ) | (
+        own = _lacking_team_read(actor, perms.QUEUE_OWN_CLAIM)
+        return self.where(actor, perms.ANNOTATIONS_TEAM_READ) | (
             own & Q(annotator_id=actor.user_id) & ~Q(state=State.PASSED_OVER)
         )
 
 
 @mirrors(Annotation)
-class AnnotationRules(Rules[Annotation]):
+class AnnotationRules(OfPart[Annotation]):
     create = update = delete = perms.ANNOTATIONS_OWN_CREATE
 
     def readable(self, actor: Actor) -> Q:
         everyone = perms.ANNOTATIONS_TEAM_READ
-        own = where_only_narrower(actor, self.create, everyone) & Q(author_id=actor.user_id)
+        own = _lacking_team_read(actor, self.create) & Q(author_id=actor.user_id)
         pre_labels = Q(kind=Kind.PRE_LABEL) & assigned(
             actor, *VISIBLE_TO_ANNOTATOR, part=OuterRef("part_id")
         )
+        reviewed = _for_review(actor) | (
+            self.where(actor, perms.QUEUE_TEAM_REVIEW)
+            & places.sql_test("is_opinion_for_review", "part_id")
+        )
         return (
-            where_holds(actor, everyone)
+            self.where(actor, everyone)
             | own
-            | (where_only_narrower(actor, perms.QUEUE_OWN_CLAIM, everyone) & pre_labels)
+            | (_lacking_team_read(actor, perms.QUEUE_OWN_CLAIM) & pre_labels)
+            | (Q(kind__in=[Kind.SUBMISSION, Kind.PRE_LABEL]) & reviewed)
         )
 
     def allows(self, actor: Actor, action: Action, row: Annotation) -> bool:
@@ -98,28 +156,46 @@ class AnnotationRules(Rules[Annotation]):
             return False
         mine = Assignment.objects.filter(annotator_id=actor.user_id, state=State.OPEN)
         return super().allows(actor, action, row) and (
-            actor.can(perms.PARTS_TEAM_READ, row.workspace_id)
-            or mine.filter(part_id=row.part_id).exists()
+            self.holds(actor, perms.PARTS_TEAM_READ, row)
+            or (
+                self.holds(actor, perms.QUEUE_OWN_CLAIM, row)
+                and mine.filter(part_id=row.part_id).exists()
+            )
         )
 
 
 @mirrors(Review)
-class ReviewRules(Rules[Review]):
+class ReviewRules(OfPart[Review]):
     def readable(self, actor: Actor) -> Q:
         mine = Annotation.objects.filter(pk=OuterRef("annotation_id"), author_id=actor.user_id)
-        own = where_only_narrower(
-            actor, perms.ANNOTATIONS_OWN_CREATE, perms.ANNOTATIONS_TEAM_READ
-        ) & exists(mine)
-        return where_holds(actor, perms.ANNOTATIONS_TEAM_READ) | own
+        own = _lacking_team_read(actor, perms.ANNOTATIONS_OWN_CREATE) & exists(mine)
+        decided = self.where(actor, perms.QUEUE_TEAM_REVIEW) & Q(reviewer_id=actor.user_id)
+        return self.where(actor, perms.ANNOTATIONS_TEAM_READ) | own | decided | _for_review(actor)
 
 
 @mirrors(WorkEntry)
 class WorkEntryRules(Rules[WorkEntry]):
     def readable(self, actor: Actor) -> Q:
         everyones, own = work.reach(actor)
-        return Q(workspace_id__in=everyones) | Q(
-            workspace_id__in=own, person_id=actor.user_id, kind=WorkEntry.Kind.ACTIVE
+        everyones_projects, own_projects = work.reach_in_projects(actor)
+        mine = Q(person_id=actor.user_id, kind=WorkEntry.Kind.ACTIVE)
+        return (
+            Q(workspace_id__in=everyones)
+            | Q(project_id__in=everyones_projects, workspace_id__in=actor.own_workspace_ids)
+            | (mine & (Q(workspace_id__in=own) | Q(project_id__in=own_projects)))
         )
+
+
+@mirrors(AnnotatorStatus)
+class AnnotatorStatusRules(InProject[AnnotatorStatus]):
+    read = perms.PARTS_TEAM_UPDATE
+
+
+@mirrors(ExamAnswer)
+class ExamAnswerRules(InProject[ExamAnswer]):
+    def readable(self, actor: Actor) -> Q:
+        own = Q(person_id=actor.user_id, is_shown=True) & self.where(actor, perms.QUEUE_OWN_CLAIM)
+        return self.where(actor, perms.PARTS_TEAM_UPDATE) | own
 
 
 @mirrors(LabelAccess)
@@ -128,9 +204,9 @@ class LabelAccessRules(Rules[LabelAccess]):
 
 
 @mirrors(ProjectSummary)
-class SummaryRules(Rules[ProjectSummary]):
+class SummaryRules(InProject[ProjectSummary]):
     def readable(self, actor: Actor) -> Q:
-        return where_holds(actor, perms.ANNOTATIONS_TEAM_READ) & where_holds(
+        return self.where(actor, perms.ANNOTATIONS_TEAM_READ) & self.where(
             actor, perms.PARTS_TEAM_READ
         )
 
@@ -140,7 +216,7 @@ class BookmarkRules(Rules[QueueBookmark]):
     """Closed to everyone, because a bookmark shows which parts gold is drawn from."""
 
 
-class RunRules(Rules[Any]):
+class RunRules(InProject[Any]):
     """A new run must name the actor as its starter. Only an unfinished run can be cancelled."""
 
     def allows(self, actor: Actor, action: Action, row: Any) -> bool:
@@ -164,7 +240,8 @@ class ModelRules(RunRules):
 
 
 @mirrors(Training)
-class TrainingRules(Rules[Training]):
+class TrainingRules(InProject[Training]):
+    project_path = "model__project_id"
     read = perms.TRAINING_TEAM_READ
 
     def needs(self, actor: Actor, action: Action, row: Training) -> str | None:
@@ -172,11 +249,11 @@ class TrainingRules(Rules[Training]):
             return None
         if row.model.outside:
             return perms.INFERENCE_TEAM_RUN
-        tunes = row.parameters and actor.can(perms.TRAINING_TEAM_START, row.workspace_id)
+        tunes = row.parameters and self.holds(actor, perms.TRAINING_TEAM_START, row)
         return perms.TRAINING_TEAM_TUNE if tunes else perms.TRAINING_TEAM_START
 
     def allows(self, actor: Actor, action: Action, row: Training) -> bool:
-        sees_it = actor.can(perms.MODELS_TEAM_READ, row.workspace_id)
+        sees_it = self.holds(actor, perms.MODELS_TEAM_READ, row)
         return super().allows(actor, action, row) and sees_it and started_by(actor, row.model)
 
 
@@ -190,12 +267,13 @@ class InferenceRules(RunRules):
 
 
 @mirrors(InferenceProgress)
-class ProgressRules(Rules[InferenceProgress]):
+class ProgressRules(InProject[InferenceProgress]):
+    project_path = "run__project_id"
     read = perms.INFERENCE_TEAM_MONITOR
 
 
 @mirrors(Prediction)
-class PredictionRules(Rules[Prediction]):
+class PredictionRules(OfPart[Prediction]):
     read = perms.PREDICTIONS_TEAM_READ
 
 

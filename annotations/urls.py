@@ -2,6 +2,7 @@ from django.urls import path
 
 from annotations.api import (
     agent_runs,
+    annotators,
     inference,
     labelling,
     queue,
@@ -12,7 +13,9 @@ from annotations.api import (
 )
 from annotations.views import (
     agent_pages,
+    annotator_pages,
     dashboard,
+    exam_pages,
     inference_pages,
     model_pages,
     part_panel,
@@ -30,6 +33,11 @@ urlpatterns = [
     path("queue/<uuid:id>", queue_pages.label, name="label"),
     path("queue/<uuid:id>/hand-back", queue_pages.hand_back, name="hand-back"),
     path("queue/<uuid:id>/withdraw", queue_pages.withdraw, name="withdraw"),
+    path("queue/exams/<slug:project>", exam_pages.result, name="exam"),
+    path("queue/<uuid:id>/mistakes", exam_pages.mistakes, name="exam-part"),
+    path("annotators", annotator_pages.annotator_list, name="annotators"),
+    path("annotators/<uuid:id>", annotator_pages.annotator_page, name="annotator"),
+    path("annotators/<uuid:id>/standing", annotator_pages.change_standing, name="standing"),
     path("review", review_pages.review_list, name="reviews"),
     path("review/approve", review_pages.approve_chosen, name="review-approve"),
     path("review/next", review_pages.next_review, name="review-next"),
@@ -68,6 +76,13 @@ urlpatterns = [
     path("api/parts/<uuid:id>/pre-labels", inference.PreLabels.as_view()),
     path("api/agents/<uuid:id>/runs", agent_runs.AgentRuns.as_view()),
     path("api/projects/<slug:project>/statistics", statistics.ProjectStatistics.as_view()),
+    path("api/projects/<slug:project>/annotators", annotators.Annotators.as_view()),
+    path(
+        "api/projects/<slug:project>/annotators/<uuid:id>/parts",
+        annotators.AnnotatorParts.as_view(),
+    ),
+    path("api/projects/<slug:project>/annotators/<uuid:id>/readmit", annotators.Readmit.as_view()),
+    path("api/me/exams", annotators.OwnExams.as_view()),
     path("api/label-sets/<uuid:id>/merge", relabelling.Merge.as_view()),
     path("api/label-sets/<uuid:id>/split", relabelling.Split.as_view()),
     path("api/reports/work", reports.WorkReport.as_view()),

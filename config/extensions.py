@@ -1,7 +1,7 @@
 """Fills every `ExtensionPoint`. This is how an app adds to another that may not import it."""
 
 from accounts import perms
-from accounts.people import offboarding, onboarding
+from accounts.people import offboarding, onboarding, project_lists
 from accounts.reports import admin_overview
 from accounts.web import navigation
 from accounts.web.navigation import Section
@@ -39,6 +39,7 @@ def _add_to_pages() -> None:
         Section(20, "Queue", "/queue", perms.QUEUE_OWN_CLAIM),
         Section(30, "Review", "/review", perms.ANNOTATIONS_TEAM_REVIEW),
         Section(32, "Dashboard", "/dashboard", perms.ANNOTATIONS_TEAM_READ),
+        Section(33, "Annotators", "/annotators", perms.PARTS_TEAM_UPDATE),
         Section(34, "Classes", "/classes", perms.LABELS_TEAM_UPDATE),
         Section(35, "Snapshots", "/snapshots", perms.SNAPSHOTS_TEAM_READ),
         Section(36, "Models", "/models", perms.MODELS_TEAM_READ),
@@ -61,6 +62,7 @@ def _add_to_part_list() -> None:
 def _add_to_access() -> None:
     downloads.DOWNLOAD_RULES.add(being_worked_on, access.shared_one_by_one)
     part_permissions.PART_EDITORS.add(access.edits)
+    project_lists.PROJECT_SOURCES.add(projects.slugs_and_places)
     onboarding.VIEW_FINDERS.add(saved_views.find_for_guest)
 
 

@@ -1,14 +1,28 @@
 """The Python mirror of this app's policies."""
 
 from collections.abc import Callable
-from typing import Any
+from operator import attrgetter
+from typing import Any, ClassVar
 
 from django.db.models import OuterRef, Q
+from django.db.models.expressions import RawSQL
 
 from accounts import perms
 from accounts.access.actor import Actor
-from accounts.access.mirror import Action, Rules, allowed, exists, mirrors, visible, where_holds
+from accounts.access.mirror import (
+    NOTHING,
+    Action,
+    M,
+    Rules,
+    allowed,
+    exists,
+    mirrors,
+    opens,
+    visible,
+)
+from accounts.models import User, Workspace
 from accounts.plumbing.extensions import ExtensionPoint
+from datasets.access import masking, places
 from datasets.models import (
     Blob,
     BulkChange,
@@ -43,9 +57,63 @@ def where_only_narrower(actor: Actor, permission: str, broader: str) -> Q:
     return Q(workspace_id__in=rest)
 
 
+class InProject(Rules[M]):
+    """Rules for a row that belongs to a project, where a limited role counts too."""
+
+    project_path: ClassVar[str] = "project_id"
+
+    def where(self, actor: Actor, permission: str) -> Q:
+        return places.where_holds_in(actor, permission, places.by_column(self.project_path))
+
+    def holds(self, actor: Actor, permission: str, row: Any) -> bool:
+        if actor.can(permission, row.workspace_id):
+            return True
+        project_of = attrgetter(self.project_path.replace("__", "."))
+        return bool(actor.limited_roles_with(permission)) and actor.can(
+            permission, row.workspace_id, project_of(row)
+        )
+
+
+class OfPart(Rules[M]):
+    """Rules for a row that belongs to a part, and so to the part's project."""
+
+    def where(self, actor: Actor, permission: str) -> Q:
+        return places.where_holds_in(actor, permission, places.by_part)
+
+    def holds(self, actor: Actor, permission: str, row: Any) -> bool:
+        return places.holds_for_part(actor, permission, row.workspace_id, row.part_id)
+
+
+def _owned(actor: Actor) -> Q:
+    """A filter on parts."""
+    may_read = places.where_has_but_lacks(
+        actor, perms.PARTS_OWN_READ, perms.PARTS_TEAM_READ, places.by_column()
+    )
+    return Q(owner_id=actor.user_id) & may_read & masking.unmasked(actor)
+
+
 def through_own_part(actor: Actor, **link: Any) -> Q:
-    owned = Part.objects.filter(owner_id=actor.user_id, **link)
-    return where_only_narrower(actor, perms.PARTS_OWN_READ, perms.PARTS_TEAM_READ) & exists(owned)
+    may_read = places.where_has_but_lacks(
+        actor, perms.PARTS_OWN_READ, perms.PARTS_TEAM_READ, places.by_workspace
+    )
+    return may_read & exists(Part.objects.filter(_owned(actor), **link))
+
+
+@opens(Workspace)
+def _of_a_listed_project(actor: Actor) -> Q:
+    listed = [
+        *places.listed_projects(actor, perms.PROJECTS_TEAM_READ),
+        *places.listed_projects(actor, perms.PARTS_OWN_READ),
+    ]
+    within = Q(pk__in=actor.own_workspace_ids)
+    return within & Q(pk__in=places.workspaces_of(listed)) if listed else NOTHING
+
+
+@opens(User)
+def _in_a_listed_project(actor: Actor) -> Q:
+    listed = places.listed_projects(actor, perms.ANNOTATIONS_TEAM_READ)
+    colleagues = RawSQL("SELECT user_id FROM project_people(%s::uuid[])", [listed])
+    return Q(pk__in=colleagues) if listed else NOTHING
 
 
 @mirrors(LabelClass)
@@ -53,9 +121,9 @@ class LabelClassRules(Rules[Any]):
     create = update = perms.LABELS_TEAM_UPDATE
 
     def readable(self, actor: Actor) -> Q:
-        return Q(
-            workspace_id__in={w for name in CLASS_READERS for w in actor.workspaces_with(name)}
-        )
+        whole = {w for name in CLASS_READERS for w in actor.workspaces_with(name)}
+        limited = (places.where_limited(actor, name, places.by_workspace) for name in CLASS_READERS)
+        return Q(Q(workspace_id__in=whole), *limited, _connector=Q.OR)
 
 
 @mirrors(LabelSet)
@@ -68,9 +136,17 @@ class TagDefinitionRules(Rules[TagDefinition]):
     read = perms.LABELS_TEAM_READ
     create = update = delete = perms.LABELS_TEAM_UPDATE
 
+    def readable(self, actor: Actor) -> Q:
+        shown = (
+            ~Q(workspace_id=project.workspace_id) | Q(key__in=project.shown_keys)
+            for project in masking.projects(actor).values()
+        )
+        return Q(places.where_holds_in(actor, self.read, places.by_workspace), *shown)
+
 
 @mirrors(Project)
-class ProjectRules(Rules[Project]):
+class ProjectRules(InProject[Project]):
+    project_path = "id"
     read = perms.PROJECTS_TEAM_READ
     create = update = perms.PROJECTS_TEAM_MANAGE
     delete = perms.PROJECTS_TEAM_DELETE
@@ -80,10 +156,17 @@ class ProjectRules(Rules[Project]):
 class BlobRules(Rules[Blob]):
     create = perms.PARTS_OWN_CREATE
 
+    def holds(self, actor: Actor, permission: str, row: Blob) -> bool:
+        return places.holds_in_any_project(actor, permission, row.workspace_id)
+
     def readable(self, actor: Actor) -> Q:
+        def by(function: str) -> places.InProjects:
+            return lambda projects: places.sql_test(function, "pk", places.id_array(projects))
+
         frozen = exists(SnapshotItem.objects.filter(blob=OuterRef("pk")))
         return (
-            where_holds(actor, perms.PARTS_TEAM_READ)
+            places.where_holds_in(actor, perms.PARTS_TEAM_READ, by("file_is_in"))
+            | places.where_limited(actor, perms.SNAPSHOTS_TEAM_READ, by("file_is_frozen_in"))
             | through_own_part(actor, blob=OuterRef("pk"))
             | (
                 where_only_narrower(actor, perms.SNAPSHOTS_TEAM_READ, perms.PARTS_TEAM_READ)
@@ -93,18 +176,20 @@ class BlobRules(Rules[Blob]):
 
 
 @mirrors(Part)
-class PartRules(Rules[Part]):
+class PartRules(InProject[Part]):
     def readable(self, actor: Actor) -> Q:
-        owned = Q(owner_id=actor.user_id) & where_only_narrower(
-            actor, perms.PARTS_OWN_READ, perms.PARTS_TEAM_READ
-        )
-        return where_holds(actor, perms.PARTS_TEAM_READ) | owned
+        return self.where(actor, perms.PARTS_TEAM_READ) | _owned(actor)
+
+    def substitute(self, actor: Actor, lookup: dict[str, Any]) -> Part | None:
+        if "pk" not in lookup or not masking.projects(actor):
+            return None
+        return masking.seen(actor, [lookup["pk"]]).filter(**lookup).first()
 
     def needs(self, actor: Actor, action: Action, row: Part) -> str | None:
         if action == "create":
             return perms.PARTS_OWN_CREATE if actor.is_user(row.owner_id) else None
         own = f"parts.own.{action}"
-        is_own = actor.is_user(row.owner_id) and actor.can(own, row.workspace_id)
+        is_own = actor.is_user(row.owner_id) and self.holds(actor, own, row)
         return own if is_own else f"parts.team.{action}"
 
     def allows(self, actor: Actor, action: Action, row: Part) -> bool:
@@ -126,39 +211,42 @@ class PartTagRules(Rules[PartTag]):
 
 
 @mirrors(CanonicalLabels)
-class CanonicalRules(Rules[CanonicalLabels]):
+class CanonicalRules(OfPart[CanonicalLabels]):
     def readable(self, actor: Actor) -> Q:
-        return where_holds(actor, perms.PARTS_TEAM_READ) | through_own_part(
+        return self.where(actor, perms.PARTS_TEAM_READ) | through_own_part(
             actor, pk=OuterRef("part_id")
         )
 
 
 @mirrors(LabelImport)
-class LabelImportRules(Rules[LabelImport]):
+class LabelImportRules(OfPart[LabelImport]):
     read = perms.ANNOTATIONS_TEAM_READ
     create = delete = perms.ANNOTATIONS_TEAM_REVIEW
 
+    def allows(self, actor: Actor, action: Action, row: LabelImport) -> bool:
+        return super().allows(actor, action, row) and self.holds(actor, perms.PARTS_OWN_CREATE, row)
+
 
 @mirrors(PartEvent)
-class PartEventRules(Rules[PartEvent]):
+class PartEventRules(InProject[PartEvent]):
     read = perms.ANNOTATIONS_TEAM_READ
 
 
 @mirrors(StandIn)
-class StandInRules(Rules[StandIn]):
+class StandInRules(OfPart[StandIn]):
     read = perms.PARTS_TEAM_READ
 
 
 def _is_own_change(actor: Actor, change: BulkChange) -> bool:
     return (
         actor.is_user(change.author_id)
-        and actor.can(perms.PARTS_TEAM_READ, change.workspace_id)
-        and any(actor.can(name, change.workspace_id) for name in CHANGING_PARTS)
+        and actor.can(perms.PARTS_TEAM_READ, change.workspace_id, change.project_id)
+        and any(actor.can(name, change.workspace_id, change.project_id) for name in CHANGING_PARTS)
     )
 
 
 @mirrors(BulkChange)
-class BulkChangeRules(Rules[BulkChange]):
+class BulkChangeRules(InProject[BulkChange]):
     read = perms.PARTS_TEAM_READ
     create = perms.PARTS_OWN_UPDATE
     update = perms.WORKSPACES_TEAM_MANAGE
@@ -172,7 +260,8 @@ class BulkChangeRules(Rules[BulkChange]):
 
 
 @mirrors(LeftOutPart)
-class LeftOutPartRules(Rules[LeftOutPart]):
+class LeftOutPartRules(InProject[LeftOutPart]):
+    project_path = "change__project_id"
     read = perms.PARTS_TEAM_READ
 
     def allows(self, actor: Actor, action: Action, row: LeftOutPart) -> bool:
@@ -180,7 +269,7 @@ class LeftOutPartRules(Rules[LeftOutPart]):
 
 
 @mirrors(Snapshot)
-class SnapshotRules(Rules[Snapshot]):
+class SnapshotRules(InProject[Snapshot]):
     read = perms.SNAPSHOTS_TEAM_READ
     create = perms.SNAPSHOTS_TEAM_CREATE
 
@@ -190,7 +279,8 @@ class SnapshotRules(Rules[Snapshot]):
 
 
 @mirrors(SnapshotItem)
-class SnapshotItemRules(Rules[SnapshotItem]):
+class SnapshotItemRules(InProject[SnapshotItem]):
+    project_path = "snapshot__project_id"
     read = perms.SNAPSHOTS_TEAM_READ
 
     def needs(self, actor: Actor, action: Action, row: SnapshotItem) -> str | None:
@@ -200,6 +290,6 @@ class SnapshotItemRules(Rules[SnapshotItem]):
 
 
 @mirrors(Pin)
-class PinRules(Rules[Pin]):
+class PinRules(InProject[Pin]):
     read = perms.SNAPSHOTS_TEAM_READ
     create = update = delete = perms.SNAPSHOTS_TEAM_CREATE

@@ -18,8 +18,9 @@ from accounts.access.mirror import (
     where_holds,
 )
 from accounts.permissions import administers
+from datasets.access import masking, places
 from datasets.models import Blob, CanonicalLabels, LabelClass, Part
-from datasets.permissions import through_own_part
+from datasets.permissions import InProject, through_own_part
 from sharing.audience import access
 from sharing.audience.access import can_access_part
 from sharing.models import (
@@ -65,11 +66,12 @@ class ShareRules(Rules[PartShare]):
 
 
 @mirrors(Link)
-class LinkRules(Rules[Link]):
+class LinkRules(InProject[Link]):
+    project_path = "snapshot__project_id"
     secret_fields = ("digest",)
 
     def readable(self, actor: Actor) -> Q:
-        to_snapshot = Q(part=None) & where_holds(actor, perms.SNAPSHOTS_TEAM_CREATE)
+        to_snapshot = Q(part=None) & self.where(actor, perms.SNAPSHOTS_TEAM_CREATE)
         return to_snapshot | (Q(snapshot=None) & access.updates_its_part(actor))
 
     def needs(self, actor: Actor, action: Action, row: Link) -> str | None:
@@ -104,11 +106,11 @@ class OrderRules(OrderFileRules):
 
 
 @mirrors(SavedView)
-class ViewRules(Rules[SavedView]):
+class ViewRules(InProject[SavedView]):
     create = update = delete = perms.VIEWS_TEAM_MANAGE
 
     def readable(self, actor: Actor) -> Q:
-        return where_holds(actor, perms.PARTS_TEAM_READ) | access.own_view(actor)
+        return self.where(actor, perms.PARTS_TEAM_READ) | access.own_view(actor)
 
 
 @mirrors(Thread)
@@ -160,7 +162,7 @@ class BookmarkRules(Rules[Bookmark]):
 
     def allows(self, actor: Actor, action: Action, row: Bookmark) -> bool:
         is_own = actor.in_person and row.user_id == actor.user_id
-        return is_own and can_access_part(actor, row.part, "export")
+        return is_own and can_access_part(actor, row.part, "view")
 
 
 @mirrors(Notification)
@@ -170,8 +172,14 @@ class NotificationRules(Rules[Notification]):
         of_part = exists(visible(actor, Part).filter(pk=OuterRef("part_id")))
         # A part whose lease has lapsed is often no longer readable.
         of_queue = Q(kind="lapsed") | Q(kind="assigned", part=None)
-        of_queue &= where_holds(actor, perms.QUEUE_OWN_CLAIM)
-        about = of_order | of_part | of_queue
+        of_queue &= places.where_holds_in(actor, perms.QUEUE_OWN_CLAIM, places.by_workspace)
+        of_person = Q(kind="annotator")
+        of_person &= places.where_holds_in(actor, perms.PARTS_TEAM_UPDATE, places.by_workspace)
+        about = of_order | of_part | of_queue | of_person
+        if masking.projects(actor):
+            held = masking.seen(actor).values("pk")
+            about |= Q(part_id__in=held)
+            about &= ~places.sql_test("names_masked_part", "user_id", "part_id", "text")
         return Q(about, user_id=actor.user_id) if actor.in_person else NOTHING
 
     def allows(self, actor: Actor, action: Action, row: Notification) -> bool:
@@ -187,7 +195,7 @@ class GuidelineRules(Rules[Guideline]):
         defaults = (
             Q(tenant=actor.tenant, workspace=None) if self.read in actor.permissions else NOTHING
         )
-        return where_holds(actor, self.read) | defaults
+        return places.where_holds_in(actor, self.read, places.by_workspace) | defaults
 
     def allows(self, actor: Actor, action: Action, row: Guideline) -> bool:
         return administers(actor, self.create, row.tenant_id, row.workspace_id)

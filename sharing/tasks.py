@@ -8,6 +8,7 @@ from procrastinate.contrib.django import app
 from accounts.models import User
 from accounts.plumbing import links, mail
 from accounts.rls import service_access
+from datasets.access import places
 from datasets.models.blobs import key_prefix
 from datasets.storage import store
 from sharing.models import Notification, Order, Photo, SavedView
@@ -28,7 +29,9 @@ def mail_notification(notification_id: str) -> None:
         waiting = Notification.objects.filter(
             pk=notification_id, read_at=None, user__is_active=True
         )
-        found = waiting.select_related("user").first()
+        # The project may have become a `mesh` project since the notification was written.
+        is_masked = places.sql_test("names_masked_part", "user_id", "part_id", "text")
+        found = waiting.exclude(is_masked).select_related("user").first()
     if found and mail.is_configured():
         context = {"text": found.text, "link": links.site_url() + found.path}
         mail.send(found.user.email, found.text[:120], "mail/notification.txt", **context)

@@ -1,6 +1,6 @@
 """Who is acting, and what they may do. This is Python's half of `sql/principal.sql`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,6 +19,9 @@ from accounts.rls import acting_as, call
 PERSON_SCOPES = ("*", "person")
 # Permissions that take effect only when the role is held tenant-wide.
 TENANT_WIDE_PERMISSIONS = frozenset({perms.TENANT_ADMIN_MANAGE})
+# These concern a whole workspace, so a role that is limited to some projects lacks them.
+WORKSPACE_WIDE_PERMISSIONS = frozenset({perms.LABELS_TEAM_UPDATE, perms.AGENTS_TEAM_READ})
+_PAUSED = "An admin has paused your role. Your work is kept. Ask them when you can go on."
 KEY_STAYS_IN_TENANT = "An API key acts in its own tenant only. Sign in as a person."
 
 
@@ -28,6 +31,25 @@ class HeldRole:
     rank: int
     workspace_id: UUID | None
     permissions: frozenset[str]
+    # The only projects in which it holds. None for all.
+    project_ids: frozenset[UUID] | None = None
+    # A paused role has no `permissions`.
+    is_paused: bool = False
+
+    @classmethod
+    def _described(cls, held: dict[str, Any], *, is_confined: bool) -> Self:
+        permissions = frozenset(() if is_confined or held["paused"] else held["permissions"])
+        projects = None if held["projects"] is None else frozenset(map(UUID, held["projects"]))
+        return cls(
+            name=held["role"],
+            rank=held["rank"],
+            workspace_id=held["workspace"] and UUID(held["workspace"]),
+            permissions=permissions
+            if projects is None
+            else permissions - WORKSPACE_WIDE_PERMISSIONS,
+            project_ids=projects,
+            is_paused=held["paused"],
+        )
 
     @property
     def standing(self) -> int:
@@ -56,6 +78,10 @@ class Actor:
     # Per-request state: cached settings by workspace, and the rate limits counted so far.
     settings: dict[UUID | None, Any] = field(default_factory=dict, compare=False, init=False)
     spent: list[Any] = field(default_factory=list, compare=False, init=False)
+    # What other apps have looked up about the actor in this request, by a key of their own.
+    cache: dict[str, Any] = field(default_factory=dict, compare=False, init=False)
+    # Writes that a refusal must not undo. They run once the request's transaction has ended.
+    afterwards: list[Callable[[], object]] = field(default_factory=list, compare=False, init=False)
 
     @classmethod
     def load(cls, user_id: UUID, tenant_slug: str | None = None, **known: Any) -> Self | None:
@@ -71,15 +97,8 @@ class Actor:
         """Builds an actor from the JSON that the SQL function `describe_caller` returns."""
         if facts is None:
             return None
-        roles = tuple(
-            HeldRole(
-                name=held["role"],
-                rank=held["rank"],
-                workspace_id=held["workspace"] and UUID(held["workspace"]),
-                permissions=frozenset(() if facts["confined_to"] else held["permissions"]),
-            )
-            for held in facts["roles"]
-        )
+        is_confined = bool(facts["confined_to"])
+        roles = tuple(HeldRole._described(held, is_confined=is_confined) for held in facts["roles"])
         return cls(
             user=_instance(User, facts["user"]),
             tenant=_instance(Tenant, facts["tenant"]),
@@ -170,11 +189,17 @@ class Actor:
     def is_platform_admin(self) -> bool:
         return any(held.name == PLATFORM_ADMIN for held in self.roles)
 
+    @property
+    def is_paused(self) -> bool:
+        return any(held.is_paused for held in self.roles)
+
     @cached_property
     def permissions(self) -> frozenset[str]:
-        """The permissions that the actor holds in at least one workspace, or tenant-wide."""
+        """The permissions that the actor holds in at least one workspace or project."""
         names = {name for held in self.roles for name in held.permissions}
-        return frozenset(name for name in names if self._places_with(name))
+        return frozenset(
+            name for name in names if self._places_with(name) or self.limited_roles_with(name)
+        )
 
     @cached_property
     def own_workspace_ids(self) -> list[UUID]:
@@ -182,14 +207,39 @@ class Actor:
         return self._expand({held.workspace_id for held in self.roles})
 
     def workspaces_with(self, permission: str) -> list[UUID]:
+        """Roles that are limited to some projects don't count."""
         return self._expand(self._places_with(permission))
 
-    def can(self, permission: str, workspace_id: UUID | None) -> bool:
-        """Whether the actor holds `permission` in a workspace, or tenant-wide if that is None."""
+    def limited_roles_with(self, permission: str) -> list[HeldRole]:
+        limited = [
+            r for r in self.roles if r.project_ids is not None and permission in r.permissions
+        ]
+        return limited if limited and self.in_scope(permission) else []
+
+    def reached_by(self, role: HeldRole) -> list[UUID]:
+        """The workspaces that a role's projects may be in."""
+        return self._expand({role.workspace_id})
+
+    def can(
+        self, permission: str, workspace_id: UUID | None, project_id: UUID | None = None
+    ) -> bool:
+        """Whether the actor holds `permission` in a workspace, or tenant-wide if that is None.
+
+        A role that is limited to some projects counts only if `project_id` is one of them.
+        """
         places = self._places_with(permission)
         if workspace_id is None:
             return None in places
-        return workspace_id in places or (None in places and workspace_id in self.workspace_ids)
+        if workspace_id in places or (None in places and workspace_id in self.workspace_ids):
+            return True
+        return any(
+            project_id in (held.project_ids or ()) and workspace_id in self.reached_by(held)
+            for held in self.limited_roles_with(permission)
+        )
+
+    def refusal(self, permission: str) -> Denied:
+        """The error for a missing permission, which says so if a role of the actor's is paused."""
+        return Denied(_PAUSED if self.is_paused else "", permission=permission)
 
     def can_on_platform(self, permission: str) -> bool:
         """Whether the actor holds `permission` as a platform admin, across all tenants.
@@ -208,9 +258,11 @@ class Actor:
         covering = {"*", permission, "read" if permission.endswith(".read") else "*"}
         return not covering.isdisjoint(self.scopes)
 
-    def require(self, permission: str, workspace_id: UUID | None) -> None:
-        if not self.can(permission, workspace_id):
-            raise Denied(permission=permission)
+    def require(
+        self, permission: str, workspace_id: UUID | None, project_id: UUID | None = None
+    ) -> None:
+        if not self.can(permission, workspace_id, project_id):
+            raise self.refusal(permission)
 
     def standing(self, workspace_id: UUID | None) -> int:
         reaching = [held for held in self.roles if held.workspace_id in {None, workspace_id}]
@@ -219,7 +271,11 @@ class Actor:
     def _places_with(self, permission: str) -> set[UUID | None]:
         if not self.in_scope(permission):
             return set()
-        places = {held.workspace_id for held in self.roles if permission in held.permissions}
+        places = {
+            r.workspace_id
+            for r in self.roles
+            if permission in r.permissions and r.project_ids is None
+        }
         return places & {None} if permission in TENANT_WIDE_PERMISSIONS else places
 
     def _expand(self, places: set[UUID | None]) -> list[UUID]:

@@ -36,8 +36,19 @@ class Rules(Generic[M]):
     def __init__(self) -> None:
         self.openings: list[Callable[[Actor], Q]] = []
 
+    def where(self, actor: Actor, permission: str) -> Q:
+        """The rows for which the actor holds a permission."""
+        return where_holds(actor, permission)
+
+    def holds(self, actor: Actor, permission: str, row: M) -> bool:
+        return actor.can(permission, row.workspace_id)  # type: ignore[attr-defined]
+
     def readable(self, actor: Actor) -> Q:
-        return where_holds(actor, self.read) if self.read else NOTHING
+        return self.where(actor, self.read) if self.read else NOTHING
+
+    def substitute(self, actor: Actor, lookup: dict[str, Any]) -> M | None:
+        """What `find` gives in place of a row that the actor can't read, if there is anything."""
+        return None
 
     def needs(self, actor: Actor, action: Action, row: M) -> str | None:
         """The permission that the action requires, to be named in the error if it is denied."""
@@ -46,7 +57,7 @@ class Rules(Generic[M]):
 
     def allows(self, actor: Actor, action: Action, row: M) -> bool:
         permission = self.needs(actor, action, row)
-        return permission is not None and actor.can(permission, row.workspace_id)  # type: ignore[attr-defined]
+        return permission is not None and self.holds(actor, permission, row)
 
 
 _rules: dict[type[Model], Rules[Any]] = {}
@@ -83,12 +94,17 @@ def exists(rows: QuerySet[Any]) -> Q:
     return Q(Exists(rows))
 
 
-def visible(actor: Actor, model: type[M]) -> QuerySet[M]:
+def readable_rows(actor: Actor, model: type[Model]) -> Q:
     rules = rules_for(model)
     condition = rules.readable(actor)
     for opening in rules.openings:
         condition |= opening(actor)
-    rows = model._default_manager.filter(condition)
+    return condition
+
+
+def visible(actor: Actor, model: type[M]) -> QuerySet[M]:
+    rules = rules_for(model)
+    rows = model._default_manager.filter(readable_rows(actor, model))
     return rows.defer(*rules.secret_fields) if rules.secret_fields else rows
 
 
@@ -96,6 +112,8 @@ def find(actor: Actor, model: type[M], **lookup: Any) -> M:
     """Returns one row. Raises the same `NotFound` whether the row is missing or not visible."""
     for row in visible(actor, model).filter(**lookup).order_by()[:1]:
         return row
+    if substitute := rules_for(model).substitute(actor, lookup):
+        return substitute
     raise NotFound(f"There is no such {model._meta.verbose_name}, or you can't see it.")
 
 

@@ -1,5 +1,7 @@
 from typing import Any
+from uuid import UUID
 
+from django import forms
 from django.contrib import admin, messages
 from django.db.models import QuerySet
 from django.http import HttpRequest
@@ -10,17 +12,17 @@ from accounts.errors import Conflict
 from accounts.models import Invitation, Membership, Role
 from accounts.models.invitations import still_open
 from accounts.models.roles import PLATFORM_ADMIN
-from accounts.people import invitations, memberships
+from accounts.people import invitations, memberships, project_lists
 from accounts.web.pages import actor_of, reporting
 
 
 @admin.register(Membership)
 class MembershipAdmin(ScopedAdmin[Membership]):
-    list_display = ["user", "role", "workspace", "view_id", "ending"]
+    list_display = ["user", "role", "workspace", "view_id", "paused_at", "ending"]
     list_select_related = ["user", "role", "workspace"]
     list_filter = ["role", ("workspace", ScopedFilter), ("ended_at", admin.EmptyFieldListFilter)]
     search_fields = ["user__email", "user__name"]
-    edit_fields = ["role"]
+    edit_fields = ["role", "project_ids"]
     actions = ["remove_from_workspace", "lift_confinement"]
 
     def has_change_permission(self, request: HttpRequest, obj: Membership | None = None) -> bool:
@@ -30,9 +32,26 @@ class MembershipAdmin(ScopedAdmin[Membership]):
         roles = Role.objects.exclude(name=PLATFORM_ADMIN)
         return super().formfield_for_foreignkey(db_field, request, queryset=roles, **kwargs)
 
+    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        if db_field.name != "project_ids":
+            return super().formfield_for_dbfield(db_field, request, **kwargs)
+        return forms.TypedMultipleChoiceField(
+            label="Projects",
+            choices=[(pk, slug) for pk, slug, _ in project_lists.known(actor_of(request))],
+            coerce=UUID,
+            empty_value=None,
+            required=False,
+            widget=forms.CheckboxSelectMultiple,
+            help_text="The role holds only in the projects that you tick. Tick none for all.",
+        )
+
     def change(self, actor: Actor, row: Membership, form: Any) -> None:
         done = memberships.assign_role(
-            actor=actor, user_id=row.user_id, role=row.role_id, workspace=row.workspace
+            actor=actor,
+            user_id=row.user_id,
+            role=row.role_id,
+            workspace=row.workspace,
+            projects=project_lists.slugs_of(actor, row.project_ids),
         )
         if done.invitation:
             raise Conflict(

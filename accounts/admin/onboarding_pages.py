@@ -13,7 +13,7 @@ from accounts.access.mirror import visible
 from accounts.admin.base import ScopedAdmin
 from accounts.errors import Invalid, Refusal
 from accounts.models import Role, Workspace
-from accounts.people import bulk_onboarding, onboarding, rosters, tenancy
+from accounts.people import bulk_onboarding, onboarding, project_lists, rosters, tenancy
 from accounts.people.bulk_onboarding import Batch, Outcome
 from accounts.plumbing import mail
 from accounts.web.pages import actor_of
@@ -24,6 +24,11 @@ SECONDS_TO_CONFIRM = 3600
 class PlacementForm(forms.Form):
     role = forms.ChoiceField(initial="annotator")
     workspace = forms.ChoiceField(required=False)
+    projects = forms.MultipleChoiceField(
+        required=False,
+        widget=forms.CheckboxSelectMultiple,
+        help_text="The role holds only in the projects that you tick. Tick none for all.",
+    )
     by_mail = forms.BooleanField(
         label="Mail the link",
         required=False,
@@ -39,6 +44,7 @@ class PlacementForm(forms.Form):
         )
         everywhere = [("", "Every workspace")] if actor.can(perms.MEMBERS_TEAM_MANAGE, None) else []
         fields["workspace"].choices = everywhere + [(each.slug, each.name) for each in workspaces]
+        fields["projects"].choices = [(slug, slug) for _, slug, _ in project_lists.known(actor)]
         highest = max(held.rank for held in actor.roles)
         roles = Role.objects.filter(rank__lte=highest)
         fields["role"].choices = [(role.name, f"{role.name}: {role.description}") for role in roles]
@@ -50,6 +56,7 @@ class PlacementForm(forms.Form):
         return {
             "role": values["role"],
             "workspace": values["workspace"],
+            "projects": values["projects"] or None,
             "by_mail": values.get("by_mail", False),
         }
 
@@ -62,7 +69,8 @@ class PersonForm(PlacementForm):
 
 class FileForm(PlacementForm):
     file = forms.FileField(
-        help_text="CSV or .xlsx, with the columns email and, if you like, role, name and workspace."
+        help_text="CSV or .xlsx, with the columns email and, if you like, role, name, workspace "
+        "and projects."
     )
     encoding = forms.CharField(
         required=False,
@@ -73,7 +81,7 @@ class FileForm(PlacementForm):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        for name in ("role", "workspace"):
+        for name in ("role", "workspace", "projects"):
             self.fields[name].help_text = "Used for rows that leave this column empty."
 
 

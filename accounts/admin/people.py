@@ -1,23 +1,26 @@
 from contextlib import suppress
 from functools import partial
 from typing import Any
+from uuid import UUID
 
 from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.urls import path
+from django.views.decorators.http import require_POST
 
 from accounts import perms
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.admin import offboarding_pages, onboarding_pages
 from accounts.admin.base import ScopedAdmin
-from accounts.errors import Invalid, NotFound
+from accounts.errors import Denied, Invalid, NotFound
 from accounts.models import SupabaseLink, User
-from accounts.models.memberships import Ending
-from accounts.people import invitations, memberships
+from accounts.models.memberships import NEVER_PAUSED, Ending
+from accounts.people import invitations, memberships, pausing, project_lists
 from accounts.reports import effective_access
-from accounts.web.pages import actor_of
+from accounts.web.pages import actor_of, reporting
 from accounts.web.pagination import uuid_from
 
 INVITED_SHOWN = 50
@@ -39,6 +42,15 @@ class AccessFilter(admin.SimpleListFilter):
             return queryset.exclude(pk__in=held)
         chosen = [pk for pk, found in held.items() if any(h.role == self.value() for h in found)]
         return queryset.filter(pk__in=chosen)
+
+
+@require_POST
+def _set_paused(request: HttpRequest, id: UUID) -> HttpResponse:
+    actor, paused = actor_of(request), "resume" not in request.POST
+    user = memberships.find_member(actor, id)
+    with reporting(request, pausing.describe(user, paused=paused), Denied):
+        pausing.set_paused(actor=actor, user_id=id, paused=paused)
+    return redirect("admin:accounts_user_change", id)
 
 
 @admin.register(User)
@@ -67,6 +79,7 @@ class UserAdmin(ScopedAdmin[User]):
             route("import/", partial(onboarding_pages.from_file, self), "import"),
             route("offboard/", partial(offboarding_pages.offboard, self), "offboard"),
             route("<uuid:id>/reinstate/", offboarding_pages.reinstate, "reinstate"),
+            route("<uuid:id>/pause/", _set_paused, "pause"),
             *super().get_urls(),
         ]
 
@@ -123,8 +136,13 @@ class UserAdmin(ScopedAdmin[User]):
         has_role = any(each.ended_at is None for each in held)
         was_offboarded = not has_role and any(each.ending == Ending.OFFBOARDED for each in held)
         invited = invitations.by_user(actor)[user.pk]
+        pausable = [e for e in held if e.ended_at is None and e.role_id not in NEVER_PAUSED]
         return {
-            "memberships": held,
+            "memberships": [
+                (each, project_lists.slugs_of(actor, each.project_ids)) for each in held
+            ],
+            "can_pause": is_other and any(not each.paused_at for each in pausable),
+            "can_resume": is_other and any(each.paused_at for each in pausable),
             "invited": invited,
             "supabase": visible(actor, SupabaseLink).filter(user=user).first(),
             "effective": effective_access.effective_permissions(actor, user),

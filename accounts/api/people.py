@@ -15,7 +15,15 @@ from accounts.access.mirror import find, visible
 from accounts.api.endpoint import Endpoint
 from accounts.errors import Denied, NotFound
 from accounts.models import Invitation, Tenant, User, Workspace
-from accounts.people import invitations, memberships, offboarding, onboarding, tenancy
+from accounts.people import (
+    invitations,
+    memberships,
+    offboarding,
+    onboarding,
+    pausing,
+    project_lists,
+    tenancy,
+)
 from accounts.reports import effective_access
 
 CAN_MANAGE_MEMBERS, CAN_ASSIGN_ROLES = (perms.MEMBERS_TEAM_MANAGE,), (perms.ROLES_TEAM_ASSIGN,)
@@ -37,7 +45,17 @@ class Place(serializers.Serializer[None]):
     workspace = serializers.CharField(required=False, allow_null=True, help_text="Slug or id.")
 
 
-class RoleIn(Place):
+class ProjectList(serializers.Serializer[None]):
+    projects = serializers.ListField(
+        child=serializers.CharField(max_length=100),
+        required=False,
+        allow_null=True,
+        max_length=1000,
+        help_text="The slugs of the only projects in which the role holds. Leave it out for all.",
+    )
+
+
+class RoleIn(Place, ProjectList):
     role = RoleField()
 
 
@@ -80,11 +98,27 @@ class InvitationOut(serializers.Serializer[Invitation]):
     workspace = serializers.CharField(source="workspace.slug", allow_null=True)
     state = serializers.CharField()
     expires_at = serializers.DateTimeField()
+    projects = serializers.SerializerMethodField(help_text="Null for all.")
+
+    def get_projects(self, invitation: Invitation) -> list[str] | None:
+        actor = self.context.get("actor")
+        return project_lists.slugs_of(actor, invitation.project_ids) if actor else None
 
 
 class HeldOut(serializers.Serializer[None]):
     role = serializers.CharField()
     workspace = serializers.CharField(allow_null=True)
+    projects = serializers.ListField(
+        child=serializers.CharField(), required=False, help_text="Present if the role is limited."
+    )
+    paused = serializers.BooleanField(required=False, help_text="Present if the role is paused.")
+
+    def to_representation(self, instance: Any) -> dict[str, Any]:
+        shown = super().to_representation(instance)
+        usual = {"projects": None, "paused": False}
+        return {
+            name: shown[name] for name in shown if name not in usual or shown[name] != usual[name]
+        }
 
 
 class UserOut(serializers.Serializer[User]):
@@ -104,7 +138,8 @@ class UserOut(serializers.Serializer[User]):
 
     @extend_schema_field(InvitationOut(many=True))
     def get_invitations(self, user: User) -> Any:
-        return InvitationOut(self.context.get("offers", {}).get(user.pk, []), many=True).data
+        offers = self.context.get("offers", {}).get(user.pk, [])
+        return InvitationOut(offers, many=True, context=self.context).data
 
 
 class Reach(serializers.Serializer[None]):
@@ -137,6 +172,7 @@ def invite(actor: Actor, body: dict[str, Any], workspace: Workspace | None) -> R
         name=body["name"],
         by_mail=body["mail"],
         view=onboarding.find_view(actor, body["viewId"]) if body.get("viewId") else None,
+        projects=body.get("projects"),
     )
     answer = {
         "success": True,
@@ -150,9 +186,18 @@ def invite(actor: Actor, body: dict[str, Any], workspace: Workspace | None) -> R
     return Response(answer, headers={"Cache-Control": "no-store"})
 
 
-def set_role(actor: Actor, user_id: UUID | str, role: str, workspace: Workspace | None) -> Response:
-    done = memberships.assign_role(actor=actor, user_id=user_id, role=role, workspace=workspace)
+def set_role(
+    actor: Actor,
+    user_id: UUID | str,
+    role: str,
+    workspace: Workspace | None,
+    projects: Sequence[str] | None = None,
+) -> Response:
+    done = memberships.assign_role(
+        actor=actor, user_id=user_id, role=role, workspace=workspace, projects=projects
+    )
     role, place = ranks.OTHER_NAMES.get(role, role), f" in {workspace.slug}" if workspace else ""
+    place += project_lists.phrase(projects)
     state = "invited as" if done.invitation else "now"
     answer = {
         "success": True,
@@ -174,7 +219,7 @@ def list_people(endpoint: Endpoint, workspace_ids: Sequence[UUID] = ()) -> Respo
     paginator: Any = endpoint.paginator
     paginator.unsaved = [invitations.invitee(offers[pk][-1]) for pk in offers if pk not in held]
     members = visible(actor, User).filter(pk__in=held)
-    return endpoint.listing(members, UserOut, held=held, offers=offers)
+    return endpoint.listing(members, UserOut, held=held, offers=offers, actor=actor)
 
 
 class Invite(Endpoint):
@@ -206,7 +251,7 @@ class Invitations(Endpoint):
     def get(self, request: Request) -> Response:
         """The invitations that can still be accepted."""
         rows = invitations.open_ones(self.actor).select_related("workspace")
-        return self.listing(rows, InvitationOut)
+        return self.listing(rows, InvitationOut, actor=self.actor)
 
 
 class OneInvitation(Endpoint):
@@ -236,7 +281,25 @@ class UserRole(Endpoint):
     def put(self, request: Request, id: str) -> Response:
         """Change someone's role: tenant-wide, unless `workspace` is given."""
         body = self.body(RoleIn)
-        return set_role(self.actor, id, body["role"], workspace_named(self.actor, body))
+        return set_role(
+            self.actor, id, body["role"], workspace_named(self.actor, body), body.get("projects")
+        )
+
+
+class Pause(Endpoint):
+    needs = dict.fromkeys(["PUT", "DELETE"], CAN_MANAGE_MEMBERS)
+
+    @extend_schema(request=None, responses={204: None})
+    def put(self, request: Request, id: UUID) -> Response:
+        """Pause the person's roles that the caller manages. Their open parts are queued again."""
+        pausing.set_paused(actor=self.actor, user_id=id, paused=True)
+        return Response(status=204)
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Resume the person's paused roles."""
+        pausing.set_paused(actor=self.actor, user_id=id, paused=False)
+        return Response(status=204)
 
 
 class Confinement(Endpoint):

@@ -27,14 +27,14 @@ class WorkspaceDetail(WorkspaceOut):
     contents = serializers.DictField(child=serializers.IntegerField(), help_text="By kind of row.")
 
 
-class MemberIn(serializers.Serializer[None]):
+class MemberIn(people.ProjectList):
     email = serializers.CharField()
     role = people.RoleField()
     name = serializers.CharField(default="", allow_blank=True)
     mail = serializers.BooleanField(default=True)
 
 
-class MemberRole(serializers.Serializer[None]):
+class MemberRole(people.ProjectList):
     role = people.RoleField()
 
 
@@ -113,7 +113,8 @@ class Member(WorkspaceEndpoint):
     @extend_schema(request=MemberRole, responses=people.RoleOut)
     def put(self, request: Request, workspace: str, id: UUID) -> Response:
         """Change someone's role on the workspace."""
-        return people.set_role(self.actor, id, self.body(MemberRole)["role"], self.workspace)
+        body = self.body(MemberRole)
+        return people.set_role(self.actor, id, body["role"], self.workspace, body.get("projects"))
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, workspace: str, id: UUID) -> Response:

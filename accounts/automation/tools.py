@@ -75,8 +75,10 @@ def usable(actor: Actor) -> list[Tool]:
 
 
 def calls_tools_in(actor: Actor) -> list[UUID]:
-    """The workspaces where the actor may call tools."""
-    return _narrowed(actor).own_workspace_ids
+    """The workspaces in all of whose projects the actor may call tools."""
+    narrowed = _narrowed(actor)
+    whole = tuple(held for held in narrowed.roles if held.project_ids is None)
+    return replace(narrowed, roles=whole).own_workspace_ids
 
 
 @transaction.atomic

@@ -133,9 +133,7 @@ class ApiKey(Record):
                 ],
             ),
             Policy.create(
-                all_of(
-                    OWN, IN_ACTIVE_TENANT, "(SELECT workspaces_with('api_keys.own.manage')) <> '{}'"
-                )
+                all_of(OWN, IN_ACTIVE_TENANT, "(SELECT holds_anywhere('api_keys.own.manage'))")
             ),
             Policy.update(
                 MANAGES_KEY,

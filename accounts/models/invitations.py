@@ -4,7 +4,14 @@ from django.utils import timezone
 
 from accounts import perms
 from accounts.models.base import Record
-from accounts.models.memberships import ADMINISTERS_MEMBERS, WITHIN_RANK, InviterReach, administers
+from accounts.models.memberships import (
+    ADMINISTERS_MEMBERS,
+    WITHIN_RANK,
+    InviterReach,
+    administers,
+    admins_are_not_limited,
+    project_ids_field,
+)
 from accounts.models.roles import Role
 from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
@@ -38,6 +45,7 @@ class Invitation(Record):
     role = models.ForeignKey(Role, models.DO_NOTHING, related_name="+", db_index=False)
     tenant = models.ForeignKey(Tenant, models.DO_NOTHING, related_name="+")
     workspace = models.ForeignKey(Workspace, models.DO_NOTHING, related_name="+", null=True)
+    project_ids = project_ids_field()
     view_id = models.UUIDField("confined to the view", null=True)
     view_name = models.CharField(max_length=200, blank=True)
     view_description = models.TextField(blank=True)
@@ -57,6 +65,7 @@ class Invitation(Record):
 
     class Meta:
         constraints = [
+            admins_are_not_limited(),
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),
             Policy.read(
                 ADMINISTERS_MEMBERS,
@@ -64,7 +73,7 @@ class Invitation(Record):
                     *("id", "created_at", "user_id", "email", "name", "role_id", "tenant_id"),
                     *("workspace_id", "view_id", "view_name", "view_description"),
                     *("invited_by_id", "inviter_reach", "shown_to_key", "by_mail", "mailed_at"),
-                    *("expires_at", "accepted_at", "revoked_at"),
+                    *("expires_at", "accepted_at", "revoked_at", "project_ids"),
                 ],
             ),
             Policy.create(
@@ -79,7 +88,10 @@ class Invitation(Record):
             Policy.update(
                 ADMINISTERS_MEMBERS,
                 check=all_of(ADMINISTERS_MEMBERS, any_of("revoked_at IS NOT NULL", WITHIN_RANK)),
-                columns=["role_id", "view_id", "view_name", "view_description", "revoked_at"],
+                columns=[
+                    *("role_id", "project_ids", "revoked_at"),
+                    *("view_id", "view_name", "view_description"),
+                ],
             ),
             Policy.service(),
             Trigger(

@@ -1,9 +1,12 @@
+from typing import Any
+
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import Q
 
 from accounts import perms
 from accounts.models.base import Record
-from accounts.models.roles import PLATFORM_ADMIN, Role
+from accounts.models.roles import PLATFORM_ADMIN, WORKSPACE_ADMIN, Role
 from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
 from accounts.rls import (
@@ -31,6 +34,28 @@ OUTRANKS = "outranks(user_id, workspace_id)"
 WITHIN_RANK = "may_grant(role_id, workspace_id)"
 NEEDS_NO_INVITATION = "needs_no_invitation(user_id, role_id, tenant_id, workspace_id)"
 REINSTATES = "was_offboarded_as(user_id, role_id, tenant_id, workspace_id)"
+
+# An admin manages people, and could give themselves any project. So their role is never limited or
+# paused. A guest's role gives nothing to pause.
+NEVER_LIMITED = (PLATFORM_ADMIN, WORKSPACE_ADMIN)
+NEVER_PAUSED = (WORKSPACE_ADMIN, "guest")
+
+
+def project_ids_field() -> "ArrayField[Any, Any]":
+    """Not a foreign key, so that deleting a role's last project doesn't widen it to every one."""
+    return ArrayField(
+        models.UUIDField(),
+        verbose_name="projects",
+        null=True,
+        blank=True,
+        help_text="The only projects in which the role holds. Empty for all.",
+    )
+
+
+def admins_are_not_limited() -> models.CheckConstraint:
+    return models.CheckConstraint(
+        condition=Q(project_ids=None) | ~Q(role__in=NEVER_LIMITED), name="%(class)s_limits_no_admin"
+    )
 
 
 class Ending(models.TextChoices):
@@ -75,6 +100,10 @@ class Membership(Record):
     inviter_reach = models.CharField(
         max_length=10, choices=InviterReach, default=InviterReach.PLACE
     )
+    project_ids = project_ids_field()
+    paused_at = models.DateTimeField(
+        null=True, blank=True, help_text="The role gives nothing until it is resumed."
+    )
     ended_at = models.DateTimeField(null=True, blank=True)
     ending = models.CharField("why it ended", max_length=20, choices=Ending, blank=True)
 
@@ -86,6 +115,10 @@ class Membership(Record):
             models.CheckConstraint(condition=~Q(role=PLATFORM_ADMIN), name="not_a_tenant_role"),
             models.CheckConstraint(
                 condition=Q(view_id=None) | Q(role="guest"), name="only_guests_are_confined"
+            ),
+            admins_are_not_limited(),
+            models.CheckConstraint(
+                condition=Q(paused_at=None) | ~Q(role__in=NEVER_PAUSED), name="role_can_be_paused"
             ),
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),
             Policy.read(
@@ -107,7 +140,7 @@ class Membership(Record):
                     WITHIN_RANK,
                     any_of("ended_at IS NOT NULL", NEEDS_NO_INVITATION, REINSTATES),
                 ),
-                columns=["role_id", "view_id", "ended_at", "ending"],
+                columns=["role_id", "view_id", "project_ids", "paused_at", "ended_at", "ending"],
             ),
             Policy.service(),
             Trigger(

@@ -9,7 +9,7 @@ from accounts.access import ranks
 from accounts.access.actor import Actor
 from accounts.errors import Invalid, Refusal
 from accounts.models import Workspace
-from accounts.people import memberships, onboarding, tenancy
+from accounts.people import memberships, onboarding, project_lists, tenancy
 from accounts.people.onboarding import Onboarded
 from accounts.people.rosters import Row
 
@@ -40,10 +40,11 @@ def onboard_all(
     workspace: Workspace | None = None,
     by_mail: bool = True,
     apply: bool,
+    projects: Sequence[str] | None = None,
 ) -> Batch:
     """Onboards every row, and rolls back if any row fails or `apply` is false (a preview).
 
-    `role` and `workspace` are the defaults for rows that name none.
+    `role`, `workspace` and `projects` are the defaults for rows that name none.
     """
     memberships.lock_roles(actor.tenant.pk)
     seen: dict[tuple[str, Workspace | None], tuple[int, str]] = {}
@@ -53,8 +54,10 @@ def onboard_all(
             place = _place(actor, row) or workspace
             granted = _role(row.role or role)
             email = onboarding.clean_email(row.email)
-            first, first_role = seen.setdefault((email, place), (row.number, granted))
-            if first_role != granted:
+            listed = project_lists.parse(row.projects) if row.projects else projects
+            terms = granted + project_lists.phrase(listed and sorted(set(listed)))
+            first, first_role = seen.setdefault((email, place), (row.number, terms))
+            if first_role != terms:
                 raise Invalid(f"Row {first} makes the same person {first_role}.")
             done = onboarding.onboard(
                 actor=actor,
@@ -64,6 +67,7 @@ def onboard_all(
                 name=row.name,
                 by_mail=by_mail,
                 invite_again=False,
+                projects=listed,
             )
             outcomes.append(Outcome(row, done))
         except Refusal as refusal:

@@ -18,6 +18,7 @@ from accounts.models import Invitation, Role, User, Workspace
 from accounts.models.invitations import UNANSWERED, still_open
 from accounts.models.memberships import InviterReach
 from accounts.models.roles import PLATFORM_ADMIN
+from accounts.people import project_lists
 from accounts.people.invitation_mail import mail_invitation
 from accounts.plumbing import links, mail, tokens
 from accounts.plumbing.job_queue import enqueue
@@ -81,6 +82,7 @@ def invite(
     view_name: str = "",
     view_id: UUID | None = None,
     view_description: str = "",
+    project_ids: list[UUID] | None = None,
 ) -> tuple[Invitation, str | None]:
     """Creates an invitation. Returns it with its link, or with None if the link is mailed."""
     days = configuration.value_of(LIFETIME_DAYS, actor, workspace.pk if workspace else None)
@@ -96,6 +98,7 @@ def invite(
         view_id=view_id,
         view_name=view_name,
         view_description=view_description,
+        project_ids=project_ids,
         by_mail=by_mail and mail.is_configured(),
         expires_at=timezone.now() + timedelta(days=days),
     )
@@ -113,7 +116,8 @@ def invite(
             invitation.shown_to_key = actor.credential.removeprefix("key:")
     invitation.save(force_insert=True)
     details = {"role": role.name, "by_mail": invitation.by_mail, "view": view_id}
-    audit.record(actor, "user.invited", user, **details, workspace=workspace)
+    limit = {"projects": project_lists.slugs_of(actor, project_ids)} if project_ids else {}
+    audit.record(actor, "user.invited", user, **details, **limit, workspace=workspace)
     return invitation, link
 
 
@@ -123,8 +127,9 @@ def change_offers(
     view_id: UUID | None = None,
     view_name: str = "",
     view_description: str = "",
+    project_ids: list[UUID] | None = None,
 ) -> None:
-    """Changes the role or view that these invitations offer, and keeps their links valid.
+    """Changes the role, projects or view that these invitations offer, and keeps their links valid.
 
     An invitation is revoked instead if whoever saw its link could not have granted the new role, or
     if the new role is platform admin.
@@ -132,8 +137,14 @@ def change_offers(
     others = offers.exclude(role=role, view_id=view_id)
     if role.name != PLATFORM_ADMIN:
         others.filter(CAN_BE_CHANGED).update(
-            role=role, view_id=view_id, view_name=view_name, view_description=view_description
+            role=role,
+            project_ids=project_ids,
+            view_id=view_id,
+            view_name=view_name,
+            view_description=view_description,
         )
+    # Whoever could offer a role could offer it in any projects, so its link stays valid.
+    offers.filter(role=role, view_id=view_id).update(project_ids=project_ids)
     others.update(revoked_at=timezone.now())
 
 

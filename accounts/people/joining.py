@@ -17,7 +17,7 @@ from accounts.auth import passwords, signin
 from accounts.errors import Conflict, NotFound, Unauthorized
 from accounts.models import Invitation, Membership, Password, Session, User
 from accounts.models.invitations import UNANSWERED, still_open
-from accounts.models.memberships import InviterReach
+from accounts.models.memberships import NEVER_PAUSED, InviterReach
 from accounts.models.roles import PLATFORM_ADMIN
 from accounts.people import memberships
 from accounts.plumbing import locks, tokens
@@ -169,7 +169,12 @@ def _accept(invitation: Invitation, visitor: Visitor) -> Actor:
     else:
         place = {name: getattr(invitation, name) for name in ("user", "tenant", "workspace")}
         Membership.objects.filter(**place).exclude(ended_at=None).update(created_at=now)
-        terms = {name: getattr(invitation, name) for name in ("role", "view_id", "inviter_reach")}
+        terms = {
+            name: getattr(invitation, name)
+            for name in ("role", "view_id", "inviter_reach", "project_ids")
+        }
+        if invitation.role_id in NEVER_PAUSED:
+            terms["paused_at"] = None
         Membership.objects.update_or_create(
             **place, defaults={**terms, "ended_at": None, "ending": ""}
         )
@@ -215,7 +220,11 @@ def _offer_roles_beyond(invitation: Invitation) -> None:
         if not Invitation.objects.filter(still_open(), **place).exists():
             terms = {"role_id": each.role_id, "view_id": each.view_id, "email": user.email}
             Invitation.objects.create(
-                **place, **terms, by_mail=False, expires_at=invitation.expires_at
+                **place,
+                **terms,
+                project_ids=each.project_ids,
+                by_mail=False,
+                expires_at=invitation.expires_at,
             )
     try:
         beyond.delete()

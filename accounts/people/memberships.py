@@ -1,6 +1,8 @@
 """Gives, changes and takes away roles."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 from uuid import UUID
 
 from django.db import transaction
@@ -13,9 +15,9 @@ from accounts.access.actor import KEY_STAYS_IN_TENANT, Actor
 from accounts.access.mirror import require, visible
 from accounts.errors import Conflict, Denied, Invalid, NotFound
 from accounts.models import Invitation, Membership, Role, Tenant, User, Workspace
-from accounts.models.memberships import Ending
+from accounts.models.memberships import NEVER_PAUSED, Ending
 from accounts.models.roles import PLATFORM_ADMIN
-from accounts.people import invitations
+from accounts.people import invitations, project_lists
 from accounts.plumbing import locks
 from accounts.rls import call, call_for_rows
 from accounts.supabase import sync
@@ -63,9 +65,17 @@ class RoleChange:
 
 @transaction.atomic
 def assign_role(
-    *, actor: Actor, user_id: UUID | str, role: str, workspace: Workspace | None
+    *,
+    actor: Actor,
+    user_id: UUID | str,
+    role: str,
+    workspace: Workspace | None,
+    projects: Collection[str] | None = None,
 ) -> RoleChange:
-    """Gives a role in `workspace`, or tenant-wide. Invites the user if the role needs accepting."""
+    """Gives a role in `workspace`, or tenant-wide. Invites the user if the role needs accepting.
+
+    With `projects`, a list of slugs, the role holds in those only.
+    """
     place = workspace.pk if workspace else None
     actor.require(perms.ROLES_TEAM_ASSIGN, place)
     granted = ranks.find_role(role)
@@ -73,8 +83,9 @@ def assign_role(
     user = find_member(actor, user_id)
     require_authority_over_member(actor, user.pk, workspace)
     require_grantable(actor, granted, workspace)
+    project_ids = project_lists.resolve(actor, projects, granted, workspace)
     if ranks.needs_no_invitation(actor, user.pk, granted, place):
-        previous = give_role(actor, user.pk, granted, workspace)
+        previous = give_role(actor, user.pk, granted, workspace, project_ids)
         if previous != granted.name:
             audit.record(
                 actor, "role.changed", user, old=previous, new=granted.name, workspace=workspace
@@ -82,8 +93,11 @@ def assign_role(
         return RoleChange(user)
 
     offers = invitations.unanswered(actor, user.pk).filter(workspace=workspace).order_by("id")
-    if (last := offers.last()) and last.role_id != granted.name:
-        invitations.change_offers(offers, granted)
+    last = offers.last()
+    if last and (last.role_id, last.project_ids) != (granted.name, project_ids):
+        invitations.change_offers(offers, granted, project_ids=project_ids)
+        record_limit(actor, user, workspace, last.project_ids, project_ids)
+    if last and last.role_id != granted.name:
         audit.record(
             actor, "role.changed", user, old=last.role_id, new=granted.name, workspace=workspace
         )
@@ -92,7 +106,12 @@ def assign_role(
     return RoleChange(
         user,
         *invitations.invite(
-            actor=actor, user=user, role=granted, workspace=workspace, by_mail=True
+            actor=actor,
+            user=user,
+            role=granted,
+            workspace=workspace,
+            by_mail=True,
+            project_ids=project_ids,
         ),
     )
 
@@ -122,14 +141,42 @@ def role_held(actor: Actor, user_id: UUID, workspace: Workspace | None) -> str |
     return held.role_id if held else None
 
 
-def give_role(actor: Actor, user_id: UUID, role: Role, workspace: Workspace | None) -> str | None:
+def projects_held(actor: Actor, user_id: UUID, workspace: Workspace | None) -> list[UUID] | None:
+    """The projects that `role_held` is limited to. None if it is not, or there is no such role."""
+    held = of(actor, user_id).filter(workspace=workspace, ended_at=None)
+    return held.values_list("project_ids", flat=True).first()
+
+
+def record_limit(
+    actor: Actor,
+    user: User,
+    workspace: Workspace | None,
+    old: list[UUID] | None,
+    new: list[UUID] | None,
+) -> None:
+    if old != new:
+        lists = {
+            "old": project_lists.slugs_of(actor, old),
+            "new": project_lists.slugs_of(actor, new),
+        }
+        audit.record(actor, "role.projects_changed", user, **lists, workspace=workspace)
+
+
+def give_role(
+    actor: Actor,
+    user_id: UUID,
+    role: Role,
+    workspace: Workspace | None,
+    project_ids: list[UUID] | None = None,
+) -> str | None:
     """Gives a role with no invitation, and returns the role that the user held there before.
 
     The policies refuse a role that needs an invitation, unless the actor is the system.
     """
     require_grantable(actor, role, workspace)
     previous = role_held(actor, user_id, workspace)
-    if previous == role.name:
+    listed = projects_held(actor, user_id, workspace)
+    if (previous, listed) == (role.name, project_ids):
         return previous
 
     require_authority(actor, user_id, workspace)
@@ -137,24 +184,35 @@ def give_role(actor: Actor, user_id: UUID, role: Role, workspace: Workspace | No
         actor.require_on_platform(perms.ROLES_TEAM_ASSIGN)
     # To demote a platform admin, write the membership first, while they still need no invitation.
     if role.name != PLATFORM_ADMIN:
-        _write_membership(actor, user_id, role, workspace)
+        _write_membership(actor, user_id, role, workspace, project_ids)
+        record_limit(actor, invitations.find_person(actor, user_id), workspace, listed, project_ids)
     if PLATFORM_ADMIN in {previous, role.name}:
         call("set_platform_admin", user_id, role.name == PLATFORM_ADMIN)
     offers = invitations.unanswered(actor, user_id).filter(workspace=workspace)
     if call("has_password", user_id):
         offers.update(revoked_at=timezone.now())
     else:
-        invitations.change_offers(offers, role)  # They need the link to set a password.
+        # They need the link to set a password.
+        invitations.change_offers(offers, role, project_ids=project_ids)
     after_role_change(actor, user_id)
     return previous
 
 
-def _write_membership(actor: Actor, user_id: UUID, role: Role, workspace: Workspace | None) -> None:
+def _write_membership(
+    actor: Actor,
+    user_id: UUID,
+    role: Role,
+    workspace: Workspace | None,
+    project_ids: list[UUID] | None,
+) -> None:
     row = of(actor, user_id).filter(workspace=workspace)
-    if not row.update(role=role, view_id=None, ended_at=None, ending=""):
+    terms: dict[str, Any] = {"role": role, "project_ids": project_ids}
+    if role.name in NEVER_PAUSED:
+        terms["paused_at"] = None
+    if not row.update(**terms, view_id=None, ended_at=None, ending=""):
         actor.require(perms.MEMBERS_TEAM_MANAGE, workspace.pk if workspace else None)
         Membership.objects.create(
-            user_id=user_id, tenant=actor.tenant, workspace=workspace, role=role
+            user_id=user_id, tenant=actor.tenant, workspace=workspace, **terms
         )
 
 
@@ -195,7 +253,9 @@ def lift_confinement(*, actor: Actor, user_id: UUID | str) -> None:
         audit.record(actor, "guest.released", user, view=held.view_id, workspace=held.workspace)
         after_role_change(actor, user.pk)
     for offer in invitations.unanswered(actor, user.pk).exclude(view_id=None):
-        invitations.change_offers(Invitation.objects.filter(pk=offer.pk), offer.role)
+        invitations.change_offers(
+            Invitation.objects.filter(pk=offer.pk), offer.role, project_ids=offer.project_ids
+        )
         audit.record(actor, "guest.released", user, view=offer.view_id, workspace=offer.workspace)
 
 

@@ -1,7 +1,7 @@
 """Brings a person in. The admin, the API and `manage.py onboard` all come here."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from typing import Any
 from uuid import UUID
 
@@ -19,7 +19,7 @@ from accounts.errors import Conflict, Invalid, NotFound, Throttled, Unavailable
 from accounts.models import Invitation, Role, User, Workspace
 from accounts.models.invitations import still_open
 from accounts.models.memberships import InviterReach
-from accounts.people import invitations, memberships
+from accounts.people import invitations, memberships, project_lists
 from accounts.plumbing import locks
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.plumbing.validation import one_line, validate
@@ -60,15 +60,22 @@ class Onboarded:
     link: str | None = None
     # False if the role is only offered. `previous_role` is then the role that was offered before.
     is_held: bool = True
+    # The slugs of the only projects in which the role holds, and in which the previous one did.
+    projects: list[str] | None = None
+    previous_projects: list[str] | None = None
 
     @property
     def change(self) -> str:
         place = f" in the workspace {self.workspace.slug}" if self.workspace else ""
+        place += project_lists.phrase(self.projects)
+        is_relimited = self.previous_role and self.previous_projects != self.projects
+        if is_relimited and self.projects is None:
+            place += ", in every project"
         if not self.is_held:
-            is_new = self.invitation or self.previous_role != self.role
+            is_new = self.invitation or self.previous_role != self.role or is_relimited
             return f"{'Invited' if is_new else 'Already invited'} as {self.role}{place}."
         if self.previous_role == self.role:
-            return f"Already {self.role}{place}."
+            return f"{'Now' if is_relimited else 'Already'} {self.role}{place}."
         if self.previous_role:
             return f"Changed from {self.previous_role} to {self.role}{place}."
         return f"Added as {self.role}{place}."
@@ -103,11 +110,13 @@ def onboard(
     invite_again: bool = True,
     password: str | None = None,
     view: View | None = None,
+    projects: Collection[str] | None = None,
 ) -> Onboarded:
     """Invites a person to a role, or gives it at once where `sql/invitations.sql` allows that.
 
     The system actor can instead give a new account `password` and its role together. An existing
-    password is never changed, because the account may belong to other tenants too.
+    password is never changed, because the account may belong to other tenants too. With `projects`,
+    a list of slugs, the role holds in those only.
     """
     if view:
         if role != "guest" or workspace not in {None, view.workspace}:
@@ -118,6 +127,7 @@ def onboard(
     granted, email, name = ranks.find_role(role), clean_email(email), one_line(name)
     validate(User(email=email, name=name), only=["email", "name"])
     memberships.require_grantable(actor, granted, workspace)
+    project_ids = project_lists.resolve(actor, projects, granted, workspace)
     if password is None:
         memberships.lock_roles(actor.tenant.pk)
     user_id = call("find_or_create_user", email, name)
@@ -132,14 +142,23 @@ def onboard(
         )
 
     had_password = call("has_password", user_id)
+    listed = memberships.projects_held(actor, user_id, workspace)
+
+    def outcome(*values: Any) -> Onboarded:
+        return replace(
+            Onboarded(user, granted.name, workspace, *values),
+            projects=project_lists.slugs_of(actor, project_ids),
+            previous_projects=project_lists.slugs_of(actor, listed),
+        )
+
     if password is not None and not had_password and actor.user is None:
         addresses.prove(user_id)
-        previous = _give(actor, user, granted, workspace, view)
+        previous = _give(actor, user, granted, workspace, view, project_ids)
         invitations.unanswered(actor, user_id).filter(workspace=workspace).update(
             revoked_at=timezone.now()
         )
         had_password = not _set_first_password(user_id, password)
-        return Onboarded(user, granted.name, workspace, previous, had_password)
+        return outcome(previous, had_password)
 
     offers = invitations.unanswered(actor, user_id).filter(workspace=workspace).order_by("id")
     view_fields: dict[str, Any] = (
@@ -154,25 +173,29 @@ def onboard(
         held = memberships.of(actor, user_id).filter(workspace=workspace)
         is_held = is_held and not held.filter(inviter_reach=InviterReach.ROLE).exists()
     if is_held:
-        previous = _give(actor, user, granted, workspace, view)
+        previous = _give(actor, user, granted, workspace, view, project_ids)
         if had_password or user.address_proved_at:
             if view and by_mail:
                 view.announce(user)
-            return Onboarded(user, granted.name, workspace, previous, had_password)
+            return outcome(previous, had_password)
     else:
         memberships.require_authority_over_member(actor, user_id, workspace)
         if view:
             _require_confinable(actor, user, view)
-        previous = offers.values_list("role", flat=True).last()
+        previous, listed = offers.values_list("role", "project_ids").last() or (None, None)
+        if previous:
+            memberships.record_limit(actor, user, workspace, listed, project_ids)
         if previous not in {None, granted.name}:
             audit.record(
                 actor, "role.changed", user, old=previous, new=granted.name, workspace=workspace
             )
     if view or previous != granted.name:
-        invitations.change_offers(offers, granted, **view_fields)
-    elif confined := offers.exclude(view_id=None).last():
-        # A repeated invitation stays confined to the same view.
-        view_fields = {name: getattr(confined, name) for name in VIEW_FIELDS}
+        invitations.change_offers(offers, granted, project_ids=project_ids, **view_fields)
+    else:
+        offers.filter(role=granted).update(project_ids=project_ids)
+        if confined := offers.exclude(view_id=None).last():
+            # A repeated invitation stays confined to the same view.
+            view_fields = {name: getattr(confined, name) for name in VIEW_FIELDS}
 
     invitation, link = None, None
     if invite_again or not offers.filter(still_open()).exists():
@@ -182,16 +205,22 @@ def onboard(
             role=granted,
             workspace=workspace,
             by_mail=by_mail,
+            project_ids=project_ids,
             **view_fields,
         )
     kept = had_password and password is not None
-    return Onboarded(user, granted.name, workspace, previous, kept, invitation, link, is_held)
+    return outcome(previous, kept, invitation, link, is_held)
 
 
 def _give(
-    actor: Actor, user: User, role: Role, workspace: Workspace | None, view: View | None
+    actor: Actor,
+    user: User,
+    role: Role,
+    workspace: Workspace | None,
+    view: View | None,
+    project_ids: list[UUID] | None,
 ) -> str | None:
-    previous = memberships.give_role(actor, user.pk, role, workspace)
+    previous = memberships.give_role(actor, user.pk, role, workspace, project_ids)
     if previous != role.name:
         action = "role.changed" if previous else "user.onboarded"
         audit.record(actor, action, user, old=previous, new=role.name, workspace=workspace)

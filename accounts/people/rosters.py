@@ -19,6 +19,7 @@ ROWS_LOOKED_AT, COLUMNS_LOOKED_AT = 20_000, 100
 HEADINGS = {
     **dict.fromkeys(["email", "emailaddress", "mail"], "email"),
     **dict.fromkeys(["name", "fullname"], "name"),
+    **dict.fromkeys(["projects", "project"], "projects"),
     **{name: name for name in ("role", "workspace", "tenant")},
 }
 OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
@@ -34,6 +35,7 @@ class Row:
     name: str = ""
     workspace: str = ""
     tenant: str = ""
+    projects: str = ""
 
 
 @dataclass(frozen=True)

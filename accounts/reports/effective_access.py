@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from uuid import UUID
 
 from accounts import perms
-from accounts.access.actor import TENANT_WIDE_PERMISSIONS, Actor
+from accounts.access.actor import TENANT_WIDE_PERMISSIONS, WORKSPACE_WIDE_PERMISSIONS, Actor
 from accounts.access.mirror import visible
 from accounts.models import Grant, Permission, User, Workspace
 from accounts.models.roles import PLATFORM_ADMIN
+from accounts.people import project_lists
 from accounts.rls import call_for_rows
 
 
@@ -21,11 +22,19 @@ class EffectiveRole:
     role: str
     workspace: str | None
     permissions: frozenset[str]
+    # The only projects in which it holds, and the slugs of those that the reader can see.
+    project_ids: tuple[UUID, ...] | None = None
+    projects: list[str] | None = None
+    paused: bool = False
+
+    def holds_in(self, project_id: UUID) -> bool:
+        return self.project_ids is None or project_id in self.project_ids
 
     def __str__(self) -> str:
         if self.role == PLATFORM_ADMIN:
             return self.role
-        return f"{self.role} in {self.workspace}" if self.workspace else f"{self.role}, tenant-wide"
+        place = f" in {self.workspace}" if self.workspace else ", tenant-wide" * (not self.projects)
+        return f"{self.role}{place}{project_lists.phrase(self.projects)}{', paused' * self.paused}"
 
 
 def effective_roles(actor: Actor, workspace_ids: Iterable[UUID]) -> list[EffectiveRole]:
@@ -35,22 +44,37 @@ def effective_roles(actor: Actor, workspace_ids: Iterable[UUID]) -> list[Effecti
         granted[role].add(permission)
     slugs = dict(visible(actor, Workspace).values_list("pk", "slug"))
     found = [
-        (user_id, role, None if tenant_wide else slugs[workspace_id])
-        for user_id, workspace_id, role, tenant_wide, is_current in call_for_rows(
-            "workspace_people", list(workspace_ids)
+        (
+            user_id,
+            role,
+            None if tenant_wide else slugs[workspace_id],
+            None if ids is None else tuple(ids),
+            paused,
+        )
+        for user_id, workspace_id, role, tenant_wide, is_current, ids, paused in call_for_rows(
+            "workspace_roles", list(workspace_ids)
         )
         if is_current
     ]
     on_platform = visible(actor, User).filter(is_platform_admin=True, is_active=True)
-    found += [(user.pk, PLATFORM_ADMIN, None) for user in on_platform]
+    found += [(user.pk, PLATFORM_ADMIN, None, None, False) for user in on_platform]
     return [
         EffectiveRole(
             user_id,
             role,
             slug,
-            frozenset(granted[role] - (TENANT_WIDE_PERMISSIONS if slug else set())),
+            frozenset(
+                ()
+                if paused
+                else granted[role]
+                - (TENANT_WIDE_PERMISSIONS if slug else set())
+                - (set() if ids is None else WORKSPACE_WIDE_PERMISSIONS)
+            ),
+            ids,
+            project_lists.slugs_of(actor, ids),
+            paused,
         )
-        for user_id, role, slug in dict.fromkeys(found)
+        for user_id, role, slug, ids, paused in dict.fromkeys(found)
     ]
 
 

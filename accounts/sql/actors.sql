@@ -32,13 +32,14 @@ BEGIN
         'roles', ARRAY(
             SELECT json_build_object(
                 'workspace', held.workspace_id, 'role', r.name, 'rank', r.rank,
+                'projects', held.project_ids, 'paused', held.paused_at IS NOT NULL,
                 'permissions', ARRAY(SELECT permission_id FROM accounts_grant WHERE role_id = r.name)
             )
             FROM (
-                SELECT workspace_id, role_id FROM accounts_membership
+                SELECT workspace_id, role_id, project_ids, paused_at FROM accounts_membership
                 WHERE user_id = p_user AND tenant_id = tenant.id AND ended_at IS NULL
                 UNION ALL
-                SELECT NULL, 'platform_admin' WHERE person.is_platform_admin
+                SELECT NULL, 'platform_admin', NULL, NULL WHERE person.is_platform_admin
             ) held
             JOIN accounts_role r ON r.name = held.role_id
         )

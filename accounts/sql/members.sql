@@ -50,8 +50,8 @@ END $$;
 
 -- Everyone who holds or held a role that reaches one of these workspaces. It lets those who
 -- read a workspace's work see who did it, without opening the tenant's membership rows to them.
-CREATE OR REPLACE FUNCTION workspace_people(p_workspaces uuid[])
-RETURNS TABLE (user_id uuid, workspace_id uuid, role text, tenant_wide boolean, is_current boolean)
+CREATE OR REPLACE FUNCTION workspace_roles(p_workspaces uuid[])
+RETURNS TABLE (user_id uuid, workspace_id uuid, role text, tenant_wide boolean, is_current boolean, projects uuid[], is_paused boolean)
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     allowed uuid[] := CASE
@@ -61,7 +61,8 @@ DECLARE
     END;
 BEGIN
     RETURN QUERY
-    SELECT m.user_id, w.id, m.role_id::text, m.workspace_id IS NULL, m.ended_at IS NULL AND u.is_active
+    SELECT m.user_id, w.id, m.role_id::text, m.workspace_id IS NULL, m.ended_at IS NULL AND u.is_active,
+           m.project_ids, m.paused_at IS NOT NULL
     FROM accounts_workspace w
     JOIN accounts_membership m
       ON m.tenant_id = w.tenant_id AND (m.workspace_id IS NULL OR m.workspace_id = w.id)
@@ -69,8 +70,16 @@ BEGIN
     WHERE w.id = ANY(p_workspaces) AND w.id = ANY(allowed);
 END $$;
 
--- Whether someone else holds a permission in a workspace. For other definer functions.
-CREATE OR REPLACE FUNCTION user_holds(p_user uuid, p_permission text, p_workspace uuid) RETURNS boolean
+CREATE OR REPLACE FUNCTION workspace_people(p_workspaces uuid[])
+RETURNS TABLE (user_id uuid, workspace_id uuid, role text, tenant_wide boolean, is_current boolean)
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN QUERY SELECT r.user_id, r.workspace_id, r.role, r.tenant_wide, r.is_current FROM workspace_roles(p_workspaces) r;
+END $$;
+
+-- Whether someone else holds a permission in a whole workspace, or else in this project of it. For other definer
+-- functions.
+CREATE OR REPLACE FUNCTION user_holds(p_user uuid, p_permission text, p_workspace uuid, p_project uuid DEFAULT NULL) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RETURN EXISTS (
@@ -81,8 +90,9 @@ BEGIN
             OR g.role_id IN (
                 SELECT m.role_id FROM accounts_membership m
                 JOIN accounts_workspace w ON w.id = p_workspace AND w.tenant_id = m.tenant_id
-                WHERE m.user_id = p_user AND m.ended_at IS NULL
+                WHERE m.user_id = p_user AND m.ended_at IS NULL AND m.paused_at IS NULL
                   AND (m.workspace_id IS NULL OR m.workspace_id = p_workspace)
+                  AND (m.project_ids IS NULL OR p_project = ANY(m.project_ids))
                   AND (m.role_id <> 'guest' OR confinement(p_user, m.tenant_id) IS NULL)
             )
         )
@@ -186,6 +196,6 @@ BEGIN
 END $$;
 
 GRANT EXECUTE ON FUNCTION
-    standing, outranks, may_grant, workspace_people, find_or_create_user, has_password, confined_to,
+    standing, outranks, may_grant, workspace_roles, workspace_people, find_or_create_user, has_password, confined_to,
     set_platform_admin, set_user_active, tenants_joined, revoke_unbacked_credentials
 TO partkeep_user, partkeep_service;

@@ -80,7 +80,7 @@ BEGIN
 END $$;
 
 -- The workspaces of the active tenant where the caller holds a permission. A NULL in the array
--- means tenant-wide.
+-- means tenant-wide. A role that is limited to some projects doesn't count here: see `projects_with`.
 CREATE OR REPLACE FUNCTION places_with(p_permission text) RETURNS uuid[]
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
@@ -104,7 +104,7 @@ BEGIN
     END IF;
     places := ARRAY(
         SELECT m.workspace_id FROM accounts_membership m
-        WHERE m.user_id = caller AND m.tenant_id = tenant AND m.ended_at IS NULL
+        WHERE m.user_id = caller AND m.tenant_id = tenant AND m.ended_at IS NULL AND m.paused_at IS NULL AND m.project_ids IS NULL
           AND CASE WHEN (SELECT true FROM accounts_grant WHERE role_id = m.role_id AND permission_id = p_permission)
               THEN m.role_id <> 'guest' OR confinement(caller, tenant) IS NULL END
     );
@@ -126,6 +126,44 @@ BEGIN
         RETURN places;
     END IF;
     RETURN ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant);
+END $$;
+
+-- The caller's roles that hold a permission in some projects only. A NULL workspace means tenant-wide.
+CREATE OR REPLACE FUNCTION limited_roles_with(p_permission text) RETURNS TABLE (role text, workspace uuid, projects uuid[])
+LANGUAGE plpgsql STABLE ROWS 1 SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+    caller uuid := caller_id();
+    tenant uuid := active_tenant();
+BEGIN
+    IF in_scope(p_permission) THEN
+        RETURN QUERY SELECT m.role_id::text, m.workspace_id, m.project_ids FROM accounts_membership m
+        WHERE m.user_id = caller AND m.tenant_id = tenant AND m.ended_at IS NULL AND m.paused_at IS NULL
+          AND m.project_ids IS NOT NULL AND confinement(caller, tenant) IS NULL
+          AND EXISTS (SELECT FROM accounts_grant WHERE role_id = m.role_id AND permission_id = p_permission);
+    END IF;
+END $$;
+
+-- Whether the caller holds a permission in any workspace or project of the active tenant.
+CREATE OR REPLACE FUNCTION holds_anywhere(p_permission text) RETURNS boolean
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF places_with(p_permission) <> '{}' THEN
+        RETURN true;
+    END IF;
+    RETURN EXISTS (SELECT FROM limited_roles_with(p_permission));
+END $$;
+
+-- Whether the caller holds a permission in a whole workspace, or else in this project of it.
+CREATE OR REPLACE FUNCTION caller_holds(p_permission text, p_workspace uuid, p_project uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    IF p_workspace = ANY(workspaces_with(p_permission)) THEN
+        RETURN true;
+    END IF;
+    RETURN EXISTS (
+        SELECT FROM limited_roles_with(p_permission) r JOIN accounts_workspace w ON w.id = coalesce(r.workspace, p_workspace)
+        WHERE w.id = p_workspace AND w.tenant_id = active_tenant() AND p_project = ANY(r.projects)
+    );
 END $$;
 
 -- The active tenant, if the caller holds the permission tenant-wide.
@@ -164,7 +202,7 @@ BEGIN
     );
 END $$;
 
--- The active tenant, if the caller has any role there that is tenant-wide.
+-- The active tenant, if the caller has any role there that is tenant-wide and not limited to some projects.
 CREATE OR REPLACE FUNCTION tenant_of_caller() RETURNS uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -174,7 +212,7 @@ BEGIN
     RETURN tenant WHERE EXISTS (SELECT FROM accounts_user WHERE id = caller AND is_platform_admin)
         OR EXISTS (
             SELECT FROM accounts_membership
-            WHERE user_id = caller AND tenant_id = tenant AND workspace_id IS NULL AND ended_at IS NULL
+            WHERE user_id = caller AND tenant_id = tenant AND workspace_id IS NULL AND project_ids IS NULL AND ended_at IS NULL
         )
         OR EXISTS (SELECT FROM accounts_agent WHERE id = (SELECT lone_agent()) AND workspace_id IS NULL);
 END $$;
@@ -195,18 +233,18 @@ BEGIN
     );
 END $$;
 
--- Refuses a caller who lacks the permission in the workspace. A definer function that acts in a
--- workspace calls this first.
-CREATE OR REPLACE FUNCTION require_permission(p_permission text, p_workspace uuid) RETURNS void
+-- Refuses a caller who lacks the permission in the workspace, and in this project of it. A definer function that
+-- acts in a workspace calls this first.
+CREATE OR REPLACE FUNCTION require_permission(p_permission text, p_workspace uuid, p_project uuid DEFAULT NULL) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    IF NOT coalesce(is_service() OR p_workspace = ANY(workspaces_with(p_permission)), false) THEN
+    IF NOT (is_service() OR caller_holds(p_permission, p_workspace, p_project)) THEN
         PERFORM refuse(403, format('This needs the permission %s.', p_permission), p_permission);
     END IF;
 END $$;
 
 GRANT EXECUTE ON FUNCTION
     is_service, caller_id, running_agent, lone_agent, active_tenant, in_scope, in_person,
-    workspaces_with, tenant_with, platform_with, tenants_of, tenant_of_caller, workspaces_of_caller
+    workspaces_with, holds_anywhere, tenant_with, platform_with, tenants_of, tenant_of_caller, workspaces_of_caller
 TO partkeep_user, partkeep_service;
 GRANT EXECUTE ON FUNCTION confinement TO partkeep_service;

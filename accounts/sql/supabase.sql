@@ -10,7 +10,8 @@ BEGIN
 END $$;
 
 -- The highest role that someone holds on every workspace of the default tenant. An app that reads
--- only the top-level `role` applies it to everything.
+-- only the top-level `role` applies it to everything, so a role that is paused or limited to some
+-- projects is left out, here and in `memberships`.
 CREATE OR REPLACE FUNCTION top_role(p_user uuid) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -18,7 +19,7 @@ BEGIN
         SELECT r.name FROM accounts_membership m
         JOIN accounts_tenant t ON t.id = m.tenant_id AND t.slug = 'default'
         JOIN accounts_role r ON r.name = m.role_id
-        WHERE m.user_id = p_user AND m.ended_at IS NULL
+        WHERE m.user_id = p_user AND m.ended_at IS NULL AND m.paused_at IS NULL AND m.project_ids IS NULL
         GROUP BY r.name, r.rank, t.id
         HAVING bool_or(m.workspace_id IS NULL)
             OR count(*) = (SELECT count(*) FROM accounts_workspace WHERE tenant_id = t.id)
@@ -26,7 +27,7 @@ BEGIN
     );
 END $$;
 
--- Whether an admin has given or ended someone's top-level role. The guest role does not count,
+-- Whether an admin has given, ended, paused or limited someone's top-level role. The guest role does not count,
 -- because anyone may get it just by signing in.
 CREATE OR REPLACE FUNCTION top_role_is_decided(p_user uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
@@ -35,7 +36,8 @@ BEGIN
         OR (SELECT is_platform_admin FROM accounts_user WHERE id = p_user)
         OR EXISTS (
             SELECT FROM accounts_membership m JOIN accounts_tenant t ON t.id = m.tenant_id AND t.slug = 'default'
-            WHERE m.user_id = p_user AND m.workspace_id IS NULL AND m.ending = 'offboarded'
+            WHERE m.user_id = p_user
+              AND ((m.workspace_id IS NULL AND m.ending = 'offboarded') OR m.paused_at IS NOT NULL OR m.project_ids IS NOT NULL)
         );
 END $$;
 
@@ -62,7 +64,7 @@ BEGIN
             JOIN accounts_user u ON u.id = m.user_id AND u.is_active
             JOIN accounts_tenant t ON t.id = m.tenant_id
             LEFT JOIN accounts_workspace w ON w.id = m.workspace_id
-            WHERE m.user_id = p_user AND m.ended_at IS NULL
+            WHERE m.user_id = p_user AND m.ended_at IS NULL AND m.paused_at IS NULL AND m.project_ids IS NULL
         ), by_tenant AS (
             SELECT tenant, jsonb_strip_nulls(jsonb_build_object(
                 'role', min(role) FILTER (WHERE workspace IS NULL),

@@ -80,6 +80,10 @@ class PrincipalMiddleware(AuthenticationMiddleware):
                 transaction.set_rollback(True)
         if actor and response.status_code >= 400:
             _keep_despite_rollback(request, actor, response)
+        if actor and actor.afterwards:
+            with acting_as(actor):
+                for write in actor.afterwards:
+                    write()
         return response
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponseBase | None:

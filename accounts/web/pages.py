@@ -43,7 +43,7 @@ def actor_of(request: HttpRequest) -> Actor:
 def require_any(actor: Actor, permissions: tuple[str, ...]) -> None:
     """Requires any of `permissions` in at least one workspace. Access to rows is checked later."""
     if permissions and actor.permissions.isdisjoint(permissions):
-        raise Denied(permission=permissions[0])
+        raise actor.refusal(permissions[0])
 
 
 def page(

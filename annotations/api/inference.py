@@ -85,7 +85,7 @@ class InferenceRuns(ProjectEndpoint):
     def get(self, request: Request, project: str) -> Response:
         """A project's inference runs, newest first."""
         found = self.project
-        self.actor.require(perms.MODELS_TEAM_READ, found.workspace_id)
+        self.actor.require(perms.MODELS_TEAM_READ, found.workspace_id, found.pk)
         rows = visible(self.actor, InferenceRun).filter(project=found)
         return self.listing(rows.select_related("model"), InferenceOut)
 
@@ -103,7 +103,7 @@ class InferenceRuns(ProjectEndpoint):
 class RunEndpoint(Endpoint):
     def run_with(self, permission: str) -> InferenceRun:
         run = self.row(InferenceRun, pk=self.kwargs["id"])
-        self.actor.require(permission, run.workspace_id)
+        self.actor.require(permission, run.workspace_id, run.project_id)
         return run
 
 
@@ -136,7 +136,7 @@ class Predictions(RunEndpoint):
     def get(self, request: Request, id: UUID) -> Response:
         """A run's outcome for each part. `outcome=disputed` lists the likely mistakes."""
         run = self.run_with(perms.PREDICTIONS_TEAM_READ)
-        self.actor.require(perms.PARTS_TEAM_READ, run.workspace_id)
+        self.actor.require(perms.PARTS_TEAM_READ, run.workspace_id, run.project_id)
         rows = visible(self.actor, Prediction).filter(run=run, **self.query(PredictionQuery))
         return self.listing(rows.select_related("part"), PredictionOut)
 

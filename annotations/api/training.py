@@ -101,7 +101,7 @@ class ModelTraining(ModelEndpoint):
     def get(self, request: Request, project: str, name: str) -> Response:
         """A model's snapshot, parameters, progress and metrics."""
         model = self.model
-        self.actor.require(perms.TRAINING_TEAM_READ, model.workspace_id)
+        self.actor.require(perms.TRAINING_TEAM_READ, model.workspace_id, model.project_id)
         found = find(self.actor, Training, model_id=model.pk)
         # Keep the model row that was read before the training row, so that a state of `succeeded`
         # always comes with its metrics.

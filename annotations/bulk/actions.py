@@ -13,9 +13,9 @@ BATCH = Action.batch
 
 def _assign(actor: Actor, project: Project, annotator: str) -> Plan:
     # Without it, the actor can see neither the workspace's annotators nor what they hold.
-    actor.require(perms.ANNOTATIONS_TEAM_READ, project.workspace_id)
+    actor.require(perms.ANNOTATIONS_TEAM_READ, project.workspace_id, project.pk)
     person = find_person(actor, annotator)
-    if not queue.annotators(actor, project.workspace_id).filter(pk=person.pk).exists():
+    if not queue.annotators(actor, project.workspace_id, project.pk).filter(pk=person.pk).exists():
         raise Invalid(f"{person.email} is not an annotator in this workspace.")
     return Plan(
         f"Assign {{}} to {person.email}",

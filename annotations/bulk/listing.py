@@ -47,7 +47,7 @@ def work_filter(actor: Actor, filters: Mapping[str, Any]) -> Q:
 
 
 def annotator_emails(actor: Actor, project: Project) -> list[str]:
-    people = queue.annotators(actor, project.workspace_id).order_by("email")
+    people = queue.annotators(actor, project.workspace_id, project.pk).order_by("email")
     return list(people.values_list("email", flat=True))
 
 

@@ -1,5 +1,6 @@
 """The tables for assignments, label versions, reviews and runs, each with its policies."""
 
+from annotations.models.admission import AnnotatorStatus, ExamAnswer
 from annotations.models.agent_runs import AgentRun
 from annotations.models.assignments import Assignment
 from annotations.models.bookmarks import QueueBookmark
@@ -14,7 +15,9 @@ from annotations.models.versions import Annotation, Review
 __all__ = [
     "AgentRun",
     "Annotation",
+    "AnnotatorStatus",
     "Assignment",
+    "ExamAnswer",
     "InferenceProgress",
     "InferenceRun",
     "LabelAccess",

@@ -4,6 +4,7 @@ from accounts import perms
 from accounts.plumbing import times
 from accounts.rls import Policy, Trigger, all_of, holds, is_caller
 from annotations.models.runs import OF_PROJECT, STARTED_BY_CALLER, Run, index_of_unfinished
+from datasets.models.conditions import holds_in_project
 
 
 class AgentRun(Run):
@@ -27,7 +28,7 @@ class AgentRun(Run):
             Policy.read(holds(perms.AGENTS_TEAM_READ)),
             Policy.create(
                 all_of(
-                    holds(perms.TOOLS_TEAM_EXECUTE),
+                    holds_in_project(perms.TOOLS_TEAM_EXECUTE),
                     is_caller("author_id"),
                     STARTED_BY_CALLER,
                     "state = 'succeeded'",

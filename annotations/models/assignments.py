@@ -5,10 +5,17 @@ from django.utils import timezone
 from accounts import perms
 from accounts.models import User
 from accounts.plumbing import times
-from accounts.rls import Policy, Trigger, all_of, any_of, holds, is_caller
+from accounts.rls import Policy, Trigger, all_of, any_of, is_caller
+from datasets.models.conditions import (
+    MASKED_PROJECTS,
+    UNMASKED,
+    holds_for_part,
+    holds_in_any_project,
+    holds_in_project,
+)
 from datasets.models.parts import OF_PART, PartModel
 
-ANNOTATES = holds(perms.QUEUE_OWN_CLAIM)
+ANNOTATES = holds_for_part(perms.QUEUE_OWN_CLAIM)
 
 
 class State(models.TextChoices):
@@ -88,7 +95,7 @@ class Assignment(PartModel):
             OF_PART,
             Policy.read(
                 any_of(
-                    holds(perms.ANNOTATIONS_TEAM_READ),
+                    holds_for_part(perms.ANNOTATIONS_TEAM_READ),
                     all_of(is_caller("annotator_id"), "state <> 'passed-over'", ANNOTATES),
                 )
             ),
@@ -96,7 +103,8 @@ class Assignment(PartModel):
             Policy.opens(
                 "datasets_part",
                 all_of(
-                    ANNOTATES,
+                    holds_in_project(perms.QUEUE_OWN_CLAIM),
+                    UNMASKED,
                     any_of(
                         all_of(
                             "status = 'pre-labeled'",
@@ -109,7 +117,13 @@ class Assignment(PartModel):
                     ),
                 ),
             ),
-            Policy.opens("datasets_blob", all_of(ANNOTATES, "id IN (SELECT assigned_files())")),
+            Policy.opens(
+                "datasets_blob",
+                all_of(
+                    holds_in_any_project(perms.QUEUE_OWN_CLAIM), "id IN (SELECT assigned_files())"
+                ),
+            ),
+            Policy.opens("datasets_parttag", f"is_shown_tag(part_id, key, {MASKED_PROJECTS})"),
             Trigger(
                 name="new_file_ends_assignment",
                 on="datasets_part",

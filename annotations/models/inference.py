@@ -4,7 +4,7 @@ from django.urls import reverse
 from accounts import perms
 from accounts.models import WorkspaceModel
 from accounts.plumbing import times
-from accounts.rls import Policy, Reference, Trigger, all_of, holds
+from accounts.rls import Policy, Reference, Trigger, all_of
 from annotations.models.runs import (
     OF_PROJECT,
     STARTED_BY_CALLER,
@@ -13,6 +13,7 @@ from annotations.models.runs import (
     index_of_unfinished,
 )
 from annotations.models.training import RUNS_INFERENCE, PreLabelModel
+from datasets.models.conditions import holds_for_part, holds_in_project, holds_through
 from datasets.models.parts import OF_PART, PartModel
 
 OF_RUN = Reference.to("annotations_inferencerun", "run")
@@ -30,7 +31,7 @@ class InferenceRun(Run):
             models.UniqueConstraint(fields=["id", "workspace"], name="inference_scope"),
             OF_PROJECT,
             Reference.to("annotations_prelabelmodel", "model", within="project_id"),
-            Policy.read(holds(perms.INFERENCE_TEAM_READ)),
+            Policy.read(holds_in_project(perms.INFERENCE_TEAM_READ)),
             Policy.create(all_of(RUNS_INFERENCE, STARTED_BY_CALLER, "state = 'queued'")),
             cancelled_with(perms.INFERENCE_TEAM_MONITOR),
             Policy.service(),
@@ -62,7 +63,13 @@ class InferenceProgress(WorkspaceModel):
 
     class Meta:
         verbose_name_plural = "inference progress"
-        constraints = [OF_RUN, Policy.read(holds(perms.INFERENCE_TEAM_MONITOR)), Policy.service()]
+        constraints = [
+            OF_RUN,
+            Policy.read(
+                holds_through(perms.INFERENCE_TEAM_MONITOR, "run_id", "annotations_inferencerun")
+            ),
+            Policy.service(),
+        ]
 
     def __str__(self) -> str:
         return f"{self.done} of {self.total}"
@@ -96,7 +103,7 @@ class Prediction(PartModel):
             models.UniqueConstraint(fields=["run", "part"], name="predicted_once"),
             OF_PART,
             OF_RUN,
-            Policy.read(holds(perms.PREDICTIONS_TEAM_READ)),
+            Policy.read(holds_for_part(perms.PREDICTIONS_TEAM_READ)),
             Policy.service("SELECT", "INSERT"),
         ]
 

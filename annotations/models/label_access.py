@@ -85,7 +85,7 @@ class LabelAccess(Record):
             Trigger(
                 name="role_gives_access",
                 on="accounts_membership",
-                event="AFTER INSERT OR DELETE OR UPDATE OF role_id, ended_at",
+                event="AFTER INSERT OR DELETE OR UPDATE OF role_id, project_ids, ended_at",
                 function="record_membership_access",
             ),
             Trigger(

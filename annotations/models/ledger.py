@@ -3,7 +3,8 @@ from django.db import models
 from accounts import perms
 from accounts.models import User, WorkspaceModel
 from accounts.plumbing import times
-from accounts.rls import Policy, Reference, all_of, any_of, holds, is_caller
+from accounts.rls import Policy, Reference, all_of, any_of, is_caller
+from datasets.models.conditions import holds_in_project
 
 
 class WorkEntry(WorkspaceModel):
@@ -43,11 +44,14 @@ class WorkEntry(WorkspaceModel):
             Policy.read(
                 any_of(
                     "workspace_id = ANY((SELECT workspaces_with_everyones_work())::uuid[])",
+                    "project_id = ANY((SELECT "
+                    f"projects_with('{perms.ANNOTATIONS_TEAM_READ}', 'contributor'))::uuid[])",
                     all_of(
                         is_caller("person_id"),
                         "kind = 'active'",
                         any_of(
-                            holds(perms.ANNOTATIONS_OWN_CREATE), holds(perms.ANNOTATIONS_TEAM_READ)
+                            holds_in_project(perms.ANNOTATIONS_OWN_CREATE),
+                            holds_in_project(perms.ANNOTATIONS_TEAM_READ),
                         ),
                     ),
                 )

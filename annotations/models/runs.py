@@ -3,8 +3,9 @@
 from django.db import models
 
 from accounts.models import Agent, User, WorkspaceModel
-from accounts.rls import Policy, Reference, all_of, holds, names_caller
+from accounts.rls import Policy, Reference, all_of, names_caller
 from datasets.models import Project
+from datasets.models.conditions import holds_in_project
 
 
 class RunState(models.TextChoices):
@@ -22,8 +23,8 @@ STARTED_BY_CALLER = names_caller("author_id", "agent_id")
 
 def cancelled_with(permission: str) -> Policy:
     return Policy.update(
-        all_of(holds(permission), "state IN ('queued', 'running')"),
-        check=all_of(holds(permission), "state = 'cancelled'"),
+        all_of(holds_in_project(permission), "state IN ('queued', 'running')"),
+        check=all_of(holds_in_project(permission), "state = 'cancelled'"),
         columns=["state", "ended_at"],
     )
 

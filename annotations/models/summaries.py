@@ -4,8 +4,9 @@ from django.utils import timezone
 from accounts import perms
 from accounts.models import WorkspaceModel
 from accounts.plumbing import times
-from accounts.rls import Policy, Reference, all_of, holds
+from accounts.rls import Policy, Reference, all_of
 from datasets.models import Project
+from datasets.models.conditions import holds_in_project
 
 
 class ProjectSummary(WorkspaceModel):
@@ -21,7 +22,12 @@ class ProjectSummary(WorkspaceModel):
         verbose_name_plural = "project summaries"
         constraints = [
             Reference.to("datasets_project", "project"),
-            Policy.read(all_of(holds(perms.ANNOTATIONS_TEAM_READ), holds(perms.PARTS_TEAM_READ))),
+            Policy.read(
+                all_of(
+                    holds_in_project(perms.ANNOTATIONS_TEAM_READ),
+                    holds_in_project(perms.PARTS_TEAM_READ),
+                )
+            ),
             Policy.service(),
         ]
 

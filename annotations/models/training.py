@@ -4,15 +4,20 @@ from django.urls import reverse
 from accounts import perms
 from accounts.models import Tenant, WorkspaceModel
 from accounts.plumbing import times
-from accounts.rls import Policy, Reference, Trigger, all_of, any_of, holds
+from accounts.rls import Policy, Reference, Trigger, all_of, any_of
 from annotations.models.runs import OF_PROJECT, STARTED_BY_CALLER, Run, cancelled_with
 from datasets.models import Snapshot
 from datasets.models.blobs import key_prefix
+from datasets.models.conditions import holds_in_project, holds_through
 from datasets.names import validate_word
 from datasets.storage.base import Kept
 
-TRAINS = holds(perms.TRAINING_TEAM_START)
-RUNS_INFERENCE = holds(perms.INFERENCE_TEAM_RUN)
+TRAINS = holds_in_project(perms.TRAINING_TEAM_START)
+RUNS_INFERENCE = holds_in_project(perms.INFERENCE_TEAM_RUN)
+
+
+def _holds_for_model(permission: str) -> str:
+    return holds_through(permission, "model_id", "annotations_prelabelmodel")
 
 
 def _of_own_model(condition: str) -> str:
@@ -45,7 +50,7 @@ class PreLabelModel(Run):
             models.UniqueConstraint(fields=["id", "project"], name="model_of_project"),
             OF_PROJECT,
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),
-            Policy.read(holds(perms.MODELS_TEAM_READ)),
+            Policy.read(holds_in_project(perms.MODELS_TEAM_READ)),
             Policy.create(
                 all_of(
                     STARTED_BY_CALLER,
@@ -98,16 +103,20 @@ class Training(WorkspaceModel):
         constraints = [
             Reference.to("annotations_prelabelmodel", "model"),
             Reference.to("datasets_snapshot", "snapshot"),
-            Policy.read(holds(perms.TRAINING_TEAM_READ)),
+            Policy.read(_holds_for_model(perms.TRAINING_TEAM_READ)),
             Policy.create(
                 any_of(
                     all_of(
-                        TRAINS,
+                        _holds_for_model(perms.TRAINING_TEAM_START),
                         "snapshot_id IS NOT NULL AND metrics = '{}'",
-                        any_of("parameters = '{}'", holds(perms.TRAINING_TEAM_TUNE)),
+                        any_of("parameters = '{}'", _holds_for_model(perms.TRAINING_TEAM_TUNE)),
                         _of_own_model("NOT m.outside"),
                     ),
-                    all_of(RUNS_INFERENCE, "snapshot_id IS NULL", _of_own_model("m.outside")),
+                    all_of(
+                        _holds_for_model(perms.INFERENCE_TEAM_RUN),
+                        "snapshot_id IS NULL",
+                        _of_own_model("m.outside"),
+                    ),
                 )
             ),
             Policy.service(),

@@ -6,9 +6,15 @@ from django.utils import timezone
 from accounts import perms
 from accounts.models import User
 from accounts.plumbing import times
-from accounts.rls import CALLER, Policy, Reference, Trigger, all_of, any_of, holds, is_caller
+from accounts.rls import CALLER, Policy, Reference, Trigger, all_of, any_of, is_caller
 from annotations.models.assignments import ANNOTATES, VISIBLE_TO_ANNOTATOR, State, assigned
 from annotations.models.training import PreLabelModel
+from datasets.models.conditions import (
+    UNMASKED,
+    holds_for_part,
+    holds_in_any_project,
+    holds_in_project,
+)
 from datasets.models.labels import instances_field
 from datasets.models.parts import OF_PART, PartModel
 
@@ -19,7 +25,9 @@ COLUMNS = """
     id created_at workspace_id part_id kind author_id blob_hash labels instances model_id
     confidences revision saved_at
 """.split()
-OWN = all_of(is_caller("author_id"), holds(perms.ANNOTATIONS_OWN_CREATE))
+OWN = all_of(is_caller("author_id"), holds_for_part(perms.ANNOTATIONS_OWN_CREATE))
+_REVIEWS = holds_for_part(perms.QUEUE_TEAM_REVIEW)
+_FOR_REVIEW = "is_for_review(part_id)"
 
 
 class Kind(models.TextChoices):
@@ -59,10 +67,15 @@ class Annotation(PartModel):
             OF_PART,
             Policy.read(
                 any_of(
-                    holds(perms.ANNOTATIONS_TEAM_READ),
+                    holds_for_part(perms.ANNOTATIONS_TEAM_READ),
                     OWN,
                     all_of(
                         "kind = 'pre-label'", ANNOTATES, assigned(THIS_PART, *VISIBLE_TO_ANNOTATOR)
+                    ),
+                    all_of(
+                        _REVIEWS,
+                        "kind IN ('submission', 'pre-label')",
+                        any_of(_FOR_REVIEW, "is_opinion_for_review(part_id)"),
                     ),
                 ),
                 columns=COLUMNS,
@@ -71,7 +84,7 @@ class Annotation(PartModel):
                 all_of(
                     OWN,
                     "kind = 'draft' AND model_id IS NULL",
-                    any_of(holds(perms.PARTS_TEAM_READ), assigned(THIS_PART, State.OPEN)),
+                    any_of(holds_for_part(perms.PARTS_TEAM_READ), assigned(THIS_PART, State.OPEN)),
                 ),
                 columns=["labels", "instances", "revision", "saved_at"],
             ),
@@ -100,9 +113,7 @@ class Review(PartModel):
         REJECT = "reject", "Rejected"
 
     annotation = models.OneToOneField(Annotation, models.DO_NOTHING, related_name="review")
-    reviewer = models.ForeignKey(
-        User, models.DO_NOTHING, related_name="+", null=True, db_index=False
-    )
+    reviewer = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
     decision = models.CharField(max_length=10, choices=Decision)
     comment = models.TextField(blank=True)
 
@@ -112,13 +123,34 @@ class Review(PartModel):
             Reference.to("annotations_annotation", "annotation", within="part_id"),
             Policy.read(
                 any_of(
-                    holds(perms.ANNOTATIONS_TEAM_READ),
+                    holds_for_part(perms.ANNOTATIONS_TEAM_READ),
                     all_of(
-                        holds(perms.ANNOTATIONS_OWN_CREATE),
+                        holds_for_part(perms.ANNOTATIONS_OWN_CREATE),
                         "EXISTS (SELECT FROM annotations_annotation v "
                         f"WHERE v.id = annotation_id AND v.author_id = {CALLER})",
                     ),
+                    all_of(_REVIEWS, any_of(is_caller("reviewer_id"), _FOR_REVIEW)),
                 )
+            ),
+            Policy.opens(
+                "datasets_part",
+                all_of(
+                    holds_in_project(perms.QUEUE_TEAM_REVIEW),
+                    UNMASKED,
+                    "(status = 'in-review' AND is_for_review(id)) OR was_decided_by_caller(id)",
+                ),
+            ),
+            Policy.opens(
+                "datasets_blob",
+                all_of(holds_in_any_project(perms.QUEUE_TEAM_REVIEW), "is_file_for_review(id)"),
+            ),
+            Policy.opens(
+                "datasets_standin",
+                all_of(_REVIEWS, "purpose = 'overlap'", "is_for_review(original_id)"),
+            ),
+            # For the order of the review list.
+            Policy.opens(
+                "datasets_partevent", all_of(_REVIEWS, "action = 'submitted'", _FOR_REVIEW)
             ),
             Policy.service("SELECT", "INSERT"),
         ]

@@ -28,7 +28,7 @@ def run_by_hand(*, actor: Actor, agent: Agent, project: Project) -> list[Mapping
 
     The steps use the actor's own permissions, not the agent's role.
     """
-    actor.require(perms.TOOLS_TEAM_EXECUTE, project.workspace_id)
+    actor.require(perms.TOOLS_TEAM_EXECUTE, project.workspace_id, project.pk)
     if not agent.enabled:
         raise Conflict(f"The agent {agent.name} is switched off.")
     if agent.workspace_id not in {None, project.workspace_id}:

@@ -30,7 +30,7 @@ def start_inference(
     """Queues a run that pre-labels waiting parts and checks approved parts for likely mistakes."""
     run = InferenceRun(filters=dict(filters or {}), **started_in(project, actor))
     require(actor, "create", run)
-    actor.require(perms.PARTS_TEAM_READ, project.workspace_id)
+    actor.require(perms.PARTS_TEAM_READ, project.workspace_id, project.pk)
     run.model = training.find_runnable(actor, project, model)
     # Building the query refuses a bad filter now, and not in the worker.
     parts_for(actor, run)
@@ -56,7 +56,7 @@ def post_pre_labels(
     blob_hash: str | None = None,
 ) -> Outcome:
     """Stores an outside model's pre-labels. A part that was waiting for them joins the queue."""
-    actor.require(perms.INFERENCE_TEAM_RUN, part.workspace_id)
+    actor.require(perms.INFERENCE_TEAM_RUN, part.workspace_id, part.project_id)
     if not part.face_count:
         raise Conflict(part.error or "The part's file has not been read yet.")
     numbers = require_complete(labelling.parse(part, labels, blob_hash))
@@ -81,7 +81,7 @@ def post_pre_labels(
 
 def receive_pre_labels(*, actor: Actor, part: Part, **posted: Any) -> dict[str, Any]:
     """As `post_pre_labels`, with an answer that names the faces that were left without a label."""
-    actor.require(perms.INFERENCE_TEAM_RUN, part.workspace_id)
+    actor.require(perms.INFERENCE_TEAM_RUN, part.workspace_id, part.project_id)
     classes = Classes.of(part.label_set_id)
     classes.require_unchanged(posted.pop("class_numbers", {}))
     answer: dict[str, Any] = {"outcome": post_pre_labels(actor=actor, part=part, **posted)}

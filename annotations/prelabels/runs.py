@@ -31,7 +31,7 @@ def cancel(*, actor: Actor, run: PreLabelModel | InferenceRun) -> None:
     The worker stops at its next step, and the pre-labels that it has already written are kept.
     """
     kind: Any = type(run)
-    actor.require(str(rules_for(kind).update), run.workspace_id)
+    actor.require(str(rules_for(kind).update), run.workspace_id, run.project_id)
     unfinished = kind.objects.filter(pk=run.pk, state__in=UNFINISHED)
     was_unfinished = unfinished.update(state=RunState.CANCELLED, ended_at=timezone.now())
     run.refresh_from_db()

@@ -68,7 +68,7 @@ class Parameters(serializers.Serializer[None]):
 
 
 def models_of(actor: Actor, project: Project) -> QuerySet[PreLabelModel]:
-    actor.require(perms.MODELS_TEAM_READ, project.workspace_id)
+    actor.require(perms.MODELS_TEAM_READ, project.workspace_id, project.pk)
     return visible(actor, PreLabelModel).filter(project=project).exclude(name=rules.MODEL_NAME)
 
 

@@ -15,6 +15,7 @@ from accounts.plumbing import spreadsheets
 from accounts.rls import call_for_rows
 from annotations.models import WorkEntry
 from annotations.workflow.periods import Period
+from datasets.access import places
 
 Kind = WorkEntry.Kind
 # Either opens the report. `reach` says whose work it then shows.
@@ -63,13 +64,22 @@ def reach(actor: Actor) -> tuple[list[UUID], list[UUID]]:
     return everyones, list(own.difference(everyones))
 
 
+def reach_in_projects(actor: Actor) -> tuple[list[UUID], list[UUID]]:
+    """`reach` for roles that are limited to some projects."""
+    overseer = replace(actor, roles=tuple(r for r in actor.roles if r.name != "contributor"))
+    everyones = places.listed_projects(overseer, perms.ANNOTATIONS_TEAM_READ)
+    return everyones, [pk for name in READERS for pk in places.listed_projects(actor, name)]
+
+
 def report(actor: Actor, period: Period, project: str | None = None) -> list[Work]:
     """The work that the actor can see, by email address and project. A project may be deleted.
 
     Where the actor sees only their own work, gold accuracy is for all time, because the figure for
     a short period would show which of its parts were gold.
     """
-    rows = call_for_rows("report_work", *reach(actor), period.start, period.end)
+    rows = call_for_rows(
+        "report_work", *reach(actor), period.start, period.end, *reach_in_projects(actor)
+    )
     counted = {(person, slug): rest for person, slug, *rest in rows}
     spells = visible(actor, WorkEntry).filter(period.covers("created_at"), kind=Kind.ACTIVE)
     totals = spells.values_list("person", "project_slug").annotate(Sum("seconds"))

@@ -86,7 +86,11 @@ class Work(Generic[R]):
             actor = Actor.load(run.author_id, tenant.slug, credential=credential, **known)
         else:
             actor = Actor.of_agent(run.agent, tenant, credential) if run.agent else None
-        if not (actor and actor.tenant == tenant and actor.can(self.permission, run.workspace_id)):
+        if not (
+            actor
+            and actor.tenant == tenant
+            and actor.can(self.permission, run.workspace_id, run.project_id)
+        ):
             raise Denied(f"Whoever started the run does not hold {self.permission}.")
         return actor
 

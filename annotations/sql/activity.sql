@@ -45,9 +45,9 @@ DECLARE
     caller uuid := caller_id();
 BEGIN
     PERFORM note_activity(project_id, caller, p_is_work) FROM datasets_part
-    WHERE id = p_part AND caller IS NOT NULL AND workspace_id = ANY((SELECT workspaces_with('annotations.own.create'))::uuid[]) AND (
+    WHERE id = p_part AND caller IS NOT NULL AND caller_holds('annotations.own.create', workspace_id, project_id) AND (
         EXISTS (SELECT FROM annotations_assignment WHERE part_id = p_part AND annotator_id = caller AND state = 'open')
-        OR workspace_id = ANY((SELECT workspaces_with('parts.team.read'))::uuid[])
+        OR caller_holds('parts.team.read', workspace_id, project_id)
     );
 END $$;
 

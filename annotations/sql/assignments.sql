@@ -64,18 +64,19 @@ BEGIN
 END $$;
 
 -- Takes a locked part out of review without approving it. Its annotator has it open again, and `p_comment` tells
--- them why it was sent back. Work sent back to someone who has left would never be finished, so such a part goes
--- back to where it was before.
+-- them why it was sent back. Work sent back to someone who has left, or is paused, would never be finished, so such
+-- a part goes back to where it was before.
 CREATE OR REPLACE FUNCTION return_from_review(p_part uuid, p_action text, p_reason text, p_comment text) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     submitter uuid := submitter_of(p_part);
+    project uuid := (SELECT project_id FROM datasets_part WHERE id = p_part);
     is_open boolean;
 BEGIN
     UPDATE annotations_assignment
     SET state = 'open', sent_back = sent_back OR p_comment IS NOT NULL, reason = coalesce(p_comment, reason), sampled = false,
         active_at = now(), lease_expires_at = lease_end(workspace_id)
-    WHERE part_id = p_part AND state = 'submitted' AND user_holds(annotator_id, 'queue.own.claim', workspace_id);
+    WHERE part_id = p_part AND state = 'submitted' AND user_holds(annotator_id, 'queue.own.claim', workspace_id, project);
     is_open := FOUND;
     IF NOT is_open THEN
         PERFORM end_assignment(p_part, 'unassigned', p_comment);

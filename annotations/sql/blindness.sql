@@ -24,23 +24,24 @@ BEGIN
     RETURN NULL;
 END $$;
 
--- Records whether a person's role reads all labels in a workspace. A NULL workspace stands for the whole tenant,
--- and a NULL tenant for every tenant.
-CREATE OR REPLACE FUNCTION set_role_access(p_person uuid, p_tenant uuid, p_workspace uuid, p_reads boolean) RETURNS void
-LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+-- Records whether a person's role reads all labels in a workspace, or in its projects `p_projects`. A NULL
+-- workspace stands for the whole tenant, and a NULL tenant for every tenant.
+CREATE OR REPLACE FUNCTION set_role_access(
+    p_person uuid, p_tenant uuid, p_workspace uuid, p_reads boolean, p_projects uuid[] DEFAULT NULL
+) RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
+    wanted uuid[] := CASE WHEN p_reads THEN coalesce(p_projects, '{NULL}') ELSE '{}' END;
     ongoing uuid[] := ARRAY(
         SELECT id FROM annotations_labelaccess
         WHERE person_id = p_person AND part_id IS NULL AND way = 'role' AND ended_at IS NULL
           AND (tenant_id, workspace_id) IS NOT DISTINCT FROM (p_tenant, p_workspace)
     );
 BEGIN
-    IF NOT p_reads THEN
-        UPDATE annotations_labelaccess SET ended_at = clock_timestamp() WHERE id = ANY(ongoing);
-    ELSIF ongoing = '{}' THEN
-        INSERT INTO annotations_labelaccess (id, created_at, person_id, way, tenant_id, workspace_id)
-        VALUES (new_id(), now(), p_person, 'role', p_tenant, p_workspace);
-    END IF;
+    UPDATE annotations_labelaccess SET ended_at = clock_timestamp() WHERE id = ANY(ongoing) AND array_position(wanted, project_id) IS NULL;
+    INSERT INTO annotations_labelaccess (id, created_at, person_id, way, tenant_id, workspace_id, project_id)
+    SELECT new_id(), now(), p_person, 'role', p_tenant, p_workspace, project FROM (
+        SELECT unnest(wanted) EXCEPT SELECT project_id FROM annotations_labelaccess WHERE id = ANY(ongoing)
+    ) added (project);
 END $$;
 
 CREATE OR REPLACE FUNCTION record_membership_access() RETURNS trigger
@@ -50,8 +51,8 @@ DECLARE
 BEGIN
     PERFORM set_role_access(held.user_id, held.tenant_id, held.workspace_id, TG_OP <> 'DELETE' AND held.ended_at IS NULL AND EXISTS (
         SELECT FROM accounts_grant
-        WHERE role_id = held.role_id AND permission_id IN ('parts.team.read', 'annotations.team.read', 'snapshots.team.read')
-    ));
+        WHERE role_id = held.role_id AND permission_id IN ('parts.team.read', 'annotations.team.read', 'snapshots.team.read', 'queue.team.review')
+    ), held.project_ids);
     RETURN NULL;
 END $$;
 

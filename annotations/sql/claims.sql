@@ -1,23 +1,23 @@
 -- Which part a claim gets: by its project's priority, then its own, then its project's `queue_order`.
 
 -- Returns the caller's open part if they have one, or else claims the next waiting part. With a slug, both
--- come only from that project. No row if nothing is waiting.
+-- come only from that project. No row if nothing is waiting, or `admission_to` stops the caller wherever something is.
 CREATE OR REPLACE FUNCTION claim_part(p_slug text)
 RETURNS TABLE (part uuid, part_name text, workspace uuid, is_new boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     caller uuid := caller_id();
     allowed uuid[];
+    closed uuid[];
     chosen uuid;
     project uuid;
 BEGIN
     -- Offboarding takes this lock too, so read the caller's permissions only after acquiring it.
     PERFORM lock_annotator(caller);
-    allowed := workspaces_with('queue.own.claim');
-    IF allowed = '{}' THEN
-        PERFORM refuse(403, 'This needs the permission queue.own.claim.', 'queue.own.claim');
-    ELSIF p_slug IS NOT NULL THEN
-        SELECT id INTO chosen FROM datasets_project WHERE tenant_id = (SELECT active_tenant()) AND slug = p_slug AND (SELECT workspace_id = ANY(allowed));
+    SELECT * INTO allowed, closed FROM claimable_places();
+    IF p_slug IS NOT NULL THEN
+        SELECT id INTO chosen FROM datasets_project
+        WHERE tenant_id = (SELECT active_tenant()) AND slug = p_slug AND (SELECT workspace_id = ANY(allowed) AND id <> ALL(closed));
         IF NOT FOUND THEN
             PERFORM refuse(404, 'There is no such project, or you can''t claim from it.');
         END IF;
@@ -31,28 +31,72 @@ BEGIN
           AND (chosen IS NULL OR j.id = chosen) AND NOT (j.paused AND a.lease_expires_at IS NULL)
         ORDER BY a.lease_expires_at IS NULL, a.sent_back, j.priority DESC, p.priority DESC, a.id
     LOOP
-        IF renew_lease(part) THEN
-            PERFORM note_activity(project, caller, false);
-            is_new := false;
-            RETURN NEXT;
-            RETURN;
-        END IF;
+        is_new := NOT renew_lease(part);
+        EXIT WHEN NOT is_new;
     END LOOP;
 
-    PERFORM expire_leases(allowed);
-    LOOP
-        SELECT * INTO part, part_name, workspace, project FROM lock_first_waiting(allowed, chosen, caller);
+    IF is_new IS NOT false THEN
+        PERFORM expire_leases(allowed);
+        SELECT * INTO part, part_name, workspace, project FROM take_next_part(allowed, chosen, closed, caller);
         IF part IS NULL THEN
             RETURN;
         END IF;
-        EXIT WHEN NOT could_know_answer(part, caller);
-        PERFORM pass_over(part, workspace, caller);
-    END LOOP;
-    is_new := true;
-    PERFORM begin_assignments(ARRAY[part], 'claimed', caller, lease_end(workspace));
+        is_new := true;
+    END IF;
     PERFORM note_activity(project, caller, false);
-    PERFORM mix_in_gold_after(part, project);
+    IF is_masked_for(caller, project) THEN
+        part_name := part_alias(part);
+    END IF;
     RETURN NEXT;
+END $$;
+
+-- The workspaces that the caller claims from, and those of their projects that a limited role doesn't list.
+CREATE OR REPLACE FUNCTION claimable_places(OUT workspaces uuid[], OUT closed uuid[])
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    listed uuid[] := projects_with('queue.own.claim');
+    reached uuid[];
+BEGIN
+    workspaces := workspaces_with('queue.own.claim');
+    closed := '{}';
+    IF listed IS NOT NULL THEN
+        reached := ARRAY(SELECT unnest(workspaces_of_projects(listed)) EXCEPT SELECT unnest(workspaces));
+        closed := ARRAY(SELECT id FROM datasets_project WHERE workspace_id = ANY(reached) AND id <> ALL(listed));
+        workspaces := workspaces || reached;
+    ELSIF workspaces = '{}' THEN
+        PERFORM refuse(403, 'This needs the permission queue.own.claim.', 'queue.own.claim');
+    END IF;
+END $$;
+
+-- Gives the caller the first waiting part that they may have or, if they have yet to pass its project's exam, a part
+-- of that exam. All NULL if there is none.
+CREATE OR REPLACE FUNCTION take_next_part(
+    p_workspaces uuid[], p_project uuid, p_closed uuid[], p_caller uuid,
+    OUT part uuid, OUT part_name text, OUT workspace uuid, OUT project uuid
+) LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    examining uuid[];
+BEGIN
+    SELECT p_closed || array_agg(a.project) FILTER (WHERE a.obstacle <> 'exam'), array_agg(a.project) FILTER (WHERE a.obstacle = 'exam')
+    INTO p_closed, examining FROM admission_to(p_workspaces, p_caller) a;
+    LOOP
+        SELECT * INTO part, part_name, workspace, project FROM lock_first_waiting(p_workspaces, p_project, p_caller, p_closed);
+        IF part IS NULL THEN
+            RETURN;
+        ELSIF project = ANY(examining) THEN
+            part := make_exam_part(project, workspace);
+            part_name := (SELECT name FROM datasets_part WHERE id = part);
+            EXIT WHEN part IS NOT NULL;
+            p_closed := p_closed || project;
+        ELSE
+            EXIT WHEN NOT could_know_answer(part, p_caller);
+            PERFORM pass_over(part, workspace, p_caller);
+        END IF;
+    END LOOP;
+    PERFORM begin_assignments(ARRAY[part], 'claimed', p_caller, lease_end(workspace));
+    IF (project = ANY(examining)) IS NOT TRUE THEN
+        PERFORM mix_in_gold_after(part, project);
+    END IF;
 END $$;
 
 -- Web processes of an earlier release call this until they are restarted.
@@ -149,12 +193,12 @@ END $$;
 
 -- Locks and returns the part that `choose_waiting` finds or, if another transaction has that one, the next.
 CREATE OR REPLACE FUNCTION lock_first_waiting(
-    p_workspaces uuid[], p_project uuid, p_annotator uuid,
+    p_workspaces uuid[], p_project uuid, p_annotator uuid, p_except_projects uuid[],
     OUT part uuid, OUT part_name text, OUT workspace uuid, OUT project uuid
 ) LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     chosen record;
-    exhausted uuid[] := '{}';
+    exhausted uuid[] := p_except_projects;
     afresh boolean := false;
 BEGIN
     LOOP
@@ -186,7 +230,8 @@ BEGIN
         SELECT FROM datasets_part p WHERE p.project_id = j.id AND p.status = 'pre-labeled'
         ORDER BY p.priority DESC, p.id LIMIT 1
     ) head
-    WHERE j.workspace_id = ANY((SELECT workspaces_with('queue.own.claim'))::uuid[]) AND NOT j.paused
+    WHERE j.workspace_id = ANY((SELECT workspaces_reached_with('queue.own.claim'))::uuid[]) AND NOT j.paused
+      AND (j.workspace_id = ANY((SELECT workspaces_with('queue.own.claim'))::uuid[]) OR j.id = ANY((SELECT projects_with('queue.own.claim'))::uuid[]))
     ORDER BY j.priority DESC, j.slug;
 END $$;
 

@@ -35,8 +35,8 @@ BEGIN
             -- Nobody could get a face right whose class has been retired.
             WHEN unusable <> '{}' AND (SELECT labels && unusable FROM datasets_canonicallabels WHERE id = p.canonical_id) THEN false
             -- Leave out parts that an annotator owns, because an owner can read the approved labels.
-            ELSE p.owner_id IS NULL OR NOT user_holds(p.owner_id, 'queue.own.claim', p.workspace_id)
-                OR user_holds(p.owner_id, 'parts.team.read', p.workspace_id)
+            ELSE p.owner_id IS NULL OR NOT user_holds(p.owner_id, 'queue.own.claim', p.workspace_id, p_project)
+                OR user_holds(p.owner_id, 'parts.team.read', p.workspace_id, p_project)
         END
         ORDER BY p.id LIMIT 50
     );

@@ -15,8 +15,12 @@ DECLARE
 BEGIN
     SELECT * INTO source FROM datasets_project WHERE id = p_from;
     SELECT * INTO target FROM datasets_project WHERE id = p_to AND workspace_id = source.workspace_id FOR KEY SHARE;
-    IF NOT FOUND THEN
+    IF NOT FOUND OR NOT (is_service() OR caller_holds('parts.team.read', source.workspace_id, p_to)) THEN
         PERFORM refuse(404, 'The workspace has no such project.');
+    ELSIF NOT (is_service() OR caller_holds('parts.own.update', source.workspace_id, p_to)
+        OR caller_holds('parts.team.update', source.workspace_id, p_to)) AND locked <> '{}'
+    THEN
+        PERFORM refuse(403, format('You can''t change the parts of %s.', target.slug), 'parts.own.update');
     END IF;
     IF source.label_set_id <> target.label_set_id THEN
         -- Waits for a merge of classes that is under way, as `current_classes` does.
@@ -52,6 +56,7 @@ BEGIN
         PERFORM keep_project_access(p_from, moving);
         moving := moving || copies;
         PERFORM record_events(moving, 'moved');
+        PERFORM unassign_unbacked(moving);
         -- Pre-labels stop naming their model, or deleting the old project and its models would delete them too.
         PERFORM allow_rewriting('{labels,model_id}');
         UPDATE annotations_annotation SET labels = coalesce(renumbered(labels, mapping), labels), model_id = NULL

@@ -51,12 +51,12 @@ BEGIN
     WHERE v.id = (SELECT newest_pre_label(p_original)) AND theirs.id = (SELECT newest_pre_label(p_lookalike));
 END $$;
 
--- Queues a stand-in. Its name, file and owner are those of `p_original`, and all else, with its tags, is that of
+-- Queues a stand-in, and returns its id. Its name, file and owner are those of `p_original`, and all else, with its tags, is that of
 -- the real part `p_lookalike`. It is as old as the part `p_beside`, plus `p_shift`, which gives it its place in
 -- the queue.
 CREATE OR REPLACE FUNCTION queue_stand_in(
     p_original uuid, p_lookalike uuid, p_beside uuid, p_shift interval, p_purpose text, p_compared_with uuid
-) RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+) RETURNS uuid LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     twin datasets_part;
 BEGIN
@@ -84,6 +84,7 @@ BEGIN
     -- them anyway, but doing so now also keeps it out of their count of waiting parts.
     PERFORM pass_over(twin.id, twin.workspace_id, person) FROM who_has_seen(p_original) AS person;
     PERFORM change_status(ARRAY[twin.id], 'queued', p_reason => 'check', p_actor => NULL);
+    RETURN twin.id;
 END $$;
 
 CREATE OR REPLACE FUNCTION awaits_second_opinion(p_part uuid) RETURNS boolean
@@ -108,11 +109,11 @@ BEGIN
     END IF;
 END $$;
 
--- If the part is a stand-in, scores the caller's labels against the original's approved labels (gold) or the
--- first annotator's submission (overlap). Only a person's first score counts, and nothing removes it. The
+-- If the part is a stand-in, scores the caller's labels against the original's approved labels or (overlap) the
+-- first annotator's submission. Only a person's first score counts, and nothing removes it. The
 -- stand-in is marked as done with no score if, since the claim, the caller has gained access to those labels, or
--- they have lost their approval or one of their classes.
-CREATE OR REPLACE FUNCTION score_stand_in(p_part uuid, p_labels smallint[]) RETURNS void
+-- they have lost their approval or one of their classes. Returns the stand-in's purpose.
+CREATE OR REPLACE FUNCTION score_stand_in(p_part uuid, p_labels smallint[]) RETURNS text
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     stand_in datasets_standin;
@@ -123,14 +124,14 @@ DECLARE
 BEGIN
     SELECT * INTO stand_in FROM datasets_standin WHERE part_id = p_part;
     IF NOT FOUND THEN
-        RETURN;
+        RETURN NULL;
     END IF;
     caller := caller_id();
     IF (SELECT bool_or(action = 'scored' AND person_id = caller) FROM datasets_partevent WHERE part_id = p_part) THEN
-        RETURN;
+        RETURN stand_in.purpose;
     END IF;
     SELECT * INTO original FROM datasets_part WHERE id = stand_in.original_id;
-    IF stand_in.purpose = 'gold' THEN
+    IF stand_in.purpose <> 'overlap' THEN
         SELECT labels INTO expected FROM datasets_canonicallabels WHERE id = original.canonical_id;
     ELSE
         SELECT labels INTO expected FROM annotations_annotation
@@ -145,4 +146,5 @@ BEGIN
         FROM unnest(ARRAY[caller, stand_in.compared_with_id]) AS person WHERE person IS NOT NULL;
     END IF;
     UPDATE datasets_standin SET annotator_id = caller, agreeing_faces = agreeing WHERE id = stand_in.id AND agreeing_faces IS NULL;
+    RETURN stand_in.purpose;
 END $$;

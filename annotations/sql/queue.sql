@@ -10,24 +10,27 @@ SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
 BEGIN
     RETURN QUERY SELECT part_id FROM annotations_assignment
     WHERE annotator_id = (SELECT caller_id()) AND state = ANY(p_states)
-      AND workspace_id = ANY((SELECT workspaces_with('queue.own.claim'))::uuid[]);
+      AND (workspace_id = ANY((SELECT workspaces_with('queue.own.claim'))::uuid[]) OR part_is_in(part_id, (SELECT projects_with('queue.own.claim'))));
 END $$;
 
 CREATE OR REPLACE FUNCTION assigned_files() RETURNS SETOF uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 20 SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    RETURN QUERY SELECT blob_id FROM datasets_part WHERE id = ANY(ARRAY(SELECT assigned_parts('{open,submitted}')));
+    RETURN QUERY SELECT blob_id FROM datasets_part WHERE id = ANY(ARRAY(SELECT assigned_parts('{open,submitted}')))
+      AND (project_id = ANY((SELECT masked_projects())::uuid[])) IS NOT TRUE;
 END $$;
 
 -- The columns of a part that submitting needs. No row unless the caller has an open assignment of the part.
 CREATE OR REPLACE FUNCTION held_part(p_part uuid)
-RETURNS TABLE (part uuid, workspace uuid, label_set uuid, part_name text, hash text, faces integer, part_status text)
+RETURNS TABLE (part uuid, workspace uuid, project uuid, label_set uuid, part_name text, hash text, faces integer, part_status text)
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    RETURN QUERY SELECT p.id, p.workspace_id, p.label_set_id, p.name::text COLLATE "default", p.blob_hash::text, p.face_count, p.status::text
+    RETURN QUERY SELECT p.id, p.workspace_id, p.project_id, p.label_set_id,
+        CASE WHEN is_masked_for(a.annotator_id, p.project_id) THEN part_alias(p.id) ELSE p.name::text END COLLATE "default",
+        p.blob_hash::text, p.face_count, p.status::text
     FROM datasets_part p JOIN annotations_assignment a ON a.part_id = p.id
     WHERE p.id = p_part AND a.state = 'open' AND a.annotator_id = (SELECT caller_id())
-      AND a.workspace_id = ANY((SELECT workspaces_with('queue.own.claim'))::uuid[]);
+      AND caller_holds('queue.own.claim', a.workspace_id, p.project_id);
 END $$;
 
 -- Ends the assignments whose lease has expired, in these workspaces or (NULL) in all, and returns how many.
@@ -61,15 +64,16 @@ END $$;
 CREATE OR REPLACE FUNCTION renew_lease(p_part uuid) RETURNS boolean
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    claims_in uuid[] := workspaces_with('queue.own.claim');
+    may_claim boolean;
 BEGIN
-    PERFORM FROM datasets_part
-    WHERE id = p_part AND (workspace_id = ANY(claims_in) OR workspace_id = ANY((SELECT workspaces_with('annotations.own.create'))::uuid[]))
+    SELECT caller_holds('queue.own.claim', workspace_id, project_id) INTO may_claim FROM datasets_part
+    WHERE id = p_part
+      AND (caller_holds('annotations.own.create', workspace_id, project_id) OR caller_holds('queue.own.claim', workspace_id, project_id))
     FOR KEY SHARE;
     UPDATE annotations_assignment
     SET active_at = now(), lease_expires_at = lease_end(workspace_id),
         opened_at = CASE WHEN lease_expires_at IS NULL THEN now() ELSE opened_at END
-    WHERE part_id = p_part AND annotator_id = (SELECT caller_id()) AND state = 'open' AND workspace_id = ANY(claims_in);
+    WHERE part_id = p_part AND annotator_id = (SELECT caller_id()) AND state = 'open' AND may_claim;
     RETURN FOUND;
 END $$;
 
@@ -95,18 +99,18 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp
 SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
 DECLARE
     locked uuid[];
+    obstacles jsonb;
     changing uuid[] := '{}';
 BEGIN
-    PERFORM require_permission('parts.team.update', p_workspace);
     PERFORM lock_annotator(p_annotator);
-    IF p_annotator IS NOT NULL AND NOT user_holds(p_annotator, 'queue.own.claim', p_workspace) THEN
-        PERFORM refuse(400, 'That person is not an annotator in this workspace.');
-    END IF;
-    locked := lock_parts(parts_in_workspace(p_parts, p_workspace));
+    locked := lock_permitted_parts(p_parts, p_workspace, 'parts.team.update');
+    SELECT jsonb_object_agg(project_id, why_not_assigned(p_annotator, project_id)) INTO obstacles
+    FROM (SELECT DISTINCT project_id FROM datasets_part WHERE id = ANY(locked) AND p_annotator IS NOT NULL) projects;
     FOR part, previous, problem IN
         SELECT p.id, held.annotator, CASE
             WHEN p.status IN ('unannotated', 'in-review') THEN format('A part that is %s can''t be assigned or unassigned.', p.status)
             WHEN p_annotator IS NULL OR p_annotator = held.annotator THEN NULL
+            WHEN obstacles ->> p.project_id::text IS NOT NULL THEN obstacles ->> p.project_id::text
             WHEN could_know_answer(p.id, p_annotator) THEN 'This is a copy to be labelled blind, and that person could know its labels.'
         END
         FROM datasets_part p LEFT JOIN LATERAL (
@@ -143,25 +147,35 @@ BEGIN
     RETURN outcome.previous;
 END $$;
 
--- Unassigns a user's open parts in the workspaces where they have lost `queue.own.claim`. It leaves alone the
--- parts of anyone who still has that permission, so it is safe for any caller to run.
+-- Unassigns those of these locked parts whose annotator has them open, and no longer has `queue.own.claim` there.
+CREATE OR REPLACE FUNCTION unassign_unbacked(p_parts uuid[]) RETURNS void
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
+DECLARE
+    orphans record;
+BEGIN
+    FOR orphans IN
+        SELECT a.annotator_id, array_agg(a.part_id) AS parts FROM annotations_assignment a JOIN datasets_part p ON p.id = a.part_id
+        WHERE a.part_id = ANY(p_parts) AND a.state = 'open'
+        GROUP BY a.annotator_id, p.workspace_id, p.project_id
+        HAVING NOT user_holds(a.annotator_id, 'queue.own.claim', p.workspace_id, p.project_id)
+    LOOP
+        PERFORM unassign_all(orphans.parts);
+        PERFORM change_status(orphans.parts, 'unassigned', p_reason => 'lost role', p_actor => NULL, p_person => orphans.annotator_id);
+        PERFORM record_system_event('part.unassigned', orphan, jsonb_build_object('old', orphans.annotator_id)) FROM unnest(orphans.parts) AS orphan;
+    END LOOP;
+END $$;
+
+-- Unassigns a user's open parts where they have lost `queue.own.claim`. It leaves alone the parts of anyone who
+-- still has that permission, so it is safe for any caller to run.
 CREATE OR REPLACE FUNCTION release_unbacked_claims(p_user uuid) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
-DECLARE
-    orphans uuid[];
 BEGIN
     PERFORM lock_annotator(p_user);
-    orphans := lock_parts(ARRAY(
-        SELECT part_id FROM annotations_assignment
-        WHERE annotator_id = p_user AND state = 'open' AND NOT user_holds(p_user, 'queue.own.claim', workspace_id)
-    ));
-    WITH ended AS (
-        UPDATE annotations_assignment SET state = 'unassigned', ended_at = now()
-        WHERE part_id = ANY(orphans) AND annotator_id = p_user AND state = 'open' RETURNING part_id
-    )
-    SELECT array_agg(part_id) INTO orphans FROM ended;
-    PERFORM change_status(orphans, 'unassigned', p_reason => 'lost role', p_actor => NULL, p_person => p_user);
-    PERFORM record_system_event('part.unassigned', orphan, jsonb_build_object('old', p_user)) FROM unnest(orphans) AS orphan;
+    PERFORM unassign_unbacked(lock_parts(ARRAY(
+        SELECT a.part_id FROM annotations_assignment a JOIN datasets_part p ON p.id = a.part_id
+        WHERE a.annotator_id = p_user AND a.state = 'open' AND NOT user_holds(p_user, 'queue.own.claim', p.workspace_id, p.project_id)
+    )));
 END $$;
 
 GRANT EXECUTE ON FUNCTION release_unbacked_claims, renew_lease, release_part, assign_part, assign_parts,

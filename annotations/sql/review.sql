@@ -5,14 +5,18 @@
 CREATE OR REPLACE FUNCTION begin_review(p_part uuid, p_seen uuid) RETURNS uuid
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    current_status text;
+    part datasets_part;
 BEGIN
     -- A rejection reopens the assignment. Lock the annotator, so that this can't race with their offboarding.
     PERFORM lock_annotator(annotator_id) FROM annotations_assignment WHERE part_id = p_part AND state = 'submitted';
     PERFORM lock_part(p_part, 'annotations.team.review');
-    SELECT status INTO current_status FROM datasets_part WHERE id = p_part;
-    IF current_status <> 'in-review' THEN
-        PERFORM refuse(409, format('The part is %s, not in review.', current_status));
+    SELECT * INTO part FROM datasets_part WHERE id = p_part;
+    IF part.status <> 'in-review' THEN
+        PERFORM refuse(409, format('The part is %s, not in review.', part.status));
+    ELSIF caller_holds('queue.team.review', part.workspace_id, part.project_id) AND NOT is_for_review(p_part)
+        AND NOT caller_holds('parts.team.update', part.workspace_id, part.project_id)
+    THEN
+        PERFORM refuse(403, 'A reviewer can''t decide on their own submission.', 'parts.team.update');
     ELSIF p_seen <> latest_version(p_part) THEN
         PERFORM refuse(409, 'Newer labels have been submitted. Review the newer labels first.');
     END IF;

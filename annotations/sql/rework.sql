@@ -10,8 +10,7 @@ DECLARE
     locked uuid[];
     changing uuid[] := '{}';
 BEGIN
-    PERFORM require_permission('parts.team.update', p_workspace);
-    locked := lock_parts(parts_in_workspace(p_parts, p_workspace));
+    locked := lock_permitted_parts(p_parts, p_workspace, 'parts.team.update');
     FOR part, earlier, problem IN
         SELECT id, status, CASE
             WHEN status IN ('unannotated', 'in-review') THEN format('A part that is %s can''t be sent back to the queue.', status)

@@ -36,11 +36,14 @@ BEGIN
     END IF;
 END $$;
 
--- Refuses a caller who has no open assignment, unless they may label any part and nobody else is on this one.
+-- Refuses a caller who has no open assignment, unless they are correcting a part that they review, or may label any
+-- part and nobody else is on this one.
 CREATE OR REPLACE FUNCTION require_free_to_label(p_part record, p_caller uuid) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    IF p_part.workspace_id <> ALL(workspaces_with('parts.team.read')) THEN
+    IF caller_holds('queue.team.review', p_part.workspace_id, p_part.project_id) AND is_for_review(p_part.id) THEN
+        RETURN;
+    ELSIF NOT caller_holds('parts.team.read', p_part.workspace_id, p_part.project_id) THEN
         IF EXISTS (SELECT FROM annotations_assignment WHERE part_id = p_part.id AND annotator_id = p_caller) THEN
             PERFORM refuse(409, 'This part is no longer open for you. Your saved work is kept.');
         END IF;
@@ -49,7 +52,7 @@ BEGIN
         PERFORM refuse(409, 'The part''s file has changed, or is not ready to be labelled.');
     ELSIF p_part.status = 'in-progress' THEN
         PERFORM refuse(409, 'An annotator is working on this part. Unassign it first.');
-    ELSIF p_part.status = 'in-review' AND p_part.workspace_id <> ALL(workspaces_with('annotations.team.review')) THEN
+    ELSIF p_part.status = 'in-review' AND NOT caller_holds('annotations.team.review', p_part.workspace_id, p_part.project_id) THEN
         IF (SELECT author_id FROM annotations_annotation WHERE id = (SELECT latest_version(p_part.id))) IS DISTINCT FROM p_caller THEN
             PERFORM refuse(409, 'Someone else''s labels for this part are waiting for review.');
         END IF;
@@ -120,9 +123,8 @@ BEGIN
     -- Submitting over approved labels withdraws the approval only if the caller may update the part.
     -- Anyone else's submission is a proposal, and the part counts as approved until a reviewer decides.
     IF p_part.status = 'approved' OR p_part.has_proposal THEN
-        is_proposal := p_part.workspace_id <> ALL(
-            workspaces_with('parts.team.update') || CASE WHEN p_part.owner_id = p_caller THEN workspaces_with('parts.own.update') END
-        );
+        is_proposal := NOT caller_holds('parts.team.update', p_part.workspace_id, p_part.project_id)
+            AND (p_part.owner_id = p_caller AND caller_holds('parts.own.update', p_part.workspace_id, p_part.project_id)) IS NOT TRUE;
     END IF;
     IF p_is_sampled THEN
         UPDATE annotations_assignment SET sampled = true WHERE part_id = p_part.id AND state = 'submitted';
@@ -146,6 +148,7 @@ DECLARE
     skips_review boolean;
     wants_opinion boolean;
     is_sampled boolean;
+    purpose text;
 BEGIN
     PERFORM lock_part(p_part, 'annotations.own.create');
     SELECT * INTO part FROM datasets_part WHERE id = p_part;
@@ -166,9 +169,15 @@ BEGIN
     PERFORM refuse_retired_classes(400, part.label_set_id, p_labels);
     version := store_submission(part, caller, p_labels, p_instances);
     PERFORM enter_review(part, caller, coalesce(turn.opened_at, turn.created_at), is_sampled);
-    PERFORM score_stand_in(p_part, p_labels);
+    purpose := score_stand_in(p_part, p_labels);
+    IF purpose = 'gold' THEN
+        PERFORM check_gold_floor(part.project_id, caller);
+    END IF;
 
-    IF wants_opinion THEN
+    IF purpose = 'exam' THEN
+        PERFORM mark_exam_answer(p_part, caller, p_labels);
+        PERFORM approve_version(version, NULL, 'exam');
+    ELSIF wants_opinion THEN
         PERFORM ask_second_opinion(p_part);
     ELSIF skips_review THEN
         PERFORM approve_version(version, NULL, 'sampling');

@@ -86,7 +86,8 @@ def model_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "model": model,
         "training": found,
         "can_cancel": allowed(actor, "update", model),
-        "can_run": is_ready and actor.can(perms.INFERENCE_TEAM_RUN, model.workspace_id),
+        "can_run": is_ready
+        and actor.can(perms.INFERENCE_TEAM_RUN, model.workspace_id, model.project_id),
         "busy": model.is_unfinished,
     }
     if found and model.outside:

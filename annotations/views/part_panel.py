@@ -23,8 +23,8 @@ MOST_SHOWN = 50
 
 def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel | None:
     if not any(
-        actor.can(name, part.workspace_id)
-        for name in (perms.ANNOTATIONS_TEAM_READ, perms.QUEUE_OWN_CLAIM)
+        actor.can(name, part.workspace_id, part.project_id)
+        for name in (perms.ANNOTATIONS_TEAM_READ, perms.QUEUE_OWN_CLAIM, perms.QUEUE_TEAM_REVIEW)
     ):
         return None
     versions = list(labelling.versions(actor, part).select_related("author", "review")[:MOST_SHOWN])
@@ -37,7 +37,7 @@ def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel | None:
     assignments = visible(actor, Assignment).filter(part=part).prefetch_related("annotator")
     turns = list(assignments.filter(state__in=[*ACTIVE, State.HANDED_BACK]).order_by("-id"))
     is_free = part.status in {Status.PRE_LABELED, Status.APPROVED}
-    can_assign = actor.can(perms.PARTS_TEAM_UPDATE, part.workspace_id) and (
+    can_assign = actor.can(perms.PARTS_TEAM_UPDATE, part.workspace_id, part.project_id) and (
         is_free or part.status == Status.IN_PROGRESS
     )
     latest = next((each for each in versions if each.kind == Kind.SUBMISSION), None)
@@ -47,23 +47,26 @@ def part_panel(request: HttpRequest, actor: Actor, part: Part) -> Panel | None:
         "shown": shown,
         "assignment": next((each for each in turns if each.state in ACTIVE), None),
         "handed_back": [each for each in turns if each.state == State.HANDED_BACK],
-        "annotators": list(queue.annotators(actor, part.workspace_id)) if can_assign else [],
+        "annotators": list(queue.annotators(actor, part.workspace_id, part.project_id))
+        if can_assign
+        else [],
         "can_unassign": can_assign and not is_free,
-        "can_label": is_free and actor.can(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id),
+        "can_label": is_free
+        and actor.can(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id, part.project_id),
         "can_withdraw": part.status == Status.IN_REVIEW
         and latest is not None
         and actor.is_user(latest.author_id)
         and not any(each.sampled and each.state == State.SUBMITTED for each in turns),
         "history": _history(actor, part),
         "can_review": part.status == Status.IN_REVIEW
-        and actor.can(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id),
+        and actor.can(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id, part.project_id),
     }
     template = "annotations/part_panel.html"
     return Panel(template, context, shown, str(shown)) if shown else Panel(template, context)
 
 
 def _history(actor: Actor, part: Part) -> list[PartEvent]:
-    if not actor.can(perms.ANNOTATIONS_TEAM_READ, part.workspace_id):
+    if not actor.can(perms.ANNOTATIONS_TEAM_READ, part.workspace_id, part.project_id):
         return []
     events = history.of_part(actor, part).select_related("actor", "person")
     return list(events.order_by("-id")[:MOST_SHOWN])

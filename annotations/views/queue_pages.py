@@ -4,6 +4,7 @@ from uuid import UUID
 
 from django.contrib import messages
 from django.core.validators import slug_re
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
@@ -13,8 +14,10 @@ from accounts.access.mirror import find
 from accounts.errors import Conflict, NotFound
 from accounts.web.pages import action, page, reporting
 from accounts.web.pagination import COUNT_UP_TO, capped, tally
+from annotations.models import Assignment
 from annotations.models.assignments import State
-from annotations.workflow import labelling, queue, starting_points, statistics
+from annotations.workflow import admission, exams, labelling, queue, starting_points, statistics
+from datasets.access import masking
 from datasets.files import downloads
 from datasets.models import Part
 from datasets.views.viewer import drawers, inline_geometry, viewer_data
@@ -23,29 +26,36 @@ MOST_OPEN_SHOWN = 50
 MOST_SUBMITTED_SHOWN = 10
 # The session key of the project that "Submit and next" keeps to.
 CHOSEN_PROJECT = "queue_project"
+# The session key of the exam part that was opened last, so that the result can follow it.
+_EXAM_PART = "exam_part"
 
 
 @page(perms.QUEUE_OWN_CLAIM)
 def my_queue(request: HttpRequest, actor: Actor) -> HttpResponse:
-    own = queue.own_assignments(actor).select_related("part")
-    open_now = own.filter(state=State.OPEN).order_by("-part__priority", "id")
+    own = queue.own_assignments(actor)
+    open_now = own.filter(state=State.OPEN)
     groups = {
         "open": open_now.filter(sent_back=False, lease_expires_at__isnull=False),
         "sent_back": open_now.filter(sent_back=True),
         "assigned": open_now.filter(lease_expires_at=None),
     }
-    shown = {name: list(rows[:MOST_OPEN_SHOWN]) for name, rows in groups.items()}
+    shown = {name: _most_urgent(actor, rows) for name, rows in groups.items()}
     thumbnails = downloads.thumbnails(actor, [row.part for rows in shown.values() for row in rows])
     counts = queue.count_waiting(actor, up_to=COUNT_UP_TO + 1)
     submitted = own.filter(state=State.SUBMITTED)
-    figures = statistics.own_figures()
+    figures, obstacles = statistics.own_figures(), admission.obstacles(actor)
     context = {
         **{name: [(a, thumbnails.get(a.part_id)) for a in rows] for name, rows in shown.items()},
         "assigned_count": tally(groups["assigned"]),
         "projects": [(slug, capped(count, COUNT_UP_TO)) for slug, count in counts.items() if count],
         "chosen": request.session.get(CHOSEN_PROJECT),
         "waiting": capped(sum(counts.values()), COUNT_UP_TO),
-        "submitted": submitted.order_by("-active_at", "-id")[:MOST_SUBMITTED_SHOWN],
+        "submitted": masking.attach_parts(
+            actor, submitted.order_by("-active_at", "-id")[:MOST_SUBMITTED_SHOWN]
+        ),
+        "obstacles": obstacles,
+        "is_stopped": any(each.kind != "exam" for each in obstacles),
+        "exams": exams.results(actor),
         "in_review": tally(submitted),
         "approved": sum(row.approved for row in figures),
         "annotators": [(actor.user, row) for row in figures],
@@ -53,14 +63,31 @@ def my_queue(request: HttpRequest, actor: Actor) -> HttpResponse:
     return render(request, "annotations/queue.html", context)
 
 
+def _most_urgent(actor: Actor, assignments: QuerySet[Assignment]) -> list[Assignment]:
+    """The first of these assignments, with their parts. A join would miss masked parts."""
+    if not masking.projects(actor):
+        return list(
+            assignments.select_related("part").order_by("-part__priority", "id")[:MOST_OPEN_SHOWN]
+        )
+    found = masking.attach_parts(actor, assignments.order_by("id"))
+    return sorted(found, key=lambda each: -each.part.priority)[:MOST_OPEN_SHOWN]
+
+
 @action(perms.QUEUE_OWN_CLAIM)
 def next_part(request: HttpRequest, actor: Actor) -> HttpResponse:
     """Claims from the project that the form names or, if it has no such field, the last one."""
     project = request.POST.get("project", request.session.get(CHOSEN_PROJECT)) or None
     part = None
+    if ended := exams.just_ended(actor, request.session.pop(_EXAM_PART, None)):
+        return redirect("exam", ended)
     if project is None or slug_re.match(project):
-        with suppress(NotFound):
-            part = queue.claim_next(actor=actor, project=project)
+        try:
+            with suppress(NotFound):
+                part = queue.claim_next(actor=actor, project=project)
+        except (admission.LimitReached, admission.NotAdmitted):
+            # The queue page says why.
+            request.session[CHOSEN_PROJECT] = None
+            return redirect("queue")
     kept = project if part else None
     if kept != request.session.get(CHOSEN_PROJECT):
         request.session[CHOSEN_PROJECT] = kept
@@ -101,6 +128,8 @@ def label(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "geometry": inline_geometry(actor, part),
     }
     context["drawers"] = drawers(actor, part)
+    if progress := assignment and exams.progress(part):
+        context["exam"], request.session[_EXAM_PART] = progress, str(part.pk)
     return render(request, "annotations/label.html", context)
 
 

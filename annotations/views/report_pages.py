@@ -31,6 +31,6 @@ def work_report(request: HttpRequest, actor: Actor) -> HttpResponse:
         "query": urlencode(asked),
         "shortcuts": [(name, urlencode(days)) for name, days in months.items()],
         "rows": work.report(actor, period),
-        "is_own": not work.reach(actor)[0],
+        "is_own": not (work.reach(actor)[0] or work.reach_in_projects(actor)[0]),
     }
     return render(request, "annotations/work_report.html", context)

@@ -16,6 +16,7 @@ from accounts.web.pagination import first_page, tally, uuid_from
 from annotations.models import Annotation
 from annotations.models.versions import Kind
 from annotations.workflow import labelling, retired, review
+from datasets.access import masking
 from datasets.files import downloads
 from datasets.models import Part, Status
 from datasets.views.viewer import drawers, viewer_data
@@ -74,9 +75,9 @@ def approve_chosen(request: HttpRequest, actor: Actor) -> HttpResponse:
     ids = [
         uuid_from({"submission": each}, "submission") for each in request.POST.getlist("submission")
     ]
-    chosen = visible(actor, Annotation).filter(pk__in=ids).select_related("part")
+    chosen = visible(actor, Annotation).filter(pk__in=ids).order_by("part_id")
     approved = 0
-    for submission in chosen.order_by("part_id"):
+    for submission in masking.attach_parts(actor, chosen):
         try:
             review.decide(
                 actor=actor, part=submission.part, decision="approve", annotation=submission.pk
@@ -98,11 +99,12 @@ def next_review(request: HttpRequest, actor: Actor) -> HttpResponse:
 @page(perms.ANNOTATIONS_TEAM_REVIEW)
 def review_part(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     part = find(actor, Part, pk=id)
-    actor.require(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id)
+    actor.require(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id, part.project_id)
     submission = review.latest_submission(actor, part)
     if part.status != Status.IN_REVIEW or submission is None:
         messages.info(request, f"{part.name} is not waiting for review.")
-        return redirect(part)
+        reads_all = actor.can(perms.PARTS_TEAM_READ, part.workspace_id, part.project_id)
+        return redirect(part if reads_all else "reviews")
     pre_label = labelling.versions(actor, part).filter(kind=Kind.PRE_LABEL).first()
     opinions = review.second_opinions(actor, [part])
     opinion = opinions.get(part.pk)

@@ -21,7 +21,16 @@ from annotations.workflow import queue, retired
 from datasets.models import Part, Status
 from datasets.vocabulary.labels import Classes, Instances, Stored, clean_instances, require_complete
 
-HELD = ["id", "workspace_id", "label_set_id", "name", "blob_hash", "face_count", "status"]
+HELD = [
+    "id",
+    "workspace_id",
+    "project_id",
+    "label_set_id",
+    "name",
+    "blob_hash",
+    "face_count",
+    "status",
+]
 
 
 def find_to_submit(actor: Actor, part_id: UUID) -> tuple[Part, bool]:
@@ -31,7 +40,7 @@ def find_to_submit(actor: Actor, part_id: UUID) -> tuple[Part, bool]:
     """
     for values in call_for_rows("held_part", part_id):
         part = Part.from_db("default", HELD, values)
-        if actor.can(perms.QUEUE_OWN_CLAIM, part.workspace_id):
+        if actor.can(perms.QUEUE_OWN_CLAIM, part.workspace_id, part.project_id):
             return part, True
     return find(actor, Part, pk=part_id), False
 
@@ -48,7 +57,7 @@ def own_draft(actor: Actor, part: Part) -> Annotation | None:
 
 def require_open(actor: Actor, part: Part) -> None:
     """Raises unless the actor may label this part now."""
-    actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id)
+    actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id, part.project_id)
     if not allowed(actor, "create", _blank_draft(actor, part)):
         if queue.own_assignments(actor).filter(part=part).exists():
             raise Conflict("This part is no longer open for you. Your saved work is kept.")
@@ -118,11 +127,14 @@ def submit(
     is_held: bool = False,
 ) -> UUID:
     """Submits labels, and returns the version's id. A repeated submission returns the same id."""
-    actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id)
+    actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id, part.project_id)
     # Someone who was ever assigned the part may be repeating a submission after the assignment
     # closed, so skip `require_open` for them. `submit_labels` recognises a repeat.
     has_had_it = is_held or queue.own_assignments(actor).filter(part=part).exists()
-    if part.status == Status.UNANNOTATED or not has_had_it:
+    corrects = part.status == Status.IN_REVIEW and actor.can(
+        perms.QUEUE_TEAM_REVIEW, part.workspace_id, part.project_id
+    )
+    if part.status == Status.UNANNOTATED or not (has_had_it or corrects):
         require_open(actor, part)
     if not is_held:
         # Submitting deletes the draft. With an open assignment, that row's lock keeps saves out.
@@ -143,7 +155,7 @@ def submit(
 @transaction.atomic
 def withdraw(*, actor: Actor, part: Part) -> None:
     """Turns the actor's submission back into their draft, unless it was reviewed or sampled."""
-    actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id)
+    actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id, part.project_id)
     _lock_draft(actor, part)
     audit.record(actor, "part.withdrawn", part, version=call("withdraw_submission", part.pk))
 

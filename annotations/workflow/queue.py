@@ -11,12 +11,13 @@ from accounts import perms
 from accounts.access import audit
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
-from accounts.errors import Conflict, Denied, Invalid
+from accounts.errors import Conflict, Invalid
 from accounts.models import User
 from accounts.rls import call, call_for_rows
 from accounts.site_settings import configuration, limits
 from annotations.models import Assignment
 from annotations.models.assignments import State
+from annotations.workflow import admission
 from datasets.catalogue.outcomes import Outcome
 from datasets.models import Part, Status
 
@@ -44,10 +45,10 @@ def claim_next(*, actor: Actor, project: str | None = None) -> Part | None:
     """Returns the actor's open part, or else claims the next waiting part. None if none waits.
 
     With a project's slug, both come only from that project. The returned part has only its id, name
-    and workspace loaded.
+    and workspace loaded. It raises if there is no part because of a limit, an exam or a pause.
     """
     if perms.QUEUE_OWN_CLAIM not in actor.permissions:
-        raise Denied(permission=perms.QUEUE_OWN_CLAIM)
+        raise actor.refusal(perms.QUEUE_OWN_CLAIM)
     limits.spend(actor, CLAIMS)
     for part_id, name, workspace_id, is_new in call_for_rows("claim_part", project):
         part = Part.from_db(
@@ -56,12 +57,13 @@ def claim_next(*, actor: Actor, project: str | None = None) -> Part | None:
         if is_new:
             audit.record(actor, "part.claimed", part)
         return part
+    admission.raise_obstacle(actor, project)
     return None
 
 
 @transaction.atomic
 def hand_back(*, actor: Actor, part: Part, reason: str) -> None:
-    actor.require(perms.QUEUE_OWN_CLAIM, part.workspace_id)
+    actor.require(perms.QUEUE_OWN_CLAIM, part.workspace_id, part.project_id)
     reason = clean_reason(reason, missing="Say why you are handing the part back.")
     call("release_part", part.pk, reason)
     audit.record(actor, "part.handed_back", part, reason=reason)
@@ -70,7 +72,7 @@ def hand_back(*, actor: Actor, part: Part, reason: str) -> None:
 @transaction.atomic
 def assign(*, actor: Actor, part: Part, annotator_id: UUID | None) -> None:
     """Assigns the part to an annotator or, with None, unassigns it. Drafts are kept."""
-    actor.require(perms.PARTS_TEAM_UPDATE, part.workspace_id)
+    actor.require(perms.PARTS_TEAM_UPDATE, part.workspace_id, part.project_id)
     previous = call("assign_part", part.pk, annotator_id)
     if previous != annotator_id:
         action = "part.assigned" if annotator_id else "part.unassigned"
@@ -83,7 +85,7 @@ def requeue(*, actor: Actor, part: Part) -> bool:
 
     An approved part leaves new snapshots, and its next annotator starts from its approved labels.
     """
-    actor.require(perms.PARTS_TEAM_UPDATE, part.workspace_id)
+    actor.require(perms.PARTS_TEAM_UPDATE, part.workspace_id, part.project_id)
     earlier = call("requeue_part", part.pk)
     if earlier == Status.PRE_LABELED:
         return False
@@ -125,7 +127,7 @@ def _change_many(
     outcome, by_id = Outcome(), {part.pk: part for part in parts}
     if not parts:
         return outcome, {}
-    actor.require(perms.PARTS_TEAM_UPDATE, parts[0].workspace_id)
+    actor.require(perms.PARTS_TEAM_UPDATE, parts[0].workspace_id, parts[0].project_id)
     rows = call_for_rows(function, list(by_id), parts[0].workspace_id, *arguments)
     outcome.leave_out_missing(parts, (pk for pk, *_ in rows))
     outcome.left_out |= {pk: Conflict(problem) for pk, _, problem in rows if problem}
@@ -170,7 +172,15 @@ def count_waiting(actor: Actor, *, up_to: int) -> dict[str, int]:
     return dict(call_for_rows("count_waiting_parts", up_to))
 
 
-def annotators(actor: Actor, workspace_id: UUID) -> QuerySet[User]:
-    people = call_for_rows("workspace_people", [workspace_id])
-    ids = [user for user, _, role, _, is_current in people if is_current and role == "annotator"]
+def annotators(actor: Actor, workspace_id: UUID, project_id: UUID | None = None) -> QuerySet[User]:
+    """A workspace's annotators or, with a project, those who may work there and are not paused."""
+    if project_id:
+        found = call_for_rows("project_people", [project_id])
+        people = [
+            (user, role, is_current and not paused) for user, role, is_current, paused in found
+        ]
+    else:
+        found = call_for_rows("workspace_people", [workspace_id])
+        people = [(user, role, is_current) for user, _, role, _, is_current in found]
+    ids = [user for user, role, is_current in people if is_current and role == "annotator"]
     return visible(actor, User).filter(pk__in=ids)

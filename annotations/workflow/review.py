@@ -17,6 +17,7 @@ from accounts.site_settings import configuration
 from annotations.models import Annotation, Review
 from annotations.models.versions import Kind
 from annotations.workflow import labelling, queue, retired
+from datasets.access import masking, places
 from datasets.models import Part, PartEvent, StandIn, Status, is_original
 from datasets.models.history import SUBMITTED
 from datasets.vocabulary.labels import Classes, Instances, clean_instances
@@ -35,10 +36,12 @@ POLICY = configuration.declare(
 
 
 def awaiting(actor: Actor) -> QuerySet[Part]:
-    workspaces = actor.workspaces_with(perms.ANNOTATIONS_TEAM_REVIEW)
-    return visible(actor, Part).filter(
-        is_original(), status=Status.IN_REVIEW, workspace_id__in=workspaces
-    )
+    reviews = places.where_holds_in(actor, perms.ANNOTATIONS_TEAM_REVIEW, places.by_column())
+    if perms.QUEUE_TEAM_REVIEW in actor.permissions:
+        # A reviewer who also labels sees their own submissions, and can't decide on them.
+        engineers = places.where_holds_in(actor, perms.PARTS_TEAM_UPDATE, places.by_column())
+        reviews &= engineers | places.sql_test("is_for_review", "pk")
+    return masking.seen(actor).filter(is_original(), reviews, status=Status.IN_REVIEW)
 
 
 def in_order(actor: Actor, *, after: UUID | None = None) -> QuerySet[Part]:
@@ -97,7 +100,7 @@ def decide(
     `labels` and `instances` are corrections to approve in its place. A part that awaits a second
     opinion is approved only with `without_second_opinion`.
     """
-    actor.require(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id)
+    actor.require(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id, part.project_id)
     approves = decision == Review.Decision.APPROVE
     comment = queue.clean_reason(comment, missing="" if approves else "Say what needs correcting.")
     if instances is not None and labels is None:

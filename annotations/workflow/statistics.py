@@ -99,7 +99,7 @@ def of_project(actor: Actor, project: Project, period: Period = ALL_TIME) -> dic
     Counts by day and time per part cover its last `DAYS` days if the period has no start.
     """
     for permission in (perms.ANNOTATIONS_TEAM_READ, perms.PARTS_TEAM_READ):
-        actor.require(permission, project.workspace_id)
+        actor.require(permission, project.workspace_id, project.pk)
     period = replace(period, zone=time_zones.of(actor))
     found = count(project, period, lambda model: visible(actor, model))
     return with_model_names(actor, project, found)

@@ -24,7 +24,7 @@ from datasets.files import staging
 from datasets.geometry.samples import Sample, make_sample
 from datasets.ingest import processing, pushing
 from datasets.models import Part, Project
-from datasets.models.projects import PreLabelling
+from datasets.models.projects import AnnotatorsGet, PreLabelling
 from datasets.storage import store
 from datasets.versioning import snapshots
 from datasets.vocabulary import label_sets, tag_definitions, tagging
@@ -143,7 +143,13 @@ def _project(admin: Actor, slug: str, name: str, label_set: str = LABEL_SET) -> 
             actor=admin, workspace=workspace, key="material", allowed_values=MATERIALS
         )
         return projects.create_project(
-            actor=admin, workspace=workspace, slug=slug, name=name, label_set=label_set
+            actor=admin,
+            workspace=workspace,
+            slug=slug,
+            name=name,
+            label_set=label_set,
+            annotators_get=AnnotatorsGet.MESH,
+            shown_to_annotators=["material"],
         )
 
 

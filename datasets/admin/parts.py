@@ -9,7 +9,7 @@ from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.web.pages import actor_of
-from datasets.catalogue import part_readers, parts
+from datasets.catalogue import filters, part_readers, parts
 from datasets.models import (
     Blob,
     CanonicalLabels,
@@ -46,7 +46,10 @@ class PartAdmin(ScopedAdmin[Part]):
     change_form_template = "admin/part.html"
 
     def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
-        return super().get_search_results(request, queryset.filter(is_original()), search_term)
+        originals = queryset.filter(is_original())
+        found, may_repeat = super().get_search_results(request, originals, search_term)
+        aliased = filters.known_by_alias([search_term.strip()])
+        return (found | originals.filter(aliased) if aliased else found), may_repeat
 
     def extra_context(self, actor: Actor, row: Part) -> dict[str, Any]:
         fetches = (

@@ -15,8 +15,17 @@ from accounts.errors import Invalid
 from accounts.web.pages import actor_of
 from datasets.catalogue import projects
 from datasets.models import LabelSet, Project
-from datasets.models.projects import PRE_LABELLING, QUALITY, STEERING
+from datasets.models.projects import (
+    ADMISSION,
+    PRE_LABELLING,
+    PROTECTION,
+    QUALITY,
+    STEERING,
+    AnnotatorsGet,
+)
 from datasets.vocabulary import label_sets
+
+_NEWER = {*PROTECTION, *ADMISSION}
 
 
 class NewProjectForm(forms.ModelForm[Project]):
@@ -29,13 +38,22 @@ class NewProjectForm(forms.ModelForm[Project]):
 
 @admin.register(Project)
 class ProjectAdmin(ScopedAdmin[Project]):
-    list_display = ["slug", "name", "workspace", "label_set", "priority", "paused", "parts"]
+    list_display = [
+        "slug",
+        "name",
+        "workspace",
+        "label_set",
+        "annotators_get",
+        "priority",
+        "paused",
+        "parts",
+    ]
     list_filter = [("workspace", ScopedFilter)]
     search_fields = ["slug", "name"]
     ordering = ["slug"]
     add_form = NewProjectForm
-    add_fields = ["name", "slug", "workspace", "labels"]
-    edit_fields = ["name", *STEERING, *QUALITY, *PRE_LABELLING]
+    add_fields = ["name", "slug", "workspace", "labels", *PROTECTION]
+    edit_fields = ["name", *STEERING, *PROTECTION, *ADMISSION, *QUALITY, *PRE_LABELLING]
     hidden_fields = ["tenant", "salt"]
     deletable = True
 
@@ -50,14 +68,29 @@ class ProjectAdmin(ScopedAdmin[Project]):
             # The declared field is shared by every request, so this form gets a copy.
             field = form.base_fields["labels"] = copy.deepcopy(form.base_fields["labels"])
             field.choices = [(name, name) for name in dict.fromkeys([*label_sets.BUILT_IN, *own])]
+        # A form that was loaded or scripted before these fields existed leaves them as they are.
+        for name in _NEWER & form.base_fields.keys():
+            form.base_fields[name].required = form.base_fields[name].required and (
+                request.method != "POST" or name in request.POST
+            )
         return form
+
+    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
+        return {
+            "annotators_get": AnnotatorsGet.MESH,
+            **super().get_changeform_initial_data(request),
+        }
 
     def create(self, actor: Actor, values: dict[str, Any]) -> Project:
         label_set = values.pop("labels")
         return projects.create_project(actor=actor, label_set=label_set, **values)
 
     def change(self, actor: Actor, row: Project, form: Any) -> None:
-        changes = {name: form.cleaned_data[name] for name in form.changed_data}
+        changes = {
+            name: form.cleaned_data[name]
+            for name in form.changed_data
+            if name in form.data or name not in _NEWER
+        }
         projects.edit_project(actor=actor, project=row, **changes)
 
     def delete_view(

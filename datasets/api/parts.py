@@ -12,6 +12,7 @@ from accounts import perms
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from datasets.access import masking
 from datasets.api.projects import priority_field
 from datasets.api.push import instances_field
 from datasets.catalogue import checked_projects, history, moving, parts
@@ -100,7 +101,7 @@ def described(part: Part, actor: Actor | None = None) -> dict[str, Any]:
 
 def _context(rows: Sequence[Any], actor: Actor | None) -> dict[str, Any]:
     return {
-        "tags": tagging.tags_of([part.id for part in rows]),
+        "tags": tagging.shown_to(actor, rows) if actor else tagging.tags_of([p.id for p in rows]),
         "owner_is_hidden": actor and checked_projects.owner_is_hidden(actor),
     }
 
@@ -150,12 +151,11 @@ class FilteredParts(Endpoint):
     def matching(self) -> QuerySet[Part]:
         filters = self.query(PartQuery)
         slug = filters.get("project")
-        if project := slug and visible(self.actor, Project).filter(slug=slug).first():
+        project = slug and visible(self.actor, Project).filter(slug=slug).first()
+        if project and project.pk not in masking.projects(self.actor):
             return filter_parts(parts_of(self.actor, project), filters, self.actor, project)
         # Annotators can't read projects, so filter on the part's own copy of the project's slug.
-        rows = visible(self.actor, Part).filter(
-            is_original(), Q(project_slug=slug) if slug else Q()
-        )
+        rows = masking.seen(self.actor).filter(is_original(), Q(project_slug=slug) if slug else Q())
         return filter_parts(rows, filters, self.actor)
 
 
@@ -163,8 +163,9 @@ class Parts(FilteredParts):
     @extend_schema(parameters=[PartQuery], responses=PartOut(many=True))
     def get(self, request: Request) -> Response:
         """The parts that the caller can see, oldest first."""
-        # Parsing ids is slow, and only `owner_is_hidden` needs these, for annotators.
-        annotates = checked_projects.where_only_annotating(self.actor)
+        # Parsing ids is slow, and these are needed only to hide things from annotators.
+        actor = self.actor
+        annotates = checked_projects.where_only_annotating(actor) or masking.projects(actor)
         columns = [*SHOWN, "workspace_id", "project_id"] if annotates else SHOWN
         page = list(self.paginate_queryset(self.matching().values_list(*columns, named=True)) or [])
         context = _context(page, self.actor)

@@ -1,3 +1,5 @@
+from typing import Any
+
 from django.conf import settings
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
@@ -12,7 +14,16 @@ from datasets.api.vocabulary import ClassOut
 from datasets.catalogue import projects, splits
 from datasets.models import Project
 from datasets.models.blobs import key_prefix
-from datasets.models.projects import HIGHEST_PRIORITY, PreLabelling, QueueOrder, ReviewMode
+from datasets.models.projects import (
+    HIGHEST_PRIORITY,
+    MOST_EXAM_PARTS,
+    MOST_FLOOR_PARTS,
+    AnnotatorsGet,
+    PreLabelling,
+    QueueOrder,
+    ReviewMode,
+)
+from datasets.models.tags import LONGEST_KEY
 from datasets.vocabulary.labels import Classes
 
 
@@ -25,7 +36,40 @@ def priority_field() -> serializers.IntegerField:
     )
 
 
-class ProjectIn(serializers.Serializer[None]):
+def _whole_number(
+    least: int, most: int, help_text: str, **options: Any
+) -> serializers.IntegerField:
+    return serializers.IntegerField(
+        min_value=least, max_value=most, required=False, help_text=help_text, **options
+    )
+
+
+class Protection(serializers.Serializer[Any]):
+    annotators_get = serializers.ChoiceField(
+        AnnotatorsGet.values,
+        required=False,
+        help_text="For a new project, the setting `projects.annotators_get` gives the default.",
+    )
+    shown_to_annotators = serializers.ListField(
+        child=serializers.CharField(max_length=LONGEST_KEY),
+        required=False,
+        max_length=100,
+        help_text="The keys of the tags that annotators still see with `mesh`.",
+    )
+
+
+class Admission(serializers.Serializer[Any]):
+    max_parts_per_day = _whole_number(0, 10**9, "Claims by each person.", allow_null=True)
+    max_hand_backs_per_day = _whole_number(
+        0, 10**9, "After this many, a person claims no more that day.", allow_null=True
+    )
+    exam_parts = _whole_number(0, MOST_EXAM_PARTS, "Gold parts before any real one. 0 for no exam.")
+    exam_pass_percent = _whole_number(0, 100, "The share of the exam's faces to get right.")
+    gold_floor_percent = _whole_number(0, 100, "Lower recent gold accuracy pauses a person.")
+    gold_floor_parts = _whole_number(1, MOST_FLOOR_PARTS, "How many gold parts count as recent.")
+
+
+class ProjectIn(Protection):
     slug = serializers.SlugField(max_length=50)
     name = serializers.CharField(max_length=200)
     label_set = serializers.CharField(
@@ -40,7 +84,7 @@ class ProjectIn(serializers.Serializer[None]):
     )
 
 
-class ProjectOut(serializers.Serializer[Project]):
+class ProjectOut(Protection):
     id = serializers.UUIDField()
     slug = serializers.CharField()
     name = serializers.CharField()
@@ -51,7 +95,7 @@ class ProjectOut(serializers.Serializer[Project]):
     created_at = serializers.DateTimeField()
 
 
-class Quality(serializers.Serializer[Project]):
+class Quality(Admission):
     review_mode = serializers.ChoiceField(ReviewMode.values, allow_blank=True, required=False)
     review_percent = serializers.IntegerField(min_value=0, max_value=100, required=False)
     gold_percent = serializers.IntegerField(min_value=0, max_value=100, required=False)
@@ -61,7 +105,7 @@ class Quality(serializers.Serializer[Project]):
     queue_order = serializers.ChoiceField(QueueOrder.values, required=False)
 
 
-class ProjectChange(Quality):
+class ProjectChange(Quality, Protection):
     name = serializers.CharField(max_length=200, required=False)
     priority = priority_field()
     paused = serializers.BooleanField(required=False, help_text="Hand out none of its parts.")
@@ -142,7 +186,7 @@ class OneProject(ProjectEndpoint):
 
     @extend_schema(request=ProjectChange, responses=ProjectDetail)
     def patch(self, request: Request, project: str) -> Response:
-        """Rename or pause a project, or change its priority, pre-labelling and checks."""
+        """Rename or pause a project, or change its protection, limits, pre-labelling or checks."""
         projects.edit_project(actor=self.actor, project=self.project, **self.body(ProjectChange))
         return self.get(request, project)
 

@@ -164,7 +164,7 @@ class PullStep(ProjectEndpoint):
                 snapshots.items(self.actor, snapshot), filters, classes
             )
         else:
-            self.actor.require(perms.PARTS_TEAM_READ, project.workspace_id)
+            self.actor.require(perms.PARTS_TEAM_READ, project.workspace_id, project.pk)
             rows = filter_parts(parts_of(self.actor, project), filters, self.actor)
         return rows.filter(name__gt=selection["after"]).order_by("name")
 

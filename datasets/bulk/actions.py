@@ -42,10 +42,10 @@ class Action:
     batch: int = 500
 
     def is_open_to(self, actor: Actor, project: Project) -> bool:
-        return any(actor.can(name, project.workspace_id) for name in self.permissions)
+        return any(actor.can(name, project.workspace_id, project.pk) for name in self.permissions)
 
     def plan(self, actor: Actor, project: Project, arguments: Mapping[str, Any]) -> Plan:
-        actor.require(perms.PARTS_TEAM_READ, project.workspace_id)
+        actor.require(perms.PARTS_TEAM_READ, project.workspace_id, project.pk)
         if not self.is_open_to(actor, project):
             raise Denied(permission=self.permissions[0])
         if extra := sorted(arguments.keys() - self.takes):

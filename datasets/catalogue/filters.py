@@ -1,13 +1,14 @@
 """The part filters that `/api/parts`, the `/parts` page, manifests and snapshots share."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, date, datetime, time, tzinfo
 from typing import Any
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import CharField, Exists, Func, OuterRef, Q, QuerySet
 from django.db.models.expressions import RawSQL
 from django.db.models.functions import Collate
-from django.db.models.lookups import IContains
+from django.db.models.lookups import IContains, In
 from rest_framework import serializers
 
 from accounts import perms
@@ -17,6 +18,7 @@ from accounts.errors import Denied, Invalid
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.rls import call
 from accounts.site_settings import time_zones
+from datasets.access import masking
 from datasets.models import (
     LabelClass,
     LabelImport,
@@ -24,14 +26,17 @@ from datasets.models import (
     PartTag,
     Project,
     SnapshotItem,
+    StandIn,
     Status,
     is_original,
 )
-from datasets.models.parts import COUNTS_AS_APPROVED
+from datasets.models.parts import ALIAS_PREFIX, COUNTS_AS_APPROVED
 from datasets.vocabulary import tagging
 from datasets.vocabulary.labels import Classes
 
 MOST_NAMES = 1000
+_ALIAS = re.compile(ALIAS_PREFIX + "[0-9a-f]{12}", re.IGNORECASE)
+_NONE = Q()
 _LAST_DAY = "That day included, in the tenant's time zone."
 # A search with more matches than this reads the project in order, and not through the index.
 MOST_INDEXED = 2000
@@ -60,7 +65,9 @@ class PartFilter(serializers.Serializer[None]):
     part_id = serializers.ListField(
         child=serializers.CharField(trim_whitespace=False), required=False, max_length=MOST_NAMES
     )
-    search = serializers.CharField(required=False, help_text="Part of the name, in any case.")
+    search = serializers.CharField(
+        required=False, help_text="Part of the name, in any case, or a whole alias."
+    )
     failed = serializers.BooleanField(required=False, allow_null=True)
     processing = serializers.BooleanField(required=False, allow_null=True)
     annotator = serializers.CharField(
@@ -126,9 +133,11 @@ def filter_parts(
 
     If `parts` are all of one project, pass it too, so that `search` can use an index.
     """
-    if project and "search" in filters:
+    searched = known_by_alias([filters.get("search", "")])
+    if project and "search" in filters and not searched:
         parts = parts.filter(_may_be_named(project, filters["search"]))
-    parts = parts.filter(_shared(filters), within_dates(filters, "pushed", "created_at", actor))
+    named = _shared(filters, searched, known_by_alias(filters.get("part_id", [])))
+    parts = parts.filter(named, within_dates(filters, "pushed", "created_at", actor))
     if about_work := sorted(filters.keys() & ABOUT_WORK):
         if actor is None:
             raise Invalid(f"The filter {about_work[0]} can't be used here.")
@@ -144,6 +153,10 @@ def filter_parts(
     for key, values in _tags(filters):
         tags = PartTag.objects.filter(part=OuterRef("pk"), workspace=OuterRef("workspace"), key=key)
         parts = parts.filter(Exists(tags.filter(value__in=values) if values else tags))
+        masked = masking.projects(actor) if actor else {}
+        parts = parts.exclude(
+            project_id__in=[pk for pk in masked if key not in masked[pk].shown_keys]
+        )
     for name in filters.get("feature_types", []):
         parts = parts.filter(_uses_class(name))
     return parts
@@ -166,12 +179,28 @@ def filter_items(
     return items
 
 
-def _shared(filters: Mapping[str, Any]) -> Q:
-    lookups = {"split": "split", "source": "source", "part_id": "name__in"}
-    condition = Q(**{lookup: filters[name] for name, lookup in lookups.items() if name in filters})
+def known_by_alias(texts: Iterable[str]) -> Q:
+    """Matches the parts that have one of these aliases, or whose stand-in has.
+
+    It is empty unless a text is an alias, as it has to read every part's id.
+    """
+    if not (aliases := [text.lower() for text in texts if _ALIAS.fullmatch(text)]):
+        return Q()
+
+    def has_alias(column: str) -> Q:
+        return Q(In(Func(column, function="part_alias", output_field=CharField()), aliases))
+
+    originals = StandIn.objects.filter(has_alias("part_id")).values("original_id")
+    return has_alias("pk") | Q(pk__in=originals)
+
+
+def _shared(filters: Mapping[str, Any], or_searched: Q = _NONE, or_listed: Q = _NONE) -> Q:
+    condition = Q(**{name: filters[name] for name in ("split", "source") if name in filters})
+    if "part_id" in filters:
+        condition &= Q(name__in=filters["part_id"]) | or_listed
     if "search" in filters:
         # The column's own collation knows the case of ASCII letters only.
-        condition &= Q(IContains(Collate("name", "default"), filters["search"]))
+        condition &= Q(IContains(Collate("name", "default"), filters["search"])) | or_searched
     return condition
 
 

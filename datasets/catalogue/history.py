@@ -16,7 +16,7 @@ from datasets.models.history import APPROVED
 
 
 def of_part(actor: Actor, part: Part) -> QuerySet[PartEvent]:
-    actor.require(perms.ANNOTATIONS_TEAM_READ, part.workspace_id)
+    actor.require(perms.ANNOTATIONS_TEAM_READ, part.workspace_id, part.project_id)
     return visible(actor, PartEvent).filter(part_id=part.pk)
 
 

@@ -58,9 +58,11 @@ def _relocate(
 ) -> Outcome:
     first, outcome = parts[0], Outcome()
     # A refusal says whether a name is taken, which only those who read every part may learn.
-    actor.require(perms.PARTS_TEAM_READ, first.workspace_id)
+    actor.require(perms.PARTS_TEAM_READ, first.workspace_id, first.project_id)
     if target:
         require_same_workspace(first, target)
+        if not actor.can(perms.PARTS_TEAM_UPDATE, target.workspace_id, target.pk):
+            actor.require(perms.PARTS_OWN_UPDATE, target.workspace_id, target.pk)
     parts = outcome.permitted(parts, lambda part: _require_role_to_update(actor, part))
     target_id = target.pk if target else first.project_id
     # A push that is under way has read which names are taken, and which classes they use.
@@ -89,4 +91,6 @@ def _relocate(
 
 def _require_role_to_update(actor: Actor, part: Part) -> None:
     """An editor's share is not enough: pulls and pushes find a part by its project and name."""
-    actor.require(rules_for(Part).needs(actor, "update", part) or "", part.workspace_id)
+    actor.require(
+        rules_for(Part).needs(actor, "update", part) or "", part.workspace_id, part.project_id
+    )

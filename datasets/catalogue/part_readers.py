@@ -53,7 +53,11 @@ OUTSIDE_READERS = ExtensionPoint[Callable[[Actor, Part], list[Reader]]]()
 
 
 def readers(actor: Actor, part: Part) -> list[Reader]:
-    held = effective_roles(actor, [part.workspace_id])
+    held = [
+        each
+        for each in effective_roles(actor, [part.workspace_id])
+        if each.holds_in(part.project_id)
+    ]
     emails = dict(
         visible(actor, User).filter(pk__in=[h.user_id for h in held]).values_list("pk", "email")
     )

@@ -134,7 +134,7 @@ def require_shareable(actor: Actor, part: Part) -> None:
     Otherwise an API key that may share but not read could get the part through its own share.
     """
     labels = visible(actor, CanonicalLabels).filter(pk__in=[part.canonical_id])
-    if not actor.can(perms.PARTS_TEAM_READ, part.workspace_id) and not (
+    if not actor.can(perms.PARTS_TEAM_READ, part.workspace_id, part.project_id) and not (
         downloads.fetchable(actor).filter(pk=part.pk).exists()
         and (part.canonical_id is None or labels.exists())
     ):

@@ -1,7 +1,8 @@
 """Creates, edits and deletes projects."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
+from uuid import UUID
 
 from django.db import transaction
 
@@ -10,13 +11,33 @@ from accounts.access.actor import Actor
 from accounts.access.mirror import require, visible
 from accounts.errors import Invalid, NotFound
 from accounts.models import Workspace
+from accounts.models.settings import Tier
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.plumbing.validation import insert, validate
 from accounts.rls import call
+from accounts.site_settings import configuration
 from datasets import signals
 from datasets.models import Part, Pin, Project, Snapshot, is_original
-from datasets.models.projects import PRE_LABELLING, QUALITY, STEERING, PreLabelling
+from datasets.models.projects import (
+    ADMISSION,
+    PRE_LABELLING,
+    PROTECTION,
+    QUALITY,
+    STEERING,
+    AnnotatorsGet,
+    PreLabelling,
+)
 from datasets.vocabulary import label_sets
+
+ANNOTATORS_GET = configuration.declare(
+    configuration.Key(
+        "projects.annotators_get",
+        "What annotators get in a new project whose creator doesn't say: file or mesh.",
+        default=AnnotatorsGet.FILE.value,
+        schema={"enum": AnnotatorsGet.values},
+        tiers=[Tier.TENANT, Tier.PLATFORM],
+    )
+)
 
 
 def _count_own_contents(project: Project) -> dict[str, int]:
@@ -39,6 +60,11 @@ def find_project(actor: Actor, slug: str) -> Project:
     raise NotFound(f"There is no project {slug}, or you can't see it.")
 
 
+def slugs_and_places(actor: Actor) -> list[tuple[UUID, str, UUID]]:
+    """The id, slug and workspace of each project that the actor can see, for limiting roles."""
+    return list(visible(actor, Project).values_list("pk", "slug", "workspace_id"))
+
+
 def chosen_project(actor: Actor, slug: str | None) -> Project | None:
     """The project `slug` or, without a slug, the first project that the actor can see."""
     return find_project(actor, slug) if slug else visible(actor, Project).first()
@@ -53,10 +79,14 @@ def create_project(
     name: str,
     label_set: str,
     pre_labelling: str | None = None,
+    annotators_get: str | None = None,
+    shown_to_annotators: Sequence[str] = (),
 ) -> Project:
     """Unless `pre_labelling` is given, rules pre-label a project that uses `machining`."""
     project = Project(tenant=actor.tenant, workspace=workspace, slug=slug, name=name)
     require(actor, "create", project)
+    project.annotators_get = annotators_get or configuration.value_of(ANNOTATORS_GET, actor)
+    project.shown_to_annotators = list(shown_to_annotators)
     project.label_set = label_sets.find_or_copy(actor=actor, workspace=workspace, name=label_set)
     if pre_labelling is not None:
         project.pre_labelling = pre_labelling
@@ -64,15 +94,22 @@ def create_project(
     elif label_set == label_sets.MACHINING and label_sets.names_features(project.label_set):
         project.pre_labelling = PreLabelling.RULES
     insert(project, taken=f"A project {slug} already exists.")
-    audit.record(actor, "project.created", project)
+    audit.record(actor, "project.created", project, annotators_get=project.annotators_get)
     return project
 
 
 @transaction.atomic
 def edit_project(*, actor: Actor, project: Project, **changes: Any) -> None:
-    """Changes a project's name, place in the queue, pre-labelling or quality settings."""
+    """Changes a project's name, place in the queue, protection, limits, pre-labelling or checks."""
     require(actor, "update", project)
-    if unknown := changes.keys() - {"name", *QUALITY, *PRE_LABELLING, *STEERING}:
+    if unknown := changes.keys() - {
+        "name",
+        *QUALITY,
+        *PRE_LABELLING,
+        *STEERING,
+        *PROTECTION,
+        *ADMISSION,
+    }:
         raise Invalid(f"A project's {unknown.pop()} can't be changed.")
     # Settings are checked against each other, so read them again once no other edit is under way.
     try:

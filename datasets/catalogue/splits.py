@@ -50,7 +50,7 @@ def assign_splits(
     Returns the number of parts assigned to each split.
     """
     for permission in (perms.PARTS_TEAM_UPDATE, perms.PARTS_TEAM_READ):
-        actor.require(permission, project.workspace_id)
+        actor.require(permission, project.workspace_id, project.pk)
     if not all(name and 0 <= share <= 10**9 for name, share in ratio.items()) or not any(
         ratio.values()
     ):

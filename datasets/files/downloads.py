@@ -20,7 +20,9 @@ from accounts.access.mirror import rules_for, visible
 from accounts.errors import Conflict, Denied, Invalid
 from accounts.models import AuditEvent
 from accounts.plumbing.extensions import ExtensionPoint
+from accounts.rls import call_for_rows
 from accounts.site_settings import configuration, limits
+from datasets.access import masking
 from datasets.models import Blob, Part, SnapshotItem, is_original
 from datasets.models.blobs import BULKY
 from datasets.storage import store
@@ -42,6 +44,8 @@ FILE_URLS = limits.declare(
 )
 # Thumbnail URLs are short-lived, because a page loads them at once and they are not audited.
 THUMBNAIL_SECONDS = 120
+# The longest that a mesh's URL works for someone who may not have the file.
+BARE_MESH_SECONDS = 300
 # Conditions under which more people may download a part's file, added by other apps. The app must
 # also let those people read the part's row.
 DOWNLOAD_RULES = ExtensionPoint[Callable[[Actor], Q]]()
@@ -64,12 +68,20 @@ def fetchable(actor: Actor) -> QuerySet[Part]:
     condition = rules_for(Part).readable(actor)
     for opening in DOWNLOAD_RULES:
         condition |= opening(actor)
-    return Part.objects.filter(condition)
+    return Part.objects.filter(condition, masking.unmasked(actor))
 
 
 def require_fetchable(actor: Actor, part: Part) -> None:
     _pace(actor, part)
     if not fetchable(actor).filter(pk=part.pk).exists():
+        raise _no_access()
+
+
+def require_drawable(actor: Actor, part: Part) -> None:
+    """Raises unless the actor may have the part's mesh."""
+    if not part.is_masked:
+        require_fetchable(actor, part)
+    elif not call_for_rows("bare_shapes", [part.pk], False):
         raise _no_access()
 
 
@@ -102,7 +114,7 @@ def sign_files(actor: Actor, parts: Sequence[Part | SnapshotItem]) -> list[Downl
             raise _no_access()
         blob = blobs[part.blob_id]
         downloads.append(_sign(actor, part, blob, blob.key, f"{part.name}.step"))
-        events.append(_event(actor, "file.signed", part, downloads[-1]))
+        events.append(_event(actor, "file.signed", part, downloads[-1].expires_at))
     audit.record_all(events)
     return downloads
 
@@ -115,12 +127,14 @@ def sign_mesh(actor: Actor, part: Part) -> Download:
     if not blob.is_ready:
         raise Conflict(blob.error or "The file has not been read yet.")
     download = _sign(actor, part, blob, blob.mesh_key, "")
-    audit.record_all([_event(actor, "mesh.signed", part, download)])
+    audit.record_all([_event(actor, "mesh.signed", part, download.expires_at)])
     return download
 
 
 def geometry(actor: Actor, part: Part) -> dict[str, Any]:
     """All that the viewer needs to draw a part: its faces, their structure, and the mesh's URL."""
+    if part.is_masked:
+        return bare_geometry(actor, part)
     signed = sign_mesh(actor, part)
     return {
         "mesh_url": signed.url,
@@ -133,20 +147,37 @@ def geometry(actor: Actor, part: Part) -> dict[str, Any]:
     }
 
 
+def bare_geometry(actor: Actor, part: Part) -> dict[str, Any]:
+    """`geometry` without any name from the file, for a masked part or one of the actor's exam."""
+    _pace(actor, part)
+    for _, key, found in call_for_rows("bare_shapes", [part.pk], True):
+        seconds = min(
+            BARE_MESH_SECONDS, configuration.value_of(URL_SECONDS, actor, part.workspace_id)
+        )
+        expires_at = timezone.now() + timedelta(seconds=seconds)
+        audit.record_all([_event(actor, "mesh.signed", part, expires_at)])
+        url = store().download_url(f"{key}.mesh", seconds=seconds)
+        return {"mesh_url": url, "expires_at": expires_at, **found}
+    raise _no_access()
+
+
 def thumbnails(actor: Actor, parts: Sequence[Part]) -> dict[UUID, str]:
     """Thumbnail URLs by part id, for parts whose file is processed and visible to the actor."""
     blobs = visible(actor, Blob).defer(*BULKY).in_bulk({part.blob_id for part in parts})
-    return {
-        part.pk: store().download_url(blob.thumbnail_key, seconds=THUMBNAIL_SECONDS)
+    keys = {
+        part.pk: blob.thumbnail_key
         for part in parts
         if (blob := blobs.get(part.blob_id)) and blob.is_ready
     }
+    if masked := [part.pk for part in parts if part.is_masked]:
+        keys |= {pk: f"{key}.png" for pk, key, _ in call_for_rows("bare_shapes", masked, False)}
+    return {pk: store().download_url(key, seconds=THUMBNAIL_SECONDS) for pk, key in keys.items()}
 
 
 def _pace(actor: Actor, part: Part | None) -> None:
     """Applies the `FILE_URLS` rate limit, unless the actor may read every part anyway."""
     if part:
-        reads_all = actor.can(perms.PARTS_TEAM_READ, part.workspace_id)
+        reads_all = actor.can(perms.PARTS_TEAM_READ, part.workspace_id, part.project_id)
     else:
         reads_all = perms.PARTS_TEAM_READ in actor.permissions
     if not reads_all:
@@ -159,8 +190,10 @@ def _sign(actor: Actor, part: Part | SnapshotItem, blob: Blob, key: str, name: s
     return Download(part.name, blob, url, timezone.now() + timedelta(seconds=seconds))
 
 
-def _event(actor: Actor, action: str, part: Part | SnapshotItem, signed: Download) -> AuditEvent:
-    details = {"sha256": part.blob_hash, "expires_at": signed.expires_at, "signer": store().signer}
+def _event(
+    actor: Actor, action: str, part: Part | SnapshotItem, expires_at: datetime
+) -> AuditEvent:
+    details = {"sha256": part.blob_hash, "expires_at": expires_at, "signer": store().signer}
     event = audit.event(actor, action, part, **details)
     if isinstance(part, SnapshotItem):
         # Audit a download from a snapshot against the part that the item was copied from.

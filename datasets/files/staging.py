@@ -20,6 +20,11 @@ from datasets.storage.base import CHUNK
 PREFIX = "staging/"
 UPLOAD_SECONDS = 3600
 TRANSFERS_AT_ONCE = 8
+# A role that is limited to some projects can't read a file's row until one of their parts has it.
+_UPLOADED = """
+    SELECT (jsonb_populate_record(NULL::datasets_blob, found)).*
+    FROM uploaded_files(%s, %s::text[]) AS found
+"""
 
 
 def staging_key(actor: Actor, workspace_id: UUID, sha256: str) -> str:
@@ -68,7 +73,10 @@ def accept(
     )
     # A lambda, because Django logs a failed callback's `__qualname__`, which a `partial` lacks.
     transaction.on_commit(lambda: store().delete_all(keys), robust=True)
-    return stored(actor, workspace_id, hashes), problems
+    blobs = stored(actor, workspace_id, hashes)
+    if unseen := [b.sha256 for b in arriving if b.sha256 not in {*problems, *blobs}]:
+        blobs |= {blob.sha256: blob for blob in Blob.objects.raw(_UPLOADED, [workspace_id, unseen])}
+    return blobs, problems
 
 
 def _verify_and_store(blob: Blob, key: str) -> str:

@@ -135,11 +135,11 @@ class _Push:
 
     def __init__(self, actor: Actor, project: Project, files: Sequence[File], options: Options):
         for permission in (perms.PARTS_OWN_CREATE, perms.PARTS_TEAM_READ):
-            actor.require(permission, project.workspace_id)
+            actor.require(permission, project.workspace_id, project.pk)
         if options.keep_labels and not options.replace:
             raise Invalid("Labels are kept only when a file is replaced, so ask for both.")
         if options.approved or options.keep_labels or any(f.labels is not None for f in files):
-            actor.require(perms.ANNOTATIONS_TEAM_REVIEW, project.workspace_id)
+            actor.require(perms.ANNOTATIONS_TEAM_REVIEW, project.workspace_id, project.pk)
         names = Counter(file.part_id for file in files)
         if repeated := [name for name, count in names.items() if count > 1]:
             raise Invalid(f"The push names {repeated[0]} more than once.")
@@ -257,7 +257,9 @@ class _Push:
         A share is not enough: it lets someone edit a part's details, but not push over the part.
         """
         self.actor.require(
-            rules_for(Part).needs(self.actor, "update", part) or "", part.workspace_id
+            rules_for(Part).needs(self.actor, "update", part) or "",
+            part.workspace_id,
+            part.project_id,
         )
 
     def _stated(self) -> dict[str, str]:

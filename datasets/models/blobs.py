@@ -7,6 +7,7 @@ from django.db.models import Q
 from accounts import perms
 from accounts.models import Tenant, WorkspaceModel
 from accounts.rls import Policy, Reference, all_of, any_of, holds
+from datasets.models.conditions import holds_in_any_project, projects_with
 from datasets.storage.base import Kept
 
 # Columns that grow with the number of faces. A query that lists files should defer them.
@@ -62,12 +63,17 @@ class Blob(WorkspaceModel):
             Policy.read(
                 any_of(
                     holds(perms.PARTS_TEAM_READ),
-                    all_of(holds(perms.PARTS_OWN_READ), "is_of_own_part(id)"),
+                    f"file_is_in(id, {projects_with(perms.PARTS_TEAM_READ)})",
+                    all_of(holds_in_any_project(perms.PARTS_OWN_READ), "is_of_own_part(id)"),
                     all_of(holds(perms.SNAPSHOTS_TEAM_READ), "is_in_a_snapshot(id)"),
+                    f"file_is_frozen_in(id, {projects_with(perms.SNAPSHOTS_TEAM_READ)})",
                 )
             ),
             Policy.create(
-                all_of(holds(perms.PARTS_OWN_CREATE), "read_at IS NULL AND shape_key = ''")
+                all_of(
+                    holds_in_any_project(perms.PARTS_OWN_CREATE),
+                    "read_at IS NULL AND shape_key = ''",
+                )
             ),
             Policy.service(),
         ]

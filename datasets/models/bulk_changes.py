@@ -6,6 +6,7 @@ from django.urls import reverse
 from accounts import perms
 from accounts.models import User, WorkspaceModel
 from accounts.rls import Policy, Reference, all_of, any_of, holds, is_caller
+from datasets.models.conditions import holds_in_project, holds_through
 from datasets.models.projects import Project
 
 # A bulk change needs one of these. Each part is then checked by itself.
@@ -15,8 +16,8 @@ CHANGING_PARTS = (
     perms.PARTS_OWN_UPDATE,
     perms.PARTS_OWN_DELETE,
 )
-READS = holds(perms.PARTS_TEAM_READ)
-OWN = all_of(is_caller("author_id"), READS, any_of(*map(holds, CHANGING_PARTS)))
+READS = holds_in_project(perms.PARTS_TEAM_READ)
+OWN = all_of(is_caller("author_id"), READS, any_of(*map(holds_in_project, CHANGING_PARTS)))
 MAY_ADVANCE = any_of(OWN, holds(perms.WORKSPACES_TEAM_MANAGE))
 
 
@@ -85,7 +86,7 @@ class LeftOutPart(WorkspaceModel):
         indexes = [models.Index(fields=["change", "id"], name="left_out_by_change")]
         constraints = [
             Reference.to("datasets_bulkchange", "change"),
-            Policy.read(READS),
+            Policy.read(holds_through(perms.PARTS_TEAM_READ, "change_id", "datasets_bulkchange")),
             Policy.create(f"change_id IN (SELECT id FROM datasets_bulkchange WHERE {OWN})"),
             Policy.service(),
         ]

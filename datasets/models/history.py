@@ -6,10 +6,12 @@ from django.db.models import Q
 from accounts import perms
 from accounts.models import Record, User, Workspace
 from accounts.plumbing import times
-from accounts.rls import Policy, Reference, Trigger, holds
+from accounts.rls import Policy, Reference, Trigger
+from datasets.models.conditions import holds_in_project
 
 # The actions that figures count. `sql/status.sql` lists all that change a status.
 SUBMITTED, APPROVED, REJECTED, SCORED = "submitted", "approved", "rejected", "scored"
+CLAIMED, ASSIGNED, HANDED_BACK = "claimed", "assigned", "handed back"
 _IS_WORK = Q(action__in=[SUBMITTED, APPROVED, REJECTED, SCORED])
 
 
@@ -61,12 +63,17 @@ class PartEvent(Record):
                 fields=["person", "created_at"], condition=_IS_WORK, name="work_of_person"
             ),
             models.Index(
+                fields=["person", "project_id", "created_at"],
+                condition=Q(action__in=[CLAIMED, ASSIGNED, HANDED_BACK]),
+                name="turns_of_person",
+            ),
+            models.Index(
                 fields=["blob_hash"], condition=Q(action=APPROVED), name="approval_by_file"
             ),
         ]
         constraints = [
             Reference.to_workspace(),
-            Policy.read(holds(perms.ANNOTATIONS_TEAM_READ)),
+            Policy.read(holds_in_project(perms.ANNOTATIONS_TEAM_READ)),
             Policy.service("SELECT", "INSERT"),
             Trigger(name="event_is_final", event="BEFORE UPDATE", function="never_changes"),
             Trigger(

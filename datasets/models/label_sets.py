@@ -4,12 +4,13 @@ from django.db import models
 from accounts import perms
 from accounts.models import WorkspaceModel
 from accounts.rls import Policy, Reference, any_of, holds
+from datasets.models.conditions import holds_in_any_project
 from datasets.names import validate_class_name, validate_word
 
 # Projects and annotations are unusable without their classes, so permission to read either also
 # allows reading label sets, even for a narrowly scoped API key.
 CLASS_READERS = (perms.LABELS_TEAM_READ, perms.PROJECTS_TEAM_READ, perms.ANNOTATIONS_TEAM_READ)
-READS = any_of(*map(holds, CLASS_READERS))
+READS = any_of(*map(holds_in_any_project, CLASS_READERS))
 EDITS = holds(perms.LABELS_TEAM_UPDATE)
 EDITABLE = ("name", "colour", "description", "feature", "retired")
 

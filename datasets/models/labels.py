@@ -6,8 +6,14 @@ from django.db import models
 from accounts import perms
 from accounts.models import User
 from accounts.plumbing import times
-from accounts.rls import Policy, Trigger, all_of, any_of, holds, is_caller
+from accounts.rls import Policy, Trigger, all_of, any_of, is_caller
+from datasets.models.conditions import holds_for_part
 from datasets.models.parts import OF_PART, PartModel, part_where
+
+# A reviewer approves submissions, and pushes nothing.
+_IMPORTS = all_of(
+    holds_for_part(perms.ANNOTATIONS_TEAM_REVIEW), holds_for_part(perms.PARTS_OWN_CREATE)
+)
 
 
 def instances_field() -> "models.JSONField[list[list[int]], list[list[int]]]":
@@ -36,9 +42,9 @@ class CanonicalLabels(PartModel):
             OF_PART,
             Policy.read(
                 any_of(
-                    holds(perms.PARTS_TEAM_READ),
+                    holds_for_part(perms.PARTS_TEAM_READ),
                     all_of(
-                        holds(perms.PARTS_OWN_READ),
+                        holds_for_part(perms.PARTS_OWN_READ),
                         part_where("datasets_canonicallabels", is_caller("owner_id")),
                     ),
                 )
@@ -70,9 +76,9 @@ class LabelImport(PartModel):
         constraints = [
             models.UniqueConstraint(fields=["part"], name="one_import_for_a_part"),
             OF_PART,
-            Policy.read(holds(perms.ANNOTATIONS_TEAM_READ)),
-            Policy.create(all_of(holds(perms.ANNOTATIONS_TEAM_REVIEW), is_caller("author_id"))),
-            Policy.delete(holds(perms.ANNOTATIONS_TEAM_REVIEW)),
+            Policy.read(holds_for_part(perms.ANNOTATIONS_TEAM_READ)),
+            Policy.create(all_of(_IMPORTS, is_caller("author_id"))),
+            Policy.delete(_IMPORTS),
             Policy.service(),
         ]
 

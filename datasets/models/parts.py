@@ -5,8 +5,9 @@ from django.urls import reverse
 
 from accounts import perms
 from accounts.models import User, WorkspaceModel
-from accounts.rls import Policy, Reference, Trigger, all_of, any_of, holds, is_caller
+from accounts.rls import Policy, Reference, Trigger, all_of, any_of, is_caller
 from datasets.models.blobs import Blob
+from datasets.models.conditions import UNMASKED, holds_in_project
 from datasets.models.label_sets import LabelSet
 from datasets.models.projects import Project, priority_field
 from datasets.names import LONGEST_PART_NAME, validate_part_name, validate_word
@@ -22,6 +23,7 @@ class Status(models.TextChoices):
 
 # The parts whose approved labels are in force, which is what a filter for `approved` finds.
 COUNTS_AS_APPROVED = Q(status="approved") | Q(has_proposal=True)
+ALIAS_PREFIX = "part-"
 
 
 class Visibility(models.TextChoices):
@@ -31,9 +33,8 @@ class Visibility(models.TextChoices):
 
 def may(action: str) -> str:
     """SQL condition: the caller may do `action` to any part, or to own parts and owns this one."""
-    return any_of(
-        holds(f"parts.team.{action}"), all_of(is_caller("owner_id"), holds(f"parts.own.{action}"))
-    )
+    owns = all_of(is_caller("owner_id"), holds_in_project(f"parts.own.{action}"), UNMASKED)
+    return any_of(holds_in_project(f"parts.team.{action}"), owns)
 
 
 class PartDetails(models.Model):
@@ -180,7 +181,7 @@ class Part(_PartFields):
             Policy.read(may("read"), columns=COLUMNS),
             Policy.create(
                 all_of(
-                    holds(perms.PARTS_OWN_CREATE),
+                    holds_in_project(perms.PARTS_OWN_CREATE),
                     is_caller("owner_id"),
                     "status = 'unannotated' AND canonical_id IS NULL AND face_count IS NULL",
                 )
@@ -188,6 +189,13 @@ class Part(_PartFields):
             Policy.update(may("update"), columns=[*DETAILS, "visibility"]),
             Policy.delete(may("delete")),
             Policy.service(),
+            Trigger(
+                name="audit_has_the_real_name",
+                on="accounts_auditevent",
+                event="BEFORE INSERT",
+                when="NEW.target_type = 'part' AND NEW.target_name = part_alias(NEW.target_id)",
+                function="unmask_audit_event",
+            ),
         ]
 
     def __str__(self) -> str:
@@ -195,6 +203,16 @@ class Part(_PartFields):
 
     def get_absolute_url(self) -> str:
         return reverse("part", args=[self.pk])
+
+    @property
+    def alias(self) -> str:
+        """What annotators and reviewers call it in a `mesh` project. SQL has `part_alias`."""
+        return f"{ALIAS_PREFIX}{self.pk.hex[-12:]}"
+
+    @property
+    def is_masked(self) -> bool:
+        """Whether this came from `catalogue.masking`, with its alias for a name and no file."""
+        return vars(self).get("blob_id", "deferred") is None
 
     @property
     def counts_as_approved(self) -> bool:

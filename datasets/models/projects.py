@@ -1,16 +1,26 @@
 import uuid
 
+from django.contrib.postgres.fields import ArrayField
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
+from django.db.models import Q
 
 from accounts import perms
 from accounts.models import Tenant, WorkspaceModel
 from accounts.rls import Policy, Reference, holds
+from datasets.models.conditions import holds_in_project, projects_with
 from datasets.models.label_sets import LabelSet
+from datasets.names import validate_word
 
 QUALITY = ["review_mode", "review_percent", "gold_percent", "overlap_percent"]
 PRE_LABELLING = ["pre_labelling", "pre_label_model", "queue_order"]
 STEERING = ["priority", "paused"]
+PROTECTION = ["annotators_get", "shown_to_annotators"]
+ADMISSION = [
+    *("max_parts_per_day", "max_hand_backs_per_day"),
+    *("exam_parts", "exam_pass_percent", "gold_floor_percent", "gold_floor_parts"),
+]
+MOST_EXAM_PARTS = MOST_FLOOR_PARTS = 100
 HIGHEST_PRIORITY = 1_000_000_000
 
 
@@ -23,6 +33,20 @@ def _percent(default: int, help_text: str) -> "models.PositiveSmallIntegerField[
     return models.PositiveSmallIntegerField(
         default=default, validators=[MaxValueValidator(100)], help_text=help_text
     )
+
+
+def _up_to(
+    most: int, default: int, help_text: str, least: int = 0
+) -> "models.PositiveSmallIntegerField[int, int]":
+    limits = [MinValueValidator(least), MaxValueValidator(most)]
+    return models.PositiveSmallIntegerField(
+        default=default, db_default=default, validators=limits, help_text=help_text
+    )
+
+
+class AnnotatorsGet(models.TextChoices):
+    FILE = "file", "The STEP file, with its names and tags"
+    MESH = "mesh", "Only a mesh, under an alias"
 
 
 class ReviewMode(models.TextChoices):
@@ -72,6 +96,34 @@ class Project(WorkspaceModel):
     paused = models.BooleanField(
         default=False, db_default=False, help_text="The queue hands out none of its parts."
     )
+    annotators_get = models.CharField(
+        max_length=4,
+        choices=AnnotatorsGet,
+        default=AnnotatorsGet.FILE,
+        db_default=AnnotatorsGet.FILE,
+        help_text="What people who only label or review get of a part.",
+    )
+    shown_to_annotators = ArrayField(
+        models.CharField(max_length=60, validators=[validate_word]),
+        default=list,
+        db_default=[],
+        blank=True,
+        help_text="The keys of the tags that they still see with a mesh, separated by commas.",
+    )
+    max_parts_per_day = models.PositiveIntegerField(
+        null=True, blank=True, help_text="Claims by each person. Empty for no limit."
+    )
+    max_hand_backs_per_day = models.PositiveIntegerField(
+        null=True, blank=True, help_text="After this many, a person claims no more that day."
+    )
+    exam_parts = _up_to(
+        MOST_EXAM_PARTS, 0, "Approved parts that each person labels before any real one."
+    )
+    exam_pass_percent = _up_to(100, 90, "The share of faces that they must get right.")
+    gold_floor_percent = _up_to(
+        100, 0, "Anyone whose recent gold accuracy is lower is paused here. 0 for no floor."
+    )
+    gold_floor_parts = _up_to(MOST_FLOOR_PARTS, 5, "How many gold parts count as recent.", least=1)
     has_stand_ins = models.BooleanField(
         default=False,
         db_default=False,
@@ -83,7 +135,19 @@ class Project(WorkspaceModel):
 
     class Meta:
         ordering = ["slug"]
-        indexes = [models.Index(fields=["workspace", "priority"], name="project_by_priority")]
+        indexes = [
+            models.Index(fields=["workspace", "priority"], name="project_by_priority"),
+            models.Index("tenant", condition=Q(annotators_get="mesh"), name="project_protected"),
+            # For `admission_to`, which each claim calls.
+            models.Index(
+                "workspace",
+                condition=Q(max_parts_per_day__isnull=False)
+                | Q(max_hand_backs_per_day__isnull=False)
+                | Q(exam_parts__gt=0)
+                | Q(gold_floor_percent__gt=0),
+                name="project_with_admission",
+            ),
+        ]
         constraints = [
             models.UniqueConstraint(fields=["tenant", "slug"], name="project_slug"),
             models.UniqueConstraint(fields=["id", "workspace"], name="project_scope"),
@@ -94,14 +158,27 @@ class Project(WorkspaceModel):
                 "accounts_workspace", "workspace", within="tenant_id", on_delete="RESTRICT"
             ),
             Reference.to("datasets_labelset", "label_set", on_delete="RESTRICT"),
-            Policy.read(holds(perms.PROJECTS_TEAM_READ)),
+            Policy.read(holds_in_project(perms.PROJECTS_TEAM_READ, "id")),
             Policy.create(holds(perms.PROJECTS_TEAM_MANAGE)),
             Policy.update(
                 holds(perms.PROJECTS_TEAM_MANAGE),
-                columns=["name", *QUALITY, *PRE_LABELLING, *STEERING],
+                columns=["name", *QUALITY, *PRE_LABELLING, *STEERING, *PROTECTION, *ADMISSION],
             ),
             Policy.delete(holds(perms.PROJECTS_TEAM_DELETE)),
             Policy.service(),
+            # A limited role shows the workspaces and the people of its projects.
+            Policy.opens(
+                "accounts_workspace",
+                "id = ANY((SELECT workspaces_of_projects("
+                f"projects_with('{perms.PROJECTS_TEAM_READ}') "
+                f"|| projects_with('{perms.PARTS_OWN_READ}')"
+                "))::uuid[])",
+            ),
+            Policy.opens(
+                "accounts_user",
+                "id IN (SELECT user_id FROM "
+                f"project_people({projects_with(perms.ANNOTATIONS_TEAM_READ)}))",
+            ),
         ]
 
     def __str__(self) -> str:

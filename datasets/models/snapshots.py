@@ -3,14 +3,15 @@ from django.db import models
 
 from accounts import perms
 from accounts.models import User, WorkspaceModel
-from accounts.rls import Policy, Reference, Trigger, all_of, holds, names_caller
+from accounts.rls import Policy, Reference, Trigger, all_of, names_caller
 from datasets.models.blobs import Blob
+from datasets.models.conditions import holds_in_project, holds_through
 from datasets.models.labels import instances_field
 from datasets.models.projects import Project
 from datasets.names import LONGEST_PART_NAME, validate_word
 
-READS = holds(perms.SNAPSHOTS_TEAM_READ)
-CREATES = holds(perms.SNAPSHOTS_TEAM_CREATE)
+READS = holds_in_project(perms.SNAPSHOTS_TEAM_READ)
+CREATES = holds_in_project(perms.SNAPSHOTS_TEAM_CREATE)
 # A snapshot is filled and then sealed with its digest, all in one transaction.
 UNSEALED = "digest = ''"
 
@@ -78,11 +79,12 @@ class SnapshotItem(WorkspaceModel):
             Reference.to(
                 "datasets_blob", "blob", on_delete="RESTRICT", copying={"blob_hash": "sha256"}
             ),
-            Policy.read(READS),
+            Policy.read(
+                holds_through(perms.SNAPSHOTS_TEAM_READ, "snapshot_id", "datasets_snapshot")
+            ),
             Policy.create(
-                all_of(
-                    CREATES, f"snapshot_id IN (SELECT id FROM datasets_snapshot WHERE {UNSEALED})"
-                )
+                "snapshot_id IN "
+                f"(SELECT id FROM datasets_snapshot WHERE {all_of(UNSEALED, CREATES)})"
             ),
             Policy.service("SELECT", "INSERT"),
             Trigger(name="item_is_final", event="BEFORE UPDATE", function="never_changes"),

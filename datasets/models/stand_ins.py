@@ -5,7 +5,8 @@ from django.db.models.functions import Coalesce
 from accounts import perms
 from accounts.models import User
 from accounts.plumbing import times
-from accounts.rls import Policy, Reference, Trigger, holds
+from accounts.rls import Policy, Reference, Trigger
+from datasets.models.conditions import holds_for_part
 from datasets.models.parts import DETAILS, OF_PART, Part, PartModel
 
 
@@ -18,6 +19,7 @@ class StandIn(PartModel):
     class Purpose(models.TextChoices):
         GOLD = "gold"
         OVERLAP = "overlap"
+        EXAM = "exam"
 
     original = models.ForeignKey(Part, models.DO_NOTHING, related_name="+")
     lookalike_id = models.UUIDField(
@@ -37,7 +39,7 @@ class StandIn(PartModel):
             models.UniqueConstraint(fields=["part"], name="stands_in_once"),
             OF_PART,
             Reference.to("datasets_part", "original"),
-            Policy.read(holds(perms.PARTS_TEAM_READ)),
+            Policy.read(holds_for_part(perms.PARTS_TEAM_READ)),
             Policy.service(),
             Trigger(name="copy_goes_too", event="AFTER DELETE", function="remove_copy"),
             Trigger(

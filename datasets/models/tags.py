@@ -3,7 +3,8 @@ from django.db import models
 
 from accounts import perms
 from accounts.models import WorkspaceModel
-from accounts.rls import Policy, Reference, any_of, holds
+from accounts.rls import Policy, Reference, all_of, any_of, holds
+from datasets.models.conditions import MASKED_PROJECTS, holds_for_part, holds_in_any_project
 from datasets.models.parts import OF_PART, PartModel, may, part_where
 from datasets.names import validate_word
 
@@ -34,7 +35,12 @@ class TagDefinition(WorkspaceModel):
         constraints = [
             models.UniqueConstraint(fields=["workspace", "key"], name="tag_defined_once"),
             Reference.to_workspace(),
-            Policy.read(holds(perms.LABELS_TEAM_READ)),
+            Policy.read(
+                all_of(
+                    holds_in_any_project(perms.LABELS_TEAM_READ),
+                    f"hide_tag({MASKED_PROJECTS}, workspace_id, key) IS NOT TRUE",
+                )
+            ),
             Policy.write(
                 holds(perms.LABELS_TEAM_UPDATE), columns=["type", "allowed_values", "description"]
             ),
@@ -62,7 +68,7 @@ class PartTag(PartModel):
             models.UniqueConstraint(fields=["part", "key"], name="one_value_for_a_tag"),
             OF_PART,
             Policy.read(
-                any_of(holds(perms.PARTS_TEAM_READ), part_where("datasets_parttag")),
+                any_of(holds_for_part(perms.PARTS_TEAM_READ), part_where("datasets_parttag")),
                 columns=["id", "created_at", "workspace_id", "part_id", "key", "value"],
             ),
             Policy.write(part_where("datasets_parttag", may("update")), columns=["value"]),

@@ -6,11 +6,11 @@ CREATE OR REPLACE FUNCTION lock_parts_to_move(p_parts uuid[], p_project uuid) RE
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     place uuid := (SELECT workspace_id FROM datasets_project WHERE id = p_project);
-    updates_all boolean := is_service() OR place = ANY(workspaces_with('parts.team.update'));
-    own uuid := CASE WHEN place = ANY(workspaces_with('parts.own.update')) THEN caller_id() END;
+    updates_all boolean := is_service() OR caller_holds('parts.team.update', place, p_project);
+    own uuid := CASE WHEN caller_holds('parts.own.update', place, p_project) THEN caller_id() END;
     allowed uuid[];
 BEGIN
-    PERFORM require_permission('parts.team.read', place);
+    PERFORM require_permission('parts.team.read', place, p_project);
     allowed := ARRAY(SELECT id FROM datasets_part WHERE id = ANY(p_parts) AND project_id = p_project AND (updates_all OR owner_id = own));
     PERFORM lock_parts_exclusively(allowed);
     RETURN ARRAY(SELECT id FROM datasets_part WHERE id = ANY(allowed) AND project_id = p_project);

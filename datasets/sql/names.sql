@@ -28,7 +28,7 @@ DECLARE
     candidates uuid[];
 BEGIN
     IF wanted = '{}' OR NOT EXISTS (
-        SELECT FROM datasets_project WHERE id = p_project AND workspace_id = ANY((SELECT workspaces_with('parts.team.read'))::uuid[])
+        SELECT FROM datasets_project WHERE id = p_project AND caller_holds('parts.team.read', workspace_id, id)
     ) THEN
         RETURN NULL;
     END IF;

@@ -11,9 +11,12 @@ $$;
 CREATE OR REPLACE FUNCTION is_of_own_part(p_blob uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    place uuid := (SELECT workspace_id FROM datasets_part WHERE blob_id = p_blob AND owner_id = (SELECT caller_id()) LIMIT 1);
+    caller uuid := caller_id();
 BEGIN
-    RETURN place IS NOT NULL AND place = ANY(workspaces_with('parts.own.read'));
+    RETURN coalesce((
+        SELECT bool_or(caller_holds('parts.own.read', workspace_id, project_id) AND NOT is_masked_for(caller, project_id))
+        FROM datasets_part WHERE blob_id = p_blob AND owner_id = caller
+    ), false);
 END $$;
 
 CREATE OR REPLACE FUNCTION is_in_a_snapshot(p_blob uuid) RETURNS boolean
@@ -41,9 +44,9 @@ DECLARE
 BEGIN
     SELECT * INTO part FROM datasets_part WHERE id = p_part;
     PERFORM require_permission(CASE
-        WHEN part.owner_id = caller_id() AND part.workspace_id = ANY(workspaces_with('parts.own.update'))
+        WHEN part.owner_id = caller_id() AND caller_holds('parts.own.update', part.workspace_id, part.project_id)
         THEN 'parts.own.update' ELSE 'parts.team.update'
-    END, part.workspace_id);
+    END, part.workspace_id, part.project_id);
     PERFORM lock_parts_exclusively(ARRAY[p_part]);
     SELECT * INTO part FROM datasets_part WHERE id = p_part;
 
@@ -71,11 +74,14 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     deletes_all uuid[] := workspaces_with('parts.team.delete');
     deletes_own uuid[] := workspaces_with('parts.own.delete');
+    deletes_all_in uuid[] := projects_with('parts.team.delete');
+    deletes_own_in uuid[] := projects_with('parts.own.delete');
     caller uuid := caller_id();
 BEGIN
     PERFORM lock_parts_exclusively(ARRAY(
         SELECT id FROM datasets_part WHERE id = ANY(p_parts)
-          AND (workspace_id = ANY(deletes_all) OR (owner_id = caller AND workspace_id = ANY(deletes_own)) OR is_service())
+          AND (workspace_id = ANY(deletes_all) OR project_id = ANY(deletes_all_in) OR is_service()
+               OR (owner_id = caller AND (workspace_id = ANY(deletes_own) OR project_id = ANY(deletes_own_in))))
     ));
 END $$;
 

@@ -7,17 +7,18 @@ BEGIN
     RETURN EXISTS (SELECT FROM datasets_standin WHERE part_id = p_part);
 END $$;
 
--- The projects of these workspaces that have never checked annotators, for a caller who can claim there.
+-- The `file` projects of these workspaces that have never checked annotators, for a caller who can claim there.
 -- Annotators see the waiting parts of these alone. Elsewhere a stand-in would show by appearing in the list.
 CREATE OR REPLACE FUNCTION projects_without_checks(p_workspaces uuid[]) RETURNS SETOF uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 5 SET search_path = partkeep, pg_temp
 SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     allowed uuid[] := CASE WHEN is_service() THEN p_workspaces ELSE workspaces_with('queue.own.claim') END;
+    listed uuid[] := projects_with('queue.own.claim');
 BEGIN
     RETURN QUERY SELECT id FROM datasets_project
-    WHERE workspace_id = ANY(allowed) AND (p_workspaces IS NULL OR workspace_id = ANY(p_workspaces))
-      AND gold_percent = 0 AND overlap_percent = 0 AND NOT has_stand_ins;
+    WHERE (workspace_id = ANY(allowed) OR id = ANY(listed)) AND (p_workspaces IS NULL OR workspace_id = ANY(p_workspaces))
+      AND gold_percent = 0 AND overlap_percent = 0 AND NOT has_stand_ins AND annotators_get = 'file';
 END $$;
 
 -- Locks and returns the stand-ins that imitate a part. They come out of the order of locks, so it skips any that

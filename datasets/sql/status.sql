@@ -38,12 +38,25 @@ BEGIN
     RETURN ARRAY(SELECT id FROM datasets_part WHERE id = ANY(p_parts) ORDER BY id FOR NO KEY UPDATE);
 END $$;
 
--- Those of these parts that are in a workspace, for a function that has checked a permission there.
-CREATE OR REPLACE FUNCTION parts_in_workspace(p_parts uuid[], p_workspace uuid) RETURNS uuid[]
-LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp
+-- Locks and returns those of a workspace's parts for which the caller holds a permission. It refuses a caller who
+-- holds it nowhere in the workspace.
+CREATE OR REPLACE FUNCTION lock_permitted_parts(p_parts uuid[], p_workspace uuid, p_permission text) RETURNS uuid[]
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp
 SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
+DECLARE
+    projects uuid[];
 BEGIN
-    RETURN (SELECT array_agg(id) FILTER (WHERE workspace_id = p_workspace) FROM datasets_part WHERE id = ANY(p_parts));
+    IF NOT is_service() AND NOT caller_holds(p_permission, p_workspace, NULL) THEN
+        projects := projects_with(p_permission);
+        PERFORM require_permission(p_permission, p_workspace, (
+            SELECT id FROM datasets_project WHERE id = ANY(projects) AND workspace_id = p_workspace LIMIT 1
+        ));
+    END IF;
+    RETURN ARRAY(
+        SELECT id FROM datasets_part
+        WHERE id = ANY(p_parts) AND (SELECT workspace_id = p_workspace AND (projects IS NULL OR project_id = ANY(projects)))
+        ORDER BY id FOR NO KEY UPDATE
+    );
 END $$;
 
 -- Locks parts and their stand-ins, for a move, a deletion or a new file. Unlike `lock_parts`, it also waits for
@@ -58,14 +71,20 @@ BEGIN
     )) ORDER BY id FOR UPDATE;
 END $$;
 
--- Checks that the caller holds the permission in the part's workspace, and then locks the part.
+-- Checks that the caller holds the permission where the part is, and then locks the part.
 CREATE OR REPLACE FUNCTION lock_part(p_part uuid, p_permission text) RETURNS void
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    place record;
+    project uuid;
 BEGIN
-    PERFORM require_permission(p_permission, (SELECT workspace_id FROM datasets_part WHERE id = p_part));
-    PERFORM FROM datasets_part WHERE id = p_part FOR NO KEY UPDATE;
+    SELECT workspace_id, project_id INTO place FROM datasets_part WHERE id = p_part;
+    PERFORM require_permission(p_permission, place.workspace_id, place.project_id);
+    SELECT project_id INTO project FROM datasets_part WHERE id = p_part FOR NO KEY UPDATE;
     IF NOT FOUND THEN
         PERFORM refuse(404, 'The part has been deleted.');
+    ELSIF project <> place.project_id THEN
+        PERFORM require_permission(p_permission, place.workspace_id, project);
     END IF;
 END $$;
 

@@ -37,7 +37,7 @@ COPY_PARTS = f"""
 
 def find_snapshot(actor: Actor, project: Project, name: str) -> Snapshot:
     """Finds a snapshot by its own name or by a pin's name."""
-    actor.require(perms.SNAPSHOTS_TEAM_READ, project.workspace_id)
+    actor.require(perms.SNAPSHOTS_TEAM_READ, project.workspace_id, project.pk)
     pinned = Pin.objects.filter(project=project, name=name).values("snapshot_id")
     snapshots = visible(actor, Snapshot).filter(project=project)
     if snapshot := snapshots.filter(Q(name=name) | Q(pk__in=pinned)).first():
@@ -73,7 +73,7 @@ def create_snapshot(
     # An API key without these permissions sees only some rows, and would silently freeze an
     # incomplete set.
     for permission in (perms.PARTS_TEAM_READ, perms.SNAPSHOTS_TEAM_READ):
-        actor.require(permission, project.workspace_id)
+        actor.require(permission, project.workspace_id, project.pk)
     # The frozen classes must be those of the frozen labels, so a merge has to wait, or finish.
     label_sets.hold_classes(project.label_set_id, shared=True)
     classes = Classes.of(project.label_set_id)

@@ -78,7 +78,7 @@ def part_list(request: HttpRequest, actor: Actor) -> HttpResponse:
         "problem": problem,
         "tag_suggestions": tagging.suggestions(actor, [project.workspace_id]),
         "class_names": classes.numbers,
-        "can_push": actor.can(perms.PARTS_OWN_CREATE, project.workspace_id),
+        "can_push": actor.can(perms.PARTS_OWN_CREATE, project.workspace_id, project.pk),
         "busy": any(part.processing for part in shown.rows),
     }
     return render(request, "datasets/part_list.html", context)

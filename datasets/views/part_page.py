@@ -19,6 +19,7 @@ from datasets.files import downloads
 from datasets.models import Blob, CanonicalLabels, Part, Project
 from datasets.models.blobs import BULKY
 from datasets.models.parts import DETAILS
+from datasets.models.projects import AnnotatorsGet
 from datasets.views.viewer import Labelled, drawers, viewer_data
 from datasets.vocabulary import tagging
 
@@ -40,8 +41,8 @@ _DetailsForm = modelform_factory(Part, fields=DETAILS)
 @page()
 def part_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     part = find(actor, Part, pk=id)
-    downloads.require_fetchable(actor, part)
-    blob = visible(actor, Blob).defer(*BULKY).get(pk=part.blob_id)
+    downloads.require_drawable(actor, part)
+    blob = None if part.is_masked else visible(actor, Blob).defer(*BULKY).get(pk=part.blob_id)
     panels = [panel for make in PANELS if (panel := make(request, actor, part))]
     labels, caption = _labels_to_draw(actor, part, panels)
     editable = allowed(actor, "update", part)
@@ -50,10 +51,15 @@ def part_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "part": part,
         "blob": blob,
         "details": _DetailsForm(instance=part, use_required_attribute=False),
-        "size_mm": blob.box_mm and [high - low for low, high in zip(*blob.box_mm, strict=True)],
-        "tags": [f"{key}={value}" for key, value in tagging.tags_of([part.pk])[part.pk].items()],
+        "size_mm": blob
+        and blob.box_mm
+        and [high - low for low, high in zip(*blob.box_mm, strict=True)],
+        "tags": [
+            f"{key}={value}" for key, value in tagging.shown_to(actor, [part])[part.pk].items()
+        ],
         "tag_suggestions": editable and tagging.suggestions(actor, [part.workspace_id]),
-        "same_shape": shapes.same_shape_as(actor, part, blob),
+        "alias": _alias_if_used(actor, part),
+        "same_shape": blob and shapes.same_shape_as(actor, part, blob),
         "panels": panels,
         "drawers": drawers(actor, part),
         "caption": caption,
@@ -63,6 +69,13 @@ def part_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "can_delete": allowed(actor, "delete", part),
     }
     return render(request, "datasets/part.html", context)
+
+
+def _alias_if_used(actor: Actor, part: Part) -> str:
+    protected = visible(actor, Project).filter(
+        pk=part.project_id, annotators_get=AnnotatorsGet.MESH
+    )
+    return part.alias if not part.is_masked and protected.exists() else ""
 
 
 def _labels_to_draw(actor: Actor, part: Part, panels: list[Panel]) -> tuple[Labelled | None, str]:

@@ -9,7 +9,7 @@ from django.shortcuts import redirect, render
 
 from accounts import perms
 from accounts.access.actor import Actor
-from accounts.access.mirror import find, visible
+from accounts.access.mirror import find, rules_for, visible
 from accounts.web.pages import action, form_page, page, reporting
 from accounts.web.pagination import page_of, tally, uuid_from
 from datasets.models import Pin, Project, Snapshot
@@ -49,8 +49,8 @@ def snapshot_list(request: HttpRequest, actor: Actor) -> HttpResponse:
 
 @page(perms.SNAPSHOTS_TEAM_CREATE, methods=("GET", "HEAD", "POST"))
 def new_snapshot(request: HttpRequest, actor: Actor) -> HttpResponse:
-    places = actor.workspaces_with(perms.SNAPSHOTS_TEAM_CREATE)
-    form = SnapshotForm(request.POST or None, visible(actor, Project).filter(workspace__in=places))
+    may_create = rules_for(Project).where(actor, perms.SNAPSHOTS_TEAM_CREATE)
+    form = SnapshotForm(request.POST or None, visible(actor, Project).filter(may_create))
 
     @transaction.atomic
     def freeze(*, pin: str, split: str, tag: str, **values: Any) -> HttpResponse:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 from uuid import UUID
 
 from accounts import perms
@@ -11,6 +12,7 @@ from accounts.access.mirror import visible
 from accounts.errors import Invalid
 from accounts.plumbing.validation import validate
 from accounts.rls import call_for_rows
+from datasets.access import masking, places
 from datasets.models import Part, PartTag, TagDefinition
 
 MOST_TAGS = 50
@@ -28,10 +30,10 @@ SAMPLE = 2000
 
 def clean(actor: Actor, workspace_id: UUID, tags: Mapping[str, str]) -> dict[str, str]:
     """The tags as they will be stored: `007` becomes `7` for an integer, `Yes` becomes `true`."""
-    if tags:
+    if tags and not places.holds_in_any_project(actor, perms.LABELS_TEAM_READ, workspace_id):
         # Row-level security would hide the definitions from an API key without this permission, and
         # its tags would go unchecked.
-        actor.require(perms.LABELS_TEAM_READ, workspace_id)
+        raise actor.refusal(perms.LABELS_TEAM_READ)
     if len(tags) > MOST_TAGS:
         raise Invalid(f"A part has at most {MOST_TAGS} tags.")
     for key, value in tags.items():
@@ -97,6 +99,15 @@ def tags_of(part_ids: Collection[UUID]) -> dict[UUID, dict[str, str]]:
     for part_id, key, value in sorted(rows):
         found[ids[part_id]][key] = value
     return found
+
+
+def shown_to(actor: Actor, parts: Sequence[Any]) -> dict[UUID, dict[str, str]]:
+    """`tags_of` these parts, without the tags that a `mesh` project hides from the actor."""
+    tags, masked = tags_of([part.id for part in parts]), masking.projects(actor)
+    for part in parts if masked else []:
+        if project := masked.get(part.project_id):
+            tags[part.id] = {k: v for k, v in tags[part.id].items() if k in project.shown_keys}
+    return tags
 
 
 def put(parts: Sequence[Part], tags: Mapping[str, str]) -> None:

@@ -7,6 +7,7 @@ from rest_framework.response import Response
 
 from accounts.access.mirror import find, visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from datasets.access import masking
 from datasets.models import Part
 from sharing.content import personal
 from sharing.models import Bookmark, Notification
@@ -46,7 +47,9 @@ class Bookmarks(Endpoint):
     @extend_schema(responses=BookmarkOut(many=True))
     def get(self, request: Request) -> Response:
         """The caller's favourite and recently viewed parts."""
-        return self.listing(visible(self.actor, Bookmark).select_related("part"), BookmarkOut)
+        page = self.paginate_queryset(visible(self.actor, Bookmark)) or []
+        rows = masking.attach_parts(self.actor, page)
+        return self.get_paginated_response([BookmarkOut(row).data for row in rows])
 
 
 class Favourite(Endpoint):

@@ -7,10 +7,10 @@ from django.db.models import F, OuterRef, Q, QuerySet
 
 from accounts import perms
 from accounts.access.actor import Actor
-from accounts.access.mirror import NOTHING, allowed, exists, visible, where_holds
+from accounts.access.mirror import NOTHING, allowed, exists, where_holds
 from accounts.plumbing.lookups import AnyOf
-from annotations.models.assignments import ACTIVE
-from annotations.permissions import assigned
+from annotations.permissions import works_on_its_part
+from datasets.access import masking, places
 from datasets.catalogue.filters import with_status
 from datasets.files import downloads
 from datasets.models import Part, PartTag, is_original
@@ -77,7 +77,7 @@ def _shared(actor: Actor, among: Callable[[QuerySet[PartShare]], Q]) -> Q:
         return in_view(view) if view else NOTHING
     if actor.can(perms.PARTS_TEAM_READ, None) or perms.PARTS_OWN_READ not in actor.permissions:
         return NOTHING
-    return among(shares_of(actor, perms.PARTS_OWN_READ))
+    return among(shares_of(actor, perms.PARTS_OWN_READ)) & masking.unmasked(actor)
 
 
 def of_shared_part(actor: Actor, **link: OuterRef) -> Q:
@@ -85,41 +85,53 @@ def of_shared_part(actor: Actor, **link: OuterRef) -> Q:
 
 
 def edits(actor: Actor, part: Part) -> bool:
-    return shares_of(actor, perms.PARTS_OWN_UPDATE, Level.EDITOR).filter(part=part).exists()
+    edited = shares_of(actor, perms.PARTS_OWN_UPDATE, Level.EDITOR).filter(part=part)
+    return not _is_masked(actor, part) and edited.exists()
 
 
 def reads_its_part(actor: Actor) -> Q:
-    """A filter on rows with a `part_id`: the actor may fetch that part's file."""
-    return where_holds(actor, perms.PARTS_TEAM_READ) | exists(
+    """A filter on rows with a `part_id`: the actor may fetch that part's mesh."""
+    condition = where_holds(actor, perms.PARTS_TEAM_READ) | exists(
         downloads.fetchable(actor).filter(pk=OuterRef("part_id"))
     )
+    return condition | works_on_its_part(actor) if masking.projects(actor) else condition
 
 
 def updates_its_part(actor: Actor) -> Q:
-    owned = Part.objects.filter(where_holds(actor, perms.PARTS_OWN_UPDATE), owner_id=actor.user_id)
+    owned = Part.objects.filter(
+        places.where_holds_in(actor, perms.PARTS_OWN_UPDATE, places.by_column()),
+        owner_id=actor.user_id,
+    )
     edited = shares_of(actor, perms.PARTS_OWN_UPDATE, Level.EDITOR).values("part_id")
     return (
-        where_holds(actor, perms.PARTS_TEAM_UPDATE)
+        places.where_holds_in(actor, perms.PARTS_TEAM_UPDATE, places.by_part)
         | exists(owned.filter(pk=OuterRef("part_id")))
         | Q(part_id__in=edited)
     )
 
 
 def can_access_part(actor: Actor, part: Part, action: str) -> bool:
-    if action in {"read", "export"}:
-        parts = visible(actor, Part) if action == "read" else downloads.fetchable(actor)
-        return parts.filter(pk=part.pk).exists()
+    """`person_can_access`, in `sql/access.sql`, lists the actions."""
+    if action == "read":
+        return masking.seen(actor, [part.pk]).exists()
+    if action in {"view", "export"}:
+        if action == "view" and _is_masked(actor, part):
+            return _works_on(actor, part)
+        return downloads.fetchable(actor).filter(pk=part.pk).exists()
     if action != "comment":
         return allowed(actor, "update" if action == "update" else "delete", part)
-    place = part.workspace_id
-    works_on_it = Part.objects.filter(assigned(actor, *ACTIVE, part=OuterRef("pk")), pk=part.pk)
-    by_role = actor.can(perms.COMMENTS_OWN_CREATE, place) and (
-        actor.can(perms.PARTS_TEAM_READ, place)
-        or (actor.can(perms.QUEUE_OWN_CLAIM, place) and works_on_it.exists())
+    place = part.workspace_id, part.project_id
+    by_role = actor.can(perms.COMMENTS_OWN_CREATE, *place) and (
+        actor.can(perms.PARTS_TEAM_READ, *place) or _works_on(actor, part)
     )
-    return (
-        by_role
-        or shares_of(actor, perms.COMMENTS_OWN_CREATE, Level.COMMENTER, Level.EDITOR)
-        .filter(part=part)
-        .exists()
-    )
+    shares = shares_of(actor, perms.COMMENTS_OWN_CREATE, Level.COMMENTER, Level.EDITOR)
+    return by_role or (not _is_masked(actor, part) and shares.filter(part=part).exists())
+
+
+def _is_masked(actor: Actor, part: Part) -> bool:
+    return part.project_id in masking.projects(actor)
+
+
+def _works_on(actor: Actor, part: Part) -> bool:
+    rows = masking.seen(actor, [part.pk]).alias(part_id=F("pk"))
+    return rows.filter(works_on_its_part(actor)).exists()

@@ -49,10 +49,10 @@ def create_link(
     if isinstance(target, Part):
         parts.require_shareable(actor, target)
     else:
-        actor.require(perms.SNAPSHOTS_TEAM_READ, target.workspace_id)
+        actor.require(perms.SNAPSHOTS_TEAM_READ, target.workspace_id, target.project_id)
     if not now < link.expires_at <= now + LONGEST_LIFETIME:
         raise Invalid("A link must expire in the future, and within a year.")
-    call("begin_link", link.part_id, link.workspace_id)
+    call("begin_link", link.part_id, link.workspace_id, link.snapshot_id)
     secret, link.digest = tokens.new_secret(PREFIX, link.pk)
     link.save(force_insert=True)
     details = {"link": link.pk, "allow_download": allow_download, "until": link.expires_at}

@@ -8,7 +8,7 @@ from django.db.models import Prefetch, QuerySet
 
 from accounts.access import audit
 from accounts.access.actor import Actor
-from accounts.access.mirror import require, visible
+from accounts.access.mirror import find, require, visible
 from accounts.errors import Invalid
 from accounts.rls import call
 from datasets.models import Part
@@ -58,9 +58,10 @@ def start_thread(
 
 @transaction.atomic
 def reply(*, actor: Actor, thread: Thread, body: str) -> Comment:
+    part = thread.part if Thread.part.is_cached(thread) else find(actor, Part, pk=thread.part_id)
     comment = Comment(
         workspace_id=thread.workspace_id,
-        part=thread.part,
+        part=part,
         thread=thread,
         author=actor.user,
         author_name=actor.name,
@@ -72,7 +73,7 @@ def reply(*, actor: Actor, thread: Thread, body: str) -> Comment:
     comment.save(force_insert=True)
     # The audit event leaves out the comment's text. Otherwise admins could read limited threads
     # that they are not part of.
-    audit.record(actor, "part.commented", thread.part, thread=thread.pk)
+    audit.record(actor, "part.commented", part, thread=thread.pk)
     return comment
 
 

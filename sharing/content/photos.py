@@ -6,7 +6,7 @@ from django.db import transaction
 
 from accounts.access import audit
 from accounts.access.actor import Actor
-from accounts.access.mirror import require
+from accounts.access.mirror import find, require
 from accounts.errors import Conflict, NotFound
 from accounts.plumbing import locks
 from datasets.models import Part
@@ -39,7 +39,7 @@ def attach_photo(*, actor: Actor, part: Part, content: bytes) -> Photo:
 @transaction.atomic
 def delete_photo(*, actor: Actor, photo: Photo) -> None:
     require(actor, "delete", photo)
-    audit.record(actor, "photo.deleted", photo.part, photo=photo.pk)
+    audit.record(actor, "photo.deleted", find(actor, Part, pk=photo.part_id), photo=photo.pk)
     photo.delete()
 
 

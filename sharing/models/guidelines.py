@@ -3,7 +3,8 @@ from django.db import models
 from accounts import perms
 from accounts.models import Record, Tenant, Workspace
 from accounts.models.memberships import administers
-from accounts.rls import IN_ACTIVE_TENANT, Policy, Reference, all_of, any_of, holds
+from accounts.rls import IN_ACTIVE_TENANT, Policy, Reference, all_of, any_of
+from datasets.models.conditions import holds_in_any_project
 
 
 class Guideline(Record):
@@ -35,13 +36,13 @@ class Guideline(Record):
             Reference.to("accounts_workspace", "workspace", within="tenant_id"),
             Policy.read(
                 any_of(
-                    holds(perms.CUSTOM_PAGES_TEAM_READ),
+                    holds_in_any_project(perms.CUSTOM_PAGES_TEAM_READ),
                     # Defaults apply to every workspace, so the permission in any workspace is
                     # enough to read them.
                     all_of(
                         "workspace_id IS NULL",
                         IN_ACTIVE_TENANT,
-                        f"(SELECT workspaces_with('{perms.CUSTOM_PAGES_TEAM_READ}')) <> '{{}}'",
+                        f"(SELECT holds_anywhere('{perms.CUSTOM_PAGES_TEAM_READ}'))",
                     ),
                 )
             ),

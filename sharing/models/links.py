@@ -4,14 +4,18 @@ from django.utils import timezone
 
 from accounts import perms
 from accounts.models import User, WorkspaceModel
-from accounts.rls import Policy, Reference, all_of, any_of, holds, is_caller
+from accounts.rls import Policy, Reference, all_of, any_of, is_caller
 from datasets.models import Part, Snapshot
+from datasets.models.conditions import holds_through
 from datasets.models.parts import OF_PART
 from sharing.models.shares import UPDATES_PART
 
 MAY_SHARE_TARGET = any_of(
     all_of("part_id IS NOT NULL", UPDATES_PART),
-    all_of("snapshot_id IS NOT NULL", holds(perms.SNAPSHOTS_TEAM_CREATE)),
+    all_of(
+        "snapshot_id IS NOT NULL",
+        holds_through(perms.SNAPSHOTS_TEAM_CREATE, "snapshot_id", "datasets_snapshot"),
+    ),
 )
 
 

@@ -7,6 +7,7 @@ from accounts import perms
 from accounts.models import User, WorkspaceModel
 from accounts.rls import IN_PERSON, Policy, Reference, Trigger, all_of, any_of, holds, is_caller
 from datasets.models import Part
+from datasets.models.conditions import MASKED_PROJECTS, holds_in_any_project
 from datasets.models.parts import OF_PART, PartModel
 from sharing.models.shares import READS_PART, can
 
@@ -40,20 +41,23 @@ class Bookmark(PartModel):
 # A notification's text names its part, so a user who loses access to the part must also lose sight
 # of the notification. A lapse is the exception, as it tells an annotator that they lost the part.
 ABOUT_THE_QUEUE = all_of(
-    "kind = 'lapsed' OR (kind = 'assigned' AND part_id IS NULL)", holds(perms.QUEUE_OWN_CLAIM)
+    "kind = 'lapsed' OR (kind = 'assigned' AND part_id IS NULL)",
+    holds_in_any_project(perms.QUEUE_OWN_CLAIM),
 )
 OWN_AND_STILL_READABLE = all_of(
     OWN,
     any_of(
         ABOUT_THE_QUEUE,
         all_of("part_id IS NULL", holds(perms.INTAKES_TEAM_MANAGE)),
+        all_of("kind = 'annotator'", holds_in_any_project(perms.PARTS_TEAM_UPDATE)),
         all_of("part_id IS NOT NULL", can("read")),
     ),
+    f"{MASKED_PROJECTS} IS NULL OR NOT names_masked_part(user_id, part_id, text)",
 )
 
 
 class Notification(WorkspaceModel):
-    """A message in a user's inbox. One without a part is about an order, or a batch of parts.
+    """A message in a user's inbox. One without a part is about an order, a batch or a person.
 
     Only triggers and SECURITY DEFINER functions insert these rows.
     """
@@ -100,6 +104,12 @@ class Notification(WorkspaceModel):
                 event="AFTER UPDATE OF state",
                 when="OLD.state = 'open' AND NEW.state IN ('expired', 'handed-back')",
                 function="announce_giving_up",
+            ),
+            Trigger(
+                name="status_is_announced",
+                on="annotations_annotatorstatus",
+                event="AFTER UPDATE OF limit_reached_at, paused_at, exam",
+                function="announce_status",
             ),
         ]
 

@@ -2,7 +2,8 @@ from django.db import models
 
 from accounts import perms
 from accounts.models import User
-from accounts.rls import Policy, Trigger, all_of, any_of, holds, is_caller
+from accounts.rls import Policy, Trigger, all_of, any_of, is_caller
+from datasets.models.conditions import holds_for_part
 from datasets.models.parts import OF_PART, PartModel
 
 
@@ -20,9 +21,9 @@ def shared(column: str, action: str = "export") -> str:
 
 
 # The permission check comes first, which spares most callers a `can_access_part` call per row.
-READS_PART = any_of(holds(perms.PARTS_TEAM_READ), can("export"))
+READS_PART = any_of(holds_for_part(perms.PARTS_TEAM_READ), can("view"))
 TAKES_SHARES = "workspace_id = ANY((SELECT workspaces_open_to_shares())::uuid[])"
-UPDATES_PART = any_of(holds(perms.PARTS_TEAM_UPDATE), can("update"))
+UPDATES_PART = any_of(holds_for_part(perms.PARTS_TEAM_UPDATE), can("update"))
 
 
 class PartShare(PartModel):

@@ -4,8 +4,9 @@ from django.urls import reverse
 
 from accounts import perms
 from accounts.models import WorkspaceModel
-from accounts.rls import Policy, Reference, Trigger, any_of, holds
+from accounts.rls import Policy, Reference, Trigger, any_of
 from datasets.models import Project, Status
+from datasets.models.conditions import holds_in_project
 from sharing.models.orders import IntakeForm
 
 FILTERS = ["annotation_status", "split", "source", "tags"]
@@ -37,8 +38,12 @@ class SavedView(WorkspaceModel):
             ),
             Reference.to("datasets_project", "project"),
             Reference.to("sharing_intakeform", "form"),
-            Policy.read(any_of(holds(perms.PARTS_TEAM_READ), "id = (SELECT callers_view())")),
-            Policy.write(holds(perms.VIEWS_TEAM_MANAGE), columns=["name", "description", *FILTERS]),
+            Policy.read(
+                any_of(holds_in_project(perms.PARTS_TEAM_READ), "id = (SELECT callers_view())")
+            ),
+            Policy.write(
+                holds_in_project(perms.VIEWS_TEAM_MANAGE), columns=["name", "description", *FILTERS]
+            ),
             Policy.service(),
             Trigger(
                 name="view_gives_access",

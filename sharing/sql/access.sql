@@ -41,7 +41,8 @@ BEGIN
 END $$;
 
 -- The parts that the caller may `export` or `update` through a share or their saved view. A share is given to
--- a member of the tenant, so the permission may come from a role in any of its workspaces.
+-- a member of the tenant, so the permission may come from a role in any of its workspaces. It gives nothing of a
+-- part that is masked for them.
 -- The settings force one cached index plan. Without them, PostgreSQL would plan each call anew when a few
 -- people hold most of the shares.
 CREATE OR REPLACE FUNCTION shared_parts(p_action text) RETURNS SETOF uuid
@@ -51,11 +52,12 @@ DECLARE
     caller uuid := caller_id();
     tenant uuid := active_tenant();
 BEGIN
-    IF places_with(CASE p_action WHEN 'update' THEN 'parts.own.update' ELSE 'parts.own.read' END) <> '{}' THEN
+    IF holds_anywhere(CASE p_action WHEN 'update' THEN 'parts.own.update' ELSE 'parts.own.read' END) THEN
         RETURN QUERY
         SELECT part_id FROM sharing_partshare
         WHERE user_id = caller AND NOT waiting AND (p_action <> 'update' OR level = 'editor')
-          AND workspace_id = ANY(ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant));
+          AND workspace_id = ANY(ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant))
+          AND part_is_in(part_id, (SELECT masked_projects())) IS NOT TRUE;
     ELSIF p_action <> 'update' THEN
         RETURN QUERY SELECT parts_in_view(callers_view());
     END IF;
@@ -66,7 +68,7 @@ END $$;
 CREATE OR REPLACE FUNCTION workspaces_open_to_shares() RETURNS uuid[]
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    tenant uuid := CASE WHEN places_with('parts.own.read') <> '{}' THEN active_tenant() END;
+    tenant uuid := CASE WHEN holds_anywhere('parts.own.read') THEN active_tenant() END;
 BEGIN
     RETURN ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = tenant);
 END $$;
@@ -77,7 +79,7 @@ LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS 
 DECLARE
     place uuid := (
         SELECT s.workspace_id FROM datasets_part p JOIN sharing_partshare s ON s.part_id = p.id
-        WHERE p.blob_id = p_blob AND s.user_id = (SELECT caller_id()) AND NOT s.waiting LIMIT 1
+        WHERE p.blob_id = p_blob AND s.user_id = (SELECT caller_id()) AND NOT s.waiting AND NOT is_masked_for(s.user_id, p.project_id) LIMIT 1
     );
     own_view uuid;
 BEGIN
@@ -95,7 +97,7 @@ LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 2 SET search_path = partkeep, pg_t
 DECLARE
     caller uuid := caller_id();
     -- Skip the workspaces where the caller can read label sets anyway: an engineer may own a million parts.
-    owning uuid[] := ARRAY(SELECT unnest(workspaces_with('parts.own.read')) EXCEPT SELECT unnest(workspaces_with('labels.team.read')));
+    owning uuid[] := ARRAY(SELECT unnest(workspaces_reached_with('parts.own.read')) EXCEPT SELECT unnest(workspaces_reached_with('labels.team.read')));
 BEGIN
     RETURN QUERY SELECT DISTINCT label_set_id FROM datasets_part WHERE id = ANY(ARRAY(SELECT shared_parts('export')));
     IF owning <> '{}' THEN
@@ -103,21 +105,23 @@ BEGIN
     END IF;
 END $$;
 
--- Whether a user holds a permission in a workspace or, with `p_anywhere`, in any workspace of the same
+-- Whether a user holds a permission in a project or, with `p_anywhere`, anywhere in the same
 -- tenant. If the user is the caller, the permission must also be in their credential's scopes, and the
 -- workspace in their active tenant.
-CREATE OR REPLACE FUNCTION person_holds(p_user uuid, p_permission text, p_workspace uuid, p_anywhere boolean DEFAULT false)
+CREATE OR REPLACE FUNCTION person_holds(p_user uuid, p_permission text, p_project uuid, p_anywhere boolean DEFAULT false)
 RETURNS boolean LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    tenant uuid := (SELECT tenant_id FROM accounts_workspace WHERE id = p_workspace);
+    project record;
 BEGIN
-    IF p_user = caller_id() AND NOT (in_scope(p_permission) AND tenant = active_tenant()) THEN
+    SELECT tenant_id, workspace_id INTO project FROM datasets_project WHERE id = p_project;
+    IF p_user = caller_id() AND NOT (in_scope(p_permission) AND project.tenant_id = active_tenant()) THEN
         RETURN false;
     END IF;
-    RETURN EXISTS (
-        SELECT FROM accounts_workspace w
-        WHERE w.tenant_id = tenant AND (p_anywhere OR w.id = p_workspace) AND user_holds(p_user, p_permission, w.id)
-    );
+    RETURN user_holds(p_user, p_permission, project.workspace_id, p_project) OR (p_anywhere AND EXISTS (
+        SELECT FROM accounts_membership m
+        WHERE m.user_id = p_user AND m.tenant_id = project.tenant_id
+          AND user_holds(p_user, p_permission, coalesce(m.workspace_id, project.workspace_id), m.project_ids[1])
+    ));
 END $$;
 
 -- Whether an annotator sees a part while it waits: they have had it, or its project has never checked annotators.
@@ -132,9 +136,10 @@ BEGIN
     );
 END $$;
 
--- Whether a user may do an action to a part, by role, ownership, assignment, share or saved view. The actions:
---   read     its row
---   export   its file and mesh, and its comments and photos
+-- Whether a user may do an action to a part, by role, ownership, assignment, review, share or saved view. The actions:
+--   read     its row, or its masked row
+--   view     its mesh, comments and photos
+--   export   its file too
 --   comment  adding comments and photos
 --   update   its details, shares and links
 --   delete
@@ -143,40 +148,47 @@ LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 DECLARE
     part datasets_part;
     place uuid;
-    level text := (SELECT level FROM sharing_partshare WHERE part_id = p_part AND user_id = p_user AND NOT waiting);
+    is_masked boolean;
+    level text;
     is_owner boolean;
-    is_assigned boolean;
+    is_working boolean;
 BEGIN
     SELECT * INTO part FROM datasets_part WHERE id = p_part;
-    place := part.workspace_id;
-    is_owner := part.owner_id IS NOT DISTINCT FROM p_user;
-    IF p_user IS NULL OR place IS NULL THEN
+    place := part.project_id;
+    is_masked := is_masked_for(p_user, place);
+    IF p_user IS NULL OR place IS NULL OR (is_masked AND p_action NOT IN ('read', 'view', 'comment')) THEN
         RETURN false;
-    ELSIF p_action IN ('update', 'delete') THEN
+    END IF;
+    level := (SELECT s.level FROM sharing_partshare s WHERE part_id = p_part AND user_id = p_user AND NOT waiting AND NOT is_masked);
+    is_owner := part.owner_id IS NOT DISTINCT FROM p_user AND NOT is_masked;
+    IF p_action IN ('update', 'delete') THEN
         RETURN person_holds(p_user, 'parts.team.' || p_action, place)
             OR (is_owner AND person_holds(p_user, 'parts.own.' || p_action, place))
             OR (p_action = 'update' AND level IS NOT DISTINCT FROM 'editor'
                 AND person_holds(p_user, 'parts.own.update', place, true));
     END IF;
 
-    is_assigned := EXISTS (
-        SELECT FROM annotations_assignment
-        WHERE part_id = p_part AND annotator_id = p_user
-          AND (state IN ('open', 'submitted') OR (p_action = 'read' AND state = 'approved'))
+    is_working := (
+        EXISTS (
+            SELECT FROM annotations_assignment
+            WHERE part_id = p_part AND annotator_id = p_user
+              AND (state IN ('open', 'submitted') OR (p_action = 'read' AND state = 'approved'))
+        ) AND person_holds(p_user, 'queue.own.claim', place)
+    ) OR (
+        ((part.status = 'in-review' AND NOT is_stand_in(p_part) AND submitter_of(p_part) IS DISTINCT FROM p_user)
+         OR (p_action = 'read' AND EXISTS (SELECT FROM annotations_review WHERE part_id = p_part AND reviewer_id = p_user)))
+        AND person_holds(p_user, 'queue.team.review', place)
     );
     IF p_action = 'comment' THEN
-        RETURN (person_holds(p_user, 'comments.own.create', place) AND (
-                person_holds(p_user, 'parts.team.read', place)
-                OR (is_assigned AND person_holds(p_user, 'queue.own.claim', place))
-            ))
+        RETURN (person_holds(p_user, 'comments.own.create', place) AND (is_working OR person_holds(p_user, 'parts.team.read', place)))
             OR (coalesce(level IN ('commenter', 'editor'), false)
                 AND person_holds(p_user, 'comments.own.create', place, true));
     END IF;
-    RETURN p_action IN ('read', 'export') AND (
-        person_holds(p_user, 'parts.team.read', place)
+    RETURN p_action IN ('read', 'view', 'export') AND (
+        is_working OR person_holds(p_user, 'parts.team.read', place)
         OR (is_owner AND person_holds(p_user, 'parts.own.read', place))
         OR (level IS NOT NULL AND person_holds(p_user, 'parts.own.read', place, true))
-        OR ((is_assigned OR (p_action = 'read' AND part.status = 'pre-labeled' AND is_listed_for(p_part, p_user)))
+        OR (p_action = 'read' AND part.status = 'pre-labeled' AND NOT is_masked AND is_listed_for(p_part, p_user)
             AND person_holds(p_user, 'queue.own.claim', place))
         OR (p_user IS NOT DISTINCT FROM caller_id() AND EXISTS (SELECT FROM parts_in_view(callers_view(), p_part)))
     );
@@ -221,7 +233,7 @@ CREATE OR REPLACE FUNCTION reader_named(p_part uuid, p_email text) RETURNS uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RETURN reader FROM datasets_part, member_named(p_email, workspace_id) AS reader
-    WHERE id = p_part AND can_access_part(p_part, 'comment') AND person_can_access(reader, p_part, 'export');
+    WHERE id = p_part AND can_access_part(p_part, 'comment') AND person_can_access(reader, p_part, 'view');
 END $$;
 
 CREATE OR REPLACE FUNCTION check_share() RETURNS trigger
@@ -231,6 +243,11 @@ BEGIN
     -- part or the user exists.
     IF NOT is_service() AND recipient_named(NEW.part_id, NEW.email) IS DISTINCT FROM NEW.user_id THEN
         RAISE insufficient_privilege USING MESSAGE = 'A part is shared by its editors, with members of its tenant.';
+    END IF;
+    IF is_masked_for(NEW.user_id, (SELECT project_id FROM datasets_part WHERE id = NEW.part_id)) THEN
+        PERFORM refuse(409, format(
+            '%s only labels or reviews here, and this project gives them meshes only. Assign the part to them instead.', NEW.email
+        ));
     END IF;
     NEW.waiting := NOT takes_shares_in(NEW.user_id, NEW.workspace_id);
     RETURN NEW;

@@ -15,11 +15,13 @@ END $$;
 
 -- Whether a link's creator still has permission to share its part or snapshot. If not, the link does not
 -- work.
-CREATE OR REPLACE FUNCTION link_is_backed(p_creator uuid, p_part uuid, p_workspace uuid) RETURNS boolean
+CREATE OR REPLACE FUNCTION link_is_backed(p_creator uuid, p_part uuid, p_workspace uuid, p_snapshot uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    RETURN CASE WHEN p_part IS NULL THEN user_holds(p_creator, 'snapshots.team.create', p_workspace)
-                ELSE person_can_access(p_creator, p_part, 'update') END;
+    IF p_part IS NOT NULL THEN
+        RETURN person_can_access(p_creator, p_part, 'update');
+    END IF;
+    RETURN user_holds(p_creator, 'snapshots.team.create', p_workspace, (SELECT project_id FROM datasets_snapshot WHERE id = p_snapshot));
 END $$;
 
 CREATE OR REPLACE FUNCTION lock_links(p_creator uuid) RETURNS void
@@ -30,11 +32,11 @@ END $$;
 
 -- Call before inserting a link: takes the lock on the caller's links, and checks their permission again. A
 -- concurrent loss of the permission is then either seen here, or waits for the lock and revokes the new link.
-CREATE OR REPLACE FUNCTION begin_link(p_part uuid, p_workspace uuid) RETURNS void
+CREATE OR REPLACE FUNCTION begin_link(p_part uuid, p_workspace uuid, p_snapshot uuid DEFAULT NULL) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     PERFORM lock_links(caller_id());
-    IF NOT is_service() AND NOT link_is_backed(caller_id(), p_part, p_workspace) THEN
+    IF NOT is_service() AND NOT link_is_backed(caller_id(), p_part, p_workspace, p_snapshot) THEN
         PERFORM refuse(403, 'You can no longer share this.');
     END IF;
 END $$;
@@ -51,7 +53,7 @@ BEGIN
     -- be checked against the active tenant and the scopes of this request.
     PERFORM set_config('partkeep.user_id', '', true);
     UPDATE sharing_link SET revoked_at = now()
-    WHERE creator_id = p_user AND revoked_at IS NULL AND NOT link_is_backed(creator_id, part_id, workspace_id);
+    WHERE creator_id = p_user AND revoked_at IS NULL AND NOT link_is_backed(creator_id, part_id, workspace_id, snapshot_id);
     PERFORM set_config('partkeep.user_id', caller, true);
 END $$;
 
@@ -62,7 +64,7 @@ DECLARE
 BEGIN
     SELECT * INTO link FROM sharing_link
     WHERE digest = digest_of(p_token) AND revoked_at IS NULL AND expires_at > now();
-    IF NOT FOUND OR NOT link_is_backed(link.creator_id, link.part_id, link.workspace_id) THEN
+    IF NOT FOUND OR NOT link_is_backed(link.creator_id, link.part_id, link.workspace_id, link.snapshot_id) THEN
         PERFORM refuse(404, 'This link has expired, was withdrawn, or never existed.');
     END IF;
     RETURN link.id;

@@ -11,6 +11,7 @@ from accounts.plumbing import mail
 from accounts.site_settings import configuration
 from accounts.web.pages import action, page
 from accounts.web.pagination import page_of
+from datasets.access import masking
 from datasets.files import downloads
 from datasets.models import Part
 from sharing.audience import access
@@ -23,8 +24,8 @@ MOST_RECENT, MOST_FAVOURITES = 10, 100
 @page()
 def mine(request: HttpRequest, actor: Actor) -> HttpResponse:
     def marked(kind: Bookmark.Kind, most: int) -> list[Part]:
-        newest = personal.bookmarks(actor, kind).select_related("part").order_by("-touched_at")
-        return [bookmark.part for bookmark in newest[:most]]
+        newest = personal.bookmarks(actor, kind).order_by("-touched_at")[:most]
+        return [bookmark.part for bookmark in masking.attach_parts(actor, newest)]
 
     given = access.shares_of(actor, perms.PARTS_OWN_READ).values("part_id")
     shared = page_of(request, visible(actor, Part).filter(pk__in=given), newest_first=True)

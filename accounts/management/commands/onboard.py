@@ -7,7 +7,7 @@ from django.core.management import CommandError, CommandParser
 from accounts.access.actor import Actor
 from accounts.management.base import ServiceCommand
 from accounts.models import Workspace
-from accounts.people import bulk_onboarding, onboarding, rosters, tenancy
+from accounts.people import bulk_onboarding, onboarding, project_lists, rosters, tenancy
 
 
 class Command(ServiceCommand):
@@ -20,6 +20,12 @@ class Command(ServiceCommand):
         )
         parser.add_argument("--tenant", help="The default tenant if left out.")
         parser.add_argument("--workspace", help="Tenant-wide if left out.")
+        parser.add_argument(
+            "--projects",
+            metavar="SLUG,SLUG",
+            type=lambda text: project_lists.parse(text) or [],
+            help="The only projects in which the role holds. All of them if left out.",
+        )
         parser.add_argument("--name", default="")
         parser.add_argument(
             "--password-stdin",
@@ -61,6 +67,7 @@ class Command(ServiceCommand):
             name=options["name"],
             by_mail=not options["show_link"],
             password=password,
+            projects=options["projects"],
         )
         self.stdout.write(f"{done.user.email}: {done.change} {done.way_in}".strip())
         if done.link:
@@ -83,6 +90,7 @@ class Command(ServiceCommand):
             workspace=workspace,
             by_mail=not options["show_link"],
             apply=not options["dry_run"],
+            projects=options["projects"],
         )
         if batch.problems:
             lines = [f"Row {each.row.number}: {each.problem}" for each in batch.problems]

@@ -30,6 +30,8 @@ COMMANDS = {
     "claim": "one_part:claim",
     "withdraw": "one_part:withdraw",
     "hand-backs": "one_part:hand_backs",
+    "exams": "people:exams",
+    "people": "people:app",
     "report": "reports:report",
     "pin": "snapshots:pin",
     "unpin": "snapshots:unpin",
