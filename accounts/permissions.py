@@ -20,11 +20,13 @@ from accounts.access.mirror import (
     where_holds,
 )
 from accounts.models import (
+    AddressChange,
     Agent,
     AgentVersion,
     ApiKey,
     AuditEvent,
     Authenticator,
+    Departure,
     Grant,
     Invitation,
     KnownSecret,
@@ -133,6 +135,14 @@ class MembershipRules(Rules[Membership]):
         )
 
 
+@mirrors(Departure)
+class DepartureRules(Rules[Departure]):
+    read = perms.TENANT_ADMIN_MANAGE
+
+    def readable(self, actor: Actor) -> Q:
+        return Q(tenant=actor.tenant) if actor.can(self.read, None) else NOTHING
+
+
 def _joins_at_once(actor: Actor, row: Membership) -> bool:
     return ranks.needs_no_invitation(actor, row.user_id, row.role, row.workspace_id)
 
@@ -189,13 +199,23 @@ class SessionRules(OwnInPerson):
 @mirrors(Authenticator)
 class AuthenticatorRules(OwnInPerson):
     actions = ("create", "update", "delete")
-    secret_fields = ("secret",)
+    secret_fields = ("secret", "recovery_digests")
+
+
+@mirrors(AddressChange)
+class AddressChangeRules(OwnInPerson):
+    actions = ("create",)
+    secret_fields = ("digest",)
+
+    def allows(self, actor: Actor, action: Action, row: AddressChange) -> bool:
+        is_fresh = not (row.digest or row.confirmed_at) and row.old_email == actor.name
+        return is_fresh and super().allows(actor, action, row)
 
 
 @mirrors(ApiKey)
 class ApiKeyRules(Rules[ApiKey]):
     create = perms.API_KEYS_OWN_MANAGE
-    secret_fields = ("digest",)
+    secret_fields = ("digest", "ceiling")
 
     def readable(self, actor: Actor) -> Q:
         whose = Q() if actor.can(perms.TENANT_ADMIN_MANAGE, None) else Q(user_id=actor.user_id)

@@ -14,3 +14,10 @@ account_claimed = Signal()
 # An account's email address has been proved, so any access that an earlier holder set up must be
 # revoked. Sent with `user_id`, under service access.
 address_proved = Signal()
+
+# Someone who had left a tenant is accepting a new invitation to it. Sent with `user_id` and
+# `tenant_id`, under service access.
+member_returned = Signal()
+
+# An API key has been revoked. Sent with `actor` and `user_id`, which is its creator's.
+key_revoked = Signal()

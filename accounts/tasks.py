@@ -8,12 +8,23 @@ from procrastinate.jobs import Status
 
 from accounts.auth.resets import mail_reset
 from accounts.models import RateCounter, Session
+from accounts.people.address_mail import mail_address_changed, mail_address_link
 from accounts.people.invitation_mail import mail_invitation
 from accounts.rls import service_access
+from accounts.supabase.removal import remove_supabase_accounts
 from accounts.supabase.sync import sync_account, sync_pending
 from accounts.supabase.trust import watch_confirm_email
 
-__all__ = ["mail_invitation", "mail_reset", "sync_account", "sync_pending", "watch_confirm_email"]
+__all__ = [
+    "mail_address_changed",
+    "mail_address_link",
+    "mail_invitation",
+    "mail_reset",
+    "remove_supabase_accounts",
+    "sync_account",
+    "sync_pending",
+    "watch_confirm_email",
+]
 
 KEEP = timedelta(days=30)
 

@@ -12,10 +12,19 @@ from accounts.models import User
 from accounts.people.offboarding import Section
 from accounts.reports.admin_overview import Figure
 from accounts.reports.effective_access import EffectiveRole
-from annotations.models import Annotation, Assignment, PreLabelModel, Review
+from accounts.rls import call
+from annotations.models import (
+    Annotation,
+    Assignment,
+    ExamAnswer,
+    PreLabelModel,
+    ProjectSummary,
+    Review,
+)
 from annotations.models.assignments import ACTIVE, ENDED, VISIBLE_TO_ANNOTATOR, State
 from annotations.workflow import hand_backs, review
 from datasets.catalogue.part_readers import Reason
+from datasets.erasing.removal import Erased
 from datasets.models import Part, Project, Status
 from datasets.models.projects import AnnotatorsGet
 
@@ -114,3 +123,14 @@ def count_project_contents(project: Project) -> dict[str, int]:
         "annotations": Annotation.objects.filter(part__project=project).count(),
         "models": PreLabelModel.objects.filter(project=project).count(),
     }
+
+
+def erase_work(erased: Erased) -> None:
+    """Counts the labels that go with erased parts, and removes what would outlive them."""
+    here = Q(workspace_id=erased.workspace_id)
+    versions = Annotation.objects.filter(here, part_id__in=erased.ids)
+    erased.hashes |= set(versions.values_list("blob_hash", flat=True).distinct())
+    erased.counts["versions_of_labels"] = versions.count()
+    ExamAnswer.objects.filter(here, part_id__in=erased.ids).update(mistakes=[])
+    ProjectSummary.objects.filter(here).delete()
+    call("erase_names_from_runs", erased.workspace_id, erased.name_set)

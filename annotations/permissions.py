@@ -236,13 +236,21 @@ class ModelRules(RunRules):
     def needs(self, actor: Actor, action: Action, row: PreLabelModel) -> str | None:
         if action == "create" and row.outside:
             return perms.INFERENCE_TEAM_RUN
+        if action == "delete":
+            return perms.PARTS_TEAM_DELETE if self.holds(actor, self.create, row) else self.create
         return super().needs(actor, action, row)
+
+    def allows(self, actor: Actor, action: Action, row: PreLabelModel) -> bool:
+        if action == "delete":
+            return not row.is_unfinished and InProject.allows(self, actor, action, row)
+        return super().allows(actor, action, row)
 
 
 @mirrors(Training)
 class TrainingRules(InProject[Training]):
     project_path = "model__project_id"
     read = perms.TRAINING_TEAM_READ
+    secret_fields = ("deleted_snapshot_parts",)
 
     def needs(self, actor: Actor, action: Action, row: Training) -> str | None:
         if action != "create":

@@ -51,6 +51,7 @@ urlpatterns = [
     path("models/train", model_pages.train, name="train"),
     path("models/<uuid:id>", model_pages.model_page, name="model"),
     path("models/<uuid:id>/cancel", model_pages.cancel, name="cancel-training"),
+    path("models/<uuid:id>/delete", model_pages.delete, name="delete-model"),
     path("models/runs", inference_pages.run_list, name="inference-runs"),
     path("models/runs/new", inference_pages.start, name="infer"),
     path("models/runs/<uuid:id>", inference_pages.run_page, name="inference-run"),
@@ -68,6 +69,7 @@ urlpatterns = [
     path(
         "api/projects/<slug:project>/models/<str:name>/training", training.ModelTraining.as_view()
     ),
+    path("api/projects/<slug:project>/models/<str:name>/uses", training.ModelUses.as_view()),
     path("api/projects/<slug:project>/models/<str:name>/cancel", training.CancelTraining.as_view()),
     path("api/projects/<slug:project>/inference-runs", inference.InferenceRuns.as_view()),
     path("api/inference-runs/<uuid:id>/progress", inference.Progress.as_view()),

@@ -1,6 +1,7 @@
 """Fills every `ExtensionPoint`. This is how an app adds to another that may not import it."""
 
 from accounts import perms
+from accounts.auth import api_keys
 from accounts.people import offboarding, onboarding, project_lists
 from accounts.reports import admin_overview
 from accounts.web import navigation
@@ -10,14 +11,17 @@ from annotations import oversight as queue_oversight
 from annotations.bulk import actions as queue_actions
 from annotations.bulk import listing
 from annotations.permissions import being_worked_on
+from annotations.prelabels import deleting
 from annotations.views.part_panel import part_panel
 from annotations.workflow import imports
 from datasets import oversight as part_oversight
 from datasets import permissions as part_permissions
 from datasets.bulk import actions
 from datasets.catalogue import filters, part_readers, projects
+from datasets.erasing import choosing, removal
 from datasets.files import downloads
 from datasets.ingest import revisions
+from datasets.versioning import snapshots
 from datasets.views import part_grid, part_list, part_page, viewer
 from sharing import oversight as sharing_oversight
 from sharing.audience import access, saved_views
@@ -30,6 +34,7 @@ def register() -> None:
     _add_to_part_list()
     _add_to_access()
     _add_to_admin()
+    _add_to_erasing()
     revisions.UNAPPROVED_LABELS.add(imports.newest_labels)
 
 
@@ -73,9 +78,15 @@ def _add_to_admin() -> None:
         sharing_oversight.NEW_ORDERS,
         sharing_oversight.FAILING_WEBHOOKS,
     )
+    offboarding.BACKGROUND.add(part_readers.fetched_lately)
+    api_keys.SECTIONS.add(
+        part_oversight.changes_of_key,
+        sharing_oversight.links_of_key,
+        sharing_oversight.webhooks_of_key,
+    )
     offboarding.SECTIONS.add(
-        part_readers.fetched_lately,
         queue_oversight.open_parts,
+        sharing_oversight.shares_held,
         sharing_oversight.links_made,
         sharing_oversight.webhooks_owned,
     )
@@ -84,3 +95,9 @@ def _add_to_admin() -> None:
     projects.CONTENT_COUNTERS.add(
         queue_oversight.count_project_contents, sharing_oversight.count_project_contents
     )
+
+
+def _add_to_erasing() -> None:
+    snapshots.USES.add(deleting.trained_on_snapshot, sharing_oversight.links_to_snapshot)
+    choosing.MODELS_TRAINED_ON.add(deleting.trained_on_parts)
+    removal.STEPS.add(queue_oversight.erase_work, sharing_oversight.erase_content)

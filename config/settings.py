@@ -140,6 +140,7 @@ TEMPLATES = [
         "DIRS": [ASSET_DIR / "templates"],
         "APP_DIRS": True,
         "OPTIONS": {
+            "builtins": ["accounts.web.form_tenants"],
             "context_processors": [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
@@ -244,6 +245,11 @@ LOGIN_URL = "login"
 PASSWORD_HASHERS = ["accounts.auth.passwords.Argon2Hasher"]
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator"},
+    {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
+    {
+        "NAME": "django.contrib.auth.password_validation.UserAttributeSimilarityValidator",
+        "OPTIONS": {"user_attributes": ["email", "name"]},
+    },
 ]
 # The cookie only names a row of `accounts.Session`, which is checked on every request.
 SESSION_ENGINE = "django.contrib.sessions.backends.signed_cookies"
@@ -310,6 +316,7 @@ SPECTACULAR_SETTINGS = {
         "StateEnum": "accounts.api.keys.STATES",
         "RunStateEnum": "annotations.api.training.STATES",
         "BulkChangeStateEnum": "datasets.api.bulk.STATES",
+        "ErasureStateEnum": "datasets.api.erasures.ERASURE_STATES",
         "PredictionOutcomeEnum": "annotations.api.inference.OUTCOMES",
     },
     "SWAGGER_UI_DIST": "SIDECAR",

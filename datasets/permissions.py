@@ -19,6 +19,7 @@ from accounts.access.mirror import (
     mirrors,
     opens,
     visible,
+    where_holds,
 )
 from accounts.models import User, Workspace
 from accounts.plumbing.extensions import ExtensionPoint
@@ -27,6 +28,7 @@ from datasets.models import (
     Blob,
     BulkChange,
     CanonicalLabels,
+    Erasure,
     LabelClass,
     LabelImport,
     LabelSet,
@@ -40,6 +42,7 @@ from datasets.models import (
     SnapshotItem,
     StandIn,
     TagDefinition,
+    erasures,
 )
 from datasets.models.bulk_changes import CHANGING_PARTS
 from datasets.models.label_sets import CLASS_READERS
@@ -274,8 +277,26 @@ class SnapshotRules(InProject[Snapshot]):
     create = perms.SNAPSHOTS_TEAM_CREATE
 
     def needs(self, actor: Actor, action: Action, row: Snapshot) -> str | None:
+        if action == "delete":
+            return perms.PARTS_TEAM_DELETE if self.holds(actor, self.create, row) else self.create
         sealing = action == "update" and not row.digest
         return self.create if action == "create" or sealing else None
+
+
+@mirrors(Erasure)
+class ErasureRules(Rules[Erasure]):
+    create = perms.WORKSPACES_TEAM_MANAGE
+
+    def readable(self, actor: Actor) -> Q:
+        return Q(*(where_holds(actor, permission) for permission in erasures.READING))
+
+    def needs(self, actor: Actor, action: Action, row: Erasure) -> str | None:
+        missing = (each for each in erasures.ERASING if not actor.can(each, row.workspace_id))
+        return next(missing, self.create) if action == "create" else None
+
+    def allows(self, actor: Actor, action: Action, row: Erasure) -> bool:
+        is_new = row.state == Erasure.State.QUEUED and not (row.stored_keys or row.receipt)
+        return is_new and actor.is_user(row.author_id) and super().allows(actor, action, row)
 
 
 @mirrors(SnapshotItem)

@@ -1,14 +1,22 @@
-"""This app's background jobs. Some are defined in `ingest.tasks` and `bulk.jobs`."""
+"""This app's background jobs. Some are defined in `ingest`, `bulk` and `erasing`."""
 
 from procrastinate import RetryStrategy
 from procrastinate.contrib.django import app
 
 from datasets.bulk.jobs import run_bulk_change
+from datasets.erasing.removal import run_erasure
 from datasets.files import sweeping
 from datasets.ingest import rereading
 from datasets.ingest.tasks import ATTEMPTS, process_parts
 
-__all__ = ["process_parts", "reread_files", "run_bulk_change", "sweep_files", "sweep_workspace"]
+__all__ = [
+    "process_parts",
+    "reread_files",
+    "run_bulk_change",
+    "run_erasure",
+    "sweep_files",
+    "sweep_workspace",
+]
 
 
 @app.periodic(cron="40 3 * * *")

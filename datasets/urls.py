@@ -4,6 +4,7 @@ from datasets.api import (
     bulk,
     classes,
     credentials,
+    erasures,
     parts,
     projects,
     pull,
@@ -11,7 +12,15 @@ from datasets.api import (
     snapshots,
     vocabulary,
 )
-from datasets.views import bulk_pages, class_pages, files, part_list, part_page, snapshot_pages
+from datasets.views import (
+    bulk_pages,
+    class_pages,
+    erasure_pages,
+    files,
+    part_list,
+    part_page,
+    snapshot_pages,
+)
 
 in_project = [
     path("uploads", push.Uploads.as_view()),
@@ -22,6 +31,7 @@ in_project = [
     path("bulk-changes", bulk.BulkChanges.as_view()),
     path("snapshots", snapshots.Snapshots.as_view()),
     path("snapshots/<str:name>", snapshots.OneSnapshot.as_view()),
+    path("snapshots/<str:name>/uses", snapshots.SnapshotUses.as_view()),
     path("snapshots/<str:name>/diff/<str:other>", snapshots.SnapshotDiff.as_view()),
     path("pins", snapshots.Pins.as_view()),
     path("pins/<str:name>", snapshots.OnePin.as_view()),
@@ -38,6 +48,7 @@ urlpatterns = [
     path("parts/<uuid:id>/delete", part_page.delete, name="part-delete"),
     path("snapshots", snapshot_pages.snapshot_list, name="snapshots"),
     path("snapshots/<uuid:id>", snapshot_pages.snapshot_page, name="snapshot"),
+    path("snapshots/<uuid:id>/delete", snapshot_pages.delete_snapshot, name="delete-snapshot"),
     path("snapshots/new", snapshot_pages.new_snapshot, name="new-snapshot"),
     path("snapshots/pin", snapshot_pages.move_pin, name="move-pin"),
     path("classes", class_pages.label_set_list, name="label-sets"),
@@ -49,6 +60,10 @@ urlpatterns = [
     path("api/projects/<slug:project>", projects.OneProject.as_view()),
     path("api/projects/<slug:project>/", include(in_project)),
     path("api/bucket-credentials", credentials.BucketCredentials.as_view()),
+    path("erasures", erasure_pages.erasures, name="erasures"),
+    path("erasures/<uuid:id>", erasure_pages.erasure_page, name="erasure"),
+    path("api/erasures", erasures.Erasures.as_view()),
+    path("api/erasures/<uuid:id>", erasures.OneErasure.as_view()),
     path("api/bulk-changes/<uuid:id>", bulk.OneBulkChange.as_view()),
     path("api/bulk-changes/<uuid:id>/left-out", bulk.LeftOutParts.as_view()),
     path("api/bulk-changes/<uuid:id>/cancel", bulk.CancelBulkChange.as_view()),

@@ -3,25 +3,29 @@
 from typing import Any
 
 from django.db.models import Count, Func, Q, QuerySet, UUIDField, Value
+from django.db.models.fields.json import KT
 from django.db.models.lookups import IsNull
 from django.utils import timezone
 
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
-from accounts.models import Membership, User
+from accounts.models import ApiKey, Membership, User
 from accounts.people.offboarding import Section
 from accounts.plumbing import times
 from accounts.reports.admin_overview import Figure
 from accounts.site_settings import configuration
 from datasets.catalogue.part_readers import Reader
 from datasets.catalogue.parts import ALLOW_PUBLIC
-from datasets.models import Part, Project, SnapshotItem
+from datasets.catalogue.uses import Use
+from datasets.erasing.removal import Erased
+from datasets.models import Part, Project, Snapshot, SnapshotItem
 from datasets.models.parts import Visibility
 from sharing.audience import access, share_links
 from sharing.models import (
     Comment,
     Link,
     Order,
+    OrderFile,
     PartShare,
     Photo,
     SavedView,
@@ -29,6 +33,7 @@ from sharing.models import (
     WebhookDelivery,
 )
 from sharing.models.orders import Stage
+from sharing.models.webhooks import Event
 
 WITH_FILE, SHAPE_ONLY = "Details, file and approved labels", "Its shape and approved labels"
 
@@ -49,14 +54,35 @@ FAILING_WEBHOOKS = Figure(
 
 
 def webhooks_owned(actor: Actor, user: User) -> Section:
-    theirs = visible(actor, Webhook).filter(owner=user, enabled=True)
-    return Section("Webhooks that are switched off", [str(webhook) for webhook in theirs])
+    return _webhooks(actor, owner_id=user.pk)
+
+
+def webhooks_of_key(actor: Actor, key: ApiKey) -> Section:
+    return _webhooks(actor, made_by_key=key.prefix)
 
 
 def links_made(actor: Actor, user: User) -> Section:
-    theirs = share_links.active(actor).filter(creator=user).select_related("part", "snapshot")
+    return _links(actor, creator_id=user.pk)
+
+
+def links_of_key(actor: Actor, key: ApiKey) -> Section:
+    return _links(actor, made_by_key=key.prefix)
+
+
+def shares_held(actor: Actor, user: User) -> Section:
+    theirs = visible(actor, PartShare).filter(user_id=user.pk).values_list("part__name", "level")
+    return Section("Shares that end", [f"{name} as {level}" for name, level in theirs])
+
+
+def _webhooks(actor: Actor, **whose: Any) -> Section:
+    found = visible(actor, Webhook).filter(enabled=True, **whose)
+    return Section("Webhooks that are switched off", [str(webhook) for webhook in found])
+
+
+def _links(actor: Actor, **whose: Any) -> Section:
+    found = share_links.active(actor).filter(**whose).select_related("part", "snapshot")
     return Section(
-        "Links that are revoked", [f"{link} to {link.part or link.snapshot}" for link in theirs]
+        "Links that are revoked", [f"{link} to {link.part or link.snapshot}" for link in found]
     )
 
 
@@ -103,3 +129,27 @@ def count_project_contents(project: Project) -> dict[str, int]:
     }
     counts = {name: count for name, each in rows.items() if (count := each.count())}
     return {"views": SavedView.objects.filter(project=project).count(), **counts}
+
+
+def links_to_snapshot(actor: Actor, snapshot: Snapshot) -> list[Use]:
+    found = share_links.active(actor).filter(snapshot=snapshot).order_by("id")
+    return [Use(f"{link} shows it, and stops working.") for link in found]
+
+
+def erase_content(erased: Erased) -> None:
+    """Counts the comments and photos that go with erased parts, and removes what would not."""
+    here = Q(workspace_id=erased.workspace_id)
+    theirs = Q(here, part_id__in=erased.ids)
+    # A client's attachment is another copy of the file, whether or not it was made a part.
+    attached = OrderFile.objects.filter(theirs | Q(here, sha256__in=erased.hashes))
+    photos = Photo.objects.filter(theirs)
+    erased.names |= set(attached.values_list("name", flat=True))
+    stored: list[OrderFile | Photo] = [*attached, *photos]
+    erased.stored_keys += [kept.key for row in stored for kept in row.stored_files()]
+    erased.counts["comments"] = Comment.objects.filter(theirs).count()
+    erased.counts["photos"] = len(photos)
+    erased.counts["order_files"] = attached.delete()[0]
+    sent = WebhookDelivery.objects.filter(here, event=Event.PART_APPROVED)
+    sent.annotate(part=KT("payload__data__id")).filter(
+        part__in=[str(pk) for pk in erased.ids]
+    ).delete()

@@ -90,7 +90,8 @@ class Actor:
         If the user can't act in the named tenant, the actor is for a tenant where they can. Needs
         service access.
         """
-        return cls.described(call("describe_caller", user_id, tenant_slug), **known)
+        key = _key_named_by(known.get("credential", ""))
+        return cls.described(call("describe_caller", user_id, tenant_slug, key), **known)
 
     @classmethod
     def described(cls, facts: dict[str, Any] | None, **known: Any) -> Self | None:
@@ -156,6 +157,11 @@ class Actor:
     @property
     def agent_id(self) -> UUID | None:
         return self.agent.pk if self.agent else None
+
+    @property
+    def key_prefix(self) -> str:
+        """The prefix of the API key that the actor is using. Empty for any other credential."""
+        return _key_named_by(self.credential)
 
     @property
     def name(self) -> str:
@@ -280,6 +286,10 @@ class Actor:
 
     def _expand(self, places: set[UUID | None]) -> list[UUID]:
         return [each for each in self.workspace_ids if None in places or each in places]
+
+
+def _key_named_by(credential: str) -> str:
+    return credential.removeprefix("key:") if credential.startswith("key:") else ""
 
 
 def _instance(model: type[Model], row: dict[str, Any]) -> Any:

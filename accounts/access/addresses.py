@@ -12,15 +12,33 @@ from django.db.models import F
 from django.utils import timezone
 
 from accounts import signals
-from accounts.models import ApiKey, Authenticator, Invitation, Password, Session, SupabaseLink, User
+from accounts.access import audit
+from accounts.models import (
+    ApiKey,
+    Authenticator,
+    Invitation,
+    Password,
+    Session,
+    SupabaseLink,
+    Tenant,
+    User,
+)
 from accounts.models.invitations import UNANSWERED
 from accounts.plumbing import locks
+from accounts.plumbing.visitors import Visitor
 
 
-def prove(user_id: UUID, *, by_provider: bool = False) -> bool:
+def prove(
+    user_id: UUID,
+    *,
+    by_provider: bool = False,
+    visitor: Visitor | None = None,
+    joining: Tenant | None = None,
+) -> bool:
     """Marks the address as proved, and revokes every credential that an earlier holder may have.
 
-    Returns False, and changes nothing, if the address was already proved.
+    Returns False, and changes nothing, if the address was already proved. The audit row goes to
+    the user's tenants, and to the one that they are `joining`.
     """
     unproved = User.objects.filter(pk=user_id, address_proved_at=None)
     if not unproved.exists():
@@ -47,5 +65,7 @@ def prove(user_id: UUID, *, by_provider: bool = False) -> bool:
     if was_claimed or not by_provider:
         shown = invitations.filter(user_id=user_id, by_mail=False).exclude(invited_by=None)
         shown.update(digest="")
+    user, how = User.objects.get(pk=user_id), "supabase" if by_provider else ""
+    audit.record_for_user(user, "user.address_proved", visitor or Visitor(), how, joining)
     signals.address_proved.send(User, user_id=user_id)
     return True

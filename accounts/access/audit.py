@@ -9,7 +9,8 @@ from django.db import connection
 from django.db.models import Model
 
 from accounts.access.actor import Actor
-from accounts.models import AuditEvent, Workspace
+from accounts.models import AuditEvent, Membership, Tenant, User, Workspace
+from accounts.plumbing.visitors import Visitor
 
 DETAILS = AuditEvent._meta.get_field("details")
 PLAIN = [field.attname for field in AuditEvent._meta.concrete_fields if field is not DETAILS]
@@ -54,6 +55,38 @@ def event(actor: Actor, action: str, target: Model | None = None, /, **details: 
     if workspace:
         row.workspace_id, row.details["workspace"] = workspace.pk, workspace.slug
     return row
+
+
+def record_for_user(
+    user: User | None,
+    action: str,
+    visitor: Visitor,
+    credential: str = "",
+    entered: Tenant | None = None,
+) -> None:
+    """Audits an account event in each of the user's tenants, or else on the platform."""
+    held = Membership.objects.filter(user=user) if user else Membership.objects.none()
+    # A tenant that the user has left must not see their later sign-ins.
+    tenants = set(held.filter(ended_at=None).values_list("tenant_id", flat=True))
+    tenants |= {entered.pk} if entered else set()
+    if user and user.home_tenant_id:
+        # The account joined a tenant before its address was proved, perhaps in an impostor's hands.
+        # So record the event only in a tenant that the owner chose.
+        tenants &= {entered.pk if entered else user.home_tenant_id}
+    record_all(
+        AuditEvent(
+            tenant_id=tenant_id,
+            actor=user,
+            actor_name=user.email if user else "unknown",
+            credential=credential,
+            address=visitor.address,
+            action=action,
+            target_type="user" if user else "",
+            target_id=user.pk if user else None,
+            target_name=user.email if user else "",
+        )
+        for tenant_id in tenants or [None]
+    )
 
 
 def _workspace_of(target: Model) -> UUID | None:

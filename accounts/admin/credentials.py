@@ -1,13 +1,22 @@
 from typing import Any
 
-from django.contrib import admin, messages
+from django.contrib import admin
 from django.db.models import QuerySet
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
 
 from accounts.admin.base import ScopedAdmin
 from accounts.auth import api_keys
-from accounts.models import ApiKey, Authenticator, KnownSecret, Password, RateCounter, Session
+from accounts.models import (
+    AddressChange,
+    ApiKey,
+    Authenticator,
+    KnownSecret,
+    Password,
+    RateCounter,
+    Session,
+)
 from accounts.web.pages import actor_of
+from accounts.web.revocations import report_revocation
 
 
 @admin.register(ApiKey)
@@ -18,10 +27,16 @@ class ApiKeyAdmin(ScopedAdmin[ApiKey]):
     actions = ["revoke"]
 
     @admin.action(description="Revoke the selected keys")
-    def revoke(self, request: HttpRequest, selected: QuerySet[ApiKey]) -> None:
-        for key in selected:
-            api_keys.revoke_key(actor=actor_of(request), key=key)
-        messages.success(request, "The keys no longer work.")
+    def revoke(self, request: HttpRequest, selected: QuerySet[ApiKey]) -> HttpResponse | None:
+        """Revokes the keys. If anything else would end with them, it shows that and asks first."""
+        actor, keys = actor_of(request), list(selected)
+        previews = [api_keys.preview_revocation(actor=actor, key=key) for key in keys]
+        if "confirmed" not in request.POST and any(each.ends_more for each in previews):
+            title = f"Revoke {keys[0]}?" if len(keys) == 1 else f"Revoke {len(keys)} keys?"
+            return self.page(request, "admin/revoke_keys.html", title, previews=previews)
+        for key in keys:
+            report_revocation(request, api_keys.revoke_key(actor=actor, key=key))
+        return None
 
 
 @admin.register(Session)
@@ -30,7 +45,7 @@ class SessionAdmin(ScopedAdmin[Session]):
     is_personal = True
 
 
-@admin.register(Password, Authenticator)
+@admin.register(Password, Authenticator, AddressChange)
 class SecretAdmin(ScopedAdmin[Password]):
     list_display = ["user", "created_at"]
     is_personal = True

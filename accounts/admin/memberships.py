@@ -9,7 +9,7 @@ from django.http import HttpRequest
 from accounts.access.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.errors import Conflict
-from accounts.models import Invitation, Membership, Role
+from accounts.models import Departure, Invitation, Membership, Role
 from accounts.models.invitations import still_open
 from accounts.models.roles import PLATFORM_ADMIN
 from accounts.people import invitations, memberships, project_lists
@@ -77,6 +77,12 @@ class MembershipAdmin(ScopedAdmin[Membership]):
                 memberships.lift_confinement(actor=actor_of(request), user_id=held.user_id)
 
 
+@admin.register(Departure)
+class DepartureAdmin(ScopedAdmin[Departure]):
+    list_display = ["user", "left_at"]
+    list_select_related = ["user"]
+
+
 class OpenFilter(admin.SimpleListFilter):
     title = parameter_name = "state"
 
@@ -102,7 +108,13 @@ class InvitationAdmin(ScopedAdmin[Invitation]):
     @admin.action(description="Withdraw the selected invitations")
     def revoke(self, request: HttpRequest, selected: QuerySet[Invitation]) -> None:
         for invitation in selected:
-            invitations.revoke(actor=actor_of(request), invitation=invitation)
-        messages.success(
-            request, "The invitations are withdrawn. To invite someone again, use “Add a person”."
-        )
+            if invitations.revoke(actor=actor_of(request), invitation=invitation):
+                messages.success(request, f"The invitation of {invitation.email} is withdrawn.")
+                continue
+            invitation.refresh_from_db(fields=["accepted_at"])
+            messages.warning(
+                request,
+                f"The invitation of {invitation.email} was accepted. Offboard them instead."
+                if invitation.accepted_at
+                else f"The invitation of {invitation.email} had ended already.",
+            )

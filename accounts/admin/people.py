@@ -59,7 +59,7 @@ class UserAdmin(ScopedAdmin[User]):
     search_fields = ["email", "name"]
     ordering = ["email"]
     fields = ["email", "name", "is_active", "address_proved_at", "created_at"]
-    actions = ["offboard"]
+    actions = ["offboard", "forget"]
     change_form_template = "admin/person.html"
     change_list_template = "admin/people.html"
 
@@ -78,6 +78,7 @@ class UserAdmin(ScopedAdmin[User]):
         return [
             route("import/", partial(onboarding_pages.from_file, self), "import"),
             route("offboard/", partial(offboarding_pages.offboard, self), "offboard"),
+            route("forget/", partial(offboarding_pages.forget, self), "forget"),
             route("<uuid:id>/reinstate/", offboarding_pages.reinstate, "reinstate"),
             route("<uuid:id>/pause/", _set_paused, "pause"),
             *super().get_urls(),
@@ -119,6 +120,7 @@ class UserAdmin(ScopedAdmin[User]):
                     person=person,
                     invited=offers,
                     can_offboard=bool(offers) and self.has_offboard_permission(request),
+                    can_forget=not offers and self.has_offboard_permission(request),
                 )
         return super().change_view(request, object_id, form_url, extra_context)
 
@@ -127,6 +129,10 @@ class UserAdmin(ScopedAdmin[User]):
         return offboarding_pages.report(
             self, request, list(selected), everywhere=False, apply=False
         )
+
+    @admin.action(description="Forget the selected people", permissions=["offboard"])
+    def forget(self, request: HttpRequest, selected: QuerySet[User]) -> HttpResponse:
+        return offboarding_pages.forget(self, request, list(selected))
 
     def extra_context(self, actor: Actor, user: User) -> dict[str, Any]:
         held = list(memberships.of(actor, user.pk).select_related("workspace").order_by("id"))
@@ -148,5 +154,9 @@ class UserAdmin(ScopedAdmin[User]):
             "effective": effective_access.effective_permissions(actor, user),
             "can_offboard": in_tenant and bool(has_role or invited),
             "can_offboard_everywhere": everywhere and user.is_active,
-            "can_reinstate": (in_tenant and was_offboarded) or (everywhere and not user.is_active),
+            "can_reinstate": not user.forgotten_at
+            and ((in_tenant and was_offboarded) or (everywhere and not user.is_active)),
+            "can_forget": is_other
+            and actor.can(perms.TENANT_ADMIN_MANAGE, None)
+            and not (has_role or invited or user.forgotten_at),
         }

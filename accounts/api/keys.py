@@ -8,6 +8,7 @@ from rest_framework.response import Response
 from accounts import perms
 from accounts.access.mirror import find, visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.api.people import SectionOut
 from accounts.auth import api_keys
 from accounts.models import ApiKey
 
@@ -46,7 +47,7 @@ class Keys(Endpoint):
 
     @extend_schema(request=KeyIn, responses={201: NewKey})
     def post(self, request: Request) -> Response:
-        """Make a key. It has its creator's current permissions, limited to its scopes."""
+        """Make a key. It has its creator's permissions within its scopes, and never gains any."""
         key, secret = api_keys.create_key(actor=self.actor, **self.body(KeyIn))
         return Response(
             {**KeyOut(key).data, "key": secret}, 201, headers={"Cache-Control": "no-store"}
@@ -62,3 +63,28 @@ class OneKey(Endpoint):
         api_keys.require_person(self.actor)
         api_keys.revoke_key(actor=self.actor, key=find(self.actor, ApiKey, pk=id))
         return Response(status=204)
+
+
+class RevocationOut(serializers.Serializer[api_keys.Revocation]):
+    changed = serializers.BooleanField(help_text="False if the key was revoked already.")
+    sections = SectionOut(many=True)
+
+
+class KeyRevocation(Endpoint):
+    needs = dict.fromkeys(["GET", "PUT"], ANYONE_SIGNED_IN)
+
+    @extend_schema(responses=RevocationOut)
+    def get(self, request: Request, id: UUID) -> Response:
+        """What would end with a key."""
+        found = api_keys.preview_revocation(actor=self.actor, key=self._key(id))
+        return Response(RevocationOut(found).data)
+
+    @extend_schema(request=None, responses=RevocationOut)
+    def put(self, request: Request, id: UUID) -> Response:
+        """Revoke a key, and say what ended with it. Safe to repeat."""
+        done = api_keys.revoke_key(actor=self.actor, key=self._key(id))
+        return Response(RevocationOut(done).data)
+
+    def _key(self, id: UUID) -> ApiKey:
+        api_keys.require_person(self.actor)
+        return find(self.actor, ApiKey, pk=id)

@@ -16,6 +16,7 @@ from accounts.api.endpoint import Endpoint
 from accounts.errors import Denied, NotFound
 from accounts.models import Invitation, Tenant, User, Workspace
 from accounts.people import (
+    forgetting,
     invitations,
     memberships,
     offboarding,
@@ -336,6 +337,20 @@ class Offboarding(Endpoint):
         if reach["everywhere"]:
             self.actor.require_on_platform(perms.USERS_ADMIN_DELETE)
         return {"actor": self.actor, "user": invitations.find_person(self.actor, id), **reach}
+
+
+class PseudonymOut(serializers.Serializer[None]):
+    pseudonym = serializers.CharField(help_text="The address that now stands for them.")
+
+
+class Forgetting(Endpoint):
+    needs = {"PUT": (perms.TENANT_ADMIN_MANAGE,)}
+
+    @extend_schema(request=None, responses=PseudonymOut)
+    def put(self, request: Request, id: UUID) -> Response:
+        """Replace an offboarded person with a pseudonym, for good. Their work stays."""
+        user = invitations.find_person(self.actor, id)
+        return Response({"pseudonym": forgetting.forget(actor=self.actor, user=user)})
 
 
 def _described(report: offboarding.Report) -> Response:

@@ -1,20 +1,47 @@
 """Makes and revokes API keys."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 
 from django.db import transaction
+from django.db.models import Q
 from django.utils import timezone
 
-from accounts import perms
-from accounts.access import audit
+from accounts import perms, signals
+from accounts.access import audit, consequences
 from accounts.access.actor import Actor
-from accounts.access.mirror import require
+from accounts.access.consequences import Section
+from accounts.access.mirror import find, require, visible
 from accounts.errors import Denied, Invalid
-from accounts.models import ApiKey, Permission
-from accounts.plumbing import tokens
+from accounts.models import ApiKey, Invitation, Permission
+from accounts.models.invitations import still_open
+from accounts.plumbing import locks, tokens
+from accounts.plumbing.extensions import ExtensionPoint
 from accounts.plumbing.validation import insert
 from accounts.rls import call
+
+
+@dataclass(frozen=True)
+class Revocation:
+    key: ApiKey
+    # False if it was revoked already.
+    changed: bool
+    sections: list[Section]
+
+    @property
+    def ends_more(self) -> bool:
+        return any(section.lines for section in self.sections)
+
+
+def _invitations(actor: Actor, key: ApiKey) -> Section:
+    made = Q(made_by_key=key.prefix) | Q(shown_to_key=key.prefix)
+    found = visible(actor, Invitation).filter(still_open(), made)
+    return Section("Invitations that are revoked", [f"{i.email} as {i.role_id}" for i in found])
+
+
+# Each entry lists what a key has made that may end with it. A `Revocation` keeps what did.
+SECTIONS = ExtensionPoint[Callable[[Actor, ApiKey], Section]](_invitations)
 
 
 @transaction.atomic
@@ -42,12 +69,26 @@ def create_key(
 
 
 @transaction.atomic
-def revoke_key(*, actor: Actor, key: ApiKey) -> None:
+def revoke_key(*, actor: Actor, key: ApiKey) -> Revocation:
+    """Revokes a key, and ends what it made that would otherwise let its holder carry on."""
     require(actor, "update", key)
-    if ApiKey.objects.filter(pk=key.pk, revoked_at=None).update(revoked_at=timezone.now()):
+    locks.hold_roles(key.tenant_id)
+    before = [section(actor, find(actor, ApiKey, pk=key.pk)) for section in SECTIONS]
+    changed = ApiKey.objects.filter(pk=key.pk, revoked_at=None).update(revoked_at=timezone.now())
+    if changed:
         audit.record(actor, "key.revoked", key)
-        # Also revoke the invitations whose links this key was shown, as its holder may have them.
         call("revoke_unbacked_credentials", key.user_id)
+        signals.key_revoked.send(ApiKey, actor=actor, user_id=key.user_id)
+    after = [section(actor, find(actor, ApiKey, pk=key.pk)) for section in SECTIONS]
+    return Revocation(key, bool(changed), consequences.ended(before, after))
+
+
+def preview_revocation(*, actor: Actor, key: ApiKey) -> Revocation:
+    """What `revoke_key` would do now."""
+    with transaction.atomic():
+        revocation = revoke_key(actor=actor, key=key)
+        transaction.set_rollback(True)
+    return revocation
 
 
 def require_person(actor: Actor) -> None:

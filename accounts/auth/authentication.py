@@ -85,6 +85,8 @@ def _from_supabase(token: str, tenant: str | None, address: str | None) -> Actor
             user_id, began_in, credential=f"supabase:{claims.session}", address=address
         )
         refusal = Unauthorized("This account has no access.")
+        if actor and call("has_left_since", user_id, actor.tenant.pk, claims.signed_in_at):
+            raise Unauthorized(SESSION_ENDED)
         if actor is None and signin.has_way_in(user := User.objects.get(pk=user_id)):
             refusal = signin.invitation_waiting(user)
         # Reload after loading the actor, to see `awaits_reclaim` if the address was just proved.
@@ -161,6 +163,8 @@ def _from_key(secret: str, address: str | None) -> Actor:
             raise Unauthorized(f"The API key is {key.state}.")
         if actor is None or actor.tenant != key.tenant:
             raise Unauthorized("The API key's creator no longer has access.")
+        if not actor.roles:
+            raise Unauthorized("The API key's creator has none of the roles that it was made with.")
         if key.last_used_at is None or now > key.last_used_at + LAST_SEEN_STEP:
             keys.update(last_used_at=now)
     blocks.require_unblocked(key.user_id)

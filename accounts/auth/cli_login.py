@@ -54,6 +54,11 @@ def redeem(
             locks.hold_account(user_id, shared=True)
         parent = live.first()
         actor = Actor.load(parent.user_id, tenant or browser_tenant) if parent else None
-        if actor is None or Session.objects.filter(pk=fresh).exists():
+        if not (parent and actor) or Session.objects.filter(pk=fresh).exists():
             raise refusal
-        return signin.rotate(signin.open_session(actor, Session.Kind.TOKEN, visitor, UUID(fresh)))
+        if signin.has_left(parent, actor.tenant.pk):
+            raise refusal
+        session = signin.open_session(actor, Session.Kind.TOKEN, visitor, UUID(fresh))
+        # Nobody has given a password since the browser did, so this reaches no tenant left since.
+        Session.objects.filter(pk=fresh).update(created_at=parent.created_at)
+        return signin.rotate(session)

@@ -51,9 +51,10 @@ def generate() -> str:
     return secrets.token_urlsafe(12)
 
 
-def validate(password: str) -> None:
+def validate(password: str, user: User | None = None) -> None:
+    """Refuses a password that is short, common, or like the user's name or address."""
     try:
-        password_validation.validate_password(password)
+        password_validation.validate_password(password, user)
     except ValidationError as error:
         raise Invalid(" ".join(error.messages)) from error
 
@@ -63,7 +64,7 @@ def store(user_id: UUID, password: str, *, replace: bool = True) -> bool:
 
     Without `replace`, an account that turns out to have a password keeps it.
     """
-    validate(password)
+    validate(password, User.objects.get(pk=user_id))
     if supabase.is_configured():
         if not sync.set_password(user_id, password, replace=replace):
             return False
@@ -81,9 +82,9 @@ def store_here(user_id: UUID, password: str) -> None:
 
 
 def fingerprint(user: User) -> str:
-    """A digest that changes whenever the password does, and reveals nothing about the password."""
+    """A digest that changes with the password or the address, and reveals neither."""
     stored = Password.objects.filter(user=user).first()
-    return tokens.digest(stored.hash if stored else "")[:20]
+    return tokens.digest(f"{stored.hash if stored else ''} {user.email}")[:20]
 
 
 def unfinished_sign_in(user: User, account: Account) -> Unauthorized | None:
@@ -135,7 +136,7 @@ def change_own(
 
     `code` is needed if the Supabase account has a second factor.
     """
-    validate(new)
+    validate(new, stored.user)
     # Otherwise a password that was reset a moment ago could still be used to undo the reset.
     stored.refresh_from_db(from_queryset=Password.objects.select_for_update())
     wrong = Invalid("The current password is wrong.")
@@ -150,6 +151,18 @@ def change_own(
     stored.hash = hashers.make_password(None if supabase.is_configured() else new)
     stored.changed_at = timezone.now()
     stored.save(update_fields=["hash", "changed_at"])
+
+
+def require_own(stored: Password, email: str, password: str, visitor: Visitor) -> None:
+    """Checks the caller's own password. It runs as the caller, without service access."""
+    wrong = Invalid("The password is wrong.")
+    if supabase.is_configured():
+        try:
+            adapter.check_password(email, password, visitor)
+        except adapter.Declined as declined:
+            raise wrong if declined.code in WRONG_FOR_SUPABASE else _explained(declined) from None
+    elif not hashers.check_password(password, stored.hash):
+        raise wrong
 
 
 def _explained(declined: adapter.Declined) -> Refusal:

@@ -80,8 +80,7 @@ def reset_password(*, secret: str, password: str, visitor: Visitor) -> None:
     with service_access():
         locks.hold_account(read_reset(secret).pk)
         user = read_reset(secret)
-        if addresses.prove(user.pk):
-            signin.record_for_user(user, "user.address_proved", visitor)
+        addresses.prove(user.pk, visitor=visitor)
         passwords.store(user.pk, password)
         signin.record_for_user(user, "password.reset", visitor)
 

@@ -12,16 +12,16 @@ from uuid import UUID
 from django.utils import timezone
 
 from accounts import supabase
-from accounts.access import audit
 from accounts.access.actor import Actor
+from accounts.access.audit import record_for_user as record_for_user
 from accounts.auth import passwords, two_factor
 from accounts.errors import CodeRequired, InvitationWaiting, Unauthorized
-from accounts.models import AuditEvent, Authenticator, Invitation, Membership, Session, Tenant, User
+from accounts.models import Authenticator, Invitation, Session, User
 from accounts.models.invitations import still_open
 from accounts.plumbing import links, locks, tokens
 from accounts.plumbing.ids import new_id
 from accounts.plumbing.visitors import Visitor
-from accounts.rls import service_access
+from accounts.rls import call, call_for_rows, service_access
 from accounts.site_settings import limits
 from accounts.supabase import adapter, blocks
 
@@ -30,6 +30,7 @@ LIFETIMES = {Session.Kind.BROWSER: timedelta(days=14), Session.Kind.TOKEN: timed
 # reuse means that the token was copied, and ends the session.
 REUSE_GRACE = timedelta(seconds=10)
 
+_CODE_SECONDS = 120
 WRONG = "The email or password is wrong."
 
 PER_ACCOUNT, PER_ADDRESS = (
@@ -132,15 +133,26 @@ def _check_code(
         return None
     if not code:
         return CodeRequired(user.email, passwords.fingerprint(user), pending_session)
+    if two_factor.use_recovery_code(user.pk, code):
+        record_for_user(user, "recovery_code.used", visitor)
+        return None
     try:
         is_right = (
             two_factor.use_code(user.pk, code)
             if has_authenticator
             else adapter.check_factor_code(pending_session, code, visitor)
+            and _is_first_use(user, code)
         )
     except adapter.Declined:
         return Unauthorized("Supabase has ended this sign-in, or refuses its code. Sign in again.")
     return None if is_right else Unauthorized(two_factor.WRONG_CODE)
+
+
+def _is_first_use(user: User, code: str) -> bool:
+    """Supabase accepts a TOTP code for as long as it is current, so this remembers used ones."""
+    name = "used code " + tokens.digest(f"{user.pk} {''.join(code.split())}")
+    [(uses, _)] = call_for_rows("count_against_limit", name, 1, _CODE_SECONDS)
+    return bool(uses == 1)
 
 
 def open_session(
@@ -170,37 +182,6 @@ def missing_authenticator(actor: Actor) -> str:
     page = links.link_to("two-factor")
     return (
         f"{actor.tenant.name} requires its admins to use an authenticator app. Set one up at {page}"
-    )
-
-
-def record_for_user(
-    user: User | None,
-    action: str,
-    visitor: Visitor,
-    credential: str = "",
-    entered: Tenant | None = None,
-) -> None:
-    """Audits an account event in each of the user's tenants, or else on the platform."""
-    held = Membership.objects.filter(user=user) if user else Membership.objects.none()
-    # A tenant that the user has left must not see their later sign-ins.
-    tenants = set(held.filter(ended_at=None).values_list("tenant_id", flat=True))
-    if user and user.home_tenant_id:
-        # The account joined a tenant before its address was proved, perhaps in an impostor's hands.
-        # So record the event only in a tenant that the owner chose.
-        tenants &= {entered.pk if entered else user.home_tenant_id}
-    audit.record_all(
-        AuditEvent(
-            tenant_id=tenant_id,
-            actor=user,
-            actor_name=user.email if user else "unknown",
-            credential=credential,
-            address=visitor.address,
-            action=action,
-            target_type="user" if user else "",
-            target_id=user.pk if user else None,
-            target_name=user.email if user else "",
-        )
-        for tenant_id in tenants or [None]
     )
 
 
@@ -236,7 +217,7 @@ def refresh(*, refresh_token: str) -> TokenPair:
             blocks.require_unblocked(session.user_id, ask_now=True)
     with service_access():
         session = live.select_for_update().first()
-        if session and Actor.load(session.user_id):
+        if session and Actor.load(session.user_id) and not has_left(session, session.tenant_id):
             if tokens.matches(refresh_token, session.refresh_digest):
                 return rotate(session)
             reused = tokens.matches(refresh_token, session.previous_digest)
@@ -244,6 +225,11 @@ def refresh(*, refresh_token: str) -> TokenPair:
                 session.ended_at = timezone.now()
                 session.save(update_fields=["ended_at"])
     raise Unauthorized("The refresh token is not valid. Sign in again.")
+
+
+def has_left(session: Session, tenant_id: UUID | None) -> bool:
+    """Whether the session's user has left a tenant since it began, even if they are back now."""
+    return bool(call("has_left_since", session.user_id, tenant_id, session.created_at))
 
 
 def rotate(session: Session) -> TokenPair:

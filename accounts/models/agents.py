@@ -5,6 +5,7 @@ from django.urls import reverse
 
 from accounts import perms
 from accounts.models.base import Record
+from accounts.models.endings import Endings, Fate
 from accounts.models.memberships import WITHIN_RANK, administers
 from accounts.models.roles import PLATFORM_ADMIN, Role
 from accounts.models.tenancy import Tenant, Workspace
@@ -93,6 +94,8 @@ class AgentVersion(Definition):
 
     agent = models.ForeignKey(Agent, models.DO_NOTHING, db_constraint=False, db_index=False)
     author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True, db_index=False)
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.KEPT)
 
     class Meta:
         constraints = [

@@ -4,6 +4,7 @@ from django.utils.text import Truncator
 
 from accounts import perms
 from accounts.models.base import Record
+from accounts.models.endings import Endings, Fate
 from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
 from accounts.rls import (
@@ -45,6 +46,10 @@ class AuditEvent(Record):
     target_id = models.UUIDField(null=True)
     target_name = models.CharField("target", max_length=300, blank=True)
     details = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
+
+    endings = Endings(
+        offboarding=Fate.KEPT, forgetting=Fate.SCRUBBED, revoking=Fate.KEPT, erasing=Fate.SCRUBBED
+    )
 
     class Meta:
         indexes = [

@@ -10,6 +10,7 @@ from django.utils import timezone
 
 from accounts import perms
 from accounts.models.base import Record
+from accounts.models.endings import Endings, Fate
 from accounts.models.tenancy import Tenant
 from accounts.models.users import User
 from accounts.plumbing import times
@@ -17,6 +18,7 @@ from accounts.rls import (
     IN_ACTIVE_TENANT,
     IN_PERSON,
     Policy,
+    Trigger,
     all_of,
     any_of,
     holds_in_tenant,
@@ -33,10 +35,22 @@ MANAGES_KEY = all_of(
 )
 
 
+KEY_IS_NOTED = Trigger(
+    name="%(class)s_notes_its_key", event="BEFORE INSERT", function="note_making_key"
+)
+
+
+def made_by_key_field() -> "models.CharField[str, str]":
+    """For a row that ends with the API key that made it. The trigger `KEY_IS_NOTED` fills it."""
+    return models.CharField(max_length=20, blank=True, default="", db_default="", editable=False)
+
+
 class Password(Record):
     user = models.OneToOneField(User, on_delete=models.DO_NOTHING, related_name="+")
     hash = models.CharField(max_length=256)
     changed_at = models.DateTimeField(default=timezone.now)
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.DELETED)
 
     class Meta:
         constraints = [
@@ -75,6 +89,8 @@ class Session(Record):
     previous_digest = models.CharField(max_length=64, blank=True)
     rotated_at = models.DateTimeField(null=True)
 
+    endings = Endings(offboarding=Fate.ENDED, forgetting=Fate.DELETED)
+
     class Meta:
         constraints = [
             Policy.read(
@@ -98,16 +114,28 @@ class Authenticator(Record):
     user = models.OneToOneField(User, on_delete=models.DO_NOTHING, related_name="+")
     secret = models.CharField(max_length=64)
     last_step = models.BigIntegerField(help_text="A code works once: only later steps count.")
+    recovery_digests = ArrayField(
+        models.CharField(max_length=64), default=list, db_default=[], blank=True, editable=False
+    )
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.DELETED)
 
     class Meta:
-        constraints = [Policy.read(OWN), Policy.write(OWN, columns=["last_step"]), Policy.service()]
+        constraints = [
+            Policy.read(OWN),
+            Policy.write(OWN, columns=["last_step", "recovery_digests"]),
+            Policy.service(),
+        ]
 
     def __str__(self) -> str:
         return f"Authenticator added {times.day(self.created_at)}"
 
 
 class ApiKey(Record):
-    """A key that acts as its creator in one tenant, with their current roles, within its scopes."""
+    """A key that acts as its creator in one tenant, within its scopes.
+
+    It has only the rights that its creator has held without a break since it was made.
+    """
 
     tenant = models.ForeignKey(Tenant, on_delete=models.DO_NOTHING, related_name="+")
     user = models.ForeignKey(User, models.DO_NOTHING, related_name="+", verbose_name="creator")
@@ -115,9 +143,13 @@ class ApiKey(Record):
     prefix = models.CharField(max_length=20, unique=True)
     digest = models.CharField(max_length=64)
     scopes = ArrayField(models.CharField(max_length=60))
+    # Set by `lower_key_ceilings`, in `sql/leaving.sql`, once the creator's roles change.
+    ceiling = models.JSONField(null=True, editable=False)
     expires_at = models.DateTimeField(null=True, blank=True)
     last_used_at = models.DateTimeField(null=True, blank=True)
     revoked_at = models.DateTimeField(null=True, blank=True)
+
+    endings = Endings(offboarding=Fate.ENDED, forgetting=Fate.SCRUBBED)
 
     class Meta:
         verbose_name = "API key"
@@ -141,6 +173,18 @@ class ApiKey(Record):
                 columns=["revoked_at"],
             ),
             Policy.service(),
+            Trigger(
+                name="keys_gain_nothing_by_role",
+                on="accounts_membership",
+                event="BEFORE INSERT OR UPDATE OF role_id, project_ids, ended_at",
+                function="lower_key_ceilings",
+            ),
+            Trigger(
+                name="keys_gain_nothing_by_platform",
+                on="accounts_user",
+                event="BEFORE UPDATE OF is_platform_admin",
+                function="lower_key_ceilings",
+            ),
         ]
 
     def __str__(self) -> str:

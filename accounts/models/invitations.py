@@ -4,6 +4,8 @@ from django.utils import timezone
 
 from accounts import perms
 from accounts.models.base import Record
+from accounts.models.credentials import KEY_IS_NOTED, made_by_key_field
+from accounts.models.endings import Endings, Fate
 from accounts.models.memberships import (
     ADMINISTERS_MEMBERS,
     WITHIN_RANK,
@@ -56,12 +58,15 @@ class Invitation(Record):
     shown_to_key = models.CharField(
         max_length=20, blank=True, help_text="The prefix of the API key that was given the link."
     )
+    made_by_key = made_by_key_field()
     by_mail = models.BooleanField(help_text="Otherwise the link was shown to whoever invited them.")
     digest = models.CharField(max_length=64, blank=True)
     mailed_at = models.DateTimeField(null=True)
     expires_at = models.DateTimeField()
     accepted_at = models.DateTimeField(null=True)
     revoked_at = models.DateTimeField(null=True)
+
+    endings = Endings(offboarding=Fate.ENDED, forgetting=Fate.SCRUBBED, revoking=Fate.ENDED)
 
     class Meta:
         constraints = [
@@ -73,7 +78,7 @@ class Invitation(Record):
                     *("id", "created_at", "user_id", "email", "name", "role_id", "tenant_id"),
                     *("workspace_id", "view_id", "view_name", "view_description"),
                     *("invited_by_id", "inviter_reach", "shown_to_key", "by_mail", "mailed_at"),
-                    *("expires_at", "accepted_at", "revoked_at", "project_ids"),
+                    *("expires_at", "accepted_at", "revoked_at", "project_ids", "made_by_key"),
                 ],
             ),
             Policy.create(
@@ -94,6 +99,7 @@ class Invitation(Record):
                 ],
             ),
             Policy.service(),
+            KEY_IS_NOTED,
             Trigger(
                 name="link_gains_nothing", event="BEFORE UPDATE", function="check_invitation_change"
             ),

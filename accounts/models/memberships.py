@@ -6,9 +6,11 @@ from django.db.models import Q
 
 from accounts import perms
 from accounts.models.base import Record
+from accounts.models.endings import Endings, Fate
 from accounts.models.roles import PLATFORM_ADMIN, WORKSPACE_ADMIN, Role
 from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
+from accounts.plumbing import times
 from accounts.rls import (
     IN_ACTIVE_TENANT,
     Policy,
@@ -107,6 +109,8 @@ class Membership(Record):
     ended_at = models.DateTimeField(null=True, blank=True)
     ending = models.CharField("why it ended", max_length=20, choices=Ending, blank=True)
 
+    endings = Endings(offboarding=Fate.ENDED, forgetting=Fate.KEPT)
+
     class Meta:
         constraints = [
             models.UniqueConstraint(
@@ -154,3 +158,30 @@ class Membership(Record):
 
     def __str__(self) -> str:
         return f"{self.user} as {self.role_id}"
+
+
+class Departure(Record):
+    """When someone last lost their last role in a tenant. A trigger writes these rows."""
+
+    user = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
+    tenant = models.ForeignKey(Tenant, models.DO_NOTHING, related_name="+", db_index=False)
+    left_at = models.DateTimeField(help_text="Earlier sign-ins never reach the tenant again.")
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.KEPT)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["user", "tenant"], name="latest_departure"),
+            Policy.read(holds_in_tenant(perms.TENANT_ADMIN_MANAGE)),
+            Policy.service(),
+            Trigger(
+                name="leaving_is_recorded",
+                on="accounts_membership",
+                event="AFTER DELETE OR UPDATE OF ended_at",
+                when="OLD.ended_at IS NULL",
+                function="record_departure",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"Left {times.minute(self.left_at)}"

@@ -3,6 +3,7 @@ from django.db.models import Q
 
 from accounts import perms
 from accounts.models.base import Record
+from accounts.models.endings import Endings, Fate
 from accounts.models.tenancy import Tenant, Workspace
 from accounts.models.users import User
 from accounts.rls import (
@@ -60,6 +61,8 @@ class Setting(Record):
     user = models.ForeignKey(User, models.DO_NOTHING, null=True, blank=True, db_index=False)
     key = models.CharField(max_length=80)
     value = models.JSONField()
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.DELETED)
 
     class Meta:
         constraints = [

@@ -4,6 +4,7 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
 from accounts.models.base import Record
+from accounts.models.endings import Endings, Fate
 from accounts.models.users import User
 from accounts.rls import Policy, all_of
 
@@ -61,6 +62,8 @@ class SupabaseLink(KnownAccount):
         null=True, help_text="An older token is believed only if Supabase still has its session."
     )
 
+    endings = Endings(offboarding=Fate.ENDED, forgetting=Fate.DELETED)
+
     class Meta:
         verbose_name = "Supabase account"
         constraints = [Policy.read(ADMINISTERS_USER), Policy.service()]
@@ -79,6 +82,8 @@ class SamlAccount(KnownAccount):
     user = models.ForeignKey(User, models.DO_NOTHING, related_name="+")
     sub = models.UUIDField("Supabase id", unique=True)
     provider = models.CharField(max_length=64, help_text="Its id in Supabase.")
+
+    endings = Endings(offboarding=Fate.ENDED, forgetting=Fate.DELETED)
 
     class Meta:
         verbose_name = "SAML account"

@@ -11,7 +11,7 @@ from accounts.rls import IN_PERSON, Policy, Trigger, all_of, any_of, holds_on_pl
 
 
 class User(Record, AbstractBaseUser):
-    """One account per email address, across tenants. Users are deactivated, never deleted."""
+    """One account per email address, across tenants. Users are forgotten, never deleted."""
 
     # Colleagues read this row, so the hash is in `Password` and sign-ins are in `Session`.
     password = None  # type: ignore[assignment]
@@ -38,6 +38,9 @@ class User(Record, AbstractBaseUser):
         help_text="Where sign-ins start, for an account that joined a tenant before its address "
         "was proved. That tenant may be an impostor's choice, and this one is the owner's.",
     )
+    forgotten_at = models.DateTimeField(
+        null=True, blank=True, help_text="Since then, the name and address are a pseudonym."
+    )
 
     objects: ClassVar[models.Manager["User"]] = models.Manager()
 
@@ -49,6 +52,10 @@ class User(Record, AbstractBaseUser):
         ordering = ["email"]
         constraints = [
             models.CheckConstraint(condition=models.Q(email=Lower("email")), name="email_lower"),
+            models.CheckConstraint(
+                condition=models.Q(forgotten_at=None) | models.Q(is_active=False),
+                name="forgotten_stays_inactive",
+            ),
             Policy.read(
                 any_of(
                     is_caller("id"),
@@ -78,3 +85,14 @@ class User(Record, AbstractBaseUser):
     def has_usable_password(self) -> bool:
         """False, to hide the Django admin's change-password link. The account page has its own."""
         return False
+
+
+def when_forgotten(function: str) -> Trigger:
+    """Runs an app's SQL function, with the user as `NEW`, while a person is being forgotten."""
+    return Trigger(
+        name=function,
+        on="accounts_user",
+        event="AFTER UPDATE OF forgotten_at",
+        when="current_setting('partkeep.forgetting', true) <> ''",
+        function=function,
+    )

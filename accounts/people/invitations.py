@@ -17,11 +17,11 @@ from accounts.errors import Denied, NotFound
 from accounts.models import Invitation, Role, User, Workspace
 from accounts.models.invitations import UNANSWERED, still_open
 from accounts.models.memberships import InviterReach
-from accounts.models.roles import PLATFORM_ADMIN
 from accounts.people import project_lists
 from accounts.people.invitation_mail import mail_invitation
-from accounts.plumbing import links, mail, tokens
+from accounts.plumbing import links, locks, mail, tokens
 from accounts.plumbing.job_queue import enqueue
+from accounts.rls import call
 from accounts.site_settings import configuration
 
 LIFETIME_DAYS = configuration.declare(
@@ -29,8 +29,8 @@ LIFETIME_DAYS = configuration.declare(
         "invitations.days", "How long an invitation works.", 7, configuration.whole_number(1, 90)
     )
 )
-# Invitations whose role may change while the link stays valid: either no inviter saw the link, or
-# the inviter could have granted other roles there anyway.
+# Invitations whose role may be lowered while the link stays valid: either no inviter saw the link,
+# or the inviter could have granted other roles there anyway.
 CAN_BE_CHANGED = Q(by_mail=True) | ~Q(inviter_reach=InviterReach.ROLE)
 
 
@@ -112,8 +112,7 @@ def invite(
     else:
         secret, invitation.digest = tokens.new_secret(tokens.INVITATION_PREFIX, invitation.pk)
         link = links.link_to("invitation", secret)
-        if actor.credential.startswith("key:"):
-            invitation.shown_to_key = actor.credential.removeprefix("key:")
+        invitation.shown_to_key = actor.key_prefix
     invitation.save(force_insert=True)
     details = {"role": role.name, "by_mail": invitation.by_mail, "view": view_id}
     limit = {"projects": project_lists.slugs_of(actor, project_ids)} if project_ids else {}
@@ -129,33 +128,52 @@ def change_offers(
     view_description: str = "",
     project_ids: list[UUID] | None = None,
 ) -> None:
-    """Changes the role, projects or view that these invitations offer, and keeps their links valid.
+    """Gives these invitations new terms where `lower_offers` can, and revokes the others."""
+    revoke_outdated(lower_offers(offers, role, view_id, view_name, view_description, project_ids))
 
-    An invitation is revoked instead if whoever saw its link could not have granted the new role, or
-    if the new role is platform admin.
+
+def lower_offers(
+    offers: QuerySet[Invitation],
+    role: Role,
+    view_id: UUID | None = None,
+    view_name: str = "",
+    view_description: str = "",
+    project_ids: list[UUID] | None = None,
+) -> list[UUID]:
+    """Changes the invitations that already give at least these terms, and keeps their links valid.
+
+    Returns the ids of the others. A link never gains anything, so those have to be replaced.
     """
-    others = offers.exclude(role=role, view_id=view_id)
-    if role.name != PLATFORM_ADMIN:
-        others.filter(CAN_BE_CHANGED).update(
-            role=role,
-            project_ids=project_ids,
-            view_id=view_id,
-            view_name=view_name,
-            view_description=view_description,
-        )
-    # Whoever could offer a role could offer it in any projects, so its link stays valid.
-    offers.filter(role=role, view_id=view_id).update(project_ids=project_ids)
-    others.update(revoked_at=timezone.now())
+    covered = []
+    for offer in offers.filter(CAN_BE_CHANGED | Q(role=role, view_id=view_id)):
+        old = (offer.role_id, offer.project_ids, offer.view_id)
+        if call("offer_covers", *old, role.name, project_ids, view_id):
+            covered.append(offer.pk)
+    offers.filter(pk__in=covered).update(
+        role=role,
+        project_ids=project_ids,
+        view_id=view_id,
+        view_name=view_name,
+        view_description=view_description,
+    )
+    return list(offers.exclude(pk__in=covered).values_list("pk", flat=True))
+
+
+def revoke_outdated(outdated: list[UUID]) -> None:
+    """Revokes invitations. Make their successor first, or the invitee loses what awaits them."""
+    Invitation.objects.filter(pk__in=outdated).update(revoked_at=timezone.now())
 
 
 @transaction.atomic
-def revoke(*, actor: Actor, invitation: Invitation) -> None:
-    """Withdraws one invitation. The person's other invitations stay open."""
+def revoke(*, actor: Actor, invitation: Invitation) -> bool:
+    """Withdraws one invitation, and returns whether it was unanswered. Others stay open."""
     actor.require(perms.MEMBERS_TEAM_MANAGE, invitation.workspace_id)
     require(actor, "update", invitation)
     row = unanswered(actor, invitation.user_id).filter(pk=invitation.pk)
-    if row.update(revoked_at=timezone.now()):
+    locks.hold_roles(actor.tenant.pk)
+    if was_unanswered := row.update(revoked_at=timezone.now()):
         audit.record(actor, "invitation.revoked", invitation, user=invitation.user_id)
+    return bool(was_unanswered)
 
 
 def _reach_of(actor: Actor) -> InviterReach:

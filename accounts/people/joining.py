@@ -15,7 +15,7 @@ from accounts.access import addresses, audit
 from accounts.access.actor import Actor
 from accounts.auth import passwords, signin
 from accounts.errors import Conflict, NotFound, Unauthorized
-from accounts.models import Invitation, Membership, Password, Session, User
+from accounts.models import Departure, Invitation, Membership, Password, Session, User
 from accounts.models.invitations import UNANSWERED, still_open
 from accounts.models.memberships import NEVER_PAUSED, InviterReach
 from accounts.models.roles import PLATFORM_ADMIN
@@ -88,8 +88,9 @@ def accept_invitation(*, secret: str, password: str, code: str, visitor: Visitor
         if not _sets_password(invitation):
             raise taken
         had_password = Password.objects.filter(user=user).exists()
-        proves = invitation.proves_address and addresses.prove(user.pk)
-        if not invitation.proves_address:
+        if invitation.proves_address:
+            addresses.prove(user.pk, visitor=visitor, joining=invitation.tenant)
+        else:
             _offer_roles_beyond(invitation)
         if not had_password and invitation.name:
             User.objects.filter(pk=user.pk).update(name=invitation.name)
@@ -97,8 +98,6 @@ def accept_invitation(*, secret: str, password: str, code: str, visitor: Visitor
         if not had_password:
             _close_invitations_to_held_roles(user)
             signals.account_claimed.send(User, user_id=user.pk)
-        if proves and had_password:
-            signin.record_for_user(actor.user, "user.address_proved", visitor)
         # Last, because a password that has reached Supabase can't be rolled back.
         if not passwords.store(user.pk, password, replace=had_password):
             raise taken
@@ -164,6 +163,10 @@ def _accept(invitation: Invitation, visitor: Visitor) -> Actor:
     user, now = invitation.user, timezone.now()
     locks.hold_joining(user.pk)
     _note_home_tenant(invitation)
+    there = {"user_id": user.pk, "tenant_id": invitation.tenant_id}
+    is_member = Membership.objects.filter(**there, ended_at=None).exists()
+    if not is_member and Departure.objects.filter(**there).exists():
+        signals.member_returned.send(Membership, **there)
     if invitation.role_id == PLATFORM_ADMIN:
         call("set_platform_admin", user.pk, True)
     else:

@@ -93,27 +93,27 @@ def assign_role(
         return RoleChange(user)
 
     offers = invitations.unanswered(actor, user.pk).filter(workspace=workspace).order_by("id")
-    last = offers.last()
+    last, outdated = offers.last(), []
     if last and (last.role_id, last.project_ids) != (granted.name, project_ids):
-        invitations.change_offers(offers, granted, project_ids=project_ids)
+        outdated = invitations.lower_offers(offers, granted, project_ids=project_ids)
         record_limit(actor, user, workspace, last.project_ids, project_ids)
     if last and last.role_id != granted.name:
         audit.record(
             actor, "role.changed", user, old=last.role_id, new=granted.name, workspace=workspace
         )
-    if standing := offers.filter(expires_at__gt=timezone.now()).last():
-        return RoleChange(user, standing)
-    return RoleChange(
-        user,
-        *invitations.invite(
+    standing = offers.filter(expires_at__gt=timezone.now()).exclude(pk__in=outdated).last()
+    link = None
+    if standing is None:
+        standing, link = invitations.invite(
             actor=actor,
             user=user,
             role=granted,
             workspace=workspace,
             by_mail=True,
             project_ids=project_ids,
-        ),
-    )
+        )
+    invitations.revoke_outdated(outdated)
+    return RoleChange(user, standing, link)
 
 
 def require_grantable(actor: Actor, role: Role, workspace: Workspace | None) -> None:

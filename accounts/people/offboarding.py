@@ -1,6 +1,6 @@
 """Takes a person out of a tenant, or out of all of them, and brings them back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 
@@ -9,8 +9,9 @@ from django.db.models import Max, Q
 from django.utils import timezone
 
 from accounts import perms
-from accounts.access import audit
+from accounts.access import audit, consequences
 from accounts.access.actor import Actor
+from accounts.access.consequences import Section as Section
 from accounts.access.mirror import visible
 from accounts.errors import Conflict, Denied, Invalid, NotFound
 from accounts.models import ApiKey, Invitation, Tenant, User
@@ -22,15 +23,6 @@ from accounts.rls import call
 
 # Keyed by `everywhere`.
 ENDINGS = {True: Ending.DEACTIVATED, False: Ending.OFFBOARDED}
-
-
-@dataclass(frozen=True)
-class Section:
-    """One section of the report. It is built before anything changes, so it serves as a preview."""
-
-    title: str
-    lines: list[str]
-    note: str = ""
 
 
 @dataclass
@@ -60,8 +52,10 @@ def _invitations(actor: Actor, user: User) -> Section:
     return Section("Invitations that are revoked", lines)
 
 
-# Each entry builds one section of the report. Other apps add their own.
+# Each entry lists what a person has that may end with their access. The report keeps what did.
 SECTIONS = ExtensionPoint[Callable[[Actor, User], Section]](_roles, _keys, _invitations)
+# Each entry gives a section that the report shows whole, such as the files that they fetched.
+BACKGROUND = ExtensionPoint[Callable[[Actor, User], Section]]()
 
 
 def preview(*, actor: Actor, user: User, everywhere: bool) -> Report:
@@ -90,6 +84,13 @@ def offboard(*, actor: Actor, user: User, everywhere: bool) -> Report:
     if deactivates:
         call("set_user_active", user.pk, False)
     memberships.after_role_change(actor, user.pk)
+    for visit in _tenants(actor, user, everywhere, among=report.tenants):
+        with visit as inside:
+            before = report.tenants[inside.tenant.slug]
+            report.tenants[inside.tenant.slug] = [
+                *consequences.ended(before, [section(inside, user) for section in SECTIONS]),
+                *(section(inside, user) for section in BACKGROUND),
+            ]
     return report
 
 
@@ -97,7 +98,7 @@ def offboard(*, actor: Actor, user: User, everywhere: bool) -> Report:
 def reinstate(*, actor: Actor, user: User, everywhere: bool) -> bool:
     """Restores the roles that `offboard` ended with the same `everywhere`.
 
-    Returns whether anything changed. Sessions, keys, invitations and claims do not come back.
+    Returns whether anything changed. Nothing else that ended with the roles comes back.
     """
     user = _authorised(actor, user, everywhere)
     if not (everywhere or user.is_active):
@@ -170,9 +171,18 @@ def _authorised(actor: Actor, user: User, everywhere: bool) -> User:
     return user
 
 
-def _tenants(actor: Actor, user: User, everywhere: bool) -> list[AbstractContextManager[Actor]]:
-    """A context manager for each tenant affected, which yields the actor in that tenant."""
+def _tenants(
+    actor: Actor, user: User, everywhere: bool, among: Collection[str] = ()
+) -> list[AbstractContextManager[Actor]]:
+    """A context manager for each tenant affected, which yields the actor in that tenant.
+
+    `among` gives the tenants' slugs, if they are known already.
+    """
     if not everywhere:
         return [nullcontext(actor)]
-    joined = call("tenants_joined", user.pk) or [actor.tenant.pk]
-    return [actor.visiting(tenant) for tenant in visible(actor, Tenant).filter(pk__in=joined)]
+    which = (
+        Q(slug__in=list(among))
+        if among
+        else Q(pk__in=call("tenants_joined", user.pk) or [actor.tenant.pk])
+    )
+    return [actor.visiting(tenant) for tenant in visible(actor, Tenant).filter(which)]

@@ -152,7 +152,7 @@ def onboard(
         )
 
     if password is not None and not had_password and actor.user is None:
-        addresses.prove(user_id)
+        addresses.prove(user_id, joining=actor.tenant)
         previous = _give(actor, user, granted, workspace, view, project_ids)
         invitations.unanswered(actor, user_id).filter(workspace=workspace).update(
             revoked_at=timezone.now()
@@ -189,16 +189,12 @@ def onboard(
             audit.record(
                 actor, "role.changed", user, old=previous, new=granted.name, workspace=workspace
             )
-    if view or previous != granted.name:
-        invitations.change_offers(offers, granted, project_ids=project_ids, **view_fields)
-    else:
-        offers.filter(role=granted).update(project_ids=project_ids)
-        if confined := offers.exclude(view_id=None).last():
-            # A repeated invitation stays confined to the same view.
-            view_fields = {name: getattr(confined, name) for name in VIEW_FIELDS}
-
+    if not view and previous == granted.name and (confined := offers.exclude(view_id=None).last()):
+        # A repeated invitation stays confined to the same view.
+        view_fields = {name: getattr(confined, name) for name in VIEW_FIELDS}
+    outdated = invitations.lower_offers(offers, granted, project_ids=project_ids, **view_fields)
     invitation, link = None, None
-    if invite_again or not offers.filter(still_open()).exists():
+    if invite_again or not offers.filter(still_open()).exclude(pk__in=outdated).exists():
         invitation, link = invitations.invite(
             actor=actor,
             user=user,
@@ -208,6 +204,7 @@ def onboard(
             project_ids=project_ids,
             **view_fields,
         )
+    invitations.revoke_outdated(outdated)
     kept = had_password and password is not None
     return outcome(previous, kept, invitation, link, is_held)
 

@@ -25,9 +25,9 @@ def hold_roles(*tenant_ids: UUID) -> None:
         hold(f"roles {tenant_id}")
 
 
-def hold_joining(user_id: UUID) -> None:
-    """Locks a user while they accept an invitation or their address is proved.
+def hold_joining(user_id: UUID, *, shared: bool = False) -> None:
+    """Locks a user while they accept an invitation, leave, or have their address proved.
 
     Sharing something with that user waits for this lock.
     """
-    hold(f"joining {user_id}")
+    hold(f"joining {user_id}", shared=shared)

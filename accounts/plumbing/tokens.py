@@ -15,6 +15,7 @@ ACCESS_LIFETIME = timedelta(hours=1)
 ISSUER = "partkeep"
 EXPIRED = "The access token has expired."
 API_KEY_PREFIX, INVITATION_PREFIX, REFRESH_PREFIX, RESET_PREFIX = "pkk", "pki", "pkr", "pkp"
+ADDRESS_PREFIX = "pka"
 
 
 def issue_access_token(user_id: UUID, session_id: UUID) -> tuple[str, int]:

@@ -23,6 +23,7 @@ ASSUME = f"""
            set_config('partkeep.scopes', %s, true),
            set_config('partkeep.address', %s, true),
            set_config('partkeep.agent_id', %s, true),
+           set_config('partkeep.key', %s, true),
            set_config('search_path', '{SCHEMA}', true),
            set_config('jit', 'off', true)
 """
@@ -36,6 +37,7 @@ class Principal(NamedTuple):
     # For the audit rows that definer functions write for a visitor.
     address: str = ""
     agent_id: str = ""
+    key_prefix: str = ""
 
 
 class Caller(Protocol):
@@ -63,6 +65,7 @@ def acting_as(actor: Caller) -> AbstractContextManager[None]:
     if actor.user_id is None and actor.agent_id is None:
         return transaction.atomic()
     who = {"user_id": str(actor.user_id or ""), "agent_id": str(actor.agent_id or "")}
+    who["key_prefix"] = getattr(actor, "key_prefix", "")
     return assume(
         Principal(USER, tenant_id=str(actor.tenant.pk), scopes=",".join(actor.scopes), **who)
     )

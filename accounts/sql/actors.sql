@@ -2,11 +2,13 @@
 
 -- Everything that Python needs to know about a user in one tenant, in one round trip.
 -- With no tenant named: their home tenant, the default one, or else the first that they joined.
-CREATE OR REPLACE FUNCTION describe_caller(p_user uuid, p_tenant_slug text) RETURNS json
+-- With the prefix of an API key, their roles are cut down to its ceiling.
+CREATE OR REPLACE FUNCTION describe_caller(p_user uuid, p_tenant_slug text, p_key text DEFAULT '') RETURNS json
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     person record;
     tenant record;
+    ceiling jsonb;
 BEGIN
     SELECT * INTO person FROM accounts_user WHERE id = p_user AND is_active;
     IF NOT FOUND THEN
@@ -22,6 +24,9 @@ BEGIN
     IF NOT FOUND THEN
         RETURN NULL;
     END IF;
+    IF p_key <> '' THEN
+        ceiling := (SELECT k.ceiling FROM accounts_apikey k WHERE k.prefix = p_key);
+    END IF;
     RETURN json_build_object(
         'user', to_json(person),
         'tenant', to_json(tenant),
@@ -29,7 +34,7 @@ BEGIN
         'has_authenticator', EXISTS (SELECT FROM accounts_authenticator WHERE user_id = p_user),
         'confined_to', confinement(p_user, tenant.id),
         'aliases', (SELECT json_object_agg(name, alias) FROM accounts_permission WHERE alias <> ''),
-        'roles', ARRAY(
+        'roles', CASE WHEN ceiling IS NOT NULL THEN ARRAY(SELECT to_json(r) FROM roles_within(p_user, tenant.id, ceiling) r) ELSE ARRAY(
             SELECT json_build_object(
                 'workspace', held.workspace_id, 'role', r.name, 'rank', r.rank,
                 'projects', held.project_ids, 'paused', held.paused_at IS NOT NULL,
@@ -42,8 +47,15 @@ BEGIN
                 SELECT NULL, 'platform_admin', NULL, NULL WHERE person.is_platform_admin
             ) held
             JOIN accounts_role r ON r.name = held.role_id
-        )
+        ) END
     );
+END $$;
+
+-- Whether a user has left a tenant since they signed in. That sign-in never reaches the tenant again.
+CREATE OR REPLACE FUNCTION has_left_since(p_user uuid, p_tenant uuid, p_signed_in_at timestamptz) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+    RETURN EXISTS (SELECT FROM accounts_departure WHERE user_id = p_user AND tenant_id = p_tenant AND left_at > p_signed_in_at);
 END $$;
 
 -- `describe_caller` for the user of a live session. It updates `last_seen_at` at most once per
@@ -55,11 +67,13 @@ DECLARE
     live record;
     facts json;
 BEGIN
-    SELECT s.user_id, s.last_seen_at, t.slug INTO live
+    SELECT s.user_id, s.created_at, s.last_seen_at, t.slug INTO live
     FROM accounts_session s LEFT JOIN accounts_tenant t ON t.id = s.tenant_id
     WHERE s.id = p_session AND s.ended_at IS NULL AND s.expires_at > p_now;
     facts := describe_caller(live.user_id, coalesce(p_tenant_slug, live.slug));
-    IF facts IS NULL OR (p_tenant_slug IS NULL AND facts -> 'tenant' ->> 'slug' <> live.slug) THEN
+    IF facts IS NULL OR (p_tenant_slug IS NULL AND facts -> 'tenant' ->> 'slug' <> live.slug)
+        OR has_left_since(live.user_id, (facts -> 'tenant' ->> 'id')::uuid, live.created_at)
+    THEN
         RETURN NULL;
     ELSIF p_now > live.last_seen_at + p_step THEN
         UPDATE accounts_session SET last_seen_at = p_now WHERE id = p_session AND ended_at IS NULL;
@@ -87,4 +101,4 @@ BEGIN
     );
 END $$;
 
-GRANT EXECUTE ON FUNCTION describe_caller, describe_session, tenant_at_sign_in TO partkeep_service;
+GRANT EXECUTE ON FUNCTION describe_caller, has_left_since, describe_session, tenant_at_sign_in TO partkeep_service;

@@ -57,14 +57,14 @@ BEGIN
 END $$;
 
 -- Whether an invitation is still authorised: its inviter could make it again, and any API key that
--- was shown its link is neither revoked nor expired.
+-- made it is neither revoked nor expired.
 CREATE OR REPLACE FUNCTION invitation_is_backed(p_invitation uuid) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RETURN EXISTS (
         SELECT FROM accounts_invitation i LEFT JOIN accounts_user maker ON maker.id = i.invited_by_id
         WHERE i.id = p_invitation
-          AND NOT EXISTS (SELECT FROM accounts_apikey WHERE prefix = i.shown_to_key AND (revoked_at IS NOT NULL OR expires_at <= now()))
+          AND NOT EXISTS (SELECT FROM accounts_apikey WHERE prefix IN (i.made_by_key, i.shown_to_key) AND (revoked_at IS NOT NULL OR expires_at <= now()))
           AND (maker.id IS NULL OR (maker.is_active AND (maker.is_platform_admin OR (
               i.role_id <> 'platform_admin' AND EXISTS (
                   SELECT FROM accounts_membership m
@@ -75,16 +75,28 @@ BEGIN
     );
 END $$;
 
--- Stops a caller from reopening a revoked invitation, or changing it to grant more than its link
--- may. It is a trigger because a policy can't compare the old row with the new one.
+-- Whether new terms give no more than an offer does: the same role, or a lower one that reads no more parts, in no
+-- more projects, and with no other view.
+CREATE OR REPLACE FUNCTION offer_covers(p_role text, p_projects uuid[], p_view uuid, p_new_role text, p_new_projects uuid[], p_new_view uuid)
+RETURNS boolean LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN (p_projects IS NULL OR coalesce(p_new_projects <@ p_projects, false))
+        AND (p_new_view IS NULL OR p_new_view IS NOT DISTINCT FROM p_view)
+        AND (p_new_role = p_role OR (
+            (SELECT rank FROM accounts_role WHERE name = p_new_role) < (SELECT rank FROM accounts_role WHERE name = p_role)
+            AND (reads_every_part(p_role) OR NOT reads_every_part(p_new_role))
+        ));
+END $$;
+
+-- Stops a caller from reopening a revoked invitation, or changing it to grant more than it
+-- did. It is a trigger because a policy can't compare the old row with the new one.
 CREATE OR REPLACE FUNCTION check_invitation_change() RETURNS trigger
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
     IF current_user = 'partkeep_user' AND (
         (OLD.revoked_at IS NOT NULL AND NEW.revoked_at IS NULL)
-        OR ((NEW.role_id, NEW.view_id) IS DISTINCT FROM (OLD.role_id, OLD.view_id) AND (
-            NEW.role_id = 'platform_admin' OR (OLD.inviter_reach = 'role' AND NOT OLD.by_mail)
-        ))
+        OR NOT offer_covers(OLD.role_id, OLD.project_ids, OLD.view_id, NEW.role_id, NEW.project_ids, NEW.view_id)
+        OR ((NEW.role_id, NEW.view_id) IS DISTINCT FROM (OLD.role_id, OLD.view_id) AND OLD.inviter_reach = 'role' AND NOT OLD.by_mail)
     ) THEN
         RAISE insufficient_privilege USING MESSAGE = 'This change needs a new invitation, with its own link.';
     END IF;
@@ -114,6 +126,6 @@ BEGIN
 END $$;
 
 GRANT EXECUTE ON FUNCTION
-    needs_no_invitation, was_offboarded_as, role_within_scopes, count_own_invitations, hold_unproved_account
+    needs_no_invitation, was_offboarded_as, role_within_scopes, offer_covers, count_own_invitations, hold_unproved_account
 TO partkeep_user, partkeep_service;
 GRANT EXECUTE ON FUNCTION invitation_is_backed TO partkeep_service;

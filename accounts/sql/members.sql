@@ -13,15 +13,9 @@ BEGIN
         RETURN NULL;
     END IF;
     RETURN (
-        SELECT coalesce(max(r.rank + (held.tenant_wide AND r.name = 'workspace_admin')::integer), 0)
-        FROM (
-            SELECT role_id, workspace_id IS NULL FROM accounts_membership
-            WHERE user_id = p_user AND tenant_id = p_tenant AND ended_at IS NULL
-              AND (workspace_id IS NULL OR workspace_id = p_workspace)
-            UNION ALL
-            SELECT 'platform_admin', false FROM accounts_user WHERE id = p_user AND is_platform_admin
-        ) held (role_id, tenant_wide)
-        JOIN accounts_role r ON r.name = held.role_id
+        SELECT coalesce(max(r.rank + (r.workspace IS NULL AND r.role = 'workspace_admin')::integer), 0)
+        FROM roles_within(p_user, p_tenant, CASE WHEN p_user = caller_id() THEN key_ceiling() END) r
+        WHERE r.workspace IS NULL OR r.workspace = p_workspace
     );
 END $$;
 
@@ -33,7 +27,7 @@ BEGIN
     RETURN coalesce(
         p_user <> caller_id()
         AND (standing(caller_id(), active_tenant(), p_workspace) > standing(p_user, active_tenant(), p_workspace)
-             OR EXISTS (SELECT FROM accounts_user WHERE id = (SELECT caller_id()) AND is_platform_admin)),
+             OR EXISTS (SELECT FROM roles_within(caller_id(), active_tenant(), key_ceiling()) WHERE role = 'platform_admin')),
         false
     );
 END $$;
@@ -153,6 +147,9 @@ CREATE OR REPLACE FUNCTION set_user_active(p_user uuid, p_value boolean) RETURNS
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     PERFORM require_platform('users.admin.delete', p_user);
+    IF p_value AND EXISTS (SELECT FROM accounts_user WHERE id = p_user AND forgotten_at IS NOT NULL) THEN
+        PERFORM refuse(409, 'This person has been forgotten, which can''t be undone. Invite them as a new person.');
+    END IF;
     UPDATE accounts_user SET is_active = p_value WHERE id = p_user;
 END $$;
 
@@ -171,31 +168,7 @@ BEGIN
     );
 END $$;
 
--- Revokes the sessions, API keys and sent invitations that a user's roles no longer support, so
--- that restoring the roles does not revive them. It revokes nothing that still works, so any caller
--- may run it.
-CREATE OR REPLACE FUNCTION revoke_unbacked_credentials(p_user uuid) RETURNS void
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
-DECLARE
-    person accounts_user;
-    held uuid[];
-BEGIN
-    UPDATE accounts_invitation i SET revoked_at = now()
-    WHERE i.invited_by_id = p_user AND i.revoked_at IS NULL AND i.accepted_at IS NULL AND NOT invitation_is_backed(i.id);
-
-    SELECT * INTO person FROM accounts_user WHERE id = p_user;
-    IF person.is_active AND person.is_platform_admin THEN
-        RETURN;
-    END IF;
-    held := ARRAY(
-        SELECT tenant_id FROM accounts_membership WHERE user_id = p_user AND ended_at IS NULL AND person.is_active
-    );
-    UPDATE accounts_session SET ended_at = now() WHERE user_id = p_user AND ended_at IS NULL AND held = '{}';
-    UPDATE accounts_apikey SET revoked_at = now()
-    WHERE user_id = p_user AND revoked_at IS NULL AND tenant_id <> ALL(held);
-END $$;
-
 GRANT EXECUTE ON FUNCTION
     standing, outranks, may_grant, workspace_roles, workspace_people, find_or_create_user, has_password, confined_to,
-    set_platform_admin, set_user_active, tenants_joined, revoke_unbacked_credentials
+    set_platform_admin, set_user_active, tenants_joined
 TO partkeep_user, partkeep_service;

@@ -79,6 +79,44 @@ BEGIN
     );
 END $$;
 
+-- The `ceiling` of the API key that the caller is using. NULL without a key, or while its creator's roles have never changed.
+CREATE OR REPLACE FUNCTION key_ceiling() RETURNS jsonb
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    named text := current_setting('partkeep.key', true);
+BEGIN
+    IF named <> '' THEN
+        RETURN (SELECT ceiling FROM accounts_apikey WHERE prefix = named);
+    END IF;
+    RETURN NULL;
+END $$;
+
+-- Where a user's roles in a tenant overlap with a key's ceiling, or the roles themselves if that is NULL. A row
+-- gives only the permissions that all of its `roles` have, and `role` is the lowest of them.
+CREATE OR REPLACE FUNCTION roles_within(p_user uuid, p_tenant uuid, p_ceiling jsonb)
+RETURNS TABLE (role text, rank integer, roles text[], workspace uuid, projects uuid[], paused boolean, permissions text[])
+LANGUAGE plpgsql STABLE ROWS 2 SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+    RETURN QUERY
+    WITH overlap AS (
+        SELECT DISTINCT ARRAY(SELECT DISTINCT unnest(cap.roles || held.role_id::text) ORDER BY 1) AS names,
+               coalesce(held.workspace_id, cap.workspace) AS place, held.paused_at IS NOT NULL AS is_paused,
+               CASE WHEN held.project_ids IS NULL OR cap.projects IS NULL THEN coalesce(held.project_ids, cap.projects)
+                    ELSE ARRAY(SELECT unnest(held.project_ids) INTERSECT SELECT unnest(cap.projects) ORDER BY 1) END AS listed
+        FROM (
+            SELECT m.role_id, m.workspace_id, m.project_ids, m.paused_at FROM accounts_membership m
+            WHERE m.user_id = p_user AND m.tenant_id = p_tenant AND m.ended_at IS NULL
+            UNION ALL
+            SELECT 'platform_admin', NULL, NULL, NULL FROM accounts_user WHERE id = p_user AND is_platform_admin
+        ) held, jsonb_to_recordset(coalesce(p_ceiling, '[{}]')) AS cap (roles text[], workspace uuid, projects uuid[])
+        WHERE (held.workspace_id = cap.workspace) IS NOT FALSE
+    )
+    SELECT lowest.name::text, lowest.rank::integer, o.names, o.place, o.listed, o.is_paused, ARRAY(
+        SELECT g.permission_id::text FROM accounts_grant g WHERE g.role_id = ANY(o.names) GROUP BY 1 HAVING count(*) = cardinality(o.names)
+    )
+    FROM overlap o, LATERAL (SELECT r.name, r.rank FROM accounts_role r WHERE r.name = ANY(o.names) ORDER BY r.rank, r.name LIMIT 1) lowest;
+END $$;
+
 -- The workspaces of the active tenant where the caller holds a permission. A NULL in the array
 -- means tenant-wide. A role that is limited to some projects doesn't count here: see `projects_with`.
 CREATE OR REPLACE FUNCTION places_with(p_permission text) RETURNS uuid[]
@@ -87,6 +125,7 @@ DECLARE
     caller uuid := nullif(current_setting('partkeep.user_id', true), '');
     tenant uuid := active_tenant();
     runs_platform boolean;
+    ceiling jsonb;
     places uuid[];
 BEGIN
     IF NOT in_scope(p_permission) THEN
@@ -101,6 +140,13 @@ BEGIN
     SELECT is_platform_admin INTO runs_platform FROM accounts_user WHERE id = caller AND is_active;
     IF NOT FOUND THEN
         RETURN '{}';
+    END IF;
+    ceiling := key_ceiling();
+    IF ceiling IS NOT NULL THEN
+        RETURN ARRAY(
+            SELECT r.workspace FROM roles_within(caller, tenant, ceiling) r
+            WHERE p_permission = ANY(r.permissions) AND r.projects IS NULL AND NOT r.paused AND confinement(caller, tenant) IS NULL
+        );
     END IF;
     places := ARRAY(
         SELECT m.workspace_id FROM accounts_membership m
@@ -134,8 +180,13 @@ LANGUAGE plpgsql STABLE ROWS 1 SET search_path = partkeep, pg_temp SET plan_cach
 DECLARE
     caller uuid := caller_id();
     tenant uuid := active_tenant();
+    ceiling jsonb := key_ceiling();
 BEGIN
-    IF in_scope(p_permission) THEN
+    IF ceiling IS NOT NULL THEN
+        RETURN QUERY SELECT r.role, r.workspace, r.projects FROM roles_within(caller, tenant, ceiling) r
+        WHERE in_scope(p_permission) AND p_permission = ANY(r.permissions) AND r.projects IS NOT NULL AND NOT r.paused
+          AND confinement(caller, tenant) IS NULL;
+    ELSIF in_scope(p_permission) THEN
         RETURN QUERY SELECT m.role_id::text, m.workspace_id, m.project_ids FROM accounts_membership m
         WHERE m.user_id = caller AND m.tenant_id = tenant AND m.ended_at IS NULL AND m.paused_at IS NULL
           AND m.project_ids IS NOT NULL AND confinement(caller, tenant) IS NULL
@@ -209,6 +260,9 @@ DECLARE
     caller uuid := caller_id();
     tenant uuid := active_tenant();
 BEGIN
+    IF key_ceiling() IS NOT NULL THEN
+        RETURN tenant WHERE EXISTS (SELECT FROM roles_within(caller, tenant, key_ceiling()) WHERE workspace IS NULL AND projects IS NULL);
+    END IF;
     RETURN tenant WHERE EXISTS (SELECT FROM accounts_user WHERE id = caller AND is_platform_admin)
         OR EXISTS (
             SELECT FROM accounts_membership
@@ -225,6 +279,9 @@ DECLARE
     caller uuid := caller_id();
     tenant uuid := active_tenant();
 BEGIN
+    IF key_ceiling() IS NOT NULL THEN
+        RETURN ARRAY(SELECT workspace FROM roles_within(caller, tenant, key_ceiling()) WHERE workspace IS NOT NULL);
+    END IF;
     RETURN ARRAY(
         SELECT workspace_id FROM accounts_membership
         WHERE user_id = caller AND tenant_id = tenant AND workspace_id IS NOT NULL AND ended_at IS NULL
@@ -247,4 +304,4 @@ GRANT EXECUTE ON FUNCTION
     is_service, caller_id, running_agent, lone_agent, active_tenant, in_scope, in_person,
     workspaces_with, holds_anywhere, tenant_with, platform_with, tenants_of, tenant_of_caller, workspaces_of_caller
 TO partkeep_user, partkeep_service;
-GRANT EXECUTE ON FUNCTION confinement TO partkeep_service;
+GRANT EXECUTE ON FUNCTION confinement, roles_within TO partkeep_service;

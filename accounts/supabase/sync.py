@@ -83,6 +83,8 @@ def sync(user_id: UUID, listed: Account | None = None, *, overwrite: bool = Fals
     """
     with service_access():
         run = _Run(user_id, overwrite=overwrite)
+        if run.user.forgotten_at:
+            return Plan()
         try:
             return run.reconcile(listed)
         except Refusal as refusal:

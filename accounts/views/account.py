@@ -11,16 +11,21 @@ from django.shortcuts import redirect, render
 
 from accounts import supabase
 from accounts.access.actor import Actor
+from accounts.access.mirror import find
 from accounts.auth import sessions, two_factor
 from accounts.errors import Invalid
+from accounts.models import Authenticator
 from accounts.people import memberships, profiles
 from accounts.plumbing import links
 from accounts.rls import call
 from accounts.site_settings import limits
 from accounts.views.forms import NewPasswordForm, code_field, password_field
+from accounts.views.signin import CodeForm
 from accounts.web.pages import action, form_page, page, reporting
 
 SECONDS_TO_SET_UP = 1800
+# New recovery codes wait under this key of the session until the next page has shown them.
+_NEW_CODES = "recovery_codes"
 
 
 class ChangePasswordForm(NewPasswordForm):
@@ -49,6 +54,7 @@ def account(request: HttpRequest, actor: Actor) -> HttpResponse:
         "memberships": held.select_related("workspace"),
         "sessions": sessions.live(actor).order_by("-last_seen_at")[:100],
         "invitation_count": call("count_own_invitations"),
+        "codes": request.session.pop(_NEW_CODES, None),
         "current_session": sessions.current_id(actor),
     }
     return render(request, "accounts/account.html", context)
@@ -101,11 +107,10 @@ def authenticator(request: HttpRequest, actor: Actor) -> HttpResponse:
         limits.spend(actor, profiles.GUESSES)
         if actor.has_authenticator:
             two_factor.turn_off(actor=actor, code=code)
+            messages.success(request, "Authenticator codes are off.")
         else:
-            two_factor.turn_on(actor=actor, secret=secret, code=code)
-        messages.success(
-            request, f"Authenticator codes are {'off' if actor.has_authenticator else 'on'}."
-        )
+            request.session[_NEW_CODES] = two_factor.turn_on(actor=actor, secret=secret, code=code)
+            messages.success(request, "Authenticator codes are on.")
         return redirect("account")
 
     picture = segno.make(two_factor.setup_url(actor.person.email, secret))
@@ -118,3 +123,17 @@ def authenticator(request: HttpRequest, actor: Actor) -> HttpResponse:
         picture=picture.svg_data_uri(scale=5, light="#fff"),
         required=two_factor.is_required(actor),
     )
+
+
+@page(methods=("GET", "HEAD", "POST"))
+def recovery_codes(request: HttpRequest, actor: Actor) -> HttpResponse:
+    def replace(code: str) -> HttpResponse:
+        limits.spend(actor, profiles.GUESSES)
+        request.session[_NEW_CODES] = two_factor.replace_recovery_codes(actor=actor, code=code)
+        return redirect("account")
+
+    if not actor.has_authenticator:
+        return redirect("two-factor")
+    left = len(find(actor, Authenticator).recovery_digests)
+    form = CodeForm(request.POST or None)
+    return form_page(request, "accounts/replace_codes.html", form, replace, left=left)

@@ -23,12 +23,16 @@ def password_field(
 
 
 def code_field(**options: Any) -> forms.CharField:
-    attrs = {"autocomplete": "one-time-code", "inputmode": "numeric", "autofocus": not options}
-    return forms.CharField(label="Code", max_length=10, widget=forms.TextInput(attrs), **options)
+    attrs = {"autocomplete": "one-time-code", "autocapitalize": "none", "autofocus": not options}
+    return forms.CharField(label="Code", max_length=30, widget=forms.TextInput(attrs), **options)
 
 
 class NewPasswordForm(forms.Form):
-    password = password_field("New password", new=True, help_text="At least 8 characters.")
+    password = password_field(
+        "New password",
+        new=True,
+        help_text="At least 8 characters. Not a common one, nor like your name or address.",
+    )
     again = password_field("The same again", new=True)
 
     def clean_password(self) -> str:

@@ -13,7 +13,8 @@ from accounts.auth import api_keys
 from accounts.errors import Invalid
 from accounts.models import ApiKey, Permission
 from accounts.plumbing import links
-from accounts.web.pages import action, form_page, page, reporting
+from accounts.web.pages import action, form_page, page
+from accounts.web.revocations import report_revocation
 
 
 class KeyForm(forms.Form):
@@ -62,6 +63,8 @@ def keys(request: HttpRequest, actor: Actor) -> HttpResponse:
 @action()
 def revoke(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     key = find(actor, ApiKey, pk=id)
-    with reporting(request, f"Revoked {key.name}."):
-        api_keys.revoke_key(actor=actor, key=key)
+    preview = api_keys.preview_revocation(actor=actor, key=key)
+    if preview.ends_more and "confirmed" not in request.POST:
+        return render(request, "accounts/revoke_key.html", {"preview": preview})
+    report_revocation(request, api_keys.revoke_key(actor=actor, key=key))
     return redirect("keys")

@@ -23,6 +23,7 @@ from accounts.plumbing.redaction import redact
 from accounts.rls import acting_as, anonymous_access, call
 from accounts.rls.functions import as_refusal
 from accounts.site_settings import limits, time_zones
+from accounts.web import form_tenants
 from accounts.web.pages import refusal_response
 
 OPEN_WITHOUT_AUTHENTICATOR = {"two-factor", "logout", "switch-tenant"}
@@ -85,6 +86,15 @@ class PrincipalMiddleware(AuthenticationMiddleware):
                 for write in actor.afterwards:
                     write()
         return response
+
+    def process_view(self, request: Any, *view: Any) -> HttpResponseBase | None:
+        is_form = request.method == "POST" and not request.path_info.startswith(settings.API_PATHS)
+        if is_form and request.actor:
+            try:
+                form_tenants.require_same_tenant(request, request.actor)
+            except Refusal as refusal:
+                return refusal_response(request, refusal)
+        return None
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponseBase | None:
         if isinstance(error, RequestDataTooBig):

@@ -8,8 +8,9 @@ from rest_framework.response import Response
 from accounts import perms
 from accounts.access.mirror import find
 from annotations.models import PreLabelModel, RunState, Training
-from annotations.prelabels import runs, training
+from annotations.prelabels import deleting, runs, training
 from datasets.api.projects import ProjectEndpoint
+from datasets.api.snapshots import UsesOut
 from datasets.versioning import snapshots
 
 STATES = RunState.values
@@ -86,12 +87,27 @@ class Trainings(ProjectEndpoint):
 
 
 class OneModel(ModelEndpoint):
-    needs = {"GET": (perms.MODELS_TEAM_READ,)}
+    needs = {"GET": (perms.MODELS_TEAM_READ,), "DELETE": (perms.TRAINING_TEAM_START,)}
 
     @extend_schema(responses=ModelOut)
     def get(self, request: Request, project: str, name: str) -> Response:
         """One model."""
         return Response(ModelOut(self.model).data)
+
+    @extend_schema(responses=UsesOut)
+    def delete(self, request: Request, project: str, name: str) -> Response:
+        """Delete a model and its file, and say what used it. Its pre-labels stay."""
+        uses = deleting.delete_model(actor=self.actor, model=self.model)
+        return Response(UsesOut({"uses": uses}).data)
+
+
+class ModelUses(ModelEndpoint):
+    needs = {"GET": (perms.MODELS_TEAM_READ,)}
+
+    @extend_schema(responses=UsesOut)
+    def get(self, request: Request, project: str, name: str) -> Response:
+        """What still uses a model, and what deleting it would do to that."""
+        return Response(UsesOut({"uses": deleting.uses_of(self.actor, self.model)}).data)
 
 
 class ModelTraining(ModelEndpoint):

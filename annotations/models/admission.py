@@ -2,6 +2,7 @@ from django.db import models
 
 from accounts import perms
 from accounts.models import User, WorkspaceModel
+from accounts.models.endings import Endings, Fate
 from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger, all_of, any_of, is_caller
 from datasets.models import Project
@@ -36,6 +37,8 @@ class AnnotatorStatus(WorkspaceModel):
     limit_reached_at = models.DateTimeField(null=True)
     limit_reached = models.CharField(max_length=10, blank=True, default="", db_default="")
 
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.KEPT)
+
     class Meta:
         verbose_name_plural = "annotator statuses"
         constraints = [
@@ -62,6 +65,8 @@ class ExamAnswer(WorkspaceModel):
     is_shown = models.BooleanField(
         default=False, db_default=False, help_text="The exam is over, so they may read this."
     )
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.KEPT, erasing=Fate.SCRUBBED)
 
     class Meta:
         constraints = [

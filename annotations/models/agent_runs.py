@@ -1,6 +1,7 @@
 from django.db import models
 
 from accounts import perms
+from accounts.models.endings import Endings, Fate
 from accounts.plumbing import times
 from accounts.rls import Policy, Trigger, all_of, holds, is_caller
 from annotations.models.runs import OF_PROJECT, STARTED_BY_CALLER, Run, index_of_unfinished
@@ -17,6 +18,8 @@ class AgentRun(Run):
     name = models.SlugField(db_index=False, help_text="The agent's.")
     version = models.IntegerField()
     error = models.TextField(blank=True)
+
+    endings = Endings(offboarding=Fate.ENDED, forgetting=Fate.SCRUBBED, erasing=Fate.SCRUBBED)
 
     class Meta:
         indexes = [

@@ -4,6 +4,7 @@ from django.utils import timezone
 
 from accounts import perms
 from accounts.models import User
+from accounts.models.endings import Endings, Fate
 from accounts.plumbing import times
 from accounts.rls import Policy, Trigger, all_of, any_of, is_caller
 from datasets.models.conditions import (
@@ -73,6 +74,8 @@ class Assignment(PartModel):
     )
     reason = models.TextField(blank=True, help_text="Why it was handed back, or sent back.")
     ended_at = models.DateTimeField(null=True, blank=True)
+
+    endings = Endings(offboarding=Fate.ENDED, forgetting=Fate.SCRUBBED, erasing=Fate.DELETED)
 
     class Meta:
         indexes = [

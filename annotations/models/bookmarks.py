@@ -1,6 +1,7 @@
 from django.db import models
 
 from accounts.models import User, WorkspaceModel
+from accounts.models.endings import Endings, Fate
 from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger
 from datasets.models import Project
@@ -21,6 +22,8 @@ class QueueBookmark(WorkspaceModel):
     part_id = models.UUIDField(null=True)
     by_confidence = models.BooleanField(null=True, help_text="The order that the place is in.")
     trusted_until = models.DateTimeField(null=True)
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.DELETED, erasing=Fate.KEPT)
 
     class Meta:
         constraints = [

@@ -3,6 +3,7 @@ from django.urls import reverse
 
 from accounts import perms
 from accounts.models import WorkspaceModel
+from accounts.models.endings import Endings, Fate
 from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger, all_of
 from annotations.models.runs import (
@@ -24,6 +25,8 @@ class InferenceRun(Run):
 
     model = models.ForeignKey(PreLabelModel, models.DO_NOTHING, related_name="+")
     filters = models.JSONField(default=dict, blank=True)
+
+    endings = Endings(offboarding=Fate.ENDED, forgetting=Fate.SCRUBBED, erasing=Fate.SCRUBBED)
 
     class Meta:
         indexes = index_of_unfinished("inference")
@@ -96,6 +99,8 @@ class Prediction(PartModel):
     mistakes = models.JSONField(
         default=list, blank=True, help_text="Faces whose approved class it is sure is wrong."
     )
+
+    endings = Endings(erasing=Fate.DELETED)
 
     class Meta:
         indexes = [models.Index(fields=["run", "outcome", "id"], name="prediction_by_outcome")]

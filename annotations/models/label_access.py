@@ -2,6 +2,7 @@ from django.db import models
 from django.db.models import Q
 
 from accounts.models import Record, User, Workspace
+from accounts.models.endings import Endings, Fate
 from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger
 
@@ -48,6 +49,8 @@ class LabelAccess(Record):
     ended_at = models.DateTimeField(
         null=True, help_text="Of a role or a view. Labels that were made later are not known."
     )
+
+    endings = Endings(offboarding=Fate.ENDED, forgetting=Fate.KEPT, erasing=Fate.KEPT)
 
     class Meta:
         verbose_name_plural = "label access"

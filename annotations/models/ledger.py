@@ -2,6 +2,8 @@ from django.db import models
 
 from accounts import perms
 from accounts.models import User, WorkspaceModel
+from accounts.models.endings import Endings, Fate
+from accounts.models.users import when_forgotten
 from accounts.plumbing import times
 from accounts.rls import Policy, Reference, all_of, any_of, is_caller
 from datasets.models.conditions import holds_in_project
@@ -33,6 +35,8 @@ class WorkEntry(WorkspaceModel):
     agreeing_faces = models.IntegerField(null=True)
     seconds = models.FloatField(default=0)
 
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.KEPT, erasing=Fate.KEPT)
+
     class Meta:
         verbose_name_plural = "work entries"
         indexes = [
@@ -57,6 +61,7 @@ class WorkEntry(WorkspaceModel):
                 )
             ),
             Policy.service(),
+            when_forgotten("forget_in_annotations"),
         ]
 
     def __str__(self) -> str:

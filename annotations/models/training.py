@@ -1,8 +1,10 @@
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.urls import reverse
 
 from accounts import perms
 from accounts.models import Tenant, WorkspaceModel
+from accounts.models.endings import Endings, Fate
 from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger, all_of, any_of
 from annotations.models.runs import OF_PROJECT, STARTED_BY_CALLER, Run, cancelled_with
@@ -42,6 +44,8 @@ class PreLabelModel(Run):
     )
     sha256 = models.CharField(max_length=64, blank=True, help_text="Of its stored file.")
 
+    endings = Endings(offboarding=Fate.ENDED, forgetting=Fate.KEPT)
+
     class Meta:
         verbose_name = "model"
         constraints = [
@@ -62,7 +66,20 @@ class PreLabelModel(Run):
                 )
             ),
             cancelled_with(perms.TRAINING_TEAM_START),
+            Policy.delete(
+                all_of(
+                    TRAINS,
+                    holds_in_project(perms.PARTS_TEAM_DELETE),
+                    "state NOT IN ('queued', 'running')",
+                )
+            ),
             Policy.service(),
+            Trigger(
+                name="pre_labels_outlive_model",
+                event="BEFORE DELETE",
+                when="pg_trigger_depth() = 0",
+                function="keep_pre_labels",
+            ),
             Trigger(
                 name="file_goes_with_model",
                 event="AFTER DELETE",
@@ -93,16 +110,20 @@ class Training(WorkspaceModel):
 
     model = models.OneToOneField(PreLabelModel, models.DO_NOTHING, related_name="+")
     snapshot = models.ForeignKey(Snapshot, models.DO_NOTHING, related_name="+", null=True)
+    deleted_snapshot = models.CharField(max_length=100, blank=True, default="", db_default="")
+    deleted_snapshot_parts = ArrayField(models.UUIDField(), null=True, blank=True, editable=False)
     parameters = models.JSONField(default=dict, blank=True)
     metrics = models.JSONField(default=dict, blank=True)
     percent = models.PositiveSmallIntegerField(default=0)
     stage = models.CharField(max_length=100, blank=True)
     error = models.TextField(blank=True)
 
+    endings = Endings(erasing=Fate.SCRUBBED)
+
     class Meta:
         constraints = [
             Reference.to("annotations_prelabelmodel", "model"),
-            Reference.to("datasets_snapshot", "snapshot"),
+            Reference.to("datasets_snapshot", "snapshot", on_delete="SET NULL (snapshot_id)"),
             Policy.read(_holds_for_model(perms.TRAINING_TEAM_READ)),
             Policy.create(
                 any_of(
@@ -125,6 +146,13 @@ class Training(WorkspaceModel):
                 event="AFTER INSERT",
                 when="NEW.snapshot_id IS NOT NULL",
                 function="start_training",
+            ),
+            Trigger(
+                name="training_outlives_snapshot",
+                on="datasets_snapshot",
+                event="BEFORE DELETE",
+                when="pg_trigger_depth() = 0",
+                function="remember_snapshot",
             ),
         ]
 

@@ -5,6 +5,7 @@ from django.utils import timezone
 
 from accounts import perms
 from accounts.models import User
+from accounts.models.endings import Endings, Fate
 from accounts.plumbing import times
 from accounts.rls import CALLER, Policy, Reference, Trigger, all_of, any_of, is_caller
 from annotations.models.assignments import ANNOTATES, VISIBLE_TO_ANNOTATOR, State, assigned
@@ -51,6 +52,8 @@ class Annotation(PartModel):
     confidences = ArrayField(models.FloatField(), null=True, help_text="From 0 to 1, by face.")
     revision = models.IntegerField(default=1, help_text="Counts a draft's saves.")
     saved_at = models.DateTimeField(default=timezone.now)
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.KEPT, erasing=Fate.DELETED)
 
     class Meta:
         indexes = [
@@ -116,6 +119,8 @@ class Review(PartModel):
     reviewer = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
     decision = models.CharField(max_length=10, choices=Decision)
     comment = models.TextField(blank=True)
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.SCRUBBED, erasing=Fate.DELETED)
 
     class Meta:
         constraints = [

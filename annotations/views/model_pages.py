@@ -14,9 +14,10 @@ from accounts.plumbing.validation import describe_errors
 from accounts.web.pages import action, form_page, page, reporting
 from accounts.web.pagination import page_of
 from annotations.models import PreLabelModel, RunState, Training
-from annotations.prelabels import runs, training
+from annotations.prelabels import deleting, runs, training
 from annotations.views import plots
 from datasets.models import Snapshot
+from datasets.views.deleting import deletion_page
 
 
 class SnapshotChoice(forms.ModelChoiceField[Snapshot]):
@@ -86,6 +87,7 @@ def model_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "model": model,
         "training": found,
         "can_cancel": allowed(actor, "update", model),
+        "can_delete": allowed(actor, "delete", model),
         "can_run": is_ready
         and actor.can(perms.INFERENCE_TEAM_RUN, model.workspace_id, model.project_id),
         "busy": model.is_unfinished,
@@ -122,3 +124,16 @@ def cancel(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     with reporting(request, "Cancelled."):
         runs.cancel(actor=actor, run=model)
     return redirect(model)
+
+
+@page(perms.TRAINING_TEAM_START, methods=("GET", "HEAD", "POST"))
+def delete(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    model = find(actor, PreLabelModel, pk=id)
+    return deletion_page(
+        request,
+        model,
+        deleting.uses_of(actor, model),
+        lambda: deleting.delete_model(actor=actor, model=model),
+        back=model.get_absolute_url(),
+        afterwards="models",
+    )

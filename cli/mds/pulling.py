@@ -157,10 +157,12 @@ class _Source:
         self.sign_here = bucket.url_signer(project)
         self.snapshot_name: str | None = None
         label_set, classes, digest = project["label_set"], project["classes"], None
+        erasures = []
         if selection.snapshot:
             # Later requests use the snapshot's own name, in case a pin moves during the pull.
             snapshot = client.get(project_path(self.slug, "snapshots", selection.snapshot))
             self.snapshot_name, digest = snapshot["name"], snapshot["digest"]
+            erasures = snapshot.get("erasures", [])
             label_set, classes = snapshot["label_set"]["name"], snapshot["label_set"]["classes"]
         self.class_names = {each["number"]: each["name"] for each in classes}
         is_whole = not (selection.filters or selection.limit) and selection.part_ids is None
@@ -168,6 +170,7 @@ class _Source:
             "project": self.slug,
             "snapshot": self.snapshot_name,
             "digest": digest if is_whole else None,
+            **({"erasures": erasures} if erasures else {}),
             "layout": selection.format,
             "label_set": label_set,
             "classes": [{"id": n, "name": name} for n, name in sorted(self.class_names.items())],

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 
 from accounts import perms
 from accounts.access.actor import Actor
+from accounts.access.mirror import find
 from accounts.auth import passwords
 from accounts.models import Tenant
 from accounts.people import onboarding, tenancy
@@ -189,9 +190,12 @@ def _push_all(
 def _label_next(annotator: Actor, samples: dict[str, Sample]) -> Part:
     with acting_as(annotator):
         claimed = queue.claim_next(actor=annotator)
-        assert claimed
-        part = Part.objects.get(pk=claimed.pk)
-        labelling.submit(actor=annotator, part=part, labels=_by_face(samples[part.name].labels))
+    assert claimed
+    # The annotator knows the part only by its alias.
+    part = Part.objects.get(pk=claimed.pk)
+    with acting_as(annotator):
+        held = find(annotator, Part, pk=part.pk)
+        labelling.submit(actor=annotator, part=held, labels=_by_face(samples[part.name].labels))
     return part
 
 

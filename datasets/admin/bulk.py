@@ -1,8 +1,14 @@
+from typing import Any
+
 from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.utils.html import format_html
 
+from accounts import perms
 from accounts.admin.base import ScopedAdmin
-from datasets.models import BulkChange, LeftOutPart
+from accounts.web.pages import actor_of
+from datasets.models import BulkChange, Erasure, LeftOutPart
 
 
 @admin.register(BulkChange)
@@ -21,3 +27,20 @@ class BulkChangeAdmin(ScopedAdmin[BulkChange]):
 class LeftOutPartAdmin(ScopedAdmin[LeftOutPart]):
     list_display = ["name", "reason", "created_at"]
     search_fields = ["name"]
+
+
+@admin.register(Erasure)
+class ErasureAdmin(ScopedAdmin[Erasure]):
+    list_display = ["__str__", "workspace", "state", "ended_at"]
+    list_select_related = ["workspace"]
+    hidden_fields = ["part_ids", "stored_keys", "receipt"]
+    readonly_fields = ["report"]
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return perms.WORKSPACES_TEAM_MANAGE in actor_of(request).permissions
+
+    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return redirect("erasures")
+
+    def report(self, erasure: Erasure) -> str:
+        return format_html('<a href="{}">Open</a>', erasure.get_absolute_url())

@@ -1,4 +1,5 @@
 from dataclasses import asdict
+from typing import Any
 
 from drf_spectacular.utils import extend_schema, extend_schema_serializer
 from rest_framework import serializers
@@ -32,6 +33,9 @@ class SnapshotOut(serializers.Serializer[Snapshot]):
     filters = serializers.DictField()
     summary = serializers.DictField()
     label_set = serializers.DictField()
+    erasures = serializers.ListField(
+        child=serializers.DictField(), help_text="Each one's `at`, `parts` and `old_digest`."
+    )
     pins = serializers.SerializerMethodField()
     created_at = serializers.DateTimeField()
 
@@ -60,6 +64,15 @@ class DiffPage(serializers.Serializer[None]):
     results = ChangeOut(many=True)
     next = serializers.CharField(allow_null=True, help_text="The next page's URL.")
     classes = ClassChangeOut(many=True, help_text="All of them, on every page.")
+
+
+class UseOut(serializers.Serializer[None]):
+    text = serializers.CharField()
+    blocks = serializers.BooleanField(help_text="While it lasts, deleting answers 409.")
+
+
+class UsesOut(serializers.Serializer[Any]):
+    uses = UseOut(many=True)
 
 
 class PinIn(serializers.Serializer[None]):
@@ -94,12 +107,28 @@ class Snapshots(SnapshotEndpoint):
 
 
 class OneSnapshot(SnapshotEndpoint):
-    needs = {"GET": READS}
+    needs = {"GET": READS, "DELETE": CREATES}
 
     @extend_schema(responses=SnapshotOut)
     def get(self, request: Request, project: str, name: str) -> Response:
         """A snapshot, by its name or a pin's."""
         return Response(SnapshotOut(self.snapshot(name)).data)
+
+    @extend_schema(responses=UsesOut)
+    def delete(self, request: Request, project: str, name: str) -> Response:
+        """Delete a snapshot that no pin names, and say what used it."""
+        uses = snapshots.delete_snapshot(actor=self.actor, snapshot=self.snapshot(name))
+        return Response(UsesOut({"uses": uses}).data)
+
+
+class SnapshotUses(SnapshotEndpoint):
+    needs = {"GET": READS}
+
+    @extend_schema(responses=UsesOut)
+    def get(self, request: Request, project: str, name: str) -> Response:
+        """What still uses a snapshot, and what deleting it would do to that."""
+        uses = snapshots.uses_of(self.actor, self.snapshot(name))
+        return Response(UsesOut({"uses": uses}).data)
 
 
 class SnapshotDiff(SnapshotEndpoint):

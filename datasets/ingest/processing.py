@@ -17,9 +17,11 @@ from accounts.plumbing import bulk
 from accounts.rls import call, service_access
 from datasets import signals
 from datasets.catalogue import history, shapes
+from datasets.files import staging
 from datasets.ingest import findings, label_imports
 from datasets.ingest.findings import Findings
 from datasets.models import Blob, LabelImport, Part, Status
+from datasets.storage import store
 
 logger = logging.getLogger(__name__)
 TRANSFERS_AT_ONCE = 4
@@ -93,10 +95,20 @@ def _commit(parts: list[Part], read: dict[UUID, Future[Findings]]) -> list[Excep
             return [failure for part in parts for failure in _commit([part], read)]
         logger.exception("Could not process part %s", parts[0].pk)
         return [error]
+    _drop_files_of_erased([blobs[pk] for pk in found.keys() - set(noted)])
     # Update the shared `Blob` instances only now that the transaction has committed.
     for part in parts:
         vars(part.blob).update(found.get(part.blob_id, {}))
     return []
+
+
+def _drop_files_of_erased(blobs: list[Blob]) -> None:
+    """Deletes the mesh and thumbnail of a file that was erased while the kernel was reading it."""
+    for blob in blobs:
+        with service_access():
+            staging.lock_files(blob.workspace_id)
+            if not Blob.objects.filter(workspace_id=blob.workspace_id, sha256=blob.sha256).exists():
+                store().delete_all([blob.mesh_key, blob.thumbnail_key])
 
 
 def _note_findings(found: dict[UUID, Findings]) -> list[UUID]:

@@ -2,6 +2,7 @@
 
 from datasets.models.blobs import Blob
 from datasets.models.bulk_changes import BulkChange, LeftOutPart
+from datasets.models.erasures import Erasure
 from datasets.models.history import PartEvent
 from datasets.models.label_sets import LabelClass, LabelSet
 from datasets.models.labels import CanonicalLabels, LabelImport
@@ -15,6 +16,7 @@ __all__ = [
     "Blob",
     "BulkChange",
     "CanonicalLabels",
+    "Erasure",
     "LabelClass",
     "LabelImport",
     "LabelSet",

@@ -5,6 +5,7 @@ from django.urls import reverse
 
 from accounts import perms
 from accounts.models import User, WorkspaceModel
+from accounts.models.endings import Endings, Fate
 from accounts.rls import Policy, Reference, all_of, any_of, holds, is_caller
 from datasets.models.conditions import holds_in_project, holds_through
 from datasets.models.projects import Project
@@ -49,6 +50,10 @@ class BulkChange(WorkspaceModel):
     error = models.TextField(blank=True)
     ended_at = models.DateTimeField(null=True, blank=True)
 
+    endings = Endings(
+        offboarding=Fate.ENDED, forgetting=Fate.SCRUBBED, revoking=Fate.ENDED, erasing=Fate.KEPT
+    )
+
     class Meta:
         indexes = [models.Index("project", condition=Q(state="running"), name="change_running")]
         constraints = [
@@ -81,6 +86,8 @@ class LeftOutPart(WorkspaceModel):
     change = models.ForeignKey(BulkChange, models.DO_NOTHING, related_name="+", db_index=False)
     name = models.TextField()
     reason = models.TextField()
+
+    endings = Endings(forgetting=Fate.SCRUBBED, erasing=Fate.SCRUBBED)
 
     class Meta:
         indexes = [models.Index(fields=["change", "id"], name="left_out_by_change")]

@@ -5,6 +5,7 @@ from django.db.models import Q
 
 from accounts import perms
 from accounts.models import Record, User, Workspace
+from accounts.models.endings import Endings, Fate
 from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger
 from datasets.models.conditions import holds_in_project
@@ -51,6 +52,8 @@ class PartEvent(Record):
     faces = models.IntegerField(default=0)
     agreeing_faces = models.IntegerField(null=True, help_text="Of a score.")
     seconds = models.FloatField(null=True, help_text="From claim or opening to submission.")
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.KEPT, erasing=Fate.KEPT)
 
     class Meta:
         indexes = [

@@ -5,6 +5,7 @@ from django.db import models
 
 from accounts import perms
 from accounts.models import User
+from accounts.models.endings import Endings, Fate
 from accounts.plumbing import times
 from accounts.rls import Policy, Trigger, all_of, any_of, is_caller
 from datasets.models.conditions import holds_for_part
@@ -34,6 +35,8 @@ class CanonicalLabels(PartModel):
     approved_by = models.ForeignKey(
         User, models.DO_NOTHING, related_name="+", null=True, db_index=False
     )
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.KEPT, erasing=Fate.DELETED)
 
     class Meta:
         verbose_name = verbose_name_plural = "approved labels"
@@ -71,6 +74,8 @@ class LabelImport(PartModel):
     approved = models.BooleanField(help_text="Ground truth, as opposed to pre-labels.")
     pending = models.BooleanField(default=True)
     author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True, db_index=False)
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.KEPT, erasing=Fate.DELETED)
 
     class Meta:
         constraints = [

@@ -5,6 +5,7 @@ from django.urls import reverse
 
 from accounts import perms
 from accounts.models import User, WorkspaceModel
+from accounts.models.endings import Endings, Fate
 from accounts.rls import Policy, Reference, Trigger, all_of, any_of, is_caller
 from datasets.models.blobs import Blob
 from datasets.models.conditions import UNMASKED, holds_in_project
@@ -113,6 +114,8 @@ class Part(_PartFields):
     Users change status, file and labels only through the functions in `sql/`. Annotators can't read
     projects, or most `Blob` rows, so a part has copies of the columns they need from both.
     """
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.KEPT)
 
     class Meta:
         indexes = [

@@ -3,6 +3,7 @@ from django.db import models
 
 from accounts import perms
 from accounts.models import User, WorkspaceModel
+from accounts.models.endings import Endings, Fate
 from accounts.rls import Policy, Reference, Trigger, all_of, names_caller
 from datasets.models.blobs import Blob
 from datasets.models.conditions import holds_in_project, holds_through
@@ -17,7 +18,7 @@ UNSEALED = "digest = ''"
 
 
 class Snapshot(WorkspaceModel):
-    """A set of parts with their files, labels and splits, frozen for good."""
+    """A set of parts with their files, labels and splits. Only an erasure changes it."""
 
     project = models.ForeignKey(Project, models.DO_NOTHING, related_name="+", db_index=False)
     name = models.CharField(max_length=100, validators=[validate_word])
@@ -28,6 +29,14 @@ class Snapshot(WorkspaceModel):
     part_count = models.IntegerField(default=0)
     summary = models.JSONField(default=dict, blank=True, help_text="Counts by split and class.")
     digest = models.CharField(max_length=64, blank=True)
+    erasures = models.JSONField(
+        default=list,
+        db_default=[],
+        blank=True,
+        help_text="Each one's `at`, `parts` and `old_digest`.",
+    )
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.SCRUBBED, erasing=Fate.SCRUBBED)
 
     class Meta:
         constraints = [
@@ -42,6 +51,7 @@ class Snapshot(WorkspaceModel):
                 check=CREATES,
                 columns=["part_count", "summary", "digest"],
             ),
+            Policy.delete(all_of(CREATES, holds_in_project(perms.PARTS_TEAM_DELETE))),
             Policy.service("SELECT", "INSERT", "UPDATE"),
             Trigger(
                 name="snapshot_is_final",
@@ -71,6 +81,8 @@ class SnapshotItem(WorkspaceModel):
     tags = models.JSONField(default=dict)
     labels = ArrayField(models.SmallIntegerField(), null=True)
     instances = instances_field()
+
+    endings = Endings(erasing=Fate.DELETED)
 
     class Meta:
         constraints = [

@@ -4,6 +4,7 @@ from django.db.models.functions import Coalesce
 
 from accounts import perms
 from accounts.models import User
+from accounts.models.endings import Endings, Fate
 from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger
 from datasets.models.conditions import holds_for_part
@@ -31,6 +32,8 @@ class StandIn(PartModel):
         User, models.DO_NOTHING, related_name="+", null=True, help_text="The first annotator."
     )
     agreeing_faces = models.IntegerField(null=True)
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.KEPT, erasing=Fate.DELETED)
 
     class Meta:
         verbose_name = "stand-in"

@@ -3,6 +3,7 @@ from django.db import models
 
 from accounts import perms
 from accounts.models import WorkspaceModel
+from accounts.models.endings import Endings, Fate
 from accounts.rls import Policy, Reference, all_of, any_of, holds
 from datasets.models.conditions import MASKED_PROJECTS, holds_for_part, holds_in_any_project
 from datasets.models.parts import OF_PART, PartModel, may, part_where
@@ -60,6 +61,8 @@ class PartTag(PartModel):
 
     key = models.CharField(max_length=LONGEST_KEY, validators=[validate_word])
     value = models.CharField(max_length=LONGEST_VALUE)
+
+    endings = Endings(erasing=Fate.DELETED)
 
     class Meta:
         verbose_name = "tag"

@@ -10,7 +10,7 @@ DECLARE
 BEGIN
     -- Few roles are limited, so try this much cheaper query first.
     PERFORM FROM accounts_membership WHERE user_id = named AND project_ids IS NOT NULL;
-    IF NOT FOUND THEN
+    IF NOT FOUND AND key_ceiling() IS NULL THEN
         RETURN NULL;
     END IF;
     RETURN (

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from django.core.exceptions import EmptyResultSet
@@ -16,9 +16,11 @@ from accounts.access.actor import Actor
 from accounts.access.mirror import find, require, visible
 from accounts.errors import Conflict, Invalid, NotFound
 from accounts.plumbing import locks
+from accounts.plumbing.extensions import ExtensionPoint
 from accounts.plumbing.validation import insert, validate
 from datasets.catalogue import shapes
 from datasets.catalogue.filters import filter_parts, parts_of
+from datasets.catalogue.uses import Use, require_unused
 from datasets.files import staging
 from datasets.models import Pin, Project, Snapshot, SnapshotItem, Status
 from datasets.versioning import manifests
@@ -33,6 +35,9 @@ COPY_PARTS = f"""
         (id, created_at, workspace_id, snapshot_id, status, origin_id, {COPIED})
     SELECT new_id(), now(), %s, %s, %s, id, {COPIED} FROM ({{parts}}) parts
 """
+
+# Each entry says what uses a snapshot in another app.
+USES = ExtensionPoint[Callable[[Actor, Snapshot], list[Use]]]()
 
 
 def find_snapshot(actor: Actor, project: Project, name: str) -> Snapshot:
@@ -89,7 +94,8 @@ def create_snapshot(
         raise Invalid(
             f"No {filters['annotation_status']} part matches, so there is nothing to freeze."
         )
-    _seal(snapshot, items(actor, snapshot), classes)
+    summarise(snapshot, items(actor, snapshot))
+    snapshot.save(update_fields=["part_count", "summary", "digest"])
     audit.record(actor, "snapshot.created", snapshot, parts=snapshot.part_count)
     return snapshot
 
@@ -107,13 +113,14 @@ def _copy(parts: QuerySet[Any], snapshot: Snapshot) -> int:
         return int(cursor.rowcount)
 
 
-def _seal(snapshot: Snapshot, rows: QuerySet[SnapshotItem], classes: Classes) -> None:
+def summarise(snapshot: Snapshot, rows: QuerySet[SnapshotItem]) -> None:
+    """Sets a snapshot's digest, summary and count from its items, without saving it."""
+    classes = Classes(snapshot.label_set["classes"])
     snapshot.digest, snapshot.summary = digest_and_summary(rows, classes)
     count, examples = shapes.in_several_splits(rows)
     if count:
         snapshot.summary["shapes_in_several_splits"] = {"count": count, "examples": examples}
     snapshot.part_count = sum(snapshot.summary["splits"].values())
-    snapshot.save(update_fields=["part_count", "summary", "digest"])
 
 
 def digest_and_summary(
@@ -171,3 +178,23 @@ def remove_pin(*, actor: Actor, pin: Pin) -> None:
     pin = find(actor, Pin, pk=pin.pk)
     audit.record(actor, "pin.removed", pin, old=pin.snapshot.name)
     pin.delete()
+
+
+def uses_of(actor: Actor, snapshot: Snapshot) -> list[Use]:
+    pins = visible(actor, Pin).filter(snapshot=snapshot).order_by("name")
+    found = [Use(f"The pin {pin} points at it. Move or remove it first.", True) for pin in pins]
+    return found + [use for more in USES for use in more(actor, snapshot)]
+
+
+@transaction.atomic
+def delete_snapshot(*, actor: Actor, snapshot: Snapshot) -> list[Use]:
+    """Deletes a snapshot, and returns what used it. The sweep removes files that only it had."""
+    require(actor, "delete", snapshot)
+    _hold_names(snapshot.project)
+    staging.lock_files(snapshot.workspace_id)
+    snapshot = find(actor, Snapshot, pk=snapshot.pk)
+    uses = uses_of(actor, snapshot)
+    require_unused(snapshot, uses)
+    audit.record(actor, "snapshot.deleted", snapshot, digest=snapshot.digest)
+    snapshot.delete()
+    return uses

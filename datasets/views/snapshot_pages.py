@@ -6,15 +6,17 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.urls import reverse
 
 from accounts import perms
 from accounts.access.actor import Actor
-from accounts.access.mirror import find, rules_for, visible
+from accounts.access.mirror import allowed, find, rules_for, visible
 from accounts.web.pages import action, form_page, page, reporting
 from accounts.web.pagination import page_of, tally, uuid_from
 from datasets.models import Pin, Project, Snapshot
 from datasets.versioning import diffs, snapshots
 from datasets.views.charts import bars
+from datasets.views.deleting import deletion_page
 
 
 class SnapshotForm(forms.Form):
@@ -81,6 +83,7 @@ def snapshot_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "snapshot": snapshot,
         "classes": bars(snapshot.summary["classes"]),
         "splits": bars(splits),
+        "can_delete": allowed(actor, "delete", snapshot),
         "others": others.order_by("-id").only("name"),
     }
     chosen = uuid_from(request.GET, "against")
@@ -96,3 +99,16 @@ def snapshot_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         context |= {"old": old, "page": shown, "changes": changes, "count": tally(differing)}
         context["class_changes"] = diffs.class_changes(old, snapshot)
     return render(request, "datasets/snapshot.html", context)
+
+
+@page(perms.SNAPSHOTS_TEAM_CREATE, methods=("GET", "HEAD", "POST"))
+def delete_snapshot(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    snapshot = find(actor, Snapshot, pk=id)
+    return deletion_page(
+        request,
+        snapshot,
+        snapshots.uses_of(actor, snapshot),
+        lambda: snapshots.delete_snapshot(actor=actor, snapshot=snapshot),
+        back=reverse("snapshot", args=[id]),
+        afterwards="snapshots",
+    )

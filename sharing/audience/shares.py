@@ -28,6 +28,7 @@ def share_part(*, actor: Actor, part: Part, email: str, level: str) -> PartShare
         message = f"{share.email} is not a member of {actor.tenant.name}, nor invited to it."
         raise NotFound(f"{message} An admin can invite them as a guest.", error="User not found")
     locks.hold(f"shares {part.pk}")
+    locks.hold_joining(share.user_id, shared=True)
     # Revoke the recipient's invalid links before the share as well as after it. Otherwise the new
     # share could make such a link work again.
     call("revoke_unbacked_links", share.user_id)

@@ -3,6 +3,7 @@ from django.db import models
 
 from accounts import perms
 from accounts.models import Tenant, User
+from accounts.models.endings import Endings, Fate
 from accounts.plumbing import times
 from accounts.rls import (
     CALLER,
@@ -41,6 +42,8 @@ class Thread(PartModel):
         models.UUIDField(), null=True, blank=True, help_text="Empty if all who read the part may."
     )
 
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.KEPT, erasing=Fate.DELETED)
+
     class Meta:
         constraints = [
             models.UniqueConstraint(fields=["id", "part"], name="thread_of_part"),
@@ -61,6 +64,8 @@ class Comment(PartModel):
     author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True, db_index=False)
     author_name = models.CharField(max_length=254, help_text="Readers may not see the user's row.")
     body = models.TextField()
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.SCRUBBED, erasing=Fate.DELETED)
 
     class Meta:
         ordering = ["id"]
@@ -84,6 +89,8 @@ class Photo(PartModel):
     uploader = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
     width = models.IntegerField()
     height = models.IntegerField()
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.DELETED, erasing=Fate.DELETED)
 
     class Meta:
         constraints = [

@@ -4,6 +4,8 @@ from django.utils import timezone
 
 from accounts import perms
 from accounts.models import User, WorkspaceModel
+from accounts.models.credentials import KEY_IS_NOTED, made_by_key_field
+from accounts.models.endings import Endings, Fate
 from accounts.rls import Policy, Reference, all_of, any_of, is_caller
 from datasets.models import Part, Snapshot
 from datasets.models.conditions import holds_through
@@ -27,11 +29,16 @@ class Link(WorkspaceModel):
         Snapshot, models.DO_NOTHING, related_name="+", null=True, blank=True
     )
     creator = models.ForeignKey(User, models.DO_NOTHING, related_name="+")
+    made_by_key = made_by_key_field()
     digest = models.CharField(max_length=64, unique=True)
     allow_download = models.BooleanField(default=False)
     view_count = models.IntegerField(default=0)
     expires_at = models.DateTimeField()
     revoked_at = models.DateTimeField(null=True, blank=True)
+
+    endings = Endings(
+        offboarding=Fate.ENDED, forgetting=Fate.KEPT, revoking=Fate.ENDED, erasing=Fate.DELETED
+    )
 
     class Meta:
         constraints = [
@@ -46,7 +53,7 @@ class Link(WorkspaceModel):
                 MAY_SHARE_TARGET,
                 columns=[
                     *("id", "created_at", "workspace_id", "part_id", "snapshot_id", "creator_id"),
-                    *("allow_download", "view_count", "expires_at", "revoked_at"),
+                    *("allow_download", "view_count", "expires_at", "revoked_at", "made_by_key"),
                 ],
             ),
             Policy.create(all_of(MAY_SHARE_TARGET, is_caller("creator_id"))),
@@ -56,6 +63,7 @@ class Link(WorkspaceModel):
                 columns=["revoked_at"],
             ),
             Policy.service(),
+            KEY_IS_NOTED,
         ]
 
     def __str__(self) -> str:

@@ -4,6 +4,7 @@ from django.db import models
 
 from accounts import perms
 from accounts.models import WorkspaceModel
+from accounts.models.endings import Endings, Fate
 from accounts.rls import Policy, Reference, Trigger, any_of, holds
 from datasets.models import Part, Project
 from datasets.models.blobs import key_prefix
@@ -116,6 +117,8 @@ class OrderFile(WorkspaceModel):
     sha256 = models.CharField(max_length=64)
     size = models.BigIntegerField()
     part = models.ForeignKey(Part, models.DO_NOTHING, related_name="+", null=True, blank=True)
+
+    endings = Endings(erasing=Fate.DELETED)
 
     class Meta:
         constraints = [

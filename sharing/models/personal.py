@@ -5,6 +5,7 @@ from django.utils import timezone
 
 from accounts import perms
 from accounts.models import User, WorkspaceModel
+from accounts.models.endings import Endings, Fate
 from accounts.rls import IN_PERSON, Policy, Reference, Trigger, all_of, any_of, holds, is_caller
 from datasets.models import Part
 from datasets.models.conditions import MASKED_PROJECTS, holds_in_any_project
@@ -24,6 +25,8 @@ class Bookmark(PartModel):
     user = models.ForeignKey(User, models.DO_NOTHING, related_name="+", db_index=False)
     kind = models.CharField(max_length=10, choices=Kind)
     touched_at = models.DateTimeField(default=timezone.now)
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.DELETED, erasing=Fate.DELETED)
 
     class Meta:
         constraints = [
@@ -68,6 +71,8 @@ class Notification(WorkspaceModel):
     path = models.CharField(max_length=200)
     part = models.ForeignKey(Part, models.DO_NOTHING, related_name="+", null=True)
     read_at = models.DateTimeField(null=True)
+
+    endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.DELETED, erasing=Fate.DELETED)
 
     class Meta:
         indexes = [models.Index(fields=["user", "id"], name="notification_by_user")]

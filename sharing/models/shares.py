@@ -2,6 +2,8 @@ from django.db import models
 
 from accounts import perms
 from accounts.models import User
+from accounts.models.endings import Endings, Fate
+from accounts.models.users import when_forgotten
 from accounts.rls import Policy, Trigger, all_of, any_of, is_caller
 from datasets.models.conditions import holds_for_part
 from datasets.models.parts import OF_PART, PartModel
@@ -43,6 +45,8 @@ class PartShare(PartModel):
         help_text="It gives nothing until they accept an invitation or prove their address.",
     )
 
+    endings = Endings(offboarding=Fate.DELETED, forgetting=Fate.DELETED, erasing=Fate.DELETED)
+
     class Meta:
         verbose_name = "share"
         constraints = [
@@ -81,6 +85,26 @@ class PartShare(PartModel):
                 event="AFTER UPDATE",
                 when="OLD.waiting AND NOT NEW.waiting",
                 function="announce_share",
+            ),
+            when_forgotten("forget_in_sharing"),
+            Trigger(
+                name="share_follows_address",
+                on="accounts_user",
+                event="AFTER UPDATE OF email",
+                function="readdress_shares",
+            ),
+            Trigger(
+                name="shares_end_with_last_role",
+                on="accounts_departure",
+                event="AFTER INSERT OR UPDATE",
+                function="drop_shares_of_leaver",
+            ),
+            Trigger(
+                name="shares_end_with_invitation",
+                on="accounts_invitation",
+                event="AFTER UPDATE OF revoked_at",
+                when="OLD.revoked_at IS NULL AND NEW.revoked_at IS NOT NULL",
+                function="drop_shares_of_leaver",
             ),
         ]
 

@@ -8,6 +8,8 @@ from django.utils import timezone
 
 from accounts import perms
 from accounts.models import User, WorkspaceModel
+from accounts.models.credentials import KEY_IS_NOTED, made_by_key_field
+from accounts.models.endings import Endings, Fate
 from accounts.plumbing import times
 from accounts.rls import Policy, Reference, Trigger, all_of, holds, is_caller
 
@@ -44,11 +46,14 @@ class Webhook(WorkspaceModel):
         User,
         models.DO_NOTHING,
         related_name="+",
-        help_text="Whoever changed it last. It is switched off if they stop being an admin.",
+        help_text="Whoever chose its URL. It is switched off if they stop being an admin.",
     )
+    made_by_key = made_by_key_field()
     busy_until = models.DateTimeField(
         default=timezone.now, help_text="Until then, no other job sends to it."
     )
+
+    endings = Endings(offboarding=Fate.ENDED, forgetting=Fate.KEPT, revoking=Fate.ENDED)
 
     class Meta:
         constraints = [
@@ -58,17 +63,19 @@ class Webhook(WorkspaceModel):
                 ADMINISTERS_WEBHOOKS,
                 columns=[
                     *("id", "created_at", "workspace_id", *EDITABLE),
-                    *("off_reason", "owner_id", "busy_until"),
+                    *("off_reason", "owner_id", "made_by_key", "busy_until"),
                 ],
             ),
             Policy.create(OWNS),
-            Policy.update(
-                ADMINISTERS_WEBHOOKS,
-                check=OWNS,
-                columns=[*EDITABLE, "off_reason", "secret", "owner_id"],
-            ),
+            Policy.update(ADMINISTERS_WEBHOOKS, columns=[*EDITABLE, "off_reason", "secret"]),
             Policy.delete(ADMINISTERS_WEBHOOKS),
             Policy.service(),
+            KEY_IS_NOTED,
+            Trigger(
+                name="chooser_of_url_owns_it",
+                event="BEFORE UPDATE OF url, enabled",
+                function="pass_webhook_on",
+            ),
             Trigger(
                 name="approval_goes_to_webhooks",
                 on="datasets_partevent",

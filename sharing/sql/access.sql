@@ -116,6 +116,8 @@ BEGIN
     SELECT tenant_id, workspace_id INTO project FROM datasets_project WHERE id = p_project;
     IF p_user = caller_id() AND NOT (in_scope(p_permission) AND project.tenant_id = active_tenant()) THEN
         RETURN false;
+    ELSIF key_ceiling() IS NOT NULL AND p_user = caller_id() THEN
+        RETURN CASE WHEN p_anywhere THEN holds_anywhere(p_permission) ELSE caller_holds(p_permission, project.workspace_id, p_project) END;
     END IF;
     RETURN user_holds(p_user, p_permission, project.workspace_id, p_project) OR (p_anywhere AND EXISTS (
         SELECT FROM accounts_membership m
@@ -239,6 +241,7 @@ END $$;
 CREATE OR REPLACE FUNCTION check_share() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
+    PERFORM pg_advisory_xact_lock_shared(hashtextextended('joining ' || NEW.user_id, 0));
     -- This trigger runs before row-level security checks the row, so its error must not reveal whether the
     -- part or the user exists.
     IF NOT is_service() AND recipient_named(NEW.part_id, NEW.email) IS DISTINCT FROM NEW.user_id THEN
@@ -291,6 +294,23 @@ CREATE OR REPLACE FUNCTION open_waiting_shares(p_user uuid) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     UPDATE sharing_partshare SET waiting = false WHERE user_id = p_user AND waiting AND takes_shares_in(p_user, workspace_id);
+END $$;
+
+-- Deletes someone's shares in a tenant where they now have neither a role nor an invitation. `check_share` takes the
+-- same lock, so a share that is made at the same time is either refused or deleted.
+CREATE OR REPLACE FUNCTION drop_shares_of_leaver() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM pg_advisory_xact_lock(hashtextextended('joining ' || NEW.user_id, 0));
+    DELETE FROM sharing_partshare
+    WHERE user_id = NEW.user_id AND workspace_id IN (SELECT id FROM accounts_workspace WHERE tenant_id = NEW.tenant_id)
+      AND NOT EXISTS (SELECT FROM accounts_membership WHERE user_id = NEW.user_id AND tenant_id = NEW.tenant_id AND ended_at IS NULL)
+      AND NOT EXISTS (
+          SELECT FROM accounts_invitation
+          WHERE user_id = NEW.user_id AND tenant_id = NEW.tenant_id AND accepted_at IS NULL AND revoked_at IS NULL
+            AND (expires_at > now() OR sharing_partshare.waiting)
+      );
+    RETURN NULL;
 END $$;
 
 GRANT EXECUTE ON FUNCTION

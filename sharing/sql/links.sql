@@ -53,7 +53,8 @@ BEGIN
     -- be checked against the active tenant and the scopes of this request.
     PERFORM set_config('partkeep.user_id', '', true);
     UPDATE sharing_link SET revoked_at = now()
-    WHERE creator_id = p_user AND revoked_at IS NULL AND NOT link_is_backed(creator_id, part_id, workspace_id, snapshot_id);
+    WHERE creator_id = p_user AND revoked_at IS NULL
+      AND (key_is_revoked(made_by_key) OR NOT link_is_backed(creator_id, part_id, workspace_id, snapshot_id));
     PERFORM set_config('partkeep.user_id', caller, true);
 END $$;
 

@@ -62,23 +62,60 @@ BEGIN
     RETURN NULL;
 END $$;
 
--- Switches off a person's webhooks in the workspaces that they no longer administer. It leaves the others alone,
--- so it is safe for any caller to run.
-CREATE OR REPLACE FUNCTION switch_off_unbacked_webhooks(p_user uuid) RETURNS void
+-- Why a webhook may no longer send, or NULL if it may.
+CREATE OR REPLACE FUNCTION why_unbacked(p_owner uuid, p_key text, p_workspace uuid) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN CASE
+        WHEN NOT user_holds(p_owner, 'workspaces.team.manage', p_workspace)
+            THEN 'Its owner is no longer an admin of the workspace.'
+        WHEN key_is_revoked(p_key) THEN 'The API key that chose its URL has been revoked.'
+    END;
+END $$;
+
+-- Whoever changes a webhook's URL becomes its owner. So does whoever switches on one that has lost its owner or key.
+CREATE OR REPLACE FUNCTION pass_webhook_on() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    WITH stopped AS (
-        UPDATE sharing_webhook SET enabled = false, off_reason = 'Its owner is no longer an admin of the workspace.'
-        WHERE owner_id = p_user AND enabled AND NOT user_holds(p_user, 'workspaces.team.manage', workspace_id)
-        RETURNING id, workspace_id, off_reason
-    )
-    INSERT INTO accounts_auditevent (
-        id, created_at, tenant_id, workspace_id, actor_name, credential, action,
-        target_type, target_id, target_name, details
-    )
-    SELECT new_id(), now(), w.tenant_id, w.id, 'system', '', 'webhook.switched_off', 'webhook', stopped.id, 'Webhook',
-           jsonb_build_object('reason', stopped.off_reason)
-    FROM stopped JOIN accounts_workspace w ON w.id = stopped.workspace_id;
+    IF caller_id() IS NOT NULL AND (NEW.url <> OLD.url OR (NEW.enabled AND why_unbacked(OLD.owner_id, OLD.made_by_key, OLD.workspace_id) IS NOT NULL)) THEN
+        NEW.owner_id := caller_id();
+        NEW.made_by_key := coalesce(current_setting('partkeep.key', true), '');
+        IF why_unbacked(NEW.owner_id, NEW.made_by_key, NEW.workspace_id) IS NOT NULL THEN
+            PERFORM refuse(403, 'You no longer administer this workspace, or this key is revoked.', 'workspaces.team.manage');
+        END IF;
+    END IF;
+    RETURN NEW;
+END $$;
+
+-- Switches off those of a person's webhooks that may no longer send, and tells the admins. It leaves the others
+-- alone, so it is safe for any caller to run. The service role can give a reason to switch off all of them.
+CREATE OR REPLACE FUNCTION switch_off_unbacked_webhooks(p_user uuid, p_reason text DEFAULT NULL) RETURNS void
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    reason text := CASE WHEN is_service() THEN p_reason END;
+    stopped record;
+BEGIN
+    FOR stopped IN
+        UPDATE sharing_webhook h SET enabled = false, off_reason = coalesce(reason, why_unbacked(h.owner_id, h.made_by_key, h.workspace_id))
+        FROM accounts_workspace w
+        WHERE w.id = h.workspace_id AND h.owner_id = p_user AND h.enabled
+          AND coalesce(reason, why_unbacked(h.owner_id, h.made_by_key, h.workspace_id)) IS NOT NULL
+        RETURNING h.id, h.workspace_id, h.off_reason, w.tenant_id, w.slug
+    LOOP
+        INSERT INTO accounts_auditevent (
+            id, created_at, tenant_id, workspace_id, actor_name, credential, action, target_type, target_id, target_name, details
+        ) VALUES (
+            new_id(), now(), stopped.tenant_id, stopped.workspace_id, 'system', '', 'webhook.switched_off', 'webhook', stopped.id,
+            'Webhook', jsonb_build_object('reason', stopped.off_reason)
+        );
+        PERFORM add_notification(
+            admin, stopped.workspace_id, NULL, 'webhook',
+            format('A webhook of the workspace %s has been switched off. %s', stopped.slug, stopped.off_reason),
+            format('/admin/sharing/webhook/%s/change/', stopped.id)
+        )
+        FROM (SELECT DISTINCT user_id FROM accounts_membership WHERE tenant_id = stopped.tenant_id AND role_id = 'workspace_admin') admins (admin)
+        WHERE user_holds(admin, 'workspaces.team.manage', stopped.workspace_id);
+    END LOOP;
 END $$;
 
 GRANT EXECUTE ON FUNCTION switch_off_unbacked_webhooks TO partkeep_user, partkeep_service;

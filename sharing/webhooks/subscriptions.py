@@ -55,7 +55,8 @@ def create_webhook(
     require(actor, "create", webhook)
     validate(webhook)
     _require_allowed(url)
-    locks.hold(f"webhooks {workspace.pk}")
+    # An offboarding or a revocation either finishes first, or waits and then switches this off.
+    locks.hold_roles(actor.tenant.pk)
     if visible(actor, Webhook).filter(workspace=workspace).count() >= MOST_WEBHOOKS:
         raise Conflict(f"A workspace has at most {MOST_WEBHOOKS} webhooks.")
     webhook.save(force_insert=True)
@@ -65,7 +66,10 @@ def create_webhook(
 
 @transaction.atomic
 def edit_webhook(*, actor: Actor, webhook: Webhook, **changes: Any) -> Webhook:
-    """Changes only the given fields, makes the actor the owner, and returns the webhook afresh."""
+    """Changes only the given fields, and returns the webhook afresh.
+
+    The SQL function `pass_webhook_on` decides whether the actor becomes its owner.
+    """
     require(actor, "update", webhook)
     if unknown := changes.keys() - set(EDITABLE):
         raise Invalid(f"A webhook's {unknown.pop()} can't be changed.")
@@ -78,7 +82,8 @@ def edit_webhook(*, actor: Actor, webhook: Webhook, **changes: Any) -> Webhook:
         _require_allowed(changes["url"])
     if "enabled" in changes:
         changes["off_reason"] = ""
-    Webhook.objects.filter(pk=webhook.pk).update(owner=actor.person, **changes)
+    locks.hold_roles(actor.tenant.pk)
+    Webhook.objects.filter(pk=webhook.pk).update(**changes)
     webhook = find(actor, Webhook, pk=webhook.pk)
     shown = {name: changes[name] for name in changes.keys() & {"events", "enabled"}}
     audit.record(
@@ -91,7 +96,7 @@ def edit_webhook(*, actor: Actor, webhook: Webhook, **changes: Any) -> Webhook:
 def replace_secret(*, actor: Actor, webhook: Webhook) -> str:
     require(actor, "update", webhook)
     secret = new_secret()
-    Webhook.objects.filter(pk=webhook.pk).update(owner=actor.person, secret=secret)
+    Webhook.objects.filter(pk=webhook.pk).update(secret=secret)
     audit.record(actor, "webhook.secret_replaced", webhook)
     return secret
 
@@ -133,6 +138,11 @@ def send_again(*, actor: Actor, delivery: WebhookDelivery) -> WebhookDelivery:
 
 def switch_off_unbacked(*, user_id: UUID, **signal: Any) -> None:
     call("switch_off_unbacked_webhooks", user_id)
+
+
+def switch_off_earlier_holders(*, user_id: UUID, **signal: Any) -> None:
+    reason = "It was set up before its owner proved their address, so perhaps by someone else."
+    call("switch_off_unbacked_webhooks", user_id, reason)
 
 
 def _send_soon(actor: Actor, webhook: Webhook) -> None:

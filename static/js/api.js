@@ -16,13 +16,19 @@ export class ApiError extends Error {
 // it.
 export const csrfToken = () => document.cookie.match(/(?:^|; )csrftoken=([^;]*)/)?.[1] ?? "";
 
+// A page's requests act in the tenant that it shows, even after another tab has switched.
+function tenantOfPage() {
+  const { tenant } = document.documentElement.dataset;
+  return tenant ? { "X-Tenant": tenant } : {};
+}
+
 /** `path` leaves out the site's own. */
 export async function api(method, path, body) {
   let response;
   try {
     response = await fetch(onSite(path), {
       method,
-      headers: { "Content-Type": "application/json", "X-CSRFToken": csrfToken() },
+      headers: { "Content-Type": "application/json", "X-CSRFToken": csrfToken(), ...tenantOfPage() },
       body: body && JSON.stringify(body),
       signal: AbortSignal.timeout(120_000),
     });

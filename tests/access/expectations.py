@@ -355,9 +355,9 @@ EXPECTATIONS = {
     ],
     datasets.Snapshot: [
         Case("sealed", lambda p, me: make.Snapshot.build(project=p, author=me), read=ENGINEERS,
-             create=ENGINEERS),
+             create=ENGINEERS, delete=ENGINEERS),
         Case("being filled", lambda p, me: make.Snapshot.build(project=p, author=me, digest=""),
-             read=ENGINEERS, create=ENGINEERS, update=ENGINEERS),
+             read=ENGINEERS, write=ENGINEERS),
     ],
     datasets.SnapshotItem: [
         Case("of a sealed one",
@@ -396,9 +396,9 @@ EXPECTATIONS = {
         Case("that I train", lambda p, me: make.PreLabelModel.build(project=p, author=me, state="queued"),
              read=READERS, create=ENGINEERS, update=ENGINEERS, change=CANCEL),
         Case("that I register", lambda p, me: make.PreLabelModel.build(project=p, author=me, outside=True),
-             read=READERS, create=OPERATORS, change=CANCEL),
+             read=READERS, create=OPERATORS, delete=ENGINEERS, change=CANCEL),
         Case("another's", lambda p, me: make.PreLabelModel.build(project=p, author=someone(p), outside=True),
-             read=READERS, change=CANCEL),
+             read=READERS, delete=ENGINEERS, change=CANCEL),
     ],
     annotations.Training: [
         Case("tuned by me", training(parameters={"seed": 1}), read=ENGINEERS, create=ENGINEERS),

@@ -1,5 +1,5 @@
-"""After any run of grants, shares, claims, keys and offboardings, three answers agree on what each
-credential can do: Python's, the database's, and that of the plain model below."""
+"""After any run of grants, shares, claims, keys, offboardings and returns, three answers agree on
+what each credential can do: Python's, the database's, and that of the plain model below."""
 
 import os
 from contextlib import ExitStack
@@ -32,7 +32,13 @@ from tests.support import factories as make
 from tests.support.clients import Api, by_face, ok
 
 READ_ALL = {"ml_engineer", "contributor", "viewer"}
-WRITE_OWN = {"ml_engineer", "contributor"}
+RIGHTS = {
+    "ml_engineer": {"read own", "read all", "edit own", "edit all"},
+    "contributor": {"read own", "read all", "edit own"},
+    "viewer": {"read own", "read all"},
+    "annotator": {"read own", "claim"},
+    "guest": {"read own"},
+}
 ROLES = [*sorted(READ_ALL), "annotator", "annotator", "guest"]
 PEOPLE, PARTS = range(3), range(4)
 people, parts = st.sampled_from(PEOPLE), st.sampled_from(PARTS)
@@ -45,44 +51,46 @@ SQL = {
 
 
 class Model:
-    """The rules, as `docs/access.md` gives them. Person 0 owns part 0."""
+    """The rules, as `docs/access.md` gives them. Person 0 owns part 0, until they are invited back."""
 
     def __init__(self):
         self.roles = {person: {} for person in PEOPLE}
         self.shares, self.holder, self.submitted = {}, {}, set()
+        self.owner, self.have_left, self.offboarded_as = 0, set(), {}
 
     def workspace(self, part):
         return ["main", "lab"][part % 2]
 
-    def roles_at(self, person, part):
-        return {
-            role
-            for place, role in self.roles[person].items()
-            if place in {None, self.workspace(part)}
-        }
+    def roles_at(self, person, part, roles=None):
+        held = (self.roles[person] if roles is None else roles).items()
+        return {role for place, role in held if place in {None, self.workspace(part)}}
 
-    def can(self, person, action, part, scope):
-        here, anywhere = self.roles_at(person, part), set(self.roles[person].values())
-        level, owns = self.shares.get((person, part)), person == part == 0
-        if scope == "read":
-            # The queue is not among the things that such a key covers.
-            here = {"guest" if role == "annotator" else role for role in here}
-            if action == "update":
-                return False
+    def rights(self, person, part, history):
+        """What a person may do where a part is, and has held there in each of `history`."""
+        each = [self.roles_at(person, part, roles) for roles in history]
+        return set.intersection(*({right for r in held for right in RIGHTS[r]} for held in each))
+
+    def can(self, person, action, part, scope, earlier=()):
+        """For a key, `earlier` lists every set of roles that its creator has had since."""
+        history = [*earlier, self.roles[person]]
+        here = self.rights(person, part, history)
+        anywhere = here | self.rights(person, part + 1, history)
+        level, owns = self.shares.get((person, part)), person == self.owner and part == 0
         if action == "update":
-            return bool(
-                "ml_engineer" in here
-                or (owns and here & WRITE_OWN)
-                or (level == "editor" and anywhere & WRITE_OWN)
+            return scope != "read" and bool(
+                "edit all" in here
+                or (owns and "edit own" in here)
+                or (level == "editor" and "edit own" in anywhere)
             )
         works_on_it = self.holder.get(part) == person or (
             action == "read" and part not in self.holder
         )
         return bool(
-            here & READ_ALL
+            "read all" in here
             or (owns and here)
             or (level and anywhere)
-            or ("annotator" in here and works_on_it)
+            # The queue is not among the things that a key to read covers.
+            or ("claim" in here and works_on_it and scope != "read")
         )
 
     def open_part(self, person):
@@ -97,6 +105,9 @@ class Model:
         return next(waiting, None) if (held := self.open_part(person)) is None else held
 
     def settle(self, person):
+        if not self.roles[person]:
+            self.have_left.add(person)
+            self.shares = {key: level for key, level in self.shares.items() if key[0] != person}
         if (held := self.open_part(person)) is not None and "annotator" not in self.roles_at(
             person, held
         ):
@@ -139,6 +150,10 @@ class Access(RuleBasedStateMachine):
             made = onboard(actor=system, email=user.email, role=role, workspace=workspace)
             who = Identified(user.pk, fingerprint=passwords.fingerprint(user))
             accept_signed_in(who=who, invitation=made.invitation, visitor=Visitor())
+            self.model.owner = (
+                None if person == 0 and 0 in self.model.have_left else self.model.owner
+            )
+        self.model.offboarded_as.pop(person, None)
         held[place] = role
         self.settle(person)
 
@@ -152,14 +167,25 @@ class Access(RuleBasedStateMachine):
     def offboard(self, person):
         if self.model.roles[person]:
             ok(self.admin.put(f"/api/users/{self.users[person].pk}/offboarding"))
+            self.model.offboarded_as[person] = self.model.roles[person]
             self.model.roles[person] = {}
             self.settle(person)
 
+    @precondition(lambda self: self.model.offboarded_as)
+    @rule()
+    def reinstate(self):
+        person, roles = self.model.offboarded_as.popitem()
+        ok(self.admin.delete(f"/api/users/{self.users[person].pk}/offboarding"), 204)
+        self.model.roles[person] = roles
+        self.settle(person)
+
     def settle(self, person):
-        """A key does not outlive its maker's last role, even if they come back."""
+        """Keys and shares do not outlive their holder's last role, even if they come back."""
         self.model.settle(person)
         for key in self.keys:
             key["works"] &= bool(self.model.roles[key["person"]])
+            key["history"].append(dict(self.model.roles[key["person"]]))
+        self.share_ids = {k: pk for k, pk in self.share_ids.items() if k in self.model.shares}
 
     @rule(person=people, part=parts, level=st.sampled_from(["viewer", "editor"]))
     def share(self, person, part, level):
@@ -207,7 +233,10 @@ class Access(RuleBasedStateMachine):
             READ_ALL & set(self.model.roles[person].values())
         )
         if response.status_code == 201:
-            self.keys.append({**response.json(), "person": person, "works": True})
+            history = [dict(self.model.roles[person])]
+            self.keys.append(
+                {**response.json(), "person": person, "works": True, "history": history}
+            )
 
     @precondition(lambda self: any(key["works"] for key in self.keys))
     @rule()
@@ -232,11 +261,12 @@ class Access(RuleBasedStateMachine):
                 )
             except Unauthorized:
                 actor = None
-            assert bool(actor) == key["works"]
+            has_rights = any(self.model.rights(key["person"], n, key["history"]) for n in (0, 1))
+            assert bool(actor) == (key["works"] and has_rights)
             if actor:
-                self.compare(key["person"], actor, key["scopes"][0])
+                self.compare(key["person"], actor, key["scopes"][0], key["history"])
 
-    def compare(self, person, actor, scope):
+    def compare(self, person, actor, scope, earlier=()):
         ids = [part.pk for part in self.parts]
         read = set(visible(actor, Part).filter(pk__in=ids))
         python = {
@@ -247,7 +277,7 @@ class Access(RuleBasedStateMachine):
         with acting_as(actor), connection.cursor() as cursor:
             for action, statement in SQL.items():
                 cursor.execute(statement, [ids])
-                expected = {n for n in PARTS if self.model.can(person, action, n, scope)}
+                expected = {n for n in PARTS if self.model.can(person, action, n, scope, earlier)}
                 assert {ids.index(found) for (found,) in cursor.fetchall()} == expected, (
                     "SQL",
                     person,

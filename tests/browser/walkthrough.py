@@ -12,6 +12,7 @@ from pathlib import Path
 
 from playwright.sync_api import Locator, Page, expect
 
+from datasets.models.parts import ALIAS_PREFIX
 from tests.browser.bench import Bench
 from tests.browser.conftest import sign_in
 from tests.support.installation import Installation, run
@@ -132,7 +133,8 @@ def _label(annotator: Page, link: str, camera: Camera) -> None:
     choose(annotator, "link", "Open the queue")
     choose(annotator, "button", "Next part")
     bench = Bench(annotator)
-    expect(annotator.get_by_role("heading", name="block-021")).to_be_visible()
+    heading = annotator.get_by_role("heading", name=ALIAS_PREFIX)
+    alias = heading.inner_text()
     bench.expect_label(6, "chamfer")
     bench.row(6).click()
     annotator.keyboard.press("Backspace")
@@ -143,7 +145,7 @@ def _label(annotator: Page, link: str, camera: Camera) -> None:
     bench.expect_saved()
     camera("labelling", annotator)
     choose(annotator, "button", "Submit and next")
-    expect(annotator.get_by_role("heading", name="block-022")).to_be_visible()
+    expect(heading).not_to_have_text(alias)
     bench.wait()
 
 
@@ -163,12 +165,12 @@ def _see_who_can_read(admin: Page, camera: Camera) -> None:
     choose(admin.get_by_role("table", name="Parts and labelling"), "link", "Parts")
     choose(admin, "link", "block-021")
     expect(readers.get_by_role("row", name=ANNOTATOR)).to_contain_text("labelled")
-    expect(readers.get_by_role("row", name=ANNOTATOR)).not_to_contain_text("file")
+    expect(readers.get_by_role("row", name=ANNOTATOR)).not_to_contain_text("mesh")
     expect(readers).not_to_contain_text("annotator@demo.example")
     camera("who-can-read", admin, readers, admin.get_by_text("Everything in the audit log"))
     admin.go_back()
     choose(admin, "link", "block-022")
-    expect(readers.get_by_role("row", name=ANNOTATOR)).to_contain_text(re.compile("file.*assigned"))
+    expect(readers.get_by_role("row", name=ANNOTATOR)).to_contain_text(re.compile("mesh.*assigned"))
     expect(readers).not_to_contain_text("annotator@demo.example")
 
 

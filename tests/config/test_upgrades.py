@@ -3,6 +3,7 @@
 import functools
 import gzip
 import json
+import re
 import tarfile
 from pathlib import Path
 
@@ -64,6 +65,9 @@ def test_every_row_of_an_earlier_release_comes_through_the_migrations(release, r
             if mark := CHANGED.get(release, {}).get(table):
                 assert sum(mark in row for row in before) == 1
                 before, now = ([row for row in each if mark not in row] for each in (before, now))
+            # The role `reviewer` came later, with a permission that a platform admin has too.
+            if table in {"accounts_role", "accounts_permission", "accounts_grant"}:
+                now = [row for row in now if not re.search(rb"reviewer|queue.team.review", row)]
             assert now == before, table
             rows += len(now)
         system_agents = "SELECT FROM partkeep.accounts_agent WHERE tenant_id IS NULL"

@@ -113,6 +113,9 @@ def test_the_audit_log_is_read_only_to_show_it_to_people():
         "own_activity",
         # For the tenants that an offboarding report covers.
         "tenants_joined",
+        # These look for the names that they remove from it.
+        "erase_quoted_names",
+        "forget_person",
     }
     reading = re.compile(r", AuditEvent\)|AuditEvent\.objects\.(?!create|bulk_create)")
     assert {name for name, source in SOURCES.items() if reading.search(source)} == {

@@ -7,6 +7,7 @@ from django.db import connections, transaction
 from accounts.management.schema import require_owner
 from accounts.rls import function_sources, provision
 from accounts.rls.names import OWNER_ALIAS
+from accounts.rls.operations import group_constraints
 
 
 class Command(migrate.Command):
@@ -41,6 +42,12 @@ class Command(migrate.Command):
                 cursor.execute("SELECT pg_advisory_unlock(hashtext('partkeep.migrate'))")
         for signature in dropped if options["verbosity"] else []:
             self.stdout.write(f"Dropped the function {signature}, which is not in the source.")
+
+    def migration_progress_callback(
+        self, action: str, migration: Any = None, fake: bool = False
+    ) -> None:
+        group_constraints(action, migration)
+        super().migration_progress_callback(action, migration, fake)
 
     def _check_functions(self) -> None:
         with transaction.atomic(using=OWNER_ALIAS):

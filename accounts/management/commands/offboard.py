@@ -2,6 +2,7 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
+from accounts.access import consequences
 from accounts.management.base import ServiceCommand
 from accounts.people import offboarding
 
@@ -36,12 +37,7 @@ class Command(ServiceCommand):
 
         report = (offboarding.preview if options["dry_run"] else offboarding.offboard)(**arguments)
         for tenant, sections in report.tenants.items():
-            for section in sections:
-                self.stdout.write(
-                    f"[{tenant}] {section.title}:" + ("" if section.lines else " none")
-                )
-                for line in filter(None, [*section.lines, section.note]):
-                    self.stdout.write(f"  {line}")
+            self.stdout.write("\n".join(consequences.as_text(sections, f"[{tenant}] ")))
         if options["dry_run"]:
             self.stdout.write("That was a preview. Nothing has changed.")
         else:

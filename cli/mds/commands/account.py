@@ -3,7 +3,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 from mds.commands import prompts
 from mds.commands.options import AsJSON, Project, connect
@@ -103,3 +103,25 @@ def credentials(
             "Expiration": made["expires_at"],
         }
     )
+
+
+def change_email(
+    address: Annotated[str, Argument(help="The new address, or the link that it was sent.")],
+) -> None:
+    """Change the address that you sign in with."""
+    client = connect()
+    if "@" not in address:
+        done = client.request("PUT", "/api/me/email", json={"token": address.rpartition("/")[2]})
+        say(f"You now sign in as {done['email']}.")
+        return
+    body = {"email": address, "password": prompts.password(from_stdin=False)}
+    asked = client.post("/api/me/email", body, repeatable=False)
+    say(f"A link is on its way to {asked['email']}. Open it, or run: mds change-email LINK")
+
+
+def recovery_codes(
+    code: Annotated[str, Option(prompt=True, help="From your authenticator, or a recovery code.")],
+) -> None:
+    """Replace your authenticator's recovery codes, and print the new ones."""
+    made = connect().post("/api/me/recovery-codes", {"code": code}, repeatable=False)
+    say("\n".join(made["recovery_codes"]))

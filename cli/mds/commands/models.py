@@ -1,11 +1,13 @@
 from typing import Annotated, Any
 
+import typer
 from typer import Option
 
 from mds.commands import options
 from mds.commands.output import count, say, show_json, show_json_list, show_table, warn
 from mds.errors import MdsError
 
+app = typer.Typer()
 Wait = Annotated[bool, Option("--wait", help="Wait for the job, and exit 1 unless it succeeds.")]
 SHOWN_MISTAKES = 20
 BAR_WIDTH = 20
@@ -117,6 +119,29 @@ def models(as_json: options.AsJSON = False, project: options.Project = None) -> 
         return
     rows = [[each["name"], _state(each), each["created_at"][:10]] for each in found]
     show_table(["MODEL", "STATE", "CREATED"], rows, empty="There are no models.")
+
+
+@app.callback(invoke_without_command=True)
+def _list_by_default(
+    context: typer.Context, as_json: options.AsJSON = False, project: options.Project = None
+) -> None:
+    """List a project's models, newest first, or delete one."""
+    context.obj = project
+    if context.invoked_subcommand is None:
+        models(as_json, project)
+
+
+@app.command()
+def delete(
+    context: typer.Context, name: str, yes: options.Yes = False, project: options.Project = None
+) -> None:
+    """Delete a model and its file. Its pre-labels stay."""
+    from mds.client import project_path
+    from mds.commands.deleting import delete_after_asking
+
+    client = options.connect()
+    path = project_path(client.project(project or context.obj)["slug"], "models", name)
+    delete_after_asking(client, path, f"model {name}", yes=yes)
 
 
 def _state(model: dict[str, Any]) -> str:

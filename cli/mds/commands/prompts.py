@@ -27,12 +27,14 @@ def confirm(question: str, *, yes: bool) -> None:
     raise MdsError("Nothing was changed. To go ahead without being asked, pass --yes.")
 
 
-def sign_in_with_password(client: "Client", email: str, from_stdin: bool, code: str) -> None:
+def password(*, from_stdin: bool) -> str:
     if from_stdin or not sys.stdin.isatty():
-        password = sys.stdin.readline().rstrip("\r\n")
-    else:
-        password = typer.prompt("Password", hide_input=True, err=True)
-    grant = {"grant_type": "password", "email": email, "password": password}
+        return sys.stdin.readline().rstrip("\r\n")
+    return str(typer.prompt("Password", hide_input=True, err=True))
+
+
+def sign_in_with_password(client: "Client", email: str, from_stdin: bool, code: str) -> None:
+    grant = {"grant_type": "password", "email": email, "password": password(from_stdin=from_stdin)}
     try:
         client.sign_in(**grant, otp=code)
     except ApiError as error:

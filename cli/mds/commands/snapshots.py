@@ -83,6 +83,10 @@ def show(name: Name, as_json: options.AsJSON = False, project: options.Project =
         "Splits": ", ".join(f"{split or 'none'} {number:,}" for split, number in splits),
         "Label set": snapshot["label_set"]["name"],
         "Digest": snapshot["digest"],
+        "Erased": ", ".join(
+            f"{count(each['parts'], 'part')} on {each['at'][:10]}"
+            for each in snapshot.get("erasures", [])
+        ),
     }
     say("\n".join(f"{label:<11}{value}" for label, value in facts.items() if value) + "\n")
     classes = Counter(snapshot["summary"]["classes"]).most_common()
@@ -109,6 +113,14 @@ def diff(
         say(f"{row['change']:<8}{row['part_id']}{what}")
     also = f" Also {count(len(classes), 'change')} to the classes." if classes else ""
     say(", ".join(f"{number:,} {change}" for change, number in totals.items()) + f".{also}")
+
+
+@app.command()
+def delete(name: str, yes: options.Yes = False, project: options.Project = None) -> None:
+    """Delete a snapshot that no pin names. Models that were trained on it stay."""
+    from mds.commands.deleting import delete_after_asking
+
+    delete_after_asking(*_route(project, "snapshots", name), f"snapshot {name}", yes=yes)
 
 
 def _class_change(change: dict[str, Any]) -> str:

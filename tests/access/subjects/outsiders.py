@@ -8,6 +8,8 @@ from tests.support import factories as make
 
 # Only annotators sit exams.
 UNREACHED = {"queue/exams/<slug:project>", "queue/<uuid:id>/mistakes", "api/me/exams"}
+# These name only people and counts, and `tests/outsiders` tries them.
+UNREACHED |= {"annotators/<uuid:id>", "api/projects/<slug:project>/annotators"}
 
 
 def status(project, person, **fields):

@@ -1,0 +1,1 @@
+"""Removes parts for good: from the catalogue, snapshots, storage and logs."""
