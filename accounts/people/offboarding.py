@@ -1,5 +1,6 @@
 """Takes a person out of a tenant, or out of all of them, and brings them back."""
 
+import time
 from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
@@ -8,7 +9,7 @@ from django.db import transaction
 from django.db.models import Max, Q
 from django.utils import timezone
 
-from accounts import perms
+from accounts import perms, supabase
 from accounts.access import audit, consequences
 from accounts.access.actor import Actor
 from accounts.access.consequences import Section as Section
@@ -100,6 +101,10 @@ def reinstate(*, actor: Actor, user: User, everywhere: bool) -> bool:
 
     Returns whether anything changed. Nothing else that ended with the roles comes back.
     """
+    if supabase.is_configured():
+        # Its tokens date a sign-in in whole seconds. One that follows this must not seem to be from
+        # before an offboarding in the same second.
+        time.sleep(1 - time.time() % 1)
     user = _authorised(actor, user, everywhere)
     if not (everywhere or user.is_active):
         raise Conflict(

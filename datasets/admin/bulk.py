@@ -1,13 +1,7 @@
-from typing import Any
-
 from django.contrib import admin
-from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect
 from django.utils.html import format_html
 
-from accounts import perms
 from accounts.admin.base import ScopedAdmin
-from accounts.web.pages import actor_of
 from datasets.models import BulkChange, Erasure, LeftOutPart
 
 
@@ -33,14 +27,9 @@ class LeftOutPartAdmin(ScopedAdmin[LeftOutPart]):
 class ErasureAdmin(ScopedAdmin[Erasure]):
     list_display = ["__str__", "workspace", "state", "ended_at"]
     list_select_related = ["workspace"]
+    change_list_template = "admin/erasures.html"
     hidden_fields = ["part_ids", "stored_keys", "receipt"]
     readonly_fields = ["report"]
-
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return perms.WORKSPACES_TEAM_MANAGE in actor_of(request).permissions
-
-    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
-        return redirect("erasures")
 
     def report(self, erasure: Erasure) -> str:
         return format_html('<a href="{}">Open</a>', erasure.get_absolute_url())

@@ -30,6 +30,7 @@ from accounts.auth import passwords
 from accounts.auth.authentication import authenticate
 from accounts.errors import Refusal
 from accounts.models import Grant, RateCounter, Tenant, User, Workspace
+from accounts.plumbing import tokens
 from accounts.rls import acting_as
 from datasets.models import Part
 from tests.support import factories as make
@@ -155,7 +156,7 @@ class Identity(RuleBasedStateMachine):
 
     def password_of(self, who):
         """Nobody tells anyone else the password that they chose."""
-        return f"chosen by {who}"
+        return f"chosen as {tokens.digest(who)[:16]}"
 
     def sign_in(self, who, address):
         RateCounter.objects.all().delete()

@@ -37,8 +37,9 @@ def test_an_invitation_gives_its_projects_only(world, project, other):
     link = ok(admin.post("/api/auth/invite", body))["link"]
     again = ok(admin.post("/api/auth/invite", {**body, "projects": [project.slug]}))
     assert f"only in {project.slug}" in again["message"]
-    assert [each["projects"] for each in admin.results("/api/invitations")] == [[project.slug]] * 2
-    Visitor().post(link, {"password": PASSWORD, "again": PASSWORD})
+    assert [each["projects"] for each in admin.results("/api/invitations")] == [[project.slug]]
+    assert Visitor().get(link).status_code == 404
+    Visitor().post(again["link"], {"password": PASSWORD, "again": PASSWORD})
     user = Invitation.objects.filter(email=body["email"]).first().user
     assert slugs(user) == [project.slug]
     assert [each["slug"] for each in Api(user).results("/api/workspaces")] == ["main"]

@@ -122,6 +122,9 @@ def test_the_audit_log_is_read_only_to_show_it_to_people():
         "accounts/admin/base.py",
         "accounts/reports/audit_search.py",
         "datasets/catalogue/part_readers.py",
+        # These look for the names to remove from it, and tell an admin who fetched the parts.
+        "datasets/erasing/choosing.py",
+        "datasets/erasing/removal.py",
         # It tells the operator when the last URL that an old key signed expires.
         "datasets/management/commands/rotate_storage_key.py",
     }

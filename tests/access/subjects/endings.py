@@ -3,12 +3,12 @@ from django.utils import timezone
 from accounts.models import AddressChange, Departure
 from datasets.models import Erasure
 from tests.access.expectations import ADMINS, ANYWHERE, EVERYONE, TENANT_WIDE, Case, someone
+from tests.support import factories as make
 
 SERVICE_USERS = {
     "accounts/people/address_mail.py",
     "accounts/supabase/removal.py",
     "datasets/erasing/removal.py",
-    "datasets/management/commands/erase.py",
 }
 UNREACHED = {
     "account/email",
@@ -55,6 +55,7 @@ EXPECTATIONS = {
 
 
 def populate(scene):
+    scene.trained = make.PreLabelModel(project=scene.project)
     scene.erasure = erasure(scene.project, scene.world.admin)
     scene.erasure.save()
     change(scene.world.engineer).save()
@@ -66,7 +67,7 @@ def requests(scene):
     project, chosen = f"/api/projects/{slug}", {"project": slug, "part_ids": [scene.part.name]}
     snapshot, model = (
         f"{project}/snapshots/{scene.snapshot.name}",
-        f"{project}/models/{scene.model.name}",
+        f"{project}/models/{scene.trained.name}",
     )
 
     def both(path, form=None):
@@ -83,7 +84,7 @@ def requests(scene):
         ],
         "api/erasures/<uuid:id>": [("GET", f"/api/erasures/{scene.erasure.pk}", None)],
         "snapshots/<uuid:id>/delete": both(f"/snapshots/{scene.snapshot.pk}/delete"),
-        "models/<uuid:id>/delete": both(f"/models/{scene.model.pk}/delete"),
+        "models/<uuid:id>/delete": both(f"/models/{scene.trained.pk}/delete"),
         "api/projects/<slug:project>/snapshots/<str:name>": [("DELETE", snapshot, None)],
         "api/projects/<slug:project>/snapshots/<str:name>/uses": [
             ("GET", f"{snapshot}/uses", None)

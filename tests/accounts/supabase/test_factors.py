@@ -93,13 +93,14 @@ def test_a_factor_added_with_a_stolen_password_is_no_way_round_an_authenticator(
 
 
 def test_changing_the_password_takes_the_code(auth, app):
-    ok(grant(otp=app.code()))
+    ok(grant(otp=(used := app.code())))
     pages = browser(User.objects.get(email=EMAIL))
     form = {"current": PASSWORD, "password": "a second password", "again": "a second password"}
     assert "Give the code" in pages.post("/account/password", form).text
     assert "is wrong" in pages.post("/account/password", form | {"code": app.wrong_code()}).text
     assert pages.post("/account/password", form | {"code": app.code()}).status_code == 302
-    ok(grant(password="a second password", otp=app.code()))
+    refused(grant(password="a second password", otp=used), 401)
+    ok(grant(password="a second password", otp=app.code(1)))
 
 
 def test_a_reset_keeps_the_factor_unless_an_operator_removes_it(auth, app, manage):
