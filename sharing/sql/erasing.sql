@@ -11,19 +11,12 @@ CREATE OR REPLACE FUNCTION forget_in_sharing() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     places uuid[] := ARRAY(SELECT id FROM accounts_workspace WHERE tenant_id = ANY(tenants_that_know(NEW.id)));
-    signed_as text;
 BEGIN
     DELETE FROM sharing_partshare WHERE user_id = NEW.id;
     DELETE FROM sharing_bookmark WHERE user_id = NEW.id;
     DELETE FROM sharing_notification WHERE user_id = NEW.id;
     DELETE FROM sharing_photo WHERE uploader_id = NEW.id;
-    -- The notice of a comment starts with its author's name, which may be one word.
-    FOR signed_as IN SELECT DISTINCT author_name FROM sharing_comment WHERE author_id = NEW.id LOOP
-        UPDATE sharing_notification SET text = NEW.name || substr(text, length(signed_as) + 1)
-        WHERE (starts_with(text, signed_as || ' mentioned you on ') OR starts_with(text, signed_as || ' commented on '))
-          AND part_id IN (SELECT part_id FROM sharing_comment WHERE author_id = NEW.id);
-    END LOOP;
-    UPDATE sharing_comment SET author_name = NEW.name WHERE author_id = NEW.id;
+    UPDATE sharing_comment SET author_name = NEW.email WHERE author_id = NEW.id;
     UPDATE sharing_comment SET body = without_person(body, workspace_id = ANY(places)) WHERE names_person(body, workspace_id = ANY(places));
     UPDATE sharing_notification SET text = without_person(text) WHERE names_person(text);
     UPDATE sharing_guideline SET body = without_person(body, true) WHERE workspace_id = ANY(places) AND names_person(body, true);
