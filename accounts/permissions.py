@@ -36,6 +36,7 @@ from accounts.models import (
     RateCounter,
     Role,
     SamlAccount,
+    SentForm,
     Session,
     Setting,
     SupabaseLink,
@@ -210,6 +211,11 @@ class AddressChangeRules(OwnInPerson):
     def allows(self, actor: Actor, action: Action, row: AddressChange) -> bool:
         is_fresh = not (row.digest or row.confirmed_at) and row.old_email == actor.name
         return is_fresh and super().allows(actor, action, row)
+
+
+@mirrors(SentForm)
+class SentFormRules(OwnInPerson):
+    actions = ("create",)
 
 
 @mirrors(ApiKey)

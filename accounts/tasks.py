@@ -7,7 +7,7 @@ from procrastinate.contrib.django import app
 from procrastinate.jobs import Status
 
 from accounts.auth.resets import mail_reset
-from accounts.models import RateCounter, Session
+from accounts.models import RateCounter, SentForm, Session
 from accounts.people.address_mail import mail_address_changed, mail_address_link
 from accounts.people.invitation_mail import mail_invitation
 from accounts.rls import service_access
@@ -52,4 +52,5 @@ async def forget_old_jobs(timestamp: int) -> None:
 def forget_old_sessions(timestamp: int) -> None:
     with service_access():
         Session.objects.filter(expires_at__lt=timezone.now() - KEEP).delete()
+        SentForm.objects.filter(created_at__lt=timezone.now() - timedelta(days=1)).delete()
         RateCounter.objects.filter(resets_at__lt=timezone.now()).delete()

@@ -127,7 +127,13 @@ CORS_ALLOW_CREDENTIALS = False
 CORS_URLS_REGEX = f"^(?!/rest/v1/rpc/)({'|'.join(API_PATHS)})"
 # `*` admits the headers that differ between releases of supabase-js. It never covers Authorization.
 CORS_ALLOW_HEADERS = ["authorization", "content-type", "x-tenant", "apikey", "x-client-info", "*"]
-CORS_EXPOSE_HEADERS = ["Retry-After", "WWW-Authenticate", "Content-Disposition", "X-Request-ID"]
+CORS_EXPOSE_HEADERS = [
+    "Retry-After",
+    "WWW-Authenticate",
+    "Content-Disposition",
+    "X-Request-ID",
+    "Ignored-Fields",
+]
 CORS_PREFLIGHT_MAX_AGE = 3600
 
 ROOT_URLCONF = "config.urls"

@@ -132,8 +132,9 @@ class CommentRules(ThreadRules):
         return exists(visible(actor, Thread).filter(pk=OuterRef("thread_id")))
 
     def allows(self, actor: Actor, action: Action, row: Any) -> bool:
+        edits_own = action == "update" and actor.is_user(row.author_id)
         return (
-            super().allows(actor, action, row)
+            super().allows(actor, "create" if edits_own else action, row)
             and visible(actor, Thread).filter(pk=row.thread_id).exists()
         )
 

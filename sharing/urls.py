@@ -13,6 +13,7 @@ for_visitors = [
     path("public/<uuid:id>/geometry", visitor_pages.geometry),
     path("public/<uuid:id>/file", visitor_pages.file),
     path("intake/<str:key>", order_pages.intake, name="intake"),
+    path("status/<str:token>/result", order_pages.result, name="order-result"),
     path("status/<str:token>", order_pages.status, name="status"),
     path("rest/v1/rpc/<str:function>", non_atomic_requests(rpc.Rpc.as_view())),
 ]
@@ -30,6 +31,7 @@ urlpatterns = [
     path("parts/<uuid:id>/shares", drawers.share, name="share"),
     path("parts/<uuid:id>/links", drawers.create_link, name="create-link"),
     path("parts/<uuid:id>/visibility", drawers.set_visibility, name="set-visibility"),
+    path("comments/<uuid:id>", drawers.edit_comment, name="edit-comment"),
     path("threads/<uuid:id>/reply", drawers.reply, name="reply"),
     path("photos/<uuid:id>/delete", drawers.delete_photo, name="delete-photo"),
     path("shares/<uuid:id>/delete", drawers.unshare, name="unshare"),
@@ -44,6 +46,7 @@ urlpatterns = [
     path("api/links", shares.Links.as_view()),
     path("api/links/<uuid:id>", shares.OneLink.as_view()),
     path("api/threads/<uuid:id>/comments", comments.Replies.as_view()),
+    path("api/comments/<uuid:id>", comments.OneComment.as_view()),
     path("api/photos/<uuid:id>", comments.OnePhoto.as_view()),
     path("api/me/bookmarks", personal.Bookmarks.as_view()),
     path("api/me/notifications", personal.Notifications.as_view()),

@@ -13,6 +13,7 @@ from accounts.models import (
     KnownSecret,
     Password,
     RateCounter,
+    SentForm,
     Session,
 )
 from accounts.web.pages import actor_of
@@ -45,7 +46,7 @@ class SessionAdmin(ScopedAdmin[Session]):
     is_personal = True
 
 
-@admin.register(Password, Authenticator, AddressChange)
+@admin.register(Password, Authenticator, AddressChange, SentForm)
 class SecretAdmin(ScopedAdmin[Password]):
     list_display = ["user", "created_at"]
     is_personal = True

@@ -1,9 +1,13 @@
 """The base of every API route."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cached_property
 from typing import Any, ClassVar, TypeVar, cast
 
+from django.core.exceptions import SuspiciousOperation
 from django.db.models import Model, QuerySet
+from rest_framework.exceptions import APIException
 from rest_framework.generics import GenericAPIView
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -11,6 +15,9 @@ from rest_framework.serializers import BaseSerializer
 
 from accounts.access import mirror
 from accounts.access.actor import Actor
+from accounts.api import ignored_fields
+from accounts.api.pagination import PageQuery
+from accounts.errors import Refusal
 from accounts.web.pages import actor_of
 
 M = TypeVar("M", bound=Model)
@@ -30,6 +37,8 @@ class Endpoint(GenericAPIView[Any]):
     needs: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     ordering = "id"
     error_extras: ClassVar[Mapping[str, Any]] = {}
+    # True if a POST's fields are read without `body`, so that this class can't know which count.
+    reads_request_itself = False
     # The fields that the serializers given to `body` accept. None until `body` is called.
     accepted_fields: frozenset[str] | None = None
 
@@ -39,22 +48,46 @@ class Endpoint(GenericAPIView[Any]):
 
     def body(self, shape: type[BaseSerializer[Any]], *, partial: bool = False) -> dict[str, Any]:
         serializer: Any = shape(data=self.request.data, partial=partial)
-        if self.request.method == "PATCH":
-            writable = (name for name, field in serializer.fields.items() if not field.read_only)
-            self.accepted_fields = frozenset(writable).union(self.accepted_fields or ())
+        writable = (name for name, field in serializer.fields.items() if not field.read_only)
+        self.accepted_fields = frozenset(writable).union(self.accepted_fields or ())
+        self._note_unknown("body", serializer, self.request.data)
         return _validated(serializer)
 
     def finalize_response(
         self, request: Request, response: Response, *args: Any, **kwargs: Any
     ) -> Response:
-        """Adds `ignored_fields` to the answer of a PATCH that sent fields which it can't change."""
-        accepted = self.accepted_fields if response.status_code == 200 else None
-        if accepted is not None and (ignored := sorted(request.data.keys() - accepted)):
-            response.data = {**response.data, "ignored_fields": ignored}
+        """Names what a successful POST, PATCH, list or count was sent and did not use."""
+        if response.status_code < 300 and (ignored := self._ignored(request)):
+            ignored_fields.report(response, ignored)
         return super().finalize_response(request, response, *args, **kwargs)
 
     def query(self, shape: type[BaseSerializer[Any]]) -> dict[str, Any]:
-        return _validated(shape(data=self.request.query_params, context={"actor": self.actor}))
+        serializer = shape(data=self.request.query_params, context={"actor": self.actor})
+        self._note_unknown("query", serializer, self.request.query_params)
+        return _validated(serializer)
+
+    def paginate_queryset(self, queryset: Any) -> Any:
+        self._note_unknown("query", PageQuery(), self.request.query_params)
+        return super().paginate_queryset(queryset)
+
+    @cached_property
+    def _unknown(self) -> dict[str, set[str]]:
+        """For the `body` and the `query`, once read: the keys that no serializer has taken."""
+        return {}
+
+    def _note_unknown(self, where: str, serializer: BaseSerializer[Any], data: Any) -> None:
+        unknown = set(ignored_fields.unknown_to(serializer, data))
+        self._unknown[where] = self._unknown.get(where, unknown) & unknown
+
+    def _ignored(self, request: Request) -> list[str]:
+        unknown = dict(self._unknown)
+        if request.method == "POST" and not self.reads_request_itself:
+            unknown.setdefault("query", set(request.query_params))
+            if "body" not in unknown:
+                with suppress(APIException, Refusal, SuspiciousOperation):
+                    sent = request.data
+                    unknown["body"] = set(sent) if isinstance(sent, Mapping) else set()
+        return [] if request.method == "PUT" else sorted(set().union(*unknown.values()))
 
     def row(self, model: type[M], **lookup: Any) -> M:
         """Finds a visible row, and checks that the caller may use this HTTP method on it."""

@@ -64,6 +64,7 @@ class Tools(Endpoint):
 
 
 class OneTool(Endpoint):
+    reads_request_itself = True
     needs = {"POST": ANYONE_SIGNED_IN}
 
     @extend_schema(request=OpenApiTypes.OBJECT, responses=OpenApiTypes.OBJECT)

@@ -8,6 +8,7 @@ from accounts.models.limits import RateCounter
 from accounts.models.memberships import Departure, Membership
 from accounts.models.roles import Grant, Permission, Role
 from accounts.models.secrets import KnownSecret
+from accounts.models.sent_forms import SentForm
 from accounts.models.settings import Setting
 from accounts.models.supabase import SamlAccount, SupabaseLink
 from accounts.models.tenancy import Tenant, Workspace
@@ -31,6 +32,7 @@ __all__ = [
     "Record",
     "Role",
     "SamlAccount",
+    "SentForm",
     "Session",
     "Setting",
     "SupabaseLink",

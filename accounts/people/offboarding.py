@@ -17,7 +17,7 @@ from accounts.access.mirror import visible
 from accounts.errors import Conflict, Denied, Invalid, NotFound
 from accounts.models import ApiKey, Invitation, Tenant, User
 from accounts.models.memberships import Ending
-from accounts.people import invitations, memberships
+from accounts.people import invitations, memberships, project_lists
 from accounts.plumbing import locks
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.rls import call
@@ -37,7 +37,9 @@ class Report:
 def _roles(actor: Actor, user: User) -> Section:
     held = memberships.of(actor, user.pk).filter(ended_at=None).select_related("workspace")
     lines = [
-        f"{m.role_id} in {m.workspace.slug if m.workspace else 'every workspace'}" for m in held
+        f"{m.role_id} in {m.workspace.slug if m.workspace else 'every workspace'}"
+        + project_lists.phrase(project_lists.slugs_of(actor, m.project_ids))
+        for m in held
     ]
     return Section("Roles that end", lines)
 

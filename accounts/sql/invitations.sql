@@ -93,7 +93,11 @@ END $$;
 CREATE OR REPLACE FUNCTION check_invitation_change() RETURNS trigger
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
-    IF current_user = 'partkeep_user' AND (
+    -- Apart from the rest, which names columns that an early migration doesn't have yet.
+    IF current_user <> 'partkeep_user' THEN
+        RETURN NEW;
+    END IF;
+    IF (
         (OLD.revoked_at IS NOT NULL AND NEW.revoked_at IS NULL)
         OR NOT offer_covers(OLD.role_id, OLD.project_ids, OLD.view_id, NEW.role_id, NEW.project_ids, NEW.view_id)
         OR ((NEW.role_id, NEW.view_id) IS DISTINCT FROM (OLD.role_id, OLD.view_id) AND OLD.inviter_reach = 'role' AND NOT OLD.by_mail)

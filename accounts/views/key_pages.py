@@ -13,6 +13,7 @@ from accounts.auth import api_keys
 from accounts.errors import Invalid
 from accounts.models import ApiKey, Permission
 from accounts.plumbing import links
+from accounts.web import sent_forms
 from accounts.web.pages import action, form_page, page
 from accounts.web.revocations import report_revocation
 
@@ -65,6 +66,7 @@ def revoke(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     key = find(actor, ApiKey, pk=id)
     preview = api_keys.preview_revocation(actor=actor, key=key)
     if preview.ends_more and "confirmed" not in request.POST:
+        sent_forms.changed_nothing(request)
         return render(request, "accounts/revoke_key.html", {"preview": preview})
     report_revocation(request, api_keys.revoke_key(actor=actor, key=key))
     return redirect("keys")

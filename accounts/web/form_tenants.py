@@ -1,16 +1,19 @@
 """Stops a form from acting in a tenant that was chosen in another tab after it was drawn.
 
 This module replaces Django's `{% csrf_token %}`, so every form that can post names its tenant, also
-in the admin.
+in the admin. It adds the id for `sent_forms` too.
 """
+
+import secrets
 
 from django import template
 from django.http import HttpRequest
 from django.template.defaulttags import CsrfTokenNode
-from django.utils.html import format_html
+from django.utils.html import format_html_join
 
 from accounts.access.actor import Actor
 from accounts.errors import Conflict
+from accounts.web import sent_forms
 
 _FIELD = "drawn_in"
 _IN_ANY_TENANT = {"logout", "switch-tenant"}
@@ -25,8 +28,9 @@ def _token_and_tenant(context: template.Context) -> str:
     actor = getattr(getattr(context, "request", None), "actor", None)
     if actor is None:
         return token
-    return format_html(
-        '{}<input type="hidden" name="{}" value="{}">', token, _FIELD, actor.tenant.slug
+    fields = {_FIELD: actor.tenant.slug, sent_forms.FIELD: secrets.token_urlsafe(9)}
+    return token + format_html_join(
+        "", '<input type="hidden" name="{}" value="{}">', fields.items()
     )
 
 

@@ -23,7 +23,7 @@ from accounts.plumbing.redaction import redact
 from accounts.rls import acting_as, anonymous_access, call
 from accounts.rls.functions import as_refusal
 from accounts.site_settings import limits, time_zones
-from accounts.web import form_tenants
+from accounts.web import form_tenants, sent_forms
 from accounts.web.pages import refusal_response
 
 OPEN_WITHOUT_AUTHENTICATOR = {"two-factor", "logout", "switch-tenant"}
@@ -79,6 +79,8 @@ class PrincipalMiddleware(AuthenticationMiddleware):
             # Django has already turned any exception into a response.
             if response.status_code >= 400:
                 transaction.set_rollback(True)
+            elif actor and not transaction.get_rollback():
+                sent_forms.remember(request, actor, response)
         if actor and response.status_code >= 400:
             _keep_despite_rollback(request, actor, response)
         if actor and actor.afterwards:
@@ -94,6 +96,7 @@ class PrincipalMiddleware(AuthenticationMiddleware):
                 form_tenants.require_same_tenant(request, request.actor)
             except Refusal as refusal:
                 return refusal_response(request, refusal)
+            return sent_forms.answer_if_repeated(request, request.actor)
         return None
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponseBase | None:

@@ -1,5 +1,6 @@
 """What every server-rendered page shares: who is looking, and how a refusal is shown."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
@@ -28,6 +29,7 @@ from accounts.errors import (
     TooLarge,
     Unauthorized,
 )
+from accounts.web import sent_forms
 
 P = ParamSpec("P")
 PageView = Callable[Concatenate[HttpRequest, Actor, P], HttpResponse]
@@ -91,7 +93,8 @@ def form_page(
             return submit(**form.cleaned_data)
         except (Invalid, Conflict, Throttled, Unauthorized) as error:
             refusal = error
-            form.add_error(None, refusal.message)
+            _add_error(form, refusal.message)
+    sent_forms.changed_nothing(request)
     response = render(request, template, {"form": form, **context})
     if isinstance(refusal, Throttled):
         response.status_code, response["Retry-After"] = (
@@ -99,6 +102,19 @@ def form_page(
             refusal.headers["Retry-After"],
         )
     return response
+
+
+def _add_error(form: BaseForm, message: str) -> None:
+    """Puts a refusal at the field that it names or quotes, or else above them all."""
+    name, _, problem = message.partition(": ")
+    shown = {field.name: field for field in form.visible_fields()}
+    if name in shown:
+        form.add_error(name, problem)
+        return
+    words = re.findall(r"[\w@+-]+(?:\.[\w@+-]+)*", message)
+    typed = {n: f.data for n, f in shown.items() if f.widget_type in {"text", "email"} and f.data}
+    quoted = [name for name, value in typed.items() if value.strip() in words]
+    form.add_error(quoted[0] if len(quoted) == 1 else None, message)
 
 
 @contextmanager

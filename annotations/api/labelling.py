@@ -32,12 +32,24 @@ class SubmissionIn(WithClassNumbers):
     blob_hash = serializers.CharField(
         required=False, help_text="The file's hash. 409 if the part's file has been replaced."
     )
-
-
-class DraftIn(SubmissionIn):
     revision = serializers.IntegerField(
         required=False, help_text="409 unless the saved draft has this revision. 0 for none."
     )
+    submission_revision = serializers.IntegerField(
+        required=False,
+        min_value=0,
+        max_value=2**31 - 1,
+        help_text="409 if there is no draft, and the caller's last submission is later.",
+    )
+
+
+class DraftIn(SubmissionIn):
+    """As for a submission, but any face may be left out."""
+
+
+class NoteAtFaces(serializers.Serializer[None]):
+    faces = serializers.ListField(child=serializers.IntegerField(min_value=0), min_length=1)
+    text = serializers.CharField(max_length=2000)
 
 
 class DecisionIn(WithClassNumbers):
@@ -46,7 +58,8 @@ class DecisionIn(WithClassNumbers):
     annotation = serializers.UUIDField(
         required=False, help_text="The submission reviewed. 409 if there is a newer one."
     )
-    labels = LabelsField(required=False, help_text="Corrections, to approve instead.")
+    labels = LabelsField(required=False, help_text="Corrections: to approve, or to send back.")
+    notes = NoteAtFaces(many=True, required=False, help_text="For a rejection.")
     instances = instances_field()
     without_second_opinion = serializers.BooleanField(
         default=False, help_text="Approve even if a second opinion has yet to come. 409 otherwise."
@@ -59,6 +72,10 @@ class DecisionIn(WithClassNumbers):
 class ReviewOut(serializers.Serializer[Review]):
     decision = serializers.ChoiceField(Review.Decision.values)
     comment = serializers.CharField()
+    notes = NoteAtFaces(many=True)
+    corrections = serializers.DictField(
+        help_text="A rejection's `labels`, as class numbers, and `instances`."
+    )
     created_at = serializers.DateTimeField()
 
 
@@ -147,6 +164,23 @@ class Withdraw(Endpoint):
         """Reopen the caller's own submission as a draft. 409 if it was reviewed or sampled."""
         labelling.withdraw(actor=self.actor, part=self.row(Part, pk=id))
         return Response(described(find(self.actor, Part, pk=id), self.actor))
+
+
+class Withdrawn(serializers.Serializer[None]):
+    withdrawn = serializers.IntegerField()
+    kept = serializers.IntegerField(
+        help_text="These were drawn for review, or have been corrected."
+    )
+
+
+class WithdrawAll(Endpoint):
+    needs = {"POST": (perms.QUEUE_OWN_CLAIM,)}
+
+    @extend_schema(request=None, responses=Withdrawn)
+    def post(self, request: Request) -> Response:
+        """Reopen all of the caller's work from the queue that has not been reviewed."""
+        withdrawn, kept = labelling.withdraw_all(actor=self.actor)
+        return Response({"withdrawn": withdrawn, "kept": kept})
 
 
 class Decision(Endpoint):

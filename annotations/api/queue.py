@@ -27,6 +27,7 @@ class Claim(serializers.Serializer[None]):
 
 class Reason(serializers.Serializer[None]):
     reason = serializers.CharField()
+    broken = serializers.BooleanField(default=False, help_text="It then goes to an engineer.")
 
 
 class Assignee(serializers.Serializer[None]):

@@ -94,7 +94,7 @@ class OneModel(ModelEndpoint):
         """One model."""
         return Response(ModelOut(self.model).data)
 
-    @extend_schema(responses=UsesOut)
+    @extend_schema(responses={200: UsesOut})
     def delete(self, request: Request, project: str, name: str) -> Response:
         """Delete a model and its file, and say what used it. Its pre-labels stay."""
         uses = deleting.delete_model(actor=self.actor, model=self.model)

@@ -18,7 +18,7 @@ class Migration(migrations.Migration):
         migrations.AddField(
             model_name="training",
             name="deleted_snapshot",
-            field=models.CharField(blank=True, db_default="", default="", max_length=100),
+            field=models.CharField(blank=True, default="", max_length=100),
         ),
         migrations.AddField(
             model_name="training",

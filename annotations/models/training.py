@@ -110,7 +110,7 @@ class Training(WorkspaceModel):
 
     model = models.OneToOneField(PreLabelModel, models.DO_NOTHING, related_name="+")
     snapshot = models.ForeignKey(Snapshot, models.DO_NOTHING, related_name="+", null=True)
-    deleted_snapshot = models.CharField(max_length=100, blank=True, default="", db_default="")
+    deleted_snapshot = models.CharField(max_length=100, blank=True, default="")
     deleted_snapshot_parts = ArrayField(models.UUIDField(), null=True, blank=True, editable=False)
     parameters = models.JSONField(default=dict, blank=True)
     metrics = models.JSONField(default=dict, blank=True)

@@ -119,6 +119,12 @@ class Review(PartModel):
     reviewer = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True)
     decision = models.CharField(max_length=10, choices=Decision)
     comment = models.TextField(blank=True)
+    notes = models.JSONField(
+        default=list, db_default=[], blank=True, help_text="Each one's `faces` and `text`."
+    )
+    corrections = models.JSONField(
+        default=dict, db_default={}, blank=True, help_text="A rejection's `labels` and `instances`."
+    )
 
     endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.SCRUBBED, erasing=Fate.DELETED)
 

@@ -60,9 +60,14 @@ def delete_model(*, actor: Actor, model: PreLabelModel) -> list[Use]:
 def trained_on_snapshot(actor: Actor, snapshot: Snapshot) -> list[Use]:
     found = visible(actor, Training).filter(snapshot=snapshot).select_related("model")
     return [
-        Use(f"The model {model} is being trained on it. Cancel that first.", True)
-        if model.is_unfinished
-        else Use(f"The model {model} was trained on it, and stays.")
+        Use(
+            f"The model {model} is being trained on it. Cancel that first."
+            if model.is_unfinished
+            else f"The model {model} was trained on it, and stays.",
+            model.is_unfinished,
+            model.name,
+            model.get_absolute_url(),
+        )
         for model in (each.model for each in found.order_by("id"))
     ]
 

@@ -37,6 +37,9 @@ BEGIN
     DELETE FROM annotations_queuebookmark WHERE annotator_id = NEW.id;
     DELETE FROM annotations_projectsummary WHERE workspace_id = ANY(places);
     UPDATE annotations_review SET comment = without_person(comment, true) WHERE workspace_id = ANY(places) AND comment <> '' AND names_person(comment, true);
+    UPDATE annotations_review r SET notes = (
+        SELECT jsonb_agg(note || jsonb_build_object('text', without_person(note ->> 'text', true))) FROM jsonb_array_elements(r.notes) AS note
+    ) WHERE workspace_id = ANY(places) AND notes <> '[]';
     UPDATE annotations_assignment SET reason = without_person(reason, true) WHERE workspace_id = ANY(places) AND reason <> '' AND names_person(reason, true);
     UPDATE annotations_inferencerun SET filters = without_person(filters::text)::jsonb WHERE names_person(filters::text);
     UPDATE annotations_agentrun SET error = without_person(error) WHERE names_person(error);

@@ -77,7 +77,15 @@ BEGIN
     RETURN FOUND;
 END $$;
 
-CREATE OR REPLACE FUNCTION release_part(p_part uuid, p_reason text) RETURNS void
+-- The `error` of a part that an annotator has reported. It keeps the part out of the queue.
+CREATE OR REPLACE FUNCTION reported_as_broken() RETURNS text
+LANGUAGE plpgsql IMMUTABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN 'An annotator reported this part as broken. Push a new file for it, or send it back to the queue.';
+END $$;
+
+-- Hands a part back. A broken one waits for an engineer, unless it has approved labels or is only a stand-in.
+CREATE OR REPLACE FUNCTION release_part(p_part uuid, p_reason text, p_is_broken boolean DEFAULT false) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     PERFORM lock_part(p_part, 'queue.own.claim');
@@ -88,7 +96,8 @@ BEGIN
         PERFORM refuse(409, 'This part is not assigned to you, or is no longer open.');
     END IF;
     PERFORM end_assignment(p_part, 'handed-back', p_reason);
-    PERFORM change_status(ARRAY[p_part], 'handed back', p_person => caller_id());
+    UPDATE datasets_part SET error = reported_as_broken() WHERE id = p_part AND p_is_broken AND canonical_id IS NULL AND NOT is_stand_in(id);
+    PERFORM change_status(ARRAY[p_part], 'handed back', CASE WHEN FOUND THEN 'unannotated' END, p_person => caller_id());
 END $$;
 
 -- Assigns parts of one workspace to an annotator or, with NULL, unassigns them. Returns a row for each part that

@@ -138,14 +138,18 @@ BEGIN
     unapproved := ARRAY(
         SELECT part FROM uses_of_class(p_label_set, p_class) WHERE use = 'approved' AND NOT is_stand_in(part)
     );
-    DELETE FROM annotations_annotation v USING datasets_part p, datasets_canonicallabels c
-    WHERE p.id = ANY(unapproved) AND p.status = 'approved' AND c.id = p.canonical_id
-      AND v.part_id = p.id AND v.kind = 'draft' AND v.saved_at < c.created_at;
+    WITH replaced AS (
+        DELETE FROM annotations_annotation v USING datasets_part p, datasets_canonicallabels c
+        WHERE p.id = ANY(unapproved) AND p.status = 'approved' AND c.id = p.canonical_id
+          AND v.part_id = p.id AND v.kind = 'draft' AND v.saved_at < c.created_at
+        RETURNING v.part_id, v.revision
+    ), used AS (SELECT part_id, max(revision) AS revision FROM replaced GROUP BY part_id)
     INSERT INTO annotations_annotation
         (id, created_at, saved_at, workspace_id, part_id, kind, blob_hash, labels, instances, revision)
     SELECT new_id(), now(), clock_timestamp(), p.workspace_id, p.id, 'pre-label', p.blob_hash,
-           array_replace(c.labels, source.number, NULL), c.instances, 1
-    FROM datasets_part p JOIN datasets_canonicallabels c ON c.id = p.canonical_id WHERE p.id = ANY(unapproved);
+           array_replace(c.labels, source.number, NULL), c.instances, coalesce(used.revision, 0) + 1
+    FROM datasets_part p JOIN datasets_canonicallabels c ON c.id = p.canonical_id LEFT JOIN used ON used.part_id = p.id
+    WHERE p.id = ANY(unapproved);
     UPDATE datasets_part SET confidence = NULL WHERE id = ANY(unapproved) AND confidence IS NOT NULL;
     PERFORM change_status(unapproved, 'unapproved', p_reason => 'split');
 
@@ -159,7 +163,7 @@ BEGIN
         INSERT INTO annotations_annotation
             (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, revision)
         SELECT new_id(), now(), clock_timestamp(), submitted.workspace_id, submitted.part_id, 'draft', person,
-               submitted.blob_hash, submitted.marked, submitted.instances, 1
+               submitted.blob_hash, submitted.marked, submitted.instances, next_revision(submitted.part_id, person)
         FROM (
             SELECT submitted.author_id
             UNION SELECT annotator_id FROM annotations_assignment WHERE part_id = submitted.part_id AND state = 'submitted'

@@ -37,7 +37,8 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION review_part(
-    p_part uuid, p_seen uuid, p_decision text, p_comment text, p_without_second_opinion boolean DEFAULT false
+    p_part uuid, p_seen uuid, p_decision text, p_comment text, p_without_second_opinion boolean DEFAULT false,
+    p_notes jsonb DEFAULT '[]', p_corrections jsonb DEFAULT '{}'
 ) RETURNS uuid LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     pending uuid := begin_review(p_part, p_seen);
@@ -50,8 +51,8 @@ BEGIN
     ELSIF p_decision IS DISTINCT FROM 'reject' THEN
         PERFORM refuse(400, 'The decision is approve or reject.');
     END IF;
-    INSERT INTO annotations_review (id, created_at, workspace_id, part_id, annotation_id, reviewer_id, decision, comment)
-    VALUES (new_id(), now(), submission.workspace_id, p_part, pending, caller_id(), p_decision, p_comment);
+    INSERT INTO annotations_review (id, created_at, workspace_id, part_id, annotation_id, reviewer_id, decision, comment, notes, corrections)
+    VALUES (new_id(), now(), submission.workspace_id, p_part, pending, caller_id(), p_decision, p_comment, p_notes, p_corrections);
     IF p_decision = 'approve' THEN
         PERFORM approve_version(pending, caller_id(), 'review');
     ELSE

@@ -9,21 +9,26 @@ SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
 DECLARE
     locked uuid[];
     changing uuid[] := '{}';
+    cleared uuid[];
 BEGIN
     locked := lock_permitted_parts(p_parts, p_workspace, 'parts.team.update');
     FOR part, earlier, problem IN
         SELECT id, status, CASE
+            WHEN error = reported_as_broken() THEN NULL
             WHEN status IN ('unannotated', 'in-review') THEN format('A part that is %s can''t be sent back to the queue.', status)
             WHEN status = 'approved' AND is_stand_in(id) THEN 'This is a copy that has been scored. Send its original back instead.'
         END
         FROM datasets_part WHERE id = ANY(locked)
     LOOP
-        IF problem IS NULL AND earlier <> 'pre-labeled' THEN
+        IF problem IS NULL AND earlier NOT IN ('pre-labeled', 'unannotated') THEN
             changing := changing || part;
         END IF;
         RETURN NEXT;
     END LOOP;
 
+    WITH fine AS (UPDATE datasets_part SET error = '' WHERE id = ANY(locked) AND error = reported_as_broken() RETURNING id)
+    SELECT array_agg(id) INTO cleared FROM fine;
+    PERFORM change_status(cleared, 'queued');
     PERFORM unassign_all(changing);
     PERFORM change_status(changing, 'requeued');
     -- Gold copies now have no answer to be scored against.
@@ -77,7 +82,7 @@ BEGIN
         (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, revision)
     VALUES (
         new_id(), now(), clock_timestamp(), part.workspace_id, p_part, 'draft', caller,
-        part.blob_hash, latest.labels, latest.instances, 1
+        part.blob_hash, latest.labels, latest.instances, next_revision(p_part, caller)
     )
     ON CONFLICT DO NOTHING;
     RETURN latest.id;

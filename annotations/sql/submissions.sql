@@ -106,7 +106,7 @@ BEGIN
         (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, revision)
     VALUES (
         version, now(), clock_timestamp(), p_part.workspace_id, p_part.id, 'submission', p_caller,
-        p_part.blob_hash, p_labels, p_instances, 1
+        p_part.blob_hash, p_labels, p_instances, next_revision(p_part.id, p_caller)
     );
     DELETE FROM annotations_annotation
     WHERE part_id = p_part.id AND author_id = p_caller AND kind = 'draft' AND blob_hash = p_part.blob_hash;

@@ -53,6 +53,16 @@ BEGIN
     );
 END $$;
 
+-- The revision for someone's next draft or submission of a part. A submission takes one too, so none is used twice.
+-- Pre-labels that replace drafts have a revision above those drafts'.
+CREATE OR REPLACE FUNCTION next_revision(p_part uuid, p_author uuid) RETURNS integer
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN (SELECT coalesce(max(revision) FILTER (
+                WHERE (author_id = p_author AND kind IN ('draft', 'submission')) OR (kind = 'pre-label' AND revision > 1)
+            ), 0) + 1 FROM annotations_annotation WHERE part_id = p_part);
+END $$;
+
 -- Annotators can't read approved labels, so rework starts from a draft that copies them. It replaces a draft
 -- from before the approval, and leaves a later one. A part that was queued again and then given new pre-labels
 -- starts from those.
@@ -60,7 +70,7 @@ CREATE OR REPLACE FUNCTION draft_approved_labels(p_part uuid, p_annotator uuid) 
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     approved uuid := last_approved_labels(p_part);
-    replaced integer;
+    fresh integer := next_revision(p_part, p_annotator);
 BEGIN
     IF approved IS NULL THEN
         RETURN;
@@ -69,11 +79,10 @@ BEGIN
     END IF;
     DELETE FROM annotations_annotation v USING datasets_canonicallabels c
     WHERE c.id = approved AND v.part_id = p_part AND v.blob_hash = c.blob_hash AND v.author_id = p_annotator
-      AND v.kind = 'draft' AND id_at(v.saved_at) < approved
-    RETURNING v.revision INTO replaced;
+      AND v.kind = 'draft' AND id_at(v.saved_at) < approved;
     INSERT INTO annotations_annotation
         (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, revision)
-    SELECT new_id(), now(), now(), workspace_id, p_part, 'draft', p_annotator, blob_hash, labels, instances, coalesce(replaced, 0) + 1
+    SELECT new_id(), now(), now(), workspace_id, p_part, 'draft', p_annotator, blob_hash, labels, instances, fresh
     FROM datasets_canonicallabels WHERE id = approved
     ON CONFLICT DO NOTHING;
 END $$;

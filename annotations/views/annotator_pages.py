@@ -18,6 +18,7 @@ from annotations.reports import annotators
 from annotations.workflow import admission
 from datasets.catalogue import projects
 from datasets.models import Project
+from datasets.views.project_choice import project_of_page
 
 
 @page(perms.PARTS_TEAM_UPDATE)
@@ -71,6 +72,5 @@ def _overseen(actor: Actor) -> list[Project]:
 
 
 def _chosen_project(request: HttpRequest, actor: Actor) -> Project | None:
-    if slug := request.GET.get("project"):
-        return projects.find_project(actor, slug)
-    return next(iter(_overseen(actor)), None)
+    overseen = visible(actor, Project).filter(pk__in=[each.pk for each in _overseen(actor)])
+    return project_of_page(request, actor, overseen)

@@ -9,14 +9,14 @@ from accounts.site_settings import time_zones
 from accounts.web.pages import page
 from annotations.reports import summaries
 from annotations.workflow.periods import ALL_TIME, Period
-from datasets.catalogue import projects
 from datasets.models import Project, Status
 from datasets.views.charts import bars
+from datasets.views.project_choice import project_of_page
 
 
 @page(perms.ANNOTATIONS_TEAM_READ)
 def dashboard(request: HttpRequest, actor: Actor) -> HttpResponse:
-    project = projects.chosen_project(actor, request.GET.get("project"))
+    project = project_of_page(request, actor)
     if project is None:
         return render(request, "datasets/no_projects.html")
     period = Period.parse(request.GET.get("from"), request.GET.get("to"), time_zones.of(actor))

@@ -7,6 +7,7 @@ from django.core.validators import slug_re
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.template.defaultfilters import pluralize
 
 from accounts import perms
 from accounts.access.actor import Actor
@@ -16,7 +17,15 @@ from accounts.web.pages import action, page, reporting
 from accounts.web.pagination import COUNT_UP_TO, capped, tally
 from annotations.models import Assignment
 from annotations.models.assignments import State
-from annotations.workflow import admission, exams, labelling, queue, starting_points, statistics
+from annotations.workflow import (
+    admission,
+    exams,
+    labelling,
+    queue,
+    review,
+    starting_points,
+    statistics,
+)
 from datasets.access import masking
 from datasets.files import downloads
 from datasets.models import Part
@@ -57,6 +66,7 @@ def my_queue(request: HttpRequest, actor: Actor) -> HttpResponse:
         "is_stopped": any(each.kind != "exam" for each in obstacles),
         "exams": exams.results(actor),
         "in_review": tally(submitted),
+        "can_withdraw_several": submitted.filter(sampled=False)[1:2].exists(),
         "approved": sum(row.approved for row in figures),
         "annotators": [(actor.user, row) for row in figures],
     }
@@ -114,7 +124,9 @@ def label(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         start,
         mode="label",
         revision=start.draft_revision,
+        submissionRevision=start.submission_revision,
         preLabel=start.suggestions,
+        feedback=review.feedback(actor, part) if assignment and assignment.sent_back else None,
         chosenProject=request.session.get(CHOSEN_PROJECT),
         afterwards=None if assignment else part.get_absolute_url(),
     )
@@ -143,8 +155,21 @@ def withdraw(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
 
 
 @action(perms.QUEUE_OWN_CLAIM)
+def withdraw_all(request: HttpRequest, actor: Actor) -> HttpResponse:
+    withdrawn, kept = labelling.withdraw_all(actor=actor)
+    final = f" {kept:,} can't be, having been drawn for review or corrected." if kept else ""
+    messages.info(request, f"Withdrew {withdrawn:,} part{pluralize(withdrawn)}.{final}")
+    return redirect("queue")
+
+
+@action(perms.QUEUE_OWN_CLAIM)
 def hand_back(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     part = find(actor, Part, pk=id)
     with reporting(request, f"Handed back {part.name}. You won't be given it again."):
-        queue.hand_back(actor=actor, part=part, reason=request.POST.get("reason", ""))
+        queue.hand_back(
+            actor=actor,
+            part=part,
+            reason=request.POST.get("reason", ""),
+            broken=bool(request.POST.get("broken")),
+        )
     return redirect("queue")

@@ -1,10 +1,11 @@
 """Drafts and submissions."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Max, Q, QuerySet
 from django.utils import timezone
 from psycopg.types.json import Jsonb
 
@@ -16,8 +17,10 @@ from accounts.errors import Conflict, Denied, Invalid
 from accounts.plumbing import locks
 from accounts.rls import call, call_for_rows
 from annotations.models import Annotation
+from annotations.models.assignments import State
 from annotations.models.versions import Kind
 from annotations.workflow import queue, retired
+from datasets.access import masking
 from datasets.models import Part, Status
 from datasets.vocabulary.labels import Classes, Instances, Stored, clean_instances, require_complete
 
@@ -92,24 +95,32 @@ def save_draft(
     instances: Instances = (),
     revision: int | None = None,
     blob_hash: str | None = None,
+    submission_revision: int | None = None,
 ) -> Annotation:
     """Saves the actor's draft of the part's labels, and renews their lease.
 
     `revision` is the draft revision that the caller last saw, or 0 if there was no draft. A
-    mismatch raises `Conflict`. With None, the draft is overwritten without that check.
+    mismatch raises `Conflict`. With None, the draft is overwritten without that check. While there
+    is no draft, a submission of the actor's later than `submission_revision` is a conflict too.
     """
     _lock_draft(actor, part)
     # Renewing locks the part and the assignment, so neither can go between the check and the write.
     call("renew_lease", part.pk)
     require_open(actor, part)
     numbers = parse(part, labels, blob_hash)
-    draft = _current_draft(actor, part, revision) or _blank_draft(actor, part)
+    found = _current_draft(actor, part, revision, submission_revision)
+    draft = found or _blank_draft(actor, part)
     groups = clean_instances(instances, part.face_count)
     if (numbers, groups) != (draft.labels, draft.instances):
         call("note_own_activity", part.pk, True)
     draft.labels, draft.instances = numbers, groups
     draft.revision, draft.saved_at = draft.revision + 1, timezone.now()
     if draft._state.adding:
+        # As `next_revision` in `sql/versions.sql`.
+        used = Q(author_id=actor.user_id, kind=Kind.SUBMISSION)
+        used |= Q(kind=Kind.PRE_LABEL, revision__gt=1)
+        earlier = visible(actor, Annotation).filter(used, part=part)
+        draft.revision += earlier.aggregate(last=Max("revision"))["last"] or 0
         draft.save(force_insert=True)
     else:
         draft.save(update_fields=["labels", "instances", "revision", "saved_at"])
@@ -125,8 +136,13 @@ def submit(
     instances: Instances = (),
     blob_hash: str | None = None,
     is_held: bool = False,
+    revision: int | None = None,
+    submission_revision: int | None = None,
 ) -> UUID:
-    """Submits labels, and returns the version's id. A repeated submission returns the same id."""
+    """Submits labels, and returns the version's id. A repeated submission returns the same id.
+
+    `revision` and `submission_revision` are as for `save_draft`.
+    """
     actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id, part.project_id)
     # Someone who was ever assigned the part may be repeating a submission after the assignment
     # closed, so skip `require_open` for them. `submit_labels` recognises a repeat.
@@ -136,16 +152,18 @@ def submit(
     )
     if part.status == Status.UNANNOTATED or not (has_had_it or corrects):
         require_open(actor, part)
-    if not is_held:
+    if not is_held or revision is not None:
         # Submitting deletes the draft. With an open assignment, that row's lock keeps saves out.
         _lock_draft(actor, part)
     classes = Classes.of(part.label_set_id)
     given = _parse(part, labels, blob_hash, classes)
     retired.require_none(given, classes)
     numbers = require_complete(given)
-    groups = Jsonb(clean_instances(instances, part.face_count))
+    groups = clean_instances(instances, part.face_count)
+    if revision is not None and not _repeats_submission(actor, part, revision, numbers, groups):
+        _current_draft(actor, part, revision, submission_revision)
     [(version_id, is_new)] = call_for_rows(
-        "submit_labels", part.pk, part.blob_hash, numbers, groups
+        "submit_labels", part.pk, part.blob_hash, numbers, Jsonb(groups)
     )
     if is_new:
         audit.record(actor, "part.submitted", part, version=version_id)
@@ -158,6 +176,18 @@ def withdraw(*, actor: Actor, part: Part) -> None:
     actor.require(perms.ANNOTATIONS_OWN_CREATE, part.workspace_id, part.project_id)
     _lock_draft(actor, part)
     audit.record(actor, "part.withdrawn", part, version=call("withdraw_submission", part.pk))
+
+
+@transaction.atomic
+def withdraw_all(*, actor: Actor) -> tuple[int, int]:
+    """Reopens the actor's unreviewed parts. Returns how many were reopened, and how many not."""
+    submitted = queue.own_assignments(actor).filter(state=State.SUBMITTED).order_by("part_id")
+    withdrawn, waiting = 0, masking.attach_parts(actor, submitted)
+    for assignment in waiting:
+        with suppress(Conflict, Denied):
+            withdraw(actor=actor, part=assignment.part)
+            withdrawn += 1
+    return withdrawn, len(waiting) - withdrawn
 
 
 def parse(part: Part, labels: Mapping[str, str], blob_hash: str | None) -> Stored:
@@ -182,9 +212,27 @@ def _lock_draft(actor: Actor, part: Part) -> None:
     locks.hold(f"draft {part.pk} {actor.user_id}")
 
 
-def _current_draft(actor: Actor, part: Part, revision: int | None) -> Annotation | None:
+def _repeats_submission(
+    actor: Actor, part: Part, revision: int, labels: list[int], instances: list[list[int]]
+) -> bool:
+    """Whether the actor's newest version is this very submission, whose answer was lost."""
+    newest = versions(actor, part).filter(author_id=actor.user_id).first()
+    same = (Kind.SUBMISSION, revision + 1, labels, instances)
+    return (
+        newest is not None
+        and (newest.kind, newest.revision, newest.labels, newest.instances) == same
+    )
+
+
+def _current_draft(
+    actor: Actor, part: Part, revision: int | None, submission_revision: int | None
+) -> Annotation | None:
     draft = own_draft(actor, part)
-    if revision is not None and revision != (draft.revision if draft else 0):
+    is_stale = revision is not None and revision != (draft.revision if draft else 0)
+    if draft is None and submission_revision is not None:
+        own = versions(actor, part).filter(author_id=actor.user_id, kind=Kind.SUBMISSION)
+        is_stale |= own.filter(revision__gt=submission_revision).exists()
+    if is_stale:
         raise Conflict("The draft has been changed somewhere else.", error="Draft changed")
     return draft
 

@@ -62,11 +62,14 @@ def claim_next(*, actor: Actor, project: str | None = None) -> Part | None:
 
 
 @transaction.atomic
-def hand_back(*, actor: Actor, part: Part, reason: str) -> None:
+def hand_back(*, actor: Actor, part: Part, reason: str, broken: bool = False) -> None:
+    """Gives up a part. A `broken` one goes to an engineer, and not to the next annotator."""
     actor.require(perms.QUEUE_OWN_CLAIM, part.workspace_id, part.project_id)
     reason = clean_reason(reason, missing="Say why you are handing the part back.")
-    call("release_part", part.pk, reason)
-    audit.record(actor, "part.handed_back", part, reason=reason)
+    call("release_part", part.pk, reason, broken)
+    audit.record(
+        actor, "part.handed_back", part, reason=reason, **({"broken": True} if broken else {})
+    )
 
 
 @transaction.atomic

@@ -1,11 +1,13 @@
 """Approves and rejects submissions."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 from uuid import UUID
 
 from django.db import transaction
 from django.db.models import Exists, F, OuterRef, QuerySet, Subquery
 from django.db.models.functions import Coalesce
+from psycopg.types.json import Jsonb
 
 from accounts import perms
 from accounts.access import audit
@@ -33,6 +35,7 @@ POLICY = configuration.declare(
         ),
     )
 )
+_MOST_NOTES = 100
 
 
 def awaiting(actor: Actor) -> QuerySet[Part]:
@@ -93,27 +96,65 @@ def decide(
     labels: Mapping[str, str] | None = None,
     instances: Instances | None = None,
     without_second_opinion: bool = False,
+    notes: Sequence[Mapping[str, Any]] = (),
 ) -> None:
     """Approves or rejects the part's newest submission.
 
     `annotation` is the submission that the reviewer saw, and a newer submission raises `Conflict`.
-    `labels` and `instances` are corrections to approve in its place. A part that awaits a second
-    opinion is approved only with `without_second_opinion`.
+    `labels` and `instances` are corrections: to approve in its place, or to show to the annotator,
+    as are `notes`, which have `faces` and `text`. A part that awaits a second opinion is
+    approved only with `without_second_opinion`.
     """
     actor.require(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id, part.project_id)
     approves = decision == Review.Decision.APPROVE
-    comment = queue.clean_reason(comment, missing="" if approves else "Say what needs correcting.")
+    if approves and notes:
+        raise Invalid("Notes go with a rejection, not an approval.")
+    says_enough = approves or notes or labels is not None
+    comment = queue.clean_reason(
+        comment, missing="" if says_enough else "Say what needs correcting."
+    )
     if instances is not None and labels is None:
         raise Invalid("Corrected instances go together with `labels`.")
+    corrections: dict[str, Any] = {}
     if labels is not None:
-        if not approves:
-            raise Invalid("Corrected labels go with an approval, not a rejection.")
         pending = labelling.versions(actor, part).get(pk=call("begin_review", part.pk, annotation))
-        annotation = _correct(actor, part, pending, labels, instances)
-    version = call("review_part", part.pk, annotation, decision, comment, without_second_opinion)
+        if approves:
+            annotation = _correct(actor, part, pending, labels, instances)
+        else:
+            groups = pending.instances if instances is None else instances
+            corrections["labels"] = labelling.parse(part, labels, None)
+            corrections["instances"] = clean_instances(groups, part.face_count)
+    more = (without_second_opinion, Jsonb(_clean_notes(part, notes)), Jsonb(corrections))
+    version = call("review_part", part.pk, annotation, decision, comment, *more)
     action = "part.approved" if approves else "part.rejected"
     waived = {"without_second_opinion": True} if approves and without_second_opinion else {}
     audit.record(actor, action, part, version=version, comment=comment, **waived)
+
+
+def feedback(actor: Actor, part: Part) -> dict[str, Any] | None:
+    """The notes and corrections with which the actor's work on the part was last sent back."""
+    own = labelling.versions(actor, part).filter(author_id=actor.user_id)
+    rejections = visible(actor, Review).filter(annotation__in=own, decision=Review.Decision.REJECT)
+    last = rejections.select_related("annotation").order_by("id").last()
+    if last is None or not (last.notes or last.corrections):
+        return None
+    submitted = {"labels": last.annotation.labels, "instances": last.annotation.instances}
+    return {"notes": last.notes, "submitted": submitted, "corrected": last.corrections or submitted}
+
+
+def _clean_notes(part: Part, notes: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    if len(notes) > _MOST_NOTES:
+        raise Invalid(f"A review has at most {_MOST_NOTES} notes.")
+    for face in (face for note in notes for face in note["faces"]):
+        if not 0 <= face < (part.face_count or 0):
+            raise Invalid(f"A note is at face {face}, which the part doesn't have.")
+    return [
+        {
+            "faces": sorted(set(note["faces"])),
+            "text": queue.clean_reason(note["text"], missing="A note is empty."),
+        }
+        for note in notes
+    ]
 
 
 def _correct(

@@ -27,6 +27,7 @@ class StartingPoint:
     revision_notice: str | None = None
     # The model's pre-labels, if they are what the labels or the draft began from.
     suggestions: dict[str, Any] | None = None
+    submission_revision: int = 0
 
 
 def find(actor: Actor, part: Part, assignment: Assignment | None) -> StartingPoint:
@@ -55,6 +56,7 @@ def find(actor: Actor, part: Part, assignment: Assignment | None) -> StartingPoi
         retired_notice=retired.notice(source.labels, classes),
         revision_notice=_revision_notice(pre_label, source),
         suggestions=_suggestions(pre_label, classes) if is_first_pass else None,
+        submission_revision=getattr(newest.get(Kind.SUBMISSION), "revision", 0),
     )
 
 

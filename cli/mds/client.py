@@ -1,10 +1,12 @@
 """The API client: authenticates requests, refreshes tokens, follows pages and raises errors."""
 
+import functools
+import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import httpx
 
@@ -31,6 +33,8 @@ class Client:
         self.fixed_secret = environment.credential()
         # A hook for when a login can no longer be refreshed. The hook may sign in again.
         self.on_ended_login: Callable[[Client, logins.Login], None] | None = None
+        # A hook that is given the fields or filters of a request that the server did not know.
+        self.on_ignored: Callable[[str], None] = _warn_of_ignored
 
     def get(self, path: str, **query: Any) -> Any:
         return self.request("GET", path, params=query)
@@ -142,6 +146,8 @@ class Client:
 
         def attempt() -> Any:
             response = self.http.request(method, self.url + path, headers=headers, **options)
+            if ignored := response.headers.get("Ignored-Fields"):
+                self.on_ignored(unquote(ignored))
             if response.status_code == 204:
                 return None
             if raw and response.is_success:
@@ -165,3 +171,9 @@ def project_path(slug: str, *rest: str) -> str:
         if not name.strip(".") or "/" in name:
             raise MdsError(f"{name!r} is not a valid name.")
     return "/api/projects/" + "/".join(quote(name, safe="") for name in (slug, *rest))
+
+
+@functools.cache
+def _warn_of_ignored(names: str) -> None:
+    """Cached, so that a list of many pages warns once."""
+    print(f"Warning: The server ignored {names!r}, which it doesn't know.", file=sys.stderr)

@@ -35,6 +35,7 @@ class BulkCounts(serializers.Serializer[Any]):
 
 class BulkPreview(BulkCounts):
     tried = serializers.IntegerField(help_text="The other figures are about this many parts.")
+    warning = serializers.CharField(help_text="About all the chosen parts. Often empty.")
     left_out = LeftOutReason(many=True)
 
 
@@ -64,6 +65,7 @@ def described(actor: Actor, change: BulkChange) -> dict[str, Any]:
 
 
 class BulkChanges(ProjectEndpoint):
+    reads_request_itself = True
     needs = {"GET": READS, "POST": CHANGING_PARTS}
     ordering = "-id"
 

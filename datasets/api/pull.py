@@ -131,6 +131,8 @@ class DatasetURL(Endpoint):
         """The same as GET, for Supabase's `invoke()`. Fields may be in the body or the query."""
         choice = FileChoice(data={**request.query_params.dict(), **dict(request.data.items())})
         choice.is_valid(raise_exception=True)
+        self._note_unknown("body", choice, request.data)
+        self._note_unknown("query", choice, request.query_params)
         return self.signed_url(request, choice.validated_data)
 
     def signed_url(self, request: Request, query: dict[str, Any]) -> Response:
@@ -178,7 +180,7 @@ class Manifest(PullStep):
         rows = rows if "snapshot" in selection else manifests.describe(rows)
         more = {"entities": manifests.entities()} if selection["entities"] else {}
         found = list(rows.values(*manifests.FIELDS, **more)[: limit + 1])
-        results = [_entry(row) for row in found[:limit]]
+        results = [manifests.as_entry(row) for row in found[:limit]]
         return Response(
             {"results": results, "next": results[-1]["part_id"] if found[limit:] else None}
         )
@@ -200,13 +202,3 @@ class Downloads(PullStep):
             for signed in downloads.sign_files(self.actor, rows)
         ]
         return Response({"results": results})
-
-
-def _entry(row: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "part_id": row.pop("name"),
-        "annotation_status": row.pop("status"),
-        **row,
-        "split": row["split"] or None,
-        "source": row["source"] or None,
-    }

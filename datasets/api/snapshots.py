@@ -114,7 +114,7 @@ class OneSnapshot(SnapshotEndpoint):
         """A snapshot, by its name or a pin's."""
         return Response(SnapshotOut(self.snapshot(name)).data)
 
-    @extend_schema(responses=UsesOut)
+    @extend_schema(responses={200: UsesOut})
     def delete(self, request: Request, project: str, name: str) -> Response:
         """Delete a snapshot that no pin names, and say what used it."""
         uses = snapshots.delete_snapshot(actor=self.actor, snapshot=self.snapshot(name))

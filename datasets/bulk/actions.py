@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+from uuid import UUID
 
 from accounts import perms
 from accounts.access.actor import Actor
@@ -23,6 +24,8 @@ class Plan(NamedTuple):
     # A command with `{}` where the parts go, such as "Delete {}".
     wording: str
     apply: Callable[[Sequence[Part]], Outcome]
+    # Takes the ids of all the chosen parts, and says what someone should know first, if anything.
+    warn: Callable[[Sequence[UUID]], str] | None = None
 
     def describe(self, count: int) -> str:
         return self.wording.replace("{}", f"{count:,} part{'' if count == 1 else 's'}", 1)

@@ -40,6 +40,7 @@ class Preview:
     changed: int
     unchanged: int
     left_out: list[Reason]
+    warning: str = ""
 
 
 @transaction.atomic
@@ -49,10 +50,11 @@ def preview(*, actor: Actor, project: Project, request: BulkRequest) -> Preview:
     plan = action.plan(actor, project, request.arguments)
     choice = request.choose(actor, project)
     count, tried = len(choice.ids), choice.ids[: action.batch]
+    warning = plan.warn(choice.ids) if plan.warn else ""
     result = batches.apply_to(actor, project, plan, tried)
     transaction.set_rollback(True)
     reasons = _grouped([*_not_found(request, choice), *result.left_out])
-    return Preview(plan.describe(count), count, len(tried), *result[:2], reasons)
+    return Preview(plan.describe(count), count, len(tried), *result[:2], reasons, warning)
 
 
 @transaction.atomic

@@ -42,7 +42,7 @@ class BulkArguments(Strict):
 
 class BulkChangeIn(BulkArguments):
     action = serializers.CharField(
-        help_text="`tag`, `split`, `priority`, `assign`, `requeue`, `move` or `delete`."
+        help_text="`tag`, `split`, `priority`, `assign`, `unassign`, `requeue`, `move` or `delete`."
     )
     ids = serializers.ListField(
         child=serializers.UUIDField(), max_length=MOST_NAMED, required=False

@@ -13,6 +13,9 @@ class Use:
     # A sentence that says what uses it, and what deleting does to that.
     text: str
     blocks: bool = False
+    # The name and page of what uses it, if that has a page.
+    name: str = ""
+    url: str = ""
 
 
 def require_unused(row: Model, uses: Sequence[Use]) -> None:

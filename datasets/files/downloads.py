@@ -119,6 +119,14 @@ def sign_files(actor: Actor, parts: Sequence[Part | SnapshotItem]) -> list[Downl
     return downloads
 
 
+def record_sending(actor: Actor, items: QuerySet[SnapshotItem]) -> None:
+    """Audits files that the server is about to send itself, as it would a URL for each."""
+    last, now = "", timezone.now()
+    while batch := list(items.filter(name__gt=last).order_by("name")[:2000]):
+        last = batch[-1].name
+        audit.record_all([_event(actor, "file.signed", item, now) for item in batch])
+
+
 def sign_mesh(actor: Actor, part: Part) -> Download:
     require_fetchable(actor, part)
     blob = visible(actor, Blob).filter(pk=part.blob_id).first()

@@ -13,7 +13,7 @@ LANGUAGE sql IMMUTABLE AS $$ VALUES
     ('claimed',     '{pre-labeled}',                      '{in-progress}',                      'kept',  NULL),
     ('assigned',    '{pre-labeled,in-progress,approved}', '{in-progress}',                      'kept',  NULL),
     ('unassigned',  '{in-progress}',                      '{pre-labeled,approved}',             'kept',  NULL),
-    ('handed back', '{in-progress}',                      '{pre-labeled,approved}',             'kept',  NULL),
+    ('handed back', '{in-progress}',                      '{unannotated,pre-labeled,approved}', 'kept',  NULL),
     ('lapsed',      '{in-progress}',                      '{pre-labeled,approved}',             'kept',  NULL),
     ('submitted',   '{pre-labeled,in-progress,approved}', '{in-review}',                        'kept',  NULL),
     ('corrected',   '{in-review}',                        '{in-review}',                        'kept',  NULL),

@@ -52,3 +52,14 @@ def entries(rows: QuerySet[Any]) -> Iterator[dict[str, Any]]:
     while batch := list(rows.filter(name__gt=last).order_by("name").values(*FIELDS)[:BATCH]):
         yield from batch
         last = batch[-1]["name"]
+
+
+def as_entry(row: dict[str, Any]) -> dict[str, Any]:
+    """A row of `FIELDS`, under the names that a manifest gives them."""
+    return {
+        "part_id": row.pop("name"),
+        "annotation_status": row.pop("status"),
+        **row,
+        "split": row["split"] or None,
+        "source": row["source"] or None,
+    }

@@ -9,6 +9,7 @@ from typing import Any
 from django.core.exceptions import EmptyResultSet
 from django.db import connection, transaction
 from django.db.models import Q, QuerySet
+from django.http import StreamingHttpResponse
 
 from accounts import perms
 from accounts.access import audit
@@ -21,9 +22,10 @@ from accounts.plumbing.validation import insert, validate
 from datasets.catalogue import shapes
 from datasets.catalogue.filters import filter_parts, parts_of
 from datasets.catalogue.uses import Use, require_unused
-from datasets.files import staging
+from datasets.files import downloads, staging
 from datasets.models import Pin, Project, Snapshot, SnapshotItem, Status
-from datasets.versioning import manifests
+from datasets.models.blobs import key_prefix
+from datasets.versioning import archives, manifests
 from datasets.vocabulary import label_sets
 from datasets.vocabulary.labels import Classes
 
@@ -178,6 +180,30 @@ def remove_pin(*, actor: Actor, pin: Pin) -> None:
     pin = find(actor, Pin, pk=pin.pk)
     audit.record(actor, "pin.removed", pin, old=pin.snapshot.name)
     pin.delete()
+
+
+def as_zip(actor: Actor, snapshot: Snapshot) -> StreamingHttpResponse:
+    """The snapshot as `mds pull` writes it. Each file is audited as fetched."""
+    rows = items(actor, snapshot)
+    downloads.record_sending(
+        actor, rows.only("workspace", "snapshot", "origin_id", "name", "blob_hash")
+    )
+    classes = Classes(snapshot.label_set["classes"])
+    head = {
+        "project": snapshot.project.slug,
+        "snapshot": snapshot.name,
+        "digest": snapshot.digest,
+        **({"erasures": snapshot.erasures} if snapshot.erasures else {}),
+        "layout": None,
+        "label_set": snapshot.label_set["name"],
+        "classes": [{"id": number, "name": name} for number, name in sorted(classes.names.items())],
+    }
+    prefix = key_prefix(actor.tenant.pk, snapshot.workspace_id)
+    entries = (
+        (prefix + row["blob_hash"], manifests.as_entry(dict(row)))
+        for row in manifests.entries(rows)
+    )
+    return archives.zip_response(f"{snapshot.project.slug}-{snapshot.name}", head, entries)
 
 
 def uses_of(actor: Actor, snapshot: Snapshot) -> list[Use]:

@@ -12,6 +12,7 @@ from accounts import perms
 from accounts.access.actor import Actor
 from accounts.access.mirror import allowed, find
 from accounts.errors import Conflict, Invalid
+from accounts.web import sent_forms
 from accounts.web.pages import action, page, reporting
 from accounts.web.pagination import page_of
 from datasets.bulk import changes
@@ -43,6 +44,7 @@ def change_parts(request: HttpRequest, actor: Actor) -> HttpResponse:
     except (Invalid, Conflict) as refusal:
         messages.error(request, refusal.message)
         return redirect(back)
+    sent_forms.changed_nothing(request)
     context = {
         "project": project,
         "preview": preview,
@@ -57,7 +59,7 @@ def change_parts(request: HttpRequest, actor: Actor) -> HttpResponse:
             (name, value)
             for name, values in form.lists()
             for value in values
-            if name not in {"expect", "csrfmiddlewaretoken"}
+            if name not in {"expect", "csrfmiddlewaretoken", "drawn_in", sent_forms.FIELD}
         ],
     }
     return render(request, "datasets/bulk_preview.html", context)

@@ -1,5 +1,7 @@
 """The pages on which engineers look after label sets."""
 
+import re
+from collections import Counter
 from typing import Any
 from uuid import UUID
 
@@ -14,6 +16,7 @@ from django.utils.http import content_disposition_header
 from accounts import perms
 from accounts.access.actor import Actor
 from accounts.access.mirror import find, require, visible
+from accounts.errors import Invalid
 from accounts.models import Workspace
 from accounts.web.pages import form_page, page
 from datasets.models import LabelClass, LabelSet, Project
@@ -28,6 +31,28 @@ class ImportForm(forms.Form):
         widget=forms.FileInput({"accept": ".json"}),
         help_text="A label set of the same name is updated. No class is ever removed.",
     )
+
+
+class NewLabelSetForm(forms.Form):
+    name = forms.CharField(max_length=80, help_text="Such as brackets.")
+    classes = forms.CharField(
+        widget=forms.Textarea({"rows": 10}),
+        help_text="One on each line, or separated by commas. A colour is chosen for each.",
+    )
+
+    def clean_classes(self) -> list[str]:
+        names = [name.strip() for name in re.split(r"[,;\t\r\n]", self.cleaned_data["classes"])]
+        names = [name for name in names if name]
+        if not 0 < len(names) <= label_sets.MOST_CLASSES:
+            raise forms.ValidationError(f"Give from 1 to {label_sets.MOST_CLASSES} classes.")
+        for name, count in Counter(names).items():
+            if count > 1:
+                raise forms.ValidationError(f"The class {name} is listed twice.")
+            try:
+                label_sets.require_class_name(name)
+            except Invalid as refusal:
+                raise forms.ValidationError(refusal.message) from refusal
+        return names
 
 
 class NewClassForm(forms.Form):
@@ -77,6 +102,22 @@ def label_set_list(request: HttpRequest, actor: Actor) -> HttpResponse:
         for row in rows.annotate(class_count=Count("classes")).order_by("name", "id")
     ]
     return form_page(request, "datasets/label_set_list.html", form, read, label_sets=listed)
+
+
+@page(perms.LABELS_TEAM_UPDATE, methods=WITH_A_FORM)
+def new_label_set(request: HttpRequest, actor: Actor) -> HttpResponse:
+    form = NewLabelSetForm(request.POST or None)
+    places = visible(actor, Workspace).filter(
+        pk__in=actor.workspaces_with(perms.LABELS_TEAM_UPDATE)
+    )
+    form.fields["workspace"] = forms.ModelChoiceField(places, empty_label=None)
+
+    def create(**values: Any) -> HttpResponse:
+        label_set = label_sets.create_label_set(actor=actor, **values)
+        messages.success(request, f"Made the label set {label_set.name}.")
+        return redirect("label-set", label_set.pk)
+
+    return form_page(request, "datasets/label_set_form.html", form, create)
 
 
 @page(perms.LABELS_TEAM_UPDATE, methods=WITH_A_FORM)

@@ -11,6 +11,7 @@ from django.shortcuts import redirect, render
 from accounts import perms
 from accounts.access.actor import Actor
 from accounts.access.mirror import find, visible, where_holds
+from accounts.web import sent_forms
 from accounts.web.pages import form_page, page
 from accounts.web.pagination import page_of
 from datasets.erasing import choosing, receipts
@@ -55,6 +56,7 @@ def erasures(request: HttpRequest, actor: Actor) -> HttpResponse:
         }
         expect = request.POST.get("expect", "")
         if not (expect.isascii() and expect.isdigit() and len(expect) < 10):
+            sent_forms.changed_nothing(request)
             preview = choosing.preview(actor=actor, **choice)
             context = {"form": form, "preview": preview, "shown": preview.parts[:_SHOWN]}
             return render(request, "datasets/erasure_preview.html", context)

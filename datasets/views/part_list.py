@@ -15,11 +15,11 @@ from accounts.plumbing.validation import describe_errors
 from accounts.web.pages import page
 from accounts.web.pagination import capped, page_of, tally
 from datasets.bulk.actions import ACTIONS
-from datasets.catalogue import projects
 from datasets.catalogue.filters import ABOUT_WORK, PartFilter, filter_parts, parts_of
 from datasets.files import downloads
 from datasets.models import BulkChange, Part, Project, Status
 from datasets.views import part_grid
+from datasets.views.project_choice import project_of_page
 from datasets.vocabulary import tagging
 from datasets.vocabulary.labels import Classes
 
@@ -32,7 +32,7 @@ ANNOTATORS = ExtensionPoint[Callable[[Actor, Project], list[str]]]()
 
 @page(perms.PARTS_TEAM_READ)
 def part_list(request: HttpRequest, actor: Actor) -> HttpResponse:
-    project = projects.chosen_project(actor, request.GET.get("project"))
+    project = project_of_page(request, actor)
     if project is None:
         return render(request, "datasets/no_projects.html")
 

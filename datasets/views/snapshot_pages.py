@@ -12,11 +12,12 @@ from accounts import perms
 from accounts.access.actor import Actor
 from accounts.access.mirror import allowed, find, rules_for, visible
 from accounts.web.pages import action, form_page, page, reporting
-from accounts.web.pagination import page_of, tally, uuid_from
-from datasets.models import Pin, Project, Snapshot
+from accounts.web.pagination import Page, first_page, page_of, tally, uuid_from
+from datasets.models import Part, Pin, Project, Snapshot, SnapshotItem
 from datasets.versioning import diffs, snapshots
 from datasets.views.charts import bars
 from datasets.views.deleting import deletion_page
+from datasets.views.project_choice import project_of_page
 
 
 class SnapshotForm(forms.Form):
@@ -52,7 +53,9 @@ def snapshot_list(request: HttpRequest, actor: Actor) -> HttpResponse:
 @page(perms.SNAPSHOTS_TEAM_CREATE, methods=("GET", "HEAD", "POST"))
 def new_snapshot(request: HttpRequest, actor: Actor) -> HttpResponse:
     may_create = rules_for(Project).where(actor, perms.SNAPSHOTS_TEAM_CREATE)
-    form = SnapshotForm(request.POST or None, visible(actor, Project).filter(may_create))
+    projects = visible(actor, Project).filter(may_create)
+    form = SnapshotForm(request.POST or None, projects)
+    form.initial["project"] = project_of_page(request, actor, projects)
 
     @transaction.atomic
     def freeze(*, pin: str, split: str, tag: str, **values: Any) -> HttpResponse:
@@ -83,9 +86,12 @@ def snapshot_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "snapshot": snapshot,
         "classes": bars(snapshot.summary["classes"]),
         "splits": bars(splits),
+        "uses": [use for more in snapshots.USES for use in more(actor, snapshot)],
         "can_delete": allowed(actor, "delete", snapshot),
         "others": others.order_by("-id").only("name"),
     }
+    first = snapshots.items(actor, snapshot).defer("labels", "instances", "tags").order_by("id")
+    context |= _listed(actor, first_page(first, is_first=True))
     chosen = uuid_from(request.GET, "against")
     old = (
         find(actor, Snapshot, pk=chosen)
@@ -112,3 +118,25 @@ def delete_snapshot(request: HttpRequest, actor: Actor, id: UUID) -> HttpRespons
         back=reverse("snapshot", args=[id]),
         afterwards="snapshots",
     )
+
+
+@page(perms.SNAPSHOTS_TEAM_READ)
+def snapshot_parts(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    snapshot, search = find(actor, Snapshot, pk=id), request.GET.get("q", "").strip()
+    rows = snapshots.items(actor, snapshot).filter(name__icontains=search)
+    shown = page_of(request, rows.defer("labels", "instances", "tags"))
+    return render(
+        request,
+        "datasets/snapshot_parts.html",
+        {"snapshot": snapshot, "search": search, **_listed(actor, shown)},
+    )
+
+
+@page(perms.SNAPSHOTS_TEAM_READ, methods=("GET",))
+def download(request: HttpRequest, actor: Actor, id: UUID) -> Any:
+    return snapshots.as_zip(actor, find(actor, Snapshot, pk=id))
+
+
+def _listed(actor: Actor, shown: Page[SnapshotItem]) -> dict[str, Any]:
+    origins = visible(actor, Part).filter(pk__in=[item.origin_id for item in shown.rows])
+    return {"items": shown, "live": set(origins.values_list("pk", flat=True))}

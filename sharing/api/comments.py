@@ -30,6 +30,7 @@ class CommentOut(serializers.Serializer[Comment]):
         help_text="`@email` notifies that person, if they can read the thread."
     )
     created_at = serializers.DateTimeField(read_only=True)
+    edited_at = serializers.DateTimeField(read_only=True, allow_null=True)
 
 
 class ThreadIn(serializers.Serializer[None]):
@@ -117,7 +118,19 @@ class Replies(Endpoint):
         )
 
 
+class OneComment(Endpoint):
+    needs = {"PATCH": (perms.COMMENTS_OWN_CREATE,)}
+
+    @extend_schema(request=CommentOut, responses=CommentOut)
+    def patch(self, request: Request, id: UUID) -> Response:
+        """Change the text of the caller's own comment."""
+        comment = self.row(Comment, pk=id)
+        edited = comments.edit_comment(actor=self.actor, comment=comment, **self.body(CommentOut))
+        return Response(CommentOut(edited).data)
+
+
 class Photos(Endpoint):
+    reads_request_itself = True
     needs = NEEDS
     parser_classes = [MultiPartParser]
 

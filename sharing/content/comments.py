@@ -5,6 +5,7 @@ from uuid import UUID
 
 from django.db import transaction
 from django.db.models import Prefetch, QuerySet
+from django.utils import timezone
 
 from accounts.access import audit
 from accounts.access.actor import Actor
@@ -68,13 +69,30 @@ def reply(*, actor: Actor, thread: Thread, body: str) -> Comment:
         body=body.strip(),
     )
     require(actor, "create", comment)
-    if not 0 < len(comment.body) <= LONGEST_COMMENT or "\0" in comment.body:
-        raise Invalid(f"A comment has from 1 to {LONGEST_COMMENT:,} characters, and no NUL.")
+    _require_fitting(comment.body)
     comment.save(force_insert=True)
     # The audit event leaves out the comment's text. Otherwise admins could read limited threads
     # that they are not part of.
     audit.record(actor, "part.commented", part, thread=thread.pk)
     return comment
+
+
+@transaction.atomic
+def edit_comment(*, actor: Actor, comment: Comment, body: str) -> Comment:
+    """Changes the text of the actor's own comment, and marks it as edited. Nobody is notified."""
+    require(actor, "update", comment)
+    _require_fitting(body := body.strip())
+    if body != comment.body:
+        comment.body, comment.edited_at = body, timezone.now()
+        comment.save(update_fields=["body", "edited_at"])
+        part = find(actor, Part, pk=comment.part_id)
+        audit.record(actor, "comment.edited", part, thread=comment.thread_id)
+    return comment
+
+
+def _require_fitting(body: str) -> None:
+    if not 0 < len(body) <= LONGEST_COMMENT or "\0" in body:
+        raise Invalid(f"A comment has from 1 to {LONGEST_COMMENT:,} characters, and no NUL.")
 
 
 def _reader(part: Part, email: str) -> UUID:

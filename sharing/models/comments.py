@@ -64,6 +64,7 @@ class Comment(PartModel):
     author = models.ForeignKey(User, models.DO_NOTHING, related_name="+", null=True, db_index=False)
     author_name = models.CharField(max_length=254, help_text="Readers may not see the user's row.")
     body = models.TextField()
+    edited_at = models.DateTimeField(null=True, blank=True)
 
     endings = Endings(offboarding=Fate.KEPT, forgetting=Fate.SCRUBBED, erasing=Fate.DELETED)
 
@@ -74,6 +75,10 @@ class Comment(PartModel):
             Reference.to("sharing_thread", "thread", within="part_id"),
             Policy.read(IN_A_VISIBLE_THREAD),
             Policy.create(all_of(MAY_COMMENT, IN_A_VISIBLE_THREAD)),
+            Policy.update(
+                all_of(is_caller("author_id"), can("comment"), IN_A_VISIBLE_THREAD),
+                columns=["body", "edited_at"],
+            ),
             Policy.service(),
             Trigger(name="comment_is_announced", event="AFTER INSERT", function="announce_comment"),
         ]

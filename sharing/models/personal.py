@@ -111,6 +111,13 @@ class Notification(WorkspaceModel):
                 function="announce_giving_up",
             ),
             Trigger(
+                name="broken_part_is_announced",
+                on="datasets_part",
+                event="AFTER UPDATE OF error",
+                when="OLD.error = '' AND NEW.error <> '' AND NEW.status = 'in-progress'",
+                function="announce_broken_part",
+            ),
+            Trigger(
                 name="status_is_announced",
                 on="annotations_annotatorstatus",
                 event="AFTER UPDATE OF limit_reached_at, paused_at, exam",

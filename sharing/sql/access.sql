@@ -14,6 +14,19 @@ BEGIN
     );
 END $$;
 
+-- Who invited the caller to the view that they are confined to, and when they got it.
+CREATE OR REPLACE FUNCTION sharer_of_callers_view() RETURNS TABLE (sharer text, since timestamptz)
+LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    own_view uuid := callers_view();
+BEGIN
+    RETURN QUERY SELECT coalesce(nullif(u.name, ''), u.email)::text, coalesce(i.accepted_at, m.created_at)
+    FROM accounts_membership m
+    LEFT JOIN accounts_invitation i ON i.user_id = m.user_id AND i.view_id = m.view_id AND i.accepted_at IS NOT NULL
+    LEFT JOIN accounts_user u ON u.id = i.invited_by_id
+    WHERE m.user_id = (SELECT caller_id()) AND m.view_id = own_view ORDER BY 2 DESC LIMIT 1;
+END $$;
+
 CREATE OR REPLACE FUNCTION form_of_callers_view() RETURNS uuid
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -314,7 +327,7 @@ BEGIN
 END $$;
 
 GRANT EXECUTE ON FUNCTION
-    callers_view, form_of_callers_view, shared_parts, lent_label_sets, can_access_part, recipient_named, reader_named,
+    callers_view, sharer_of_callers_view, form_of_callers_view, shared_parts, lent_label_sets, can_access_part, recipient_named, reader_named,
     workspaces_open_to_shares, is_of_shared_part, open_waiting_shares
 TO partkeep_user, partkeep_service;
 GRANT EXECUTE ON FUNCTION person_can_access, is_listed_for, person_holds, user_holds, parts_in_view, takes_shares_in TO partkeep_service;

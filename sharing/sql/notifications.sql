@@ -167,6 +167,15 @@ BEGIN
     RETURN NULL;
 END $$;
 
+CREATE OR REPLACE FUNCTION announce_broken_part() RETURNS trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    PERFORM tell_engineers(NEW.project_id, NEW.id, 'broken', format('%s was reported as broken: %s', NEW.name, left(reason, 300)))
+    FROM (SELECT reason FROM annotations_assignment WHERE part_id = NEW.id AND state = 'handed-back' ORDER BY ended_at DESC LIMIT 1) newest
+    WHERE NEW.error = reported_as_broken();
+    RETURN NULL;
+END $$;
+
 -- Notifies the people who are mentioned as @email, the thread's participants and earlier authors and, for a
 -- new thread, the part's owner and annotator. Only people who can read the comment are notified.
 CREATE OR REPLACE FUNCTION announce_comment() RETURNS trigger

@@ -188,6 +188,58 @@ BEGIN
     RETURN concat_ws('/', tenant_id, id, 'orders', found_id, p_sha256) FROM accounts_workspace WHERE id = place;
 END $$;
 
+-- The approved parts of a delivered order, each as a manifest's entry, with its storage key. Each is audited as fetched.
+-- It leaves out the tags, split and source, which are the team's own.
+CREATE OR REPLACE FUNCTION delivered_parts(p_token text) RETURNS json
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    found_id uuid := order_for(p_token);
+    done uuid[] := ARRAY(
+        SELECT p.id FROM sharing_orderfile f JOIN datasets_part p ON p.id = f.part_id JOIN sharing_order o ON o.id = f.order_id
+        JOIN datasets_project j ON j.id = o.project_id AND j.label_set_id = p.label_set_id
+        WHERE o.id = found_id AND p.canonical_id IS NOT NULL
+    );
+BEGIN
+    IF NOT EXISTS (SELECT FROM sharing_order WHERE id = found_id AND stage = 'delivered') THEN
+        PERFORM refuse(409, 'This order has not been delivered yet.');
+    ELSIF done = '{}' THEN
+        PERFORM refuse(404, 'This order has no labelled part. Ask for a correction on its page.');
+    END IF;
+    PERFORM record_visit('file.signed', workspace_id, 'order', 'part', id, name, jsonb_build_object('expires_at', now()))
+    FROM datasets_part WHERE id = ANY(done);
+    RETURN json_build_object(
+        'title', (SELECT title FROM sharing_order WHERE id = found_id),
+        'classes', ARRAY(
+            SELECT json_build_object('id', number, 'name', name) FROM datasets_labelclass
+            WHERE label_set_id = (SELECT label_set_id FROM datasets_part WHERE id = done[1]) ORDER BY number
+        ),
+        'parts', ARRAY(
+            SELECT json_build_object(
+                'key', concat_ws('/', b.tenant_id, b.workspace_id, b.sha256), 'part_id', f.name, 'blob_hash', b.sha256, 'size', b.size,
+                'face_count', p.face_count, 'annotation_status', 'approved', 'split', NULL, 'source', NULL, 'tags', '{}'::json,
+                'labels', c.labels, 'instances', c.instances
+            )
+            FROM sharing_orderfile f JOIN datasets_part p ON p.id = f.part_id JOIN datasets_blob b ON b.id = p.blob_id
+            JOIN datasets_canonicallabels c ON c.id = p.canonical_id
+            WHERE f.order_id = found_id AND p.id = ANY(done) ORDER BY f.name
+        )
+    );
+END $$;
+
+-- Adds the client's feedback to a delivered order, and takes the order back to labelling.
+CREATE OR REPLACE FUNCTION request_correction(p_token text, p_feedback text) RETURNS json
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    found_id uuid := order_for(p_token);
+BEGIN
+    UPDATE sharing_order SET stage = 'labelling' WHERE id = found_id AND stage = 'delivered';
+    IF NOT FOUND THEN
+        PERFORM refuse(409, 'A correction can be asked for only once the order is delivered.');
+    END IF;
+    PERFORM report_on_order(found_id, 'order.correction_requested', 'needs a correction, its client says');
+    RETURN submit_project_feedback(p_token, p_feedback);
+END $$;
+
 -- Tells the client and the staff of an order's new stage. Moving back to labelling also clears the client's
 -- approval, which was given for the earlier work.
 CREATE OR REPLACE FUNCTION announce_stage() RETURNS trigger
@@ -218,5 +270,6 @@ END $$;
 
 GRANT EXECUTE ON FUNCTION order_time_zone TO partkeep_service;
 GRANT EXECUTE ON FUNCTION
-    create_intake, get_project_status, submit_project_feedback, approve_project, describe_intake, attach_order_file
+    create_intake, get_project_status, submit_project_feedback, approve_project, describe_intake, attach_order_file,
+    delivered_parts, request_correction
 TO partkeep_anon;

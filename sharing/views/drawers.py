@@ -23,7 +23,7 @@ from datasets.views.part_page import Panel
 from datasets.views.viewer import Drawer
 from sharing.audience import access, share_links, shares
 from sharing.content import comments, guidelines, personal, photos, pictures
-from sharing.models import Bookmark, Link, PartShare, Photo, Thread
+from sharing.models import Bookmark, Comment, Link, PartShare, Photo, Thread
 
 FAVOURITE = Bookmark.Kind.FAVOURITE
 
@@ -186,3 +186,11 @@ def revoke_link(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     share_links.revoke_link(actor=actor, link=link)
     messages.success(request, "The link no longer works.")
     return _back(request, link.part_id, "share")
+
+
+@action()
+def edit_comment(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    comment = find(actor, Comment, pk=id)
+    with reporting(request):
+        comments.edit_comment(actor=actor, comment=comment, body=request.POST.get("body", ""))
+    return _back(request, comment.part_id, "talk")

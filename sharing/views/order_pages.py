@@ -1,14 +1,18 @@
 """A client's two pages: the intake form, and the status of their order."""
 
+from typing import Any
+
 from django import forms
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.utils.text import slugify
 from psycopg.types.json import Jsonb
 
 from accounts.errors import Conflict, Invalid, Throttled, TooLarge
 from accounts.plumbing.visitors import Visitor
 from accounts.web.pages import form_page
+from datasets.versioning import archives
 from sharing.audience import visits
 from sharing.intake import attachments
 from sharing.models.orders import Stage
@@ -69,9 +73,18 @@ def status(request: HttpRequest, visitor: Visitor, token: str) -> HttpResponse:
         order = visits.call_as_visitor(visitor, "get_project_status", token)
     reached = Stage.values.index(order["stage"])
     stages = [(stage, position <= reached) for position, stage in enumerate(Stage)]
-    context = {"order": order, "stages": stages, "problems": problems}
+    context = {"order": order, "stages": stages, "problems": problems, "token": token}
     context["unsent"] = request.POST.get("feedback", "") if problems else ""
     return render(request, "sharing/status.html", context)
+
+
+@token_page()
+def result(request: HttpRequest, visitor: Visitor, token: str) -> Any:
+    delivered = visits.call_as_visitor(visitor, "delivered_parts", token)
+    head = {"project": None, "snapshot": None, "digest": None, "layout": None, "label_set": None}
+    entries = ((part.pop("key"), part) for part in delivered["parts"])
+    name = slugify(delivered["title"]) or "order"
+    return archives.zip_response(name, {**head, "classes": delivered["classes"]}, entries)
 
 
 def _act(request: HttpRequest, visitor: Visitor, token: str) -> list[str]:
@@ -86,7 +99,7 @@ def _act(request: HttpRequest, visitor: Visitor, token: str) -> list[str]:
         if "feedback" in request.POST:
             visits.call_as_visitor(
                 visitor,
-                "submit_project_feedback",
+                "request_correction" if "correct" in request.POST else "submit_project_feedback",
                 token,
                 request.POST["feedback"].replace("\0", ""),
             )

@@ -8,6 +8,7 @@ from django.shortcuts import render
 from accounts.access.actor import Actor
 from accounts.access.mirror import find, visible
 from accounts.errors import NotFound
+from accounts.rls import call_for_rows
 from accounts.web.pages import page
 from accounts.web.pagination import page_of
 from datasets.files import downloads
@@ -38,12 +39,14 @@ def present(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         )
         context = {"view": view, "intake": find(actor, IntakeForm, pk=view.form_id), "form": form}
         return render(request, "sharing/present.html", context)
-    shown = page_of(
-        request, visible(actor, Part).filter(access.in_view(view), face_count__isnull=False)
-    )
+    search = request.GET.get("q", "").strip()
+    parts = visible(actor, Part).filter(access.in_view(view), face_count__isnull=False)
+    shown = page_of(request, parts.filter(name__icontains=search))
     thumbnails = downloads.thumbnails(actor, shown.rows)
     rows = [(part, thumbnails.get(part.pk)) for part in shown.rows]
-    return render(request, "sharing/present.html", {"view": view, "page": shown, "rows": rows})
+    shared = call_for_rows("sharer_of_callers_view") if actor.confined_to else []
+    listed = {"view": view, "page": shown, "rows": rows, "search": search, "shared": shared}
+    return render(request, "sharing/present.html", listed)
 
 
 @page()

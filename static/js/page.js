@@ -1,5 +1,7 @@
 // Event handlers that every page shares. They are here and not in the markup, so that no script is inline.
 
+import "./forms.js";
+
 document.addEventListener("change", ({ target }) => {
   if (target.matches("[data-submit-on-change]")) target.form.requestSubmit();
   if (target.dataset.ticks) {

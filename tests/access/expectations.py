@@ -475,7 +475,7 @@ EXPECTATIONS = {
     ],
     sharing.Comment: [
         Case("mine", lambda p, me: make.Comment.build(thread=thread(part(p, me, "open"), me)),
-             read=STAFF, create=COMMENTERS),
+             read=STAFF, create=COMMENTERS, update=COMMENTERS),
         Case("another's, on a shared part",
              lambda p, me: make.Comment.build(thread=thread(shared(p, me), someone(p))),
              read=EVERYONE, counts=IN_TENANT),

@@ -109,6 +109,8 @@ class Credential:
     address: str
     header: str
     tenant: str
+    # A key never gains by a role that its owner gets later.
+    ceiling: set
     must_be_dead: bool = False
 
 
@@ -163,10 +165,12 @@ class Identity(RuleBasedStateMachine):
         if (api := sign_in(address, self.password_of(who))) is None:
             return
         tenant = api.get("/api/me").json()["tenant"]
-        headers = [api.headers["Authorization"]]
+        ceilings = {api.headers["Authorization"]: PARTS}
         if key := api.post("/api/api-keys", {"name": "k", "scopes": ["*"]}).json().get("key"):
-            headers.append(f"Bearer {key}")
-        self.credentials += [Credential(who, address, header, tenant) for header in headers]
+            ceilings[f"Bearer {key}"] = self.accounts[address].parts_by_role()
+        self.credentials += [
+            Credential(who, address, header, tenant, most) for header, most in ceilings.items()
+        ]
 
     def prove(self, address):
         if not self.accounts[address].is_proved:
@@ -346,7 +350,7 @@ class Identity(RuleBasedStateMachine):
                     reached <= INVITERS[who][1], "A link yields no more than its maker had", who
                 )
             owed = {p for p in account.parts_by_role() if p[0] in {a.tenant.slug for a in actors}}
-            self.check(reached >= owed, "What was accepted is held", who)
+            self.check(reached >= owed & credential.ceiling, "What was accepted is held", who)
 
     @invariant()
     def a_tenant_knows_only_those_who_joined_it(self):

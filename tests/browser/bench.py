@@ -10,9 +10,6 @@ from datasets.storage import store
 from tests.support.clients import Api
 from tests.support.installation import wait_until
 
-# Where the viewer first looks from.
-EYE = np.array([0.52, -0.693, 0.5])
-
 
 def push(team, files, labels=None, **options):
     """Pushes parts, and waits for the server's worker to read them."""
@@ -43,6 +40,11 @@ class Bench:
     def reload(self):
         self.page.reload()
         self.wait()
+
+    def look(self):
+        """Ends the second in which a part that Enter has opened ignores Enter."""
+        self.wait()
+        self.page.keyboard.press("Shift")
 
     def row(self, face):
         return self.page.locator(f"#face-{face}")
@@ -75,7 +77,8 @@ class Bench:
         """For each face in view, a point of the window that is on it, found by casting rays."""
         with store().open(part.blob.mesh_key) as file:
             mesh = Mesh.decode(file.read())
-        towards = EYE / np.linalg.norm(EYE)
+        eye = np.array(self.page.locator("canvas").get_attribute("data-home").split(","), float)
+        towards = eye / np.linalg.norm(eye)
         right = np.cross([0, 0, 1], towards)
         right /= np.linalg.norm(right)
         view = mesh.points @ np.array([right, np.cross(towards, right), towards]).T

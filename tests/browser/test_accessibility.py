@@ -12,15 +12,27 @@ from accounts.rls import service_access
 from annotations.models import InferenceProgress, PreLabelModel
 from tests.browser.bench import push
 from tests.support import factories, shared
-from tests.support.clients import Api, Visitor, by_face, ok
+from tests.support.clients import Api, Visitor, browser, by_face, ok
 from tests.support.factories import sample
 from tests.support.joining import follow, invite
-from tests.support.world import PASSWORD
+from tests.support.world import PASSWORD, ROLES
 
 AXE = shared.ROOT / "node_modules/axe-core/axe.min.js"
 VIOLATIONS = """async (options) => (await axe.run({ preload: false, ...options })).violations
     .filter(({ impact }) => ["serious", "critical"].includes(impact))
     .map(({ id, nodes }) => `${id}: ${nodes[0].target} ${nodes[0].any[0]?.message ?? ""}`)"""
+OUT_OF_REACH = """() => {
+    const { clientWidth, scrollWidth } = document.documentElement;
+    const buttons = document.querySelectorAll("button, .button, [type=submit]");
+    const beyond = [...buttons].filter((each) => {
+        const { left, right, width } = each.getBoundingClientRect();
+        return width && each.checkVisibility() && (left < -1 || right > clientWidth + 1);
+    });
+    return [
+        ...(scrollWidth > clientWidth ? [`${scrollWidth} px wide`] : []),
+        ...beyond.map((each) => each.value || each.textContent.trim() || each.id),
+    ];
+}"""
 
 MISTAKE = {"face": 0, "approved": "stock", "predicted": "chamfer", "confidence": 0.95}
 METRICS = {
@@ -116,6 +128,9 @@ def pages(server, team):
             f"/admin/sharing/order/{order.pk}/change/",
             *("/models", "/models/train", f"/models/{model.pk}", f"/models/runs/{run.pk}"),
             *("/models/runs", "/models/runs/new", "/agents", "/agents/new", f"/agents/{agent.pk}"),
+            *("/classes", "/classes/new", f"/classes/{team.project.label_set_id}", "/annotators"),
+            *(f"/snapshots/{snapshot['id']}/{page}" for page in ("parts", "delete")),
+            *("/erasures", "/account/email"),
             f"/login/mds?port=5000&state=s&code_challenge={'c' * 43}",
             *stock,
         ],
@@ -135,6 +150,23 @@ def test_axe_finds_nothing_serious(visit, pages):
                 page.wait_for_selector(".opblock")
             found += violations(page, path)
     assert not found, "\n".join(found)
+
+
+def test_every_page_fits_a_phone_for_every_role(visit, team, pages):
+    # The other roles try the admin's pages, and see fewer buttons or are turned away.
+    staff = [path for path in list(pages.values())[-1] if not path.startswith(("/admin/", "/api/"))]
+    others = {team.member(role): staff for role in ROLES if role not in {"admin", "annotator"}}
+    found = []
+    for user, paths in (pages | others).items():
+        page = visit(user, viewport={"width": 390, "height": 800})
+        for path in paths:
+            if user in others and browser(user).get(path).status_code != 200:
+                continue
+            page.goto(path)
+            if page.locator("canvas").count():
+                page.wait_for_selector("#stage[data-ready]")
+            found += [f"{path[:40]}: {each}" for each in page.evaluate(OUT_OF_REACH)]
+    assert not found, "\n".join(sorted(set(found)))
 
 
 def violations(page, name):

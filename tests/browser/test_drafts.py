@@ -98,7 +98,6 @@ def test_the_other_draft_is_found_past_the_first_page_of_versions(bench, annotat
         v["kind"] for v in ok(Api(annotator).get(f"{part}/annotations"))["results"]
     }
     bench.label(1, "through_hole")
-    bench.page.get_by_role("button", name="Use the other labels").click()
     bench.expect_label(0, "chamfer")
 
 
@@ -136,16 +135,42 @@ def test_an_expired_session(bench, annotator):
 
 
 @pytest.mark.parametrize(
-    ("choice", "kept"),
-    [("Keep these labels", [None, HOLE]), ("Use the other labels", [CHAMFER, None])],
+    ("choice", "kept"), [("Keep these labels", HOLE), ("Use the other labels", CHAMFER)]
 )
-def test_two_tabs(bench, annotator, choice, kept):
+def test_two_tabs_are_asked_only_about_a_face_that_both_changed(bench, annotator, choice, kept):
     other = another_tab(bench)
-    bench.label(0, "chamfer")
-    bench.expect_saved()
+    other.page.route("**/draft", lambda route: route.abort())
+    other.label(0, "through_hole")
     other.label(1, "through_hole")
-    expect(other.page.get_by_role("alert")).to_contain_text("changed in another tab")
+    bench.label(0, "chamfer")
+    bench.label(2, "round")
+    bench.expect_saved()
+    other.page.unroute("**/draft")
+    expect(other.page.get_by_role("alert")).to_contain_text("Face 0, marked with red bands")
+    other.expect_label(2, "round")
     assert saved(annotator) == [CHAMFER, None]
     other.page.get_by_role("button", name=choice).click()
     other.expect_saved()
-    assert saved(annotator) == kept
+    assert saved(annotator) == [kept, HOLE]
+
+
+def test_two_offline_tabs_each_keep_their_own_copy(bench, annotator):
+    other = another_tab(bench)
+    bench.page.context.route("**/draft", lambda route: route.abort())
+    bench.label(0, "chamfer")
+    other.label(1, "through_hole")
+    other.page.close()
+    bench.page.close()
+    bench.page.context.unroute("**/draft")
+    another_tab(bench).expect_saved()
+    assert saved(annotator) == [CHAMFER, HOLE]
+
+
+def test_looking_at_one_class_and_then_another_changes_no_label(bench):
+    bench.label(0, "chamfer")
+    bench.label(1, "round")
+    bench.page.keyboard.press("Escape")
+    for name, face in [("chamfer", 0), ("round", 1)]:
+        bench.page.locator("#classes").get_by_text(name, exact=True).click()
+        assert bench.selected() == [face]
+    bench.expect_label(0, "chamfer")

@@ -154,7 +154,7 @@ def test_a_reviewer_sees_what_changed_sends_it_back_and_approves(visit, team, be
     bench.page.goto("/queue")
     expect(bench.page.get_by_text("Face 0 is <b>stock</b>.")).to_be_visible()
     bench.page.get_by_role("link", name="Correct").click()
-    bench.wait()
+    bench.look()
     bench.page.keyboard.press("Enter")
     expect(bench.page.get_by_role("heading", name="second")).to_be_visible()
 
@@ -182,3 +182,46 @@ def test_a_reviewer_waits_for_a_second_opinion_or_chooses_not_to(visit, team, be
     page.get_by_label("Approve without a second opinion").check()
     page.get_by_role("button", name="Approve").click()
     expect(page.get_by_text("Nothing to review.")).to_be_visible()
+
+
+def test_a_second_enter_does_not_submit_the_next_part(visit, team, annotator):
+    files = {name: sample(1).step for name in ("one", "two")}
+    parts = push(team, files, dict.fromkeys(files, sample(1).labels))
+    (page := visit(annotator)).add_init_script("performance.now = () => 0")
+    bench = Bench.claim(page)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", name="two")).to_be_visible()
+    bench.wait()
+    page.keyboard.press("Enter")
+    bench.label(0, "round")
+    bench.expect_saved()
+    with service_access():
+        assert not Annotation.objects.filter(part=parts[1], kind="submission").exists()
+
+
+def test_notes_and_corrections_outlast_a_reload_and_reach_the_annotator(visit, team, bench, parts):
+    bench.page.keyboard.press("Enter")
+    expect(bench.page.get_by_role("heading", name="second")).to_be_visible()
+    (page := visit(team.member("engineer"))).goto(f"/review/{parts[0].pk}")
+    reviewer = Bench(page)
+    reviewer.label(0, "round")
+    reviewer.row(3).click()
+    page.get_by_label("Note at the selected faces").fill("Is <b>this</b> a slot?")
+    page.get_by_role("button", name="Add note").click()
+    reviewer.reload()
+    reviewer.expect_label(0, "round")
+    page.get_by_role("button", name="Reject").click()
+    page.get_by_role("button", name="Send back").click()
+    expect(page.get_by_text("Nothing to review.")).to_be_visible()
+
+    bench.page.goto(f"/queue/{parts[0].pk}")
+    bench.wait()
+    feedback = bench.page.locator("#feedback")
+    expect(feedback).to_contain_text("1 of 2: Is <b>this</b> a slot?")
+    feedback.get_by_role("button", name="Show").click()
+    assert bench.selected() == [3]
+    feedback.get_by_role("button", name="Next note").click()
+    expect(feedback).to_contain_text("from stock to round")
+    bench.expect_label(0, "stock")
+    feedback.get_by_role("button", name="Take the corrections").click()
+    bench.expect_label(0, "round")

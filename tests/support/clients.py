@@ -152,7 +152,7 @@ def run_jobs():
 def finish_runs():
     """Also does the jobs of agents and models, with no more access than a worker has."""
     run_jobs()
-    while jobs := take_jobs("run_") + take_jobs("train_model"):
+    while jobs := take_jobs("run_agent") + take_jobs("run_inference") + take_jobs("train_model"):
         for name, arguments in jobs:
             with assume(NOBODY):
                 app.tasks[name](SimpleNamespace(job=SimpleNamespace(attempts=0)), **arguments)

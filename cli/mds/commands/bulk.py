@@ -60,6 +60,8 @@ class _Choice:
         client, slug, which, lists = self.resolve()
         request, seen = changing.preview(client, slug, {"action": action, **fields, **which}, lists)
         say(f"{slug}: {seen['description']}.")
+        if seen.get("warning"):
+            say(seen["warning"])
         if seen["count"] and (self.dry_run or not self.yes):
             among = f"Of the first {seen['tried']:,}, " if seen["tried"] < seen["count"] else ""
             say(f"{among}{seen['changed']:,} would change, {seen['unchanged']:,} already as asked.")
@@ -164,6 +166,7 @@ set_priority = _command(
 assign = _command(
     "assign", "Give parts to an annotator.", "annotator", Annotated[str, Option(metavar="EMAIL")]
 )
+unassign = _command("unassign", "Take parts from their annotators.")
 requeue = _command("requeue", "Send parts back to the queue.")
 move = _command(
     "move",

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from mds.commands import options
-from mds.commands.output import moment, say, show_json_list, show_table
+from mds.commands.output import count, moment, say, show_json_list, show_table
 from mds.errors import MdsError, listing
 
 if TYPE_CHECKING:
@@ -50,8 +50,18 @@ def claim(project: options.Project = None) -> None:
     say(f"{part['part_id']} is open for you at {client.url}/queue/{part['id']}")
 
 
-def withdraw(part: PartId, project: options.Project = None) -> None:
+def withdraw(
+    part: Annotated[str, Argument(metavar="PART", help="A part's id.")] = "",
+    project: options.Project = None,
+    every: Annotated[bool, Option("--all", help="All of your unreviewed work.")] = False,
+) -> None:
     """Reopen your own submission, until it has been reviewed."""
+    if bool(part) == every or (every and project):
+        raise MdsError("Give a part's id, or else --all by itself.")
+    if every:
+        done = options.connect().post("/api/me/withdraw", repeatable=False)
+        say(f"Withdrew {count(done['withdrawn'], 'part')}, and {done['kept']:,} could not be.")
+        return
     client, uuid = _find(part, project)
     client.post(f"/api/parts/{uuid}/withdraw", repeatable=False)
     say(f"Withdrew {part}. It is open for you again at {client.url}/queue/{uuid}")

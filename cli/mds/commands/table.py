@@ -24,6 +24,7 @@ COMMANDS = {
     "set-split": "bulk:set_split",
     "set-priority": "bulk:set_priority",
     "assign": "bulk:assign",
+    "unassign": "bulk:unassign",
     "requeue": "bulk:requeue",
     "move": "bulk:move",
     "delete": "bulk:delete",

@@ -1,11 +1,14 @@
 // Saves the draft after each change. A copy stays in localStorage until the server has confirmed the save.
+// What another tab has saved or left behind is merged in, face by face.
 
 import { api } from "../api.js";
 import { byId } from "../dom.js";
 import { mendClasses, takeUpClasses } from "./class-changes.js";
-import { clearProblem, showError, showProblem } from "./problems.js";
+import { Conflicts } from "./conflicts.js";
+import { LocalCopies } from "./local-copies.js";
+import { merge, UNKNOWN } from "./merging.js";
+import { announce, clearProblem, showError } from "./problems.js";
 import { sameWork } from "./state.js";
-import { stored } from "./stored.js";
 
 const DELAY_MS = 300;
 const RETRY_MS = 3000;
@@ -16,7 +19,7 @@ export class Autosave {
   #timer = null;
   #saving = Promise.resolve();
   #stopped = false;
-  #inConflict = false;
+  #conflicts;
   // The error of the last save, if it failed.
   #trouble = null;
   #copy;
@@ -27,8 +30,9 @@ export class Autosave {
   #unconfirmed = [];
 
   constructor(state, data) {
-    Object.assign(this, { state, data, revision: data.revision, saved: state.work });
-    this.#copy = stored("localStorage", `draft ${data.user} ${data.api} ${data.blobHash}`);
+    Object.assign(this, { state, data, revision: data.revision, submissionRevision: data.submissionRevision, saved: state.work });
+    this.#copy = new LocalCopies(data);
+    this.#conflicts = new Conflicts(state, () => this.#changed());
     this.#show(data.revision ? "saved" : "", data.revision ? "Saved" : "No changes yet");
     state.addEventListener("labels", () => this.#changed());
     addEventListener("online", () => this.#schedule(0));
@@ -40,46 +44,77 @@ export class Autosave {
 
   /** Whether the present labels would outlast this tab, on the server or in the browser. */
   get isKept() {
-    return !this.#copyFailed || this.state.work === this.saved;
+    return !this.#copyFailed || sameWork(this.state.work, this.saved);
   }
 
-  /** Waits for any save under way, runs `submit`, and returns true if it succeeded. */
-  async finish(submit) {
-    if (this.#inConflict) return this.#askWhichToKeep();
+  /** Waits for any save under way, runs `submit` with the revisions that this tab has seen, and returns true if it succeeded. */
+  async finish(submit, { mayRetry = true } = {}) {
+    const seen = this.state.work;
     this.#stopped = true;
     await this.#saving;
     try {
-      await submit();
-      this.#copy.remove();
-      return true;
+      // Labels that have just been merged in must be seen before they are submitted.
+      if (!this.#conflicts.any && sameWork(seen, this.state.work)) {
+        await submit(this.#revisions);
+        this.#copy.remove();
+        return true;
+      }
     } catch (error) {
-      this.#stopped = false;
-      this.#schedule(0);
-      throw error;
+      if (error.error !== "Draft changed" || !mayRetry) {
+        this.#resume();
+        throw error;
+      }
+      await this.#catchUp().finally(() => this.#resume());
+      if (sameWork(seen, this.state.work)) return this.finish(submit, { mayRetry: false });
     }
+    this.#resume();
+    this.#conflicts.ask();
+    return false;
+  }
+
+  get #revisions() {
+    return { revision: this.revision, submission_revision: this.submissionRevision };
+  }
+
+  #resume() {
+    this.#stopped = false;
+    this.#schedule(0);
   }
 
   #recover() {
-    const copy = this.#copy.read();
-    if (!copy) return;
-    if (sameWork(copy.work, this.state.work)) return this.#copy.remove();
-    // Save with the local copy's revision, so that the server reports a conflict if its draft has changed
-    // since.
-    this.revision = copy.revision;
-    this.#unconfirmed = copy.unconfirmed;
-    this.state.replace(copy.work);
+    const copies = this.#copy.adopt();
+    let { work } = this.state;
+    for (const copy of copies) {
+      const merged = merge(this.#baseOf(copy), this.state.inPresentClasses(copy.work), work);
+      this.#conflicts.add(merged.conflicts);
+      work = merged.work;
+    }
+    this.state.replace(work);
+    this.#conflicts.ask();
+    if (copies.length) this.#changed();
+  }
+
+  /** The saved work that a copy's changes began from. A copy from an earlier release has only its revision. */
+  #baseOf({ base, revision, unconfirmed = [] }) {
+    if (unconfirmed.some((sent) => sameWork(sent, this.saved))) return this.saved;
+    if (base) return { ...base, labels: base.labels.map((number) => (number === UNKNOWN ? number : this.state.presentClass(number))) };
+    return revision === this.revision ? this.saved : { labels: this.saved.labels.map(() => null), instances: [] };
   }
 
   #changed() {
     this.#keepCopy();
-    if (!this.#trouble && !this.#inConflict) this.#show("", "Saving…");
+    if (this.#conflicts.any) this.#show("trouble", "Not saved");
+    else if (!this.#trouble) this.#show("", "Saving…");
     this.#schedule(DELAY_MS);
   }
 
   #keepCopy() {
-    const copy = { work: this.state.work, revision: this.revision, unconfirmed: this.#unconfirmed };
-    this.#copyFailed = !this.#copy.write(copy);
-    if (this.#trouble && !this.#inConflict) this.#showTrouble();
+    const asked = this.#conflicts.faces;
+    // A face that is still in question must be asked about again after a reload.
+    const base = { ...this.saved, labels: this.saved.labels.map((number, face) => (asked.has(face) ? UNKNOWN : number)) };
+    this.#copyFailed = !this.#copy.write({ work: this.state.work, base, unconfirmed: this.#unconfirmed });
+    if (!this.#copyFailed && !asked.size) this.#copy.releaseAdopted();
+    if (this.#trouble && !asked.size) this.#showTrouble();
   }
 
   #schedule(delay) {
@@ -89,9 +124,9 @@ export class Autosave {
 
   async #save() {
     const { work } = this.state;
-    if (this.#stopped || this.#inConflict) return;
-    if (work === this.saved && !this.#unconfirmed.length) return this.#settle();
-    const body = { ...this.state.namedWork(), revision: this.revision, blob_hash: this.data.blobHash };
+    if (this.#stopped || this.#conflicts.any) return;
+    if (sameWork(work, this.saved) && !this.#unconfirmed.length) return this.#settle();
+    const body = { ...this.state.namedWork(), ...this.#revisions, blob_hash: this.data.blobHash };
     this.#unconfirmed = [...this.#unconfirmed.filter((sent) => !sameWork(sent, work)).slice(-4), work];
     this.#keepCopy();
     try {
@@ -108,9 +143,9 @@ export class Autosave {
   }
 
   #settle() {
-    if (this.state.work !== this.saved) return this.#changed();
+    if (!sameWork(this.state.work, this.saved)) return this.#changed();
     this.#copy.remove();
-    if (this.#trouble) clearProblem();
+    if (this.#trouble && !this.#conflicts.any) clearProblem();
     this.#trouble = null;
     this.#show("saved", "Saved");
   }
@@ -127,55 +162,51 @@ export class Autosave {
     this.#show("trouble", isPassing(this.#trouble) ? offline : "Not saved");
   }
 
-  async #findOwnDraft() {
-    const isOwn = ({ kind, author, blob_hash }) =>
-      kind === "draft" && author === this.data.user && blob_hash === this.data.blobHash;
+  /** The user's draft or, if another tab has submitted it since, that submission. */
+  async #findOwnVersion() {
+    const own = [];
     let query = "";
     do {
       const { results, next } = await api("GET", `${this.data.api}/annotations${query}`);
-      if (results.some(isOwn)) return results.find(isOwn);
+      own.push(...results.filter(({ author, blob_hash }) => author === this.data.user && blob_hash === this.data.blobHash));
       // Take only the next page's query, because behind a proxy its URL may name another origin.
       query = next && new URL(next).search;
     } while (query);
+    const isNewer = ({ kind, revision }) => kind === "submission" && revision > this.submissionRevision;
+    return own.find(({ kind }) => kind === "draft") ?? own.find(isNewer);
+  }
+
+  /** Merges in what the server has now. */
+  async #catchUp() {
+    await takeUpClasses(this.state, this.data);
+    const version = await this.#findOwnVersion();
+    this.revision = version?.kind === "draft" ? version.revision : 0;
+    if (!version) return;
+    if (version.kind === "submission") this.submissionRevision = version.revision;
+    const numbers = new Map([...this.state.classes.values()].map(({ name, number }) => [name, number]));
+    const labels = this.state.labels.map((_, face) => numbers.get(version.labels[face]) ?? null);
+    const theirs = this.state.inPresentClasses({ labels, instances: version.instances });
+    // The server may have a draft that this tab sent, and whose response was lost.
+    const isOwn = this.#unconfirmed.some((sent) => sameWork(sent, theirs));
+    const [base, before] = [isOwn ? theirs : this.state.inPresentClasses(this.saved), this.state.work];
+    this.#conflicts.add(merge(base, before, theirs).conflicts);
+    this.saved = theirs;
+    // With no draft on the server, even unchanged work has to be sent.
+    this.#unconfirmed = version.kind === "draft" ? [] : [theirs];
+    this.state.rebase((work) => merge(base, work, theirs).work);
+    if (!sameWork(before, this.state.work)) announce("merged", "Labels from another tab have been added to these.");
+    this.#conflicts.ask();
   }
 
   async #reconcile(refusal) {
-    await takeUpClasses(this.state, this.data);
-    const draft = await this.#findOwnDraft();
-    const numbers = new Map([...this.state.classes.values()].map(({ name, number }) => [name, number]));
-    this.theirs = draft && {
-      labels: this.state.labels.map((_, face) => numbers.get(draft.labels[face]) ?? null),
-      instances: draft.instances,
-    };
-    this.theirRevision = draft?.revision ?? 0;
-    if (draft && !this.#unconfirmed.some((sent) => sameWork(sent, this.theirs))) {
-      this.#inConflict = true;
-      this.#show("trouble", "Not saved");
-      return this.#askWhichToKeep();
-    }
-    // No real conflict: the server has no draft, or has one that we sent and whose response was lost.
-    this.revision = this.theirRevision;
-    if (this.#wasRefused) {
+    await this.#catchUp();
+    if (this.#wasRefused && !this.#conflicts.any) {
       this.#trouble = refusal;
       this.#showTrouble();
     }
     // Only the first retry is immediate, so that a server that keeps refusing is not flooded.
     this.#schedule(this.#wasRefused ? RETRY_MS : 0);
-    this.#wasRefused = true;
-  }
-
-  #askWhichToKeep() {
-    const keep = (work) => {
-      this.#inConflict = false;
-      this.revision = this.theirRevision;
-      clearProblem();
-      this.state.replace(work);
-      this.#changed();
-    };
-    showProblem("This draft was changed in another tab or on another computer.", {
-      "Keep these labels": () => keep(this.state.work),
-      "Use the other labels": () => keep(this.theirs),
-    });
+    this.#wasRefused = !this.#conflicts.any;
   }
 
   #show(state, text) {

@@ -2,7 +2,8 @@
 // numbers never change, so the tab only has to fetch the classes again.
 
 import { api } from "../api.js";
-import { byId, element, plural } from "../dom.js";
+import { plural } from "../dom.js";
+import { announce } from "./problems.js";
 
 /** Fetches the present classes and carries the work over to them. Returns whether any had changed. */
 export async function takeUpClasses(state, data) {
@@ -14,22 +15,11 @@ export async function takeUpClasses(state, data) {
   const outcome = cleared
     ? `A class was retired, which left ${plural(cleared, "face")} to label again. The rest is kept.`
     : "Your labels are kept.";
-  announce(`The classes have changed. ${outcome}`);
+  announce("class-changes", `The classes have changed. ${outcome}`);
   return true;
 }
 
 /** Whether a refusal was over classes that have changed. If so, the work now uses the new ones. */
 export async function mendClasses(error, state, data) {
   return error.status === 400 && takeUpClasses(state, data).catch(() => false);
-}
-
-function announce(message) {
-  byId("class-changes")?.remove();
-  const notice = element(
-    "div",
-    { className: "notice warning row", id: "class-changes", role: "status" },
-    element("span", { className: "grow" }, message),
-    element("button", { onclick: () => notice.remove() }, "Dismiss"),
-  );
-  byId("problem").before(notice);
 }

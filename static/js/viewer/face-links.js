@@ -1,4 +1,4 @@
-// Connects the page to the selection: a `data-faces` button selects its faces, and a `data-selection`
+// Connects the page to the selection: a `data-faces` button selects and shows its faces, and a `data-selection`
 // checkbox submits the selected faces with its form.
 
 import { plural } from "../dom.js";
@@ -6,7 +6,10 @@ import { plural } from "../dom.js";
 export function linkFaces(state) {
   for (const button of document.querySelectorAll("[data-faces]")) {
     const faces = button.dataset.faces.split(",").map(Number);
-    button.onclick = () => state.select(faces.filter((face) => face < state.labels.length));
+    button.onclick = () => {
+      state.select(faces.filter((face) => face < state.labels.length));
+      state.reveal(state.selection);
+    };
   }
   state.watch(["selection"], () => {
     for (const label of document.querySelectorAll("[data-selection]")) {

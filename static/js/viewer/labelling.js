@@ -5,7 +5,8 @@ import { byId } from "../dom.js";
 import { Autosave } from "./autosave.js";
 import { mendClasses } from "./class-changes.js";
 import { isComplete } from "./editing.js";
-import { onKey } from "./keys.js";
+import { onEnter } from "./enter-key.js";
+import { showFeedback } from "./feedback.js";
 import { reportPresence } from "./presence.js";
 import { showError } from "./problems.js";
 import { enableSuggestions } from "./suggestions.js";
@@ -16,8 +17,10 @@ export function enableLabelling(state, data) {
   enableSuggestions(state);
   reportPresence(data);
 
-  async function submit() {
-    await api("POST", `${data.api}/submit`, { ...state.namedWork(), blob_hash: data.blobHash });
+  if (data.feedback) showFeedback(state, data.feedback);
+
+  async function submit(revisions) {
+    await api("POST", `${data.api}/submit`, { ...state.namedWork(), ...revisions, blob_hash: data.blobHash });
   }
 
   button.onclick = async () => {
@@ -31,7 +34,7 @@ export function enableLabelling(state, data) {
     button.disabled = false;
   };
   button.disabled = false;
-  onKey("Enter", "Submit", () => button.click());
+  onEnter("Submit", () => button.click());
 }
 
 function claimNext() {

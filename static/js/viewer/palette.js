@@ -26,12 +26,12 @@ function makeRows(state, editable) {
       count,
     );
     // A click labels the selection or, with Shift, every unlabelled face. With nothing to label, it selects
-    // the faces that have this class.
+    // the faces that have this class, and a click on another class then only looks at that one.
     button.onclick = ({ shiftKey }) => {
       byId("class-search").blur();
       if (offered && shiftKey) state.label(state.unlabelled(), each.number);
-      else if (offered && state.selection.size) labelSelection(state, each.number);
-      else state.select(state.facesWhere((face) => state.labels[face] === each.number));
+      else if (offered && state.selection.size && !state.isLooking) labelSelection(state, each.number);
+      else state.select(state.facesWhere((face) => state.labels[face] === each.number), { isLooking: true });
     };
     if (editable && CLASS_KEYS[position]) onKey(CLASS_KEYS[position], null, () => offered && labelSelection(state, each.number));
     const about = each.description ? element("p", { className: "quiet small" }, each.description) : null;

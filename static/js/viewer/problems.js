@@ -26,3 +26,15 @@ export function showError(error, { isKept = true } = {}) {
     "Sign in again": () => location.assign(onSite(`/login?next=${encodeURIComponent(location.pathname)}`)),
   });
 }
+
+/** Shows news that needs no answer, in place of the last with this `id`. */
+export function announce(id, message) {
+  byId(id)?.remove();
+  const notice = element(
+    "div",
+    { className: "notice warning row", id, role: "status" },
+    element("span", { className: "grow" }, message),
+    element("button", { onclick: () => notice.remove() }, "Dismiss"),
+  );
+  byId("problem").before(notice);
+}

@@ -4,10 +4,12 @@ import { api } from "../api.js";
 import { byId, element, plural } from "../dom.js";
 import { mendClasses, takeUpClasses } from "./class-changes.js";
 import { isComplete } from "./editing.js";
+import { onEnter } from "./enter-key.js";
 import { describeFaces, sizeOf } from "./feature-names.js";
-import { onKey } from "./keys.js";
 import { showError } from "./problems.js";
+import { enableNotes } from "./review-notes.js";
 import { sameWork } from "./state.js";
+import { stored } from "./stored.js";
 import { groupBy } from "./structure.js";
 
 const MOST_LISTED = 200;
@@ -15,17 +17,31 @@ const MOST_LISTED = 200;
 export function enableReviewing(state, data) {
   const approve = byId("approve");
   const isCorrected = () => !sameWork(state.work, data);
-  let decided = false;
+  // Corrections and notes wait in the browser until the decision, so that a reload keeps them.
+  const copy = stored("localStorage", `review ${data.user} ${data.annotation}`);
+  const { work, notes = [] } = copy.read() ?? {};
+  let isKept = true;
+  function keep() {
+    const says = [isCorrected() && "your corrections", notes.length && plural(notes.length, "note")].filter(Boolean);
+    if (says.length) isKept = copy.write({ work: state.work, notes });
+    else copy.remove();
+    byId("reject").querySelector("textarea").required = !says.length;
+    byId("sent-along").textContent = says.length ? `The annotator also gets ${says.join(" and ")}.` : "";
+  }
+  if (work) state.replace(work);
+  enableNotes(state, notes, keep);
+  state.watch(["labels"], keep);
 
   async function decide(body) {
     approve.disabled = true;
     try {
       if (body.decision === "approve" && (await takeUpClasses(state, data))) return (approve.disabled = false);
       await api("POST", `${data.api}/review`, { ...body, annotation: data.annotation });
-      decided = true;
+      copy.remove();
+      isKept = true;
       location.assign(byId("skip").href);
     } catch (error) {
-      if (!(await mendClasses(error, state, data))) showError(error, { isKept: false });
+      if (!(await mendClasses(error, state, data))) showError(error, { isKept });
       approve.disabled = false;
     }
   }
@@ -35,12 +51,12 @@ export function enableReviewing(state, data) {
     if (isComplete(state)) decide({ decision: "approve", ...waived, ...(isCorrected() && state.namedWork()) });
   };
   approve.disabled = false;
-  onKey("Enter", "Approve", () => approve.click());
+  onEnter("Approve", () => approve.click());
   byId("reject").addEventListener("submit", ({ target }) => {
-    decide({ decision: "reject", comment: target.elements.comment.value });
+    decide({ decision: "reject", comment: target.elements.comment.value, notes, ...(isCorrected() && state.namedWork()) });
   });
   addEventListener("beforeunload", (event) => {
-    if (isCorrected() && !decided) event.preventDefault();
+    if (!isKept) event.preventDefault();
   });
   state.watch(["labels"], () => {
     approve.firstElementChild.textContent = isCorrected() ? "Approve with corrections" : "Approve";
@@ -54,7 +70,7 @@ function listChanges(state) {
   let summary = `${plural(changed.length, "face")}, marked with a grid on the part.`;
   if (!changed.length) summary = state.preLabels ? "Nothing was changed." : "This part had no pre-labels.";
   byId("changes-summary").textContent = summary;
-  listFaces(state, "changes", changed, (face, now) => `${nameOf(state, state.preLabels[face])} → ${now}`);
+  listFaces(state, "changes", changed, (face, now) => `${state.nameOf(state.preLabels[face])} → ${now}`);
 }
 
 function listDisagreements(state, theirs) {
@@ -62,15 +78,13 @@ function listDisagreements(state, theirs) {
   byId("disagreements-summary").textContent = disputed.length
     ? `They disagree on ${plural(disputed.length, "face")}, marked with red bands.`
     : "They agree on every face.";
-  listFaces(state, "disagreements", disputed, (face, now) => `${now}, or ${nameOf(state, theirs[face])}`);
+  listFaces(state, "disagreements", disputed, (face, now) => `${now}, or ${state.nameOf(theirs[face])}`);
 }
-
-const nameOf = (state, number) => state.classes.get(number)?.name ?? "unlabelled";
 
 /** Gives one line to the faces that differ in the same way and are repeats, or in features of one size. */
 function listFaces(state, id, faces, describe) {
   const { structure } = state;
-  const difference = (face) => describe(face, nameOf(state, state.labels[face]));
+  const difference = (face) => describe(face, state.nameOf(state.labels[face]));
   const likeness = (face) => {
     const feature = structure.featureOf(face);
     return feature ? `${feature.kind} ${sizeOf(feature)}` : (structure.repeatsOf(face)?.[0] ?? face);
@@ -78,7 +92,11 @@ function listFaces(state, id, faces, describe) {
   const groups = [...groupBy(faces, (face) => `${likeness(face)}\n${difference(face)}`).values()];
   const lines = groups.slice(0, MOST_LISTED).map((group) => {
     const text = `${describeFaces(structure, group)}: ${difference(group[0])}`;
-    return element("li", {}, element("button", { className: "bare", onclick: () => state.select(group) }, text));
+    const show = () => {
+      state.select(group);
+      state.reveal(group);
+    };
+    return element("li", {}, element("button", { className: "bare", onclick: show }, text));
   });
   const unlisted = groups.length - lines.length;
   if (unlisted) lines.push(element("li", { className: "quiet small more" }, `And ${plural(unlisted, "more line")}.`));

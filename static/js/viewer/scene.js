@@ -5,11 +5,14 @@ import {
   OrthographicCamera, Scene, Vector3, WebGLRenderer, WebGLRenderTarget,
 } from "../../vendor/three.js";
 import { faceMaterials } from "./materials.js";
+import { bestCorner } from "./viewpoints.js";
 
-const HOME = [0.52, -0.693, 0.5];
+const SURVEY_SIZE = 96;
 
 export class PartScene {
   #frame = null;
+  // The points of the last set of faces that was asked about, as `turnTo` asks many times.
+  #chosen = {};
 
   constructor(canvas, mesh, faceCount) {
     this.canvas = canvas;
@@ -37,11 +40,13 @@ export class PartScene {
     this.controls.addEventListener("change", () => this.redraw());
     new ResizeObserver(() => this.#resize()).observe(canvas);
     this.#resize();
-    this.lookFrom(HOME);
+    this.home = bestCorner(this);
+    canvas.dataset.home = this.home;
+    this.lookFrom();
   }
 
   /** Shows the whole part from `direction`, which defaults to the initial view's. */
-  lookFrom(direction = HOME) {
+  lookFrom(direction = this.home) {
     this.controls.target.set(0, 0, 0);
     this.camera.position.copy(new Vector3(...direction).setLength(this.radius * 2));
     this.camera.zoom = 1;
@@ -50,14 +55,50 @@ export class PartScene {
     this.redraw();
   }
 
-  /** Fills the view with these faces, from the present direction. */
-  zoomTo(faces) {
-    const { position, face } = this.surface.attributes;
+  /** The direction from which the camera looks now. */
+  get direction() {
+    return this.camera.position.clone().sub(this.controls.target).normalize().toArray();
+  }
+
+  /** How many pixels each face has in a small picture from `direction`: of the whole part, or close to `faces`. */
+  survey(direction, faces = null) {
+    const box = faces && this.#boxAround(faces);
+    const centre = box ? box.getCenter(new Vector3()) : new Vector3();
+    const half = box ? box.getSize(new Vector3()).length() / 2 || this.radius : this.radius;
+    const camera = new OrthographicCamera(-half, half, half, -half, this.camera.near, this.camera.far);
+    camera.up.set(0, 0, 1);
+    camera.position.copy(new Vector3(...direction).setLength(this.radius * 2).add(centre));
+    camera.lookAt(centre);
+    return this.#pick(camera, SURVEY_SIZE, SURVEY_SIZE);
+  }
+
+  /** Up to `most` normals, spread over the points of these faces. */
+  normalsOf(faces, most) {
+    const points = this.#pointsOf(faces);
+    const step = Math.ceil(points.length / most);
+    const { normal } = this.surface.attributes;
+    return points.filter((_, place) => place % step === 0).map((at) => new Vector3().fromBufferAttribute(normal, at).toArray());
+  }
+
+  #pointsOf(faces) {
+    if (this.#chosen.faces !== faces) {
+      const { array } = this.surface.attributes.face;
+      this.#chosen = { faces, points: [...array.keys()].filter((at) => faces.has(array[at])) };
+    }
+    return this.#chosen.points;
+  }
+
+  #boxAround(faces) {
     const box = this.surface.boundingBox.clone().makeEmpty();
     const point = new Vector3();
-    for (let at = 0; at < position.count; at += 1) {
-      if (faces.has(face.getX(at))) box.expandByPoint(point.fromBufferAttribute(position, at));
-    }
+    for (const at of this.#pointsOf(faces)) box.expandByPoint(point.fromBufferAttribute(this.surface.attributes.position, at));
+    return box;
+  }
+
+  /** Fills the view with these faces, from the present direction. */
+  zoomTo(faces) {
+    const box = this.#boxAround(new Set(faces));
+    const point = new Vector3();
     if (box.isEmpty()) return;
     const shift = box.getCenter(point).sub(this.controls.target);
     this.controls.target.add(shift);
@@ -87,7 +128,7 @@ export class PartScene {
     const plane = [0, 0, 0, 1];
     if (axis !== null) {
       const { min, max } = this.surface.boundingBox;
-      plane[axis] = Math.sign(HOME[axis]);
+      plane[axis] = Math.sign(this.home[axis]);
       const ends = [min, max].map((corner) => corner.getComponent(axis) * plane[axis]);
       plane[3] = Math.min(...ends) + Math.abs(ends[1] - ends[0]) * share + this.radius * 1e-4;
     }
@@ -123,17 +164,26 @@ export class PartScene {
    */
   facesIn(x, y, across, down) {
     const { left, top, width, height } = this.canvas.getBoundingClientRect();
-    const pixels = new Uint8Array(across * down * 4);
     this.camera.setViewOffset(width, height, x - left, y - top, across, down);
+    const faces = [...this.#pick(this.camera, across, down).keys()];
+    this.camera.clearViewOffset();
+    return faces;
+  }
+
+  /** How many pixels each face has in this camera's picture. */
+  #pick(camera, across, down) {
+    const pixels = new Uint8Array(across * down * 4);
     this.pickingTarget.setSize(across, down);
     this.renderer.setRenderTarget(this.pickingTarget);
-    this.renderer.render(this.pickingScene, this.camera);
+    this.renderer.render(this.pickingScene, camera);
     this.renderer.readRenderTargetPixels(this.pickingTarget, 0, 0, across, down, pixels);
     this.renderer.setRenderTarget(null);
-    this.camera.clearViewOffset();
-    const ids = new Set();
-    for (let at = 0; at < pixels.length; at += 4) ids.add(pixels[at] | (pixels[at + 1] << 8) | (pixels[at + 2] << 16));
-    return [...ids].filter(Boolean).map((id) => id - 1);
+    const counts = new Map();
+    for (let at = 0; at < pixels.length; at += 4) {
+      const face = (pixels[at] | (pixels[at + 1] << 8) | (pixels[at + 2] << 16)) - 1;
+      if (face >= 0) counts.set(face, (counts.get(face) ?? 0) + 1);
+    }
+    return counts;
   }
 
   redraw() {

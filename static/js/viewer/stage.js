@@ -3,7 +3,9 @@
 import { byId, plural } from "../dom.js";
 import { kindName } from "./feature-names.js";
 import { Flag } from "./materials.js";
+import { announce } from "./problems.js";
 import { PartScene } from "./scene.js";
+import { turnTo } from "./viewpoints.js";
 
 // A press that moves further than this is an orbit, not a click.
 const CLICK_SLACK = 4;
@@ -34,6 +36,11 @@ export function showStage(state, { faces, mesh }) {
   state.watch(["labels", "hover"], () => {
     const face = state.hovered;
     byId("hovered").textContent = face === null ? "" : describeHovered(state, face, faces[face]);
+  });
+  state.addEventListener("reveal", ({ detail: wanted }) => {
+    if (!wanted.size) return;
+    state.hide([...state.hidden].filter((face) => !wanted.has(face)));
+    if (!turnTo(scene, wanted)) announce("enclosed", "That can't be seen from outside. Use X-ray or Section.");
   });
   followPointer(canvas, scene, state);
   return scene;

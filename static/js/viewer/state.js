@@ -1,5 +1,6 @@
 // What the workbench is showing: the work (labels and instances) with its history, the selection,
-// and the hovered and hidden faces. Views listen for "labels", "classes", "selection", "hover" and "hidden".
+// and the hovered and hidden faces. Views listen for "labels", "classes", "selection", "hover", "hidden"
+// and "reveal".
 
 import { instancesAfterLabelling } from "./feature-instances.js";
 import { Structure } from "./structure.js";
@@ -11,10 +12,13 @@ export class State extends EventTarget {
   selection = new Set();
   hidden = new Set();
   hovered = null;
+  // Whether the selection was made only to look at a class, so that a click on another class must not label it.
+  isLooking = false;
   structure = new Structure();
   labelsRepeats = false;
   // When labelling: the class that a model suggests for each face that it was not sure of.
   suggestions = new Map();
+  #contested = new Set();
   #instanceOf = new Map();
   #guesses;
   #past = [];
@@ -26,7 +30,7 @@ export class State extends EventTarget {
     Object.assign(this, { mode, preLabels, secondOpinion, confidences });
     this.#guesses = preLabels ?? labels;
     if (mode === "label") labels = this.#holdBackDoubts(labels, preLabel);
-    this.#take(this.#inPresentClasses({ labels, instances }));
+    this.#take(this.inPresentClasses({ labels, instances }));
   }
 
   /** Turns doubtful pre-labels into suggestions. `labels` come with confidences only if they are pre-labels. */
@@ -43,24 +47,45 @@ export class State extends EventTarget {
   }
 
   /** The class that stands for `number` now: itself, the one that it was merged into, or null if retired. */
-  #presentClass(number) {
+  presentClass(number) {
     const found = this.classes.get(this.classes.get(number)?.merged_into ?? number);
     return found && !found.retired ? found.number : null;
   }
 
-  #inPresentClasses(work) {
+  inPresentClasses(work) {
     if (this.mode === "view") return work;
-    return { ...work, labels: work.labels.map((number) => this.#presentClass(number)) };
+    return { ...work, labels: work.labels.map((number) => this.presentClass(number)) };
   }
 
   /** Replaces the classes, and carries the work and its history over to them. */
   useClasses(classes) {
     this.classes = byNumber(classes);
-    this.#past = this.#past.map((work) => this.#inPresentClasses(work));
-    this.#future = this.#future.map((work) => this.#inPresentClasses(work));
-    this.#take(this.#inPresentClasses(this.work));
     this.#announce("classes");
+    this.rebase((work) => this.inPresentClasses(work));
+  }
+
+  /** Passes the work and its history through `change`, so that undo doesn't take back another tab's labels. */
+  rebase(change) {
+    this.#past = this.#past.map(change);
+    this.#future = this.#future.map(change);
+    this.#take(change(this.work));
     this.#announce("labels");
+  }
+
+  nameOf(number) {
+    return this.classes.get(number)?.name ?? "unlabelled";
+  }
+
+  /** Marks the faces that another tab has labelled differently. */
+  contest(faces) {
+    if (!faces.length && !this.#contested.size) return;
+    this.#contested = new Set(faces);
+    this.#announce("selection");
+  }
+
+  /** Asks the scene to turn until these faces can be seen. */
+  reveal(faces) {
+    this.dispatchEvent(new CustomEvent("reveal", { detail: new Set(faces) }));
   }
 
   get labels() {
@@ -92,7 +117,7 @@ export class State extends EventTarget {
   }
 
   #suggestionFor(face) {
-    return this.suggestions.has(face) ? this.#presentClass(this.suggestions.get(face)) : null;
+    return this.suggestions.has(face) ? this.presentClass(this.suggestions.get(face)) : null;
   }
 
   /** Turns the suggestions for these faces into labels. */
@@ -131,7 +156,7 @@ export class State extends EventTarget {
   }
 
   isDisputed(face) {
-    return Boolean(this.secondOpinion) && this.secondOpinion[face] !== this.labels[face];
+    return this.#contested.has(face) || (Boolean(this.secondOpinion) && this.secondOpinion[face] !== this.labels[face]);
   }
 
   /** The labels and instances in the API's format, with class names in place of numbers. */
@@ -143,12 +168,14 @@ export class State extends EventTarget {
     return { labels, instances: this.work.instances, class_numbers };
   }
 
-  select(faces) {
+  select(faces, { isLooking = false } = {}) {
+    this.isLooking = isLooking;
     this.selection = new Set(faces);
     this.#announce("selection");
   }
 
   toggle(face) {
+    this.isLooking = false;
     if (!this.selection.delete(face)) this.selection.add(face);
     this.#announce("selection");
   }
@@ -189,7 +216,7 @@ export class State extends EventTarget {
   }
 
   replace(given) {
-    const work = this.#inPresentClasses(given);
+    const work = this.inPresentClasses(given);
     if (sameWork(work, this.work)) return;
     this.#future = [];
     this.#step(work, this.#past);

@@ -20,3 +20,11 @@ export function stored(area, key) {
     remove: () => attempt((storage) => storage.removeItem(key)),
   };
 }
+
+export function storedKeys(area, prefix) {
+  try {
+    return Object.keys(window[area]).filter((key) => key.startsWith(prefix));
+  } catch {
+    return [];
+  }
+}

@@ -400,10 +400,8 @@ def test_an_admin_manages_an_agent_on_its_pages(world):
     form = admin.get("/agents/new").context["form"]
     typed = {name: form[name].value() or "" for name in form.fields}
 
-    assert (
-        "configuration: "
-        in admin.post("/agents/new", {**typed, "name": "a", "configuration": "[1]"}).text
-    )
+    wrong = admin.post("/agents/new", {**typed, "name": "a", "configuration": "[1]"})
+    assert list(wrong.context["form"].errors) == ["configuration"]
     page = admin.post("/agents/new", {**typed, "name": "nightly"})["Location"]
     admin.post(f"{page}/edit", {**typed, "version": 1, "description": "<b>Second</b>"})
     assert "&lt;b&gt;Second" in admin.get(page).text

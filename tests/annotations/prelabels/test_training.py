@@ -136,7 +136,7 @@ def test_setting_hyperparameters_takes_its_own_permission(taught):
 def test_the_database_also_keeps_hyperparameters_to_that_permission(world):
     model = make.PreLabelModel(project=world.project, author=world.engineer, state="queued")
     actor = world.actor(world.engineer, scopes=("training.team.start", "read"))
-    insert = "INSERT INTO annotations_training (id, created_at, workspace_id, model_id, snapshot_id, parameters, metrics, percent, stage, error) VALUES (new_id(), now(), %s, %s, %s, %s, '{}', 0, '', '')"  # noqa: E501
+    insert = "INSERT INTO annotations_training (id, created_at, workspace_id, model_id, snapshot_id, parameters, metrics, percent, stage, error, deleted_snapshot) VALUES (new_id(), now(), %s, %s, %s, %s, '{}', 0, '', '', '')"  # noqa: E501
     known = (world.workspace.pk, model.pk, make.Snapshot(project=world.project).pk)
 
     assert sql_as(actor, insert, *known, "{}") == 1

@@ -59,6 +59,7 @@ def test_an_annotator_gets_their_open_part_again_and_cannot_choose(world, annota
                 "/functions/v1/claim-next-part", {"id": second.pk, "part_id": second.name}
             )
         )
+        assert answer.pop("ignored_fields") == ["id", "part_id"]
         assert answer == {"id": str(first.pk), "part_id": first.name}
     refused(annotator.put(f"/api/parts/{second.pk}/draft", LABELS), 403)
     refused(annotator.post(f"/api/parts/{second.pk}/submit", LABELS), 403)

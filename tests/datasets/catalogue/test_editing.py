@@ -47,7 +47,9 @@ def test_every_patch_names_the_fields_that_it_ignored(world):
     hook = Webhook.objects.create(
         workspace=world.workspace, owner=world.admin, url="https://ci.example.test", events=[]
     )
+    comment = factories.Comment(thread=factories.Thread(part=part, author=world.admin))
     bodies = {
+        f"/api/comments/{comment.pk}": {"body": "Better"},
         f"/api/parts/{part.pk}": {"split": "val"},
         f"/api/projects/{world.project.slug}": {"name": "Pumps"},
         f"/api/workspaces/{world.workspace.pk}": {"name": "Main"},

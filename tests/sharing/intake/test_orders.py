@@ -81,6 +81,7 @@ def test_the_anonymous_role_runs_these_functions_and_no_others(db):
         assert {name for (name,) in cursor.fetchall()} == {
             *("open_link", "linked_part", "public_part", "describe_intake", "attach_order_file"),
             *("create_intake", "get_project_status", "submit_project_feedback", "approve_project"),
+            *("delivered_parts", "request_correction"),
         }
     refused(rpc("open_link"), 404)
 

@@ -1,0 +1,114 @@
+"""Streams parts and their labels as a zip of the folder that `mds pull` would write.
+
+`docs/formats.md` describes the folder, and `mds verify` checks it.
+"""
+
+import csv
+import hashlib
+import io
+import json
+import re
+import tempfile
+import unicodedata
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from typing import IO, Any
+
+from django.http import StreamingHttpResponse
+from django.utils.http import content_disposition_header
+
+from datasets.storage import store
+from datasets.storage.base import CHUNK
+
+_FORMAT = 1
+
+
+class _Pipe(io.RawIOBase):
+    """Collects what `ZipFile` writes, until it is taken."""
+
+    def __init__(self) -> None:
+        self.written = bytearray()
+
+    def write(self, data: Any) -> int:
+        self.written += data
+        return len(data)
+
+    def take(self) -> bytes:
+        taken, self.written = bytes(self.written), bytearray()
+        return taken
+
+
+def zip_response(
+    name: str, head: Mapping[str, Any], entries: Iterable[tuple[str, dict[str, Any]]]
+) -> StreamingHttpResponse:
+    """`entries` gives each part's storage key and manifest entry.
+
+    They are read now, within the caller's transaction. Only the files are read while streaming.
+    """
+    manifest, labels = (tempfile.SpooledTemporaryFile(CHUNK) for _ in range(2))  # noqa: SIM115
+    keys = _write_index(head, entries, manifest, labels)
+    return StreamingHttpResponse(
+        _zipped({"manifest.json": manifest, "labels.csv": labels}, keys),
+        content_type="application/zip",
+        headers={"Content-Disposition": str(content_disposition_header(True, f"{name}.zip"))},
+    )
+
+
+def _write_index(
+    head: Mapping[str, Any],
+    entries: Iterable[tuple[str, dict[str, Any]]],
+    manifest: IO[bytes],
+    labels: IO[bytes],
+) -> dict[str, str]:
+    """Writes the manifest and the labels, and returns the storage key of each file by its name."""
+    class_names = {each["id"]: each["name"] for each in head["classes"]}
+    keys: dict[str, str] = {}
+    taken: set[str] = set()
+    manifest.write(b"{\n")
+    for key, value in {"format": _FORMAT, **head}.items():
+        manifest.write(f'"{key}": {json.dumps(value, sort_keys=True)},\n'.encode())
+    manifest.write(b'"parts": [')
+    labels.write(b"part,face_index,class_name,class_id\n")
+    for stored_key, entry in entries:
+        file_name = _file_name(entry["part_id"], taken)
+        line = json.dumps({**entry, "file": file_name}, sort_keys=True)
+        manifest.write(f"{',' if keys else ''}\n{line}".encode())
+        keys[file_name] = stored_key
+        cell, rows = _as_cell(entry["part_id"]), io.StringIO()
+        csv.writer(rows, lineterminator="\n").writerows(
+            [cell, face, class_names[number], number]
+            for face, number in enumerate(entry["labels"] or [])
+        )
+        labels.write(rows.getvalue().encode())
+    manifest.write(b"\n]\n}\n")
+    return keys
+
+
+def _as_cell(text: str) -> str:
+    """As `mds` escapes a part's id, which looks past apostrophes so that it can be undone."""
+    bare = text.lstrip("'").lstrip()
+    is_signed = bare.startswith(("+", "-")) and not re.fullmatch(r"[+-]+[\w .-]*", bare)
+    return f"'{text}" if is_signed or bare.startswith(("=", "@")) else text
+
+
+def _file_name(stem: str, taken: set[str]) -> str:
+    """A name that stays unique on a disk that ignores case and Unicode form."""
+    suffix = "~" + hashlib.sha256(stem.encode()).hexdigest()[:8]
+    while (folded := unicodedata.normalize("NFD", stem).upper().casefold()) in taken:
+        stem += suffix
+    taken.add(folded)
+    return f"{stem}.step"
+
+
+def _zipped(index: Mapping[str, IO[bytes]], keys: Mapping[str, str]) -> Iterator[bytes]:
+    pipe = _Pipe()
+    with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name in (*index, *keys):
+            if name in index:
+                index[name].seek(0)
+            source = index[name] if name in index else store().open(keys[name])
+            with source, archive.open(name, "w", force_zip64=name in index) as member:
+                while chunk := source.read(CHUNK):
+                    member.write(chunk)
+                    yield pipe.take()
+    yield pipe.take()
