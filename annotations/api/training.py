@@ -94,11 +94,11 @@ class OneModel(ModelEndpoint):
         """One model."""
         return Response(ModelOut(self.model).data)
 
-    @extend_schema(responses={200: UsesOut})
+    @extend_schema(responses={204: None})
     def delete(self, request: Request, project: str, name: str) -> Response:
-        """Delete a model and its file, and say what used it. Its pre-labels stay."""
-        uses = deleting.delete_model(actor=self.actor, model=self.model)
-        return Response(UsesOut({"uses": uses}).data)
+        """Delete a model and its file. Its pre-labels stay."""
+        deleting.delete_model(actor=self.actor, model=self.model)
+        return Response(status=204)
 
 
 class ModelUses(ModelEndpoint):

@@ -114,11 +114,11 @@ class OneSnapshot(SnapshotEndpoint):
         """A snapshot, by its name or a pin's."""
         return Response(SnapshotOut(self.snapshot(name)).data)
 
-    @extend_schema(responses={200: UsesOut})
+    @extend_schema(responses={204: None})
     def delete(self, request: Request, project: str, name: str) -> Response:
-        """Delete a snapshot that no pin names, and say what used it."""
-        uses = snapshots.delete_snapshot(actor=self.actor, snapshot=self.snapshot(name))
-        return Response(UsesOut({"uses": uses}).data)
+        """Delete a snapshot that no pin names."""
+        snapshots.delete_snapshot(actor=self.actor, snapshot=self.snapshot(name))
+        return Response(status=204)
 
 
 class SnapshotUses(SnapshotEndpoint):

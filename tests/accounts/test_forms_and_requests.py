@@ -1,6 +1,5 @@
 """A request acts once, and says what it left out."""
 
-
 import pytest
 
 from accounts.models import ApiKey

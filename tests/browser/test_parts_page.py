@@ -32,7 +32,7 @@ def test_an_engineer_tags_assigns_downloads_and_deletes_a_part(visit, team):
     page.get_by_role("button", name="Edit").click()
     page.get_by_label("New tag").first.fill("material=steel")
     page.get_by_role("button", name="Save").click()
-    expect(page.locator(".tag:not(.instance)")).to_have_text("material=steel")
+    expect(page.locator("dd .tag")).to_have_text("material=steel")
 
     page.get_by_label("Annotator").select_option(label=annotator.email)
     page.get_by_role("button", name="Assign", exact=True).click()

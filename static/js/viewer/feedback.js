@@ -32,7 +32,10 @@ export function showFeedback(state, { notes, submitted, corrected }) {
   let at = 0;
   const words = element("span", { className: "grow prose" });
   const write = () =>
-    words.replaceChildren(element("b", {}, `Sent back, ${at + 1} of ${steps.length}: `), steps[at].text);
+    words.replaceChildren(
+      element("b", {}, `Sent back, ${at + 1} of ${steps.length}: `),
+      steps[at].text,
+    );
   const go = (by) => {
     at = (at + by + steps.length) % steps.length;
     write();
