@@ -16,13 +16,3 @@ for (const button of buttons) {
   button.onclick = () => show(button.ariaPressed === "true" ? "" : button.dataset.drawer);
 }
 if (location.hash) show(location.hash.slice(1));
-
-// Posting a comment reloads the page. Keep the text in sessionStorage, to restore it if the server refuses
-// it.
-const UNSENT = `unsent ${location.pathname}`;
-const comment = document.querySelector("#drawer-talk > section > form > textarea");
-if (comment) {
-  if (document.querySelector(".notice.error")) comment.value = sessionStorage.getItem(UNSENT) ?? "";
-  sessionStorage.removeItem(UNSENT);
-  comment.form.addEventListener("submit", () => sessionStorage.setItem(UNSENT, comment.value));
-}
