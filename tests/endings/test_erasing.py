@@ -213,7 +213,9 @@ def test_a_snapshot_is_deleted_once_unpinned_and_its_model_is_still_named(world,
     assert "The pin production" in refused(engineer.delete(f"{path}/snapshots/v1"), 409)
     ok(engineer.put(f"{path}/pins/production", {"snapshot": "v2"}))
     refused(engineer.with_key("snapshots.team.create", "read").delete(f"{path}/snapshots/v1"), 403)
-    assert "m1 was trained on it" in ok(engineer.get(f"{path}/snapshots/v1/uses"))["uses"][0]["text"]
+    assert (
+        "m1 was trained on it" in ok(engineer.get(f"{path}/snapshots/v1/uses"))["uses"][0]["text"]
+    )
     ok(engineer.delete(f"{path}/snapshots/v1"), 204)
     refused(engineer.get(f"{path}/snapshots/v1"), 404)
     assert ok(engineer.get(f"{path}/models/m1/training"))["snapshot"] is None
