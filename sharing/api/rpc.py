@@ -12,7 +12,7 @@ from accounts.api.endpoint import Endpoint
 from accounts.errors import Invalid, NotFound
 from accounts.plumbing.visitors import Visitor
 from sharing.audience import visits
-from sharing.views.order_pages import LARGEST_FORM, require_at_most
+from sharing.views.order_pages import LARGEST_FORM, OrderForm, require_at_most
 
 ARGUMENTS = {
     "create_intake": ["payload"],
@@ -24,7 +24,7 @@ ARGUMENTS = {
 HEADERS = {
     "Access-Control-Allow-Origin": "*",
     "Access-Control-Allow-Headers": "*, Authorization",
-    "Access-Control-Expose-Headers": "Retry-After",
+    "Access-Control-Expose-Headers": "Retry-After, Ignored-Fields",
     "Cache-Control": "no-store",
 }
 
@@ -52,6 +52,11 @@ class Rpc(Endpoint):
             raise NotFound(f"The functions are: {', '.join(ARGUMENTS)}.")
         require_at_most(request._request, LARGEST_FORM)
         arguments = [_argument(name, request.data.get(name)) for name in ARGUMENTS[function]]
+        unknown = request.data.keys() - set(ARGUMENTS[function])
+        if function == "create_intake":
+            unused = request.data["payload"].keys() - {"form", *OrderForm.base_fields}
+            unknown |= {f"payload.{name}" for name in unused}
+        self._unknown["body"] = unknown
         return Response(visits.call_as_visitor(visitor, function, *arguments))
 
     @extend_schema(exclude=True)

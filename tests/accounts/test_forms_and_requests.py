@@ -2,10 +2,12 @@
 
 import pytest
 
+from accounts.auth import passwords
 from accounts.models import ApiKey
 from datasets.models import LabelSet
 from tests.support import factories
 from tests.support.clients import Api, browser, ok
+from tests.support.world import PASSWORD
 
 
 @pytest.fixture
@@ -91,3 +93,10 @@ def test_assigning_says_how_many_approved_parts_it_reopens_and_unassigning_undoe
         assert api.post(path, body).status_code < 300
         part.refresh_from_db()
         assert part.status == status
+
+
+def test_signing_in_names_an_unknown_field(world):
+    passwords.store(world.engineer.pk, PASSWORD)
+    grant = {"grant_type": "password", "email": world.engineer.email, "password": PASSWORD}
+    answer = Api().post("/api/auth/token", {**grant, "stay": True})
+    assert ok(answer)["ignored_fields"] == ["stay"]

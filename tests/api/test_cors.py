@@ -51,7 +51,8 @@ def test_a_listed_origin_cannot_write_with_the_cookie(world):
 def test_an_orders_functions_stay_open_to_every_origin(db):
     path = "/rest/v1/rpc/get_project_status"
     for answer in (preflight(path, UNLISTED), Api(HTTP_ORIGIN=UNLISTED).post(path, {})):
-        assert (answer[ALLOW], answer["Access-Control-Expose-Headers"]) == ("*", "Retry-After")
+        assert answer[ALLOW] == "*"
+        assert answer["Access-Control-Expose-Headers"] == "Retry-After, Ignored-Fields"
 
 
 def test_origins_are_spelled_as_a_browser_sends_them():

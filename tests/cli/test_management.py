@@ -3,19 +3,23 @@
 import csv
 import io
 import json
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
 import mds as library
 from accounts.rls import service_access
+from datasets.models import Part
 from mds import MdsError
+from mds.client import Client
 from mds.commands.table import COMMANDS
 from mds.main import app
 from sharing.models import Webhook
 from tests.support import factories
 from tests.support.clients import Api, access_token, by_face, ok
 from tests.support.factories import sample
+from tests.support.installation import Mds
 
 
 class Shell:
@@ -216,3 +220,19 @@ def test_webhooks_and_orders_are_managed_by_admins_alone(admin, shell, team, ser
 
 def test_an_argument_that_is_not_text_gets_an_error_and_no_traceback(mds):
     assert "this terminal's encoding" in mds.fails("delete", "a\udcff", "--yes")
+
+
+def test_mds_unassigns_withdraws_everything_and_warns_of_what_is_ignored(
+    admin, team, server, capsys, monkeypatch
+):
+    with service_access():
+        factories.submitted(team.project, annotator := team.member("annotator"), name="sent")
+    worker = Mds(Path.cwd(), MDS_URL=server.url, MDS_TOKEN=access_token(annotator))
+    assert "Withdrew 1 part" in worker("withdraw", "--all").stdout
+    admin("unassign sent --yes")
+    with service_access():
+        assert Part.objects.get(project=team.project, name="sent").status == "pre-labeled"
+    monkeypatch.setenv("MDS_URL", server.url)
+    monkeypatch.setenv("MDS_TOKEN", access_token(annotator))
+    Client().get("/api/parts/count", smallest=100)
+    assert "ignored 'smallest'" in capsys.readouterr().err

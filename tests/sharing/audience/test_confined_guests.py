@@ -120,3 +120,15 @@ def test_a_guest_of_a_form_sees_the_form_and_can_follow_their_order(world, shown
     page = browser(guest).post(f"/intake/{form.key}", order, follow=True)
     assert page.request["PATH_INFO"].startswith("/status/")
     assert Api(guest).results("/api/parts") == []
+
+
+def test_a_guest_searches_only_their_view(world):
+    view = make.SavedView(project=world.project)
+    for project, name in [
+        (world.project, "lid"),
+        (world.project, "cap"),
+        (world.lab_project, "lid2"),
+    ]:
+        make.approved(project, name=name)
+    page = browser(make.confined(view)).get(f"/present/{view.pk}", {"q": "LI"})
+    assert [part.name for part, _ in page.context["rows"]] == ["lid"]

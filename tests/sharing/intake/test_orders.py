@@ -207,3 +207,10 @@ def test_anonymous_calls_are_limited_in_size_and_rate(form, token):
     Setting.objects.create(key="limits.anonymous_calls_per_minute", value=2)
     guesses = [Visitor(REMOTE_ADDR="192.0.2.7").get(f"/share/{n}").status_code for n in range(3)]
     assert guesses == [404, 404, 429]
+
+
+def test_only_what_a_function_does_not_take_is_named_as_ignored(form, token):
+    assert "ignored_fields" not in ok(rpc("get_project_status", p_token=token))
+    assert ok(rpc("get_project_status", p_token=token, soon=1))["ignored_fields"] == ["soon"]
+    placed = rpc("create_intake", payload={"form": form["key"], **CLIENT, "stage": "review"})
+    assert placed["Ignored-Fields"] == "payload.stage"
