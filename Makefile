@@ -14,7 +14,7 @@ QUICK = tests/access/test_check_rls.py tests/access/test_permission_names.py \
 	tests/sharing/audience/test_shares.py tests/structure/test_sql.py tests/test_docs.py
 
 .PHONY: run test quick check check-js format-js installed thorough weaken bench schema screenshots
-.PHONY: architecture install platforms libraries programs weed pin
+.PHONY: architecture install loaders platforms libraries programs weed pin
 
 # Modules are compiled as they are first used. Unless that is saved, every process does it again.
 run: .venv/serving
@@ -52,6 +52,12 @@ installed: .venv/installed
 platforms: .venv/installed
 	@test -x .venv/bin/uv || $(PIP) install --quiet uv
 	.venv/bin/python -m pytest tests/platforms.py
+
+# Loads pulled folders with PyTorch and Hugging Face's datasets, and trains the example. It downloads several GB.
+loaders: .venv/installed
+	@test -x .tools/loaders/bin/pip || $(PYTHON) -m venv .tools/loaders
+	@.tools/loaders/bin/pip install --quiet --disable-pip-version-check 'torch<2.16' torch_geometric datasets --editable cli
+	.venv/bin/python -m pytest -s tests/loaders.py
 
 # The tests that take more examples, or more pages, when there is time.
 thorough: .venv/installed

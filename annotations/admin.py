@@ -12,6 +12,7 @@ from annotations.models import (
     Annotation,
     AnnotatorStatus,
     Assignment,
+    Evaluation,
     ExamAnswer,
     InferenceProgress,
     InferenceRun,
@@ -19,8 +20,10 @@ from annotations.models import (
     Prediction,
     PreLabelModel,
     ProjectSummary,
+    PushedLabels,
     QueueBookmark,
     Review,
+    ScoredPart,
     Training,
     WorkEntry,
 )
@@ -151,3 +154,21 @@ class PredictionAdmin(ScopedAdmin[Prediction]):
     list_display = ["part", "run", "outcome", "confidence"]
     list_select_related = ["part", "run"]
     list_filter = ["outcome"]
+
+
+@admin.register(Evaluation)
+class EvaluationAdmin(ScopedAdmin[Evaluation]):
+    list_display = ["model", "snapshot", "project", "created_at"]
+    list_select_related = ["model", "snapshot", "project"]
+
+
+@admin.register(ScoredPart)
+class ScoredPartAdmin(ScopedAdmin[ScoredPart]):
+    list_display = ["name", "split", "faces", "wrong_faces"]
+    search_fields = ["name"]
+
+
+@admin.register(PushedLabels)
+class PushedLabelsAdmin(ScopedAdmin[PushedLabels]):
+    list_display = ["part", "model", "created_at"]
+    list_select_related = ["part", "model"]

@@ -13,6 +13,7 @@ from accounts.people.offboarding import Section
 from accounts.reports.admin_overview import Figure
 from accounts.reports.effective_access import EffectiveRole
 from accounts.rls import call
+from annotations.evaluating import evaluations
 from annotations.models import (
     Annotation,
     Assignment,
@@ -133,4 +134,5 @@ def erase_work(erased: Erased) -> None:
     erased.counts["versions_of_labels"] = versions.count()
     ExamAnswer.objects.filter(here, part_id__in=erased.ids).update(mistakes=[])
     ProjectSummary.objects.filter(here).delete()
+    evaluations.erase_parts(erased.workspace_id, erased.ids)
     call("erase_names_from_runs", erased.workspace_id, erased.name_set)

@@ -14,6 +14,7 @@ from annotations.models import (
     Annotation,
     AnnotatorStatus,
     Assignment,
+    Evaluation,
     ExamAnswer,
     InferenceProgress,
     InferenceRun,
@@ -21,9 +22,11 @@ from annotations.models import (
     Prediction,
     PreLabelModel,
     ProjectSummary,
+    PushedLabels,
     QueueBookmark,
     Review,
     RunState,
+    ScoredPart,
     Training,
     WorkEntry,
 )
@@ -283,6 +286,31 @@ class ProgressRules(InProject[InferenceProgress]):
 @mirrors(Prediction)
 class PredictionRules(OfPart[Prediction]):
     read = perms.PREDICTIONS_TEAM_READ
+
+
+@mirrors(Evaluation)
+class EvaluationRules(InProject[Any]):
+    read = perms.TRAINING_TEAM_READ
+    create = update = delete = perms.INFERENCE_TEAM_RUN
+
+    def needs(self, actor: Actor, action: Action, row: Any) -> str | None:
+        needed = super().needs(actor, action, row)
+        return self.read if needed and not self.holds(actor, self.read, row) else needed
+
+
+@mirrors(ScoredPart)
+class ScoredPartRules(EvaluationRules):
+    project_path = "evaluation__project_id"
+
+    def needs(self, actor: Actor, action: Action, row: ScoredPart) -> str | None:
+        return super().needs(actor, action, row) if action == "create" else None
+
+
+@mirrors(PushedLabels)
+class PushedLabelsRules(InProject[PushedLabels]):
+    project_path = "model__project_id"
+    read = perms.PREDICTIONS_TEAM_READ
+    create = delete = perms.INFERENCE_TEAM_RUN
 
 
 @mirrors(AgentRun)

@@ -98,6 +98,10 @@ def _add_to_admin() -> None:
 
 
 def _add_to_erasing() -> None:
-    snapshots.USES.add(deleting.trained_on_snapshot, sharing_oversight.links_to_snapshot)
+    snapshots.USES.add(
+        deleting.trained_on_snapshot,
+        deleting.scored_on_snapshot,
+        sharing_oversight.links_to_snapshot,
+    )
     choosing.MODELS_TRAINED_ON.add(deleting.trained_on_parts)
     removal.STEPS.add(queue_oversight.erase_work, sharing_oversight.erase_content)

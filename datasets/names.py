@@ -1,6 +1,7 @@
 """Validators for the names of parts, classes, tags, splits and snapshots."""
 
 import unicodedata
+from collections.abc import Sequence
 
 from django.core.exceptions import ValidationError
 from django.core.validators import RegexValidator
@@ -34,3 +35,9 @@ def validate_part_name(name: str) -> None:
         raise ValidationError("A part's name can't hold a slash or a control character.")
     if len(name.encode()) > LONGEST_PART_NAME:
         raise ValidationError(f"A part's name has at most {LONGEST_PART_NAME} bytes.")
+
+
+def some_of(names: Sequence[str], most: int = 20) -> str:
+    """The first of these names, for a message."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(name[:LONGEST_PART_NAME] for name in names[:most]) + more

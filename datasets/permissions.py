@@ -25,6 +25,7 @@ from accounts.models import User, Workspace
 from accounts.plumbing.extensions import ExtensionPoint
 from datasets.access import masking, places
 from datasets.models import (
+    ArrayFile,
     Blob,
     BulkChange,
     CanonicalLabels,
@@ -155,6 +156,20 @@ class ProjectRules(InProject[Project]):
     delete = perms.PROJECTS_TEAM_DELETE
 
 
+def _of_pullable_file(actor: Actor, column: str) -> Q:
+    """The file in `column` is in a project, or a snapshot, whose parts the actor may all read."""
+
+    def by(function: str) -> places.InProjects:
+        return lambda projects: places.sql_test(function, column, places.id_array(projects))
+
+    frozen = exists(SnapshotItem.objects.filter(blob=OuterRef(column)))
+    return (
+        places.where_holds_in(actor, perms.PARTS_TEAM_READ, by("file_is_in"))
+        | places.where_limited(actor, perms.SNAPSHOTS_TEAM_READ, by("file_is_frozen_in"))
+        | (where_only_narrower(actor, perms.SNAPSHOTS_TEAM_READ, perms.PARTS_TEAM_READ) & frozen)
+    )
+
+
 @mirrors(Blob)
 class BlobRules(Rules[Blob]):
     create = perms.PARTS_OWN_CREATE
@@ -163,19 +178,13 @@ class BlobRules(Rules[Blob]):
         return places.holds_in_any_project(actor, permission, row.workspace_id)
 
     def readable(self, actor: Actor) -> Q:
-        def by(function: str) -> places.InProjects:
-            return lambda projects: places.sql_test(function, "pk", places.id_array(projects))
+        return _of_pullable_file(actor, "pk") | through_own_part(actor, blob=OuterRef("pk"))
 
-        frozen = exists(SnapshotItem.objects.filter(blob=OuterRef("pk")))
-        return (
-            places.where_holds_in(actor, perms.PARTS_TEAM_READ, by("file_is_in"))
-            | places.where_limited(actor, perms.SNAPSHOTS_TEAM_READ, by("file_is_frozen_in"))
-            | through_own_part(actor, blob=OuterRef("pk"))
-            | (
-                where_only_narrower(actor, perms.SNAPSHOTS_TEAM_READ, perms.PARTS_TEAM_READ)
-                & frozen
-            )
-        )
+
+@mirrors(ArrayFile)
+class ArrayFileRules(Rules[ArrayFile]):
+    def readable(self, actor: Actor) -> Q:
+        return _of_pullable_file(actor, "blob_id")
 
 
 @mirrors(Part)

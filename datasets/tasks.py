@@ -1,6 +1,6 @@
 """This app's background jobs. Some are defined in `ingest`, `bulk` and `erasing`."""
 
-from procrastinate import RetryStrategy
+from procrastinate import JobContext, RetryStrategy
 from procrastinate.contrib.django import app
 
 from datasets.bulk.jobs import run_bulk_change
@@ -10,6 +10,7 @@ from datasets.ingest import rereading
 from datasets.ingest.tasks import ATTEMPTS, process_parts
 
 __all__ = [
+    "make_arrays",
     "process_parts",
     "reread_files",
     "run_bulk_change",
@@ -34,3 +35,17 @@ def sweep_workspace(tenant_id: str, workspace_id: str) -> None:
 @app.task(name="reread_files", queueing_lock="reread_files", lock="reread_files", priority=-10)
 def reread_files(timestamp: int) -> None:
     rereading.reread_some()
+
+
+@app.task(
+    name="make_arrays",
+    pass_context=True,
+    retry=RetryStrategy(max_attempts=ATTEMPTS, exponential_wait=2),
+)
+def make_arrays(context: JobContext, ids: list[str]) -> None:
+    from datasets.arrays import making
+
+    if context.job.attempts < ATTEMPTS - 1:
+        making.make_all(ids)
+    else:
+        making.give_up(ids, "The worker gave up. See its log, and pull again to retry.")

@@ -17,7 +17,7 @@ KINDS = {
     "People and roles": ["user.o", "user.re", "user.invited", "role.", "member.", "invitation."],
     "API keys": ["key."],
     "Pushes": ["part.pushed", "upload."],
-    "Fetched files": ["file.signed", "mesh.signed"],
+    "Fetched files": ["file.signed", "mesh.signed", "arrays.signed"],
     "Queue": ["part.claimed", "part.handed", "part.lease", "part.assigned", "part.unassigned"],
     "Submissions and reviews": ["part.submitted", "part.approved", "part.rejected"],
     "Snapshots": ["snapshot.", "pin."],

@@ -8,7 +8,7 @@ from rest_framework.response import Response
 from accounts import perms
 from accounts.access.mirror import find
 from annotations.models import PreLabelModel, RunState, Training
-from annotations.prelabels import deleting, runs, training
+from annotations.prelabels import choosing, deleting, runs, training
 from datasets.api.projects import ProjectEndpoint
 from datasets.api.snapshots import UsesOut
 from datasets.versioning import snapshots
@@ -29,6 +29,24 @@ class ModelOut(RunOut):
     name = serializers.CharField()
     outside = serializers.BooleanField()
     held_back = serializers.BooleanField(help_text="It runs only when it is named.")
+
+
+class ListedModelOut(ModelOut):
+    in_use = serializers.SerializerMethodField(help_text="It is the one that pre-labels.")
+
+    def get_in_use(self, model: PreLabelModel) -> bool:
+        return bool(model == self.context["in_use"])
+
+
+class ChoiceIn(serializers.Serializer[None]):
+    model = serializers.CharField(allow_blank=True, help_text="Empty for whichever is newest.")
+
+
+class ChoiceOut(serializers.Serializer[None]):
+    model = serializers.CharField(allow_null=True)
+    inference_run = serializers.UUIDField(
+        allow_null=True, required=False, help_text="The run that pre-labels the waiting parts."
+    )
 
 
 class TrainingIn(serializers.Serializer[None]):
@@ -62,10 +80,12 @@ class Models(ProjectEndpoint):
     needs = {"GET": (perms.MODELS_TEAM_READ,), "POST": (perms.INFERENCE_TEAM_RUN,)}
     ordering = "-id"
 
-    @extend_schema(responses=ModelOut(many=True))
+    @extend_schema(responses=ListedModelOut(many=True))
     def get(self, request: Request, project: str) -> Response:
         """A project's models, newest first."""
-        return self.listing(training.models_of(self.actor, self.project), ModelOut)
+        found = self.project
+        rows, in_use = training.models_of(self.actor, found), training.in_use(self.actor, found)
+        return self.listing(rows, ListedModelOut, in_use=in_use)
 
     @extend_schema(request=OutsideModelIn, responses={201: ModelOut})
     def post(self, request: Request, project: str) -> Response:
@@ -73,6 +93,24 @@ class Models(ProjectEndpoint):
         found, body = self.project, self.body(OutsideModelIn)
         model = training.register_outside(actor=self.actor, project=found, **body)
         return Response(ModelOut(model).data, 201)
+
+
+class ModelInUse(ProjectEndpoint):
+    needs = {"GET": (perms.MODELS_TEAM_READ,), "PUT": (perms.TRAINING_TEAM_START,)}
+
+    @extend_schema(responses=ChoiceOut)
+    def get(self, request: Request, project: str) -> Response:
+        """The model that was chosen to pre-label, or else the newest that was trained here."""
+        model = training.in_use(self.actor, self.project)
+        return Response({"model": model and model.name})
+
+    @extend_schema(request=ChoiceIn, responses=ChoiceOut)
+    def put(self, request: Request, project: str) -> Response:
+        """Choose the model that pre-labels, and run it on the waiting parts."""
+        found, name = self.project, self.body(ChoiceIn)["model"]
+        run = choosing.choose_model(actor=self.actor, project=found, name=name)
+        model = training.in_use(self.actor, found)
+        return Response({"model": model and model.name, "inference_run": run and run.pk})
 
 
 class Trainings(ProjectEndpoint):

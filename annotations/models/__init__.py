@@ -4,6 +4,7 @@ from annotations.models.admission import AnnotatorStatus, ExamAnswer
 from annotations.models.agent_runs import AgentRun
 from annotations.models.assignments import Assignment
 from annotations.models.bookmarks import QueueBookmark
+from annotations.models.evaluations import Evaluation, PushedLabels, ScoredPart
 from annotations.models.inference import InferenceProgress, InferenceRun, Outcome, Prediction
 from annotations.models.label_access import LabelAccess
 from annotations.models.ledger import WorkEntry
@@ -17,6 +18,7 @@ __all__ = [
     "Annotation",
     "AnnotatorStatus",
     "Assignment",
+    "Evaluation",
     "ExamAnswer",
     "InferenceProgress",
     "InferenceRun",
@@ -25,9 +27,11 @@ __all__ = [
     "PreLabelModel",
     "Prediction",
     "ProjectSummary",
+    "PushedLabels",
     "QueueBookmark",
     "Review",
     "RunState",
+    "ScoredPart",
     "Training",
     "WorkEntry",
 ]

@@ -11,7 +11,7 @@ from accounts.access import audit
 from accounts.access.actor import Actor
 from accounts.access.mirror import find, require, visible
 from accounts.plumbing import locks
-from annotations.models import Annotation, InferenceRun, PreLabelModel, Training
+from annotations.models import Annotation, Evaluation, InferenceRun, PreLabelModel, Training
 from annotations.models.runs import UNFINISHED
 from annotations.prelabels import training
 from datasets.catalogue.uses import Use, require_unused
@@ -41,6 +41,9 @@ def uses_of(actor: Actor, model: PreLabelModel) -> list[Use]:
         )
     if count := runs.count():
         uses.append(Use(f"The results of its {count:,} run{pluralize(count)} go with it."))
+    if scored := visible(actor, Evaluation).filter(model=model).order_by("id"):
+        names = ", ".join(scored.values_list("snapshot__name", flat=True))
+        uses.append(Use(f"Its scores on {names} go with it."))
     return uses
 
 
@@ -69,6 +72,18 @@ def trained_on_snapshot(actor: Actor, snapshot: Snapshot) -> list[Use]:
             model.get_absolute_url(),
         )
         for model in (each.model for each in found.order_by("id"))
+    ]
+
+
+def scored_on_snapshot(actor: Actor, snapshot: Snapshot) -> list[Use]:
+    found = visible(actor, Evaluation).filter(snapshot=snapshot, model__outside=True)
+    return [
+        Use(
+            f"The scores of the model {each.model} on it go with it.",
+            name=each.model.name,
+            url=each.get_absolute_url(),
+        )
+        for each in found.select_related("model").defer("figures").order_by("id")
     ]
 
 

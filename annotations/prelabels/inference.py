@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import OuterRef, QuerySet
 from psycopg.types.json import Jsonb
 
 from accounts import perms
 from accounts.access import audit
 from accounts.access.actor import Actor
-from accounts.access.mirror import require
+from accounts.access.mirror import exists, require, visible
 from accounts.errors import Conflict, Invalid
 from accounts.rls import call
-from annotations.models import InferenceRun, Outcome, PreLabelModel
+from annotations.models import InferenceRun, Outcome, PreLabelModel, PushedLabels
 from annotations.prelabels import training
 from annotations.prelabels.runs import started_in
 from annotations.workflow import labelling
@@ -41,6 +41,11 @@ def start_inference(
 
 def parts_for(actor: Actor, run: InferenceRun) -> QuerySet[Part]:
     read = parts_of(actor, run.project).filter(face_count__gt=0, error="")
+    if run.model.outside:
+        pushed = visible(actor, PushedLabels).filter(model_id=run.model_id)
+        read = read.filter(
+            exists(pushed.filter(part=OuterRef("pk"), blob_hash=OuterRef("blob_hash")))
+        )
     return filter_parts(read, run.filters, actor)
 
 
@@ -101,7 +106,7 @@ def write_pre_labels(
     confidences: Sequence[float] | None,
     instances: Instances = (),
 ) -> Outcome:
-    given = (part.blob_hash, model and model.pk, labels, confidences, Jsonb(instances))
+    given = (part.blob_hash, model and model.pk, labels, confidences or None, Jsonb(instances))
     outcome = Outcome(call("post_pre_labels", part.pk, *given))
     if outcome == Outcome.PRE_LABELLED:
         audit.record(actor, "part.pre_labelled", part, model=model and model.name)

@@ -14,7 +14,7 @@ from accounts.access.mirror import require, visible
 from accounts.errors import Conflict, Invalid, NotFound
 from accounts.plumbing import locks
 from accounts.plumbing.validation import insert
-from annotations.models import PreLabelModel, RunState, Training
+from annotations.models import PreLabelModel, PushedLabels, RunState, Training
 from annotations.prelabels import rules
 from annotations.prelabels.runs import started_in
 from datasets.models import Project, Snapshot
@@ -84,9 +84,17 @@ def runnable(models: QuerySet[PreLabelModel]) -> QuerySet[PreLabelModel]:
 
 
 def in_use(actor: Actor, project: Project) -> PreLabelModel | None:
-    """The model that pre-labels the project's new parts."""
-    models = runnable(models_of(actor, project))
-    return models.filter(name=project.pre_label_model).first() or models.first()
+    """The model that was chosen for the project, or else the newest that was trained here."""
+    models = models_of(actor, project)
+    chosen = models.filter(name=project.pre_label_model, state=RunState.SUCCEEDED)
+    return chosen.first() or runnable(models).first()
+
+
+def can_run(actor: Actor, model: PreLabelModel) -> bool:
+    """An outside model's run gives the predictions that were pushed for it, so it needs some."""
+    if model.outside:
+        return visible(actor, PushedLabels).filter(model=model).exists()
+    return model.state == RunState.SUCCEEDED
 
 
 def find_runnable(actor: Actor, project: Project, name: str = "") -> PreLabelModel:
@@ -96,8 +104,11 @@ def find_runnable(actor: Actor, project: Project, name: str = "") -> PreLabelMod
             return newest
         raise Conflict(f"The project {project.slug} has no trained model yet.")
     model = find_model(actor, project, name)
-    if model.outside:
-        raise Conflict(f"{name} is an outside model. It runs elsewhere, and posts its pre-labels.")
+    if model.outside and not (name == project.pre_label_model or can_run(actor, model)):
+        raise Conflict(
+            f"{name} is an outside model. It runs elsewhere, and has pushed no predictions for "
+            "waiting parts."
+        )
     if model.state != RunState.SUCCEEDED:
         raise Conflict(f"{name} can't be run. Its training is in the state {model.state}.")
     return model

@@ -56,7 +56,7 @@ def on_project_edited(
     *, actor: Actor, project: Project, changes: Mapping[str, Any], **signal: Any
 ) -> None:
     if name := changes.get("pre_label_model"):
-        training.find_runnable(actor, project, name)
+        training.find_runnable(actor, Project.objects.get(pk=project.pk), name)
     if changes.get("pre_labelling") in {"", PreLabelling.RULES}:
         release_held_parts(actor, project, at_once=True)
 

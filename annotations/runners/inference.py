@@ -6,11 +6,19 @@ from typing import NamedTuple
 from uuid import UUID
 
 from accounts import perms
-from accounts.access.mirror import find
+from accounts.access.actor import Actor
+from accounts.access.mirror import find, visible
 from accounts.rls import acting_as
 from annotations.learning.classifier import Classifier, Mistake
 from annotations.learning.recognition.recogniser import Labelling, Recogniser
-from annotations.models import InferenceProgress, InferenceRun, Outcome, Prediction, PreLabelModel
+from annotations.models import (
+    InferenceProgress,
+    InferenceRun,
+    Outcome,
+    Prediction,
+    PreLabelModel,
+    PushedLabels,
+)
 from annotations.prelabels import inference
 from annotations.runners import stored
 from annotations.runners.lifecycle import Work, execute_run
@@ -41,20 +49,35 @@ def _infer(work: Work[InferenceRun]) -> None:
         last = noted.values_list("part_id", flat=True).first() or UUID(int=0)
         outcomes = Counter[str](work.details.get().outcomes)
     with work.as_starter() as actor:
-        model = find(actor, PreLabelModel, pk=run.model_id)
+        run.model = model = find(actor, PreLabelModel, pk=run.model_id)
         total = outcomes.total() + inference.parts_for(actor, run).filter(pk__gt=last).count()
-    classifier = stored.classifier_of(model)
+    classifier = None if model.outside else stored.classifier_of(model)
 
     while True:
         with work.as_starter(total=max(total, outcomes.total())) as actor:
             following = inference.parts_for(actor, run).filter(pk__gt=last).order_by("id")
-            parts = list(following.select_related("blob", "canonical")[:BATCH])
+            parts = list(
+                (following.select_related("blob", "canonical") if classifier else following)[:BATCH]
+            )
+            guesses = [] if classifier else _pushed_guesses(actor, run, parts)
             classes = Classes.of(run.project.label_set_id)
         if not parts:
             return work.report(total=outcomes.total())
-        guesses = [_guess(run, part, classifier, classes) for part in parts]
+        if classifier:
+            guesses = [_guess(run, part, classifier, classes) for part in parts]
         _keep(work, model, guesses, outcomes)
         last = parts[-1].pk
+
+
+def _pushed_guesses(actor: Actor, run: InferenceRun, parts: Sequence[Part]) -> list[Guess]:
+    by_id, guesses = {part.pk: part for part in parts}, []
+    for pushed in visible(actor, PushedLabels).filter(model=run.model, part__in=parts):
+        part, confidences = by_id[pushed.part_id], pushed.confidences or []
+        row = Prediction(workspace_id=run.workspace_id, run=run, part=part, outcome=Outcome.SKIPPED)
+        row.confidence = min(confidences, default=None)
+        is_waiting = part.status in {Status.UNANNOTATED, Status.PRE_LABELED}
+        guesses.append(Guess(row, Labelling(pushed.labels, confidences) if is_waiting else None))
+    return guesses
 
 
 def _guess(

@@ -11,6 +11,7 @@ import numpy as np
 from accounts import perms
 from accounts.access.mirror import find, visible
 from accounts.errors import Invalid
+from annotations.evaluating.evaluations import Recorder
 from annotations.learning.recognition import quality, teaching
 from annotations.learning.recognition.examples import LabelledPart
 from annotations.models import PreLabelModel, RunState, Training
@@ -18,6 +19,7 @@ from annotations.prelabels.training import DEFAULTS, in_use
 from annotations.runners import generated, stored, succession
 from annotations.runners.lifecycle import Work, execute_run
 from annotations.runners.succession import Scored
+from datasets.files import staging
 from datasets.models import Blob, Project, Snapshot, SnapshotItem
 from datasets.storage import store
 from datasets.versioning import snapshots
@@ -85,6 +87,7 @@ def _train(work: Work[PreLabelModel]) -> None:
         "generated_parts": len(blocks),
         "held_out_parts": len(held_out),
         "learning_curve": curve,
+        "sure_from": model.calibration.sure_from if model.calibration.is_ever_sure else None,
         "disputes_from": model.calibration.disputes_from if model.calibration.disputes else None,
     }
     scored = [Scored(part, each.labels) for part, each in zip(held_out, found, strict=True)]
@@ -93,11 +96,28 @@ def _train(work: Work[PreLabelModel]) -> None:
     content = model.encode()
     with work.step(metrics=metrics, percent=100, stage=""):
         store().write(work.run.key, io.BytesIO(content))
+        predicted = {each.part.blob_hash: each.labels for each in scored}
+        _keep_predictions(
+            work.run,
+            snapshot,
+            {i.id: predicted[i.blob_hash] for i in capped[1] if i.blob_hash in predicted},
+        )
         work.end(
             RunState.SUCCEEDED,
             sha256=hashlib.sha256(content).hexdigest(),
             held_back=bool(comparison and not comparison["takes_over"]),
         )
+
+
+def _keep_predictions(
+    model: PreLabelModel, snapshot: Snapshot, by_item: Mapping[UUID, Sequence[int]]
+) -> None:
+    """Stores the labels that the held-out items got, apart from any that have been erased since."""
+    staging.lock_files(model.workspace_id)
+    items = SnapshotItem.objects.filter(pk__in=by_item).defer("tags", "instances")
+    recorder = Recorder(model, snapshot)
+    recorder.add((item, by_item[item.pk]) for item in items)
+    recorder.finish()
 
 
 def _is_background(label_class: Mapping[str, Any]) -> bool:
@@ -113,7 +133,11 @@ def _compare_with_current(
 
     with work.as_starter(stage="Comparing with the current model") as actor:
         current = in_use(actor, find(actor, Project, pk=work.run.project_id))
-    return succession.compare(current, scored, classes, blob_of) if current else None
+    return (
+        succession.compare(current, scored, classes, blob_of)
+        if current and not current.outside
+        else None
+    )
 
 
 def divide(items: Sequence[Item], seed: int) -> tuple[list[Item], list[Item], str]:

@@ -1,5 +1,5 @@
 -- Triggers that enqueue a job for each new run, so that whoever may insert the run needs no access to the job
--- table.
+-- table, and the choice of the model that is run.
 
 -- Enqueues a job under a lock. Jobs that share a lock run one at a time, which leaves the other workers free
 -- to read uploaded parts.
@@ -35,6 +35,26 @@ BEGIN
     RETURN NULL;
 END $$;
 
+-- Names the model that pre-labels a project, or with NULL leaves that to the newest. Returns the earlier name. An engineer
+-- may do this, but can't otherwise edit the project. A model that was trained here also takes over its new parts.
+CREATE OR REPLACE FUNCTION choose_model(p_project uuid, p_model uuid) RETURNS text
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    chosen annotations_prelabelmodel;
+    earlier text;
+BEGIN
+    PERFORM require_permission('training.team.start', (SELECT workspace_id FROM datasets_project WHERE id = p_project), p_project);
+    SELECT * INTO chosen FROM annotations_prelabelmodel WHERE id = p_model AND project_id = p_project AND state = 'succeeded';
+    IF p_model IS NOT NULL AND NOT FOUND THEN
+        PERFORM refuse(400, 'The project has no such model.');
+    END IF;
+    SELECT pre_label_model INTO earlier FROM datasets_project WHERE id = p_project FOR NO KEY UPDATE;
+    UPDATE datasets_project
+    SET pre_label_model = coalesce(chosen.name, ''), pre_labelling = CASE WHEN NOT chosen.outside THEN 'model' ELSE pre_labelling END
+    WHERE id = p_project;
+    RETURN earlier;
+END $$;
+
 CREATE OR REPLACE FUNCTION remove_model_file() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
@@ -43,3 +63,5 @@ BEGIN
     ));
     RETURN NULL;
 END $$;
+
+GRANT EXECUTE ON FUNCTION choose_model TO partkeep_user, partkeep_service;

@@ -83,3 +83,12 @@ def confusion(metrics: Mapping[str, Any]) -> list[tuple[str, list[tuple[int, str
 
 def _style(share: float, *, is_right: bool) -> str:
     return f"{'right' if is_right else 'wrong'} shade-{math.ceil(SHADES * share)}" if share else ""
+
+
+def linked_confusion(metrics: Mapping[str, Any]) -> list[tuple[str, list[tuple[int, str, str]]]]:
+    """`confusion`, with the predicted class in each cell too."""
+    names = [each["name"] for each in metrics["classes"]]
+    return [
+        (true, [(*cell, predicted) for cell, predicted in zip(cells, names, strict=True)])
+        for true, cells in confusion(metrics)
+    ]

@@ -20,6 +20,10 @@ FORMAT = 1
 MANIFEST, LABELS = "manifest.json", "labels.csv"
 # The folder for the unmodified STEP files, when a format rewrites them. `mds push` skips it.
 ORIGINALS = ".originals"
+# Held during a pull, and left behind only by one that was killed.
+LOCK = ".mds-lock"
+# The folder for each kind of `pull --with`.
+ARRAY_FOLDERS = {"graph": "graphs", "mesh": "meshes"}
 PARTS_BEGIN = b'"parts": ['
 UNSAFE = re.compile(r'[/\\\x00-\x1f:*?"<>|]' if os.name == "nt" else r"[/\\\x00-\x1f]")
 WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
@@ -104,8 +108,10 @@ def index_writer(
         labels = io.TextIOWrapper(labels_file, "utf-8", newline="", write_through=True)
         rows = csv.writer(labels, lineterminator="\n")
         rows.writerow(["part", "face_index", "class_name", "class_id"])
-        manifest.write(b"{\n")
-        for key, value in {"format": FORMAT, **head}.items():
+        head = {"format": FORMAT, **head}
+        checksum = hashlib.sha256(_canonical(head))
+        manifest.write(_opening(checksum.hexdigest()))
+        for key, value in head.items():
             manifest.write(f'"{key}": {json.dumps(value, sort_keys=True)},\n'.encode())
         manifest.write(PARTS_BEGIN)
         separator = "\n"
@@ -115,8 +121,36 @@ def index_writer(
             part = as_cell(entry["part_id"])
             rows.writerows([part, i, names[n], n] for i, n in enumerate(entry["labels"] or []))
             manifest.write((separator + json.dumps(entry, sort_keys=True)).encode())
+            checksum.update(_canonical(entry))
             separator = ",\n"
 
         yield add
         manifest.write(b"\n]\n}\n")
+        manifest.seek(0)
+        manifest.write(_opening(checksum.hexdigest()))
         labels.detach()
+
+
+def checksum_of(manifest: Mapping[str, Any]) -> str:
+    """Covers all that a manifest says, where a snapshot's digest leaves out such things as tags."""
+    head = {key: value for key, value in manifest.items() if key not in {"checksum", "parts"}}
+    checksum = hashlib.sha256(_canonical(head))
+    for entry in manifest["parts"]:
+        checksum.update(_canonical(entry))
+    return checksum.hexdigest()
+
+
+def array_files(entry: Entry) -> dict[str, str]:
+    """The path in the folder of each kind of arrays that the part has."""
+    name = f"{Path(entry['file']).stem}.npz"
+    made = (kind for kind in ARRAY_FOLDERS if "sha256" in entry.get(kind, {}))
+    return {kind: f"{ARRAY_FOLDERS[kind]}/{name}" for kind in made}
+
+
+def _opening(checksum: str) -> bytes:
+    """It has a fixed length, so the last checksum can be written over the first."""
+    return f'{{\n"checksum": "{checksum}",\n'.encode()
+
+
+def _canonical(value: Mapping[str, Any]) -> bytes:
+    return json.dumps(value, sort_keys=True, separators=(",", ":")).encode() + b"\n"

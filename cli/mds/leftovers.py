@@ -12,11 +12,13 @@ from typing import Any
 from mds import layout
 from mds.errors import MdsError
 from mds.files import replacing, sha256_of
-from mds.formats import writing
+from mds.formats import loaders, writing
 
 # Lists the files that earlier pulls wrote and the manifest no longer names, with their hashes. It
 # exists only while there are such files.
 LEDGER = ".mds-leftovers.json"
+# The folders in which a pull writes, besides its own.
+SUBFOLDERS = (layout.ORIGINALS, *layout.ARRAY_FOLDERS.values(), *loaders.FOLDERS)
 
 
 @dataclass
@@ -58,9 +60,9 @@ def prune_or_record(folder: Path, earlier: dict[str, str], *, prune: bool) -> Le
             file.write(json.dumps({name: earlier[name] for name in leftovers.kept}).encode())
     else:
         (folder / LEDGER).unlink(missing_ok=True)
-    if any(name.startswith(f"{layout.ORIGINALS}/") for name in leftovers.removed):
+    for emptied in {name.rpartition("/")[0] for name in leftovers.removed} - {""}:
         with suppress(OSError):
-            (folder / layout.ORIGINALS).rmdir()
+            (folder / emptied).rmdir()
     return leftovers
 
 
@@ -70,7 +72,7 @@ def extra_files(folder: Path, manifest: Mapping[str, Any]) -> list[str]:
     for place, folders, files in os.walk(folder):
         links = [name for name in folders if Path(place, name).is_symlink()]
         present |= {Path(place, name).relative_to(folder).as_posix() for name in files + links}
-    return _not_held(folder, manifest, present - {LEDGER})
+    return _not_held(folder, manifest, present - {LEDGER, layout.LOCK})
 
 
 def _not_held(folder: Path, manifest: Mapping[str, Any], names: set[str]) -> list[str]:
@@ -89,7 +91,8 @@ def _not_held(folder: Path, manifest: Mapping[str, Any], names: set[str]) -> lis
 
 def _names(manifest: Mapping[str, Any]) -> Iterator[str]:
     yield from (layout.MANIFEST, layout.LABELS)
-    yield from (_original(manifest, part) for part in manifest["parts"])
+    for part in manifest["parts"]:
+        yield from (_original(manifest, part), *layout.array_files(part).values())
     if manifest.get("layout"):
         yield from writing.names(manifest)
 
@@ -97,6 +100,7 @@ def _names(manifest: Mapping[str, Any]) -> Iterator[str]:
 def _hashes(folder: Path, manifest: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for part in manifest["parts"]:
         yield _original(manifest, part), part["blob_hash"]
+        yield from ((path, part[kind]["sha256"]) for kind, path in layout.array_files(part).items())
     if manifest.get("layout"):
         # The files of a format that can't be worked out any more are taken to be someone else's.
         with suppress(MdsError, OSError, ValueError, LookupError, TypeError):
@@ -110,5 +114,5 @@ def _original(manifest: Mapping[str, Any], part: layout.Entry) -> str:
 
 
 def _is_inside(name: str) -> bool:
-    bare = name.removeprefix(f"{layout.ORIGINALS}/")
-    return Path(bare).name == bare
+    subfolder, slash, bare = name.rpartition("/")
+    return Path(bare).name == bare and (not slash or subfolder in SUBFOLDERS)

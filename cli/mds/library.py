@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mds import changing, importing, pulling, pushing, runs
+from mds import changing, importing, predicting, pulling, pushing, runs
 from mds.client import Client, project_path
 from mds.config import Config
 from mds.errors import MdsError
@@ -84,9 +84,16 @@ class Project:
         return dict(self._client.post(project_path(self.slug, "splits"), body)["assigned"])
 
     def create_snapshot(
-        self, name: str, *, description: str = "", **filters: Any
+        self,
+        name: str,
+        *,
+        description: str = "",
+        part_ids: Sequence[str] | None = None,
+        **filters: Any,
     ) -> dict[str, Any]:
-        body = {"name": name, "description": description, "filters": filters}
+        body: dict[str, Any] = {"name": name, "description": description, "filters": filters}
+        if part_ids is not None:
+            body["part_ids"] = list(part_ids)
         return dict(self._client.post(project_path(self.slug, "snapshots"), body, repeatable=False))
 
     def train(
@@ -103,6 +110,12 @@ class Project:
         run = runs.infer(self._client, self.slug, model, filters)
         return runs.await_inference(self._client, run["id"], warnings.warn) if wait else run
 
+    def push_predictions(
+        self, path: str | Path, *, model: str, snapshot: str | None = None
+    ) -> dict[str, Any]:
+        """Stores a file of JSON lines as a model's predictions, and returns their scores."""
+        return predicting.push(self._client, self.slug, Path(path), model, snapshot)
+
     def pull(
         self,
         output: str | Path,
@@ -112,9 +125,14 @@ class Project:
         part_ids: Sequence[str] | None = None,
         limit: int | None = None,
         prune: bool = False,
+        arrays: Sequence[str] = (),
         **filters: Any,
     ) -> pulling.Pulled:
-        selection = pulling.Selection(snapshot, filters, part_ids, limit, _format(format), prune)
+        """`arrays` may list `graph` and `mesh`, as `mds pull --with` takes them."""
+        kinds = [arrays] if isinstance(arrays, str) else arrays
+        selection = pulling.Selection(
+            snapshot, filters, part_ids, limit, _format(format), prune, kinds
+        )
         return pulling.pull(self._client, self._client.project(self.slug), selection, Path(output))
 
 

@@ -2,15 +2,17 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from mds import bucket, layout, leftovers
+from mds import bucket, layout, leftovers, locking, runs
 from mds.client import PAGE, Client, project_path
-from mds.errors import MdsError, UnknownParts, listing
+from mds.errors import ApiError, MdsError, UnknownParts, listing
 from mds.files import PARTIAL_SUFFIX, replacing, sha256_of
 from mds.formats import CLASS_LIST, SPLIT_FILE, Format, writing
 from mds.layout import Entry
@@ -30,6 +32,9 @@ class Selection:
     limit: int | None = None
     format: Format | None = None
     prune: bool = False
+    # Kinds of `layout.ARRAY_FOLDERS`.
+    arrays: Sequence[str] = ()
+    warn: Callable[[str], None] = warnings.warn
 
 
 @dataclass
@@ -41,6 +46,8 @@ class Pulled:
     strangers: int = 0
     renamed: list[str] = field(default_factory=list)
     leftovers: Leftovers = field(default_factory=Leftovers)
+    # For each part that lacks arrays that were asked for, the cause.
+    unconverted: dict[str, str] = field(default_factory=dict)
 
 
 def pull(client: Client, project: Mapping[str, Any], selection: Selection, folder: Path) -> Pulled:
@@ -48,10 +55,20 @@ def pull(client: Client, project: Mapping[str, Any], selection: Selection, folde
         raise MdsError(
             "mfcad can only be pushed. Pull mfcad++, which has the same classes and more."
         )
+    if unknown := sorted(set(selection.arrays) - set(layout.ARRAY_FOLDERS)):
+        raise MdsError(f"There are no arrays {unknown[0]!r}. Use graph, mesh or both.")
     source = _Source(client, project, selection)
     source.require_every_id()
-    (originals := writing.originals(folder, selection.format)).mkdir(parents=True, exist_ok=True)
-    for place in {folder, originals}:
+    if selection.arrays:
+        runs.await_arrays(source.count_arrays, selection.warn)
+    folder.mkdir(parents=True, exist_ok=True)
+    with locking.holding(folder / layout.LOCK):
+        return _fill(folder, source, client, selection)
+
+
+def _fill(folder: Path, source: "_Source", client: Client, selection: Selection) -> Pulled:
+    (originals := writing.originals(folder, selection.format)).mkdir(exist_ok=True)
+    for place in filter(Path.is_dir, [folder, *(folder / name for name in leftovers.SUBFOLDERS)]):
         for name in _names_in(place):
             if name.startswith(".") and name.endswith(PARTIAL_SUFFIX):
                 (place / name).unlink(missing_ok=True)
@@ -68,14 +85,21 @@ def pull(client: Client, project: Mapping[str, Any], selection: Selection, folde
         layout.index_writer(folder, source.head, source.class_names) as add_to_index,
     ):
         while batch := list(islice(entries, BATCH)):
-            progress.expect(len(batch))
             for entry in batch:
                 entry["file"] = f"{file_names.stem(entry['part_id'])}.step"
+                for kind, path in layout.array_files(entry).items():
+                    entry[kind]["file"] = path
+                for kind in selection.arrays:
+                    if "error" in entry[kind]:
+                        pulled.unconverted[entry["part_id"]] = entry[kind]["error"]
                 add_to_index(entry)
                 pulled.unlabelled += entry["labels"] is None
                 if entry["file"] != f"{entry['part_id']}.step":
                     pulled.renamed.append(entry["file"])
             fetched = _fetch(source, batch, originals, transfers, progress)
+            for kind in selection.arrays:
+                made = [entry for entry in batch if "sha256" in entry[kind]]
+                _fetch(source, made, folder, transfers, progress, kind)
             pulled.downloaded += fetched
             pulled.skipped += len(batch) - fetched
     try:
@@ -119,33 +143,49 @@ def _write_format(folder: Path) -> None:
         if content is None:
             (folder / name).unlink(missing_ok=True)
         else:
+            (folder / name).parent.mkdir(exist_ok=True)
             with replacing(folder / name) as file:
                 file.write(content)
 
 
 def _fetch(
-    source: "_Source", batch: list[Entry], folder: Path, transfers: Transfers, progress: Bar
+    source: "_Source",
+    batch: list[Entry],
+    folder: Path,
+    transfers: Transfers,
+    progress: Bar,
+    arrays: str = "",
 ) -> int:
+    """Downloads the STEP files, or the `arrays` of that kind, that the folder lacks."""
+
+    def wanted(entry: Entry) -> tuple[Path, str]:
+        if arrays:
+            return folder / entry[arrays]["file"], entry[arrays]["sha256"]
+        return folder / entry["file"], entry["blob_hash"]
+
     def is_missing(entry: Entry) -> bool:
-        path = folder / entry["file"]
-        is_there = path.is_file() and path.stat().st_size == entry["size"]
-        return not (is_there and sha256_of(path) == entry["blob_hash"])
+        path, sha256 = wanted(entry)
+        is_there = path.is_file() and (arrays or path.stat().st_size == entry["size"])
+        return not (is_there and sha256_of(path) == sha256)
 
     def download(entry: Entry) -> None:
         try:
             with_fresh_url(
-                lambda url: transfers.download(url, folder / entry["file"], entry["blob_hash"]),
+                lambda url: transfers.download(url, *wanted(entry)),
                 urls[entry["part_id"]],
-                renew=lambda: source.sign([entry])[entry["part_id"]],
+                renew=lambda: source.sign([entry], arrays)[entry["part_id"]],
             )
         except MdsError as error:
             raise MdsError(f"{entry['part_id']}: {error} Run the pull again to resume.") from error
         progress.advance()
 
+    if arrays and batch:
+        (folder / layout.ARRAY_FOLDERS[arrays]).mkdir(exist_ok=True)
+    progress.expect(len(batch))
     checks = transfers.each(is_missing, batch)
     missing = [entry for entry, lacks in zip(batch, checks, strict=True) if lacks]
     progress.advance(len(batch) - len(missing))
-    urls = source.sign(missing) if missing else {}
+    urls = source.sign(missing, arrays) if missing else {}
     return len(list(transfers.each(download, missing)))
 
 
@@ -171,7 +211,9 @@ class _Source:
             "snapshot": self.snapshot_name,
             "digest": digest if is_whole else None,
             **({"erasures": erasures} if erasures else {}),
+            **({"arrays": sorted(set(selection.arrays))} if selection.arrays else {}),
             "layout": selection.format,
+            **({"for_loaders": True} if selection.format else {}),
             "label_set": label_set,
             "classes": [{"id": n, "name": name} for n, name in sorted(self.class_names.items())],
         }
@@ -190,29 +232,51 @@ class _Source:
     def entries(self) -> Iterator[Entry]:
         return self._matching(self.selection.filters)
 
-    def sign(self, entries: list[Entry]) -> dict[str, str]:
+    def count_arrays(self, start: bool) -> Counter[str]:
+        """How far the arrays are. With `start`, the server first queues those that it lacks."""
+        body = {"arrays": list(self.selection.arrays), "start": start}
+        limit = {"limit": self.selection.limit} if self.selection.limit else {}
+        counts = Counter[str]()
+        for filters in self._in_chunks(self.selection.filters):
+            try:
+                found = self._post("arrays", filters, **body, **limit)
+            except ApiError as error:
+                if error.status != 404 or "nothing at this address" not in str(error):
+                    raise
+                raise MdsError("This server is too old to make arrays. Upgrade it.") from error
+            counts.update({name: found[name] for name in ("total", "ready", "waiting", "failed")})
+        return counts
+
+    def sign(self, entries: list[Entry], arrays: str = "") -> dict[str, str]:
         if self.sign_here:
-            return {entry["part_id"]: self.sign_here(entry["blob_hash"]) for entry in entries}
+            suffix = f".{arrays}.npz" if arrays else ""
+            return {each["part_id"]: self.sign_here(each["blob_hash"] + suffix) for each in entries}
         names = {"part_id": [entry["part_id"] for entry in entries]}
-        signed = {each["part_id"]: each for each in self._post("downloads", names)["results"]}
+        answer = self._post("downloads", names, **({"arrays": arrays} if arrays else {}))
+        signed = {each["part_id"]: each for each in answer["results"]}
         for entry in entries:
             if signed.get(entry["part_id"], {}).get("blob_hash") != entry["blob_hash"]:
                 raise MdsError(f"{entry['part_id']} changed during the pull. Run it again.")
         return {part_id: each["url"] for part_id, each in signed.items()}
 
     def _matching(self, filters: Mapping[str, Any]) -> Iterator[Entry]:
+        for chunk in self._in_chunks(filters):
+            yield from self._pages(chunk)
+
+    def _in_chunks(self, filters: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+        """The filters, once for each run of listed ids that fits in a request."""
         if self.selection.part_ids is None:
-            yield from self._pages(filters)
-            return
+            return [filters]
         names = sorted(self.selection.part_ids)
-        for start in range(0, len(names), PAGE):
-            yield from self._pages({**filters, "part_id": names[start : start + PAGE]})
+        return [{**filters, "part_id": names[at : at + PAGE]} for at in range(0, len(names), PAGE)]
 
     def _pages(self, filters: Mapping[str, Any]) -> Iterator[Entry]:
         after: str | None = ""
-        entities = self.selection.format == Format.MFCAD_PLUS
+        more: dict[str, Any] = {"entities": self.selection.format == Format.MFCAD_PLUS}
+        if self.selection.arrays:
+            more["arrays"] = list(self.selection.arrays)
         while after is not None:
-            page = self._post("manifest", filters, after=after, limit=BATCH, entities=entities)
+            page = self._post("manifest", filters, after=after, limit=BATCH, **more)
             yield from page["results"]
             after = page["next"]
 

@@ -1,4 +1,4 @@
-"""Starts training and inference jobs on the server, and waits for them."""
+"""Starts jobs on the server, and waits for them."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -33,6 +33,20 @@ def await_training(client: Client, slug: str, name: str, warn: Warn) -> dict[str
 def await_inference(client: Client, run_id: str, warn: Warn) -> dict[str, Any]:
     path = f"/api/inference-runs/{run_id}/progress"
     return _await(client, path, "Inference", "run", lambda now: (now["done"], now["total"]), warn)
+
+
+def await_arrays(count: Callable[[bool], Mapping[str, int]], warn: Warn) -> None:
+    """`count` asks the server how far they are, and first to make them if it is given True."""
+    now, warn_at = count(True), time.monotonic() + PATIENCE_SECONDS
+    at_first, pause = now["waiting"], PAUSE_SECONDS / 2
+    with progress.bar("Making arrays") as bar:
+        while now["waiting"]:
+            bar.update(completed=now["total"] - now["waiting"], total=now["total"])
+            if now["waiting"] == at_first and time.monotonic() > warn_at:
+                warn("No arrays are made yet. Is a worker running? Ctrl-C leaves them queued.")
+                at_first = 0
+            time.sleep(pause := min(pause * 1.2, 10 * PAUSE_SECONDS))
+            now = count(False)
 
 
 def _await(

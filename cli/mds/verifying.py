@@ -11,7 +11,7 @@ from typing import Any
 from mds.errors import MdsError
 from mds.files import sha256_of
 from mds.formats import writing
-from mds.layout import FORMAT, LABELS, MANIFEST
+from mds.layout import FORMAT, LABELS, MANIFEST, array_files, checksum_of
 from mds.leftovers import extra_files
 from mds.text import as_cell
 
@@ -23,6 +23,8 @@ class Verdict:
     problems: list[str]
     # Files that the manifest doesn't name. They leave the pulled ones intact, so are no problem.
     extra: list[str] = field(default_factory=list)
+    # False for a folder from an earlier release, in which an edit to the tags would not show.
+    has_checksum: bool = True
 
 
 def verify(folder: str | Path) -> Verdict:
@@ -35,11 +37,14 @@ def verify(folder: str | Path) -> Verdict:
         problems = [found for part in manifest["parts"] if (found := _check_file(originals, part))]
         if manifest.get("layout") and not problems:
             problems += _check_format(folder, manifest)
+        problems += [found for part in manifest["parts"] for found in _check_arrays(folder, part)]
         problems += _check_labels(folder, manifest)
         if manifest["digest"] not in {None, digest_of(manifest)}:
             problems.append(f"{MANIFEST} does not match the snapshot's digest.")
-        extra = extra_files(folder, manifest)
-        return Verdict(len(manifest["parts"]), manifest["digest"], problems, extra)
+        elif manifest.get("checksum") not in {None, checksum_of(manifest)}:
+            problems.append(f"{MANIFEST} has been edited since it was pulled.")
+        extra, has_checksum = extra_files(folder, manifest), bool(manifest.get("checksum"))
+        return Verdict(len(manifest["parts"]), manifest["digest"], problems, extra, has_checksum)
     except (ValueError, KeyError, TypeError) as error:
         raise MdsError(f"{folder} is not as `mds pull` wrote it: {error!r}.") from error
 
@@ -69,10 +74,20 @@ def _check_format(folder: Path, manifest: dict[str, Any]) -> list[str]:
 
 
 def _check_file(folder: Path, part: dict[str, Any]) -> str | None:
-    path = folder / Path(part["file"]).name
-    if not path.is_file():
-        return f"{path.name} is missing."
-    return None if sha256_of(path) == part["blob_hash"] else f"{path.name} has been altered."
+    return _fault_in(folder, Path(part["file"]).name, part["blob_hash"])
+
+
+def _check_arrays(folder: Path, part: dict[str, Any]) -> list[str]:
+    files = array_files(part).items()
+    return [
+        found for kind, name in files if (found := _fault_in(folder, name, part[kind]["sha256"]))
+    ]
+
+
+def _fault_in(folder: Path, name: str, sha256: str) -> str | None:
+    if not (folder / name).is_file():
+        return f"{name} is missing."
+    return None if sha256_of(folder / name) == sha256 else f"{name} has been altered."
 
 
 def _check_labels(folder: Path, manifest: dict[str, Any]) -> list[str]:

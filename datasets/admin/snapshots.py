@@ -5,7 +5,7 @@ from django.contrib import admin
 from accounts.access.actor import Actor
 from accounts.admin.base import ScopedAdmin, ScopedFilter
 from accounts.errors import Invalid
-from datasets.models import Pin, Snapshot, SnapshotItem
+from datasets.models import ArrayFile, Pin, Snapshot, SnapshotItem
 from datasets.versioning import snapshots
 
 
@@ -47,3 +47,9 @@ class PinAdmin(ScopedAdmin[Pin]):
 
     def remove(self, actor: Actor, row: Pin) -> None:
         snapshots.remove_pin(actor=actor, pin=row)
+
+
+@admin.register(ArrayFile)
+class ArrayFileAdmin(ScopedAdmin[ArrayFile]):
+    list_display = ["__str__", "requested_at", "ended_at", "error"]
+    list_filter = ["kind", ("workspace", ScopedFilter)]

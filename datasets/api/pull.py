@@ -11,10 +11,12 @@ from accounts import perms
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from datasets.api.projects import ProjectEndpoint
 from datasets.api.push import instances_field
+from datasets.arrays import requests as arrays
 from datasets.catalogue.filters import MOST_NAMES, PartFilter, filter_items, filter_parts, parts_of
 from datasets.files import downloads
 from datasets.geometry.structure import FEATURE_KINDS
 from datasets.models import Part
+from datasets.models.blobs import ARRAY_KINDS
 from datasets.versioning import manifests, snapshots
 from datasets.vocabulary.labels import Classes
 
@@ -93,6 +95,37 @@ class Selection(serializers.Serializer[None]):
 
 class ManifestQuery(Selection):
     entities = serializers.BooleanField(default=False, help_text="Add each face's `#` number.")
+    arrays = serializers.ListField(
+        child=serializers.ChoiceField(ARRAY_KINDS),
+        default=list,
+        help_text="Add each part's `graph` or `mesh`, once `/arrays` has made them.",
+    )
+
+
+class DownloadQuery(Selection):
+    arrays = serializers.ChoiceField(
+        ARRAY_KINDS, required=False, help_text="Sign these arrays, in place of the STEP files."
+    )
+
+
+class ArraysQuery(serializers.Serializer[None]):
+    snapshot = serializers.CharField(required=False, help_text="A snapshot's or a pin's name.")
+    filters = PartFilter(required=False)
+    limit = serializers.IntegerField(min_value=1, max_value=2**31 - 1, required=False)
+    arrays = serializers.ListField(child=serializers.ChoiceField(ARRAY_KINDS), allow_empty=False)
+    start = serializers.BooleanField(default=True, help_text="With false, only count.")
+
+
+class ArraysProgress(serializers.Serializer[None]):
+    total = serializers.IntegerField(help_text="One for each distinct file and kind.")
+    ready = serializers.IntegerField()
+    waiting = serializers.IntegerField()
+    failed = serializers.IntegerField()
+
+
+class ArrayOut(serializers.Serializer[None]):
+    sha256 = serializers.CharField(required=False)
+    error = serializers.CharField(required=False, help_text="Why the part has no such arrays.")
 
 
 class ManifestEntry(serializers.Serializer[None]):
@@ -111,6 +144,8 @@ class ManifestEntry(serializers.Serializer[None]):
     entities = serializers.ListField(
         child=serializers.IntegerField(allow_null=True), required=False
     )
+    graph = ArrayOut(required=False)
+    mesh = ArrayOut(required=False)
 
 
 class ManifestPage(serializers.Serializer[None]):
@@ -168,7 +203,7 @@ class PullStep(ProjectEndpoint):
         else:
             self.actor.require(perms.PARTS_TEAM_READ, project.workspace_id, project.pk)
             rows = filter_parts(parts_of(self.actor, project), filters, self.actor)
-        return rows.filter(name__gt=selection["after"]).order_by("name")
+        return rows.filter(name__gt=selection.get("after", "")).order_by("name")
 
 
 class Manifest(PullStep):
@@ -181,16 +216,28 @@ class Manifest(PullStep):
         more = {"entities": manifests.entities()} if selection["entities"] else {}
         found = list(rows.values(*manifests.FIELDS, **more)[: limit + 1])
         results = [manifests.as_entry(row) for row in found[:limit]]
+        arrays.add_to_entries(self.actor, self.project, results, set(selection["arrays"]))
         return Response(
             {"results": results, "next": results[-1]["part_id"] if found[limit:] else None}
         )
 
 
+class Arrays(PullStep):
+    @extend_schema(request=ArraysQuery, responses=ArraysProgress)
+    def post(self, request: Request, project: str) -> Response:
+        """Have workers make the graphs or meshes that these parts lack, and count them."""
+        selection = self.body(ArraysQuery)
+        rows, kinds = self.selected(selection)[: selection.get("limit")], set(selection["arrays"])
+        if selection["start"]:
+            arrays.request_arrays(actor=self.actor, project=self.project, rows=rows, kinds=kinds)
+        return Response(arrays.progress(self.actor, rows, kinds))
+
+
 class Downloads(PullStep):
-    @extend_schema(request=Selection, responses=FileURLs)
+    @extend_schema(request=DownloadQuery, responses=FileURLs)
     def post(self, request: Request, project: str) -> Response:
         """Signed URLs for up to 1,000 files, usually named by `filters.part_id`."""
-        selection = self.body(Selection)
+        selection = self.body(DownloadQuery)
         rows = list(self.selected(selection)[: selection["limit"]])
         results = [
             {
@@ -199,6 +246,6 @@ class Downloads(PullStep):
                 "url": request.build_absolute_uri(signed.url),
                 "expires_at": signed.expires_at,
             }
-            for signed in downloads.sign_files(self.actor, rows)
+            for signed in downloads.sign_files(self.actor, rows, selection.get("arrays", ""))
         ]
         return Response({"results": results})

@@ -22,6 +22,11 @@ class SnapshotIn(serializers.Serializer[None]):
     description = serializers.CharField(default="", allow_blank=True)
     filters = PartFilter(default=dict)
     limit = serializers.IntegerField(min_value=1, max_value=2**31 - 1, required=False)
+    part_ids = serializers.ListField(
+        child=serializers.CharField(trim_whitespace=False),
+        required=False,
+        help_text="Freeze exactly these parts. 400 if one is unknown, or fails the filters.",
+    )
 
 
 class SnapshotOut(serializers.Serializer[Snapshot]):

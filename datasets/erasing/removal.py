@@ -146,7 +146,12 @@ def _fetchers(erased: Erased) -> list[dict[str, Any]]:
     rows = events.values("actor_name", "action").annotate(
         parts=Count("target_id", distinct=True), last=Max("created_at")
     )
-    got = {"file.signed": "file", "mesh.signed": "mesh", BUCKET_CREDENTIALS: "bucket credentials"}
+    got = {
+        "file.signed": "file",
+        "mesh.signed": "mesh",
+        "arrays.signed": "arrays",
+        BUCKET_CREDENTIALS: "bucket credentials",
+    }
     return [
         {
             "who": row["actor_name"],
@@ -182,7 +187,7 @@ def _remove_blobs(erased: Erased) -> dict[str, list[str]]:
     kept = set(blobs.filter(in_use).values_list("sha256", flat=True))
     unused = blobs.exclude(sha256__in=kept)
     for blob in unused.defer(*BULKY):
-        erased.stored_keys += [blob.key, blob.mesh_key, blob.thumbnail_key]
+        erased.stored_keys += blob.all_keys
     erased.counts["files"] = unused.delete()[0]
     return {"files": sorted(erased.hashes - kept), "files_kept": sorted(kept)}
 
@@ -195,7 +200,7 @@ def _remove_files(erasure_id: str) -> None:
         workspace, hashes = erasure.workspace, set(erasure.receipt["files"])
         staging.lock_files(workspace.pk, exclusive=True)
         again = Blob.objects.filter(workspace=workspace, sha256__in=hashes).defer(*BULKY)
-        pushed_since = {key for b in again for key in (b.key, b.mesh_key, b.thumbnail_key)}
+        pushed_since = {key for b in again for key in b.all_keys}
         uploads = store().list(staging.PREFIX + key_prefix(workspace.tenant_id, workspace.pk))
         staged = [each.key for each in uploads if each.key.rpartition("/")[2] in hashes]
         for key in {*erasure.stored_keys, *staged} - pushed_since:

@@ -24,7 +24,7 @@ from accounts.rls import call_for_rows
 from accounts.site_settings import configuration, limits
 from datasets.access import masking
 from datasets.models import Blob, Part, SnapshotItem, is_original
-from datasets.models.blobs import BULKY
+from datasets.models.blobs import BULKY, array_key
 from datasets.storage import store
 
 URL_SECONDS = configuration.declare(
@@ -102,8 +102,10 @@ def find_downloadable(actor: Actor, reference: str, project: str | None) -> Part
     return found[0]
 
 
-def sign_files(actor: Actor, parts: Sequence[Part | SnapshotItem]) -> list[Download]:
-    """Signs and audits a URL for each part's STEP file.
+def sign_files(
+    actor: Actor, parts: Sequence[Part | SnapshotItem], arrays: str = ""
+) -> list[Download]:
+    """Signs and audits a URL for each part's STEP file, or for its `arrays` of that kind.
 
     Pass only parts that are `fetchable`, or items of a snapshot that the caller can see.
     """
@@ -113,8 +115,10 @@ def sign_files(actor: Actor, parts: Sequence[Part | SnapshotItem]) -> list[Downl
         if part.blob_id not in blobs:
             raise _no_access()
         blob = blobs[part.blob_id]
-        downloads.append(_sign(actor, part, blob, blob.key, f"{part.name}.step"))
-        events.append(_event(actor, "file.signed", part, downloads[-1].expires_at))
+        key, suffix = (array_key(blob.key, arrays), "npz") if arrays else (blob.key, "step")
+        downloads.append(_sign(actor, part, blob, key, f"{part.name}.{suffix}"))
+        action = "arrays.signed" if arrays else "file.signed"
+        events.append(_event(actor, action, part, downloads[-1].expires_at))
     audit.record_all(events)
     return downloads
 
@@ -129,6 +133,10 @@ def record_sending(actor: Actor, items: QuerySet[SnapshotItem]) -> None:
 
 def sign_mesh(actor: Actor, part: Part) -> Download:
     require_fetchable(actor, part)
+    return _sign_mesh(actor, part)
+
+
+def _sign_mesh(actor: Actor, part: Part | SnapshotItem) -> Download:
     blob = visible(actor, Blob).filter(pk=part.blob_id).first()
     if blob is None:
         raise _no_access()
@@ -143,7 +151,15 @@ def geometry(actor: Actor, part: Part) -> dict[str, Any]:
     """All that the viewer needs to draw a part: its faces, their structure, and the mesh's URL."""
     if part.is_masked:
         return bare_geometry(actor, part)
-    signed = sign_mesh(actor, part)
+    return _drawing(sign_mesh(actor, part))
+
+
+def frozen_geometry(actor: Actor, item: SnapshotItem) -> dict[str, Any]:
+    """`geometry` of a snapshot's item, whatever has become of its part since."""
+    return _drawing(_sign_mesh(actor, item))
+
+
+def _drawing(signed: Download) -> dict[str, Any]:
     return {
         "mesh_url": signed.url,
         "expires_at": signed.expires_at,

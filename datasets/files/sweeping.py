@@ -56,7 +56,7 @@ def _sweep_batch(workspace_id: UUID) -> int:
         pushed_since = set(again.values_list("sha256", flat=True))
         for blob in blobs:
             if blob.sha256 not in pushed_since:
-                for key in (blob.key, blob.mesh_key, blob.thumbnail_key):
+                for key in blob.all_keys:
                     store().delete(key)
     return len(blobs)
 

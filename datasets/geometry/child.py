@@ -2,8 +2,8 @@
 
 Once confined it can open nothing but its libraries, so all that it reads and writes goes through
 its two pipes, in frames that each begin with their length. A request is a frame of JSON, the file
-in any number of frames, and an empty one. An answer is JSON, then a mesh and a thumbnail unless
-it is an error.
+in any number of frames, and an empty one. An answer is JSON and then, unless it is an error,
+either a mesh and a thumbnail or the graph that was asked for.
 """
 
 import gc
@@ -52,9 +52,11 @@ def main(memory_bytes: int) -> None:
         try:
             content = b"".join(iter(_receive, b""))
             plain = text.plain_step(content, unpacked_limit=limits["unpacked_limit"])
-            reading = kernel.read(
-                plain, face_limit=limits["face_limit"], hole_limit=limits["hole_limit"]
-            )
+            most = {name: limits[name] for name in ("face_limit", "hole_limit")}
+            if limits.get("wants_graph"):
+                send({}, kernel.read_graph(plain, **most))
+                continue
+            reading = kernel.read(plain, **most)
             send({"facts": reading.facts}, reading.mesh.encode(), thumbnail.draw(reading.mesh))
         except Unreadable as error:
             send({"error": str(error)})

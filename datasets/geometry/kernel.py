@@ -27,6 +27,7 @@ from OCP.TopoDS import TopoDS
 from datasets.geometry import (
     Unreadable,
     damage,
+    grids,
     joins,
     meshing,
     origins,
@@ -35,7 +36,7 @@ from datasets.geometry import (
     tessellated,
     units,
 )
-from datasets.geometry.mesh import Mesh, Patch
+from datasets.geometry.mesh import Mesh, Patch, as_npz
 from datasets.geometry.structure import describing
 
 KERNEL = f"OpenCASCADE {version('cadquery-ocp-novtk')}"
@@ -55,19 +56,7 @@ class Reading:
 
 def read(text: bytes, *, face_limit: int, hole_limit: int | None = None) -> Reading:
     """`hole_limit` is the most holes that one face may have."""
-    _refuse_too_many(text.count(b"ADVANCED_FACE("), face_limit)
-    reader = STEPControl_Reader()
-    if reader.ReadStream("part", io.BytesIO(text)) != IFSelect_RetDone:
-        raise Unreadable("The file is damaged: its STEP syntax can't be read.")
-    if hole_limit is not None:
-        _refuse_too_many_holes(reader.Model(), hole_limit)
-    reader.TransferRoots()
-    shape = reader.OneShape()
-    faces = [] if shape.IsNull() else faces_of(shape)
-    if not faces:
-        raise Unreadable(_why_no_faces(text))
-    _refuse_too_many(len(faces), face_limit)
-
+    reader, shape, faces = _transfer(text, face_limit, hole_limit)
     solids = sub_shapes(shape, TopAbs_SOLID)
     given = tessellated.find(faces, solids)
     box = _box(shape, given.patches.values())
@@ -102,6 +91,29 @@ def read(text: bytes, *, face_limit: int, hole_limit: int | None = None) -> Read
     structure_seconds = time.process_time() - start
     facts["facts_version"] = structure.VERSION
     return Reading(facts, Mesh.join(patches, centre=np.mean(box, axis=0)), structure_seconds)
+
+
+def read_graph(text: bytes, *, face_limit: int, hole_limit: int | None = None) -> bytes:
+    """The part's face adjacency graph as an `.npz` file, with the faces in the order of `read`."""
+    *_, faces = _transfer(text, face_limit, hole_limit)
+    return as_npz(grids.graph_of(faces))
+
+
+def _transfer(text: bytes, face_limit: int, hole_limit: int | None) -> tuple[Any, Any, list[Any]]:
+    """The kernel's reader, the shape that it made of the file, and that shape's faces."""
+    _refuse_too_many(text.count(b"ADVANCED_FACE("), face_limit)
+    reader = STEPControl_Reader()
+    if reader.ReadStream("part", io.BytesIO(text)) != IFSelect_RetDone:
+        raise Unreadable("The file is damaged: its STEP syntax can't be read.")
+    if hole_limit is not None:
+        _refuse_too_many_holes(reader.Model(), hole_limit)
+    reader.TransferRoots()
+    shape = reader.OneShape()
+    faces = [] if shape.IsNull() else faces_of(shape)
+    if not faces:
+        raise Unreadable(_why_no_faces(text))
+    _refuse_too_many(len(faces), face_limit)
+    return reader, shape, faces
 
 
 def sub_shapes(shape: Any, kind: Any) -> list[Any]:

@@ -1,8 +1,9 @@
 """The mesh that the viewer draws. `docs/formats.md` describes the file."""
 
 import gzip
+import io
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -56,6 +57,14 @@ class Mesh:
         codes, counts = np.unique(sides[:, 0] * size + sides[:, 1], return_counts=True)
         return np.column_stack(np.divmod(codes[counts == 1], size))
 
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """What `mds pull --with mesh` writes. The points are where the file has them."""
+        return {
+            "vertices": (self.points + self.centre).astype(np.float32),
+            "triangles": self.triangles.astype(np.int64),
+            "face_index": self.faces.astype(np.int64),
+        }
+
     def encode(self) -> bytes:
         outlines = self.outlines()
         counts = len(self.points), len(self.triangles), len(outlines)
@@ -76,3 +85,8 @@ class Mesh:
         numbers = np.frombuffer(body, "<u4", triangle_count * 4, HEADER.size + points.nbytes)
         triangles, faces = np.split(numbers.astype(int), [triangle_count * 3])
         return cls(np.array(centre), points.reshape(-1, 3), triangles.reshape(-1, 3), faces)
+
+
+def as_npz(arrays: Mapping[str, Any]) -> bytes:
+    np.savez_compressed(written := io.BytesIO(), allow_pickle=False, **arrays)
+    return written.getvalue()

@@ -70,10 +70,19 @@ class Reader:
         self._files_read = 0
 
     def read(self, step: IO[bytes]) -> Geometry:
+        answer, files = self._answer(step, wants_graph=False)
+        return Geometry(answer["facts"], *files)
+
+    def read_graph(self, step: IO[bytes]) -> bytes:
+        """The part's face adjacency graph, as an `.npz` file."""
+        _, [graph] = self._answer(step, wants_graph=True)
+        return graph
+
+    def _answer(self, step: IO[bytes], *, wants_graph: bool) -> tuple[dict[str, Any], list[bytes]]:
         child = self.child if self.child and self.child.poll() is None else self._start()
         self._files_read += 1
         try:
-            answer, files = _ask(child, step, settings.GEOMETRY_SECONDS)
+            answer, files = _ask(child, step, settings.GEOMETRY_SECONDS, wants_graph)
         except BaseException:
             # The child may be left in the middle of a file.
             self.stop()
@@ -84,7 +93,7 @@ class Reader:
             self.stop()
         if "error" in answer:
             raise Unreadable(str(answer["error"]))
-        return Geometry(answer["facts"], *files)
+        return answer, files
 
     def stop(self) -> None:
         if self.child:
@@ -127,21 +136,23 @@ def _launch(arguments: list[str]) -> subprocess.Popen[bytes]:
 
 
 def _ask(
-    child: subprocess.Popen[bytes], step: IO[bytes], seconds: float
+    child: subprocess.Popen[bytes], step: IO[bytes], seconds: float, wants_graph: bool
 ) -> tuple[dict[str, Any], list[bytes]]:
     pipes = _Pipes(child, seconds)
     limits = {
         "unpacked_limit": settings.MAX_UNPACKED_BYTES,
         "face_limit": settings.MAX_FACES,
         "hole_limit": settings.MAX_HOLES_IN_A_FACE,
+        "wants_graph": wants_graph,
     }
     try:
         for frame in chain(
             [json.dumps(limits).encode()], iter(lambda: step.read(CHUNK), b""), [b""]
         ):
             pipes.send(frame)
-        answer = _parse(pipes.receive())
-        return answer, [] if "error" in answer else [pipes.receive(), pipes.receive()]
+        answer = _parse(pipes.receive(), wants_graph)
+        files = 0 if "error" in answer else 1 if wants_graph else 2
+        return answer, [pipes.receive() for _ in range(files)]
     except _TimedOut:
         cause = f"Reading the file took more than the limit of {seconds} s."
     except _TooLarge:
@@ -154,10 +165,12 @@ def _ask(
     return {"error": cause, "restart": True}, []
 
 
-def _parse(frame: bytes) -> dict[str, Any]:
+def _parse(frame: bytes, wants_graph: bool) -> dict[str, Any]:
     with suppress(ValueError, RecursionError):
         match answer := json.loads(frame):
             case {"error": str()}:
+                return dict(answer)
+            case dict() if wants_graph:
                 return dict(answer)
             case {"facts": dict(facts)} if facts.keys() == FACTS:
                 return dict(answer)

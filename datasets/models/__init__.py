@@ -1,5 +1,6 @@
 """This app's tables, each with its row-level security policies."""
 
+from datasets.models.array_files import ArrayFile
 from datasets.models.blobs import Blob
 from datasets.models.bulk_changes import BulkChange, LeftOutPart
 from datasets.models.erasures import Erasure
@@ -13,6 +14,7 @@ from datasets.models.stand_ins import StandIn, is_original
 from datasets.models.tags import PartTag, TagDefinition
 
 __all__ = [
+    "ArrayFile",
     "Blob",
     "BulkChange",
     "CanonicalLabels",

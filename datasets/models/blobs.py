@@ -12,11 +12,16 @@ from datasets.storage.base import Kept
 
 # Columns that grow with the number of faces. A query that lists files should defer them.
 BULKY = ("faces", "structure")
+ARRAY_KINDS = ("graph", "mesh")
 IS_READY = Q(read_at__isnull=False, error="")
 
 
 def key_prefix(tenant_id: UUID, workspace_id: UUID) -> str:
     return f"{tenant_id}/{workspace_id}/"
+
+
+def array_key(blob_key: str, kind: str) -> str:
+    return f"{blob_key}.{kind}.npz"
 
 
 class Blob(WorkspaceModel):
@@ -92,6 +97,12 @@ class Blob(WorkspaceModel):
     @property
     def thumbnail_key(self) -> str:
         return f"{self.key}.png"
+
+    @property
+    def all_keys(self) -> list[str]:
+        """The file's key, and that of everything that may have been made from it."""
+        arrays = [array_key(self.key, kind) for kind in ARRAY_KINDS]
+        return [self.key, self.mesh_key, self.thumbnail_key, *arrays]
 
     def stored_files(self) -> list[Kept]:
         drawn = [Kept(self.mesh_key), Kept(self.thumbnail_key)] if self.is_ready else []

@@ -17,10 +17,12 @@ from typing import IO, Any
 from django.http import StreamingHttpResponse
 from django.utils.http import content_disposition_header
 
+from datasets.models.blobs import array_key
 from datasets.storage import store
 from datasets.storage.base import CHUNK
 
 _FORMAT = 1
+_ARRAY_FOLDERS = {"graph": "graphs", "mesh": "meshes"}
 
 
 class _Pipe(io.RawIOBase):
@@ -64,16 +66,23 @@ def _write_index(
     class_names = {each["id"]: each["name"] for each in head["classes"]}
     keys: dict[str, str] = {}
     taken: set[str] = set()
-    manifest.write(b"{\n")
-    for key, value in {"format": _FORMAT, **head}.items():
+    head = {"format": _FORMAT, **head}
+    checksum = hashlib.sha256(_canonical(head))
+    manifest.write(_opening(checksum.hexdigest()))
+    for key, value in head.items():
         manifest.write(f'"{key}": {json.dumps(value, sort_keys=True)},\n'.encode())
     manifest.write(b'"parts": [')
     labels.write(b"part,face_index,class_name,class_id\n")
     for stored_key, entry in entries:
         file_name = _file_name(entry["part_id"], taken)
-        line = json.dumps({**entry, "file": file_name}, sort_keys=True)
-        manifest.write(f"{',' if keys else ''}\n{line}".encode())
-        keys[file_name] = stored_key
+        manifest.write(b",\n" if keys else b"\n")
+        entry["file"], keys[file_name] = file_name, stored_key
+        for kind in head.get("arrays", []):
+            if "sha256" in entry[kind]:
+                path = f"{_ARRAY_FOLDERS[kind]}/{file_name.removesuffix('.step')}.npz"
+                entry[kind]["file"], keys[path] = path, array_key(stored_key, kind)
+        manifest.write(json.dumps(entry, sort_keys=True).encode())
+        checksum.update(_canonical(entry))
         cell, rows = _as_cell(entry["part_id"]), io.StringIO()
         csv.writer(rows, lineterminator="\n").writerows(
             [cell, face, class_names[number], number]
@@ -81,7 +90,18 @@ def _write_index(
         )
         labels.write(rows.getvalue().encode())
     manifest.write(b"\n]\n}\n")
+    manifest.seek(0)
+    manifest.write(_opening(checksum.hexdigest()))
     return keys
+
+
+def _opening(checksum: str) -> bytes:
+    """It has a fixed length, so the last checksum can be written over the first."""
+    return f'{{\n"checksum": "{checksum}",\n'.encode()
+
+
+def _canonical(value: Mapping[str, Any]) -> bytes:
+    return json.dumps(value, sort_keys=True, separators=(",", ":")).encode() + b"\n"
 
 
 def _as_cell(text: str) -> str:

@@ -3,12 +3,14 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from django.core.exceptions import EmptyResultSet
 from django.db import connection, transaction
 from django.db.models import Q, QuerySet
+from django.db.models.expressions import RawSQL
 from django.http import StreamingHttpResponse
 
 from accounts import perms
@@ -19,12 +21,14 @@ from accounts.errors import Conflict, Invalid, NotFound
 from accounts.plumbing import locks
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.plumbing.validation import insert, validate
+from datasets.arrays import requests as arrays
 from datasets.catalogue import shapes
 from datasets.catalogue.filters import filter_parts, parts_of
 from datasets.catalogue.uses import Use, require_unused
 from datasets.files import downloads, staging
-from datasets.models import Pin, Project, Snapshot, SnapshotItem, Status
+from datasets.models import Part, Pin, Project, Snapshot, SnapshotItem, Status
 from datasets.models.blobs import key_prefix
+from datasets.names import some_of
 from datasets.versioning import archives, manifests
 from datasets.vocabulary import label_sets
 from datasets.vocabulary.labels import Classes
@@ -65,16 +69,23 @@ def create_snapshot(
     filters: Mapping[str, Any],
     limit: int | None = None,
     description: str = "",
+    part_ids: Sequence[str] | None = None,
 ) -> Snapshot:
-    """Freezes the parts that pass the filters. `annotation_status` defaults to `approved`."""
+    """Freezes the parts that pass the filters. `annotation_status` defaults to `approved`.
+
+    With `part_ids` it freezes exactly those parts, or refuses.
+    """
     filters = {"annotation_status": Status.APPROVED.value, **filters}
+    if part_ids is not None and limit:
+        raise Invalid("A list of parts is frozen whole, so leave out the limit.")
+    chosen_by = {"limit": limit, "listed_parts": len(set(part_ids or ()))}
     snapshot = Snapshot(
         workspace_id=project.workspace_id,
         project=project,
         name=name,
         description=description,
         author=actor.user,
-        filters={**filters, "limit": limit} if limit else filters,
+        filters=filters | {key: value for key, value in chosen_by.items() if value},
     )
     require(actor, "create", snapshot)
     # An API key without these permissions sees only some rows, and would silently freeze an
@@ -92,7 +103,14 @@ def create_snapshot(
 
     staging.lock_files(project.workspace_id)
     parts = filter_parts(parts_of(actor, project), filters, actor)
-    if not _copy(manifests.describe(parts).order_by("name")[:limit], snapshot):
+    if part_ids is not None:
+        parts = parts.filter(_named(part_ids))
+    copied = _copy(manifests.describe(parts).order_by("name")[:limit], snapshot)
+    if part_ids and copied < len(set(part_ids)):
+        frozen = set(items(actor, snapshot).values_list("name", flat=True))
+        left_out = [name for name in dict.fromkeys(part_ids) if name not in frozen]
+        raise _why_left_out(parts_of(actor, project), left_out, filters)
+    if not copied:
         raise Invalid(
             f"No {filters['annotation_status']} part matches, so there is nothing to freeze."
         )
@@ -100,6 +118,22 @@ def create_snapshot(
     snapshot.save(update_fields=["part_count", "summary", "digest"])
     audit.record(actor, "snapshot.created", snapshot, parts=snapshot.part_count)
     return snapshot
+
+
+def _named(names: Sequence[str]) -> Q:
+    return Q(name__in=RawSQL("SELECT unnest(%s::text[])", [list(names)]))
+
+
+def _why_left_out(parts: QuerySet[Part], names: list[str], filters: Mapping[str, Any]) -> Invalid:
+    known = set(parts.filter(_named(names)).values_list("name", flat=True))
+    if unknown := [name for name in names if name not in known]:
+        message = f"The project has no part {some_of(unknown)}. No snapshot was made."
+        return Invalid(message, error="Unknown parts")
+    or_filtered = ", or don't pass the filters" if len(filters) > 1 else ""
+    return Invalid(
+        f"These parts are not {filters['annotation_status']}{or_filtered}: {some_of(names)}. "
+        "No snapshot was made."
+    )
 
 
 def _copy(parts: QuerySet[Any], snapshot: Snapshot) -> int:
@@ -182,8 +216,8 @@ def remove_pin(*, actor: Actor, pin: Pin) -> None:
     pin.delete()
 
 
-def as_zip(actor: Actor, snapshot: Snapshot) -> StreamingHttpResponse:
-    """The snapshot as `mds pull` writes it. Each file is audited as fetched."""
+def as_zip(actor: Actor, snapshot: Snapshot, kinds: Collection[str] = ()) -> StreamingHttpResponse:
+    """The snapshot as `mds pull` writes it, with arrays of these kinds. Each file is audited."""
     rows = items(actor, snapshot)
     downloads.record_sending(
         actor, rows.only("workspace", "snapshot", "origin_id", "name", "blob_hash")
@@ -194,16 +228,20 @@ def as_zip(actor: Actor, snapshot: Snapshot) -> StreamingHttpResponse:
         "snapshot": snapshot.name,
         "digest": snapshot.digest,
         **({"erasures": snapshot.erasures} if snapshot.erasures else {}),
+        **({"arrays": sorted(kinds)} if kinds else {}),
         "layout": None,
         "label_set": snapshot.label_set["name"],
         "classes": [{"id": number, "name": name} for number, name in sorted(classes.names.items())],
     }
     prefix = key_prefix(actor.tenant.pk, snapshot.workspace_id)
-    entries = (
-        (prefix + row["blob_hash"], manifests.as_entry(dict(row)))
-        for row in manifests.entries(rows)
-    )
-    return archives.zip_response(f"{snapshot.project.slug}-{snapshot.name}", head, entries)
+
+    def entries() -> Iterator[tuple[str, dict[str, Any]]]:
+        remaining = (manifests.as_entry(dict(row)) for row in manifests.entries(rows))
+        while batch := list(islice(remaining, manifests.BATCH)):
+            arrays.add_to_entries(actor, snapshot.project, batch, kinds)
+            yield from ((prefix + entry["blob_hash"], entry) for entry in batch)
+
+    return archives.zip_response(f"{snapshot.project.slug}-{snapshot.name}", head, entries())
 
 
 def uses_of(actor: Actor, snapshot: Snapshot) -> list[Use]:

@@ -3,7 +3,7 @@ from uuid import UUID
 
 from django import forms
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import OuterRef, QuerySet, Subquery
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -13,7 +13,9 @@ from accounts.access.actor import Actor
 from accounts.access.mirror import allowed, find, rules_for, visible
 from accounts.web.pages import action, form_page, page, reporting
 from accounts.web.pagination import Page, first_page, page_of, tally, uuid_from
-from datasets.models import Part, Pin, Project, Snapshot, SnapshotItem
+from datasets.arrays import requests as arrays
+from datasets.models import ArrayFile, Part, Pin, Project, Snapshot, SnapshotItem
+from datasets.models.blobs import ARRAY_KINDS
 from datasets.versioning import diffs, snapshots
 from datasets.views.charts import bars
 from datasets.views.deleting import deletion_page
@@ -33,6 +35,12 @@ class SnapshotForm(forms.Form):
         max_length=300,
         required=False,
         help_text="key=value, or key for any value.",
+    )
+    listed = forms.CharField(
+        label="Exactly these parts",
+        required=False,
+        widget=forms.Textarea({"rows": 3}),
+        help_text="One part id on each line.",
     )
 
     def __init__(self, data: Any, projects: QuerySet[Project]) -> None:
@@ -58,7 +66,8 @@ def new_snapshot(request: HttpRequest, actor: Actor) -> HttpResponse:
     form.initial["project"] = project_of_page(request, actor, projects)
 
     @transaction.atomic
-    def freeze(*, pin: str, split: str, tag: str, **values: Any) -> HttpResponse:
+    def freeze(*, pin: str, split: str, tag: str, listed: str, **values: Any) -> HttpResponse:
+        values["part_ids"] = [line.strip() for line in listed.splitlines() if line.strip()] or None
         filters = ({"split": split} if split else {}) | ({"tag": [tag]} if tag else {})
         snapshot = snapshots.create_snapshot(actor=actor, filters=filters, **values)
         if pin:
@@ -88,6 +97,9 @@ def snapshot_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         "splits": bars(splits),
         "uses": [use for more in snapshots.USES for use in more(actor, snapshot)],
         "can_delete": allowed(actor, "delete", snapshot),
+        "arrays": (made := arrays.progress(actor, snapshots.items(actor, snapshot), ARRAY_KINDS)),
+        "arrays_done": made["ready"] + made["failed"],
+        "unconverted": _unconverted(actor, snapshot) if made["failed"] else [],
         "others": others.order_by("-id").only("name"),
     }
     first = snapshots.items(actor, snapshot).defer("labels", "instances", "tags").order_by("id")
@@ -134,7 +146,23 @@ def snapshot_parts(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse
 
 @page(perms.SNAPSHOTS_TEAM_READ, methods=("GET",))
 def download(request: HttpRequest, actor: Actor, id: UUID) -> Any:
-    return snapshots.as_zip(actor, find(actor, Snapshot, pk=id))
+    kinds = [kind for kind in ARRAY_KINDS if kind in request.GET.getlist("with")]
+    return snapshots.as_zip(actor, find(actor, Snapshot, pk=id), kinds)
+
+
+@action(perms.SNAPSHOTS_TEAM_READ)
+def make_arrays(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    snapshot = find(actor, Snapshot, pk=id)
+    rows = snapshots.items(actor, snapshot)
+    arrays.request_arrays(actor=actor, project=snapshot.project, rows=rows, kinds=ARRAY_KINDS)
+    return redirect("snapshot", id)
+
+
+def _unconverted(actor: Actor, snapshot: Snapshot) -> list[tuple[str, str]]:
+    """The first parts that lack a graph or a mesh, each with the cause."""
+    failures = visible(actor, ArrayFile).filter(blob=OuterRef("blob")).exclude(error="")
+    rows = snapshots.items(actor, snapshot).annotate(why=Subquery(failures.values("error")[:1]))
+    return list(rows.filter(why__isnull=False).order_by("name").values_list("name", "why")[:10])
 
 
 def _listed(actor: Actor, shown: Page[SnapshotItem]) -> dict[str, Any]:

@@ -220,12 +220,22 @@ def perforated_plate(holes):
     at_most(0.33, "Its structure / the rest", added, ours["seconds"] - added, "s")
 
 
+def arrays():
+    for title, folder in {"MFCAD++": "more/mfcadpp", "real": "real"}.items():
+        found = [each for each in reading.measure("arrays", *(CAD / folder).iterdir()) if each]
+        ours, bare = (sum(each[name] for each in found) for name in ("seconds", "bare_seconds"))
+        at_most(5, f"Arrays of {len(found)} {title} files / bare transfer", ours, bare, "s")
+        worst = max(each["seconds"] / each["bare_seconds"] for each in found)
+        row("The slowest of them", "", worst, "≤ 5x", worst <= 5)
+
+
 def read_files(holes):
     if not CAD.is_dir():
         print(f"Reading is left out, as there is no {CAD}.", file=sys.stderr)
         return
     real_parts()
     perforated_plate(holes)
+    arrays()
     print()
 
 

@@ -1,6 +1,6 @@
 """What reading a file costs. Each measurement runs as a process of its own, and prints JSON.
 
-python -m tests.bench.reading {transfer,whole,structure} FILE...
+python -m tests.bench.reading {transfer,whole,structure,arrays} FILE...
 """
 
 import io
@@ -69,6 +69,24 @@ def structure(content: bytes) -> dict[str, Any]:
     return {name: statistics.median(run[name] for run in runs) for name in runs[0]}
 
 
+def arrays(content: bytes) -> dict[str, Any]:
+    """The least time of a bare read, and of making the arrays of the graph and the mesh."""
+    from datasets.geometry import kernel
+    from datasets.geometry.mesh import Mesh, as_npz
+
+    plain, times = _plain(content), []
+    try:
+        stored = kernel.read(plain, face_limit=50_000).mesh.encode()
+        for _ in range(3):
+            start = time.process_time()
+            kernel.read_graph(plain, face_limit=50_000, hole_limit=5_000)
+            as_npz(Mesh.decode(stored).arrays())
+            times.append((time.process_time() - start, transfer(content)["seconds"]))
+    except Unreadable:
+        return {}
+    return dict(zip(("seconds", "bare_seconds"), map(min, zip(*times, strict=True)), strict=True))
+
+
 def _plain(content: bytes) -> bytes:
     return text.plain_step(content, unpacked_limit=2**30)
 
@@ -79,5 +97,7 @@ def _peak_mb() -> float:
 
 
 if __name__ == "__main__":
-    run = {"transfer": transfer, "whole": whole, "structure": structure}[sys.argv[1]]
+    run = {"transfer": transfer, "whole": whole, "structure": structure, "arrays": arrays}[
+        sys.argv[1]
+    ]
     print("\n" + json.dumps([run(Path(name).read_bytes()) for name in sys.argv[2:]]))

@@ -1,8 +1,10 @@
 import os
+import re
 from urllib.parse import urlsplit
 
 import pytest
 from django.contrib import admin as django_admin
+from django.db import transaction
 
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
@@ -10,6 +12,7 @@ from accounts.auth import resets
 from accounts.models import Authenticator, Tenant, User
 from accounts.rls import service_access
 from annotations.models import InferenceProgress, PreLabelModel
+from tests.access.routes import Scene
 from tests.browser.bench import push
 from tests.support import factories, shared
 from tests.support.clients import Api, Visitor, browser, by_face, ok
@@ -208,3 +211,34 @@ def test_axe_finds_nothing_serious_in_the_other_ways_to_sign_in(visit, team, req
         page.goto(path)
         found += violations(page, path)
     assert not found, "\n".join(found)
+
+
+def test_the_other_pages_of_the_url_table_fit_a_phone(visit, world):
+    """This process draws each page and preview of the access tests' scene, which has every route.
+
+    The browser gets each one once for each set of buttons that a role sees on it.
+    """
+    scene, drawn = Scene(world), {}
+    for user in (*world.local.values(), scene.guest):
+        client = browser(user)
+        for route, requests in scene.requests().items():
+            is_page = not route.startswith(("api/", "functions/", "user/", "admin/"))
+            for method, path, body in requests if is_page else []:
+                with transaction.atomic():
+                    answer = client.get(path) if method == "GET" else client.post(path, body)
+                    transaction.set_rollback(True)
+                client.cookies.pop("messages", None)
+                if answer.status_code == 200 and answer["Content-Type"].startswith("text/html"):
+                    buttons = tuple(re.findall(r'<button[^>]*>[^<]*|class="button', answer.text))
+                    drawn[route, method, buttons] = re.sub(
+                        r"<script type=.module.[^>]*>", "<script>", answer.text
+                    )
+    page, found = visit(viewport={"width": 390, "height": 800}), set()
+    page.goto("/login")
+    for (route, *_), html in drawn.items():
+        page.set_content(html)
+        found |= {f"{route}: {each}" for each in page.evaluate(OUT_OF_REACH)}
+    assert {"erasures/<uuid:id>", "models/compare", "annotators/<uuid:id>"} <= {
+        route for route, *_ in drawn
+    }
+    assert not found, "\n".join(sorted(found))

@@ -93,6 +93,14 @@ def test_each_format_comes_back_through_push(project, server, folder, tmp_path, 
     ]
     assert contents(tmp_path / "back", *kept) == contents(out, *kept)
     assert library.verify(out).extra == []
+    for_loaders = {
+        "fusion360": [],
+        "mfinstseg": ["labels/a.json", "test.txt", "MFInstseg_partition/train.txt"],
+        "mftrcad": ["labels/a.json", "labels/a_rel.json", "partition/val.txt"],
+        "mfcad++": ["labels/a.json", "train.txt"],
+        "jsonl": [".huggingface.yaml"],
+    }
+    assert all((out / name).is_file() for name in for_loaders[kind])
     name = {"fusion360": "a.seg", "jsonl": "parts.jsonl", "mfcad++": "a.step"}.get(kind, "a.json")
     (out / name).write_text("0")
     assert library.verify(out).problems == [f"{name} is not what the manifest says."]

@@ -150,9 +150,10 @@ def run_jobs():
 
 
 def finish_runs():
-    """Also does the jobs of agents and models, with no more access than a worker has."""
+    """Also does the jobs of agents, models and arrays, with no more access than a worker has."""
     run_jobs()
-    while jobs := take_jobs("run_agent") + take_jobs("run_inference") + take_jobs("train_model"):
+    kinds = ("run_agent", "run_inference", "train_model", "make_arrays")
+    while jobs := [job for kind in kinds for job in take_jobs(kind)]:
         for name, arguments in jobs:
             with assume(NOBODY):
                 app.tasks[name](SimpleNamespace(job=SimpleNamespace(attempts=0)), **arguments)

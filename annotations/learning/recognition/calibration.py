@@ -23,6 +23,9 @@ NEVER = 2.0
 MARGIN = 1.645
 # How strongly the curve is drawn towards leaving the votes as they are.
 PRIOR = 4
+# The workbench shows a face as sure from this confidence, and a doubted face gets at most the next.
+SHOWN_AS_SURE = 0.8
+_DOUBTED = 0.79
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Calibration:
     ceiling: float = 0.5
     # The confidence that a dispute needs.
     disputes_from: float = NEVER
+    # The confidence that being sure needs. A file from an earlier release lacks it.
+    sure_from: float = SHOWN_AS_SURE
 
     @classmethod
     def fit(cls, judged: Sequence[tuple[LabelledPart, Opinion]], classes: Array) -> Self:
@@ -52,7 +57,18 @@ class Calibration:
         chances = expit(slope * _log_odds(votes) + intercept)
         intercept -= MARGIN * _intercept_error(chances, right, weights, sizes)
         known = (group_weight, slope, intercept, ceiling)
-        return cls(*known, _threshold(cls(*known).confidences(votes), right, weights))
+        confidences = cls(*known).confidences(votes)
+        faces = np.hstack([np.bincount(part.description.of_face) for part, _ in judged])
+        sure_from = _sure_from(confidences, right, weights, faces)
+        return cls(*known, max(_threshold(confidences, right, weights), sure_from), sure_from)
+
+    @property
+    def is_ever_sure(self) -> bool:
+        return bool(self.sure_from < NEVER)
+
+    def with_doubt(self, confidences: Array) -> Array:
+        """Keeps a confidence under `sure_from` from being shown as sure."""
+        return np.where(confidences < self.sure_from, np.fmin(confidences, _DOUBTED), confidences)
 
     @property
     def disputes(self) -> bool:
@@ -90,12 +106,26 @@ def _intercept_error(chances: Array, right: Array, weights: Array, sizes: Array)
 
 def _threshold(confidences: Array, right: Array, weights: Array) -> float:
     """The lowest confidence from which held-out surfaces were, beyond doubt, 90% right."""
-    for least in (SURE, 0.95, 0.98, 0.99):
+    levels = (SURE, 0.95, 0.98, 0.99)
+    return next((n for n in levels if _is_proved(right, weights * (confidences >= n))), NEVER)
+
+
+def _sure_from(confidences: Array, right: Array, weights: Array, faces: Array) -> float:
+    """As `_threshold`, from `SHOWN_AS_SURE` upwards. 90% of the faces must be right too."""
+    for least in (SHOWN_AS_SURE, 0.85, SURE, 0.95, 0.98, 0.99):
         chosen = confidences >= least
-        if count := weights[chosen].sum():
-            share, spread = weights[chosen] @ right[chosen] / count, MARGIN**2 / count
-            # Wilson's interval.
-            below = np.sqrt(spread * max(share * (1 - share), 0) + spread**2 / 4)
-            if (share + spread / 2 - below) / (1 + spread) >= SURE:
-                return least
+        if (
+            _is_proved(right, weights * chosen)
+            and faces @ (chosen & right) >= SURE * faces @ chosen
+        ):
+            return least
     return NEVER
+
+
+def _is_proved(right: Array, weights: Array) -> bool:
+    """Whether the lower end of Wilson's interval for the share that is right reaches 90%."""
+    if not (count := weights.sum()):
+        return False
+    share, spread = weights @ right / count, MARGIN**2 / count
+    below = np.sqrt(spread * max(share * (1 - share), 0) + spread**2 / 4)
+    return bool((share + spread / 2 - below) / (1 + spread) >= SURE)

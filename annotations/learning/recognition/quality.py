@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from annotations.learning import scoring
+from annotations.learning.recognition.calibration import SHOWN_AS_SURE
 from annotations.learning.recognition.examples import LabelledPart
 from annotations.learning.recognition.recogniser import Labelling
 from annotations.learning.shape import Array
 
-# The workbench shows a face as sure from this confidence.
-SHOWN_AS_SURE = 0.8
 BINS = (0, 0.2, 0.4, 0.6, SHOWN_AS_SURE, 0.9, 1)
 # With fewer held-out parts than this, the scores say more about those parts than about the model.
 ENOUGH_PARTS = 10

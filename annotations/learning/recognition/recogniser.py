@@ -88,7 +88,8 @@ class Recogniser:
         return mistakes, float(confidences.min())
 
     def _confidences(self, part: Description, votes: Array) -> Array:
-        return np.asarray(self.calibration.confidences(votes) * self.memory.familiarity(part))
+        found = self.calibration.confidences(votes) * self.memory.familiarity(part)
+        return self.calibration.with_doubt(found)
 
     def encode(self) -> bytes:
         arrays: dict[str, Any] = {
@@ -110,7 +111,9 @@ class Recogniser:
     @classmethod
     def _of(cls, arrays: Mapping[str, Array]) -> Self:
         def piece(kind: type[T], prefix: str) -> T:
-            values: list[Any] = [arrays[f"{prefix}.{each.name}"][()] for each in fields(kind)]
+            names = (f"{prefix}.{each.name}" for each in fields(kind))
+            # A field that came in a later release is last, and has a default.
+            values: list[Any] = [arrays[name][()] for name in names if name in arrays]
             return kind(*values)
 
         (panel, _), *folds = [

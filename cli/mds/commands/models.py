@@ -65,6 +65,8 @@ def _show_quality(metrics: dict[str, Any]) -> None:
         for each in metrics["reliability"]
     ]
     show_table(["CONFIDENCE", "FACES", "RIGHT", ""], rows, empty="")
+    if "sure_from" in metrics and metrics["sure_from"] is None:
+        say("It is sure of nothing: on parts that it had not seen, it was not right often enough.")
     if metrics["too_few_parts"]:
         say("Too few parts to tell how good the model is. Hold out at least 10.")
 
@@ -117,15 +119,23 @@ def models(as_json: options.AsJSON = False, project: options.Project = None) -> 
     if as_json:
         show_json_list(found)
         return
-    rows = [[each["name"], _state(each), each["created_at"][:10]] for each in found]
-    show_table(["MODEL", "STATE", "CREATED"], rows, empty="There are no models.")
+    rows = [
+        [
+            each["name"],
+            _state(each),
+            each["created_at"][:10],
+            "in use" if each.get("in_use") else "",
+        ]
+        for each in found
+    ]
+    show_table(["MODEL", "STATE", "CREATED", ""], rows, empty="There are no models.")
 
 
 @app.callback(invoke_without_command=True)
 def _list_by_default(
     context: typer.Context, as_json: options.AsJSON = False, project: options.Project = None
 ) -> None:
-    """List a project's models, newest first, or delete one."""
+    """List a project's models, newest first, or compare, choose or delete them."""
     context.obj = project
     if context.invoked_subcommand is None:
         models(as_json, project)
@@ -142,6 +152,66 @@ def delete(
     client = options.connect()
     path = project_path(client.project(project or context.obj)["slug"], "models", name)
     delete_after_asking(client, path, f"model {name}", yes=yes)
+
+
+@app.command()
+def use(
+    context: typer.Context,
+    name: Annotated[str | None, typer.Argument(help="Leave it out with --newest.")] = None,
+    newest: Annotated[
+        bool, Option("--newest", help="Always use the newest that was trained here.")
+    ] = False,
+    project: options.Project = None,
+) -> None:
+    """Choose the model that pre-labels a project, and run it on the waiting parts."""
+    from mds.client import project_path
+
+    if bool(name) == newest:
+        raise MdsError("Give either a model's name or --newest.")
+    client = options.connect()
+    path = project_path(client.project(project or context.obj)["slug"], "model-in-use")
+    chosen = client.request("PUT", path, json={"model": name or ""}, attempts=1)
+    say(f"{chosen['model']} is in use." if chosen["model"] else "No model is in use.")
+    if run := chosen["inference_run"]:
+        say(f"It is pre-labelling the waiting parts: {client.url}/models/runs/{run}")
+
+
+@app.command()
+def compare(
+    context: typer.Context,
+    old: str,
+    new: str,
+    snapshot: Annotated[
+        str | None, Option(metavar="NAME_OR_PIN", help="By default, the newest that both have.")
+    ] = None,
+    as_json: options.AsJSON = False,
+    project: options.Project = None,
+) -> None:
+    """Show what got better and worse from OLD to NEW, on the parts that both predicted."""
+    from mds.client import project_path
+
+    client = options.connect()
+    slug = client.project(project or context.obj)["slug"]
+    query = {"snapshot": snapshot} if snapshot else {}
+    found = client.get(project_path(slug, "models", old, "compare", new), **query)
+    if as_json:
+        show_json(found)
+        return
+    say(f"On {count(found['parts'], 'part')} of {found['snapshot']}:")
+    rows = [
+        *(_change("faces right", found["accuracy"]), _change("mean IoU", found["mean_iou"])),
+        *(_change(f"faces right in {s['name'] or 'no split'}", s) for s in found["splits"]),
+        *(_change(f"IoU of {c['name']}", c) for c in found["classes"] if c["change"]),
+    ]
+    show_table(["", old, new, "CHANGE"], rows, empty="")
+    for way in ("better", "worse"):
+        names = [each["part_id"] for each in found[f"{way}_parts"]]
+        most = f", most of all {', '.join(names[:5])}" if names else ""
+        say(f"{way.title()} on {count(found[way], 'part')}{most}.")
+
+
+def _change(title: str, figure: dict[str, Any]) -> list[str]:
+    return [title, f"{figure['old']:.3f}", f"{figure['new']:.3f}", f"{figure['change']:+.3f}"]
 
 
 def _state(model: dict[str, Any]) -> str:

@@ -135,6 +135,10 @@ def pull(
         bool, Option("--prune", help="Remove earlier pulls' files that this pull doesn't hold.")
     ] = False,
     filters: Filters = None,
+    arrays: Annotated[
+        list[str] | None,
+        Option("--with", metavar="graph|mesh", help="Also write these NumPy arrays. Repeatable."),
+    ] = None,
 ) -> None:
     """Download STEP files, with labels.csv and manifest.json."""
     from mds import id_lists, pulling
@@ -144,7 +148,8 @@ def pull(
     lists = id_lists.read(part_ids_from) if part_ids_from else None
     filters = options.filters(status, split, source, tags, features) | (filters or {})
     client = options.connect()
-    selection = pulling.Selection(snapshot, filters, None, limit, format, prune)
+    kinds = sorted({kind.strip() for given in arrays or [] for kind in given.split(",")})
+    selection = pulling.Selection(snapshot, filters, None, limit, format, prune, kinds, warn)
     if lists:
         pulled = pulling.pull_listed(client, client.project(project), selection, output, lists)
     else:
@@ -155,6 +160,8 @@ def pull(
         f"Pulled {count(pulled.downloaded + pulled.skipped, 'part')}{origin} into {output}: "
         f"{pulled.downloaded:,} downloaded, {pulled.skipped:,} already there."
     )
+    for part_id, cause in pulled.unconverted.items():
+        warn(f"Could not convert {part_id}: {cause}")
     if pulled.unlabelled:
         warn(f"Without approved labels, so not in labels.csv: {count(pulled.unlabelled, 'part')}.")
     if format in {Format.MFINSTSEG, Format.MFTRCAD}:
@@ -218,6 +225,8 @@ def verify(
         warn(problem)
     if verdict.extra:
         warn(f"Extra, as the manifest doesn't name them: {listing(verdict.extra, 100)}.")
+    if not verdict.has_checksum:
+        warn("The manifest has no checksum, so its tags were not checked. Pull again to get one.")
     if verdict.problems or (strict and verdict.extra):
         raise typer.Exit(1)
     digest = f"digest {verdict.digest}" if verdict.digest else "not a whole snapshot, so no digest"

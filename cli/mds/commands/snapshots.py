@@ -7,7 +7,7 @@ from typer import Argument, Option
 from mds.commands import options
 from mds.commands.filters import Filters, with_filters
 from mds.commands.output import count, say, show_json, show_json_list, show_table, warn
-from mds.errors import listing
+from mds.errors import ApiError, listing
 
 if TYPE_CHECKING:
     from mds.client import Client
@@ -36,12 +36,18 @@ def create(
     limit: options.Limit = None,
     project: options.Project = None,
     filters: Filters = None,
+    part_ids_from: options.IdFile = None,
 ) -> None:
-    """Freeze the parts that pass the filters: by default, the approved ones."""
+    """Freeze the parts that pass the filters, by default the approved ones, or exactly a list."""
+    from mds import id_lists
+
+    lists = id_lists.read(part_ids_from) if part_ids_from else []
     client, path = _route(project, "snapshots")
     filters = options.filters(status, split, source, tags, features) | (filters or {})
-    body = {"name": name, "description": description, "filters": filters}
-    snapshot = client.post(path, {**body, "limit": limit} if limit else body, repeatable=False)
+    body: dict[str, Any] = {"name": name, "description": description, "filters": filters}
+    if limit:
+        body["limit"] = limit
+    snapshot = _post_first(client, path, [{**body, "part_ids": ids} for ids in lists] or [body])
     say(f"Created {snapshot['name']} with {count(snapshot['part_count'], 'part')}.")
     if leaks := snapshot["summary"].get("shapes_in_several_splits"):
         examples = listing([" = ".join(names) for names in leaks["examples"]])
@@ -49,6 +55,19 @@ def create(
             f"In more than one split: {count(leaks['count'], 'shape')} ({examples}). "
             "Scores will look better than they are. See `mds split --by shape --overwrite`."
         )
+
+
+def _post_first(client: "Client", path: str, bodies: list[dict[str, Any]]) -> Any:
+    """Each body has one decoding of a list of ids. The first whose parts all exist is taken."""
+    failures = []
+    for body in bodies:
+        try:
+            return client.post(path, body, repeatable=False)
+        except ApiError as error:
+            if error.error != "Unknown parts":
+                raise
+            failures.append(error)
+    raise failures[0]
 
 
 @app.command("list")

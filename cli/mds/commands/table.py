@@ -43,6 +43,7 @@ COMMANDS = {
     "train": "models:train",
     "infer": "models:infer",
     "models": "models:app",
+    "predictions": "predictions:app",
     "mcp": "models:mcp",
     "project": "projects:app",
     "classes": "classes:app",

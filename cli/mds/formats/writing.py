@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mds.errors import MdsError
-from mds.formats import CLASS_LIST, CLASSES, LINES, SPLIT_FILE, Format
+from mds.formats import CLASS_LIST, CLASSES, LINES, SPLIT_FILE, Format, loaders
 from mds.formats.face_names import with_face_names
 from mds.layout import ORIGINALS, Entry
 
@@ -28,17 +28,25 @@ def names(manifest: Mapping[str, Any]) -> Iterator[str]:
     """The names of the files that `files` gives content for."""
     if (kind := Format(manifest["layout"])) == Format.JSONL:
         yield LINES
+        if manifest.get("for_loaders"):
+            yield from (name for name, _ in loaders.hugging_face(manifest))
         return
     yield from (Path(p["file"]).stem + SUFFIXES[kind] for p in manifest["parts"] if p["labels"])
     yield from (CLASS_LIST, SPLIT_FILE)
+    if manifest.get("for_loaders"):
+        stems = loaders.listed_stems(kind, manifest["parts"])
+        yield from (*map(loaders.label_file, stems), *dict(loaders.lists(kind, stems)))
 
 
 def files(folder: Path, manifest: Mapping[str, Any]) -> Iterator[tuple[str, bytes | None]]:
     """Yields each file's name and content. None means no file, as the part has no labels."""
     kind, parts = Format(manifest["layout"]), manifest["parts"]
     names = {each["id"]: each["name"] for each in manifest["classes"]}
+    # A folder from an earlier release lacks this key, and the files that it stands for.
+    for_loaders = manifest.get("for_loaders")
     if kind == Format.JSONL:
         yield LINES, b"".join(_json(_line(part, names)) for part in parts)
+        yield from loaders.hugging_face(manifest) if for_loaders else []
         return
 
     # Use the data set's class ids if it has every class of the project, or else the project's ids.
@@ -47,24 +55,29 @@ def files(folder: Path, manifest: Mapping[str, Any]) -> Iterator[tuple[str, byte
         listed = [names.get(number) for number in range(max(names, default=-1) + 1)]
     ids = {number: listed.index(name) for number, name in names.items()}
     splits = defaultdict[str, list[str]](list, train=[], test=[])
+    stems = loaders.listed_stems(kind, parts) if for_loaders else {}
     for part in parts:
         stem = Path(part["file"]).stem
         numbers = [ids[number] for number in part["labels"] or []]
         if numbers and part["split"]:
             splits[part["split"]].append(stem)
-        name = stem + SUFFIXES[kind]
-        if not numbers:
-            yield name, None
-        elif kind == Format.FUSION360:
-            yield name, "".join(f"{n}\n" for n in numbers).encode()
-        elif kind == Format.MFINSTSEG:
-            yield name, _instance_json(stem, numbers, part)
-        elif kind == Format.MFTRCAD:
-            yield name, _mftrcad_json(numbers, part)
-        else:
-            yield name, _renamed(folder, part, numbers)
+        content = _content(kind, folder, part, numbers) if numbers else None
+        yield stem + SUFFIXES[kind], content
+        if stem in stems:
+            yield loaders.label_file(stem), _json(numbers) if kind == Format.MFCAD_PLUS else content
     yield CLASS_LIST, _json(listed)
     yield SPLIT_FILE, _json(splits)
+    yield from loaders.lists(kind, stems) if for_loaders else []
+
+
+def _content(kind: Format, folder: Path, part: Entry, numbers: list[int]) -> bytes:
+    if kind == Format.FUSION360:
+        return "".join(f"{n}\n" for n in numbers).encode()
+    if kind == Format.MFINSTSEG:
+        return _instance_json(Path(part["file"]).stem, numbers, part)
+    if kind == Format.MFTRCAD:
+        return _mftrcad_json(numbers, part)
+    return _renamed(folder, part, numbers)
 
 
 def _json(value: Any) -> bytes:

@@ -1,5 +1,7 @@
 """The numerical model, with no database."""
 
+import io
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from annotations.learning.recognition import quality, recogniser, teaching
 from annotations.learning.recognition.calibration import Calibration
 from annotations.learning.recognition.examples import LabelledPart
 from annotations.learning.recognition.panel import Opinion
-from annotations.learning.recognition.recogniser import Labelling
+from annotations.learning.recognition.recogniser import Labelling, decode
 from annotations.prelabels.training import DEFAULTS
 from datasets.geometry import blocks
 from datasets.geometry.mesh import Mesh
@@ -155,13 +157,40 @@ def test_a_model_that_learnt_from_noise_is_neither_sure_nor_disputes(parts):
 
 
 def calibrated(parts, is_right):
-    """The confidence in a unanimous vote, where `is_right(number, count)` marks right surfaces."""
+    return calibration_of(parts, is_right).confidences(np.ones(1))[0]
+
+
+def calibration_of(parts, is_right):
+    """Of unanimous votes, where `is_right(number, count)` marks right surfaces."""
     judged = []
     for number, part in enumerate(parts):
         true = part.surface_labels
         votes = np.eye(len(NAMES))[np.where(is_right(number, len(true)), true, true - 1)]
         judged.append((part, Opinion(votes, votes, part.linked)))
-    return Calibration.fit(judged, np.arange(len(NAMES))).confidences(np.ones(1))[0]
+    return Calibration.fit(judged, np.arange(len(NAMES)))
+
+
+@pytest.mark.parametrize(
+    ("count", "wrong_in", "is_sure"), [(30, 50, True), (30, 8, False), (1, 1000, False)]
+)
+def test_being_sure_takes_folds_that_were_90_percent_right_on_enough_faces(
+    parts, count, wrong_in, is_sure
+):
+    found = calibration_of(
+        parts[:count], lambda n, size: (np.arange(size) + 7 * n + 1) % wrong_in > 0
+    )
+
+    assert found.is_ever_sure == is_sure
+    assert (found.with_doubt(found.confidences(np.ones(1)))[0] >= 0.8) == is_sure
+    assert is_sure or not found.disputes
+
+
+def test_a_model_that_a_release_stored_is_as_sure_as_it_was(model):
+    arrays = dict(np.load(io.BytesIO(model.encode())))
+    del arrays["calibration.sure_from"]
+    np.savez(stored := io.BytesIO(), **arrays)
+
+    assert decode(stored.getvalue()).calibration.with_doubt(np.array([0.8])) == 0.8
 
 
 def test_calibration_brings_votes_down_to_just_under_the_share_that_is_right(parts):

@@ -1,0 +1,1 @@
+"""Scores models' predictions against snapshots, and compares models."""

@@ -1,0 +1,1 @@
+"""Graphs and meshes as NumPy arrays, for training networks."""
