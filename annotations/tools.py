@@ -42,7 +42,7 @@ def read_part(actor: Actor, project: str, part_id: str, with_faces: bool) -> dic
         **described(part),
         "classes": [each["name"] for each in classes.all if not each["retired"]],
         "labels": approved and classes.named(approved.labels),
-        "annotations": Saved(versions, many=True, context={"classes": classes}).data,  # type: ignore[arg-type]
+        "annotations": Saved(versions, many=True, context={"classes": classes}).data,
         **({"faces": find(actor, Blob, pk=part.blob_id).faces} if with_faces else {}),
     }
 

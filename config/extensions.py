@@ -22,11 +22,11 @@ from datasets.erasing import choosing, removal
 from datasets.files import downloads
 from datasets.ingest import revisions
 from datasets.versioning import snapshots
-from datasets.views import part_grid, part_list, part_page, viewer
+from datasets.views import example_drawer, part_grid, part_list, part_page, viewer
 from sharing import oversight as sharing_oversight
 from sharing.audience import access, saved_views
 from sharing.content import personal
-from sharing.views import drawers
+from sharing.views import drawers, drawing_pages
 
 
 def register() -> None:
@@ -53,7 +53,13 @@ def _add_to_pages() -> None:
         Section(50, "Inbox", "/inbox", perms.PARTS_OWN_READ, lambda a: tally(personal.unread(a))),
     )
     part_page.PANELS.add(part_panel, drawers.favourite_panel)
-    viewer.DRAWERS.add(drawers.comments_drawer, drawers.guidelines_drawer, drawers.share_drawer)
+    viewer.DRAWERS.add(
+        drawers.comments_drawer,
+        drawers.guidelines_drawer,
+        example_drawer.examples_drawer,
+        drawing_pages.drawing_drawer,
+        drawers.share_drawer,
+    )
 
 
 def _add_to_part_list() -> None:

@@ -270,6 +270,7 @@ CONTENT_SECURITY_POLICY = {
         "style-src": [SELF],
         "img-src": [*_self_and_bucket, "data:"],
         "connect-src": _self_and_bucket,
+        "frame-src": [SELF],
         "form-action": [SELF],
         "base-uri": [NONE],
         "frame-ancestors": [NONE],
@@ -320,6 +321,8 @@ SPECTACULAR_SETTINGS = {
     "COMPONENT_SPLIT_REQUEST": True,
     "ENUM_NAME_OVERRIDES": {
         "StateEnum": "accounts.api.keys.STATES",
+        "FieldTypeEnum": "datasets.vocabulary.fields.TYPES",
+        "TypeEnum": "datasets.api.vocabulary.TAG_TYPES",
         "RunStateEnum": "annotations.api.training.STATES",
         "BulkChangeStateEnum": "datasets.api.bulk.STATES",
         "ErasureStateEnum": "datasets.api.erasures.ERASURE_STATES",

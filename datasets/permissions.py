@@ -29,6 +29,7 @@ from datasets.models import (
     Blob,
     BulkChange,
     CanonicalLabels,
+    ClassExample,
     Erasure,
     LabelClass,
     LabelImport,
@@ -37,6 +38,7 @@ from datasets.models import (
     Part,
     PartEvent,
     PartTag,
+    PendingPush,
     Pin,
     Project,
     Snapshot,
@@ -237,6 +239,24 @@ class LabelImportRules(OfPart[LabelImport]):
 
     def allows(self, actor: Actor, action: Action, row: LabelImport) -> bool:
         return super().allows(actor, action, row) and self.holds(actor, perms.PARTS_OWN_CREATE, row)
+
+
+@mirrors(PendingPush)
+class PendingPushRules(OfPart[PendingPush]):
+    def readable(self, actor: Actor) -> Q:
+        own = Q(author_id=actor.user_id) & self.where(actor, perms.PARTS_OWN_CREATE)
+        return (own if actor.user_id else NOTHING) | self.where(actor, perms.PARTS_TEAM_UPDATE)
+
+    def needs(self, actor: Actor, action: Action, row: PendingPush) -> str | None:
+        if action != "update" and actor.is_user(row.author_id):
+            return perms.PARTS_OWN_CREATE
+        return perms.PARTS_TEAM_UPDATE if action == "delete" else None
+
+
+@mirrors(ClassExample)
+class ClassExampleRules(OfPart[ClassExample]):
+    read = perms.LABELS_TEAM_READ
+    create = delete = perms.LABELS_TEAM_UPDATE
 
 
 @mirrors(PartEvent)

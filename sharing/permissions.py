@@ -20,13 +20,15 @@ from accounts.access.mirror import (
 from accounts.permissions import administers
 from datasets.access import masking, places
 from datasets.models import Blob, CanonicalLabels, LabelClass, Part
-from datasets.permissions import InProject, through_own_part
+from datasets.permissions import InProject, OfPart, through_own_part
 from sharing.audience import access
 from sharing.audience.access import can_access_part
 from sharing.models import (
     Bookmark,
     Comment,
+    Drawing,
     Guideline,
+    GuidelinePicture,
     IntakeForm,
     Link,
     Notification,
@@ -196,10 +198,29 @@ class GuidelineRules(Rules[Guideline]):
         defaults = (
             Q(tenant=actor.tenant, workspace=None) if self.read in actor.permissions else NOTHING
         )
-        return places.where_holds_in(actor, self.read, places.by_workspace) | defaults
+        general = Q(project=None) & places.where_holds_in(actor, self.read, places.by_workspace)
+        return general | places.where_holds_in(actor, self.read, places.by_column()) | defaults
 
     def allows(self, actor: Actor, action: Action, row: Guideline) -> bool:
         return administers(actor, self.create, row.tenant_id, row.workspace_id)
+
+
+@mirrors(GuidelinePicture)
+class GuidelinePictureRules(Rules[GuidelinePicture]):
+    create = delete = perms.CUSTOM_PAGES_TEAM_MANAGE
+
+    def readable(self, actor: Actor) -> Q:
+        return Q(guideline__in=visible(actor, Guideline))
+
+    def allows(self, actor: Actor, action: Action, row: GuidelinePicture) -> bool:
+        page = visible(actor, Guideline).filter(pk=row.guideline_id).first()
+        return action != "update" and page is not None and allowed(actor, "update", page)
+
+
+@mirrors(Drawing)
+class DrawingRules(OfPart[Drawing]):
+    read = perms.PARTS_TEAM_READ
+    create = delete = perms.PARTS_TEAM_UPDATE
 
 
 @mirrors(Webhook)

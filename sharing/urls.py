@@ -1,8 +1,8 @@
 from django.db.transaction import non_atomic_requests
 from django.urls import path
 
-from sharing.api import comments, content, orders, personal, rpc, shares, webhooks
-from sharing.views import drawers, order_pages, own_pages, present, visitor_pages
+from sharing.api import comments, content, drawings, orders, personal, rpc, shares, webhooks
+from sharing.views import drawers, drawing_pages, order_pages, own_pages, present, visitor_pages
 
 for_visitors = [
     path("share/<str:token>", visitor_pages.link, name="link"),
@@ -31,6 +31,9 @@ urlpatterns = [
     path("parts/<uuid:id>/shares", drawers.share, name="share"),
     path("parts/<uuid:id>/links", drawers.create_link, name="create-link"),
     path("parts/<uuid:id>/visibility", drawers.set_visibility, name="set-visibility"),
+    path("parts/<uuid:id>/drawing", drawing_pages.drawing, name="drawing"),
+    path("parts/<uuid:id>/drawing/change", drawing_pages.change, name="change-drawing"),
+    path("guideline-pictures/<uuid:id>", drawers.guideline_picture, name="guideline-picture"),
     path("comments/<uuid:id>", drawers.edit_comment, name="edit-comment"),
     path("threads/<uuid:id>/reply", drawers.reply, name="reply"),
     path("photos/<uuid:id>/delete", drawers.delete_photo, name="delete-photo"),
@@ -55,6 +58,8 @@ urlpatterns = [
     path("api/views/<uuid:id>", content.OneView.as_view()),
     path("api/guidelines", content.Guidelines.as_view()),
     path("api/guidelines/<uuid:id>", content.OneGuideline.as_view()),
+    path("api/guidelines/<uuid:id>/pictures/<path:name>", content.OnePicture.as_view()),
+    path("api/parts/<uuid:id>/drawing", drawings.PartDrawing.as_view()),
     path("api/intake-forms", orders.IntakeForms.as_view()),
     path("api/orders", orders.Orders.as_view()),
     path("api/orders/<uuid:id>", orders.OneOrder.as_view()),

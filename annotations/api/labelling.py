@@ -13,12 +13,13 @@ from annotations.models import Annotation, Review
 from annotations.models.versions import Kind
 from annotations.workflow import labelling, review
 from datasets.api.parts import PartOut, described
-from datasets.api.push import LabelsField, instances_field
+from datasets.api.push import LabelsField, WithFieldValues, instances_field
 from datasets.models import Part
+from datasets.vocabulary import field_values
 from datasets.vocabulary.labels import Classes
 
 
-class WithClassNumbers(serializers.Serializer[None]):
+class WithClassNumbers(WithFieldValues):
     class_numbers = serializers.DictField(
         child=serializers.IntegerField(),
         required=False,
@@ -74,12 +75,12 @@ class ReviewOut(serializers.Serializer[Review]):
     comment = serializers.CharField()
     notes = NoteAtFaces(many=True)
     corrections = serializers.DictField(
-        help_text="A rejection's `labels`, as class numbers, and `instances`."
+        help_text="A rejection's `labels`, as class numbers, `instances`, and any fields' values."
     )
     created_at = serializers.DateTimeField()
 
 
-class Saved(serializers.Serializer[Annotation]):
+class Saved(WithFieldValues):
     id = serializers.UUIDField()
     kind = serializers.ChoiceField(Kind.values)
     model_assisted = serializers.BooleanField()
@@ -91,6 +92,12 @@ class Saved(serializers.Serializer[Annotation]):
     blob_hash = serializers.CharField()
     revision = serializers.IntegerField()
     saved_at = serializers.DateTimeField()
+
+    def to_representation(self, instance: Annotation) -> dict[str, Any]:
+        shown: dict[str, Any] = super().to_representation(instance)
+        if instance.field_values or self.context["classes"].fields:
+            shown |= field_values.spelt_out(instance.field_values, instance.instances)
+        return shown
 
     def get_confidences(self, annotation: Annotation) -> dict[str, float] | None:
         return {str(face): each for face, each in enumerate(annotation.confidences or [])} or None

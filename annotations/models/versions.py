@@ -16,7 +16,7 @@ from datasets.models.conditions import (
     holds_in_any_project,
     holds_in_project,
 )
-from datasets.models.labels import instances_field
+from datasets.models.labels import field_values_field, instances_field
 from datasets.models.parts import OF_PART, PartModel
 
 THIS_PART = "annotations_annotation.part_id"
@@ -24,7 +24,7 @@ THIS_PART = "annotations_annotation.part_id"
 # recognise a gold part. `datasets.models.parts.COLUMNS` does the same for parts.
 COLUMNS = """
     id created_at workspace_id part_id kind author_id blob_hash labels instances model_id
-    confidences revision saved_at
+    confidences revision saved_at field_values
 """.split()
 OWN = all_of(is_caller("author_id"), holds_for_part(perms.ANNOTATIONS_OWN_CREATE))
 _REVIEWS = holds_for_part(perms.QUEUE_TEAM_REVIEW)
@@ -46,6 +46,7 @@ class Annotation(PartModel):
     blob_hash = models.CharField(max_length=64)
     labels = ArrayField(models.SmallIntegerField(null=True))
     instances = instances_field()
+    field_values = field_values_field()
     model = models.ForeignKey(
         PreLabelModel, models.DO_NOTHING, related_name="+", null=True, db_index=False
     )
@@ -89,7 +90,7 @@ class Annotation(PartModel):
                     "kind = 'draft' AND model_id IS NULL",
                     any_of(holds_for_part(perms.PARTS_TEAM_READ), assigned(THIS_PART, State.OPEN)),
                 ),
-                columns=["labels", "instances", "revision", "saved_at"],
+                columns=["labels", "instances", "field_values", "revision", "saved_at"],
             ),
             Policy.service(),
             Trigger(
@@ -102,6 +103,11 @@ class Annotation(PartModel):
 
     def __str__(self) -> str:
         return f"{self.get_kind_display()} of {times.minute(self.saved_at)}"
+
+    @property
+    def work(self) -> tuple[object, ...]:
+        """All that a person can change."""
+        return self.labels, self.instances, self.field_values
 
     @property
     def model_assisted(self) -> bool:

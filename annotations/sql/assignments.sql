@@ -91,7 +91,10 @@ DECLARE
     version annotations_annotation;
 BEGIN
     SELECT * INTO version FROM annotations_annotation WHERE id = p_version;
-    PERFORM promote_labels(version.part_id, version.labels, p_approver, version.instances, p_reason, submitter_of(version.part_id));
+    PERFORM promote_labels(
+        version.part_id, version.labels, p_approver, version.instances, p_reason, submitter_of(version.part_id),
+        p_values => version.field_values
+    );
     PERFORM end_assignment(version.part_id, 'approved');
 END $$;
 

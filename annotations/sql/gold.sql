@@ -27,6 +27,7 @@ BEGIN
             WHEN p.processing OR p.visibility <> 'private' OR p.canonical_id <= approved_after THEN false
             WHEN (SELECT true FROM annotations_assignment WHERE part_id = p.id AND annotator_id = caller AND state = 'approved' LIMIT 1) THEN false
             WHEN (SELECT true FROM datasets_standin WHERE part_id = p.id) THEN false
+            WHEN (SELECT true FROM datasets_classexample WHERE part_id = p.id LIMIT 1) THEN false
             WHEN EXISTS (SELECT FROM who_has_seen(p.id) AS person WHERE person = caller) THEN false
             WHEN (
                 SELECT true FROM datasets_standin s

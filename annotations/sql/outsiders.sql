@@ -117,12 +117,13 @@ BEGIN
     RETURN QUERY
     SELECT p.id, concat_ws('/', b.tenant_id, b.workspace_id, b.sha256), CASE WHEN p_with_faces THEN json_build_object(
         'solid_count', b.solid_count, 'box_mm', b.box_mm,
-        'faces', ARRAY(SELECT face || '{"name": "", "entity": null}' FROM jsonb_array_elements(b.faces) AS face),
+        'faces', ARRAY(SELECT face || '{"name": "", "entity": null, "colour": null}' FROM jsonb_array_elements(b.faces) AS face),
         'bodies', ARRAY(
             SELECT json_build_object('name', 'Body ' || place, 'faces', body -> 'faces')
             FROM jsonb_array_elements(b.structure -> 'bodies') WITH ORDINALITY AS each (body, place)
         ),
         'features', coalesce(b.structure -> 'features', '[]'), 'repeats', coalesce(b.structure -> 'repeats', '[]'),
+        'pmi', coalesce((SELECT b.structure -> 'pmi' FROM datasets_project WHERE id = p.project_id AND shows_tolerances), '[]'),
         'facts_version', b.facts_version
     ) END
     FROM datasets_part p JOIN datasets_blob b ON b.id = p.blob_id

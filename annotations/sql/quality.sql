@@ -38,9 +38,10 @@ DECLARE
     later interval := (20 + random() * 200) * interval '1 microsecond';
 BEGIN
     INSERT INTO annotations_annotation
-        (id, created_at, saved_at, workspace_id, part_id, kind, author_id, model_id, blob_hash, labels, instances, revision, confidences)
+        (id, created_at, saved_at, workspace_id, part_id, kind, author_id, model_id, blob_hash, labels, instances, field_values, revision,
+         confidences)
     SELECT id_at(theirs.saved_at + later), theirs.created_at, theirs.saved_at + later, v.workspace_id, p_copy, v.kind,
-           theirs.author_id, theirs.model_id, v.blob_hash, v.labels, v.instances, v.revision,
+           theirs.author_id, theirs.model_id, v.blob_hash, v.labels, v.instances, v.field_values, v.revision,
            -- Make the lowest face confidence equal the stand-in's `confidence`, which the queue may be ordered by.
            (SELECT array_agg(CASE WHEN rank = 1 THEN lowest ELSE greatest(given, lowest) END ORDER BY face)
             FROM (
@@ -109,17 +110,50 @@ BEGIN
     END IF;
 END $$;
 
+-- The values of fields that each face has through its instance, and those of the part as face -1.
+CREATE OR REPLACE FUNCTION values_by_face(p_instances jsonb, p_values jsonb) RETURNS TABLE (face integer, name text, value jsonb)
+LANGUAGE plpgsql IMMUTABLE SET search_path = partkeep, pg_temp AS $$
+BEGIN
+    RETURN QUERY SELECT -1, own.key, own.value FROM jsonb_each(p_values -> 'part_fields') AS own
+    UNION ALL
+    SELECT member::integer, own.key, own.value
+    FROM jsonb_array_elements(p_instances) WITH ORDINALITY AS instance (members, place),
+         jsonb_array_elements(members) AS member, jsonb_each(p_values -> 'instance_fields' -> (place::integer - 1)) AS own;
+END $$;
+
+-- A face agrees if it has the expected class, and its instance has each expected value. Each of the part's expected
+-- values that differs costs one face. Text is not compared, and nor is a value that can no longer be given.
+CREATE OR REPLACE FUNCTION count_agreeing(p_label_set uuid, p_version uuid, p_labels smallint[], p_instances jsonb, p_values jsonb)
+RETURNS integer LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    answer annotations_annotation;
+    missed integer[];
+BEGIN
+    SELECT * INTO answer FROM annotations_annotation WHERE id = p_version;
+    missed := ARRAY(
+        SELECT differing.face FROM (
+            SELECT * FROM values_by_face(p_instances, p_values) EXCEPT SELECT * FROM values_by_face(answer.instances, answer.field_values)
+        ) differing JOIN jsonb_array_elements(read_fields(p_label_set)::jsonb) AS field ON field ->> 'name' = differing.name
+        WHERE (field -> 'on' = '"part"') = (differing.face = -1)
+          AND (field ->> 'type' = jsonb_typeof(differing.value) OR field -> 'choices' @> differing.value)
+    );
+    RETURN greatest(0, count(*) FILTER (WHERE given = wanted AND place - 1 <> ALL(missed)) - cardinality(array_positions(missed, -1)))
+    FROM unnest(answer.labels, p_labels) WITH ORDINALITY AS face (given, wanted, place);
+END $$;
+
 -- If the part is a stand-in, scores the caller's labels against the original's approved labels or (overlap) the
 -- first annotator's submission. Only a person's first score counts, and nothing removes it. The
 -- stand-in is marked as done with no score if, since the claim, the caller has gained access to those labels, or
 -- they have lost their approval or one of their classes. Returns the stand-in's purpose.
-CREATE OR REPLACE FUNCTION score_stand_in(p_part uuid, p_labels smallint[]) RETURNS text
+CREATE OR REPLACE FUNCTION score_stand_in(p_part uuid, p_version uuid) RETURNS text
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     stand_in datasets_standin;
     caller uuid;
     original datasets_part;
     expected smallint[];
+    groups jsonb;
+    expected_values jsonb;
     agreeing integer;
 BEGIN
     SELECT * INTO stand_in FROM datasets_standin WHERE part_id = p_part;
@@ -132,16 +166,17 @@ BEGIN
     END IF;
     SELECT * INTO original FROM datasets_part WHERE id = stand_in.original_id;
     IF stand_in.purpose <> 'overlap' THEN
-        SELECT labels INTO expected FROM datasets_canonicallabels WHERE id = original.canonical_id;
+        SELECT labels, instances, field_values INTO expected, groups, expected_values
+        FROM datasets_canonicallabels WHERE id = original.canonical_id;
     ELSE
-        SELECT labels INTO expected FROM annotations_annotation
+        SELECT labels, instances, field_values INTO expected, groups, expected_values FROM annotations_annotation
         WHERE part_id = original.id AND blob_hash = original.blob_hash AND author_id = stand_in.compared_with_id
           AND kind = 'submission' AND created_at >= stand_in.created_at
         ORDER BY saved_at LIMIT 1;
     END IF;
     expected := current_classes(original.label_set_id, expected);
     IF NOT expected && retired_classes(original.label_set_id) AND NOT could_know_labels(original.id, caller, p_part) THEN
-        SELECT count(*) FILTER (WHERE given = wanted) INTO agreeing FROM unnest(p_labels, expected) AS face (given, wanted);
+        agreeing := count_agreeing(original.label_set_id, p_version, expected, groups, expected_values);
         PERFORM record_events(ARRAY[p_part], 'scored', 'check', NULL, person, p_agreeing_faces => agreeing)
         FROM unnest(ARRAY[caller, stand_in.compared_with_id]) AS person WHERE person IS NOT NULL;
     END IF;

@@ -6,14 +6,14 @@
 --   start      what the next annotator starts from: the newest pre-labels, or labels that lost their approval
 --   draft      someone's work on a part that is queued or open
 CREATE OR REPLACE FUNCTION uses_of_class(p_label_set uuid, p_class integer)
-RETURNS TABLE (part uuid, use text, version uuid, labels smallint[], instances jsonb)
+RETURNS TABLE (part uuid, use text, version uuid, labels smallint[], instances jsonb, field_values jsonb)
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp SET plan_cache_mode = force_custom_plan AS $$
 DECLARE
     workspace uuid := (SELECT workspace_id FROM datasets_labelset WHERE id = p_label_set);
     projects uuid[] := ARRAY(SELECT id FROM datasets_project WHERE workspace_id = workspace AND label_set_id = p_label_set);
 BEGIN
     RETURN QUERY
-    SELECT p.id, CASE WHEN p.canonical_id = c.id THEN 'approved' ELSE 'start' END, c.id, c.labels, c.instances
+    SELECT p.id, CASE WHEN p.canonical_id = c.id THEN 'approved' ELSE 'start' END, c.id, c.labels, c.instances, c.field_values
     FROM datasets_part p JOIN datasets_canonicallabels c ON c.part_id = p.id AND c.blob_hash = p.blob_hash
     WHERE p.project_id = ANY(projects) AND p_class = ANY(c.labels) AND CASE
         WHEN p.canonical_id IS NOT NULL THEN c.id = p.canonical_id
@@ -21,7 +21,7 @@ BEGIN
     END
     UNION ALL
     SELECT p.id, CASE v.kind WHEN 'pre-label' THEN 'start' WHEN 'draft' THEN 'draft' ELSE 'submitted' END,
-           v.id, v.labels, v.instances
+           v.id, v.labels, v.instances, v.field_values
     FROM datasets_part p JOIN annotations_annotation v ON v.part_id = p.id AND v.blob_hash = p.blob_hash
     WHERE p.project_id = ANY(projects) AND p.status IN ('pre-labeled', 'in-progress', 'in-review')
       AND p_class = ANY(v.labels) AND CASE
@@ -80,9 +80,9 @@ BEGIN
         FROM used WHERE used.use = 'draft' AND v.id = used.version
     )
     INSERT INTO annotations_annotation
-        (id, created_at, saved_at, workspace_id, part_id, kind, model_id, blob_hash, labels, confidences, instances, revision)
+        (id, created_at, saved_at, workspace_id, part_id, kind, model_id, blob_hash, labels, confidences, instances, field_values, revision)
     SELECT new_id(), now(), clock_timestamp(), p.workspace_id, p.id, 'pre-label', v.model_id, p.blob_hash,
-           array_replace(used.labels, p_class, p_with), v.confidences, used.instances, 1
+           array_replace(used.labels, p_class, p_with), v.confidences, used.instances, used.field_values, 1
     FROM used JOIN datasets_part p ON p.id = used.part LEFT JOIN annotations_annotation v ON v.id = used.version
     WHERE used.use = 'start';
 END $$;
@@ -102,9 +102,9 @@ BEGIN
     END IF;
     PERFORM replace_in_open_work(p_label_set, source.number, source.merged_into);
     WITH added AS (
-        INSERT INTO datasets_canonicallabels (id, created_at, workspace_id, part_id, blob_hash, labels, instances, approved_by_id)
+        INSERT INTO datasets_canonicallabels (id, created_at, workspace_id, part_id, blob_hash, labels, instances, field_values, approved_by_id)
         SELECT new_id(), now(), c.workspace_id, c.part_id, c.blob_hash,
-               array_replace(c.labels, source.number, source.merged_into), c.instances, c.approved_by_id
+               array_replace(c.labels, source.number, source.merged_into), c.instances, c.field_values, c.approved_by_id
         FROM uses_of_class(p_label_set, p_class) u JOIN datasets_canonicallabels c ON c.id = u.version
         WHERE u.use = 'approved'
         RETURNING id, part_id
@@ -145,9 +145,9 @@ BEGIN
         RETURNING v.part_id, v.revision
     ), used AS (SELECT part_id, max(revision) AS revision FROM replaced GROUP BY part_id)
     INSERT INTO annotations_annotation
-        (id, created_at, saved_at, workspace_id, part_id, kind, blob_hash, labels, instances, revision)
+        (id, created_at, saved_at, workspace_id, part_id, kind, blob_hash, labels, instances, field_values, revision)
     SELECT new_id(), now(), clock_timestamp(), p.workspace_id, p.id, 'pre-label', p.blob_hash,
-           array_replace(c.labels, source.number, NULL), c.instances, coalesce(used.revision, 0) + 1
+           array_replace(c.labels, source.number, NULL), c.instances, c.field_values, coalesce(used.revision, 0) + 1
     FROM datasets_part p JOIN datasets_canonicallabels c ON c.id = p.canonical_id LEFT JOIN used ON used.part_id = p.id
     WHERE p.id = ANY(unapproved);
     UPDATE datasets_part SET confidence = NULL WHERE id = ANY(unapproved) AND confidence IS NOT NULL;
@@ -161,9 +161,9 @@ BEGIN
         WHERE u.use = 'submitted' AND NOT is_stand_in(u.part)
     LOOP
         INSERT INTO annotations_annotation
-            (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, revision)
+            (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, field_values, revision)
         SELECT new_id(), now(), clock_timestamp(), submitted.workspace_id, submitted.part_id, 'draft', person,
-               submitted.blob_hash, submitted.marked, submitted.instances, next_revision(submitted.part_id, person)
+               submitted.blob_hash, submitted.marked, submitted.instances, submitted.field_values, next_revision(submitted.part_id, person)
         FROM (
             SELECT submitted.author_id
             UNION SELECT annotator_id FROM annotations_assignment WHERE part_id = submitted.part_id AND state = 'submitted'
@@ -174,9 +174,9 @@ BEGIN
         PERFORM return_from_review(submitted.part_id, 'reopened', 'split', p_reason);
         -- Whoever gets the part next, now or after a lapse, starts from the same labels.
         INSERT INTO annotations_annotation
-            (id, created_at, saved_at, workspace_id, part_id, kind, blob_hash, labels, instances, revision)
+            (id, created_at, saved_at, workspace_id, part_id, kind, blob_hash, labels, instances, field_values, revision)
         SELECT new_id(), now(), clock_timestamp(), submitted.workspace_id, submitted.part_id, 'pre-label',
-               submitted.blob_hash, submitted.marked, submitted.instances, 1
+               submitted.blob_hash, submitted.marked, submitted.instances, submitted.field_values, 1
         WHERE submitted.canonical_id IS NULL;
     END LOOP;
 

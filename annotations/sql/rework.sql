@@ -79,10 +79,10 @@ BEGIN
     PERFORM refuse_if_sampled(p_part);
     PERFORM return_from_review(p_part, 'withdrawn', '', NULL);
     INSERT INTO annotations_annotation
-        (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, revision)
+        (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, field_values, revision)
     VALUES (
         new_id(), now(), clock_timestamp(), part.workspace_id, p_part, 'draft', caller,
-        part.blob_hash, latest.labels, latest.instances, next_revision(p_part, caller)
+        part.blob_hash, latest.labels, latest.instances, latest.field_values, next_revision(p_part, caller)
     )
     ON CONFLICT DO NOTHING;
     RETURN latest.id;

@@ -15,15 +15,17 @@ BEGIN
 END $$;
 
 -- The caller's standing submission, if these are its labels and so the request is only a repeat.
-CREATE OR REPLACE FUNCTION repeated_submission(p_part record, p_caller uuid, p_labels smallint[], p_instances jsonb) RETURNS uuid
+CREATE OR REPLACE FUNCTION repeated_submission(p_part record, p_caller uuid, p_labels smallint[], p_instances jsonb, p_values jsonb)
+RETURNS uuid
 LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp AS $$
 BEGIN
     RETURN v.id FROM annotations_annotation v
     WHERE v.id = (SELECT latest_version(p_part.id)) AND v.kind = 'submission' AND v.author_id = p_caller
-      AND (v.labels, v.instances) = (p_labels, p_instances)
+      AND (v.labels, v.instances, v.field_values) = (p_labels, p_instances, p_values)
       AND NOT EXISTS (SELECT FROM annotations_review WHERE annotation_id = v.id AND decision = 'reject')
       AND (p_part.status = 'in-review' OR (p_part.status = 'approved' AND EXISTS (
-          SELECT FROM datasets_canonicallabels WHERE id = p_part.canonical_id AND (labels, instances) = (p_labels, p_instances)
+          SELECT FROM datasets_canonicallabels
+          WHERE id = p_part.canonical_id AND (labels, instances, field_values) = (p_labels, p_instances, p_values)
       )));
 END $$;
 
@@ -97,16 +99,17 @@ BEGIN
 END $$;
 
 -- Saves a submission in place of the caller's draft, and returns its id.
-CREATE OR REPLACE FUNCTION store_submission(p_part record, p_caller uuid, p_labels smallint[], p_instances jsonb) RETURNS uuid
+CREATE OR REPLACE FUNCTION store_submission(p_part record, p_caller uuid, p_labels smallint[], p_instances jsonb, p_values jsonb)
+RETURNS uuid
 LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     version uuid := new_id();
 BEGIN
     INSERT INTO annotations_annotation
-        (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, revision)
+        (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, field_values, revision)
     VALUES (
         version, now(), clock_timestamp(), p_part.workspace_id, p_part.id, 'submission', p_caller,
-        p_part.blob_hash, p_labels, p_instances, next_revision(p_part.id, p_caller)
+        p_part.blob_hash, p_labels, p_instances, p_values, next_revision(p_part.id, p_caller)
     );
     DELETE FROM annotations_annotation
     WHERE part_id = p_part.id AND author_id = p_caller AND kind = 'draft' AND blob_hash = p_part.blob_hash;
@@ -138,8 +141,9 @@ BEGIN
     );
 END $$;
 
-CREATE OR REPLACE FUNCTION submit_labels(p_part uuid, p_blob_hash text, p_labels smallint[], p_instances jsonb DEFAULT '[]')
-RETURNS TABLE (version uuid, is_new boolean)
+CREATE OR REPLACE FUNCTION submit_labels(
+    p_part uuid, p_blob_hash text, p_labels smallint[], p_instances jsonb DEFAULT '[]', p_values jsonb DEFAULT '{}'
+) RETURNS TABLE (version uuid, is_new boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
     caller uuid := caller_id();
@@ -155,7 +159,7 @@ BEGIN
 
     turn := close_open_assignment(part, caller);
     IF turn.id IS NULL THEN
-        version := repeated_submission(part, caller, p_labels, p_instances);
+        version := repeated_submission(part, caller, p_labels, p_instances, p_values);
         IF version IS NOT NULL THEN
             RETURN QUERY SELECT version, false;
             RETURN;
@@ -167,9 +171,9 @@ BEGIN
 
     PERFORM require_fitting_labels(p_part, p_blob_hash, p_labels, p_instances);
     PERFORM refuse_retired_classes(400, part.label_set_id, p_labels);
-    version := store_submission(part, caller, p_labels, p_instances);
+    version := store_submission(part, caller, p_labels, p_instances, p_values);
     PERFORM enter_review(part, caller, coalesce(turn.opened_at, turn.created_at), is_sampled);
-    purpose := score_stand_in(p_part, p_labels);
+    purpose := score_stand_in(p_part, version);
     IF purpose = 'gold' THEN
         PERFORM check_gold_floor(part.project_id, caller);
     END IF;

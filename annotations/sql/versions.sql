@@ -81,8 +81,8 @@ BEGIN
     WHERE c.id = approved AND v.part_id = p_part AND v.blob_hash = c.blob_hash AND v.author_id = p_annotator
       AND v.kind = 'draft' AND id_at(v.saved_at) < approved;
     INSERT INTO annotations_annotation
-        (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, revision)
-    SELECT new_id(), now(), now(), workspace_id, p_part, 'draft', p_annotator, blob_hash, labels, instances, fresh
+        (id, created_at, saved_at, workspace_id, part_id, kind, author_id, blob_hash, labels, instances, field_values, revision)
+    SELECT new_id(), now(), now(), workspace_id, p_part, 'draft', p_annotator, blob_hash, labels, instances, field_values, fresh
     FROM datasets_canonicallabels WHERE id = approved
     ON CONFLICT DO NOTHING;
 END $$;

@@ -117,6 +117,7 @@ def review_part(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
         preLabels=pre_label and pre_label.labels,
         confidences=pre_label and pre_label.confidences,
         secondOpinion=opinion and opinion.labels,
+        secondValues=opinion and {"instances": opinion.instances, **opinion.field_values},
     )
     author = submission.author_id and visible(actor, User).filter(pk=submission.author_id).first()
     context: dict[str, Any] = {

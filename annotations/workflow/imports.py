@@ -22,10 +22,12 @@ def keep_as_version(*, part: Part, imported: LabelImport, **signal: Any) -> None
         workspace_id=part.workspace_id,
         part=part,
         kind=Kind.IMPORT if imported.approved else Kind.PRE_LABEL,
-        author_id=imported.author_id,
+        # Like those of rules, pre-labels from colours can have gaps, and are nobody's work.
+        author_id=None if imported.by_colour and not imported.approved else imported.author_id,
         blob_hash=part.blob_hash,
         labels=imported.labels,
         instances=imported.instances,
+        field_values=imported.field_values,
     )
     if imported.approved:
         call("end_assignment", part.pk, State.SUPERSEDED.value)

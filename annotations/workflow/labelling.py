@@ -1,7 +1,8 @@
 """Drafts and submissions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import Any
 from uuid import UUID
 
 from django.db import transaction
@@ -22,6 +23,8 @@ from annotations.models.versions import Kind
 from annotations.workflow import queue, retired
 from datasets.access import masking
 from datasets.models import Part, Status
+from datasets.vocabulary import field_values
+from datasets.vocabulary.field_values import Values
 from datasets.vocabulary.labels import Classes, Instances, Stored, clean_instances, require_complete
 
 HELD = [
@@ -96,6 +99,8 @@ def save_draft(
     revision: int | None = None,
     blob_hash: str | None = None,
     submission_revision: int | None = None,
+    part_fields: Values | None = None,
+    instance_fields: Sequence[Values] | None = None,
 ) -> Annotation:
     """Saves the actor's draft of the part's labels, and renews their lease.
 
@@ -107,13 +112,15 @@ def save_draft(
     # Renewing locks the part and the assignment, so neither can go between the check and the write.
     call("renew_lease", part.pk)
     require_open(actor, part)
-    numbers = parse(part, labels, blob_hash)
+    classes = Classes.of(part.label_set_id)
+    numbers = _parse(part, labels, blob_hash, classes)
     found = _current_draft(actor, part, revision, submission_revision)
     draft = found or _blank_draft(actor, part)
     groups = clean_instances(instances, part.face_count)
-    if (numbers, groups) != (draft.labels, draft.instances):
+    values = field_values.clean(classes, numbers, instances, part_fields, instance_fields)
+    if (numbers, groups, values) != draft.work:
         call("note_own_activity", part.pk, True)
-    draft.labels, draft.instances = numbers, groups
+    draft.labels, draft.instances, draft.field_values = numbers, groups, values
     draft.revision, draft.saved_at = draft.revision + 1, timezone.now()
     if draft._state.adding:
         # As `next_revision` in `sql/versions.sql`.
@@ -123,7 +130,7 @@ def save_draft(
         draft.revision += earlier.aggregate(last=Max("revision"))["last"] or 0
         draft.save(force_insert=True)
     else:
-        draft.save(update_fields=["labels", "instances", "revision", "saved_at"])
+        draft.save(update_fields=["labels", "instances", "field_values", "revision", "saved_at"])
     return draft
 
 
@@ -138,6 +145,8 @@ def submit(
     is_held: bool = False,
     revision: int | None = None,
     submission_revision: int | None = None,
+    part_fields: Values | None = None,
+    instance_fields: Sequence[Values] | None = None,
 ) -> UUID:
     """Submits labels, and returns the version's id. A repeated submission returns the same id.
 
@@ -160,10 +169,14 @@ def submit(
     retired.require_none(given, classes)
     numbers = require_complete(given)
     groups = clean_instances(instances, part.face_count)
-    if revision is not None and not _repeats_submission(actor, part, revision, numbers, groups):
+    values = field_values.clean(
+        classes, numbers, instances, part_fields, instance_fields, complete=True
+    )
+    work = numbers, groups, values
+    if revision is not None and not _repeats_submission(actor, part, revision, work):
         _current_draft(actor, part, revision, submission_revision)
     [(version_id, is_new)] = call_for_rows(
-        "submit_labels", part.pk, part.blob_hash, numbers, Jsonb(groups)
+        "submit_labels", part.pk, part.blob_hash, numbers, Jsonb(groups), Jsonb(values)
     )
     if is_new:
         audit.record(actor, "part.submitted", part, version=version_id)
@@ -212,16 +225,11 @@ def _lock_draft(actor: Actor, part: Part) -> None:
     locks.hold(f"draft {part.pk} {actor.user_id}")
 
 
-def _repeats_submission(
-    actor: Actor, part: Part, revision: int, labels: list[int], instances: list[list[int]]
-) -> bool:
+def _repeats_submission(actor: Actor, part: Part, revision: int, work: tuple[Any, ...]) -> bool:
     """Whether the actor's newest version is this very submission, whose answer was lost."""
     newest = versions(actor, part).filter(author_id=actor.user_id).first()
-    same = (Kind.SUBMISSION, revision + 1, labels, instances)
-    return (
-        newest is not None
-        and (newest.kind, newest.revision, newest.labels, newest.instances) == same
-    )
+    same = (Kind.SUBMISSION, revision + 1, work)
+    return newest is not None and (newest.kind, newest.revision, newest.work) == same
 
 
 def _current_draft(

@@ -22,7 +22,9 @@ from annotations.workflow import labelling, queue, retired
 from datasets.access import masking, places
 from datasets.models import Part, PartEvent, StandIn, Status, is_original
 from datasets.models.history import SUBMITTED
-from datasets.vocabulary.labels import Classes, Instances, clean_instances
+from datasets.vocabulary import field_values
+from datasets.vocabulary.field_values import Values
+from datasets.vocabulary.labels import Classes, Instances, Stored, clean_instances
 
 # `percent_reviewed` in `sql/submissions.sql` applies this setting.
 POLICY = configuration.declare(
@@ -97,33 +99,34 @@ def decide(
     instances: Instances | None = None,
     without_second_opinion: bool = False,
     notes: Sequence[Mapping[str, Any]] = (),
+    part_fields: Values | None = None,
+    instance_fields: Sequence[Values] | None = None,
 ) -> None:
     """Approves or rejects the part's newest submission.
 
     `annotation` is the submission that the reviewer saw, and a newer submission raises `Conflict`.
-    `labels` and `instances` are corrections: to approve in its place, or to show to the annotator,
-    as are `notes`, which have `faces` and `text`. A part that awaits a second opinion is
+    `labels`, `instances` and the fields are corrections: to approve in its place, or to show to the
+    annotator, as are `notes`, which have `faces` and `text`. A part that awaits a second opinion is
     approved only with `without_second_opinion`.
     """
     actor.require(perms.ANNOTATIONS_TEAM_REVIEW, part.workspace_id, part.project_id)
     approves = decision == Review.Decision.APPROVE
     if approves and notes:
         raise Invalid("Notes go with a rejection, not an approval.")
-    says_enough = approves or notes or labels is not None
+    given = {"part_fields": part_fields, "instance_fields": instance_fields}
+    fields = {name: values for name, values in given.items() if values is not None}
+    says_enough = approves or notes or fields or labels is not None
     comment = queue.clean_reason(
         comment, missing="" if says_enough else "Say what needs correcting."
     )
     if instances is not None and labels is None:
         raise Invalid("Corrected instances go together with `labels`.")
     corrections: dict[str, Any] = {}
-    if labels is not None:
+    if labels is not None or fields:
         pending = labelling.versions(actor, part).get(pk=call("begin_review", part.pk, annotation))
+        corrections = _corrections(part, pending, labels, instances, fields)
         if approves:
-            annotation = _correct(actor, part, pending, labels, instances)
-        else:
-            groups = pending.instances if instances is None else instances
-            corrections["labels"] = labelling.parse(part, labels, None)
-            corrections["instances"] = clean_instances(groups, part.face_count)
+            annotation, corrections = _correct(actor, part, pending, **corrections), {}
     more = (without_second_opinion, Jsonb(_clean_notes(part, notes)), Jsonb(corrections))
     version = call("review_part", part.pk, annotation, decision, comment, *more)
     action = "part.approved" if approves else "part.rejected"
@@ -138,7 +141,8 @@ def feedback(actor: Actor, part: Part) -> dict[str, Any] | None:
     last = rejections.select_related("annotation").order_by("id").last()
     if last is None or not (last.notes or last.corrections):
         return None
-    submitted = {"labels": last.annotation.labels, "instances": last.annotation.instances}
+    version = last.annotation
+    submitted = {"labels": version.labels, "instances": version.instances, **version.field_values}
     return {"notes": last.notes, "submitted": submitted, "corrected": last.corrections or submitted}
 
 
@@ -157,20 +161,39 @@ def _clean_notes(part: Part, notes: Sequence[Mapping[str, Any]]) -> list[dict[st
     ]
 
 
+def _corrections(
+    part: Part,
+    pending: Annotation,
+    labels: Mapping[str, str] | None,
+    instances: Instances | None,
+    fields: dict[str, Any],
+) -> dict[str, Any]:
+    """The whole work as the reviewer wants it. What they left out is as in `pending`."""
+    classes = Classes.of(part.label_set_id)
+    numbers = labelling.parse(
+        part, classes.named(pending.labels) if labels is None else labels, None
+    )
+    given = pending.instances if instances is None else instances
+    groups = clean_instances(given, part.face_count)
+    fields = field_values.still_fitting(classes, pending, numbers, given) | fields
+    values = field_values.clean(classes, numbers, given, **fields)
+    return {"labels": numbers, "instances": groups, **values}
+
+
 def _correct(
     actor: Actor,
     part: Part,
     pending: Annotation,
-    labels: Mapping[str, str],
-    instances: Instances | None,
+    labels: Stored,
+    instances: Instances,
+    **values: Any,
 ) -> UUID:
     """Submits the reviewer's corrections, and returns the id of the version to approve.
 
     If the corrections change nothing, that version is `pending`.
     """
-    corrected = labelling.parse(part, labels, None)
-    retired.require_none(corrected, Classes.of(part.label_set_id))
-    groups = pending.instances if instances is None else clean_instances(instances, part.face_count)
-    if (corrected, groups) == (pending.labels, pending.instances):
+    retired.require_none(labels, classes := Classes.of(part.label_set_id))
+    if (labels, instances, values) == pending.work:
         return pending.pk
-    return labelling.submit(actor=actor, part=part, labels=labels, instances=groups)
+    named = classes.named(labels)
+    return labelling.submit(actor=actor, part=part, labels=named, instances=instances, **values)

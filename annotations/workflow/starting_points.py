@@ -28,6 +28,7 @@ class StartingPoint:
     # The model's pre-labels, if they are what the labels or the draft began from.
     suggestions: dict[str, Any] | None = None
     submission_revision: int = 0
+    field_values: dict[str, Any] | None = None
 
 
 def find(actor: Actor, part: Part, assignment: Assignment | None) -> StartingPoint:
@@ -50,6 +51,7 @@ def find(actor: Actor, part: Part, assignment: Assignment | None) -> StartingPoi
     return StartingPoint(
         labels=retired.cleared(source.labels, classes),
         instances=source.instances,
+        field_values=source.field_values,
         confidences=getattr(source, "confidences", None),
         origin=origin,
         draft_revision=draft.revision if draft else 0,

@@ -85,4 +85,4 @@ def _from_lines(content: str) -> list[str]:
         line[1:-1].replace('""', '"') if re.fullmatch('".*"', line) else line for line in lines
     ]
     ids = [text.from_cell(cell) for cell in cells if cell]
-    return ids[1:] if ids and text.heading(ids[0]) in HEADINGS else ids
+    return text.below_heading(ids, HEADINGS)

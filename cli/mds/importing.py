@@ -16,6 +16,7 @@ from mds.label_files import LabelFile
 from mds.pushing import File, Options, Result
 
 Warn = Callable[[str], None]
+_NOT_TAKEN = "The last file pushed was not "
 NO_SUCH_FACE_NAME = "no label goes by that name"
 
 
@@ -32,9 +33,14 @@ def push_paths(
 ) -> list[Result]:
     """Pushes the STEP files under `paths`, and returns one result for each.
 
-    With `wait`, a file that a worker fails to process gets a second result, `failed`.
+    With `wait`, a file that a worker fails to process gets a second result, `failed`. Colours and
+    assemblies are always waited for, as only the server can tell what they hold.
     """
-    if options.approved and not labels:
+    if labels == Format.COLOURED_STEP:
+        labels, options = None, replace(options, labels_from_colours=True)
+    if labels and (options.labels_from_colours or options.explode):
+        raise MdsError("--labels and --format don't go with --labels-from-colours or --explode.")
+    if options.approved and not (labels or options.labels_from_colours):
         raise MdsError("--approved is for ground truth, so it needs --labels or --format.")
     if options.keep_labels and not options.replace:
         raise MdsError("--keep-labels is for files that are replaced, so it needs --replace.")
@@ -60,14 +66,46 @@ def push_paths(
                 client, project["slug"], group, replace(options, split=split)
             )
         ]
-    if wait:
-        accepted = {r.known_as or r.part_id: r.part_id for r in results if r.outcome != "refused"}
-        stalled = "Still waiting. Is a worker running? Ctrl-C is safe: the files are on the server."
-        failed = pushing.wait(client, project["slug"], set(accepted), lambda: warn(stalled))
-        results += [Result(accepted[part["part_id"]], "failed", part["error"]) for part in failed]
+    if wait or options.labels_from_colours or options.explode:
+        results = _once_read(client, project["slug"], results, options, warn)
     if labels == Format.MFCAD_PLUS:
         results = [replace(each, message=_with_layout(each.message)) for each in results]
     return [replace(each, message=table.locate(each.part_id, each.message)) for each in results]
+
+
+def _once_read(
+    client: Client, slug: str, results: list[Result], options: Options, warn: Warn
+) -> list[Result]:
+    """Waits for the workers, and corrects the results by what they found."""
+    accepted = {r.known_as or r.part_id: r.part_id for r in results if r.outcome != "refused"}
+    stalled = "Still waiting. Is a worker running? Ctrl-C is safe: the files are on the server."
+    failed = pushing.wait(client, slug, set(accepted), lambda: warn(stalled))
+    asks_all = options.labels_from_colours or options.explode
+    doubtful = [r.known_as or r.part_id for r in results if asks_all or r.is_pending]
+    notes = pushing.warnings_of(client, slug, [name for name in doubtful if name in accepted])
+    settled = []
+    for result in results:
+        note = notes.get(name := result.known_as or result.part_id, "")
+        if note.startswith(_NOT_TAKEN):
+            settled.append(Result(result.part_id, "refused", note))
+            continue
+        components = (
+            _components_of(client, slug, name) if options.explode and name in accepted else []
+        )
+        if components:
+            names = {part["part_id"] for part in components}
+            failed += pushing.wait(client, slug, names, lambda: warn(stalled))
+            listed = [f"{part['part_id']} ({part['tags'].get('count')}x)" for part in components]
+            result = replace(result, outcome="split", message=f"Its parts are {listing(listed)}.")
+        elif asks_all and note:
+            result = replace(result, message=f"{result.message} {note}".strip())
+        settled.append(replace(result, is_pending=False))
+    errors = ((accepted.get(part["part_id"], part["part_id"]), part["error"]) for part in failed)
+    return [*settled, *(Result(name, "failed", error) for name, error in errors)]
+
+
+def _components_of(client: Client, slug: str, assembly: str) -> list[dict[str, Any]]:
+    return list(client.rows("/api/parts", project=slug, tag=[f"assembly={assembly}"]))
 
 
 def _about_old_classes(

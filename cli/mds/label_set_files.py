@@ -17,7 +17,7 @@ FIELDS = {"description": "description", "colour": "colour", "color": "colour", "
 
 
 def read(path: Path) -> dict[str, Any]:
-    """The file's `name` and `classes`. A file that gives no name is named after its stem."""
+    """The file's `name`, `classes` and any `fields`. Without a name, it goes by its stem."""
     content, *others = text.readings(path) or [""]
     if others:
         # Nothing here shows which code page is right, and a wrong one would add garbled classes.
@@ -34,10 +34,12 @@ def read(path: Path) -> dict[str, Any]:
         found = list(_from_table(content, str(path)))
     else:
         found = [line.strip() for line in re.split(r"[\r\n]", content) if line.strip()]
+        found = text.below_heading(found, NAME_HEADINGS)
     found = {"classes": found} if isinstance(found, list) else found
     if not (isinstance(found, dict) and "classes" in found):
         raise MdsError(f'{path} is not laid out as {{"name": "<label set>", "classes": [...]}}.')
-    return {"name": found.get("name") or path.stem, "classes": found["classes"]}
+    fields = {"fields": found["fields"]} if found.get("fields") else {}
+    return {"name": found.get("name") or path.stem, "classes": found["classes"], **fields}
 
 
 def _from_table(content: str, name: str) -> Iterator[dict[str, str]]:

@@ -42,6 +42,8 @@ class Project:
         tags: Mapping[str, str] | None = None,
         wait: bool = False,
         names_from_paths: bool = False,
+        labels_from_colours: bool = False,
+        explode: bool = False,
     ) -> list[pushing.Result]:
         """Uploads STEP files. A refused or failed file is reported in the results, not raised."""
         if labels and format:
@@ -50,7 +52,16 @@ class Project:
             self._client,
             self._client.project(self.slug),
             [Path(path) for path in paths],
-            pushing.Options(replace, approved, split, source, tags or {}, keep_labels),
+            pushing.Options(
+                replace,
+                approved,
+                split,
+                source,
+                tags or {},
+                keep_labels,
+                labels_from_colours,
+                explode,
+            ),
             labels=Path(labels) if labels else _format(format),
             wait=wait,
             names_from_paths=names_from_paths,
@@ -128,7 +139,7 @@ class Project:
         arrays: Sequence[str] = (),
         **filters: Any,
     ) -> pulling.Pulled:
-        """`arrays` may list `graph` and `mesh`, as `mds pull --with` takes them."""
+        """`arrays` may list `graph`, `mesh` and `pmi`, as `mds pull --with` takes them."""
         kinds = [arrays] if isinstance(arrays, str) else arrays
         selection = pulling.Selection(
             snapshot, filters, part_ids, limit, _format(format), prune, kinds

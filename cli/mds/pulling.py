@@ -22,6 +22,8 @@ from mds.transfers import Transfers, with_fresh_url
 
 # Every signed URL is audited, so request URLs only for the files about to be fetched.
 BATCH = 250
+# A name on disk never comes straight from the server.
+_SUFFIXES = {"igs": "igs", "brep": "brep"}
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Selection:
     # Kinds of `layout.ARRAY_FOLDERS`.
     arrays: Sequence[str] = ()
     warn: Callable[[str], None] = warnings.warn
+    pmi: bool = False
 
 
 @dataclass
@@ -55,8 +58,10 @@ def pull(client: Client, project: Mapping[str, Any], selection: Selection, folde
         raise MdsError(
             "mfcad can only be pushed. Pull mfcad++, which has the same classes and more."
         )
+    if "pmi" in selection.arrays:
+        selection = replace(selection, arrays=[a for a in selection.arrays if a != "pmi"], pmi=True)
     if unknown := sorted(set(selection.arrays) - set(layout.ARRAY_FOLDERS)):
-        raise MdsError(f"There are no arrays {unknown[0]!r}. Use graph, mesh or both.")
+        raise MdsError(f"There are no arrays {unknown[0]!r}. Use graph, mesh or pmi.")
     source = _Source(client, project, selection)
     source.require_every_id()
     if selection.arrays:
@@ -86,7 +91,8 @@ def _fill(folder: Path, source: "_Source", client: Client, selection: Selection)
     ):
         while batch := list(islice(entries, BATCH)):
             for entry in batch:
-                entry["file"] = f"{file_names.stem(entry['part_id'])}.step"
+                stem = file_names.stem(entry["part_id"])
+                entry["file"] = f"{stem}.{_SUFFIXES.get(entry.get('suffix', ''), 'step')}"
                 for kind, path in layout.array_files(entry).items():
                     entry[kind]["file"] = path
                 for kind in selection.arrays:
@@ -94,7 +100,7 @@ def _fill(folder: Path, source: "_Source", client: Client, selection: Selection)
                         pulled.unconverted[entry["part_id"]] = entry[kind]["error"]
                 add_to_index(entry)
                 pulled.unlabelled += entry["labels"] is None
-                if entry["file"] != f"{entry['part_id']}.step":
+                if stem != entry["part_id"]:
                     pulled.renamed.append(entry["file"])
             fetched = _fetch(source, batch, originals, transfers, progress)
             for kind in selection.arrays:
@@ -104,13 +110,13 @@ def _fill(folder: Path, source: "_Source", client: Client, selection: Selection)
             pulled.skipped += len(batch) - fetched
     try:
         if selection.format:
-            _write_format(folder)
+            _write_format(folder, pulled.unconverted)
     except BaseException:
         # The old manifest is gone, so record its files for the next pull.
         leftovers.prune_or_record(folder, earlier, prune=False)
         raise
     pulled.leftovers = leftovers.prune_or_record(folder, earlier, prune=selection.prune)
-    present = sum(name.endswith(".step") for name in _names_in(originals))
+    present = sum(name.endswith((".step", ".igs", ".brep")) for name in _names_in(originals))
     pulled.strangers = present - pulled.downloaded - pulled.skipped
     return pulled
 
@@ -138,8 +144,9 @@ def _names_in(folder: Path) -> Iterator[str]:
         yield from (entry.name for entry in entries)
 
 
-def _write_format(folder: Path) -> None:
-    for name, content in writing.files(folder, json.loads((folder / layout.MANIFEST).read_bytes())):
+def _write_format(folder: Path, left_out: dict[str, str]) -> None:
+    manifest = json.loads((folder / layout.MANIFEST).read_bytes())
+    for name, content in writing.files(folder, manifest, left_out):
         if content is None:
             (folder / name).unlink(missing_ok=True)
         else:
@@ -197,26 +204,33 @@ class _Source:
         self.sign_here = bucket.url_signer(project)
         self.snapshot_name: str | None = None
         label_set, classes, digest = project["label_set"], project["classes"], None
-        erasures = []
+        erasures, fields = [], project.get("fields")
         if selection.snapshot:
             # Later requests use the snapshot's own name, in case a pin moves during the pull.
             snapshot = client.get(project_path(self.slug, "snapshots", selection.snapshot))
             self.snapshot_name, digest = snapshot["name"], snapshot["digest"]
-            erasures = snapshot.get("erasures", [])
+            erasures, fields = snapshot.get("erasures", []), snapshot["label_set"].get("fields")
             label_set, classes = snapshot["label_set"]["name"], snapshot["label_set"]["classes"]
         self.class_names = {each["number"]: each["name"] for each in classes}
         is_whole = not (selection.filters or selection.limit) and selection.part_ids is None
-        self.head = {
+        self.head: dict[str, Any] = {
             "project": self.slug,
             "snapshot": self.snapshot_name,
             "digest": digest if is_whole else None,
             **({"erasures": erasures} if erasures else {}),
             **({"arrays": sorted(set(selection.arrays))} if selection.arrays else {}),
+            **({"fields": fields} if fields else {}),
             "layout": selection.format,
             **({"for_loaders": True} if selection.format else {}),
             "label_set": label_set,
             "classes": [{"id": n, "name": name} for n, name in sorted(self.class_names.items())],
         }
+        if selection.format == Format.COLOURED_STEP:
+            colours = self._post("manifest", {}, limit=1, colours=True).get("class_colours")
+            if colours is None:
+                raise MdsError("This server is too old to paint parts. Upgrade it.")
+            for each in self.head["classes"]:
+                each["colour"] = colours[str(each["id"])]
 
     def require_every_id(self) -> None:
         wanted = self.selection.part_ids
@@ -272,7 +286,9 @@ class _Source:
 
     def _pages(self, filters: Mapping[str, Any]) -> Iterator[Entry]:
         after: str | None = ""
-        more: dict[str, Any] = {"entities": self.selection.format == Format.MFCAD_PLUS}
+        more: dict[str, Any] = {"entities": self.selection.format in writing.REWRITING}
+        if self.selection.pmi:
+            more["pmi"] = True
         if self.selection.arrays:
             more["arrays"] = list(self.selection.arrays)
         while after is not None:

@@ -14,6 +14,7 @@ from mds.transfers import Transfers, with_fresh_url
 
 BATCH_FILES, BATCH_BYTES, BATCH_LABELS = 100, 64 * 2**20, 60_000
 STALLED_SECONDS = 60
+_NAMES_IN_A_URL = 15
 NOT_UPLOADED = "The file has not been uploaded."
 
 
@@ -25,6 +26,8 @@ class Options:
     source: str = ""
     tags: Mapping[str, str] = field(default_factory=dict)
     keep_labels: bool = False
+    labels_from_colours: bool = False
+    explode: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class File:
     split: str = ""
     # Under which other names a part with this content is this one: see `importing`.
     match_content: str = "similar_name"
+    # `part_fields` and `instance_fields`.
+    values: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,8 @@ class Result:
     approval_dropped: bool = False
     # The part's id in the project, where the file was recognised under another.
     known_as: str | None = None
+    # The replacement waits for the server to read the file.
+    is_pending: bool = False
 
 
 def push(client: Client, project: str, files: list[File], options: Options) -> Iterator[Result]:
@@ -105,7 +112,7 @@ class _Pusher:
             else:
                 file = files[plan["part_id"]]
                 labelled = {"labels": file.labels, "labels_by_name": file.labels_by_name}
-                ready.append({**entry, **labelled, "instances": file.instances})
+                ready.append({**entry, **labelled, "instances": file.instances, **file.values})
         for added in self._send("parts", ready) if ready else []:
             yield Result(**{name: added[name] for name in Result.__annotations__ if name in added})
 
@@ -125,6 +132,10 @@ class _Pusher:
 
     def _send(self, step: str, files: list[dict[str, Any]]) -> list[dict[str, Any]]:
         body = {"files": files, **asdict(self.options)}
+        # An older server warns of a field that it doesn't know.
+        for name in ("labels_from_colours", "explode"):
+            if not body[name]:
+                del body[name]
         return list(self.client.post(project_path(self.project, step), body)["results"])
 
 
@@ -163,6 +174,17 @@ def wait(
             # Each poll lists every waiting part, so poll less often when many remain.
             time.sleep(min(0.1 + remaining / 100, 10))
     return parts(failed=True)
+
+
+def warnings_of(client: Client, project: str, part_ids: Sequence[str]) -> dict[str, str]:
+    """The warning of each of these parts that exists, which may be empty."""
+    found: dict[str, str] = {}
+    for at in range(0, len(part_ids), _NAMES_IN_A_URL):
+        rows = client.rows(
+            "/api/parts", project=project, part_id=part_ids[at : at + _NAMES_IN_A_URL]
+        )
+        found |= {row["part_id"]: row["warning"] or "" for row in rows}
+    return found
 
 
 def _has_worker(client: Client) -> bool:

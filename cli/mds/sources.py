@@ -13,18 +13,20 @@ from mds import archives, layout
 from mds.errors import MdsError, listing
 from mds.files import as_reached
 
-SUFFIXES = {".step", ".stp", ".p21", ".stpz"}
-KINDS = ".step, .stp, .p21 or .stpZ"
+_STEP_SUFFIXES = {".step", ".stp", ".p21", ".stpz"}
+SUFFIXES = {*_STEP_SUFFIXES, ".igs", ".iges", ".brep"}
+KINDS = ".step, .stp, .p21, .stpZ, .igs, .iges or .brep"
 # A part's id can't hold a slash, so this stands between the folders in it.
 FOLDER_JOINER = "__"
 
 OTHER_CAD = """
-    3dm 3dxml 3mf asm brep catpart catproduct dwg dxf f3d fcstd iam ifc iges igs ipt jt obj par ply
+    3dm 3dxml 3mf asm catpart catproduct dwg dxf f3d fcstd iam ifc ipt jt obj par ply
     prt psm sab sat sldasm sldprt stl stpx stpxz x_b x_t
 """.split()
 # Also a copy such as `a.step.gz` or `a.stp.bak`, and Creo's numbered versions, such as `a.prt.3`.
 LOOKS_LIKE_A_PART = re.compile(
-    rf"\.({'|'.join(OTHER_CAD)}|step|stp|p21|stpz)(\.(\d+|gz|bz2|xz|zst|bak|old|orig|txt)|~| +)?\Z",
+    rf"\.({'|'.join(OTHER_CAD)}|step|stp|p21|stpz|iges|igs|brep)"
+    r"(\.(\d+|gz|bz2|xz|zst|bak|old|orig|txt)|~| +)?\Z",
     re.IGNORECASE,
 )
 OTHER_ARCHIVES = re.compile(r"\.(7z|rar|tar|tgz|tar\.\w+|zip)\Z", re.IGNORECASE)
@@ -75,6 +77,13 @@ def find(paths: Sequence[Path], scratch: Path, *, names_from_paths: bool = False
         named[part_id].setdefault(file.resolve(), (file, shown))
         if entry and pull.hashes[entry[1]] == 1:
             found.pulled_from[part_id] = pull.project
+    for each in named.values():
+        # Exporters often write one part in several formats.
+        others = [
+            real for real, (file, _) in each.items() if file.suffix.lower() not in _STEP_SUFFIXES
+        ]
+        for real in others if len(others) < len(each) else []:
+            found.left_out["as a STEP file has the same name"].append(str(each.pop(real)[1]))
     if clashes := [each.values() for each in named.values() if len(each) > 1]:
         advice = "" if names_from_paths else ", or pass --names-from-paths"
         lines = [" and ".join(sorted(str(shown) for _, shown in each)) for each in clashes]

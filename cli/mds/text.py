@@ -11,6 +11,7 @@ from mds.errors import MdsError
 
 CODE_PAGES = ("cp1252", "cp932", "gbk", "cp1250", "cp1251", "cp949", "big5", "mac_roman", "cp850")
 DELIMITERS = ",;\t|"
+_TITLE_LINES = 5
 HEADER_WITHIN = 30
 TABLE_SUFFIXES = {".csv", ".tsv"}
 
@@ -88,6 +89,19 @@ def _possible_headers(text: str) -> Iterator[tuple[str, int, list[str]]]:
         for delimiter in DELIMITERS:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             yield delimiter, number, [heading(cell) for cell in cells]
+
+
+def below_heading(lines: list[str], headings: Collection[str]) -> list[str]:
+    """A list without its heading, and without a title above that.
+
+    A plain word such as `part` could be an item, so it counts only on top, or below a title that
+    is no single word.
+    """
+    for at, line in enumerate(lines[:_TITLE_LINES]):
+        has_title = all(len(above.split()) > 1 or above.endswith(":") for above in lines[:at])
+        if (name := heading(line.rstrip(":"))) in headings and (has_title or "_" in name):
+            return lines[at + 1 :]
+    return lines
 
 
 def heading(cell: str) -> str:

@@ -56,12 +56,15 @@ def digest_of(manifest: dict[str, Any]) -> str:
     ]
     digest = hashlib.sha256()
     for line in lines:
-        digest.update(json.dumps(line, separators=(",", ":")).encode() + b"\n")
+        digest.update(json.dumps(line, separators=(",", ":"), sort_keys=True).encode() + b"\n")
     return digest.hexdigest()
 
 
 def _digest_line(part: dict[str, Any]) -> list[Any]:
     line = [part["part_id"], part["blob_hash"], part["split"] or "", part["labels"]]
+    if part.get("part_fields") or any(part.get("instance_fields", [])):
+        values = {name: part[name] for name in ("part_fields", "instance_fields")}
+        return [*line, part["instances"], values]
     return [*line, part["instances"]] if part.get("instances") else line
 
 

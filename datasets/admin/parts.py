@@ -13,10 +13,12 @@ from datasets.catalogue import filters, part_readers, parts
 from datasets.models import (
     Blob,
     CanonicalLabels,
+    ClassExample,
     LabelImport,
     Part,
     PartEvent,
     PartTag,
+    PendingPush,
     StandIn,
     is_original,
 )
@@ -113,6 +115,19 @@ class CanonicalLabelsAdmin(ScopedAdmin[CanonicalLabels]):
 class LabelImportAdmin(ScopedAdmin[LabelImport]):
     list_display = ["created_at", "part", "author", "approved", "pending"]
     list_select_related = ["part", "author"]
+
+
+@admin.register(PendingPush)
+class PendingPushAdmin(ScopedAdmin[PendingPush]):
+    list_display = ["created_at", "part", "author", "error"]
+    list_select_related = ["part", "author"]
+
+
+@admin.register(ClassExample)
+class ClassExampleAdmin(ScopedAdmin[ClassExample]):
+    list_display = ["created_at", "label_class", "part"]
+    list_select_related = ["label_class", "part"]
+    hidden_fields = ["png"]
 
 
 @admin.register(StandIn)

@@ -16,7 +16,7 @@ from accounts.plumbing.validation import Strict
 from datasets.api.vocabulary import ClassOut, LabelSetOut
 from datasets.models import LabelClass, LabelSet, Part
 from datasets.models.label_sets import FeatureKind
-from datasets.vocabulary import label_set_files, label_sets
+from datasets.vocabulary import fields, label_set_files, label_sets
 from datasets.vocabulary.label_set_files import LabelSetFile
 from datasets.vocabulary.labels import Classes
 
@@ -94,6 +94,28 @@ class OneClass(Endpoint):
         return Response(
             _described(label_sets.edit_class(actor=self.actor, label_class=row, **changes))
         )
+
+
+class FieldName(serializers.Serializer[None]):
+    name = serializers.CharField()
+
+
+class LabelSetFields(Endpoint):
+    needs = {"PUT": EDITS, "DELETE": EDITS}
+
+    @extend_schema(request=fields.FieldDefinition, responses=LabelSetOut)
+    def put(self, request: Request, id: UUID) -> Response:
+        """Add a field, or replace the one of that name."""
+        label_set, given = self.row(LabelSet, pk=id), [self.body(fields.FieldDefinition)]
+        fields.save_fields(actor=self.actor, label_set=label_set, given=given)
+        return Response(LabelSetOut(label_set).data)
+
+    @extend_schema(parameters=[FieldName], responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Stop asking for a field. The values that are stored stay."""
+        label_set, name = self.row(LabelSet, pk=id), self.query(FieldName)["name"]
+        fields.save_fields(actor=self.actor, label_set=label_set, remove=name)
+        return Response(status=204)
 
 
 class ExportedLabelSet(Endpoint):

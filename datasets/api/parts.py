@@ -14,12 +14,12 @@ from accounts.access.mirror import visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from datasets.access import masking
 from datasets.api.projects import priority_field
-from datasets.api.push import instances_field
+from datasets.api.push import WithFieldValues, instances_field
 from datasets.catalogue import checked_projects, history, moving, parts
 from datasets.catalogue.filters import PartFilter, filter_parts, parts_of
 from datasets.models import CanonicalLabels, Part, PartEvent, Project, Status, is_original
 from datasets.models.parts import DETAILS, Visibility
-from datasets.vocabulary import tagging
+from datasets.vocabulary import field_values, tagging
 from datasets.vocabulary.labels import Classes
 
 # The columns that `PartOut` reads. The list endpoint loads them as named tuples, which is quicker
@@ -136,7 +136,7 @@ class PartEventOut(serializers.Serializer[PartEvent]):
     attempt = serializers.CharField(help_text="`first`, `rework`, `repeat` or empty.")
 
 
-class ApprovedLabels(serializers.Serializer[None]):
+class ApprovedLabels(WithFieldValues):
     labels = serializers.DictField(child=serializers.CharField(), allow_null=True)
     instances = instances_field()
 
@@ -221,9 +221,8 @@ class PartLabels(Endpoint):
         """A part's approved labels. Null if it has none that the caller may read."""
         part = self.row(Part, pk=id)
         approved = visible(self.actor, CanonicalLabels).filter(pk__in=[part.canonical_id]).first()
-        return Response(
-            {
-                "labels": approved and Classes.of(part.label_set_id).named(approved.labels),
-                "instances": approved.instances if approved else [],
-            }
-        )
+        classes, instances = Classes.of(part.label_set_id), approved.instances if approved else []
+        found = {"labels": approved and classes.named(approved.labels), "instances": instances}
+        if (values := approved.field_values if approved else {}) or classes.fields:
+            found |= field_values.spelt_out(values, instances)
+        return Response(found)

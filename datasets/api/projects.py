@@ -24,6 +24,8 @@ from datasets.models.projects import (
     ReviewMode,
 )
 from datasets.models.tags import LONGEST_KEY
+from datasets.vocabulary import fields
+from datasets.vocabulary.label_set_files import WithFields
 from datasets.vocabulary.labels import Classes
 
 
@@ -56,6 +58,8 @@ class Protection(serializers.Serializer[Any]):
         max_length=100,
         help_text="The keys of the tags that annotators still see with `mesh`.",
     )
+    shows_tolerances = serializers.BooleanField(required=False, help_text="Even with `mesh`.")
+    shows_drawings = serializers.BooleanField(required=False, help_text="Even with `mesh`.")
 
 
 class Admission(serializers.Serializer[Any]):
@@ -111,7 +115,7 @@ class ProjectChange(Quality, Protection):
     paused = serializers.BooleanField(required=False, help_text="Hand out none of its parts.")
 
 
-class ProjectDetail(ProjectOut, Quality):
+class ProjectDetail(ProjectOut, Quality, WithFields):
     classes = ClassOut(many=True)
     bucket = serializers.CharField(allow_null=True)
     prefix = serializers.CharField(help_text="A file's key is this prefix plus its SHA-256.")
@@ -175,14 +179,13 @@ class OneProject(ProjectEndpoint):
     def get(self, request: Request, project: str) -> Response:
         """A project, with its classes."""
         found = self.project
-        classes = Classes.of(found.label_set_id).all
+        classes = Classes.of(found.label_set_id)
+        labels = {"classes": classes.all, "fields": fields.described(classes)}
         place = {
             "bucket": settings.R2_BUCKET or None,
             "prefix": key_prefix(found.tenant_id, found.workspace_id),
         }
-        return Response(
-            {**ProjectOut(found).data, **Quality(found).data, "classes": classes, **place}
-        )
+        return Response({**ProjectOut(found).data, **Quality(found).data, **labels, **place})
 
     @extend_schema(request=ProjectChange, responses=ProjectDetail)
     def patch(self, request: Request, project: str) -> Response:

@@ -10,7 +10,7 @@ from rest_framework.response import Response
 from accounts import perms
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
 from datasets.api.projects import ProjectEndpoint
-from datasets.api.push import instances_field
+from datasets.api.push import WithFieldValues, instances_field
 from datasets.arrays import requests as arrays
 from datasets.catalogue.filters import MOST_NAMES, PartFilter, filter_items, filter_parts, parts_of
 from datasets.files import downloads
@@ -18,6 +18,7 @@ from datasets.geometry.structure import FEATURE_KINDS
 from datasets.models import Part
 from datasets.models.blobs import ARRAY_KINDS
 from datasets.versioning import manifests, snapshots
+from datasets.vocabulary import painting
 from datasets.vocabulary.labels import Classes
 
 
@@ -47,6 +48,7 @@ class FileURLs(serializers.Serializer[None]):
 class Face(serializers.Serializer[None]):
     entity = serializers.IntegerField(allow_null=True)
     name = serializers.CharField()
+    colour = serializers.CharField(allow_null=True, help_text="As the file has it: `#rrggbb`.")
     surface = serializers.CharField()
     area = serializers.FloatField()
     centroid = serializers.ListField(child=serializers.FloatField())
@@ -74,6 +76,14 @@ class FeatureOut(serializers.Serializer[Any]):
     width = serializers.FloatField(required=False)
 
 
+class ToleranceOut(serializers.Serializer[Any]):
+    kind = serializers.CharField(help_text="`dimension`, `tolerance` or `datum`.")
+    type = serializers.CharField(help_text="Such as `diameter` or `flatness`.")
+    text = serializers.CharField()
+    value = serializers.FloatField(allow_null=True, help_text="In millimetres or degrees.")
+    faces = serializers.ListField(child=serializers.IntegerField())
+
+
 class GeometryOut(serializers.Serializer[None]):
     mesh_url = serializers.CharField()
     expires_at = serializers.DateTimeField()
@@ -83,6 +93,7 @@ class GeometryOut(serializers.Serializer[None]):
     bodies = BodyOut(many=True)
     features = FeatureOut(many=True)
     repeats = serializers.ListField(child=serializers.ListField(child=serializers.IntegerField()))
+    pmi = ToleranceOut(many=True)
     facts_version = serializers.IntegerField(help_text="0 until an older file has been read again.")
 
 
@@ -95,6 +106,8 @@ class Selection(serializers.Serializer[None]):
 
 class ManifestQuery(Selection):
     entities = serializers.BooleanField(default=False, help_text="Add each face's `#` number.")
+    pmi = serializers.BooleanField(default=False, help_text="Add each part's tolerances.")
+    colours = serializers.BooleanField(default=False, help_text="Add `class_colours`.")
     arrays = serializers.ListField(
         child=serializers.ChoiceField(ARRAY_KINDS),
         default=list,
@@ -128,7 +141,7 @@ class ArrayOut(serializers.Serializer[None]):
     error = serializers.CharField(required=False, help_text="Why the part has no such arrays.")
 
 
-class ManifestEntry(serializers.Serializer[None]):
+class ManifestEntry(WithFieldValues):
     part_id = serializers.CharField()
     blob_hash = serializers.CharField()
     size = serializers.IntegerField()
@@ -144,12 +157,19 @@ class ManifestEntry(serializers.Serializer[None]):
     entities = serializers.ListField(
         child=serializers.IntegerField(allow_null=True), required=False
     )
+    suffix = serializers.CharField(required=False, help_text="`igs` or `brep`, if it is not STEP.")
+    pmi = ToleranceOut(many=True, required=False)
     graph = ArrayOut(required=False)
     mesh = ArrayOut(required=False)
 
 
 class ManifestPage(serializers.Serializer[None]):
     results = ManifestEntry(many=True)
+    class_colours = serializers.DictField(
+        child=serializers.CharField(),
+        required=False,
+        help_text="By class number, the colour that `labels_from_colours` reads as that class.",
+    )
     next = serializers.CharField(allow_null=True, help_text="Pass as `after` for the next page.")
 
 
@@ -214,12 +234,20 @@ class Manifest(PullStep):
         rows, limit = self.selected(selection), selection["limit"]
         rows = rows if "snapshot" in selection else manifests.describe(rows)
         more = {"entities": manifests.entities()} if selection["entities"] else {}
+        more |= {"pmi": manifests.tolerances()} if selection["pmi"] else {}
         found = list(rows.values(*manifests.FIELDS, **more)[: limit + 1])
-        results = [manifests.as_entry(row) for row in found[:limit]]
+        has_fields = self._has_fields(selection.get("snapshot"))
+        results = [manifests.as_entry(row, has_fields) for row in found[:limit]]
         arrays.add_to_entries(self.actor, self.project, results, set(selection["arrays"]))
-        return Response(
-            {"results": results, "next": results[-1]["part_id"] if found[limit:] else None}
-        )
+        page = {"results": results, "next": results[-1]["part_id"] if found[limit:] else None}
+        if selection["colours"]:
+            page["class_colours"] = painting.class_colours(Classes.of(self.project.label_set_id))
+        return Response(page)
+
+    def _has_fields(self, snapshot: str | None) -> bool:
+        if snapshot is None:
+            return bool(Classes.of(self.project.label_set_id).fields)
+        return "fields" in snapshots.find_snapshot(self.actor, self.project, snapshot).label_set
 
 
 class Arrays(PullStep):

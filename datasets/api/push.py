@@ -32,7 +32,18 @@ def instances_field() -> serializers.ListField:
     )
 
 
-class PushedFile(serializers.Serializer[None]):
+class WithFieldValues(serializers.Serializer[Any]):
+    part_fields = serializers.DictField(
+        required=False, help_text="The values of the label set's fields that are on the part."
+    )
+    instance_fields = serializers.ListField(
+        child=serializers.DictField(),
+        required=False,
+        help_text="The values of each instance's fields, in the order of `instances`.",
+    )
+
+
+class PushedFile(WithFieldValues):
     part_id = serializers.CharField(trim_whitespace=False, allow_blank=True, max_length=1000)
     sha256 = serializers.RegexField(r"^[0-9a-f]{64}$")
     size = serializers.IntegerField(min_value=0)
@@ -62,6 +73,12 @@ class Push(serializers.Serializer[None]):
         default=False, help_text="With `replace`: carry labels over to the faces that match."
     )
     approved = serializers.BooleanField(default=False, help_text="The labels are ground truth.")
+    labels_from_colours = serializers.BooleanField(
+        default=False, help_text="Give each face the class whose colour it has in the file."
+    )
+    explode = serializers.BooleanField(
+        default=False, help_text="Make a part of each distinct component of an assembly."
+    )
     split = serializers.CharField(default="", allow_blank=True)
     source = serializers.CharField(default="", allow_blank=True)  # type: ignore[assignment]
     tags = serializers.DictField(child=serializers.CharField(), default=dict)
@@ -75,6 +92,10 @@ class PushResult(serializers.Serializer[None]):
     id = serializers.UUIDField(allow_null=True)
     same_content_as = serializers.CharField(allow_null=True)
     approval_dropped = serializers.BooleanField(help_text="Replacing the file ended its approval.")
+    is_pending = serializers.BooleanField(
+        help_text="The replacement takes effect once a worker has read the file. If the file can't "
+        "be read, the part stays as it is, and its `warning` says why."
+    )
     known_as = serializers.CharField(
         allow_null=True, help_text="The part's own `part_id`, if it differs from the one pushed."
     )

@@ -1,4 +1,6 @@
-from drf_spectacular.utils import extend_schema
+from typing import Any
+
+from drf_spectacular.utils import extend_schema, extend_schema_field
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -10,9 +12,12 @@ from accounts.people import tenancy
 from datasets.catalogue.filters import texts
 from datasets.models import LabelSet, TagDefinition
 from datasets.models.label_sets import FeatureKind
-from datasets.vocabulary import label_sets, tag_definitions
+from datasets.vocabulary import fields, label_sets, tag_definitions
+from datasets.vocabulary.label_set_files import WithFields
+from datasets.vocabulary.labels import Classes
 
 NEEDS = {"GET": (perms.LABELS_TEAM_READ,), "POST": (perms.LABELS_TEAM_UPDATE,)}
+TAG_TYPES = TagDefinition.Type.values
 
 
 class ClassOut(serializers.Serializer[None]):
@@ -27,14 +32,23 @@ class ClassOut(serializers.Serializer[None]):
     )
 
 
-class LabelSetOut(serializers.Serializer[LabelSet]):
+class _WithDescribedFields(WithFields):
+    def get_fields(self) -> dict[str, Any]:
+        return {**super().get_fields(), "fields": serializers.SerializerMethodField("describe")}
+
+    @extend_schema_field(fields.FieldDefinition(many=True))
+    def describe(self, label_set: LabelSet) -> list[dict[str, Any]]:
+        return fields.described(Classes.of(label_set.pk)) if label_set.fields else []
+
+
+class LabelSetOut(_WithDescribedFields):
     id = serializers.UUIDField()
     name = serializers.CharField()
     workspace = serializers.CharField(source="workspace.slug")
     classes = ClassOut(many=True)
 
 
-class LabelSetIn(serializers.Serializer[None]):
+class LabelSetIn(WithFields):
     name = serializers.CharField()
     classes = texts(min_length=1, max_length=label_sets.MOST_CLASSES)
     features = serializers.DictField(
@@ -47,7 +61,7 @@ class LabelSetIn(serializers.Serializer[None]):
 
 class TagDefinitionIn(serializers.Serializer[TagDefinition]):
     key = serializers.CharField()
-    type = serializers.ChoiceField(TagDefinition.Type.values, default="text")
+    type = serializers.ChoiceField(TAG_TYPES, default="text")
     allowed_values = texts(default=list, max_length=500)
     description = serializers.CharField(default="", allow_blank=True)
     workspace = serializers.CharField(required=False)
@@ -74,7 +88,10 @@ class LabelSets(Endpoint):
         body["workspace"] = tenancy.choose_workspace(
             self.actor, body.get("workspace"), *NEEDS["POST"]
         )
+        given = body.pop("fields", [])
         label_set = label_sets.create_label_set(actor=self.actor, **body)
+        if given:
+            fields.save_fields(actor=self.actor, label_set=label_set, given=given)
         return Response(LabelSetOut(label_set).data, status=201)
 
 

@@ -81,12 +81,15 @@ def create_project(
     pre_labelling: str | None = None,
     annotators_get: str | None = None,
     shown_to_annotators: Sequence[str] = (),
+    shows_tolerances: bool = False,
+    shows_drawings: bool = False,
 ) -> Project:
     """Unless `pre_labelling` is given, rules pre-label a project that uses `machining`."""
     project = Project(tenant=actor.tenant, workspace=workspace, slug=slug, name=name)
     require(actor, "create", project)
     project.annotators_get = annotators_get or configuration.value_of(ANNOTATORS_GET, actor)
     project.shown_to_annotators = list(shown_to_annotators)
+    project.shows_tolerances, project.shows_drawings = shows_tolerances, shows_drawings
     project.label_set = label_sets.find_or_copy(actor=actor, workspace=workspace, name=label_set)
     if pre_labelling is not None:
         project.pre_labelling = pre_labelling

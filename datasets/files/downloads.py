@@ -115,7 +115,7 @@ def sign_files(
         if part.blob_id not in blobs:
             raise _no_access()
         blob = blobs[part.blob_id]
-        key, suffix = (array_key(blob.key, arrays), "npz") if arrays else (blob.key, "step")
+        key, suffix = (array_key(blob.key, arrays), "npz") if arrays else (blob.key, blob.suffix)
         downloads.append(_sign(actor, part, blob, key, f"{part.name}.{suffix}"))
         action = "arrays.signed" if arrays else "file.signed"
         events.append(_event(actor, action, part, downloads[-1].expires_at))
@@ -165,7 +165,8 @@ def _drawing(signed: Download) -> dict[str, Any]:
         "expires_at": signed.expires_at,
         "solid_count": signed.blob.solid_count,
         "box_mm": signed.blob.box_mm,
-        "faces": signed.blob.faces,
+        "faces": [{"colour": None, **face} for face in signed.blob.faces or []],
+        "pmi": [],
         **(signed.blob.structure or {"bodies": [], "features": [], "repeats": []}),
         "facts_version": signed.blob.facts_version,
     }

@@ -12,6 +12,7 @@ from django.db import transaction
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.plumbing import locks
+from datasets.geometry import kinds
 from datasets.models import Blob
 from datasets.models.blobs import BULKY
 from datasets.storage import MissingFile, store
@@ -99,6 +100,9 @@ def _verify_and_store(blob: Blob, key: str) -> str:
             return "The file has not been uploaded."
         if digest.hexdigest() != blob.sha256:
             return "The uploaded bytes do not match their SHA-256. Push the file again."
+        copy.seek(0)
+        if why := kinds.why_only_a_pointer(copy.read(64)):
+            return why
         copy.seek(0)
         store().write(blob.key, copy)
     return ""

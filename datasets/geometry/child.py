@@ -3,7 +3,7 @@
 Once confined it can open nothing but its libraries, so all that it reads and writes goes through
 its two pipes, in frames that each begin with their length. A request is a frame of JSON, the file
 in any number of frames, and an empty one. An answer is JSON and then, unless it is an error,
-either a mesh and a thumbnail or the graph that was asked for.
+the files that the request `wants`: a mesh and a thumbnail, a graph, or an assembly's components.
 """
 
 import gc
@@ -24,7 +24,7 @@ def main(memory_bytes: int) -> None:
     os.dup2(nowhere, 1)
     # Importing the kernel creates many long-lived objects, which the garbage collector can skip.
     gc.disable()
-    from datasets.geometry import kernel, thumbnail
+    from datasets.geometry import components, kernel, thumbnail
 
     gc.freeze()
     gc.enable()
@@ -41,6 +41,8 @@ def main(memory_bytes: int) -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     if sys.platform == "linux":
         resource.setrlimit(resource.RLIMIT_AS, (memory_bytes, memory_bytes))
+        # For the one file that it can write, which is in memory and holds an IGES file.
+        resource.setrlimit(resource.RLIMIT_FSIZE, (memory_bytes, memory_bytes))
     confine()
     # Standard error is the worker's log or the operator's terminal, which a hostile file must not
     # reach. From here on, messages go to the worker with each answer.
@@ -53,11 +55,15 @@ def main(memory_bytes: int) -> None:
             content = b"".join(iter(_receive, b""))
             plain = text.plain_step(content, unpacked_limit=limits["unpacked_limit"])
             most = {name: limits[name] for name in ("face_limit", "hole_limit")}
-            if limits.get("wants_graph"):
+            if limits.get("wants") == "graph":
                 send({}, kernel.read_graph(plain, **most))
-                continue
-            reading = kernel.read(plain, **most)
-            send({"facts": reading.facts}, reading.mesh.encode(), thumbnail.draw(reading.mesh))
+            elif limits.get("wants") == "components":
+                found = components.explode(plain)
+                listed = [[each.name, each.count] for each in found]
+                send({"components": listed}, *(each.step for each in found))
+            else:
+                reading = kernel.read(plain, **most)
+                send({"facts": reading.facts}, reading.mesh.encode(), thumbnail.draw(reading.mesh))
         except Unreadable as error:
             send({"error": str(error)})
         except Exception as error:

@@ -15,10 +15,10 @@ from OCP.GeomAbs import GeomAbs_Line, GeomAbs_Plane
 from OCP.gp import gp_Pnt, gp_Pnt2d, gp_Vec
 from OCP.IntTools import IntTools_FClass2d
 from OCP.TopAbs import TopAbs_EDGE, TopAbs_IN, TopAbs_ON, TopAbs_REVERSED
-from OCP.TopExp import TopExp_Explorer
 from OCP.TopoDS import TopoDS
 
 from datasets.geometry import Unreadable
+from datasets.geometry.joins import explore
 from datasets.geometry.mesh import Floats
 
 _SAMPLES = 10
@@ -76,11 +76,8 @@ def _borders(faces: list[Any]) -> dict[tuple[int, int], Floats]:
     edges = IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher()
     is_reversed_in: dict[int, dict[int, bool]] = defaultdict(dict)
     for index, face in enumerate(faces):
-        explorer = TopExp_Explorer(face, TopAbs_EDGE)
-        while explorer.More():
-            edge = explorer.Current()
+        for edge in explore(face, TopAbs_EDGE):
             is_reversed_in[edges.Add(edge)][index] = edge.Orientation() == TopAbs_REVERSED
-            explorer.Next()
     borders = {}
     for slot, sides in reversed(is_reversed_in.items()):
         pairs = [pair for pair in permutations(sides, 2) if pair not in borders]

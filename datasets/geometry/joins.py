@@ -8,7 +8,7 @@ from typing import Any
 from OCP.BRepAdaptor import BRepAdaptor_Surface
 from OCP.ChFi3d import ChFi3d
 from OCP.collections import IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher
-from OCP.TopAbs import TopAbs_EDGE, TopAbs_REVERSED
+from OCP.TopAbs import TopAbs_EDGE, TopAbs_REVERSED, TopAbs_SHAPE
 from OCP.TopExp import TopExp_Explorer
 from OCP.TopoDS import TopoDS
 
@@ -57,7 +57,12 @@ def describe(faces: list[Any], edges: Edges | None = None) -> list[dict[str, Any
 
 
 def _edges_of(shape: Any) -> Iterator[Any]:
-    explorer = TopExp_Explorer(shape, TopAbs_EDGE)
+    return explore(shape, TopAbs_EDGE)
+
+
+def explore(shape: Any, kind: Any, outside: Any = TopAbs_SHAPE) -> Iterator[Any]:
+    """Each use of a sub-shape of this kind, but for those within one of the kind `outside`."""
+    explorer = TopExp_Explorer(shape, kind, outside)
     while explorer.More():
         yield explorer.Current()
         explorer.Next()

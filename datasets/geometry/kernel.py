@@ -1,6 +1,5 @@
-"""What OpenCASCADE finds in a STEP file. Lengths are millimetres, whatever the file's unit."""
+"""What OpenCASCADE finds in a part's file. Lengths are millimetres, whatever the file's unit."""
 
-import io
 import math
 import time
 from collections.abc import Iterable
@@ -13,37 +12,44 @@ from OCP.Bnd import Bnd_Box
 from OCP.BRepAdaptor import BRepAdaptor_Surface
 from OCP.BRepBndLib import BRepBndLib
 from OCP.BRepGProp import BRepGProp
-from OCP.collections import (
-    IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher,
-)
 from OCP.GProp import GProp_GProps
-from OCP.IFSelect import IFSelect_RetDone
-from OCP.STEPControl import STEPControl_Reader
-from OCP.StepShape import StepShape_Face
-from OCP.TopAbs import TopAbs_FACE, TopAbs_SOLID
-from OCP.TopExp import TopExp
-from OCP.TopoDS import TopoDS
+from OCP.TopAbs import TopAbs_SOLID
 
 from datasets.geometry import (
     Unreadable,
-    damage,
     grids,
     joins,
+    kinds,
     meshing,
-    origins,
-    records,
+    splines,
     structure,
     tessellated,
-    units,
 )
+from datasets.geometry.loading import EXTERNAL_REFERENCES, Loaded, faces_of, load, sub_shapes
 from datasets.geometry.mesh import Mesh, Patch, as_npz
 from datasets.geometry.structure import describing
+
+__all__ = [
+    "EXTERNAL_REFERENCES",
+    "Reading",
+    "faces_of",
+    "measure",
+    "read",
+    "read_graph",
+    "sub_shapes",
+]
 
 KERNEL = f"OpenCASCADE {version('cadquery-ocp-novtk')}"
 DEFLECTION = 0.001  # of the box's diagonal
 ANGLE = 0.5  # radians
-UNITS = {"millimetre": "mm", "centimetre": "cm", "metre": "m", "millimeter": "mm", "meter": "m"}
-EXTERNAL_REFERENCES = (b"EXTERNAL_SOURCE", b"DOCUMENT_FILE", b"APPLIED_EXTERNAL_IDENTIFICATION")
+UNITS = {
+    "millimetre": "mm",
+    "centimetre": "cm",
+    "metre": "m",
+    "millimeter": "mm",
+    "meter": "m",
+    "in": "inch",
+}
 
 
 @dataclass(frozen=True)
@@ -56,10 +62,11 @@ class Reading:
 
 def read(text: bytes, *, face_limit: int, hole_limit: int | None = None) -> Reading:
     """`hole_limit` is the most holes that one face may have."""
-    reader, shape, faces = _transfer(text, face_limit, hole_limit)
+    loaded = load(text, face_limit, hole_limit, with_pmi=True)
+    shape, faces = loaded.shape, loaded.faces
     solids = sub_shapes(shape, TopAbs_SOLID)
     given = tessellated.find(faces, solids)
-    box = _box(shape, given.patches.values())
+    box = _box(faces, given.patches.values())
     patches = meshing.triangulate(
         shape, faces, deflection=DEFLECTION * math.dist(*box), angle=ANGLE
     )
@@ -71,105 +78,65 @@ def read(text: bytes, *, face_limit: int, hole_limit: int | None = None) -> Read
     described = [
         {**origin, **measure(face), **meeting, "meshed": patch is not None}
         for face, origin, meeting, patch in zip(
-            faces, origins.describe(reader, text, faces), joined, patches, strict=True
+            faces, loaded.origins(), joined, patches, strict=True
         )
     ]
+    recognised = _recognise_splines(faces, described)
     volumes = (given.volume(place) or _volume(solid) for place, solid in enumerate(solids))
-    unit = units.declared(reader)
-    facts = {
+    unit = loaded.unit()
+    facts: dict[str, Any] = {
         "kernel": KERNEL,
+        "suffix": kinds.kind_of(text) or kinds.STEP,
         "unit": UNITS.get(unit, unit)[:40],
         "face_count": len(faces),
         "solid_count": len(solids),
         "volume_mm3": _finite(sum(volumes)) if solids else None,
         "box_mm": box,
         "faces": described,
-        "warning": " ".join(_warnings(reader, text, solids, patches)),
+        "warning": " ".join(_warnings(loaded, solids, patches)),
     }
     start = time.process_time()
-    facts["structure"] = describing.describe(reader, solids, faces, edges, facts, patches)
+    facts["structure"] = describing.describe(
+        loaded.reader, solids, faces, edges, facts, patches, recognised
+    )
     structure_seconds = time.process_time() - start
+    if facts["structure"]:
+        facts["structure"]["pmi"] = loaded.pmi([each["entity"] for each in described])
     facts["facts_version"] = structure.VERSION
     return Reading(facts, Mesh.join(patches, centre=np.mean(box, axis=0)), structure_seconds)
 
 
 def read_graph(text: bytes, *, face_limit: int, hole_limit: int | None = None) -> bytes:
     """The part's face adjacency graph as an `.npz` file, with the faces in the order of `read`."""
-    *_, faces = _transfer(text, face_limit, hole_limit)
-    return as_npz(grids.graph_of(faces))
+    return as_npz(grids.graph_of(load(text, face_limit, hole_limit).faces))
 
 
-def _transfer(text: bytes, face_limit: int, hole_limit: int | None) -> tuple[Any, Any, list[Any]]:
-    """The kernel's reader, the shape that it made of the file, and that shape's faces."""
-    _refuse_too_many(text.count(b"ADVANCED_FACE("), face_limit)
-    reader = STEPControl_Reader()
-    if reader.ReadStream("part", io.BytesIO(text)) != IFSelect_RetDone:
-        raise Unreadable("The file is damaged: its STEP syntax can't be read.")
-    if hole_limit is not None:
-        _refuse_too_many_holes(reader.Model(), hole_limit)
-    reader.TransferRoots()
-    shape = reader.OneShape()
-    faces = [] if shape.IsNull() else faces_of(shape)
-    if not faces:
-        raise Unreadable(_why_no_faces(text))
-    _refuse_too_many(len(faces), face_limit)
-    return reader, shape, faces
+def _recognise_splines(
+    faces: list[Any], described: list[dict[str, Any]]
+) -> dict[int, splines.Recognised]:
+    """Gives a free-form face that is a plane, a cylinder or a cone the facts of one."""
+    found = {}
+    for index, facts in enumerate(described):
+        if facts["surface"] in splines.FREE_FORM and (exact := splines.recognise(faces[index])):
+            facts.update(surface=exact.kind, radius=exact.radius, hollow=exact.hollow)
+            found[index] = exact
+    return found
 
 
-def sub_shapes(shape: Any, kind: Any) -> list[Any]:
-    """The shape's sub-shapes of one kind, in traversal order. That order defines face indices."""
-    found = IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher()
-    TopExp.MapShapes_s(shape, kind, found)
-    return [found.FindKey(position) for position in range(1, found.Extent() + 1)]
-
-
-def faces_of(shape: Any) -> list[Any]:
-    return [TopoDS.Face(face) for face in sub_shapes(shape, TopAbs_FACE)]
-
-
-def _refuse_too_many(count: int, limit: int) -> None:
-    if count > limit:
-        raise Unreadable(f"The file has {count:,} faces, and the limit is {limit:,}.")
-
-
-def _refuse_too_many_holes(model: Any, limit: int) -> None:
-    """The kernel's transfer of a face takes time that grows with the square of its holes."""
-    if model.NbEntities() <= limit:
-        return
-    for face in records.of_type(model, StepShape_Face):
-        if (holes := face.NbBounds() - 1) > limit:
-            raise Unreadable(
-                f"One face has {holes:,} holes, and the limit is {limit:,}. "
-                "Split that face, or export the part without its pattern of holes."
-            )
-
-
-def _why_no_faces(text: bytes) -> str:
-    if any(marker in text for marker in EXTERNAL_REFERENCES):
-        return (
-            "This assembly only refers to other files, and holds no geometry. Push those files, "
-            "or export the assembly as a single file."
-        )
-    return "The file holds no faces."
-
-
-def _warnings(
-    reader: Any, text: bytes, solids: list[Any], patches: list[Patch | None]
-) -> list[str]:
-    warnings = []
-    if not solids:
-        warnings.append("The file holds surfaces but no solid, so it has no volume.")
-    if damage.affects_shape(reader, text):
-        warnings.append("Some records could not be read, so check that the part looks whole.")
+def _warnings(loaded: Loaded, solids: list[Any], patches: list[Patch | None]) -> list[str]:
+    warnings = [] if solids else ["The file holds surfaces but no solid, so it has no volume."]
+    warnings += loaded.warnings()
     if unmeshed := [str(index) for index, patch in enumerate(patches) if patch is None]:
         listed = ", ".join(unmeshed[:10]) + (" and more" if unmeshed[10:] else "")
         warnings.append(f"Faces that can't be drawn, and are only in the face list: {listed}.")
     return warnings
 
 
-def _box(shape: Any, tessellations: Iterable[Patch]) -> list[list[float]]:
+def _box(faces: list[Any], tessellations: Iterable[Patch]) -> list[list[float]]:
+    """Of the faces alone: a construction line or a point is no part of the size."""
     box = Bnd_Box()
-    BRepBndLib.AddOptimal_s(shape, box, False, False)
+    for face in faces:
+        BRepBndLib.AddOptimal_s(face, box, False, False)
     for patch in tessellations:
         box.Update(*patch.points.min(axis=0), *patch.points.max(axis=0))
     if box.IsVoid() or box.IsOpen():

@@ -17,7 +17,8 @@ from typing import IO, Any
 
 from django.conf import settings
 
-from datasets.geometry import LENGTH, Unreadable, over_memory_limit
+from datasets.geometry import LENGTH, Unreadable, kinds, over_memory_limit
+from datasets.geometry.components import MOST_COMPONENTS, Component
 
 logger = logging.getLogger(__name__)
 CHILD = ["-m", "datasets.geometry.child"]
@@ -39,6 +40,7 @@ ALLOCATOR = {
 # the others, such as the workspace or the hash.
 FACTS = {
     "kernel",
+    "suffix",
     "unit",
     "face_count",
     "solid_count",
@@ -70,19 +72,26 @@ class Reader:
         self._files_read = 0
 
     def read(self, step: IO[bytes]) -> Geometry:
-        answer, files = self._answer(step, wants_graph=False)
+        answer, files = self._answer(step, "facts")
         return Geometry(answer["facts"], *files)
 
     def read_graph(self, step: IO[bytes]) -> bytes:
         """The part's face adjacency graph, as an `.npz` file."""
-        _, [graph] = self._answer(step, wants_graph=True)
+        _, [graph] = self._answer(step, "graph")
         return graph
 
-    def _answer(self, step: IO[bytes], *, wants_graph: bool) -> tuple[dict[str, Any], list[bytes]]:
+    def read_components(self, step: IO[bytes]) -> list[Component]:
+        answer, files = self._answer(step, "components")
+        return [
+            Component(name, count, file)
+            for (name, count), file in zip(answer["components"], files, strict=True)
+        ]
+
+    def _answer(self, step: IO[bytes], wants: str) -> tuple[dict[str, Any], list[bytes]]:
         child = self.child if self.child and self.child.poll() is None else self._start()
         self._files_read += 1
         try:
-            answer, files = _ask(child, step, settings.GEOMETRY_SECONDS, wants_graph)
+            answer, files = _ask(child, step, settings.GEOMETRY_SECONDS, wants)
         except BaseException:
             # The child may be left in the middle of a file.
             self.stop()
@@ -136,22 +145,23 @@ def _launch(arguments: list[str]) -> subprocess.Popen[bytes]:
 
 
 def _ask(
-    child: subprocess.Popen[bytes], step: IO[bytes], seconds: float, wants_graph: bool
+    child: subprocess.Popen[bytes], step: IO[bytes], seconds: float, wants: str
 ) -> tuple[dict[str, Any], list[bytes]]:
     pipes = _Pipes(child, seconds)
     limits = {
         "unpacked_limit": settings.MAX_UNPACKED_BYTES,
         "face_limit": settings.MAX_FACES,
         "hole_limit": settings.MAX_HOLES_IN_A_FACE,
-        "wants_graph": wants_graph,
+        "wants": wants,
     }
     try:
         for frame in chain(
             [json.dumps(limits).encode()], iter(lambda: step.read(CHUNK), b""), [b""]
         ):
             pipes.send(frame)
-        answer = _parse(pipes.receive(), wants_graph)
-        files = 0 if "error" in answer else 1 if wants_graph else 2
+        answer = _parse(pipes.receive(), wants)
+        counts = {"facts": 2, "graph": 1, "components": len(answer.get("components", []))}
+        files = 0 if "error" in answer else counts[wants]
         return answer, [pipes.receive() for _ in range(files)]
     except _TimedOut:
         cause = f"Reading the file took more than the limit of {seconds} s."
@@ -165,16 +175,27 @@ def _ask(
     return {"error": cause, "restart": True}, []
 
 
-def _parse(frame: bytes, wants_graph: bool) -> dict[str, Any]:
+def _parse(frame: bytes, wants: str) -> dict[str, Any]:
     with suppress(ValueError, RecursionError):
         match answer := json.loads(frame):
             case {"error": str()}:
                 return dict(answer)
-            case dict() if wants_graph:
+            case dict() if wants == "graph":
+                return {"log": answer.get("log")}
+            case {"components": list(found)} if wants == "components" and _are_components(found):
                 return dict(answer)
-            case {"facts": dict(facts)} if facts.keys() == FACTS:
-                return dict(answer)
+            case {"facts": dict(facts)} if wants == "facts" and _are_facts(facts):
+                return {key: answer.get(key) for key in ("facts", "log", "restart")}
     raise _Broken
+
+
+def _are_facts(facts: dict[str, Any]) -> bool:
+    return facts.keys() == FACTS and facts["suffix"] in (kinds.STEP, kinds.IGES, kinds.BREP)
+
+
+def _are_components(found: list[Any]) -> bool:
+    is_named = (isinstance(each, list) and list(map(type, each)) == [str, int] for each in found)
+    return len(found) <= MOST_COMPONENTS and all(is_named)
 
 
 class _TimedOut(Exception):

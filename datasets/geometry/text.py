@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from typing import IO
 
-from datasets.geometry import Unreadable
+from datasets.geometry import Unreadable, code_pages, kinds
 
 # Strings and comments, where text such as `#12=` does not start a record.
 PROSE = re.compile(rb"'[^']*+'|/\*.*?\*/", re.DOTALL)
@@ -21,16 +21,18 @@ RECORD = re.compile(
 START = re.compile(rb"(?:\s|/\*.*?\*/)*+ISO-10303-21\s*;", re.DOTALL)
 END = b"END-ISO-10303-21"
 HEADER_BYTES = 4096
-OTHER_SCRIPTS = ["cp932", "gb18030", "cp949", "cp950", "cp1251"]
+OTHER_SCRIPTS = code_pages.OTHER_SCRIPTS
 
 
 def plain_step(content: bytes, *, unpacked_limit: int) -> bytes:
-    """Unpacks a STEP file, converts it to UTF-8, and checks its start and end."""
+    """Unpacks a file. A STEP file is also converted to UTF-8, and its end is checked."""
     text = _narrow(_unpack(content, unpacked_limit))
     if not text.strip():
         raise Unreadable("The file is empty.")
     if not START.match(text[:65536]):
-        raise Unreadable("This is not a STEP file: it does not begin with ISO-10303-21.")
+        if kinds.kind_of(text):
+            return text
+        raise Unreadable(kinds.why_not_readable(text))
     end = text.rfind(END)
     if end < 0:
         raise Unreadable("The file is cut off: it does not end with END-ISO-10303-21.")
@@ -43,6 +45,32 @@ def scan_records(text: bytes) -> tuple[list[int], list[int]]:
     found = RECORD.findall(without_prose(text))
     likely = [position for position, (_, kind) in enumerate(found, start=1) if kind]
     return [int(number) for number, _ in found], likely
+
+
+def records_named(text: bytes, types: bytes = rb"") -> dict[int, bytes]:
+    """The text after `=` of each record whose type begins as the pattern `types`, by its number."""
+    pattern = rb"#(\d++)\s*+=\s*+((?:%b)(?:[^;']++|'[^']*+')*+);" % types
+    if text.find(b"/*", HEADER_BYTES) > 0:
+        text = PROSE.sub(lambda found: found[0] if found[0].startswith(b"'") else b" ", text)
+    return {int(number): record for number, record in re.findall(pattern, text)}
+
+
+def references(record: bytes) -> list[int]:
+    return [int(number) for number in re.findall(rb"#(\d+)", STRING.sub(b"", record))]
+
+
+def strings(record: bytes) -> list[str]:
+    """A record's strings, without their escapes."""
+
+    def unescape(found: re.Match[str]) -> str:
+        wide = found[1] or f"00{found[2]}"
+        return bytes.fromhex(wide).decode("utf-16-be", "replace")
+
+    quoted = re.findall(r"'((?:[^']|'')*+)'", record.decode(errors="replace"))
+    escapes = r"\\X2\\((?:[0-9A-F]{4})+)\\X0\\|\\X\\([0-9A-F]{2})"
+    return [
+        re.sub(escapes, unescape, re.sub(r"[\r\n]", "", each).replace("''", "'")) for each in quoted
+    ]
 
 
 def without_prose(text: bytes) -> bytes:
@@ -79,22 +107,8 @@ def _as_utf8(text: bytes) -> bytes:
     try:
         text.decode()
     except UnicodeDecodeError:
-        return text.decode(_guess_code_page(text), errors="replace").encode()
+        return text.decode(code_pages.guess(text), errors="replace").encode()
     return text
-
-
-def _guess_code_page(text: bytes) -> str:
-    """Western European, unless runs of non-ASCII bytes suggest another script."""
-    runs = re.findall(rb"(?:[\x81-\xfe][\x40-\xfe]){2,}", text)[:1000]
-    if sum(byte > 127 for run in runs for byte in run) <= sum(map(len, runs)) / 2:
-        return "cp1252"
-    import charset_normalizer
-
-    best = charset_normalizer.from_bytes(b" ".join(runs), cp_isolation=OTHER_SCRIPTS).best()
-    # A wrong guess must not swallow a quote, as a two-byte code page could.
-    if best and text.decode(best.encoding, errors="replace").count("'") == text.count(b"'"):
-        return best.encoding
-    return "cp1252"
 
 
 def _is_litter(name: str) -> bool:

@@ -1,6 +1,8 @@
 """Draws a mesh with NumPy alone, because a worker has no screen and no GPU."""
 
 import io
+from collections.abc import Collection
+from itertools import product
 
 import numpy as np
 from PIL import Image
@@ -21,9 +23,28 @@ PIXELS_AT_ONCE = 4_000_000
 
 def draw(mesh: Mesh) -> bytes:
     """A PNG with a transparent background."""
+    return _png(_rendered(mesh, VIEW)[0], PALETTE)
+
+
+def draw_marked(mesh: Mesh, marked: Collection[int]) -> bytes:
+    """`draw`, with these faces in orange, from the corner that shows most of them."""
+    turns = [signs for signs in product([1, -1], repeat=3) if np.prod(signs) > 0]
+    quarter = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
+    corners = [view * signs for view in (VIEW, VIEW @ quarter) for signs in turns]
+    views = (_rendered(mesh, view) for view in corners)
+    masks = ((pixels, np.isin(faces, list(marked)) & (pixels > OUTLINE)) for pixels, faces in views)
+    pixels, mask = max(masks, key=lambda each: each[1].sum())
+    pixels[mask] += SHADES
+    oranges = np.linspace([200, 80, 0], [255, 170, 40], SHADES).astype(np.uint8)
+    return _png(pixels, np.vstack([PALETTE, oranges]))
+
+
+def _rendered(mesh: Mesh, view: Floats) -> tuple[Integers, Integers]:
+    """Each pixel's place in `PALETTE`, and its face or -1."""
     pixels = np.full((HEIGHT, WIDTH), BACKGROUND, np.uint8)
+    faces = np.full((HEIGHT, WIDTH), -1, np.int32)
     if len(mesh.triangles):
-        corners = _fit(mesh.points @ VIEW.T)[mesh.triangles]
+        corners = _fit(mesh.points @ view.T)[mesh.triangles]
         normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
         normals *= np.where(normals[:, 2:] < 0, -1, 1)
         normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-12)
@@ -35,9 +56,12 @@ def draw(mesh: Mesh) -> bytes:
         faces = np.append(mesh.faces, -1).astype(np.int32).take(nearest)
         pixels[1:][faces[1:] != faces[:-1]] = OUTLINE
         pixels[:, 1:][faces[:, 1:] != faces[:, :-1]] = OUTLINE
+    return pixels, faces
 
+
+def _png(pixels: Integers, palette: Integers) -> bytes:
     image = Image.fromarray(pixels)
-    image.putpalette(PALETTE.tobytes())
+    image.putpalette(palette.tobytes())
     image.save(png := io.BytesIO(), "PNG", transparency=BACKGROUND)
     return png.getvalue()
 

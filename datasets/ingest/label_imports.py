@@ -6,6 +6,7 @@ from accounts.errors import Invalid
 from accounts.rls import select
 from datasets.ingest import revisions
 from datasets.models import Blob, LabelImport
+from datasets.vocabulary import painting
 from datasets.vocabulary.labels import (
     Classes,
     Instances,
@@ -32,6 +33,13 @@ def prepare(
     return row
 
 
+def prepare_from_colours(classes: Classes, blob: Blob, *, approved: bool) -> LabelImport:
+    row = LabelImport(labels=[], by_colour=True, approved=approved)
+    if blob.face_count is not None:
+        _settle(row, classes, blob)
+    return row
+
+
 def fit(row: LabelImport, blob: Blob) -> None:
     """Checks a saved import against the file's faces, and against the classes as they are now.
 
@@ -47,6 +55,10 @@ def fit(row: LabelImport, blob: Blob) -> None:
 
 
 def _settle(row: LabelImport, classes: Classes, blob: Blob) -> None:
+    if row.by_colour:
+        row.labels = painting.labels_of(blob.faces or [], classes)
+        if row.approved and None in row.labels:
+            raise Invalid(painting.what_is_unmatched(blob.faces or [], row.labels))
     names = [face["name"] for face in blob.faces or []] if row.face_names is not None else []
     _put_in_face_order(row, blob)
     _require_present_classes(row, classes, names if len(set(names)) == len(names) else None)

@@ -18,10 +18,12 @@ from accounts.rls import call, service_access
 from datasets import signals
 from datasets.catalogue import history, shapes
 from datasets.files import staging
+from datasets.geometry import Unreadable
 from datasets.ingest import findings, label_imports
 from datasets.ingest.findings import Findings
-from datasets.models import Blob, LabelImport, Part, Status
+from datasets.models import Blob, LabelImport, Part, PendingPush, Status
 from datasets.storage import store
+from datasets.vocabulary import painting
 
 logger = logging.getLogger(__name__)
 TRANSFERS_AT_ONCE = 4
@@ -36,6 +38,11 @@ def process(part_id: UUID | str) -> None:
 
 
 def unprocessed(part_ids: Sequence[UUID | str]) -> list[Part]:
+    """Those of these parts that are left to process, once their pending pushes are finished."""
+    # A pending push makes another push, which queues the job that calls this.
+    from datasets.ingest import pending_pushes
+
+    pending_pushes.finish_all(part_ids)
     with service_access():
         waiting = Part.objects.filter(pk__in=part_ids, processing=True).order_by("id")
         parts = list(waiting.select_related("blob__tenant").defer("blob__faces", "blob__structure"))
@@ -71,8 +78,25 @@ def process_all(parts: Sequence[Part]) -> list[Exception]:
     return failures
 
 
+def require_readable(blob: Blob) -> None:
+    """Reads a file that no part has yet, saves what is found, and raises `Unreadable` if it is."""
+    if not blob.is_ready:
+        with ThreadPoolExecutor(1) as pool:
+            [found] = [each.result() for each in findings.read_geometry([blob], pool)]
+        vars(blob).update(found)
+        with service_access():
+            shapes.note_shapes([(blob, found["faces"]) for _ in _note_findings({blob.pk: found})])
+        drop_files_of_erased([blob])
+    if blob.error:
+        raise Unreadable(blob.error)
+
+
 def give_up(part_ids: list[str], reason: str) -> None:
     with service_access():
+        pending = PendingPush.objects.filter(part_id__in=part_ids)
+        intact = Part.objects.filter(pk__in=pending.values("part_id"), face_count__isnull=False)
+        intact.update(processing=False, warning=f"The last file pushed was not taken. {reason}")
+        pending.delete()
         Part.objects.filter(pk__in=part_ids, processing=True).update(processing=False, error=reason)
 
 
@@ -95,14 +119,14 @@ def _commit(parts: list[Part], read: dict[UUID, Future[Findings]]) -> list[Excep
             return [failure for part in parts for failure in _commit([part], read)]
         logger.exception("Could not process part %s", parts[0].pk)
         return [error]
-    _drop_files_of_erased([blobs[pk] for pk in found.keys() - set(noted)])
+    drop_files_of_erased([blobs[pk] for pk in found.keys() - set(noted)])
     # Update the shared `Blob` instances only now that the transaction has committed.
     for part in parts:
         vars(part.blob).update(found.get(part.blob_id, {}))
     return []
 
 
-def _drop_files_of_erased(blobs: list[Blob]) -> None:
+def drop_files_of_erased(blobs: list[Blob]) -> None:
     """Deletes the mesh and thumbnail of a file that was erased while the kernel was reading it."""
     for blob in blobs:
         with service_access():
@@ -128,10 +152,18 @@ def _settle(blobs: dict[UUID, Blob]) -> None:
     waiting = Part.objects.filter(pk__in=blobs, processing=True).order_by("id")
     locked = waiting.select_for_update(no_key=True)
     parts = [part for part in locked if part.blob_id == blobs[part.pk].pk]
+    pushes = PendingPush.objects.filter(part__in=parts)
+    failures = dict(pushes.values_list("part_id", "error"))
+    # A push that has just arrived has a job of its own.
+    parts = [part for part in parts if failures.get(part.pk) != ""]
     imports = {row.part_id: row for row in LabelImport.objects.filter(part__in=parts, pending=True)}
     workers = {part.pk: Actor.job(blobs[part.pk].tenant, "process_parts") for part in parts}
     memo: dict[Any, Any] = {}
     decided = {part.pk: _decide(part, blobs[part.pk], imports.get(part.pk), memo) for part in parts}
+    for pk in failures.keys() & decided.keys():
+        values = decided[pk][0]
+        values["warning"] = f"{failures[pk]} {values['warning']}".strip()
+        pushes.filter(part_id=pk).exclude(error="").delete()
     bulk.update(Part, {pk: values for pk, (values, _) in decided.items()})
     ready = [pk for pk, (_, joins_queue) in decided.items() if joins_queue]
     history.change_status(ready, "queued", reason="push")
@@ -153,15 +185,17 @@ def _decide(
 
     Returns the part's new field values, and whether it joins the queue.
     """
-    part.error = blob.error
+    part.error, unmatched = blob.error, ""
     if imported and not part.error:
         try:
             label_imports.fit(imported, blob)
+            if imported.by_colour:
+                unmatched = painting.what_is_unmatched(blob.faces or [], imported.labels)
         except Invalid as refusal:
             part.error = f"{refusal.message} Push it again with the right labels, or with none."
             imported.delete()
         if not part.error and all(label is None for label in imported.labels):
-            # No face of the replaced file is left, so the part is pre-labelled as a new one is.
+            # No face has a label, so the part is pre-labelled as a new one is.
             imported.delete()
             imported = None
     hold, is_new = None, not part.error and part.status == Status.UNANNOTATED
@@ -171,7 +205,7 @@ def _decide(
     values = {
         "processing": bool(hold and hold.processing),
         "error": part.error,
-        "warning": blob.warning,
+        "warning": f"{unmatched} {blob.warning}".strip(),
         "face_count": blob.face_count,
         "volume_mm3": blob.volume_mm3,
         "unit": blob.unit,
@@ -182,10 +216,18 @@ def _decide(
 def _apply(worker: Actor, part: Part, imported: LabelImport) -> None:
     imported.pending = False
     imported.save(
-        update_fields=["pending", "labels", "instances", "approved", "face_names", "old_faces"]
+        update_fields=[
+            "pending",
+            "labels",
+            "instances",
+            "field_values",
+            "approved",
+            "face_names",
+            "old_faces",
+        ]
     )
     signals.labels_imported.send(LabelImport, part=part, imported=imported)
     if imported.approved:
-        instances = Jsonb(imported.instances)
-        call("promote_labels", part.pk, imported.labels, imported.author_id, instances)
+        work = imported.labels, imported.author_id, Jsonb(imported.instances)
+        call("promote_labels", part.pk, *work, "import", None, None, Jsonb(imported.field_values))
         audit.record(worker, "part.approved", part, pushed_by=imported.author_id)

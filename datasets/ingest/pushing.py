@@ -5,9 +5,10 @@ Each file succeeds or is refused by itself, and repeating either step is safe.
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import timedelta
-from typing import Literal
+from operator import attrgetter
+from typing import Any, Literal
 from uuid import UUID
 
 from django.conf import settings
@@ -28,10 +29,10 @@ from datasets.catalogue import history
 from datasets.catalogue.filters import parts_of
 from datasets.files import staging
 from datasets.ingest import label_imports, namesakes, revisions, tasks
-from datasets.models import Blob, LabelImport, Part, Project, Status
+from datasets.models import Blob, LabelImport, Part, PendingPush, Project, Status
 from datasets.names import composed, validate_part_name
 from datasets.storage import store
-from datasets.vocabulary import tagging
+from datasets.vocabulary import field_values, tagging
 from datasets.vocabulary.labels import Classes, Instances
 
 Outcome = Literal["upload", "stored", "created", "replaced", "updated", "unchanged", "refused"]
@@ -50,6 +51,8 @@ class File:
     # The hashes that the file would have with other line endings.
     other_sha256: Sequence[str] = ()
     match_content: namesakes.ContentMatch = "similar_name"
+    part_fields: Mapping[str, Any] | None = None
+    instance_fields: Sequence[Mapping[str, Any]] | None = None
 
     @property
     def hashes(self) -> list[str]:
@@ -64,6 +67,8 @@ class Options:
     source: str = ""
     tags: Mapping[str, str] = field(default_factory=dict)
     keep_labels: bool = False
+    labels_from_colours: bool = False
+    explode: bool = False
 
 
 @dataclass
@@ -76,6 +81,7 @@ class Result:
     same_content_as: str | None = None
     approval_dropped: bool = False
     known_as: str | None = None
+    is_pending: bool = False
 
 
 def plan_uploads(
@@ -111,9 +117,21 @@ def add_parts(
     push = _Push(actor, project, files, options)
     hashes = {push.as_stored(file).sha256 for file in files}
     blobs, problems = staging.accept(actor, project.workspace_id, hashes)
+    return _add(push, blobs, problems)
+
+
+@transaction.atomic
+def add_stored_files(
+    *, actor: Actor, project: Project, files: Sequence[File], options: Options, blobs: list[Blob]
+) -> list[Result]:
+    """`add_parts` for files that a worker has stored, or read, for the actor."""
+    return _add(_Push(actor, project, files, options), {each.sha256: each for each in blobs}, {})
+
+
+def _add(push: "_Push", blobs: dict[str, Blob], problems: dict[str, str]) -> list[Result]:
     push.lock_and_reload()
     results = []
-    for sent in files:
+    for sent in push.files:
         file = push.as_stored(sent)
         try:
             push.check(file)
@@ -138,7 +156,10 @@ class _Push:
             actor.require(permission, project.workspace_id, project.pk)
         if options.keep_labels and not options.replace:
             raise Invalid("Labels are kept only when a file is replaced, so ask for both.")
-        if options.approved or options.keep_labels or any(f.labels is not None for f in files):
+        has_labels = any(file.labels is not None for file in files)
+        if has_labels and (options.labels_from_colours or options.explode):
+            raise Invalid("Labels can't be given for files that are split, or labelled by colour.")
+        if options.approved or options.keep_labels or options.labels_from_colours or has_labels:
             actor.require(perms.ANNOTATIONS_TEAM_REVIEW, project.workspace_id, project.pk)
         names = Counter(file.part_id for file in files)
         if repeated := [name for name, count in names.items() if count > 1]:
@@ -157,8 +178,11 @@ class _Push:
         self.first_names: dict[str, str] = {}
         self.created: list[Part] = []
         self.restated: list[Part] = []
-        self.reprocessed: dict[UUID, Blob] = {}
+        # The id of the file that each of these parts is to have.
+        self.reprocessed: dict[UUID, UUID] = {}
         self.imports: list[LabelImport] = []
+        self.pending: list[PendingPush] = []
+        self.accepted: list[UUID] = []
         self.events: list[AuditEvent] = []
 
     def lock_and_reload(self) -> None:
@@ -199,12 +223,17 @@ class _Push:
             self._require_change(part)
 
     def add(self, file: File, blob: Blob) -> Result:
-        labels = self._labels(file, blob)
+        labels = None if self.options.explode else self._labels(file, blob)
         part = self.existing.get(file.part_id)
-        if part is None:
+        if part:
+            self.accepted.append(part.pk)
+        if self.options.explode or (part and part.face_count and not blob.is_ready):
+            part, result = self._leave_to_worker(file, blob, part, labels)
+            labels = None
+        elif part is None:
             part, result = self._create(file, blob), Result(file.part_id, "created")
         elif part.blob_id != blob.pk:
-            self.reprocessed[part.pk] = blob
+            self.reprocessed[part.pk] = blob.pk
             self.restated.append(part)
             if labels is None and self.options.keep_labels:
                 labels = revisions.labels_to_keep(self.actor, part, self.last_imports.get(part.pk))
@@ -237,15 +266,49 @@ class _Push:
         history.lock(
             Part.objects.filter(pk__in=[*self.reprocessed, *(p.pk for p in self.restated)])
         )
-        for part_id, blob in sorted(self.reprocessed.items()):
-            call("reprocess_part", part_id, blob.pk)
+        for part_id, blob_id in sorted(self.reprocessed.items()):
+            call("reprocess_part", part_id, blob_id)
         if stated := self._stated():
             self.parts.filter(pk__in=[part.pk for part in self.restated]).update(**stated)
         tagging.put(self.created + self.restated, self.tags)
         LabelImport.objects.filter(part_id__in=[row.part_id for row in self.imports]).delete()
         LabelImport.objects.bulk_create(self.imports)
+        # A later push of a part takes the place of one that still waits.
+        PendingPush.objects.filter(part_id__in=self.accepted).delete()
+        PendingPush.objects.bulk_create(self.pending)
         audit.record_all(self.events)
         tasks.process_later([*(part.pk for part in self.created), *self.reprocessed])
+
+    def _leave_to_worker(
+        self, file: File, blob: Blob, part: Part | None, labels: LabelImport | None
+    ) -> tuple[Part, Result]:
+        """Changes nothing of an existing part yet. `pending_pushes` does the rest."""
+        earlier = PendingPush.objects.filter(part=part, request__is_new=True)
+        is_new = part is None or (self.options.explode and earlier.exists())
+        request: dict[str, Any] = {
+            "file": asdict(file),
+            "options": asdict(self.options),
+            "is_new": is_new,
+        }
+        if part is None:
+            part, result = self._create(file, blob), Result(file.part_id, "created")
+        else:
+            self._require_change(part)
+            self.reprocessed[part.pk] = part.blob_id
+            result = Result(file.part_id, "updated" if part.blob_id == blob.pk else "replaced")
+        if result.outcome == "replaced":
+            stays = labels.approved if labels else self.options.keep_labels
+            result.approval_dropped, result.is_pending = (
+                revisions.is_approved(part) and not stays,
+                True,
+            )
+        request["scopes"] = self.actor.scopes
+        self.pending.append(
+            PendingPush(
+                workspace_id=part.workspace_id, part=part, author=self.actor.user, request=request
+            )
+        )
+        return part, result
 
     def _load_existing(self) -> dict[str, Part]:
         """The parts that the files already are, by the files' names."""
@@ -267,7 +330,12 @@ class _Push:
         return {name: value for name, value in given.items() if value}
 
     def _labels(self, file: File, blob: Blob) -> LabelImport | None:
+        if self.options.labels_from_colours:
+            approved = self.options.approved
+            return label_imports.prepare_from_colours(self.classes, blob, approved=approved)
         if file.labels is None:
+            if file.part_fields or file.instance_fields:
+                raise Invalid("The values of fields go together with `labels`.")
             if self.options.approved:
                 raise Invalid("The file has no labels, so it can't be pushed as approved.")
             return None
@@ -275,6 +343,9 @@ class _Push:
             self.classes, blob, file.labels, file.instances, by_name=file.labels_by_name
         )
         row.approved = self.options.approved
+        labels = None if row.face_names else row.labels
+        given = file.instances, file.part_fields, file.instance_fields
+        row.field_values = field_values.clean(self.classes, labels, *given)
         return row
 
     def _create(self, file: File, blob: Blob) -> Part:
@@ -315,17 +386,16 @@ class _Push:
         if restates:
             self.restated.append(part)
         if reprocesses:
-            self.reprocessed[part.pk] = blob
+            self.reprocessed[part.pk] = blob.pk
         return labels, result
 
     def _already_has(self, part: Part, labels: LabelImport) -> bool:
-        last, wanted = self.last_imports.get(part.pk), (labels.labels, labels.instances)
+        last, work = (
+            self.last_imports.get(part.pk),
+            attrgetter("labels", "instances", "field_values"),
+        )
         if self.options.approved and part.canonical and part.status == Status.APPROVED:
-            approved = (part.canonical.labels, part.canonical.instances)
-            return approved == wanted and not (last and last.pending)
-        if last is None or (last.labels, last.instances, last.approved) != (
-            *wanted,
-            self.options.approved,
-        ):
+            return work(part.canonical) == work(labels) and not (last and last.pending)
+        if last is None or (work(last), last.approved) != (work(labels), self.options.approved):
             return False
         return last.pending or not last.approved

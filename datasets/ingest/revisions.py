@@ -1,13 +1,14 @@
 """Carries a part's labels over to the file that replaces its own."""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
 from accounts.plumbing.extensions import ExtensionPoint
 from datasets.geometry import matching
 from datasets.models import Blob, LabelImport, Part, Status
+from datasets.vocabulary import field_values
 from datasets.vocabulary.labels import Instances
 
 
@@ -16,6 +17,8 @@ class Labels(Protocol):
     def labels(self) -> Sequence[int | None]: ...
     @property
     def instances(self) -> Instances: ...
+    @property
+    def field_values(self) -> dict[str, Any]: ...
 
 
 # Each finds the newest labels of a part that has no approved ones.
@@ -30,7 +33,7 @@ def labels_to_keep(actor: Actor, part: Part, last: LabelImport | None) -> LabelI
     """An unsaved row with the part's labels and faces as they are before the replacement."""
     if last and last.pending and last.old_faces:
         # An earlier replacement has not been read yet, or could not be.
-        names = ("labels", "instances", "old_faces", "approved")
+        names = ("labels", "instances", "field_values", "old_faces", "approved")
         return LabelImport(**{name: getattr(last, name) for name in names})
     candidates: list[Labels | None] = [find(actor, part) for find in UNAPPROVED_LABELS]
     candidates.insert(0 if is_approved(part) else len(candidates), part.canonical)
@@ -41,6 +44,7 @@ def labels_to_keep(actor: Actor, part: Part, last: LabelImport | None) -> LabelI
     return LabelImport(
         labels=source.labels,
         instances=[list(group) for group in source.instances],
+        field_values=source.field_values,
         old_faces=faces,
         approved=is_approved(part),
     )
@@ -61,4 +65,8 @@ def carry_over(row: LabelImport, faces: Sequence[matching.Face]) -> None:
         numbers = {instance_of.get(index) for index in candidates}
         if len(numbers) == 1 and (number := numbers.pop()) is not None:
             groups.setdefault(number, []).append(face)
-    row.instances = sorted(groups.values())
+    old = field_values.spelt_out(row.field_values, row.instances)
+    order = sorted(groups, key=lambda number: groups[number])
+    row.instances = [groups[number] for number in order]
+    kept = [old["instance_fields"][number] for number in order]
+    row.field_values = field_values.stored(old["part_fields"], kept)

@@ -3,11 +3,13 @@
 from datasets.models.array_files import ArrayFile
 from datasets.models.blobs import Blob
 from datasets.models.bulk_changes import BulkChange, LeftOutPart
+from datasets.models.class_examples import ClassExample
 from datasets.models.erasures import Erasure
 from datasets.models.history import PartEvent
 from datasets.models.label_sets import LabelClass, LabelSet
 from datasets.models.labels import CanonicalLabels, LabelImport
 from datasets.models.parts import Part, Status
+from datasets.models.pending_pushes import PendingPush
 from datasets.models.projects import Project
 from datasets.models.snapshots import Pin, Snapshot, SnapshotItem
 from datasets.models.stand_ins import StandIn, is_original
@@ -18,6 +20,7 @@ __all__ = [
     "Blob",
     "BulkChange",
     "CanonicalLabels",
+    "ClassExample",
     "Erasure",
     "LabelClass",
     "LabelImport",
@@ -26,6 +29,7 @@ __all__ = [
     "Part",
     "PartEvent",
     "PartTag",
+    "PendingPush",
     "Pin",
     "Project",
     "Snapshot",

@@ -25,7 +25,7 @@ def array_key(blob_key: str, kind: str) -> str:
 
 
 class Blob(WorkspaceModel):
-    """A stored STEP file, and what the geometry kernel found in it.
+    """A stored STEP, IGES or BREP file, and what the geometry kernel found in it.
 
     The file's storage keys are derived from this row's columns, so a signed-in user must be able to
     read the row to get a download URL. The row exists only once the server has hashed the bytes.
@@ -38,6 +38,9 @@ class Blob(WorkspaceModel):
     read_at = models.DateTimeField(null=True)
     error = models.TextField(blank=True)
     warning = models.TextField(blank=True)
+    suffix = models.CharField(
+        max_length=4, default="step", db_default="step", help_text="step, igs or brep."
+    )
     kernel = models.CharField(max_length=40, blank=True)
     unit = models.CharField(max_length=40, blank=True)
     face_count = models.IntegerField(null=True)

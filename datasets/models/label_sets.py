@@ -31,6 +31,13 @@ class LabelSet(WorkspaceModel):
     """The classes that a project's faces are labelled with."""
 
     name = models.CharField(max_length=50, validators=[validate_word])
+    fields = models.JSONField(
+        default=list,
+        db_default=[],
+        blank=True,
+        editable=False,
+        help_text="What is filled in besides classes. `on` is `part`, or has classes' numbers.",
+    )
 
     class Meta:
         ordering = ["name"]
@@ -39,7 +46,7 @@ class LabelSet(WorkspaceModel):
             models.UniqueConstraint(fields=["id", "workspace"], name="label_set_scope"),
             Reference.to_workspace(),
             Policy.read(READS),
-            Policy.write(EDITS, columns=["name"]),
+            Policy.write(EDITS, columns=["name", "fields"]),
             Policy.service(),
         ]
 
@@ -78,6 +85,7 @@ class LabelClass(WorkspaceModel):
         constraints = [
             models.UniqueConstraint(fields=["label_set", "number"], name="class_number"),
             models.UniqueConstraint(fields=["label_set", "name"], name="class_name"),
+            models.UniqueConstraint(fields=["id", "workspace"], name="class_scope"),
             models.CheckConstraint(
                 condition=models.Q(merged_into=None) | models.Q(retired=True),
                 name="merged_class_is_retired",

@@ -1,5 +1,7 @@
 """Labels are class numbers in face order, for one exact file."""
 
+from typing import Any
+
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
@@ -23,6 +25,12 @@ def instances_field() -> "models.JSONField[list[list[int]], list[list[int]]]":
     )
 
 
+def field_values_field() -> "models.JSONField[dict[str, Any], dict[str, Any]]":
+    return models.JSONField(
+        default=dict, db_default={}, blank=True, help_text="`part_fields` and `instance_fields`."
+    )
+
+
 class CanonicalLabels(PartModel):
     """One version of a part's approved labels.
 
@@ -32,6 +40,7 @@ class CanonicalLabels(PartModel):
     blob_hash = models.CharField(max_length=64)
     labels = ArrayField(models.SmallIntegerField())
     instances = instances_field()
+    field_values = field_values_field()
     approved_by = models.ForeignKey(
         User, models.DO_NOTHING, related_name="+", null=True, db_index=False
     )
@@ -65,11 +74,15 @@ class LabelImport(PartModel):
 
     labels = ArrayField(models.SmallIntegerField(null=True))
     instances = instances_field()
+    field_values = field_values_field()
     old_faces = models.JSONField(
         null=True, help_text="Set while `labels` are those of the file that was replaced."
     )
     face_names = ArrayField(
         models.TextField(), null=True, help_text="Set while `labels` go by these, not by position."
+    )
+    by_colour = models.BooleanField(
+        default=False, db_default=False, help_text="`labels` are read from the faces' colours."
     )
     approved = models.BooleanField(help_text="Ground truth, as opposed to pre-labels.")
     pending = models.BooleanField(default=True)

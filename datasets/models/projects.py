@@ -15,7 +15,7 @@ from datasets.names import validate_word
 QUALITY = ["review_mode", "review_percent", "gold_percent", "overlap_percent"]
 PRE_LABELLING = ["pre_labelling", "pre_label_model", "queue_order"]
 STEERING = ["priority", "paused"]
-PROTECTION = ["annotators_get", "shown_to_annotators"]
+PROTECTION = ["annotators_get", "shown_to_annotators", "shows_tolerances", "shows_drawings"]
 ADMISSION = [
     *("max_parts_per_day", "max_hand_backs_per_day"),
     *("exam_parts", "exam_pass_percent", "gold_floor_percent", "gold_floor_parts"),
@@ -109,6 +109,12 @@ class Project(WorkspaceModel):
         db_default=[],
         blank=True,
         help_text="The keys of the tags that they still see with a mesh, separated by commas.",
+    )
+    shows_tolerances = models.BooleanField(
+        default=False, db_default=False, help_text="They get a part's tolerances with its mesh."
+    )
+    shows_drawings = models.BooleanField(
+        default=False, db_default=False, help_text="They get a part's PDF drawing with its mesh."
     )
     max_parts_per_day = models.PositiveIntegerField(
         null=True, blank=True, help_text="Claims by each person. Empty for no limit."

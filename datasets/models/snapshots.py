@@ -7,7 +7,7 @@ from accounts.models.endings import Endings, Fate
 from accounts.rls import Policy, Reference, Trigger, all_of, names_caller
 from datasets.models.blobs import Blob
 from datasets.models.conditions import holds_in_project, holds_through
-from datasets.models.labels import instances_field
+from datasets.models.labels import field_values_field, instances_field
 from datasets.models.projects import Project
 from datasets.names import LONGEST_PART_NAME, validate_word
 
@@ -74,6 +74,9 @@ class SnapshotItem(WorkspaceModel):
     blob = models.ForeignKey(Blob, models.DO_NOTHING, related_name="+")
     blob_hash = models.CharField(max_length=64)
     size = models.BigIntegerField()
+    suffix = models.CharField(
+        max_length=4, default="step", db_default="step", help_text="step, igs or brep."
+    )
     face_count = models.IntegerField(null=True)
     status = models.CharField(max_length=20)
     split = models.CharField(max_length=40, blank=True)
@@ -81,6 +84,7 @@ class SnapshotItem(WorkspaceModel):
     tags = models.JSONField(default=dict)
     labels = ArrayField(models.SmallIntegerField(), null=True)
     instances = instances_field()
+    field_values = field_values_field()
 
     endings = Endings(erasing=Fate.DELETED)
 

@@ -25,5 +25,12 @@ BEGIN
     FROM datasets_labelclass c WHERE c.label_set_id = p_label_set;
 END $$;
 
+-- A label set's fields, as the text of their JSON. It is a function for the same reason.
+CREATE OR REPLACE FUNCTION read_fields(p_label_set uuid) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+    RETURN coalesce((SELECT fields::text FROM datasets_labelset WHERE id = p_label_set), '[]');
+END $$;
+
 GRANT EXECUTE ON FUNCTION current_classes TO partkeep_service;
-GRANT EXECUTE ON FUNCTION read_classes TO partkeep_user, partkeep_service;
+GRANT EXECUTE ON FUNCTION read_classes, read_fields TO partkeep_user, partkeep_service;

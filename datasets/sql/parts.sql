@@ -96,13 +96,14 @@ END $$;
 -- the permission and locked the part.
 CREATE OR REPLACE FUNCTION promote_labels(
     p_part uuid, p_labels smallint[], p_approver uuid, p_instances jsonb DEFAULT '[]',
-    p_reason text DEFAULT 'import', p_person uuid DEFAULT NULL, p_at timestamptz DEFAULT NULL
+    p_reason text DEFAULT 'import', p_person uuid DEFAULT NULL, p_at timestamptz DEFAULT NULL, p_values jsonb DEFAULT '{}'
 ) RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     promoted uuid := id_at(coalesce(p_at, clock_timestamp()));
 BEGIN
-    INSERT INTO datasets_canonicallabels (id, created_at, workspace_id, part_id, blob_hash, labels, instances, approved_by_id)
-    SELECT promoted, coalesce(p_at, now()), workspace_id, id, blob_hash, current_classes(label_set_id, p_labels), p_instances, p_approver
+    INSERT INTO datasets_canonicallabels (id, created_at, workspace_id, part_id, blob_hash, labels, instances, field_values, approved_by_id)
+    SELECT promoted, coalesce(p_at, now()), workspace_id, id, blob_hash, current_classes(label_set_id, p_labels), p_instances,
+           p_values, p_approver
     FROM datasets_part WHERE id = p_part;
     PERFORM change_status(ARRAY[p_part], 'approved', NULL, p_reason, p_approver, p_person, p_at => p_at, p_labels => promoted);
     UPDATE datasets_part SET error = '' WHERE id = p_part AND error <> '';

@@ -74,12 +74,13 @@ def _write_index(
     manifest.write(b'"parts": [')
     labels.write(b"part,face_index,class_name,class_id\n")
     for stored_key, entry in entries:
-        file_name = _file_name(entry["part_id"], taken)
+        stem = _stem(entry["part_id"], taken)
+        file_name = f"{stem}.{entry.get('suffix', 'step')}"
         manifest.write(b",\n" if keys else b"\n")
         entry["file"], keys[file_name] = file_name, stored_key
         for kind in head.get("arrays", []):
             if "sha256" in entry[kind]:
-                path = f"{_ARRAY_FOLDERS[kind]}/{file_name.removesuffix('.step')}.npz"
+                path = f"{_ARRAY_FOLDERS[kind]}/{stem}.npz"
                 entry[kind]["file"], keys[path] = path, array_key(stored_key, kind)
         manifest.write(json.dumps(entry, sort_keys=True).encode())
         checksum.update(_canonical(entry))
@@ -111,13 +112,13 @@ def _as_cell(text: str) -> str:
     return f"'{text}" if is_signed or bare.startswith(("=", "@")) else text
 
 
-def _file_name(stem: str, taken: set[str]) -> str:
+def _stem(stem: str, taken: set[str]) -> str:
     """A name that stays unique on a disk that ignores case and Unicode form."""
     suffix = "~" + hashlib.sha256(stem.encode()).hexdigest()[:8]
     while (folded := unicodedata.normalize("NFD", stem).upper().casefold()) in taken:
         stem += suffix
     taken.add(folded)
-    return f"{stem}.step"
+    return stem
 
 
 def _zipped(index: Mapping[str, IO[bytes]], keys: Mapping[str, str]) -> Iterator[bytes]:

@@ -11,7 +11,13 @@ from accounts.access.mirror import visible
 from datasets.models import Snapshot, SnapshotItem
 from datasets.vocabulary.labels import Classes
 
-COMPARED = {"file": "blob_hash", "labels": "labels", "instances": "instances", "split": "split"}
+COMPARED = {
+    "file": "blob_hash",
+    "labels": "labels",
+    "instances": "instances",
+    "fields": "field_values",
+    "split": "split",
+}
 # The difference of a part whose labels use a class that has another name in the new snapshot.
 CLASS_NAMES = "class_names"
 CLASS_CHANGES = ["added", "removed", "renamed", "merged", "retired", "restored"]
@@ -69,6 +75,7 @@ def differing(actor: Actor, old: Snapshot, new: Snapshot) -> QuerySet[SnapshotIt
         split=OuterRef("split"),
         known=OuterRef("known"),
         instances=OuterRef("instances"),
+        field_values=OuterRef("field_values"),
     )
     is_different = ~Q(Exists(twin.filter(snapshot=old)))
     if renamed := renamed_classes(old, new):

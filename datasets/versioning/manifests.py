@@ -7,6 +7,7 @@ from django.db.models import Aggregate, F, Func, JSONField, OuterRef, QuerySet, 
 from django.db.models.functions import Coalesce
 
 from datasets.models import Part, PartTag
+from datasets.vocabulary import field_values
 
 # `SnapshotItem` has these columns. `describe` annotates live parts with those they lack.
 FIELDS = (
@@ -20,6 +21,8 @@ FIELDS = (
     "tags",
     "labels",
     "instances",
+    "field_values",
+    "suffix",
 )
 BATCH = 2000
 
@@ -35,6 +38,8 @@ def describe(parts: QuerySet[Part]) -> QuerySet[Any]:
     return parts.annotate(
         size=F("blob__size"),
         tags=Coalesce(as_object, Value({}, JSONField())),
+        suffix=F("blob__suffix"),
+        field_values=Coalesce("canonical__field_values", Value({}, JSONField())),
         labels=F("canonical__labels"),
         instances=Coalesce("canonical__instances", Value([], JSONField())),
     )
@@ -54,12 +59,27 @@ def entries(rows: QuerySet[Any]) -> Iterator[dict[str, Any]]:
         last = batch[-1]["name"]
 
 
-def as_entry(row: dict[str, Any]) -> dict[str, Any]:
+def as_entry(row: dict[str, Any], has_fields: bool = False) -> dict[str, Any]:
     """A row of `FIELDS`, under the names that a manifest gives them."""
-    return {
+    entry = {
         "part_id": row.pop("name"),
         "annotation_status": row.pop("status"),
         **row,
         "split": row["split"] or None,
         "source": row["source"] or None,
     }
+    return with_extras(entry, has_fields)
+
+
+def with_extras(entry: dict[str, Any], has_fields: bool = False) -> dict[str, Any]:
+    """Keeps `suffix` only if the file is not STEP, and values only where there are fields."""
+    if entry.get("suffix") == "step":
+        del entry["suffix"]
+    if (values := entry.pop("field_values", {})) or has_fields:
+        entry |= field_values.spelt_out(values, entry["instances"])
+    return entry
+
+
+def tolerances() -> Func:
+    path = "coalesce(%(expressions)s -> 'pmi', '[]')"
+    return Func("blob__structure", template=path, output_field=JSONField())

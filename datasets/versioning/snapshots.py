@@ -30,7 +30,7 @@ from datasets.models import Part, Pin, Project, Snapshot, SnapshotItem, Status
 from datasets.models.blobs import key_prefix
 from datasets.names import some_of
 from datasets.versioning import archives, manifests
-from datasets.vocabulary import label_sets
+from datasets.vocabulary import fields, label_sets
 from datasets.vocabulary.labels import Classes
 
 # `status` is not copied. Each item gets the status that was filtered for, so an approved part with
@@ -96,6 +96,8 @@ def create_snapshot(
     label_sets.hold_classes(project.label_set_id, shared=True)
     classes = Classes.of(project.label_set_id)
     snapshot.label_set = {"name": project.label_set.name, "classes": classes.all}
+    if classes.fields:
+        snapshot.label_set["fields"] = fields.described(classes)
     _hold_names(project)
     if Pin.objects.filter(project=project, name=name).exists():
         raise Conflict(f"{name} is already the name of a pin.")
@@ -171,7 +173,11 @@ def digest_and_summary(
     faces: Counter[int] = Counter()
     for entry in manifests.entries(rows):
         line = [entry["name"], entry["blob_hash"], entry["split"], entry["labels"]]
-        digest.update(_line([*line, entry["instances"]] if entry["instances"] else line))
+        if values := entry["field_values"]:
+            line += [entry["instances"], values]
+        elif entry["instances"]:
+            line.append(entry["instances"])
+        digest.update(_line(line))
         splits[entry["split"]] += 1
         faces.update(entry["labels"] or [])
     by_class = {classes.names[number]: count for number, count in faces.items()}
@@ -179,7 +185,7 @@ def digest_and_summary(
 
 
 def _line(value: Any) -> bytes:
-    return json.dumps(value, separators=(",", ":")).encode() + b"\n"
+    return json.dumps(value, separators=(",", ":"), sort_keys=True).encode() + b"\n"
 
 
 def _hold_names(project: Project) -> None:
@@ -229,6 +235,7 @@ def as_zip(actor: Actor, snapshot: Snapshot, kinds: Collection[str] = ()) -> Str
         "digest": snapshot.digest,
         **({"erasures": snapshot.erasures} if snapshot.erasures else {}),
         **({"arrays": sorted(kinds)} if kinds else {}),
+        **({"fields": frozen} if (frozen := snapshot.label_set.get("fields")) else {}),
         "layout": None,
         "label_set": snapshot.label_set["name"],
         "classes": [{"id": number, "name": name} for number, name in sorted(classes.names.items())],
@@ -236,7 +243,7 @@ def as_zip(actor: Actor, snapshot: Snapshot, kinds: Collection[str] = ()) -> Str
     prefix = key_prefix(actor.tenant.pk, snapshot.workspace_id)
 
     def entries() -> Iterator[tuple[str, dict[str, Any]]]:
-        remaining = (manifests.as_entry(dict(row)) for row in manifests.entries(rows))
+        remaining = (manifests.as_entry(dict(row), bool(frozen)) for row in manifests.entries(rows))
         while batch := list(islice(remaining, manifests.BATCH)):
             arrays.add_to_entries(actor, snapshot.project, batch, kinds)
             yield from ((prefix + entry["blob_hash"], entry) for entry in batch)

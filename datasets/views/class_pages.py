@@ -21,7 +21,8 @@ from accounts.models import Workspace
 from accounts.web.pages import form_page, page
 from datasets.models import LabelClass, LabelSet, Project
 from datasets.models.label_sets import EDITABLE, FeatureKind
-from datasets.vocabulary import label_set_files, label_sets
+from datasets.vocabulary import fields, label_set_files, label_sets
+from datasets.vocabulary.labels import Classes
 
 WITH_A_FORM = ("GET", "HEAD", "POST")
 
@@ -136,7 +137,13 @@ def label_set_page(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse
     ]
     form = NewClassForm(request.POST or None)
     return form_page(
-        request, "datasets/label_set.html", form, add, label_set=label_set, classes=listed
+        request,
+        "datasets/label_set.html",
+        form,
+        add,
+        label_set=label_set,
+        classes=listed,
+        label_fields=fields.described(Classes.of(id)),
     )
 
 

@@ -66,12 +66,15 @@ def inline_geometry(actor: Actor, part: Part) -> dict[str, Any] | None:
 
 
 def viewer_data(actor: Actor, part: Part, version: Labelled | None, **more: Any) -> dict[str, Any]:
+    classes = Classes.of(part.label_set_id)
     return {
         "api": f"/api/parts/{part.pk}",
         "blobHash": part.blob_hash,
-        "classes": Classes.of(part.label_set_id).all,
+        "classes": classes.all,
+        "fields": classes.fields,
         "labels": version.labels if version else [None] * (part.face_count or 0),
         "instances": version.instances if version else [],
+        **(getattr(version, "field_values", None) or {}),
         "confidences": getattr(version, "confidences", None),
         "mode": "view",
         "user": actor.user_id,

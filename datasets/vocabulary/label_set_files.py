@@ -19,6 +19,7 @@ from accounts.models import Workspace
 from accounts.plumbing.validation import describe_errors
 from datasets.models import LabelClass, LabelSet
 from datasets.models.label_sets import EDITABLE, FeatureKind
+from datasets.vocabulary import fields as label_fields
 from datasets.vocabulary import label_sets
 from datasets.vocabulary.labels import Classes
 
@@ -45,7 +46,15 @@ class ClassInFile(serializers.Serializer[None]):
         return super().to_internal_value(given)
 
 
-class LabelSetFile(serializers.Serializer[None]):
+class WithFields(serializers.Serializer[Any]):
+    """A serializer's own `fields` attribute is taken, so this one can't be declared."""
+
+    def get_fields(self) -> dict[str, Any]:
+        definitions = label_fields.FieldDefinition(many=True, required=False)
+        return {**super().get_fields(), "fields": definitions}
+
+
+class LabelSetFile(WithFields):
     name = serializers.CharField()
     classes = serializers.ListField(
         child=ClassInFile(), min_length=1, max_length=label_sets.MOST_CLASSES
@@ -71,6 +80,7 @@ def export(label_set: LabelSet) -> dict[str, Any]:
             | {"merged_into": classes.names.get(each["merged_into"])}
             for each in classes.all
         ],
+        **({"fields": label_fields.described(classes)} if classes.fields else {}),
     }
 
 
@@ -98,10 +108,11 @@ def import_label_set(
     name: str,
     classes: Sequence[Mapping[str, Any]],
     dry_run: bool = False,
+    fields: Sequence[Mapping[str, Any]] = (),
 ) -> Imported:
     """Creates the label set, or updates the workspace's own of that name.
 
-    Classes are matched by name, and only the fields that the file gives are changed. A class that
+    Classes are matched by name, and only what the file gives is changed. A class or a field that
     the file leaves out stays as it is, because labels may use it.
     """
     for permission in (perms.LABELS_TEAM_UPDATE, perms.LABELS_TEAM_READ):
@@ -129,6 +140,8 @@ def import_label_set(
     for given in classes:
         if target := given.get("merged_into"):
             _note_merge(rows, given["name"], target, is_new=given["name"] in result.added)
+    changed_fields = label_fields.save_fields(actor=actor, label_set=label_set, given=fields)
+    result.changed += [f"the field {name}" for name in changed_fields]
     if result.added or result.changed:
         details = {"added": result.added, "changed": result.changed}
         audit.record(actor, "label_set.imported", label_set, **details)

@@ -1,6 +1,7 @@
 """Labels as people write them, `{"<face index>": "<class name>"}`, and as they are stored."""
 
 import difflib
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self, TypeVar
 from uuid import UUID
@@ -22,7 +23,9 @@ class Classes:
 
     FIELDS = ("number", "name", "colour", "description", "retired", "feature", "merged_into")
 
-    def __init__(self, classes: Iterable[Mapping[str, Any]]) -> None:
+    def __init__(
+        self, classes: Iterable[Mapping[str, Any]], fields: Iterable[Mapping[str, Any]] = ()
+    ) -> None:
         self.all = [dict(each) for each in classes]
         self.names: dict[int, str] = {each["number"]: each["name"] for each in self.all}
         self.numbers = {name: number for number, name in self.names.items()}
@@ -35,12 +38,20 @@ class Classes:
         retired = {each["number"] for each in self.all if each.get("retired")}
         # The retired classes whose faces need relabelling, as no offered class has replaced them.
         self.unusable = {each for each in retired if self.merged.get(each, each) in retired}
+        # The label set's fields. One that was on a merged class is on the class that it became.
+        self.fields: list[dict[str, Any]] = [
+            dict(each)
+            if each["on"] == "part"
+            else {**each, "on": sorted(set(self.current(each["on"])))}
+            for each in fields
+        ]
 
     @classmethod
     def of(cls, label_set_id: UUID) -> Self:
-        query = f"SELECT {', '.join(cls.FIELDS)} FROM read_classes(%s)"
-        rows = sorted(select(query, label_set_id))
-        return cls(dict(zip(cls.FIELDS, row, strict=True)) for row in rows)
+        query = f"SELECT {', '.join(cls.FIELDS)}, (SELECT read_fields(%s)) FROM read_classes(%s)"
+        rows = sorted(select(query, label_set_id, label_set_id))
+        classes = (dict(zip(cls.FIELDS, row[:-1], strict=True)) for row in rows)
+        return cls(classes, json.loads(rows[0][-1]) if rows else [])
 
     def number(self, name: str) -> int:
         if name in self.numbers:

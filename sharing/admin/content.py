@@ -1,3 +1,4 @@
+import re
 from typing import Any
 from uuid import UUID
 
@@ -15,8 +16,8 @@ from accounts.people import onboarding, rosters
 from accounts.people.bulk_onboarding import Batch, Outcome
 from accounts.web.pages import actor_of
 from sharing.audience import saved_views
-from sharing.content import guidelines
-from sharing.models import Guideline, SavedView
+from sharing.content import guidelines, pictures
+from sharing.models import Drawing, Guideline, GuidelinePicture, SavedView
 from sharing.models.views import FILTERS
 
 
@@ -78,24 +79,60 @@ class SavedViewAdmin(ScopedAdmin[SavedView]):
         saved_views.delete_view(actor=actor, view=row)
 
 
+class _GuidelineForm(forms.ModelForm[Guideline]):
+    picture = forms.FileField(
+        required=False, help_text="It is added at the end of the text, from where you can move it."
+    )
+
+
 @admin.register(Guideline)
 class GuidelineAdmin(ScopedAdmin[Guideline]):
-    list_display = ["title", "workspace"]
-    list_select_related = ["workspace"]
+    form = _GuidelineForm
+    list_display = ["title", "workspace", "project"]
+    list_select_related = ["workspace", "project"]
     search_fields = ["title"]
     ordering = ["title"]
-    add_fields = ["title", "workspace", "body"]
-    edit_fields = ["title", "body"]
+    add_fields = ["title", "workspace", "project", "body", "picture"]
+    edit_fields = ["title", "body", "picture"]
     hidden_fields = ["tenant"]
     deletable = True
 
     def create(self, actor: Actor, values: dict[str, Any]) -> Guideline:
-        return guidelines.save_guideline(
-            actor=actor, guideline=Guideline(tenant=actor.tenant, **values)
-        )
+        file = values.pop("picture", None)
+        row = Guideline(tenant=actor.tenant, **values)
+        _add_picture(actor, guidelines.save_guideline(actor=actor, guideline=row), file)
+        return row
 
     def change(self, actor: Actor, row: Guideline, form: Any) -> None:
-        guidelines.save_guideline(actor=actor, guideline=row, changed=form.changed_data)
+        changed = [name for name in form.changed_data if name != "picture"]
+        guidelines.save_guideline(actor=actor, guideline=row, changed=changed)
+        _add_picture(actor, row, form.cleaned_data.get("picture"))
 
     def remove(self, actor: Actor, row: Guideline) -> None:
         guidelines.delete_guideline(actor=actor, guideline=row)
+
+
+def _add_picture(actor: Actor, page: Guideline, file: Any) -> None:
+    if file:
+        name, content = re.sub(r"[^\w.-]+", "-", file.name), file.read(pictures.LARGEST_FILE + 1)
+        guidelines.add_picture(actor=actor, guideline=page, name=name[-200:], content=content)
+
+
+@admin.register(GuidelinePicture)
+class GuidelinePictureAdmin(ScopedAdmin[GuidelinePicture]):
+    list_display = ["name", "guideline"]
+    list_select_related = ["guideline"]
+    hidden_fields = ["tenant", "jpeg"]
+
+    def get_queryset(self, request: HttpRequest) -> Any:
+        return super().get_queryset(request).defer("jpeg")
+
+
+@admin.register(Drawing)
+class DrawingAdmin(ScopedAdmin[Drawing]):
+    list_display = ["created_at", "part"]
+    list_select_related = ["part"]
+    hidden_fields = ["pdf"]
+
+    def get_queryset(self, request: HttpRequest) -> Any:
+        return super().get_queryset(request).defer("pdf")

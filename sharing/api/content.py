@@ -1,14 +1,17 @@
 from typing import Any
 from uuid import UUID
 
+from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
+from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts import perms
 from accounts.access.mirror import find, visible
 from accounts.api.endpoint import ANYONE_SIGNED_IN, Endpoint
+from accounts.api.parsing import uploaded_bytes
 from accounts.api.people import workspace_named
 from datasets.catalogue import projects
 from datasets.models import Status
@@ -45,11 +48,15 @@ class PageIn(PageFields):
     workspace = serializers.CharField(
         required=False, allow_null=True, help_text="Omit for a default of the whole tenant."
     )
+    project = serializers.CharField(
+        required=False, allow_null=True, help_text="A slug, for a page of that project alone."
+    )
 
 
 class PageOut(PageFields):
     id = serializers.UUIDField()
     workspace_id = serializers.UUIDField(allow_null=True)
+    project_id = serializers.UUIDField(allow_null=True)
     html = serializers.SerializerMethodField()
 
     def get_html(self, guideline: Guideline) -> str:
@@ -106,6 +113,8 @@ class Guidelines(Endpoint):
     def post(self, request: Request) -> Response:
         """Write a guideline page."""
         body = self.body(PageIn)
+        slug = body.get("project")
+        body["project"] = projects.find_project(self.actor, slug) if slug else None
         page = Guideline(
             **{**body, "tenant": self.actor.tenant, "workspace": workspace_named(self.actor, body)}
         )
@@ -128,6 +137,19 @@ class OneGuideline(Endpoint):
         """Delete a guideline page."""
         guidelines.delete_guideline(actor=self.actor, guideline=self.row(Guideline, pk=id))
         return Response(status=204)
+
+
+class OnePicture(Endpoint):
+    reads_request_itself = True
+    needs = {"PUT": WRITES}
+    parser_classes = [MultiPartParser]
+
+    @extend_schema(request={"application/octet-stream": OpenApiTypes.BINARY}, responses=PageOut)
+    def put(self, request: Request, id: UUID, name: str) -> Response:
+        """Store the picture that a page shows with `![what it is](name)`."""
+        page, content = self.row(Guideline, pk=id), uploaded_bytes(request)
+        guidelines.add_picture(actor=self.actor, guideline=page, name=name, content=content)
+        return Response(PageOut(page).data)
 
 
 def _changed(row: Any, values: dict[str, Any]) -> Any:

@@ -64,7 +64,8 @@ def fetch_part(visitor: Visitor, function: str, *arguments: Any, want: str) -> d
     expires_at = timezone.now() + timedelta(seconds=URL_SECONDS)
     signing = Jsonb({"expires_at": expires_at.isoformat(), "signer": store().signer})
     part = dict(call_as_visitor(visitor, function, *arguments, want, signing))
+    suffix = part.pop("suffix")
     if key := part.pop("key"):
-        name = f"{part['name']}.step" if want == "file" else ""
+        name = f"{part['name']}.{suffix}" if want == "file" else ""
         part["url"] = store().download_url(key, seconds=URL_SECONDS, file_name=name)
     return part

@@ -18,7 +18,7 @@ from datasets.names import validate_part_name
 from datasets.storage import store
 from sharing.audience import visits
 
-SUFFIXES = {".step", ".stp", ".p21", ".stpz"}
+SUFFIXES = {".step", ".stp", ".p21", ".stpz", ".igs", ".iges", ".brep"}
 
 # `attach_order_file` in `sql/orders.sql` applies this setting.
 QUOTA = configuration.declare(
@@ -67,7 +67,7 @@ MEGABYTES = limits.declare(
 def attach(*, token: str, file: UploadedFile, visitor: Visitor) -> None:
     name, size = PurePosixPath(file.name or ""), file.size or 0
     if name.suffix.lower() not in SUFFIXES:
-        raise Invalid("It is not a .step, .stp, .p21 or .stpZ file.")
+        raise Invalid("It is not a .step, .stp, .p21, .stpZ, .igs, .iges or .brep file.")
     if size > settings.MAX_FILE_BYTES:
         raise TooLarge(f"The file is over the limit of {settings.MAX_FILE_BYTES // 2**20} MB.")
     try:

@@ -101,10 +101,10 @@ BEGIN
     END IF;
     RETURN json_build_object(
         'name', p_name, 'face_count', blob.face_count, 'labels', p_labels, 'classes', p_classes,
-        'may_download', p_may_download, 'key', key,
-        -- Leave out each face's name and STEP entity number: they come from the file, and are not geometry.
+        'may_download', p_may_download, 'key', key, 'suffix', blob.suffix,
+        -- Leave out each face's name, colour and STEP entity number: they come from the file, and are not geometry.
         'faces', CASE p_want WHEN 'mesh' THEN (
-            SELECT jsonb_agg(face - 'name' - 'entity' ORDER BY position)
+            SELECT jsonb_agg(face - 'name' - 'entity' - 'colour' ORDER BY position)
             FROM jsonb_array_elements(blob.faces) WITH ORDINALITY AS listed (face, position)
         ) END
     );

@@ -217,7 +217,7 @@ BEGIN
             SELECT json_build_object(
                 'key', concat_ws('/', b.tenant_id, b.workspace_id, b.sha256), 'part_id', f.name, 'blob_hash', b.sha256, 'size', b.size,
                 'face_count', p.face_count, 'annotation_status', 'approved', 'split', NULL, 'source', NULL, 'tags', '{}'::json,
-                'labels', c.labels, 'instances', c.instances
+                'labels', c.labels, 'instances', c.instances, 'field_values', c.field_values, 'suffix', b.suffix
             )
             FROM sharing_orderfile f JOIN datasets_part p ON p.id = f.part_id JOIN datasets_blob b ON b.id = p.blob_id
             JOIN datasets_canonicallabels c ON c.id = p.canonical_id

@@ -16,14 +16,14 @@ from accounts.errors import Invalid, NotFound
 from accounts.plumbing import links
 from accounts.site_settings import configuration
 from accounts.views.signin import destination
-from accounts.web.pages import action, reporting
+from accounts.web.pages import action, page, reporting
 from datasets.catalogue import parts
 from datasets.models import Part
 from datasets.views.part_page import Panel
 from datasets.views.viewer import Drawer
 from sharing.audience import access, share_links, shares
 from sharing.content import comments, guidelines, personal, photos, pictures
-from sharing.models import Bookmark, Comment, Link, PartShare, Photo, Thread
+from sharing.models import Bookmark, Comment, GuidelinePicture, Link, PartShare, Photo, Thread
 
 FAVOURITE = Bookmark.Kind.FAVOURITE
 
@@ -53,14 +53,19 @@ def comments_drawer(actor: Actor, part: Part) -> Drawer:
 
 def guidelines_drawer(actor: Actor, part: Part) -> Drawer | None:
     pages = [
-        (page.title, guidelines.as_html(page))
-        for page in guidelines.in_force(actor, part.workspace_id)
+        (each.title, guidelines.as_html(each))
+        for each in guidelines.in_force(actor, part.workspace_id, part.project_id)
     ]
     return (
         Drawer("guidelines", "Guidelines", "sharing/guidelines.html", {"pages": pages})
         if pages
         else None
     )
+
+
+@page()
+def guideline_picture(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
+    return HttpResponse(find(actor, GuidelinePicture, pk=id).jpeg, content_type="image/jpeg")
 
 
 def share_drawer(actor: Actor, part: Part) -> Drawer | None:

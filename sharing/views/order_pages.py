@@ -12,7 +12,7 @@ from psycopg.types.json import Jsonb
 from accounts.errors import Conflict, Invalid, Throttled, TooLarge
 from accounts.plumbing.visitors import Visitor
 from accounts.web.pages import form_page
-from datasets.versioning import archives
+from datasets.versioning import archives, manifests
 from sharing.audience import visits
 from sharing.intake import attachments
 from sharing.models.orders import Stage
@@ -82,7 +82,7 @@ def status(request: HttpRequest, visitor: Visitor, token: str) -> HttpResponse:
 def result(request: HttpRequest, visitor: Visitor, token: str) -> Any:
     delivered = visits.call_as_visitor(visitor, "delivered_parts", token)
     head = {"project": None, "snapshot": None, "digest": None, "layout": None, "label_set": None}
-    entries = ((part.pop("key"), part) for part in delivered["parts"])
+    entries = ((part.pop("key"), manifests.with_extras(part)) for part in delivered["parts"])
     name = slugify(delivered["title"]) or "order"
     return archives.zip_response(name, {**head, "classes": delivered["classes"]}, entries)
 

@@ -45,6 +45,7 @@ async function upload(files) {
   const counts = { created: 0, unchanged: 0, updated: 0, replaced: 0, refused: 0 };
   const onClash = byId("on-clash").value;
   const options = { replace: onClash !== "", keep_labels: onClash === "keep" };
+  if (byId("reading").value) options[byId("reading").value] = true;
   let dropped = 0;
   Object.assign(progress, { max: files.length, value: 0, hidden: false });
   summary.textContent = `Pushing ${plural(files.length, "file")}…`;

@@ -2,7 +2,8 @@
 
 import { api } from "./api.js";
 
-const STEP_FILE = /^(.+)\.(step|stp|p21|stpz)$/i;
+const STEP_FILE = /\.(step|stp|p21|stpz)$/i;
+const PART_FILE = /^(.+)\.(step|stp|p21|stpz|igs|iges|brep)$/i;
 // What operating systems, git and `mds pull` leave among the parts.
 const LITTER = /^(\._.*|\.DS_Store|Thumbs\.db|desktop\.ini|__MACOSX|\.git|\.originals|\.mds-leftovers\.json)$/;
 const BATCH = 10;
@@ -42,15 +43,19 @@ export async function* push(project, files, options = {}) {
   const byStem = new Map();
   for (const file of files) {
     if (LITTER.test(file.name)) continue;
-    const stem = file.name.match(STEP_FILE)?.[1];
+    const stem = file.name.match(PART_FILE)?.[1];
     if (file.problem) yield refused(file.name, file.problem);
     else if (stem) byStem.set(stem, [...(byStem.get(stem) ?? []), file]);
-    else yield refused(file.name, "It is not a .step, .stp, .p21 or .stpZ file.");
+    else yield refused(file.name, "It is not a .step, .stp, .p21, .stpZ, .igs, .iges or .brep file.");
   }
   const spellings = new Map();
   for (const stem of byStem.keys()) spellings.set(folded(stem), (spellings.get(folded(stem)) ?? 0) + 1);
   const chosen = [];
-  for (const [stem, namesakes] of byStem) {
+  for (const [stem, all] of byStem) {
+    // Exporters often write one part in several formats.
+    const steps = all.filter(({ name }) => STEP_FILE.test(name));
+    const namesakes = steps.length ? steps : all;
+    for (const file of all) if (!namesakes.includes(file)) yield refused(file.name, "A STEP file has the same name.");
     // `Lid` and `lid` in one push are two parts, even if their files are equal.
     const matching = spellings.get(folded(stem)) > 1 ? "never" : "similar_name";
     if (namesakes.length === 1) chosen.push({ stem, file: namesakes[0], matching });

@@ -6,6 +6,8 @@ import { enableEditing } from "./viewer/editing.js";
 import { showFaceList } from "./viewer/face-list.js";
 import { linkFaces } from "./viewer/face-links.js";
 import { enableFeatureTools } from "./viewer/feature-tools.js";
+import { showFields } from "./viewer/field-panel.js";
+import { showFileFacts } from "./viewer/file-facts.js";
 import { enableGrowing } from "./viewer/growing.js";
 import { explain, onKey } from "./viewer/keys.js";
 import { enableLabelling } from "./viewer/labelling.js";
@@ -47,6 +49,8 @@ try {
     console.error(error);
     showProblem("This browser can't draw in 3D (it needs WebGL 2). The face list still works.");
   }
+  showFields(state, data, { editable: Boolean(enableMode) });
+  showFileFacts(state, geometry);
   if (enableMode) {
     enableEditing(state, scene);
     enableMode(state, data);

@@ -244,6 +244,8 @@ def against(options, s3, work):
     if "queue" in options.only:
         folder = options.keep or work
         found.append(checkouts.compare_requests(other, folder, options.parts))
+    if "reading" in options.only:
+        found.append(checkouts.compare_reading(other))
     if "transfers" in options.only:
         found.append(checkouts.compare(other, s3, work, options.files))
     print(HEADING)
@@ -266,7 +268,7 @@ def main():
         "--against",
         type=Path,
         metavar="CHECKOUT",
-        help="Only compare `queue` and `transfers` with its own.",
+        help="Only compare `queue`, `reading` and `transfers` with its own.",
     )
     parser.add_argument(
         "--holes", type=int, choices=[500, 4000], default=4000, help="In the plate to read."

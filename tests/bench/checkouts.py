@@ -5,10 +5,10 @@ import tempfile
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.bench import growth, requests, transfers
+from tests.bench import growth, reading, requests, transfers
 from tests.bench.site import WARM_UP, Site, median, timing
 from tests.support.s3 import Proxy
-from tests.support.shared import ROOT
+from tests.support.shared import ROOT, folder
 
 CATALOGUE, ROUNDS = 2000, 10
 TURNS, CYCLES_A_TURN = 80, 5
@@ -22,6 +22,20 @@ def compare_requests(other, work, parts):
         found = requests.latencies(sites) | growth.projects(sites) | queue_in_turns(sites)
         for name, pair in found.items():
             yield name, *pair, "ms"
+
+
+def compare_reading(other):
+    """The CPU time that each checkout's geometry process takes for the same public parts."""
+    for title, names in {"MFCAD++": ["more/mfcadpp"], "real": ["real", "more/nist"]}.items():
+        files = [path for name in names for path in sorted((folder() / "cad" / name).iterdir())]
+        with ThreadPoolExecutor() as pool:
+            pair = pool.map(
+                lambda at, files=files: reading.measure("structure", *files, checkout=at),
+                [ROOT, other],
+            )
+            both = [each for each in zip(*pair, strict=True) if all(each)]
+        seconds = (sum(each[side]["seconds"] for each in both) for side in (0, 1))
+        yield f"Reading {len(both)} {title} files", *seconds, "s"
 
 
 def queue_in_turns(sites):

@@ -19,13 +19,15 @@ from datasets.geometry import Unreadable, text
 REPEATS = 5
 
 
-def measure(what: str, *files: Path) -> list[dict[str, Any]]:
+def measure(what: str, *files: Path, checkout: Path | None = None) -> list[dict[str, Any]]:
     """Runs with the allocator and thread settings of the geometry process."""
     from datasets.geometry.reader import ALLOCATOR
 
     command = [sys.executable, "-m", __name__, what, *map(str, files)]
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", **ALLOCATOR}
-    printed = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout
+    printed = subprocess.run(
+        command, env=environment, cwd=checkout, stdout=subprocess.PIPE, check=True
+    ).stdout
     # The kernel prints its own warnings before the answer.
     return list(json.loads(printed.splitlines()[-1]))
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 PartId = Annotated[str, Argument(metavar="PART")]
 
 
-def _find(part_id: str, project: str | None) -> tuple["Client", str]:
+def find_part(part_id: str, project: str | None) -> tuple["Client", str]:
     """A client, and the part's UUID."""
     from mds import id_lists
 
@@ -34,7 +34,7 @@ def _find(part_id: str, project: str | None) -> tuple["Client", str]:
 
 def rename(part: PartId, new_id: str, project: options.Project = None) -> None:
     """Give a part another id. Its labels, history and comments stay with it."""
-    client, uuid = _find(part, project)
+    client, uuid = find_part(part, project)
     renamed = client.request("PATCH", f"/api/parts/{uuid}", json={"part_id": new_id})
     say(f"Renamed {part} to {renamed['part_id']}.")
 
@@ -62,7 +62,7 @@ def withdraw(
         done = options.connect().post("/api/me/withdraw", repeatable=False)
         say(f"Withdrew {count(done['withdrawn'], 'part')}, and {done['kept']:,} could not be.")
         return
-    client, uuid = _find(part, project)
+    client, uuid = find_part(part, project)
     client.post(f"/api/parts/{uuid}/withdraw", repeatable=False)
     say(f"Withdrew {part}. It is open for you again at {client.url}/queue/{uuid}")
 
@@ -71,7 +71,7 @@ def hand_backs(
     part: PartId, as_json: options.AsJSON = False, project: options.Project = None
 ) -> None:
     """Show why annotators handed a part back."""
-    client, uuid = _find(part, project)
+    client, uuid = find_part(part, project)
     found = client.rows(f"/api/parts/{uuid}/hand-backs")
     if as_json:
         show_json_list(found)

@@ -14,7 +14,7 @@ from mds.formats import Format
 
 
 def push(
-    paths: Annotated[list[Path], Argument(metavar="PATH...", help="STEP files, folders or zips.")],
+    paths: Annotated[list[Path], Argument(metavar="PATH...", help="CAD files, folders or zips.")],
     labels: Annotated[
         Path | None,
         Option(metavar="CSV", help="Labels, in the columns part, face_index, class_name."),
@@ -39,14 +39,22 @@ def push(
     names_from_paths: Annotated[
         bool, Option("--names-from-paths", help="Name pump/cover.step's part pump__cover.")
     ] = False,
+    labels_from_colours: Annotated[
+        bool, Option("--labels-from-colours", help="Give each face the class of its colour.")
+    ] = False,
+    explode: Annotated[
+        bool, Option("--explode", help="Make a part of each distinct component of an assembly.")
+    ] = False,
 ) -> None:
-    """Upload STEP files. Exits 1 if any is refused or, with --wait, fails."""
+    """Upload STEP, IGES or BREP files. Exits 1 if any is refused or, with --wait, fails."""
     from mds import importing, pushing
 
     if labels and format:
         raise MdsError("Give either --labels or --format.")
     tags = options.pairs(tag or [], "--tag")
-    settings = pushing.Options(replace, approved, split, source, tags, keep_labels)
+    settings = pushing.Options(
+        replace, approved, split, source, tags, keep_labels, labels_from_colours, explode
+    )
     client = options.connect()
     target = client.project(project)
     results = importing.push_paths(
@@ -71,6 +79,8 @@ def push(
     say(
         f"Pushed {count(len(results) - outcomes['failed'], 'file')} to {target['slug']}: {summary}."
     )
+    if any(result.is_pending for result in results):
+        warn("A part is replaced only if its new file can be read. --wait tells you.")
     if dropped := sum(result.approval_dropped for result in results):
         warn(
             f"That dropped {count(dropped, 'approval')}. --keep-labels keeps those that still fit."
@@ -137,7 +147,9 @@ def pull(
     filters: Filters = None,
     arrays: Annotated[
         list[str] | None,
-        Option("--with", metavar="graph|mesh", help="Also write these NumPy arrays. Repeatable."),
+        Option(
+            "--with", metavar="graph|mesh|pmi", help="Add NumPy arrays, or tolerances. Repeatable."
+        ),
     ] = None,
 ) -> None:
     """Download STEP files, with labels.csv and manifest.json."""

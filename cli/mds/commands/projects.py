@@ -78,6 +78,12 @@ def set_rules(
     gold_floor_parts: Annotated[
         int | None, Option(help="How many gold parts count as recent.")
     ] = None,
+    shows_tolerances: Annotated[
+        bool | None, Option("--show-tolerances/--hide-tolerances", help="With mesh.")
+    ] = None,
+    shows_drawings: Annotated[
+        bool | None, Option("--show-drawings/--hide-drawings", help="With mesh.")
+    ] = None,
 ) -> None:
     """Set what annotators get, their daily limits, the exam and the floor for gold accuracy."""
     given = {
@@ -93,6 +99,8 @@ def set_rules(
         for name, value in given.items()
         if value is not None
     }
+    shown = {"shows_tolerances": shows_tolerances, "shows_drawings": shows_drawings}
+    changes |= {name: value for name, value in shown.items() if value is not None}
     if not changes:
         raise MdsError("Give an option to change. `mds project set --help` lists them.")
     say(f"Changed {', '.join(changes)} in {_change(slug, project, **changes)}.")

@@ -10,6 +10,7 @@ class Format(StrEnum):
     MFTRCAD = "mftrcad"
     FUSION360 = "fusion360"
     JSONL = "jsonl"
+    COLOURED_STEP = "coloured-step"
 
 
 CLASS_LIST, SPLIT_FILE, LINES = "segment_names.json", "train_test.json", "parts.jsonl"
@@ -40,4 +41,5 @@ CLASSES = {
         ExtrudeSide ExtrudeEnd CutSide CutEnd Fillet Chamfer RevolveSide RevolveEnd
     """.split(),
     Format.JSONL: [],
+    Format.COLOURED_STEP: [],
 }

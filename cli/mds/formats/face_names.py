@@ -30,13 +30,13 @@ def with_face_names(content: bytes, entities: Sequence[int | None], names: Seque
         name = wanted.pop(int(found[2]), None) if found[2] else None
         return found[0] if name is None else b"%b'%b'" % (found[1], name.encode())
 
-    renamed = RECORD.sub(rename, _plain(content))
+    renamed = RECORD.sub(rename, plain_text(content))
     if wanted:
         raise ValueError(f"face {entities.index(next(iter(wanted)))} has no record to name")
     return renamed
 
 
-def _plain(content: bytes) -> bytes:
+def plain_text(content: bytes) -> bytes:
     """Decompresses a STEP file, converts UTF-16 or UTF-32 to UTF-8, and drops a byte-order mark.
 
     There is no size limit here, because the server applied its own when it read the file.

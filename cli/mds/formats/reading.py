@@ -78,6 +78,8 @@ class _Reader:
                 file = replace(file, split=str(line.get("split") or file.split))
                 if not isinstance(labels := line.get("labels") or [], list):
                     raise ValueError("`labels` is not laid out as a list")
+                values = {k: line[k] for k in ("part_fields", "instance_fields") if line.get(k)}
+                file = replace(file, values=values if labels else {})
                 return self._labelled(file, labels, line.get("instances") or [])
 
         if not (path := self._label_file(folders, stem)):

@@ -9,6 +9,7 @@ from typing import Any
 from mds.errors import MdsError
 from mds.formats import CLASS_LIST, CLASSES, LINES, SPLIT_FILE, Format, loaders
 from mds.formats.face_names import with_face_names
+from mds.formats.painting import with_colours
 from mds.layout import ORIGINALS, Entry
 
 # The suffix of the file that a format writes for each part that has labels.
@@ -17,11 +18,14 @@ SUFFIXES = {
     Format.MFINSTSEG: ".json",
     Format.MFTRCAD: ".json",
     Format.MFCAD_PLUS: ".step",
+    Format.COLOURED_STEP: ".step",
 }
+# The formats that rewrite STEP files, and so need each face's record.
+REWRITING = {Format.MFCAD_PLUS, Format.COLOURED_STEP}
 
 
 def originals(folder: Path, kind: str | None) -> Path:
-    return folder / ORIGINALS if kind == Format.MFCAD_PLUS else folder
+    return folder / ORIGINALS if kind in REWRITING else folder
 
 
 def names(manifest: Mapping[str, Any]) -> Iterator[str]:
@@ -32,14 +36,21 @@ def names(manifest: Mapping[str, Any]) -> Iterator[str]:
             yield from (name for name, _ in loaders.hugging_face(manifest))
         return
     yield from (Path(p["file"]).stem + SUFFIXES[kind] for p in manifest["parts"] if p["labels"])
+    if kind == Format.COLOURED_STEP:
+        return
     yield from (CLASS_LIST, SPLIT_FILE)
     if manifest.get("for_loaders"):
         stems = loaders.listed_stems(kind, manifest["parts"])
         yield from (*map(loaders.label_file, stems), *dict(loaders.lists(kind, stems)))
 
 
-def files(folder: Path, manifest: Mapping[str, Any]) -> Iterator[tuple[str, bytes | None]]:
-    """Yields each file's name and content. None means no file, as the part has no labels."""
+def files(
+    folder: Path, manifest: Mapping[str, Any], left_out: dict[str, str] | None = None
+) -> Iterator[tuple[str, bytes | None]]:
+    """Yields each file's name and content. None means no file, as the part has no labels.
+
+    A part that can't be painted has none either, and goes into `left_out` with the cause.
+    """
     kind, parts = Format(manifest["layout"]), manifest["parts"]
     names = {each["id"]: each["name"] for each in manifest["classes"]}
     # A folder from an earlier release lacks this key, and the files that it stands for.
@@ -47,6 +58,9 @@ def files(folder: Path, manifest: Mapping[str, Any]) -> Iterator[tuple[str, byte
     if kind == Format.JSONL:
         yield LINES, b"".join(_json(_line(part, names)) for part in parts)
         yield from loaders.hugging_face(manifest) if for_loaders else []
+        return
+    if kind == Format.COLOURED_STEP:
+        yield from _painted(folder, manifest, {} if left_out is None else left_out)
         return
 
     # Use the data set's class ids if it has every class of the project, or else the project's ids.
@@ -68,6 +82,20 @@ def files(folder: Path, manifest: Mapping[str, Any]) -> Iterator[tuple[str, byte
     yield CLASS_LIST, _json(listed)
     yield SPLIT_FILE, _json(splits)
     yield from loaders.lists(kind, stems) if for_loaders else []
+
+
+def _painted(
+    folder: Path, manifest: Mapping[str, Any], left_out: dict[str, str]
+) -> Iterator[tuple[str, bytes | None]]:
+    colours = {each["id"]: each["colour"] for each in manifest["classes"]}
+    for part in manifest["parts"]:
+        original, content = folder / ORIGINALS / Path(part["file"]).name, None
+        try:
+            if wanted := [colours[number] for number in part["labels"] or []]:
+                content = with_colours(original.read_bytes(), part["entities"], wanted)
+        except ValueError as error:
+            left_out[part["part_id"]] = f"It can't be painted, as {error}."
+        yield f"{original.stem}.step", content
 
 
 def _content(kind: Format, folder: Path, part: Entry, numbers: list[int]) -> bytes:

@@ -20,6 +20,7 @@ HARMLESS = {
     "write": 1,
     "writev": 20,
     "lseek": 8,
+    "ftruncate": 77,
     "close": 3,
     "dup2": 33,
     "fstat": 5,

@@ -27,7 +27,8 @@ def find(reader: Any, solids: list[Any], faces: list[Any]) -> list[dict[str, Any
     for face in faces:
         indices.Add(face)
     bodies, seen = [], Counter[str]()
-    for solid, product in zip(solids, _product_names(reader, solids), strict=True):
+    products = _product_names(reader, solids) if reader else [""] * len(solids)
+    for solid, product in zip(solids, products, strict=True):
         seen[name := product or "Body"] += 1
         own = sorted(indices.FindIndex(face) - 1 for face in _within(solid, TopAbs_FACE))
         bodies.append({"name": f"{name} ({seen[name]})" if seen[name] > 1 else name, "faces": own})

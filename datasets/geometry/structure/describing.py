@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -10,6 +10,7 @@ from OCP.BRepTools import BRepTools
 
 from datasets.geometry.joins import Edges
 from datasets.geometry.mesh import Patch
+from datasets.geometry.splines import Recognised
 from datasets.geometry.structure import bodies, edge_breaks, holes, pockets, repeats
 from datasets.geometry.structure.surfaces import Feature, Surface, merge
 
@@ -21,10 +22,11 @@ def describe(
     edges: Edges,
     facts: dict[str, Any],
     patches: Sequence[Patch | None],
+    recognised: Mapping[int, Recognised] | None = None,
 ) -> dict[str, Any] | None:
     """`facts` are those that `kernel.read` has found so far. None if the kernel fails on a rule."""
     try:
-        of_face = merge(faces, facts["faces"], patches)
+        of_face = merge(faces, facts["faces"], patches, recognised)
         surfaces = list(dict.fromkeys(of_face))
         features = _features(surfaces, faces, edges, math.dist(*facts["box_mm"]))
         return {

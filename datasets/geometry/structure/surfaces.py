@@ -1,7 +1,7 @@
 """Joins faces that are pieces of one surface, such as the two halves of a hole."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -11,6 +11,7 @@ from OCP.BRepAdaptor import BRepAdaptor_Surface
 from OCP.TopAbs import TopAbs_REVERSED
 
 from datasets.geometry.mesh import Floats, Patch
+from datasets.geometry.splines import Recognised
 
 Vector = tuple[float, float, float]
 T = TypeVar("T")
@@ -111,10 +112,14 @@ def connected(items: Iterable[T], links: Callable[[T], Iterable[T]]) -> Iterator
 
 
 def merge(
-    faces: Sequence[Any], facts: Sequence[dict[str, Any]], patches: Sequence[Patch | None]
+    faces: Sequence[Any],
+    facts: Sequence[dict[str, Any]],
+    patches: Sequence[Patch | None],
+    recognised: Mapping[int, Recognised] | None = None,
 ) -> list[Surface]:
-    """Each face's surface, by the face's index."""
-    single = [_surface(*each) for each in zip(range(len(faces)), faces, facts, strict=True)]
+    """Each face's surface, by the face's index. `recognised` has the splines that are simpler."""
+    splines = recognised or {}
+    single = [_surface(n, face, facts[n], splines.get(n)) for n, face in enumerate(faces)]
 
     def other_pieces(index: int) -> list[int]:
         return [each for each in facts[index]["tangent"] if _is_same(single[index], single[each])]
@@ -136,10 +141,12 @@ def merge(
     return of_face
 
 
-def _surface(index: int, face: Any, facts: dict[str, Any]) -> Surface:
+def _surface(index: int, face: Any, facts: dict[str, Any], spline: Recognised | None) -> Surface:
     kind = facts["surface"]
     surface = Surface(kind, [index], facts["area"], facts["hollow"], facts["radius"] or 0)
-    if kind != "plane" and kind not in ROUND:
+    if spline:
+        surface.origin, surface.axis, surface.second = spline.origin, spline.axis, spline.half_angle
+    if spline or (kind != "plane" and kind not in ROUND):
         return surface
     exact = getattr(BRepAdaptor_Surface(face, False), ROUND.get(kind, "Plane"))()
     place = exact.Position()

@@ -5,6 +5,7 @@ import { api } from "../api.js";
 import { byId } from "../dom.js";
 import { mendClasses, takeUpClasses } from "./class-changes.js";
 import { Conflicts } from "./conflicts.js";
+import { fromVersion } from "./field-values.js";
 import { LocalCopies } from "./local-copies.js";
 import { merge, UNKNOWN } from "./merging.js";
 import { announce, clearProblem, showError } from "./problems.js";
@@ -112,9 +113,11 @@ export class Autosave {
     const asked = this.#conflicts.faces;
     // A face that is still in question must be asked about again after a reload.
     const base = { ...this.saved, labels: this.saved.labels.map((number, face) => (asked.has(face) ? UNKNOWN : number)) };
+    // No field can have a list for its value.
+    base.values = { ...base.values, ...Object.fromEntries(this.#conflicts.keys.map((key) => [key, []])) };
     this.#copyFailed = !this.#copy.write({ work: this.state.work, base, unconfirmed: this.#unconfirmed });
-    if (!this.#copyFailed && !asked.size) this.#copy.releaseAdopted();
-    if (this.#trouble && !asked.size) this.#showTrouble();
+    if (!this.#copyFailed && !this.#conflicts.any) this.#copy.releaseAdopted();
+    if (this.#trouble && !this.#conflicts.any) this.#showTrouble();
   }
 
   #schedule(delay) {
@@ -185,7 +188,7 @@ export class Autosave {
     if (version.kind === "submission") this.submissionRevision = version.revision;
     const numbers = new Map([...this.state.classes.values()].map(({ name, number }) => [name, number]));
     const labels = this.state.labels.map((_, face) => numbers.get(version.labels[face]) ?? null);
-    const theirs = this.state.inPresentClasses({ labels, instances: version.instances });
+    const theirs = this.state.inPresentClasses({ labels, instances: version.instances, values: fromVersion(version) });
     // The server may have a draft that this tab sent, and whose response was lost.
     const isOwn = this.#unconfirmed.some((sent) => sameWork(sent, theirs));
     const [base, before] = [isOwn ? theirs : this.state.inPresentClasses(this.saved), this.state.work];

@@ -1,11 +1,14 @@
 // Asks about the faces that two tabs labelled differently, one pair of classes at a time.
 
 import { plural } from "../dom.js";
+import { differences, shown } from "./field-values.js";
 import { clearProblem, showProblem } from "./problems.js";
 
 export class Conflicts {
   // Each has a `face`, and `theirs`, the label that the other tab gave it.
   #open = [];
+  // The other tab's value of each field in question, by its key.
+  #values = {};
 
   /** `onAnswer` is called after each answer. */
   constructor(state, onAnswer) {
@@ -16,12 +19,17 @@ export class Conflicts {
     return new Set(this.#open.map(({ face }) => face));
   }
 
+  get keys() {
+    return Object.keys(this.#values);
+  }
+
   get any() {
-    return this.#open.length > 0;
+    return this.#open.length + this.keys.length > 0;
   }
 
   add(conflicts) {
-    this.#open.push(...conflicts);
+    this.#open.push(...conflicts.filter(({ key }) => !key));
+    for (const { key, theirs } of conflicts) if (key) this.#values[key] = theirs;
   }
 
   /** Asks the next question, if any is left. Its faces get red bands, and the part turns to show them. */
@@ -34,7 +42,7 @@ export class Conflicts {
     const group = new Set(this.#open.filter(isAlike));
     const faces = [...new Set([...group].map(({ face }) => face))];
     state.contest(faces);
-    if (!first) return;
+    if (!first) return this.#askAboutValues();
     const answer = (takesTheirs) => () => {
       this.#open = this.#open.filter((each) => !group.has(each));
       clearProblem();
@@ -57,5 +65,32 @@ export class Conflicts {
       },
     );
     state.reveal(faces);
+  }
+
+  #askAboutValues() {
+    const { state } = this;
+    const [first] = differences(this.#values, state.work.values, this.keys);
+    if (!first) {
+      this.#values = {};
+      return;
+    }
+    const answer = (takesTheirs) => () => {
+      const theirs = Object.fromEntries(first.keys.map((key) => [key, first.was]));
+      for (const key of first.keys) delete this.#values[key];
+      clearProblem();
+      if (takesTheirs)
+        state.replace({ ...state.work, values: { ...state.work.values, ...theirs } });
+      this.ask();
+      this.onAnswer();
+    };
+    state.contest(first.faces);
+    showProblem(
+      `The field ${first.name} changed in another tab too: ${shown(first.now)} here, and ${shown(first.was)} there.`,
+      {
+        "Keep this value": answer(false),
+        "Use the other value": answer(true),
+      },
+    );
+    state.reveal(first.faces);
   }
 }

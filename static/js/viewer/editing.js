@@ -1,6 +1,7 @@
 // What labelling and reviewing share: undo, clearing, instances, and finding what is left to do.
 
 import { byId, plural } from "../dom.js";
+import { missing } from "./field-values.js";
 import { explain, onKey } from "./keys.js";
 import { labelSelection } from "./palette.js";
 import { clearProblem, showProblem } from "./problems.js";
@@ -46,11 +47,21 @@ export function enableEditing(state, scene) {
 export function isComplete(state) {
   const blank = state.unlabelled();
   const left = blank.length ? blank : state.mode === "label" ? state.doubtful() : [];
-  if (!left.length) return true;
+  if (!left.length) return hasRequiredValues(state);
   const listed = left.slice(0, 20).join(", ") + (left.length > 20 ? " and more" : "");
   const lacking = blank.length ? "still unlabelled" : "with a suggestion to accept or change";
   showProblem(`${plural(left.length, "face")} ${lacking}: ${listed}. They are selected now.`);
   state.select(left);
+  state.addEventListener("labels", clearProblem, { once: true });
+  return false;
+}
+
+function hasRequiredValues(state) {
+  const [first] = missing(state);
+  if (!first) return true;
+  showProblem(`The field ${first.field.name} needs a value${first.faces.length ? " for the selected faces" : ""}. Press Shift+E.`);
+  state.select(first.faces);
+  state.reveal(first.faces);
   state.addEventListener("labels", clearProblem, { once: true });
   return false;
 }

@@ -1,12 +1,17 @@
 // Lets an annotator step through the notes and corrections with which a reviewer sent the part back.
 
 import { byId, element, plural } from "../dom.js";
+import { differences, fromVersion, shown } from "./field-values.js";
 import { onKey } from "./keys.js";
 import { merge } from "./merging.js";
 import { sameWork } from "./state.js";
 import { groupBy } from "./structure.js";
 
-export function showFeedback(state, { notes, submitted, corrected }) {
+export function showFeedback(state, { notes, ...versions }) {
+  const [submitted, corrected] = [versions.submitted, versions.corrected].map((each) => ({
+    ...each,
+    values: fromVersion(each),
+  }));
   const changed = state.facesWhere((face) => submitted.labels[face] !== corrected.labels[face]);
   const corrections = [
     ...groupBy(changed, (face) => `${submitted.labels[face]} ${corrected.labels[face]}`).values(),
@@ -27,6 +32,12 @@ export function showFeedback(state, { notes, submitted, corrected }) {
       text: "The reviewer regrouped the instances.",
     });
   }
+  for (const { name, was, now, faces } of differences(submitted.values, corrected.values)) {
+    steps.push({
+      faces,
+      text: `The reviewer changed the field ${name} from ${shown(was)} to ${shown(now)}.`,
+    });
+  }
   if (!steps.length) return;
 
   let at = 0;
@@ -43,7 +54,9 @@ export function showFeedback(state, { notes, submitted, corrected }) {
     state.reveal(steps[at].faces);
   };
   const withCorrections = () =>
-    merge(state.inPresentClasses(submitted), state.inPresentClasses(corrected), state.work).work;
+    state.inPresentClasses(
+      merge(state.inPresentClasses(submitted), state.inPresentClasses(corrected), state.work).work,
+    );
   const take = element(
     "button",
     { onclick: () => state.replace(withCorrections()) },

@@ -5,7 +5,7 @@ export const UNKNOWN = -1;
 
 /**
  * Returns the merged `work`, and `conflicts`, which lists each `face` that both changed with `theirs`, the other
- * side's label. The merged work has our label for such a face.
+ * side's label. The merged work has our label for such a face. A field's value is in conflict by its `key`.
  */
 export function merge(base, ours, theirs) {
   const conflicts = [];
@@ -15,10 +15,17 @@ export function merge(base, ours, theirs) {
     if (other !== own && other !== base.labels[face]) conflicts.push({ face, theirs: other });
     return own;
   });
-  return {
-    work: { labels, instances: mergeInstances(base.instances, ours.instances, theirs.instances) },
-    conflicts,
+  const work = {
+    labels,
+    instances: mergeInstances(base.instances, ours.instances, theirs.instances),
   };
+  for (const key of Object.keys({ ...ours.values, ...theirs.values })) {
+    const [was, own, other] = [base, ours, theirs].map(({ values }) => values?.[key]);
+    if (own !== was && other !== own && other !== was) conflicts.push({ key, theirs: other });
+    work.values ??= {};
+    if ((own === was ? other : own) !== undefined) work.values[key] = own === was ? other : own;
+  }
+  return { work, conflicts };
 }
 
 /** Their instances, without those that we dissolved, and with those that we made. */

@@ -6,6 +6,7 @@ import { mendClasses, takeUpClasses } from "./class-changes.js";
 import { isComplete } from "./editing.js";
 import { onEnter } from "./enter-key.js";
 import { describeFaces, sizeOf } from "./feature-names.js";
+import { differences, fromVersion, shown } from "./field-values.js";
 import { showError } from "./problems.js";
 import { enableNotes } from "./review-notes.js";
 import { sameWork } from "./state.js";
@@ -16,7 +17,8 @@ const MOST_LISTED = 200;
 
 export function enableReviewing(state, data) {
   const approve = byId("approve");
-  const isCorrected = () => !sameWork(state.work, data);
+  const submitted = { ...data, values: state.work.values };
+  const isCorrected = () => !sameWork(state.work, submitted);
   // Corrections and notes wait in the browser until the decision, so that a reload keeps them.
   const copy = stored("localStorage", `review ${data.user} ${data.annotation}`);
   const { work, notes = [] } = copy.read() ?? {};
@@ -60,7 +62,7 @@ export function enableReviewing(state, data) {
   });
   state.watch(["labels"], () => {
     approve.firstElementChild.textContent = isCorrected() ? "Approve with corrections" : "Approve";
-    if (data.secondOpinion) listDisagreements(state, data.secondOpinion);
+    if (data.secondOpinion) listDisagreements(state, data.secondOpinion, fromVersion(data.secondValues ?? {}));
     listChanges(state);
   });
 }
@@ -73,11 +75,13 @@ function listChanges(state) {
   listFaces(state, "changes", changed, (face, now) => `${state.nameOf(state.preLabels[face])} → ${now}`);
 }
 
-function listDisagreements(state, theirs) {
+function listDisagreements(state, theirs, theirValues) {
   const disputed = state.facesWhere((face) => state.isDisputed(face));
   byId("disagreements-summary").textContent = disputed.length
     ? `They disagree on ${plural(disputed.length, "face")}, marked with red bands.`
     : "They agree on every face.";
+  const values = differences(theirValues, state.work.values).map(({ name, was, now }) => `${name} is ${shown(now)}, or ${shown(was)}`);
+  if (values.length) byId("disagreements-summary").append(` Fields differ: ${values.join("; ")}.`);
   listFaces(state, "disagreements", disputed, (face, now) => `${now}, or ${state.nameOf(theirs[face])}`);
 }
 

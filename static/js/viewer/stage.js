@@ -15,16 +15,16 @@ export function showStage(state, { faces, mesh }) {
   const scene = new PartScene(canvas, mesh, faces.length);
 
   const look = (face) => {
-    const found = state.shownClassOf(face);
+    const colour = state.colours ? state.colours[face] : state.shownClassOf(face)?.colour;
     const flags =
-      (found ? 0 : Flag.UNLABELLED) |
+      (colour ? 0 : Flag.UNLABELLED) |
       (state.selection.has(face) ? Flag.SELECTED : 0) |
       (state.hovered === face ? Flag.HOVERED : 0) |
       (state.hidden.has(face) ? Flag.HIDDEN : 0) |
       (state.isDoubtful(face) ? Flag.DOUBTFUL : 0) |
       (state.isDisputed(face) ? Flag.DISPUTED : 0) |
       (state.isChanged(face) ? Flag.CHANGED : 0);
-    return [found ? parseInt(found.colour.slice(1), 16) : 0, flags];
+    return [colour ? parseInt(colour.slice(1), 16) : 0, flags];
   };
   state.watch(["labels", "selection", "hidden"], () => scene.paint(faces.keys(), look));
   let lit = [];

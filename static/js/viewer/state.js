@@ -1,8 +1,9 @@
-// What the workbench is showing: the work (labels and instances) with its history, the selection,
+// What the workbench is showing: the work (labels, instances and fields' values) with its history, the selection,
 // and the hovered and hidden faces. Views listen for "labels", "classes", "selection", "hover", "hidden"
 // and "reveal".
 
 import { instancesAfterLabelling } from "./feature-instances.js";
+import { forApi, fromVersion, tidied } from "./field-values.js";
 import { Structure } from "./structure.js";
 
 // A face is marked as doubtful if the model's confidence in its class is below this.
@@ -16,6 +17,8 @@ export class State extends EventTarget {
   isLooking = false;
   structure = new Structure();
   labelsRepeats = false;
+  // Each face's colour, while the part is not painted by class.
+  colours = null;
   // When labelling: the class that a model suggests for each face that it was not sure of.
   suggestions = new Map();
   #contested = new Set();
@@ -24,13 +27,13 @@ export class State extends EventTarget {
   #past = [];
   #future = [];
 
-  constructor({ mode, classes, labels, instances = [], preLabels, preLabel, secondOpinion, confidences }) {
+  constructor({ mode, classes, labels, instances = [], preLabels, preLabel, secondOpinion, confidences, fields = [], ...version }) {
     super();
     this.classes = byNumber(classes);
-    Object.assign(this, { mode, preLabels, secondOpinion, confidences });
+    Object.assign(this, { mode, preLabels, secondOpinion, confidences, fields });
     this.#guesses = preLabels ?? labels;
     if (mode === "label") labels = this.#holdBackDoubts(labels, preLabel);
-    this.#take(this.inPresentClasses({ labels, instances }));
+    this.#take(this.inPresentClasses({ labels, instances, values: fromVersion({ instances, ...version }) }));
   }
 
   /** Turns doubtful pre-labels into suggestions. `labels` come with confidences only if they are pre-labels. */
@@ -54,12 +57,14 @@ export class State extends EventTarget {
 
   inPresentClasses(work) {
     if (this.mode === "view") return work;
-    return { ...work, labels: work.labels.map((number) => this.presentClass(number)) };
+    const present = { ...work, labels: work.labels.map((number) => this.presentClass(number)) };
+    return this.fields.length ? { ...present, values: tidied(this.fields, present) } : present;
   }
 
   /** Replaces the classes, and carries the work and its history over to them. */
   useClasses(classes) {
     this.classes = byNumber(classes);
+    for (const field of this.fields.filter(({ on }) => Array.isArray(on))) field.on = field.on.map((number) => this.presentClass(number) ?? number);
     this.#announce("classes");
     this.rebase((work) => this.inPresentClasses(work));
   }
@@ -68,7 +73,7 @@ export class State extends EventTarget {
   rebase(change) {
     this.#past = this.#past.map(change);
     this.#future = this.#future.map(change);
-    this.#take(change(this.work));
+    this.#take(this.inPresentClasses(change(this.work)));
     this.#announce("labels");
   }
 
@@ -165,7 +170,7 @@ export class State extends EventTarget {
     const labels = Object.fromEntries(labelled.map((face) => [face, this.classOf(face).name]));
     // With these, the server can tell if a name has passed to another class since the page loaded.
     const class_numbers = Object.fromEntries(labelled.map((face) => [labels[face], this.labels[face]]));
-    return { labels, instances: this.work.instances, class_numbers };
+    return { labels, instances: this.work.instances, class_numbers, ...forApi(this.fields, this.work) };
   }
 
   select(faces, { isLooking = false } = {}) {
@@ -185,6 +190,11 @@ export class State extends EventTarget {
     this.#announce("hidden");
   }
 
+  paint(colours) {
+    this.colours = colours;
+    this.#announce("hidden");
+  }
+
   hover(face) {
     if (face === this.hovered) return;
     this.hovered = face;
@@ -200,7 +210,7 @@ export class State extends EventTarget {
   labelAndGroup(faces, number) {
     const chosen = this.labelsRepeats ? this.structure.withRepeats(faces) : new Set(faces);
     const labels = this.#labelsWith(chosen, number);
-    this.replace({ labels, instances: instancesAfterLabelling(this, [...chosen], labels) });
+    this.replace({ ...this.work, labels, instances: instancesAfterLabelling(this, [...chosen], labels) });
   }
 
   #labelsWith(chosen, number) {
@@ -255,5 +265,5 @@ export class State extends EventTarget {
 }
 
 const byNumber = (classes) => new Map(classes.map((each) => [each.number, each]));
-const asText = ({ labels, instances }) => JSON.stringify([labels, instances]);
+const asText = ({ labels, instances, values = {} }) => JSON.stringify([labels, instances, Object.entries(values).sort()]);
 export const sameWork = (one, other) => asText(one) === asText(other);

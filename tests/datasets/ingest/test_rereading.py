@@ -53,3 +53,14 @@ def test_a_file_that_is_missing_or_now_has_other_faces_is_passed_over(older):
     assert (rereading.reread_some(), rereading.reread_some()) == (2, 0)
     found = [(each["features"], each["facts_version"]) for each in geometry()]
     assert found == [([], structure.VERSION)] * 2
+
+
+def test_the_command_adds_colours_and_mends_a_box_that_held_a_construction_line(older, manage):
+    (_, plate), geometry, wanted = older
+    faces = [{k: v for k, v in face.items() if k != "colour"} for face in wanted[1]["faces"]]
+    Blob.objects.filter(pk=plate.blob_id).update(faces=faces, box_mm=[[0, 0, 0], [999, 1, 1]])
+    store().delete(plate.blob.mesh_key)
+    assert "read again: 2." in manage("reread_files")
+    assert (geometry(), "read again: 0." in manage("reread_files")) == (wanted, True)
+    assert "colour" in Blob.objects.get(pk=plate.blob_id).faces[0]
+    store().open(plate.blob.mesh_key).close()
