@@ -30,7 +30,7 @@ KEEP = timedelta(days=30)
 
 
 @app.periodic(cron="* * * * * */15")
-@app.task(name="retry_stalled_jobs", queueing_lock="retry_stalled_jobs", priority=10)
+@app.task(name="retry_stalled_jobs", queue="spare", queueing_lock="retry_stalled_jobs", priority=10)
 async def retry_stalled_jobs(timestamp: int) -> None:
     """Pick up the jobs of workers that died."""
     for job in await app.job_manager.get_stalled_jobs():

@@ -22,7 +22,7 @@ RETRY = RetryStrategy(max_attempts=2 * ATTEMPTS, exponential_wait=3)
 
 
 @app.periodic(cron="* * * * *")
-@app.task(name="expire_leases", queueing_lock="expire_leases", priority=10)
+@app.task(name="expire_leases", queue="spare", queueing_lock="expire_leases", priority=10)
 def expire_leases(timestamp: int) -> None:
     """Returns parts whose lease has expired to the queue.
 
@@ -56,7 +56,7 @@ def summarise_project(project_id: str, was_visited: bool = True) -> None:
 
 
 @app.periodic(cron="* * * * *")
-@app.task(name="tend_agents", queueing_lock="tend_agents", priority=10)
+@app.task(name="tend_agents", queue="spare", queueing_lock="tend_agents", priority=10)
 def tend_agents(timestamp: int) -> None:
     """Starts the agents that are due, and queues held parts that no run is going to pre-label."""
     with service_access():

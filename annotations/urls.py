@@ -9,6 +9,7 @@ from annotations.api import (
     queue,
     relabelling,
     reports,
+    selecting,
     statistics,
     training,
 )
@@ -25,6 +26,7 @@ from annotations.views import (
     relabelling_pages,
     report_pages,
     review_pages,
+    selection_page,
 )
 
 urlpatterns = [
@@ -32,6 +34,8 @@ urlpatterns = [
     path("api/parts/<uuid:id>/submit", labelling.Submit.as_view()),
     path("queue", queue_pages.my_queue, name="queue"),
     path("queue/next", queue_pages.next_part, name="queue-next"),
+    path("parts/select", selection_page.select, name="select"),
+    path("api/projects/<slug:project>/selections", selecting.Selections.as_view()),
     path("queue/<uuid:id>", queue_pages.label, name="label"),
     path("queue/<uuid:id>/hand-back", queue_pages.hand_back, name="hand-back"),
     path("queue/withdraw", queue_pages.withdraw_all, name="withdraw-all"),

@@ -10,14 +10,12 @@ from django.conf import settings
 from django.core import mail as django_mail
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
-from django.utils import timezone
-from procrastinate.contrib.django.models import ProcrastinateJob, ProcrastinateWorker
 
 from accounts import supabase
 from accounts.errors import Refusal
 from accounts.models import SupabaseLink
 from accounts.models.supabase import PENDING
-from accounts.plumbing import links, mail
+from accounts.plumbing import job_queue, links, mail
 from accounts.rls import inspection, service_access
 from accounts.rls.names import OWNER_ALIAS
 from accounts.rls.safety import app_login, login_faults
@@ -26,7 +24,7 @@ from accounts.supabase.trust import Trust
 from datasets.geometry import reader
 from datasets.storage import probes, store
 
-HEARTBEAT_WITHIN = timedelta(seconds=45)
+HEARTBEAT_WITHIN = timedelta(seconds=job_queue.HEARTBEAT_SECONDS)
 
 
 class Trouble(Exception):
@@ -58,6 +56,7 @@ def row_security() -> str:
 
 def bucket() -> str:
     probes.prove_works(store())
+    probes.prove_lists(store())
     return f"A file was written to {settings.R2_BUCKET or 'the local folder'}, read and removed."
 
 
@@ -113,13 +112,14 @@ def mail_server() -> str:
 
 def worker() -> str:
     with service_access():
-        alive = ProcrastinateWorker.objects.filter(
-            last_heartbeat__gt=timezone.now() - HEARTBEAT_WITHIN
-        )
-        if not (count := alive.count()):
-            raise Trouble("No worker is running, so pushed parts will wait.")
-        waiting = ProcrastinateJob.objects.filter(status="todo").count()
-    return f"{count} running, with {waiting} jobs waiting."
+        count, queues = job_queue.live_workers(), job_queue.due_jobs()
+    waiting = ", ".join(
+        f"{name} {due:,}" + (f" (the oldest for {seconds:,.0f} s)" if due else "")
+        for name, (due, seconds) in queues.items()
+    )
+    if not count:
+        raise Trouble(f"No worker is running, so pushed parts will wait. Jobs due: {waiting}.")
+    return f"{count} running. Jobs due: {waiting}."
 
 
 def kernel() -> str:
@@ -140,7 +140,7 @@ def kernel() -> str:
 CHECKS: dict[str, tuple[Callable[[], str], str]] = {
     "Database": (database, "Check DATABASE_URL, then run `manage.py migrate`."),
     "RLS": (row_security, "Run `manage.py check_rls` for the list, and undo what it names."),
-    "Bucket": (bucket, "Check the R2_ variables, and that the key may read and write objects."),
+    "Bucket": (bucket, "Check the R2_ variables, and that the key may read, write and list."),
     "CORS": (cors, "Set PARTKEEP_URL, then run `manage.py set_bucket_cors`."),
     "Supabase": (supabase_auth, "Check the SUPABASE_ variables, then run `manage.py sync_roles`."),
     "Mail": (mail_server, "Check the host, port and password in PARTKEEP_EMAIL_URL."),

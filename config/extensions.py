@@ -22,7 +22,7 @@ from datasets.erasing import choosing, removal
 from datasets.files import downloads
 from datasets.ingest import revisions
 from datasets.versioning import snapshots
-from datasets.views import example_drawer, part_grid, part_list, part_page, viewer
+from datasets.views import example_drawer, part_grid, part_list, part_page, similarity_pages, viewer
 from sharing import oversight as sharing_oversight
 from sharing.audience import access, saved_views
 from sharing.content import personal
@@ -52,7 +52,7 @@ def _add_to_pages() -> None:
         Section(40, "My parts", "/mine", perms.PARTS_OWN_READ),
         Section(50, "Inbox", "/inbox", perms.PARTS_OWN_READ, lambda a: tally(personal.unread(a))),
     )
-    part_page.PANELS.add(part_panel, drawers.favourite_panel)
+    part_page.PANELS.add(part_panel, similarity_pages.neighbours_panel, drawers.favourite_panel)
     viewer.DRAWERS.add(
         drawers.comments_drawer,
         drawers.guidelines_drawer,

@@ -3,20 +3,18 @@
 import os
 import time
 from collections.abc import Iterator
-from datetime import timedelta
 from functools import cache
 from typing import Any
 
 from django.conf import settings
 from django.core.exceptions import MiddlewareNotUsed
-from django.db import DatabaseError, connection, transaction
+from django.db import DatabaseError, transaction
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseBase, JsonResponse
-from django.utils import timezone
 from django.utils.crypto import constant_time_compare
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
-from procrastinate.contrib.django.models import ProcrastinateJob, ProcrastinateWorker
+from procrastinate.contrib.django.models import ProcrastinateJob
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.exposition import choose_encoder
@@ -24,20 +22,18 @@ from prometheus_client.multiprocess import MultiProcessCollector
 
 from accounts.models import SupabaseLink
 from accounts.models.supabase import PENDING
-from accounts.rls import service_access
+from accounts.plumbing import job_queue
+from accounts.rls import select, service_access
 from config.logs import Handler
 from datasets.models import Part, Status
 from datasets.models.stand_ins import is_original
 
 METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 REFUSALS = (401, 403, 429)
-HEARTBEAT_SECONDS = 45
-# A job's last event is its arrival, or else the time that it was put off until.
-DUE_JOBS = """
-    SELECT count(*), coalesce(extract(epoch FROM now() - min(due.at)), 0)
-    FROM procrastinate_jobs job,
-         LATERAL (SELECT max(at) AS at FROM procrastinate_events WHERE job_id = job.id) due
-    WHERE job.status = 'todo' AND coalesce(job.scheduled_at, now()) <= now()
+HEARTBEAT_SECONDS = job_queue.HEARTBEAT_SECONDS
+DUE_JOBS = f"""
+    SELECT coalesce(sum(due), 0), coalesce(max(age), 0)
+    FROM ({job_queue.DUE_JOBS}) AS each (queue, due, age)
 """
 
 _this_process = CollectorRegistry()
@@ -92,9 +88,11 @@ class _Everything:
             yield from _this_process.collect()
         try:
             with service_access():
+                queues = job_queue.due_jobs()
                 gauges = _gauges()
         except DatabaseError:
-            gauges = []
+            gauges, queues = [], {}
+        yield from _by_queue(queues)
         for name, meaning, value in [("database_up", "1 if it answers.", bool(gauges)), *gauges]:
             yield GaugeMetricFamily(f"partkeep_{name}", meaning, value=float(value))
 
@@ -110,21 +108,22 @@ def _instruments() -> tuple[Counter, Counter, Histogram]:
     return requests, refusals, Histogram("request_seconds", "Time to answer a request.", **ours)
 
 
+def _by_queue(queues: dict[str, tuple[int, float]]) -> Iterator[Metric]:
+    meanings = {"due_jobs": "Jobs that wait.", "due_job_seconds": "How long the oldest has."}
+    for at, (name, meaning) in enumerate(meanings.items() if queues else []):
+        gauge = GaugeMetricFamily(f"partkeep_{name}", meaning, labels=["queue"])
+        for queue, figures in queues.items():
+            gauge.add_metric([queue], figures[at])
+        yield gauge
+
+
 def _gauges() -> list[tuple[str, str, float]]:
-    with connection.cursor() as cursor:
-        cursor.execute(DUE_JOBS)
-        due, oldest = cursor.fetchone()
-    recently = timezone.now() - timedelta(seconds=HEARTBEAT_SECONDS)
+    [(due, oldest)] = select(DUE_JOBS)
     counted: list[tuple[str, str, QuerySet[Any]]] = [
         (
             "failed_jobs",
             "Jobs that failed for good, in the last 30 days.",
             ProcrastinateJob.objects.filter(status="failed"),
-        ),
-        (
-            "workers",
-            "Workers with a recent heartbeat.",
-            ProcrastinateWorker.objects.filter(last_heartbeat__gt=recently),
         ),
         (
             "waiting_parts",
@@ -141,5 +140,6 @@ def _gauges() -> list[tuple[str, str, float]]:
     return [
         ("queue_depth", "Jobs that are due and wait for a worker.", due),
         ("oldest_job_seconds", "How long the oldest of those jobs has been due.", oldest),
+        ("workers", "Workers with a recent heartbeat.", job_queue.live_workers()),
         *((name, meaning, rows.count()) for name, meaning, rows in counted),
     ]

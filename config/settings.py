@@ -16,7 +16,7 @@ from csp.constants import NONE, SELF
 from django.core.exceptions import ImproperlyConfigured
 from django.http.request import split_domain_port
 
-from config import home, origins
+from config import env_file, home, origins
 
 django_stubs_ext.monkeypatch()
 
@@ -40,11 +40,22 @@ class Env(environ.Env):  # type: ignore[misc]
         with reading(var, "a whole number"):
             return super().int(var, default)
 
+    def str(self, var: Any, default: Any = "") -> Any:
+        """django-environ takes any value that begins with `$` for another variable's name."""
+        value = os.environ.get(var, default)
+        if var in os.environ and (other := re.fullmatch(r"\$([A-Z_][A-Z0-9_]*)", value)):
+            if other[1] not in os.environ:
+                raise ImproperlyConfigured(f"{var} names another variable, which is not set.")
+            return os.environ[other[1]]
+        return value
+
 
 env = Env()
 ENV_FILE = Path(env.str("PARTKEEP_ENV_FILE", (ASSET_DIR if IS_CHECKOUT else Path()) / ".env"))
-if ENV_FILE.is_file():
-    environ.Env.read_env(ENV_FILE)
+if ENV_FILE.exists() and not ENV_FILE.is_dir():
+    env_file.load(ENV_FILE)
+elif os.environ.get("PARTKEEP_ENV_FILE"):
+    print(f"PARTKEEP_ENV_FILE names {ENV_FILE}, but there is no such file.", file=sys.stderr)
 
 DEFAULT_HOME = ASSET_DIR / ".partkeep" if IS_CHECKOUT else Path("~/.partkeep")
 PARTKEEP_HOME = Path(env.str("PARTKEEP_HOME", "") or DEFAULT_HOME).expanduser().resolve()
@@ -194,6 +205,10 @@ DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 R2_BUCKET = env.str("R2_BUCKET", "")
 R2_ENDPOINT = env.str("R2_ENDPOINT", "")
+# R2's dashboard shows the endpoint with the bucket's name at its end.
+R2_ENDPOINT_NAMES_BUCKET = bool(R2_BUCKET) and urlsplit(R2_ENDPOINT).path.strip("/") == R2_BUCKET
+if R2_ENDPOINT_NAMES_BUCKET:
+    R2_ENDPOINT = R2_ENDPOINT.rstrip("/").removesuffix(f"/{R2_BUCKET}")
 R2_REGION = env.str("R2_REGION", "auto")
 R2_ACCESS_KEY_ID = env.str("R2_ACCESS_KEY_ID", "")
 R2_SECRET_ACCESS_KEY = env.str("R2_SECRET_ACCESS_KEY", "")
@@ -222,6 +237,7 @@ if R2_BUCKET:
             "region_name": R2_REGION,
             "access_key": R2_ACCESS_KEY_ID,
             "secret_key": R2_SECRET_ACCESS_KEY,
+            "may_repeat_bucket": R2_ENDPOINT_NAMES_BUCKET,
         },
     }
 
@@ -293,7 +309,12 @@ SIGN_IN_WITH = [
 EMAIL_URL = env.str("PARTKEEP_EMAIL_URL", "")
 if EMAIL_URL:
     with reading("PARTKEEP_EMAIL_URL", "a URL, like smtp+tls://USER:PASSWORD@HOST:587"):
-        vars().update(environ.Env.email_url_config(EMAIL_URL))
+        _mail = environ.Env.email_url_config(EMAIL_URL)
+    # django-environ reads smtps as STARTTLS, which hangs on a port that expects TLS at once.
+    if EMAIL_URL.startswith("smtps:") and _mail["EMAIL_PORT"] not in {25, 587, 2525}:
+        _mail |= {"EMAIL_USE_TLS": False, "EMAIL_USE_SSL": True}
+        _mail["EMAIL_PORT"] = _mail["EMAIL_PORT"] or 465
+    vars().update(_mail)
 EMAIL_TIMEOUT = 30
 DEFAULT_FROM_EMAIL = (
     env.str("PARTKEEP_EMAIL_FROM", "")

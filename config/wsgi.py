@@ -5,6 +5,8 @@ from django.core.wsgi import get_wsgi_application
 from django.urls import get_resolver
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
+# NumPy's threads would only compete with those of other requests.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(50_000)  # Collect rarely while Django starts, as there is little garbage.
 application = get_wsgi_application()
 

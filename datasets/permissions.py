@@ -248,9 +248,10 @@ class PendingPushRules(OfPart[PendingPush]):
         return (own if actor.user_id else NOTHING) | self.where(actor, perms.PARTS_TEAM_UPDATE)
 
     def needs(self, actor: Actor, action: Action, row: PendingPush) -> str | None:
-        if action != "update" and actor.is_user(row.author_id):
-            return perms.PARTS_OWN_CREATE
-        return perms.PARTS_TEAM_UPDATE if action == "delete" else None
+        if action == "delete" and self.holds(actor, perms.PARTS_TEAM_UPDATE, row):
+            return perms.PARTS_TEAM_UPDATE
+        is_own = action != "update" and actor.is_user(row.author_id)
+        return perms.PARTS_OWN_CREATE if is_own else None
 
 
 @mirrors(ClassExample)
@@ -282,7 +283,7 @@ class BulkChangeRules(InProject[BulkChange]):
     read = perms.PARTS_TEAM_READ
     create = perms.PARTS_OWN_UPDATE
     update = perms.WORKSPACES_TEAM_MANAGE
-    secret_fields = ("part_ids",)
+    secret_fields = ("part_ids", "own_tags")
 
     def allows(self, actor: Actor, action: Action, row: BulkChange) -> bool:
         if action == "create":

@@ -32,7 +32,7 @@ def sweep_workspace(tenant_id: str, workspace_id: str) -> None:
 
 
 @app.periodic(cron="* * * * *")
-@app.task(name="reread_files", queueing_lock="reread_files", lock="reread_files", priority=-10)
+@app.task(name="reread_files", queueing_lock="reread_files", lock="reread_files", priority=-(10**7))
 def reread_files(timestamp: int) -> None:
     rereading.reread_some()
 

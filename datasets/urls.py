@@ -10,7 +10,9 @@ from datasets.api import (
     projects,
     pull,
     push,
+    similarity,
     snapshots,
+    tables,
     vocabulary,
 )
 from datasets.views import (
@@ -22,6 +24,7 @@ from datasets.views import (
     files,
     part_list,
     part_page,
+    similarity_pages,
     snapshot_pages,
 )
 
@@ -81,6 +84,10 @@ urlpatterns = [
     path("api/label-sets/import", classes.ImportedLabelSet.as_view()),
     path("api/label-sets/<uuid:id>", classes.OneLabelSet.as_view()),
     path("api/label-sets/<uuid:id>/fields", classes.LabelSetFields.as_view()),
+    path("parts/duplicates", similarity_pages.families, name="duplicates"),
+    path("api/parts/<uuid:id>/similar", similarity.SimilarParts.as_view()),
+    path("api/projects/<slug:project>/duplicates", similarity.Duplicates.as_view()),
+    path("api/projects/<slug:project>/tag-table", tables.TagTable.as_view()),
     path("parts/<uuid:id>/examples", example_drawer.add, name="add-example"),
     path("examples/<uuid:id>/delete", example_drawer.remove, name="remove-example"),
     path("api/parts/<uuid:id>/examples", examples.PartExamples.as_view()),

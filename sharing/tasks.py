@@ -14,7 +14,7 @@ from datasets.storage import store
 from sharing.models import Notification, Order, Photo, SavedView
 
 
-@app.task(name="mail_stage", retry=mail.RETRY)
+@app.task(name="mail_stage", queue="network", retry=mail.RETRY)
 def mail_stage(order_id: str, stage: str) -> None:
     with service_access():
         order = Order.objects.filter(pk=order_id).first()
@@ -23,7 +23,7 @@ def mail_stage(order_id: str, stage: str) -> None:
         mail.send(order.client_email, subject, "mail/stage.txt", order=order, stage=stage)
 
 
-@app.task(name="mail_notification", retry=mail.RETRY)
+@app.task(name="mail_notification", queue="network", retry=mail.RETRY)
 def mail_notification(notification_id: str) -> None:
     with service_access():
         waiting = Notification.objects.filter(
@@ -37,7 +37,7 @@ def mail_notification(notification_id: str) -> None:
         mail.send(found.user.email, found.text[:120], "mail/notification.txt", **context)
 
 
-@app.task(name="mail_view", priority=20, retry=mail.RETRY)
+@app.task(name="mail_view", queue="network", priority=20, retry=mail.RETRY)
 def mail_view(view_id: str, user_id: str) -> None:
     with service_access():
         view, user = SavedView.objects.filter(pk=view_id).first(), User.objects.get(pk=user_id)

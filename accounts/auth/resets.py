@@ -42,7 +42,7 @@ def request_reset(*, email: str, visitor: Visitor) -> None:
             enqueue(mail_reset, user_id=str(user.pk))
 
 
-@app.task(name="mail_reset", priority=20, retry=mail.RETRY)
+@app.task(name="mail_reset", queue="network", priority=20, retry=mail.RETRY)
 def mail_reset(user_id: str) -> None:
     with service_access():
         user = User.objects.get(pk=user_id)

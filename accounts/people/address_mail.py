@@ -7,7 +7,7 @@ from accounts.plumbing import links, mail, tokens
 from accounts.rls import service_access
 
 
-@app.task(name="mail_address_link", priority=20, retry=mail.RETRY)
+@app.task(name="mail_address_link", queue="network", priority=20, retry=mail.RETRY)
 def mail_address_link(change_id: str) -> None:
     with service_access():
         waiting = AddressChange.objects.filter(pk=change_id, digest="")
@@ -20,7 +20,7 @@ def mail_address_link(change_id: str) -> None:
             waiting.update(digest=digest)
 
 
-@app.task(name="mail_address_changed", priority=20, retry=mail.RETRY)
+@app.task(name="mail_address_changed", queue="network", priority=20, retry=mail.RETRY)
 def mail_address_changed(change_id: str) -> None:
     with service_access():
         done = list(AddressChange.objects.filter(pk=change_id).exclude(confirmed_at=None))

@@ -10,7 +10,7 @@ from accounts.rls import service_access
 from accounts.site_settings import time_zones
 
 
-@app.task(name="mail_invitation", priority=20, retry=mail.RETRY)
+@app.task(name="mail_invitation", queue="network", priority=20, retry=mail.RETRY)
 def mail_invitation(invitation_id: str) -> None:
     with service_access():
         waiting = Invitation.objects.filter(still_open(), pk=invitation_id, mailed_at=None)

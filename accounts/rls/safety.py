@@ -56,3 +56,20 @@ def require_restricted_login() -> None:
             f"{faults[0]} It could get past row-level security, so give DATABASE_URL a role of "
             "its own and put the owner in DATABASE_OWNER_URL."
         )
+
+
+def logins_that_read_everything(cursor: CursorWrapper) -> list[str]:
+    """Other logins that policies don't bind, and that can read Partkeep's tables."""
+    cursor.execute(
+        """
+        SELECT rolname FROM pg_roles
+        WHERE rolcanlogin AND rolbypassrls AND NOT rolsuper AND rolname <> current_user
+          AND has_schema_privilege(oid, %(schema)s, 'USAGE') AND EXISTS (
+              SELECT FROM pg_class c WHERE relnamespace = %(schema)s::regnamespace AND relkind = 'r'
+              AND has_any_column_privilege(pg_roles.oid, c.oid, 'SELECT')
+          )
+        ORDER BY 1
+        """,
+        {"schema": SCHEMA},
+    )
+    return [name for (name,) in cursor.fetchall()]

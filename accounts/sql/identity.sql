@@ -145,7 +145,7 @@ BEGIN
     WHERE id = p_user;
     PERFORM set_config('partkeep.forgetting', '', true);
     IF EXISTS (SELECT FROM accounts_supabaselink WHERE user_id = p_user) THEN
-        PERFORM add_job('remove_supabase_accounts', jsonb_build_object('user_id', p_user));
+        PERFORM add_job('remove_supabase_accounts', jsonb_build_object('user_id', p_user), 'network');
     END IF;
     RETURN address;
 END $$;

@@ -10,7 +10,7 @@ from accounts.rls import service_access
 from accounts.supabase import adapter, identities
 
 
-@app.task(name="remove_supabase_accounts", retry=RetryStrategy(wait=60))
+@app.task(name="remove_supabase_accounts", queue="network", retry=RetryStrategy(wait=60))
 def remove_supabase_accounts(user_id: str) -> None:
     """The rows that name the accounts go last, so this can be tried until Supabase answers."""
     with service_access():

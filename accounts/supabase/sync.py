@@ -51,14 +51,25 @@ def request_sync_of_workspace_members() -> None:
         request_sync(user_id)
 
 
-@app.task(name="sync_account", priority=5, retry=RetryStrategy(max_attempts=3, linear_wait=3))
+@app.task(
+    name="sync_account",
+    queue="network",
+    priority=5,
+    retry=RetryStrategy(max_attempts=3, linear_wait=3),
+)
 def sync_account(user_id: str) -> None:
     if supabase.is_configured():
         sync(UUID(user_id))
 
 
 @app.periodic(cron="* * * * *")
-@app.task(name="sync_pending", queueing_lock="sync_pending", lock="sync_pending", priority=-5)
+@app.task(
+    name="sync_pending",
+    queue="network",
+    queueing_lock="sync_pending",
+    lock="sync_pending",
+    priority=-5,
+)
 def sync_pending(timestamp: int) -> None:
     """Catches up after an outage that outlasted the retries."""
     with service_access():

@@ -91,7 +91,9 @@ class Trust:
 
 
 @app.periodic(cron="*/10 * * * *")
-@app.task(name="watch_confirm_email", queueing_lock="watch_confirm_email", priority=-5)
+@app.task(
+    name="watch_confirm_email", queue="network", queueing_lock="watch_confirm_email", priority=-5
+)
 def watch_confirm_email(timestamp: int) -> None:
     """Notices when "Confirm email" is switched off and on again while nobody new signs in."""
     if supabase.is_configured():

@@ -46,7 +46,7 @@ def parts_for(actor: Actor, run: InferenceRun) -> QuerySet[Part]:
         read = read.filter(
             exists(pushed.filter(part=OuterRef("pk"), blob_hash=OuterRef("blob_hash")))
         )
-    return filter_parts(read, run.filters, actor)
+    return filter_parts(read, {"held": False, **run.filters}, actor)
 
 
 @transaction.atomic

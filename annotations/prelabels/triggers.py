@@ -25,11 +25,14 @@ from datasets.signals import Hold
 
 
 def on_part_read(*, part: Part, **signal: Any) -> Hold | None:
-    memo: dict[UUID, tuple[Project, Hold | None]] = signal.get("memo", {}).setdefault(__name__, {})
-    if part.project_id not in memo:
+    memo: dict[tuple[UUID, bool], tuple[Project, Hold | None]] = signal.get("memo", {}).setdefault(
+        __name__, {}
+    )
+    if (key := (part.project_id, part.on_hold)) not in memo:
         project = Project.objects.get(pk=part.project_id)
-        memo[part.project_id] = project, _on_new_parts(project)
-    project, hold = memo[part.project_id]
+        # A held part comes here again when it is selected.
+        memo[key] = project, None if part.on_hold else _on_new_parts(project)
+    project, hold = memo[key]
     if project.pre_labelling == PreLabelling.RULES:
         rules.pre_label_new_part(part)
     return hold

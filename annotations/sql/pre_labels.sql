@@ -169,7 +169,8 @@ BEGIN
         UNION ALL SELECT FROM annotations_inferencerun WHERE project_id = p_project AND state IN ('queued', 'running')
     ) THEN
         held := lock_parts(ARRAY(
-            SELECT id FROM datasets_part WHERE project_id = p_project AND status = 'unannotated' AND face_count IS NOT NULL AND error = ''
+            SELECT id FROM datasets_part
+            WHERE project_id = p_project AND status = 'unannotated' AND face_count IS NOT NULL AND error = '' AND NOT on_hold
         ));
         WITH ready AS (
             UPDATE datasets_part p SET processing = false
@@ -183,7 +184,7 @@ BEGIN
     -- If the project has switched to an outside model, parts that were waiting for a built-in model stay held
     -- but no longer count as processing.
     UPDATE datasets_part p SET processing = false
-    WHERE project_id = p_project AND processing AND status = 'unannotated' AND face_count IS NOT NULL
+    WHERE project_id = p_project AND processing AND status = 'unannotated' AND face_count IS NOT NULL AND NOT on_hold
       AND NOT EXISTS (SELECT FROM datasets_labelimport WHERE part_id = p.id AND pending)
       AND EXISTS (SELECT FROM datasets_project WHERE id = p_project AND pre_labelling = 'outside');
     RETURN coalesce(cardinality(held), 0);

@@ -1,9 +1,10 @@
 """Reads files straight from the bucket, when the environment has a key for it."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 from mds.errors import MdsError
 
@@ -27,11 +28,25 @@ def url_signer(project: Mapping[str, Any]) -> Callable[[str], str] | None:
 
     endpoint, *key = given.values()
     credentials = Credentials(key[0], key[1], os.environ.get("MDS_R2_SESSION_TOKEN") or None)
-    signer = S3SigV4QueryAuth(credentials, "s3", os.environ.get("MDS_R2_REGION") or "auto")
+    endpoint = endpoint.rstrip("/")
+    if urlsplit(endpoint).path == f"/{bucket}":
+        endpoint = endpoint.removesuffix(f"/{bucket}")
+    signer = S3SigV4QueryAuth(
+        credentials, "s3", os.environ.get("MDS_R2_REGION") or _region_of(endpoint)
+    )
 
     def sign(sha256: str) -> str:
         path = quote(f"{bucket}/{project['prefix']}{sha256}")
-        signer.add_auth(request := AWSRequest("GET", f"{endpoint.rstrip('/')}/{path}"))
+        signer.add_auth(request := AWSRequest("GET", f"{endpoint}/{path}"))
         return str(request.url)
 
     return sign
+
+
+def _region_of(endpoint: str) -> str:
+    """R2 takes `auto`, and Amazon only the region that is in its host's name."""
+    host = urlsplit(endpoint).hostname or ""
+    if not re.search(r"\.amazonaws\.com(\.cn)?$", host):
+        return "auto"
+    found = re.search(r"[.-]([a-z]{2}(?:-gov)?-[a-z]+-\d)\.", host)
+    return found[1] if found else "us-east-1"

@@ -44,6 +44,7 @@ class Project:
         names_from_paths: bool = False,
         labels_from_colours: bool = False,
         explode: bool = False,
+        hold: bool = False,
     ) -> list[pushing.Result]:
         """Uploads STEP files. A refused or failed file is reported in the results, not raised."""
         if labels and format:
@@ -61,6 +62,7 @@ class Project:
                 keep_labels,
                 labels_from_colours,
                 explode,
+                hold,
             ),
             labels=Path(labels) if labels else _format(format),
             wait=wait,

@@ -28,6 +28,7 @@ class Options:
     keep_labels: bool = False
     labels_from_colours: bool = False
     explode: bool = False
+    hold: bool = False
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,7 @@ class _Pusher:
     def _send(self, step: str, files: list[dict[str, Any]]) -> list[dict[str, Any]]:
         body = {"files": files, **asdict(self.options)}
         # An older server warns of a field that it doesn't know.
-        for name in ("labels_from_colours", "explode"):
+        for name in ("labels_from_colours", "explode", "hold"):
             if not body[name]:
                 del body[name]
         return list(self.client.post(project_path(self.project, step), body)["results"])

@@ -23,4 +23,5 @@ class DatabaseWrapper(base.DatabaseWrapper):
         # The app's connection sets its search path per transaction instead, so that it works
         # through a connection pooler.
         if self.alias == OWNER_ALIAS:
-            self.connection.execute(f"SET search_path = {SCHEMA}")
+            # Supabase limits a statement to two minutes, and a migration may take longer.
+            self.connection.execute(f"SET search_path = {SCHEMA}; SET statement_timeout = 0")

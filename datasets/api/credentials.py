@@ -9,6 +9,7 @@ from accounts.api.people import Place
 from accounts.people import tenancy
 from datasets.files import bucket_access
 from datasets.models.blobs import key_prefix
+from datasets.storage import in_bucket
 
 
 class CredentialsOut(serializers.Serializer[None]):
@@ -35,6 +36,6 @@ class BucketCredentials(Endpoint):
             "expires_at": expires_at,
             "endpoint": settings.R2_ENDPOINT,
             "bucket": settings.R2_BUCKET,
-            "prefix": key_prefix(workspace.tenant_id, workspace.pk),
+            "prefix": in_bucket(key_prefix(workspace.tenant_id, workspace.pk)),
         }
         return Response(answer, headers={"Cache-Control": "no-store"})

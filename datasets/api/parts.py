@@ -26,7 +26,7 @@ from datasets.vocabulary.labels import Classes
 # than building model instances.
 SHOWN = [
     *"id name project_slug status processing face_count volume_mm3".split(),
-    *"unit blob_hash error warning owner_id visibility created_at".split(),
+    *"unit blob_hash error warning owner_id visibility created_at on_hold".split(),
     *DETAILS,
 ]
 
@@ -47,6 +47,7 @@ class PartOut(serializers.Serializer[Any]):
     project = serializers.CharField()
     annotation_status = serializers.ChoiceField(Status.values)
     processing = serializers.BooleanField()
+    held = serializers.BooleanField()
     face_count = serializers.IntegerField(allow_null=True)
     volume_mm3 = serializers.FloatField(allow_null=True)
     unit = serializers.CharField(allow_null=True)
@@ -78,6 +79,7 @@ class PartOut(serializers.Serializer[Any]):
             "project": instance.project_slug,
             "annotation_status": instance.status,
             "processing": instance.processing,
+            "held": instance.on_hold,
             "face_count": instance.face_count,
             "volume_mm3": instance.volume_mm3,
             "unit": instance.unit or None,

@@ -24,6 +24,7 @@ from datasets.models.projects import (
     ReviewMode,
 )
 from datasets.models.tags import LONGEST_KEY
+from datasets.storage import in_bucket
 from datasets.vocabulary import fields
 from datasets.vocabulary.label_set_files import WithFields
 from datasets.vocabulary.labels import Classes
@@ -131,8 +132,11 @@ class Ratio(serializers.Serializer[None]):
     overwrite = serializers.BooleanField(
         default=False, help_text="Also reassign parts that have a split."
     )
-    by = serializers.ChoiceField(
-        ["file", "shape"], default="file", help_text="What parts must share to get one split."
+    by = serializers.RegexField(
+        r"^(file|shape|family|tag:.{1,60})$",
+        default="file",
+        help_text="What parts must share to get one split: `file`, `shape`, `family` or `tag:KEY`.",
+        error_messages={"invalid": "Give file, shape, family or tag:KEY."},
     )
 
 
@@ -183,7 +187,7 @@ class OneProject(ProjectEndpoint):
         labels = {"classes": classes.all, "fields": fields.described(classes)}
         place = {
             "bucket": settings.R2_BUCKET or None,
-            "prefix": key_prefix(found.tenant_id, found.workspace_id),
+            "prefix": in_bucket(key_prefix(found.tenant_id, found.workspace_id)),
         }
         return Response({**ProjectOut(found).data, **Quality(found).data, **labels, **place})
 

@@ -79,6 +79,7 @@ class Push(serializers.Serializer[None]):
     explode = serializers.BooleanField(
         default=False, help_text="Make a part of each distinct component of an assembly."
     )
+    hold = serializers.BooleanField(default=False, help_text="Keep new parts out of the queue.")
     split = serializers.CharField(default="", allow_blank=True)
     source = serializers.CharField(default="", allow_blank=True)  # type: ignore[assignment]
     tags = serializers.DictField(child=serializers.CharField(), default=dict)

@@ -12,6 +12,7 @@ from accounts.plumbing.extensions import ExtensionPoint
 from datasets.catalogue import moving, parts
 from datasets.catalogue.outcomes import Outcome
 from datasets.catalogue.projects import find_project
+from datasets.ingest import holding
 from datasets.models import Part, Project
 
 UPDATING = (perms.PARTS_TEAM_UPDATE, perms.PARTS_OWN_UPDATE)
@@ -105,17 +106,37 @@ def _delete(actor: Actor, project: Project) -> Plan:
     return Plan("Delete {}", lambda batch: parts.delete_parts(actor=actor, parts=batch))
 
 
+def _from_table(
+    actor: Actor, project: Project, keys: Sequence[str], own_tags: Mapping[UUID, Mapping[str, str]]
+) -> Plan:
+    def apply(batch: Sequence[Part]) -> Outcome:
+        edit = parts.Edit(own_tags={part.pk: own_tags[part.pk] for part in batch})
+        return parts.edit_parts(actor=actor, parts=batch, edit=edit)
+
+    return Plan(f"Tag {{}} from a table with {', '.join(keys)}", apply)
+
+
+def _release(actor: Actor, project: Project) -> Plan:
+    return Plan(
+        "Release {} to the queue",
+        lambda batch: holding.release_parts(actor=actor, project=project, parts=batch),
+    )
+
+
+# It is not among `ACTIONS`, as only a table gives its arguments.
+FROM_TABLE = Action("table", "Tag from a table", UPDATING, _from_table, ("keys", "own_tags"), 2000)
 ACTIONS = ExtensionPoint[Action](
     Action("tag", "Tag", UPDATING, _tag, ("tags", "remove_tags")),
     Action("split", "Set the split", UPDATING, _split, ("split",)),
     Action("priority", "Set the priority", UPDATING, _priority, ("priority",)),
+    Action("release", "Release held parts", UPDATING[:1], _release),
     Action("move", "Move to a project", UPDATING, _move, ("to_project",)),
     Action("delete", "Delete", DELETING, _delete),
 )
 
 
 def find_action(name: str) -> Action:
-    for action in ACTIONS:
+    for action in (*ACTIONS, FROM_TABLE):
         if action.name == name:
             return action
     known = ", ".join(action.name for action in ACTIONS)

@@ -43,7 +43,9 @@ def advance(*, actor: Actor, change_id: UUID) -> bool:
     The batch and the count of what is done commit together, so a repeated job skips no part and
     does none twice.
     """
-    rows = BulkChange.objects.filter(pk=change_id, state=State.RUNNING).defer("part_ids")
+    rows = BulkChange.objects.filter(pk=change_id, state=State.RUNNING).defer(
+        "part_ids", "own_tags"
+    )
     change = rows.select_for_update(no_key=True).first()
     if change is None:
         return False
@@ -51,8 +53,10 @@ def advance(*, actor: Actor, change_id: UUID) -> bool:
     if project is None:
         raise Denied("Whoever started this can no longer see the project.")
     action = find_action(change.action)
-    plan = action.plan(actor, project, change.arguments)
-    ids = rows.values_list(f"part_ids__{change.done}_{change.done + action.batch}").get()[0]
+    batch = f"{change.done}_{change.done + action.batch}"
+    ids, tags = rows.values_list(f"part_ids__{batch}", f"own_tags__{batch}").get()
+    own = {"own_tags": dict(zip(ids, tags, strict=True))} if tags else {}
+    plan = action.plan(actor, project, change.arguments | own)
     result = apply_to(actor, project, plan, ids)
     leave_out(change, result.left_out)
     change.done += len(ids)
@@ -78,7 +82,7 @@ def leave_out(change: BulkChange, names_and_reasons: Sequence[tuple[str, str]]) 
 def end(actor: Actor, change: BulkChange, state: State, **columns: str) -> bool:
     """Ends a change unless it has ended already. Returns whether it did."""
     running = BulkChange.objects.filter(pk=change.pk, state=State.RUNNING)
-    if was_running := running.update(state=state, ended_at=timezone.now(), **columns):
+    if was_running := running.update(state=state, ended_at=timezone.now(), own_tags=[], **columns):
         change.refresh_from_db(fields=["state", "ended_at", "done", "changed", "unchanged"])
         details = {"done": change.done, "changed": change.changed, **columns}
         audit.record(actor, f"bulk_change.{state}", change, **details)

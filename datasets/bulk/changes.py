@@ -47,7 +47,7 @@ class Preview:
 def preview(*, actor: Actor, project: Project, request: BulkRequest) -> Preview:
     """Applies the change to its first batch, and rolls that back."""
     action = find_action(request.action)
-    plan = action.plan(actor, project, request.arguments)
+    plan = action.plan(actor, project, request.all_arguments)
     choice = request.choose(actor, project)
     count, tried = len(choice.ids), choice.ids[: action.batch]
     warning = plan.warn(choice.ids) if plan.warn else ""
@@ -60,7 +60,7 @@ def preview(*, actor: Actor, project: Project, request: BulkRequest) -> Preview:
 @transaction.atomic
 def start(*, actor: Actor, project: Project, request: BulkRequest) -> BulkChange:
     """Applies the change to its first batch at once, and leaves any others to a job."""
-    plan = find_action(request.action).plan(actor, project, request.arguments)
+    plan = find_action(request.action).plan(actor, project, request.all_arguments)
     choice = request.choose(actor, project)
     count = len(choice.ids)
     if request.expect not in {None, count}:
@@ -78,6 +78,7 @@ def start(*, actor: Actor, project: Project, request: BulkRequest) -> BulkChange
         arguments=request.arguments,
         description=plan.describe(count),
         part_ids=choice.ids,
+        own_tags=[request.own_tags[pk] for pk in choice.ids] if request.own_tags else [],
         count=count,
     )
     require(actor, "create", change)

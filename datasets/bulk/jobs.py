@@ -39,7 +39,7 @@ KEEP = timedelta(days=90)
 def run_bulk_change(context: JobContext, change_id: str) -> None:
     with service_access():
         running = BulkChange.objects.filter(pk=change_id, state=BulkChange.State.RUNNING)
-        change = running.defer("part_ids").select_related("project__tenant").first()
+        change = running.defer("part_ids", "own_tags").select_related("project__tenant").first()
     if change is None:
         return
     try:

@@ -42,7 +42,8 @@ class BulkArguments(Strict):
 
 class BulkChangeIn(BulkArguments):
     action = serializers.CharField(
-        help_text="`tag`, `split`, `priority`, `assign`, `unassign`, `requeue`, `move` or `delete`."
+        help_text="`tag`, `split`, `priority`, `assign`, `unassign`, `requeue`, `release`, `move` "
+        "or `delete`."
     )
     ids = serializers.ListField(
         child=serializers.UUIDField(), max_length=MOST_NAMED, required=False
@@ -77,6 +78,8 @@ class BulkRequest:
     all: bool = False
     dry_run: bool = False
     expect: int | None = None
+    # For a change from a table: each part's own tags.
+    own_tags: Mapping[UUID, Mapping[str, str]] | None = None
 
     @classmethod
     def parse(cls, data: Any) -> Self:
@@ -87,6 +90,11 @@ class BulkRequest:
         names = BulkArguments().fields.keys()
         arguments = {name: given.pop(name) for name in names if name in given}
         return cls(arguments=arguments, filters=given.pop("filters", {}), **given)
+
+    @property
+    def all_arguments(self) -> Mapping[str, Any]:
+        own = {} if self.own_tags is None else {"own_tags": self.own_tags}
+        return {**self.arguments, **own}
 
     def choose(self, actor: Actor, project: Project) -> Choice:
         if self.ids is not None and self.part_ids is not None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, date, datetime, time, tzinfo
 from typing import Any
 
-from django.db.models import CharField, Exists, Func, OuterRef, Q, QuerySet
+from django.db.models import CharField, Exists, F, Func, OuterRef, Q, QuerySet, Value
 from django.db.models.expressions import RawSQL
 from django.db.models.functions import Collate
 from django.db.models.lookups import IContains, In
@@ -19,7 +19,10 @@ from accounts.plumbing.extensions import ExtensionPoint
 from accounts.rls import call
 from accounts.site_settings import time_zones
 from datasets.access import masking
+from datasets.catalogue.comparisons import Comparison
+from datasets.geometry.structure import FEATURE_KINDS
 from datasets.models import (
+    Blob,
     LabelClass,
     LabelImport,
     Part,
@@ -31,6 +34,7 @@ from datasets.models import (
     is_original,
 )
 from datasets.models.parts import ALIAS_PREFIX, COUNTS_AS_APPROVED
+from datasets.models.tags import as_number
 from datasets.vocabulary import tagging
 from datasets.vocabulary.labels import Classes
 
@@ -43,7 +47,7 @@ MOST_INDEXED = 2000
 # The filters that ask about annotators' work, and the functions that turn them into a condition.
 ABOUT_WORK = {"annotator", "handed_back", "submitted_from", "submitted_to"}
 WORK_FILTERS = ExtensionPoint[Callable[[Actor, Mapping[str, Any]], Q]]()
-NOT_IN_SNAPSHOTS = {"failed", "processing", "pushed_from", "pushed_to", *ABOUT_WORK}
+NOT_IN_SNAPSHOTS = {"failed", "processing", "held", "pushed_from", "pushed_to", *ABOUT_WORK}
 
 
 def texts(**options: Any) -> serializers.ListField:
@@ -57,6 +61,13 @@ class PartFilter(serializers.Serializer[None]):
     split = serializers.CharField(required=False)
     source = serializers.CharField(required=False)  # type: ignore[assignment]
     tag = texts(required=False, max_length=20, help_text="`key=value`, or `key` for any value.")
+    where = texts(required=False, max_length=20, help_text="Tags compared, as in `price>100`.")
+    has_feature = texts(
+        required=False,
+        max_length=20,
+        help_text=f"What was found in the part: hole, {', '.join(FEATURE_KINDS)}.",
+    )
+    held = serializers.BooleanField(required=False, allow_null=True)
     feature_types = texts(
         required=False,
         max_length=20,
@@ -81,6 +92,9 @@ class PartFilter(serializers.Serializer[None]):
 
     def validate_feature_types(self, values: list[str]) -> list[str]:
         return [name.strip() for value in values for name in value.split(",") if name.strip()]
+
+    def validate_has_feature(self, values: list[str]) -> list[str]:
+        return self.validate_feature_types(values)
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         # Drop only None. An empty `part_id` list must match no part, rather than every part.
@@ -150,9 +164,11 @@ def filter_parts(
         parts = parts.filter(Q(error__gt="") if filters["failed"] else Q(error=""))
     if "processing" in filters:
         parts = parts.filter(processing=filters["processing"])
-    for key, values in _tags(filters):
+    if "held" in filters:
+        parts = parts.filter(on_hold=filters["held"])
+    for key, condition in _tag_conditions(filters).items():
         tags = PartTag.objects.filter(part=OuterRef("pk"), workspace=OuterRef("workspace"), key=key)
-        parts = parts.filter(Exists(tags.filter(value__in=values) if values else tags))
+        parts = parts.filter(Exists(tags.filter(condition)))
         masked = masking.projects(actor) if actor else {}
         parts = parts.exclude(
             project_id__in=[pk for pk in masked if key not in masked[pk].shown_keys]
@@ -174,6 +190,11 @@ def filter_items(
     for key, values in _tags(filters):
         matches = [Q(tags__contains={key: value}) for value in values]
         items = items.filter(Q(*matches, _connector=Q.OR), tags__has_key=key)
+    for each in map(Comparison.parse, filters.get("where", [])):
+        text = Func(
+            "tags", Value(each.key), function="jsonb_extract_path_text", output_field=CharField()
+        )
+        items = items.filter(each.condition(text, as_number(text)), tags__has_key=each.key)
     if names := filters.get("feature_types"):
         items = items.filter(labels__contains=[classes.number(name) for name in names])
     return items
@@ -196,6 +217,8 @@ def known_by_alias(texts: Iterable[str]) -> Q:
 
 def _shared(filters: Mapping[str, Any], or_searched: Q = _NONE, or_listed: Q = _NONE) -> Q:
     condition = Q(**{name: filters[name] for name in ("split", "source") if name in filters})
+    for kind in filters.get("has_feature", []):
+        condition &= _has_feature(kind)
     if "part_id" in filters:
         condition &= Q(name__in=filters["part_id"]) | or_listed
     if "search" in filters:
@@ -212,6 +235,25 @@ def _may_be_named(project: Project, text: str) -> Q:
 def _tags(filters: Mapping[str, Any]) -> list[tuple[str, set[str]]]:
     pairs = [[each.strip() for each in tag.partition("=")] for tag in filters.get("tag", [])]
     return [(key, tagging.spellings(key, value) if value else set()) for key, _, value in pairs]
+
+
+def _tag_conditions(filters: Mapping[str, Any]) -> dict[str, Q]:
+    """By key, what the tag must pass. The two ends of a range then make one scan of its index."""
+    found: dict[str, Q] = {}
+    for key, values in _tags(filters):
+        found[key] = found.get(key, Q()) & (Q(value__in=values) if values else Q())
+    for each in map(Comparison.parse, filters.get("where", [])):
+        found[each.key] = found.get(each.key, Q()) & each.condition(F("value"), F("number"))
+    return found
+
+
+def _has_feature(written: str) -> Q:
+    name = re.sub(r"[\s-]+", "_", written.lower())
+    if not (kinds := [kind for kind in FEATURE_KINDS if name in {kind, kind.rpartition("_")[2]}]):
+        known = ", ".join(FEATURE_KINDS)
+        raise Invalid(f"There is no feature {written[:40]!r}. The features are: hole, {known}.")
+    holds = [Q(structure__features__contains=[{"kind": kind}]) for kind in kinds]
+    return Q(Exists(Blob.objects.filter(Q(*holds, _connector=Q.OR), pk=OuterRef("blob_id"))))
 
 
 def _uses_class(name: str) -> Q:

@@ -51,6 +51,8 @@ class Edit:
     replace_tags: bool = False
     # Any fields of `PartDetails`, by name. Here None clears a field.
     details: Mapping[str, Any] = field(default_factory=dict)
+    # More tags to set, by the id of the part that gets them.
+    own_tags: Mapping[UUID, Mapping[str, str]] = field(default_factory=dict)
 
     @property
     def columns(self) -> dict[str, Any]:
@@ -64,7 +66,10 @@ class Edit:
             raise Invalid(f"A part's {unknown.pop()} can't be changed.")
         if self.columns:
             validate(Part(**self.columns), only=self.columns)
-        return replace(self, tags=tagging.clean(actor, workspace_id, self.tags))
+        keys = {key for tags in (self.tags, *self.own_tags.values()) for key in tags}
+        clean = tagging.cleaner(actor, workspace_id, keys)
+        own = {pk: clean(tags) for pk, tags in self.own_tags.items()}
+        return replace(self, tags=clean(self.tags), own_tags=own)
 
     def tags_after(self, old: Mapping[str, str]) -> dict[str, str]:
         kept = {} if self.replace_tags else old
@@ -109,6 +114,7 @@ def edit_parts(*, actor: Actor, parts: Sequence[Part], edit: Edit) -> Outcome:
     for part in locked.values():
         old = {name: getattr(part, name) for name in DETAILS} | {"tags": tags[part.pk]}
         new = old | edit.columns | {"tags": edit.tags_after(tags[part.pk])}
+        new["tags"].update(edit.own_tags.get(part.pk, {}))
         if len(new["tags"]) > max(tagging.MOST_TAGS, len(old["tags"])):
             outcome.left_out[part.pk] = Invalid(f"A part has at most {tagging.MOST_TAGS} tags.")
         elif new != old:
@@ -125,7 +131,7 @@ def _write(edit: Edit, parts: list[Part]) -> None:
         Part.objects.filter(pk__in=ids).update(**edit.columns)
     others = PartTag.objects.filter(part_id__in=ids).exclude(key__in=edit.tags)
     (others if edit.replace_tags else others.filter(key__in=edit.remove_tags)).delete()
-    tagging.put(parts, edit.tags)
+    tagging.put_each((part, {**edit.tags, **edit.own_tags.get(part.pk, {})}) for part in parts)
 
 
 def require_shareable(actor: Actor, part: Part) -> None:

@@ -23,7 +23,11 @@ MOST_NAMED = 20
 
 
 def note_shapes(read: Sequence[tuple[Blob, Sequence[matching.Face]]]) -> None:
-    """Gives each file its `shape_key`. For a worker, in a transaction under service access."""
+    """Gives each file its `shape_key` and `descriptor`. For a worker, under service access."""
+    # It imports NumPy, which a web process is spared.
+    from datasets.geometry import descriptor
+
+    described = {blob.pk: descriptor.describe(faces, blob.volume_mm3) for blob, faces in read}
     measured = [(blob, matching.shape_measures(faces)) for blob, faces in read if faces]
     if not (measured := [(blob, measures) for blob, measures in measured if measures]):
         return
@@ -47,6 +51,7 @@ def note_shapes(read: Sequence[tuple[Blob, Sequence[matching.Face]]]) -> None:
         if (key := next(same, blob.sha256)) == blob.sha256:
             known.append((blob.workspace_id, key, measures))
         changes[blob.pk] = {"shape_key": key, "area_mm2": measures[0], "shape_measures": measures}
+        changes[blob.pk]["descriptor"] = described[blob.pk]
     bulk.update(Blob, changes)
 
 

@@ -11,7 +11,7 @@ from accounts.access.actor import Actor
 from accounts.models import Workspace
 from accounts.site_settings import configuration
 from datasets.models.blobs import key_prefix
-from datasets.storage import cloudflare
+from datasets.storage import cloudflare, in_bucket
 
 BUCKET_CREDENTIALS = "bucket.opened"
 # The credentials read every file of the workspace, including files that only snapshots refer to, so
@@ -35,7 +35,7 @@ def issue(*, actor: Actor, workspace: Workspace) -> tuple[cloudflare.Key, dateti
     seconds = configuration.value_of(SECONDS, actor, workspace.pk)
     expires_at = timezone.now() + timedelta(seconds=seconds)
     key = cloudflare.temporary_key(
-        prefix=key_prefix(workspace.tenant_id, workspace.pk), seconds=seconds
+        prefix=in_bucket(key_prefix(workspace.tenant_id, workspace.pk)), seconds=seconds
     )
     audit.record(
         actor,

@@ -7,6 +7,7 @@ import selectors
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -267,6 +268,8 @@ def _is_too_large(pid: int) -> bool:
 
 
 _idle: list[Reader] = []
+_starting = threading.Lock()
+_SLOW_SECONDS = 5
 
 
 @contextmanager
@@ -276,7 +279,18 @@ def borrow() -> Iterator[Reader]:
         reader = _idle.pop()
     except IndexError:
         reader = Reader()
+    (timer := threading.Timer(_SLOW_SECONDS, _keep_one_ready)).daemon = True
+    timer.start()
     try:
         yield reader
     finally:
+        timer.cancel()
         _idle.append(reader)
+
+
+def _keep_one_ready() -> None:
+    """While a slow file is read, another tenant's part must not wait for a kernel to start."""
+    with _starting, suppress(KernelUnavailable):
+        if not _idle:
+            (spare := Reader())._start()
+            _idle.append(spare)

@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 from uuid import UUID
 
+from django.utils import timezone
 from psycopg.types.json import Jsonb
 
 from accounts.access import audit
@@ -209,6 +210,8 @@ def _decide(
         "face_count": blob.face_count,
         "volume_mm3": blob.volume_mm3,
         "unit": blob.unit,
+        "on_hold": part.on_hold and not (imported and imported.approved and not part.error),
+        "described_at": timezone.now(),
     }
     return values, is_new and not hold
 

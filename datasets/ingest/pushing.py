@@ -69,6 +69,7 @@ class Options:
     keep_labels: bool = False
     labels_from_colours: bool = False
     explode: bool = False
+    hold: bool = False
 
 
 @dataclass
@@ -156,6 +157,8 @@ class _Push:
             actor.require(permission, project.workspace_id, project.pk)
         if options.keep_labels and not options.replace:
             raise Invalid("Labels are kept only when a file is replaced, so ask for both.")
+        if options.hold and options.approved:
+            raise Invalid("Approved parts don't wait for the queue, so they can't be held.")
         has_labels = any(file.labels is not None for file in files)
         if has_labels and (options.labels_from_colours or options.explode):
             raise Invalid("Labels can't be given for files that are split, or labelled by colour.")
@@ -358,6 +361,7 @@ class _Push:
             owner=self.actor.user,
             blob=blob,
             blob_hash=blob.sha256,
+            on_hold=self.options.hold,
             **self._stated(),
         )
         self.created.append(part)
@@ -371,6 +375,8 @@ class _Push:
         The part is updated only for new tags, split, source or labels, or to retry after an error.
         """
         result = Result(part.name, "unchanged")
+        if self.options.hold and not part.on_hold:
+            result.message = "It is not held, as it was pushed or selected before."
         if labels is not None and self._already_has(part, labels):
             labels = None
         if labels is not None and not (self.options.approved or part.status in TAKES_PRE_LABELS):

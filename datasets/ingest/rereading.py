@@ -16,7 +16,7 @@ from django.utils import timezone
 from procrastinate.contrib.django.models import ProcrastinateJob
 
 from accounts.rls import service_access
-from datasets.catalogue import shapes
+from datasets.catalogue import history, shapes
 from datasets.geometry import Unreadable, reader, structure
 from datasets.ingest import processing
 from datasets.models import Blob, Part
@@ -79,6 +79,8 @@ def reread(blob: Blob) -> None:
         Blob.objects.filter(pk=blob.pk).update(facts_version=structure.VERSION, **found)
         if found and (found["warning"], found["unit"]) != (blob.warning, blob.unit):
             Part.objects.filter(blob=blob).update(warning=found["warning"], unit=found["unit"])
+        history.lock(parts := Part.objects.filter(blob=blob))
+        parts.update(described_at=timezone.now())
         shapes.note_shapes([(blob, faces)])
 
 
@@ -98,7 +100,8 @@ def _stale() -> QuerySet[Blob]:
 
 def _next_unless_busy() -> Blob | None:
     is_due = Q(scheduled_at=None) | Q(scheduled_at__lte=timezone.now())
+    waiting = ProcrastinateJob.objects.filter(is_due, status="todo", queue_name="default")
     with service_access():
-        if ProcrastinateJob.objects.filter(is_due, status="todo", priority__gte=0).exists():
+        if waiting.exclude(task_name="reread_files").exists():
             return None
         return _stale().first()

@@ -52,6 +52,7 @@ class Blob(WorkspaceModel):
     facts_version = models.IntegerField(default=0, db_default=0, help_text="Of the rules used.")
     area_mm2 = models.FloatField(null=True)
     shape_measures = ArrayField(models.FloatField(), null=True)
+    descriptor = models.BinaryField(null=True, help_text="32-bit floats, near for alike shapes.")
     shape_key = models.CharField(
         max_length=64, blank=True, db_default="", default="", help_text="Shared by equal shapes."
     )

@@ -42,6 +42,8 @@ class BulkChange(WorkspaceModel):
     description = models.TextField()
     # Fixed at the start, so that parts which come to match the filters later are not touched.
     part_ids = ArrayField(models.UUIDField(), default=list, blank=True)
+    # From a table, each of those parts' tags. They are dropped when the change ends.
+    own_tags = ArrayField(models.JSONField(), default=list, db_default=[], blank=True)
     count = models.IntegerField(default=0)
     state = models.CharField(max_length=10, choices=State, default=State.RUNNING)
     done = models.IntegerField(default=0)
@@ -64,7 +66,7 @@ class BulkChange(WorkspaceModel):
             Policy.update(
                 all_of(MAY_ADVANCE, "state = 'running'"),
                 check=MAY_ADVANCE,
-                columns=["state", "done", "changed", "unchanged", "ended_at"],
+                columns=["state", "done", "changed", "unchanged", "ended_at", "own_tags"],
             ),
             Policy.service(),
         ]

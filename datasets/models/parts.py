@@ -96,6 +96,16 @@ class _PartFields(PartDetails, WorkspaceModel):
         editable=False,
         help_text="It is in review, and its approved labels stand until the decision.",
     )
+    on_hold = models.BooleanField(
+        "held",
+        default=False,
+        db_default=False,
+        editable=False,
+        help_text="It stays out of the queue until it is selected.",
+    )
+    described_at = models.DateTimeField(
+        null=True, editable=False, help_text="When it got its file's descriptor, or its project."
+    )
 
     class Meta:
         abstract = True
@@ -154,6 +164,12 @@ class Part(_PartFields):
             models.Index(
                 fields=["project", "id"], condition=Q(processing=True), name="part_processing"
             ),
+            models.Index(fields=["project", "id"], condition=Q(on_hold=True), name="part_held"),
+            models.Index(
+                fields=["project", "described_at"],
+                condition=Q(described_at__isnull=False),
+                name="part_described",
+            ),
         ]
         constraints = [
             models.UniqueConstraint(fields=["project", "name", "name_key"], name="part_name"),
@@ -166,6 +182,9 @@ class Part(_PartFields):
             models.CheckConstraint(
                 condition=Q(has_proposal=False) | Q(status="in-review", canonical__isnull=False),
                 name="proposal_awaits_review",
+            ),
+            models.CheckConstraint(
+                condition=Q(on_hold=False) | Q(status="unannotated"), name="held_is_not_queued"
             ),
             Reference.to(
                 "datasets_project",
@@ -223,14 +242,14 @@ class Part(_PartFields):
 
     @property
     def state(self) -> str:
-        """The status that pages show: `processing`, `failed`, or else `status`."""
+        """The status that pages show: `processing`, `failed`, `held`, or else `status`."""
         if self.processing:
             return "processing"
-        return "failed" if self.error else self.status
+        return "failed" if self.error else "held" if self.on_hold else self.status
 
     @property
     def state_label(self) -> str:
-        return {"processing": "Processing", "failed": "Failed"}.get(
+        return {"processing": "Processing", "failed": "Failed", "held": "Held"}.get(
             self.state, self.get_status_display()
         )
 

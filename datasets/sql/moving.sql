@@ -73,6 +73,7 @@ RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 BEGIN
     UPDATE datasets_part p
     SET project_id = j.id, project_slug = j.slug, label_set_id = j.label_set_id,
+        described_at = CASE WHEN p.described_at IS NOT NULL THEN now() END,
         name = coalesce(p_name, p.name),
         name_key = left(digest_of(j.salt || CASE
             WHEN is_stand_in(p.id) THEN gen_random_uuid()::text ELSE coalesce(p_name, p.name)

@@ -68,6 +68,35 @@ BEGIN
     END IF;
 END $$;
 
+-- Ends the hold on those of these parts that are held, and returns them. A part that has been read joins the queue.
+-- Where a model should pre-label it first, it is processed again as a new part, and so `is_processing`.
+CREATE OR REPLACE FUNCTION release_parts(p_parts uuid[], p_project uuid) RETURNS TABLE (part uuid, is_processing boolean)
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    project datasets_project;
+    locked uuid[];
+    ready uuid[] := '{}';
+    is_ready boolean;
+BEGIN
+    SELECT * INTO project FROM datasets_project WHERE id = p_project;
+    locked := lock_permitted_parts(p_parts, project.workspace_id, 'parts.team.update');
+    FOR part, is_processing, is_ready IN
+        UPDATE datasets_part p
+        SET on_hold = false, processing = processing OR (
+            error = '' AND project.pre_labelling IN ('model', 'outside') AND confidence IS NULL
+            AND NOT EXISTS (SELECT FROM datasets_labelimport WHERE part_id = p.id)
+        )
+        WHERE id = ANY(locked) AND project_id = p_project AND on_hold
+        RETURNING id, processing, NOT processing AND error = ''
+    LOOP
+        IF is_ready THEN
+            ready := ready || part;
+        END IF;
+        RETURN NEXT;
+    END LOOP;
+    PERFORM change_status(ready, 'queued', p_reason => 'selected');
+END $$;
+
 -- Locks those of these parts that the caller may delete, so that a deletion takes its locks in the usual order.
 CREATE OR REPLACE FUNCTION lock_parts_to_delete(p_parts uuid[]) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
@@ -120,6 +149,6 @@ BEGIN
 END $$;
 
 GRANT EXECUTE ON FUNCTION reprocess_part, lock_parts_to_delete, lock_project_to_delete, is_of_own_part, is_in_a_snapshot,
-    tags_of_parts
+    tags_of_parts, release_parts
 TO partkeep_user, partkeep_service;
 GRANT EXECUTE ON FUNCTION promote_labels TO partkeep_service;

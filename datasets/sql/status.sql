@@ -89,8 +89,8 @@ BEGIN
 END $$;
 
 -- Locks parts, takes each through the transition `p_action`, and appends that to the history. It refuses them all
--- if `transitions` has no such step for one of them, and passes over any that has been deleted. The calling code
--- checks the permission.
+-- if `transitions` has no such step for one of them, and passes over any that has been deleted. A held part
+-- is not queued. The calling code checks the permission.
 --
 -- Where the action can lead to several statuses and `p_to` is NULL, a part with approved labels is 'approved'
 -- again, and any other goes back to the queue. `p_labels` is the id of new approved labels. The arguments from
@@ -108,7 +108,8 @@ DECLARE
 BEGIN
     FOR alike IN
         SELECT status, canonical_id IS NOT NULL AS has_labels, array_agg(id) AS parts
-        FROM (SELECT id, status, canonical_id FROM datasets_part WHERE id = ANY(p_parts) ORDER BY id FOR NO KEY UPDATE) locked
+        FROM (SELECT id, status, canonical_id, on_hold FROM datasets_part WHERE id = ANY(p_parts) ORDER BY id FOR NO KEY UPDATE) locked
+        WHERE NOT (on_hold AND p_action = 'queued')
         GROUP BY 1, 2
     LOOP
         SELECT * INTO allowed FROM transitions() t

@@ -14,7 +14,7 @@ from datasets.storage.local import LocalStore
 if TYPE_CHECKING:
     from datasets.storage.s3 import S3Store
 
-__all__ = ["MissingFile", "Store", "bucket", "store"]
+__all__ = ["MissingFile", "Store", "bucket", "in_bucket", "store"]
 
 
 @cache
@@ -38,7 +38,13 @@ def bucket(access_key_id: str, secret_access_key: str) -> "S3Store":
         bucket_name=settings.R2_BUCKET,
         access_key=access_key_id,
         secret_key=secret_access_key,
+        may_repeat_bucket=settings.R2_ENDPOINT_NAMES_BUCKET,
     )
+
+
+def in_bucket(prefix: str) -> str:
+    """How the bucket's own keys begin for this prefix, for a client that reads it directly."""
+    return str(getattr(store(), "key_root", "")) + prefix
 
 
 @receiver(setting_changed)

@@ -38,10 +38,7 @@ def create_key(name: str) -> Key:
     ]
     if not groups:
         raise Unavailable(f"Cloudflare lists no permission group {READ_AND_WRITE!r}.")
-    # A bucket's jurisdiction, if any, is in its host: `<account>.eu.r2.cloudflarestorage.com`.
-    labels = (urlsplit(settings.R2_ENDPOINT).hostname or "").split(".")
-    jurisdiction = labels[1] if labels[2:3] == ["r2"] else "default"
-    bucket = f"{settings.CLOUDFLARE_ACCOUNT_ID}_{jurisdiction}_{settings.R2_BUCKET}"
+    bucket = f"{settings.CLOUDFLARE_ACCOUNT_ID}_{_jurisdiction()}_{settings.R2_BUCKET}"
     policy = {
         "effect": "allow",
         "permission_groups": [{"id": groups[0]["id"]}],
@@ -53,14 +50,33 @@ def create_key(name: str) -> Key:
 
 
 def delete_key(access_key_id: str) -> None:
-    _call("DELETE", f"tokens/{quote(access_key_id, safe='')}")
+    """A token that was made in the dashboard may belong to a user, and not to the account."""
+    path = f"tokens/{quote(access_key_id, safe='')}"
+    try:
+        _call("DELETE", path)
+    except Unavailable as of_account:
+        try:
+            _call("DELETE", path, owner="user")
+        except Unavailable:
+            raise Unavailable(
+                f"{of_account.message} If it is a user's token, delete it in the dashboard."
+            ) from None
 
 
-def _call(method: str, path: str, *, tries: int = 3, **options: Any) -> Any:
+def _jurisdiction() -> str:
+    """If the bucket has one, it is in its host: `<account>.eu.r2.cloudflarestorage.com`."""
+    labels = (urlsplit(settings.R2_ENDPOINT).hostname or "").split(".")
+    return labels[1] if labels[2:3] == ["r2"] else "default"
+
+
+def _call(method: str, path: str, *, tries: int = 3, owner: str = "", **options: Any) -> Any:
     if not (settings.R2_BUCKET and settings.CLOUDFLARE_API_TOKEN):
         raise Conflict("This needs an R2 bucket, and CLOUDFLARE_API_TOKEN on the server.")
-    url = f"{settings.CLOUDFLARE_API_URL}/accounts/{settings.CLOUDFLARE_ACCOUNT_ID}/{path}"
+    owner = owner or f"accounts/{settings.CLOUDFLARE_ACCOUNT_ID}"
+    url = f"{settings.CLOUDFLARE_API_URL}/{owner}/{path}"
     headers = {"Authorization": f"Bearer {settings.CLOUDFLARE_API_TOKEN}"}
+    if path.startswith("r2/"):
+        headers["cf-r2-jurisdiction"] = _jurisdiction()
     response = outbound.send("Cloudflare", method, url, tries=tries, headers=headers, **options)
     body = outbound.json_of(response)
     if not (response.is_success and body.get("success")):

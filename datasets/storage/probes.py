@@ -27,6 +27,16 @@ def prove_works(store: Store) -> None:
         store.delete(key)
 
 
+def prove_lists(store: Store) -> None:
+    """Without the right to list, Amazon answers 403 for a missing file, and no sweep finds any."""
+    try:
+        next(iter(store.list(PREFIX)), None)
+    except Unavailable as error:
+        raise Unavailable(
+            f"The key may not list the bucket, which needs s3:ListBucket. {error.message}"
+        ) from error
+
+
 def allows_origin(store: Store, origin: str) -> bool:
     """Whether the store allows uploads from `origin`, tested with a CORS preflight request."""
     headers = {

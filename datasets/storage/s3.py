@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
+from http import HTTPStatus
 from typing import IO, TYPE_CHECKING, Any
 
 from botocore.config import Config
@@ -57,6 +58,7 @@ class S3Store(Store, S3Storage):  # type: ignore[misc]
         bucket: str = "",
         access_key_id: str = "",
         secret_access_key: str = "",
+        may_repeat_bucket: bool = False,
         **options: Any,
     ) -> None:
         defaults = {
@@ -71,7 +73,7 @@ class S3Store(Store, S3Storage):  # type: ignore[misc]
             "session_profile": None,
         }
         super().__init__(**defaults | options)
-        self.signer = self.access_key
+        self.signer, self._may_repeat_bucket = self.access_key, may_repeat_bucket
         self.client: S3Client = self.connection.meta.client
         for call in CHECKSUMMED_CALLS:
             self.client.meta.events.register(f"before-sign.s3.{call}", _use_content_md5)
@@ -83,6 +85,27 @@ class S3Store(Store, S3Storage):  # type: ignore[misc]
         django-storages would create a connection per thread, and each push starts new threads.
         """
         return super().connection
+
+    @cached_property
+    def key_root(self) -> str:
+        """If the endpoint ended in the bucket's name, earlier releases began keys with it."""
+        if not self._may_repeat_bucket:
+            return ""
+        prefix = f"{self.bucket_name}/"
+        try:
+            with self.translated_errors():
+                found = self.client.list_objects_v2(
+                    Bucket=self.bucket_name, Prefix=prefix, MaxKeys=1
+                )
+        except Refused as refusal:
+            # A key that may not list can't tell, and files that are there must not be lost.
+            if refusal.http_status == HTTPStatus.FORBIDDEN:
+                return prefix
+            raise
+        return prefix if found.get("Contents") else ""
+
+    def _normalize_name(self, name: str) -> str:
+        return str(super()._normalize_name(self.key_root + name))
 
     @contextmanager
     def translated_errors(self, key: str = "") -> Iterator[None]:

@@ -22,7 +22,7 @@ from accounts.plumbing import locks
 from accounts.plumbing.extensions import ExtensionPoint
 from accounts.plumbing.validation import insert, validate
 from datasets.arrays import requests as arrays
-from datasets.catalogue import shapes
+from datasets.catalogue import duplicates, shapes
 from datasets.catalogue.filters import filter_parts, parts_of
 from datasets.catalogue.uses import Use, require_unused
 from datasets.files import downloads, staging
@@ -158,6 +158,10 @@ def summarise(snapshot: Snapshot, rows: QuerySet[SnapshotItem]) -> None:
     count, examples = shapes.in_several_splits(rows)
     if count:
         snapshot.summary["shapes_in_several_splits"] = {"count": count, "examples": examples}
+    if len(snapshot.summary["splits"].keys() - {""}) > 1:
+        count, examples = duplicates.in_several_splits(rows)
+        if count:
+            snapshot.summary["families_in_several_splits"] = {"count": count, "examples": examples}
     snapshot.part_count = sum(snapshot.summary["splits"].values())
 
 

@@ -17,6 +17,7 @@ from accounts.web.pagination import capped, page_of, tally
 from datasets.bulk.actions import ACTIONS
 from datasets.catalogue.filters import ABOUT_WORK, PartFilter, filter_parts, parts_of
 from datasets.files import downloads
+from datasets.geometry.structure import FEATURE_KINDS
 from datasets.models import BulkChange, Part, Project, Status
 from datasets.views import part_grid
 from datasets.views.project_choice import project_of_page
@@ -40,7 +41,9 @@ def part_list(request: HttpRequest, actor: Actor) -> HttpResponse:
     try:
         filters = filters_in(request.GET)
         tab: dict[str, Any] = {
-            key: filters.pop(key) for key in ("annotation_status", "failed") if key in filters
+            key: filters.pop(key)
+            for key in ("annotation_status", "failed", "held")
+            if key in filters
         }
         parts = filter_parts(parts, filters, actor, project)
     except Invalid as refusal:
@@ -77,6 +80,9 @@ def part_list(request: HttpRequest, actor: Actor) -> HttpResponse:
         "filtered": bool(filters or tab or problem),
         "problem": problem,
         "tag_suggestions": tagging.suggestions(actor, [project.workspace_id]),
+        "where": [each for each in request.GET.getlist("where") if each.strip()] + [""],
+        "feature_kinds": ["hole", *FEATURE_KINDS],
+        "can_select": actor.can(perms.PARTS_TEAM_UPDATE, project.workspace_id, project.pk),
         "class_names": classes.numbers,
         "can_push": actor.can(perms.PARTS_OWN_CREATE, project.workspace_id, project.pk),
         "busy": any(part.processing for part in shown.rows),
@@ -118,6 +124,8 @@ def _tabs(parts: QuerySet[Part], chosen: dict[str, Any]) -> list[dict[str, Any]]
         *((each.label, counts[each], {"annotation_status": each.value}) for each in Status),
         ("Failed", tally(parts.filter(error__gt=""), COUNT_UP_TO), {"failed": True}),
     ]
+    if held := tally(parts.filter(on_hold=True), COUNT_UP_TO):
+        tabs.insert(1, ("Held", held, {"held": True}))
     return [
         {"label": label, "count": count, "current": filters == chosen, **filters}
         for label, count, filters in tabs

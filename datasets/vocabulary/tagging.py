@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 from uuid import UUID
 
@@ -14,6 +14,7 @@ from accounts.plumbing.validation import validate
 from accounts.rls import call_for_rows
 from datasets.access import masking, places
 from datasets.models import Part, PartTag, TagDefinition
+from datasets.models.tags import LONGEST_VALUE
 
 MOST_TAGS = 50
 BOOLEANS = {
@@ -30,20 +31,38 @@ SAMPLE = 2000
 
 def clean(actor: Actor, workspace_id: UUID, tags: Mapping[str, str]) -> dict[str, str]:
     """The tags as they will be stored: `007` becomes `7` for an integer, `Yes` becomes `true`."""
-    if tags and not places.holds_in_any_project(actor, perms.LABELS_TEAM_READ, workspace_id):
+    return cleaner(actor, workspace_id, tags)(tags)
+
+
+def cleaner(
+    actor: Actor, workspace_id: UUID, keys: Collection[str]
+) -> Callable[[Mapping[str, str]], dict[str, str]]:
+    """`clean` for the tags of many parts, which have no other keys than these."""
+    if keys and not places.holds_in_any_project(actor, perms.LABELS_TEAM_READ, workspace_id):
         # Row-level security would hide the definitions from an API key without this permission, and
         # its tags would go unchecked.
         raise actor.refusal(perms.LABELS_TEAM_READ)
-    if len(tags) > MOST_TAGS:
+    if len(keys) > MOST_TAGS:
         raise Invalid(f"A part has at most {MOST_TAGS} tags.")
-    for key, value in tags.items():
-        try:
-            validate(PartTag(key=key, value=value.strip()))
-        except Invalid as error:
-            raise Invalid(f"Tag {key[:60]!r}, {error.message}") from error
-    definitions = TagDefinition.objects.filter(workspace_id=workspace_id, key__in=tags)
-    cleaned = {key: value.strip() for key, value in tags.items()}
-    return cleaned | {each.key: clean_value(each, cleaned[each.key]) for each in definitions}
+    for key in keys:
+        _validate(key, "any")
+    found = TagDefinition.objects.filter(workspace_id=workspace_id, key__in=list(keys))
+    definitions = {each.key: each for each in found}
+
+    def cleaned(key: str, value: str) -> str:
+        # A model's own validation is too slow for every cell of a large table.
+        if not (0 < len(value) <= LONGEST_VALUE and value.isprintable()):
+            _validate(key, value)
+        return clean_value(definitions[key], value) if key in definitions else value
+
+    return lambda tags: {key: cleaned(key, value.strip()) for key, value in tags.items()}
+
+
+def _validate(key: str, value: str) -> None:
+    try:
+        validate(PartTag(key=key, value=value), only=["key", "value"])
+    except Invalid as error:
+        raise Invalid(f"Tag {key[:60]!r}, {error.message}") from error
 
 
 def parse(written: Iterable[str]) -> dict[str, str]:
@@ -112,10 +131,14 @@ def shown_to(actor: Actor, parts: Sequence[Any]) -> dict[UUID, dict[str, str]]:
 
 def put(parts: Sequence[Part], tags: Mapping[str, str]) -> None:
     """Sets these tags on each part, and keeps its other tags. Pass tags that `clean` returned."""
+    put_each((part, tags) for part in parts)
+
+
+def put_each(tagged: Iterable[tuple[Part, Mapping[str, str]]]) -> None:
     PartTag.objects.bulk_create(
         (
             PartTag(workspace_id=part.workspace_id, part=part, key=key, value=value)
-            for part in parts
+            for part, tags in tagged
             for key, value in tags.items()
         ),
         update_conflicts=True,

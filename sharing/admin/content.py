@@ -94,7 +94,7 @@ class GuidelineAdmin(ScopedAdmin[Guideline]):
     ordering = ["title"]
     add_fields = ["title", "workspace", "project", "body", "picture"]
     edit_fields = ["title", "body", "picture"]
-    hidden_fields = ["tenant"]
+    fields = [*add_fields, "created_at"]
     deletable = True
 
     def create(self, actor: Actor, values: dict[str, Any]) -> Guideline:

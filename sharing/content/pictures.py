@@ -24,14 +24,14 @@ def clean(content: bytes) -> Picture:
 
     The format is detected from the content, and not from the file's name or declared type.
     """
-    import pillow_heif
+    import pi_heif
     from PIL import Image, ImageOps
 
     if not content:
         raise Invalid("The photo is empty.")
     if len(content) > LARGEST_FILE:
         raise TooLarge(f"A photo is at most {LARGEST_FILE // 2**20} MB.")
-    pillow_heif.register_heif_opener()
+    pi_heif.register_heif_opener()
     too_many = TooLarge(f"A photo has at most {MOST_PIXELS // 10**6} million pixels.")
     try:
         with Image.open(io.BytesIO(content), formats=FORMATS) as original:

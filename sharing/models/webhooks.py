@@ -52,6 +52,7 @@ class Webhook(WorkspaceModel):
     busy_until = models.DateTimeField(
         default=timezone.now, help_text="Until then, no other job sends to it."
     )
+    failures_in_a_row = models.IntegerField(default=0, editable=False)
 
     endings = Endings(offboarding=Fate.ENDED, forgetting=Fate.KEPT, revoking=Fate.ENDED)
 
@@ -63,7 +64,7 @@ class Webhook(WorkspaceModel):
                 ADMINISTERS_WEBHOOKS,
                 columns=[
                     *("id", "created_at", "workspace_id", *EDITABLE),
-                    *("off_reason", "owner_id", "made_by_key", "busy_until"),
+                    *("off_reason", "owner_id", "made_by_key", "busy_until", "failures_in_a_row"),
                 ],
             ),
             Policy.create(OWNS),

@@ -11,7 +11,7 @@ BEGIN
     IF (SELECT s.value FROM accounts_workspace w, settings_for(w.tenant_id, NULL, p_user) s
         WHERE w.id = p_workspace AND s.key = 'notifications.by_mail' LIMIT 1) = 'true'
     THEN
-        PERFORM add_job('mail_notification', jsonb_build_object('notification_id', made));
+        PERFORM add_job('mail_notification', jsonb_build_object('notification_id', made), 'network');
     END IF;
 END $$;
 

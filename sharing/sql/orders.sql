@@ -246,7 +246,7 @@ CREATE OR REPLACE FUNCTION announce_stage() RETURNS trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     NEW.client_approved := NEW.client_approved AND NEW.stage IN ('review', 'delivered');
-    PERFORM add_job('mail_stage', jsonb_build_object('order_id', NEW.id, 'stage', NEW.stage));
+    PERFORM add_job('mail_stage', jsonb_build_object('order_id', NEW.id, 'stage', NEW.stage), 'network');
     PERFORM tell_staff(NEW.id, 'has moved to ' || NEW.stage);
     RETURN NEW;
 END $$;

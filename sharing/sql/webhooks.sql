@@ -12,7 +12,10 @@ BEGIN
     LOOP
         -- A job sends all that is due, so one job serves all the events of a transaction.
         IF NOT EXISTS (SELECT FROM sharing_webhookdelivery WHERE webhook_id = hook AND state = 'pending' AND next_attempt_at = now()) THEN
-            PERFORM add_job('send_webhooks', jsonb_build_object('webhook_id', hook), p_priority => 0);
+            PERFORM add_job(
+                'send_webhooks', jsonb_build_object('webhook_id', hook), 'network', 0,
+                (SELECT tenant_id FROM accounts_workspace WHERE id = p_workspace)
+            );
         END IF;
         INSERT INTO sharing_webhookdelivery
             (id, created_at, workspace_id, webhook_id, event, payload, state, attempts, failures, next_attempt_at)

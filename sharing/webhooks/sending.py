@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from http import HTTPStatus
 from uuid import UUID
 
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from accounts.access import audit
@@ -26,26 +26,32 @@ RETRY_AFTER = [
 # out by itself if its worker is killed.
 TURN_SECONDS = 10
 CLAIM = timedelta(minutes=2)
-# How long a receiver that timed out is left alone, so that it can't keep a worker waiting.
-REST = timedelta(seconds=45)
+# How long a receiver that timed out is left alone, so that it can't keep a worker waiting. One
+# that keeps failing in any way rests too, and twice as long each time.
+REST, _LONGEST_REST = timedelta(seconds=45), timedelta(hours=1)
+_PATIENCE = 5
 KEPT_ATTEMPTS = 30
 KEPT_FOR = timedelta(days=30)
 
 
-def send_due(webhook_id: UUID | str) -> datetime | None:
-    """Sends a webhook's due deliveries for one turn. Returns when it next has one to send."""
+def send_due(webhook_id: UUID | str, *, is_asked_for: bool = False) -> datetime | None:
+    """Sends a webhook's due deliveries for one turn. Returns when it next has one to send.
+
+    What an admin asks for ends a rest that is longer than any claim.
+    """
+    is_free = Q(busy_until__lte=timezone.now())
+    if is_asked_for:
+        is_free |= Q(busy_until__gt=timezone.now() + CLAIM)
     webhook = Webhook.objects.filter(pk=webhook_id, enabled=True)
     with service_access():
-        if not webhook.filter(busy_until__lte=timezone.now()).update(
-            busy_until=timezone.now() + CLAIM
-        ):
+        if not webhook.filter(is_free).update(busy_until=timezone.now() + CLAIM):
             return None
     turn_ends, rest = time.monotonic() + TURN_SECONDS, timedelta()
     try:
         while not rest and time.monotonic() < turn_ends and (delivery := _next_due(webhook_id)):
             outcome = _send(delivery)
             _record(delivery, outcome)
-            rest = REST if outcome.timed_out else rest
+            rest = _rest_after(delivery.webhook, outcome)
     finally:
         free_at = timezone.now() + rest
         with service_access():
@@ -55,6 +61,22 @@ def send_due(webhook_id: UUID | str) -> datetime | None:
         left = _pending().filter(webhook_id=webhook_id)
         following = left.values_list("next_attempt_at", flat=True).first()
     return following and max(following, free_at)
+
+
+def _rest_after(webhook: Webhook, outcome: transport.Outcome) -> timedelta:
+    failures = webhook.failures_in_a_row + 1 if outcome.error else 0
+    if failures != webhook.failures_in_a_row:
+        with service_access():
+            Webhook.objects.filter(pk=webhook.pk).update(failures_in_a_row=failures)
+    doublings = failures - (1 if outcome.timed_out else _PATIENCE)
+    return min(REST * (1 << min(doublings, 10)), _LONGEST_REST) if doublings >= 0 else timedelta()
+
+
+def tenants_of(webhook_ids: list[UUID]) -> dict[UUID, UUID]:
+    with service_access():
+        return dict(
+            Webhook.objects.filter(pk__in=webhook_ids).values_list("pk", "workspace__tenant")
+        )
 
 
 def overdue_webhooks() -> list[UUID]:

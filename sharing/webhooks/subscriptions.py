@@ -149,7 +149,7 @@ def _send_soon(actor: Actor, webhook: Webhook) -> None:
     if not webhook.enabled:
         raise Conflict("The webhook is switched off. Switch it on first.")
     limits.spend(actor, SENDS)
-    enqueue(tasks.send_webhooks, webhook_id=str(webhook.pk))
+    enqueue(tasks.send_webhooks, webhook_id=str(webhook.pk), is_asked_for=True)
 
 
 def _require_allowed(url: str) -> None:

@@ -28,8 +28,8 @@ export async function api(method, path, body) {
   try {
     response = await fetch(onSite(path), {
       method,
-      headers: { "Content-Type": "application/json", "X-CSRFToken": csrfToken(), ...tenantOfPage() },
-      body: body && JSON.stringify(body),
+      headers: { "Content-Type": body instanceof Blob ? "application/octet-stream" : "application/json", "X-CSRFToken": csrfToken(), ...tenantOfPage() },
+      body: body instanceof Blob ? body : body && JSON.stringify(body),
       signal: AbortSignal.timeout(120_000),
     });
   } catch {

@@ -7,6 +7,7 @@ const PART_FILE = /^(.+)\.(step|stp|p21|stpz|igs|iges|brep)$/i;
 // What operating systems, git and `mds pull` leave among the parts.
 const LITTER = /^(\._.*|\.DS_Store|Thumbs\.db|desktop\.ini|__MACOSX|\.git|\.originals|\.mds-leftovers\.json)$/;
 const BATCH = 10;
+const RETRY_MS = 1100;
 const [LF, CR] = [10, 13];
 
 /** The files of a drop, including those inside folders. Call it before the drop handler returns. */
@@ -79,7 +80,9 @@ async function pushBatch(base, batch, options) {
     files.push({ ...described, other_sha256: await Promise.all(withOtherLineEnds(bytes).map(sha256)) });
   }
   const plans = (await api("POST", `${base}/uploads`, { files, ...options })).results;
-  await Promise.all(plans.map(({ url }, index) => url && put(url, batch[index].file)));
+  // Equal files share a key in the bucket, which R2 lets be written only once a second.
+  const uploads = new Map(plans.flatMap(({ url }, index) => (url ? [[files[index].sha256, [url, batch[index].file]]] : [])));
+  await Promise.all([...uploads.values()].map(([url, file]) => put(url, file)));
   const { results } = await api("POST", `${base}/parts`, { files, ...options });
   return results.map((result, index) => ({
     name: result.part_id,
@@ -92,8 +95,12 @@ async function pushBatch(base, batch, options) {
   }));
 }
 
-async function put(url, file) {
+async function put(url, file, triesLeft = 3) {
   const response = await fetch(url, { method: "PUT", body: file }).catch(() => null);
+  if (triesLeft && (!response || response.status === 429 || response.status >= 500)) {
+    await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+    return put(url, file, triesLeft - 1);
+  }
   if (!response?.ok) throw new Error(`The upload failed${response ? ` with status ${response.status}` : ""}.`);
 }
 

@@ -18,6 +18,8 @@ REVIEWERS_ALSO = {
     "TagDefinition: any": "read",
     "Guideline: a workspace's": "read",
     "Guideline: a default": "read",
+    "GuidelinePicture: of a project's page": "read",
+    "ClassExample: any": "read",
     "WorkEntry: mine": "read",
     "Annotation: my draft on my open part": "read",
     "Annotation: my draft after the lease": "read",
@@ -41,7 +43,7 @@ SHARED = (
     "LabelSet",
     "LabelClass",
     "TagDefinition",
-    "Guideline",
+    "Guideline:",
     "ApiKey: mine",
 )
 # Notifications that name no part, or one that is no longer readable, go by workspace too.

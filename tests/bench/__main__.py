@@ -15,7 +15,16 @@ import django
 os.environ["DJANGO_SETTINGS_MODULE"] = "tests.settings"
 django.setup()
 
-from tests.bench import browsing, checkouts, growth, reading, requests, transfers  # noqa: E402
+from tests.bench import (  # noqa: E402
+    browsing,
+    checkouts,
+    choosing,
+    growth,
+    neighbours,
+    reading,
+    requests,
+    transfers,
+)
 from tests.bench.site import Site  # noqa: E402
 from tests.support import shared  # noqa: E402
 from tests.support.s3 import S3Server  # noqa: E402
@@ -27,6 +36,8 @@ GROUPS = [
     "projects",
     "many",
     "bulk",
+    "choosing",
+    "neighbours",
     "policies",
     "browsing",
     "transfers",
@@ -135,6 +146,20 @@ def bulk(work, parts):
         at_most(2, f"`{action}` / `split`, of {parts:,} parts", *pair, "s")
 
 
+def choose(work, parts):
+    small, large = choosing.measure(work, parts)
+    for name in ("neighbours", "narrow range", "wide range"):
+        at_most(5, f"{name.capitalize()} / a plain list", large[name], large["list"], "ms")
+    for name in ("select", "group", "table"):
+        at_most(15, f"{name.capitalize()}, ten times the parts", large[name], small[name], "ms")
+
+
+def beside_a_neighbour(work):
+    idle = (found := neighbours.measure(work)).pop("idle")
+    for name, seconds in found.items():
+        at_most(3, f"A small push behind a neighbour's {name} / idle", seconds, idle, "s")
+
+
 def policies(large):
     for role, found in json.loads(large.script("policies", large.parts)).items():
         for name, (guarded, bare) in found.items():
@@ -229,6 +254,13 @@ def arrays():
         row("The slowest of them", "", worst, "≤ 5x", worst <= 5)
 
 
+def descriptors():
+    files = [*(CAD / "more/mfcadpp").iterdir(), *(CAD / "real").iterdir()]
+    found = [each for each in reading.measure("structure", *files) if each]
+    added, rest = (1000 * sum(each[n] for each in found) for n in ("descriptor_seconds", "seconds"))
+    at_most(0.05, f"Descriptors of {len(found)} files / reading them", added, rest, "ms")
+
+
 def read_files(holes):
     if not CAD.is_dir():
         print(f"Reading is left out, as there is no {CAD}.", file=sys.stderr)
@@ -236,6 +268,7 @@ def read_files(holes):
     real_parts()
     perforated_plate(holes)
     arrays()
+    descriptors()
     print()
 
 
@@ -291,7 +324,7 @@ def main():
                 Site((options.keep or work) / str(parts), parts, **s3.environment)
                 for parts in (options.parts, 10 * options.parts)
             )
-            if set(options.only) - {"history", "many", "bulk"}:
+            if set(options.only) - {"history", "many", "bulk", "choosing", "neighbours"}:
                 small.fill()
             if {"scale", "projects", "policies", "snapshots"} & set(options.only):
                 large.fill()
@@ -307,6 +340,8 @@ def main():
                 "projects": lambda: projects(small, large),
                 "many": lambda: many_projects(work, options.parts),
                 "bulk": lambda: bulk(work, options.parts),
+                "choosing": lambda: choose(work, options.parts),
+                "neighbours": lambda: beside_a_neighbour(work),
                 "policies": lambda: policies(large),
                 "browsing": lambda: next_part(small, work),
                 "transfers": lambda: push_and_pull(small, s3, work, options.files),

@@ -45,7 +45,7 @@ def transfer(content: bytes) -> dict[str, Any]:
 
 def whole(content: bytes) -> dict[str, Any]:
     """All that the geometry process does for a file, and how much of it finds the structure."""
-    from datasets.geometry import kernel, thumbnail
+    from datasets.geometry import descriptor, kernel, thumbnail
 
     start = time.process_time()
     reading = kernel.read(_plain(content), face_limit=50_000, hole_limit=5_000)
@@ -53,8 +53,11 @@ def whole(content: bytes) -> dict[str, Any]:
     thumbnail.draw(reading.mesh)
     json.dumps(facts := reading.facts)
     saved = sum(len(group) - 1 for group in facts["structure"]["repeats"])
+    read = time.process_time()
+    descriptor.describe(facts["faces"], facts["volume_mm3"])
     return {
-        "seconds": time.process_time() - start,
+        "seconds": read - start,
+        "descriptor_seconds": time.process_time() - read,
         "structure_seconds": reading.structure_seconds,
         "peak_mb": _peak_mb(),
         "faces": facts["face_count"],

@@ -68,7 +68,7 @@ class Person:
         is_api = path.startswith(("/api/", "/functions/"))
         headers = {"Authorization": f"Bearer {self.token}"} if is_api else {"Cookie": self.cookie}
         status, content = self.send(method, path, body and json.dumps(body), headers)
-        assert status in {200, 201}, (path, status, content[:300])
+        assert status in {200, 201, 202}, (path, status, content[:300])
         return content
 
     def send(self, method, path, body, headers):

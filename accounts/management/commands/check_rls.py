@@ -1,9 +1,12 @@
 from typing import Any
 
 from django.core.management import BaseCommand, CommandError
+from django.db import connections
 
 from accounts.management.schema import ensure_migrated, require_owner
 from accounts.rls.inspection import find_faults
+from accounts.rls.names import OWNER_ALIAS
+from accounts.rls.safety import logins_that_read_everything
 
 
 class Command(BaseCommand):
@@ -15,6 +18,12 @@ class Command(BaseCommand):
         faults = find_faults()
         for fault in faults:
             self.stdout.write(fault)
+        with connections[OWNER_ALIAS].cursor() as cursor:
+            for login in logins_that_read_everything(cursor):
+                self.stdout.write(
+                    f"Note: the login {login} has BYPASSRLS, and can read every tenant's rows. "
+                    "Guard its password as you do the owner's."
+                )
         if faults:
             raise CommandError(f"Row-level security has {len(faults)} fault(s).")
         self.stdout.write("Row-level security matches its declarations.")

@@ -3,6 +3,7 @@ import logging
 import signal
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -12,6 +13,7 @@ from django.db import OperationalError
 from procrastinate.contrib.django import app
 from procrastinate.contrib.django.utils import connector_params
 from procrastinate.exceptions import ConnectorException
+from procrastinate.worker import Worker
 from psycopg import pq
 from psycopg.conninfo import make_conninfo
 from psycopg_pool import PoolTimeout
@@ -22,13 +24,21 @@ from accounts.rls.safety import require_restricted_login
 logger = logging.getLogger(__name__)
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# How many jobs the lanes for the queues `spare` and `network` run at once.
+_SPARE, _NETWORK = 2, 8
+_HEARTBEAT_SECONDS = 5
 
 
 class Command(BaseCommand):
     help = "Runs jobs: reading STEP files, returning idle claims, housekeeping."
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument("--concurrency", type=int, default=settings.CORES, help="Jobs at once.")
+        parser.add_argument(
+            "--concurrency",
+            type=int,
+            default=settings.CORES,
+            help="Heavy jobs at once. Two more places are kept for tenants that would wait.",
+        )
 
     def handle(self, *args: Any, **options: Any) -> None:
         # Until a job can be running, SIGTERM has nothing to wait for.
@@ -72,14 +82,7 @@ async def _work_until_stopped(connector: ServiceConnector, concurrency: int) -> 
         while not connector.is_stopping:
             try:
                 async with app.open_async():
-                    await app.run_worker_async(
-                        concurrency=concurrency,
-                        # LISTEN does not work through a transaction pooler, and polling does.
-                        listen_notify=False,
-                        fetch_job_polling_interval=0.5,
-                        delete_jobs="successful",
-                        install_signal_handlers=False,
-                    )
+                    await _run_lanes(concurrency)
             except (ConnectorException, PoolTimeout) as error:
                 logger.warning("Waiting for the database: %s", error.__cause__ or error)
                 await connector.close_async()
@@ -94,7 +97,46 @@ async def _work_until_stopped(connector: ServiceConnector, concurrency: int) -> 
             loop.remove_signal_handler(number)
 
     loop, working = asyncio.get_running_loop(), asyncio.create_task(work())
+    # Each job takes a thread, and Python's own pool has only a few.
+    loop.set_default_executor(ThreadPoolExecutor(concurrency + _SPARE + _NETWORK + 2))
     for number in STOP_SIGNALS:
         loop.add_signal_handler(number, stop)
     with suppress(asyncio.CancelledError):
         await working
+
+
+async def _run_lanes(concurrency: int) -> None:
+    """Runs until it is cancelled or a lane ends, and then lets every running job finish."""
+    app.perform_import_paths()  # type: ignore[no-untyped-call]
+    lanes = [
+        _lane(["default", "spare"], concurrency, pause=0.5),
+        _lane(["spare"], _SPARE, pause=0.25),
+        _lane(["network"], _NETWORK, pause=0.5),
+    ]
+    running = [asyncio.create_task(lane.run()) for lane in lanes]  # type: ignore[no-untyped-call]
+    try:
+        await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in running:
+            task.cancel()
+        # Procrastinate stops its heartbeat first, so another worker would take over these jobs.
+        while (await asyncio.wait(running, timeout=_HEARTBEAT_SECONDS))[1]:
+            for worker_id in filter(None, (lane.worker_id for lane in lanes)):
+                with suppress(ConnectorException, PoolTimeout):
+                    await app.job_manager.update_heartbeat(worker_id)
+        failures = [task.exception() for task in running if not task.cancelled()]
+    for failure in filter(None, failures):
+        raise failure
+
+
+def _lane(queues: list[str], concurrency: int, *, pause: float) -> Worker:
+    return Worker(
+        app,
+        queues=queues,
+        concurrency=concurrency,
+        # LISTEN does not work through a transaction pooler, and polling does.
+        listen_notify=False,
+        fetch_job_polling_interval=pause,
+        delete_jobs="successful",
+        install_signal_handlers=False,
+    )

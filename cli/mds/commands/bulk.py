@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 from uuid import UUID
 
@@ -75,7 +76,7 @@ class _Choice:
         if started["state"] == "running":
             cancel = f"mds changes cancel {started['id']}"
             warn(f"The change runs on the server, even if you press Ctrl-C. To stop it: {cancel}")
-        _conclude(changing.follow(client, started, warn))
+        conclude(changing.follow(client, started, warn))
 
 
 def _show_left_out(change: dict[str, Any]) -> None:
@@ -85,7 +86,7 @@ def _show_left_out(change: dict[str, Any]) -> None:
         warn(f"Left out {names}: {each['reason']}")
 
 
-def _conclude(change: dict[str, Any]) -> None:
+def conclude(change: dict[str, Any]) -> None:
     _show_left_out(change)
     left_out = sum(each["count"] for each in change["left_out"])
     if any(each["count"] > len(each["part_ids"]) for each in change["left_out"]):
@@ -116,8 +117,25 @@ def tag(
     yes: Yes = False,
     project: Project = None,
     filters: Filters = None,
+    table: Annotated[
+        Path | None,
+        Option("--from", metavar="FILE", help="A CSV or .xlsx with a row for each part."),
+    ] = None,
+    id_column: Annotated[str, Option(help="With --from: the heading over the parts.")] = "",
+    sheet: Annotated[str, Option(help="With --from: the workbook's sheet.")] = "",
+    decimal: Annotated[str, Option(metavar=",|.", help="With --from: the decimal mark.")] = "",
+    encoding: Annotated[str, Option(help="With --from: such as cp1250.")] = "",
 ) -> None:
-    """Set or remove tags of parts. Their other tags stay."""
+    """Set or remove tags of parts, or take them from a table. Their other tags stay."""
+    if table:
+        if arguments or put or remove or id_file or every or limit or filters:
+            raise MdsError("With --from, the table says which parts get which tags.")
+        from mds.commands import tag_tables
+
+        given = {"id_column": id_column, "sheet": sheet, "decimal": decimal, "encoding": encoding}
+        answers = {key: value for key, value in given.items() if value}
+        tag_tables.tag_from(table, answers, project, dry_run=dry_run, yes=yes)
+        return
     parts = [each for each in arguments or [] if put or "=" not in each]
     tags = options.pairs(put or [each for each in arguments or [] if "=" in each], "a tag")
     if not (tags or remove):
@@ -210,7 +228,7 @@ def wait(change: UUID) -> None:
     from mds import changing
 
     client = options.connect()
-    _conclude(changing.follow(client, client.get(f"/api/bulk-changes/{change}"), warn))
+    conclude(changing.follow(client, client.get(f"/api/bulk-changes/{change}"), warn))
 
 
 @app.command()

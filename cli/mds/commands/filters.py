@@ -16,6 +16,10 @@ def _text(flag: str, metavar: str, help: str) -> Any:
     return Annotated[str | None, Option(flag, metavar=metavar, help=help)]
 
 
+def _texts(flag: str, metavar: str, help: str) -> Any:
+    return Annotated[list[str] | None, Option(flag, metavar=metavar, help=help)]
+
+
 def _flag(flags: str, help: str) -> Any:
     return Annotated[bool | None, Option(flags, help=help, show_default=False)]
 
@@ -26,6 +30,9 @@ OPTIONS: dict[str, Any] = {
     "source": options.Source,
     "tags": options.Tags,
     "features": options.Features,
+    "where": _texts("--where", "TEST", "Compare a tag, as in 'price>100'. Repeatable."),
+    "has_feature": _texts("--has-feature", "KIND", "Such as hole, fillet or pocket. Repeatable."),
+    "held": _flag("--held/--not-held", "Whether it waits to be selected."),
     "search": _text("--search", "TEXT", "Only parts with this in their id, in any case."),
     "failed": _flag("--failed/--not-failed", "Whether the file could not be read."),
     "annotator": _text("--annotator", "EMAIL", "Only parts that they have open, or submitted."),

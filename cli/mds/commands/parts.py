@@ -45,6 +45,9 @@ def push(
     explode: Annotated[
         bool, Option("--explode", help="Make a part of each distinct component of an assembly.")
     ] = False,
+    hold: Annotated[
+        bool, Option("--hold", help="Keep new parts out of the queue until `mds select`.")
+    ] = False,
 ) -> None:
     """Upload STEP, IGES or BREP files. Exits 1 if any is refused or, with --wait, fails."""
     from mds import importing, pushing
@@ -53,7 +56,7 @@ def push(
         raise MdsError("Give either --labels or --format.")
     tags = options.pairs(tag or [], "--tag")
     settings = pushing.Options(
-        replace, approved, split, source, tags, keep_labels, labels_from_colours, explode
+        replace, approved, split, source, tags, keep_labels, labels_from_colours, explode, hold
     )
     client = options.connect()
     target = client.project(project)
@@ -121,8 +124,14 @@ def query(
     if as_json:
         show_json_list(parts)
         return
-    columns = ["part_id", "annotation_status", "face_count", "split"]
-    rows = ([*(part[name] for name in columns), part["error"] or part["warning"]] for part in parts)
+    rows = (
+        [
+            part["part_id"],
+            "held" if part.get("held") else part["annotation_status"],
+            *(part["face_count"], part["split"], part["error"] or part["warning"]),
+        ]
+        for part in parts
+    )
     show_table(["PART", "STATUS", "FACES", "SPLIT", "NOTE"], rows, empty="No part matches.")
 
 
@@ -200,14 +209,14 @@ def split(
     ] = False,
     project: options.Project = None,
     by: Annotated[
-        str, Option(metavar="file|shape", help="Keep equal files, or equal shapes, in one split.")
+        str, Option(metavar="file|shape|family|tag:KEY", help="Keep each such group in one split.")
     ] = "file",
 ) -> None:
     """Assign a split to each part that has none, at random in the given ratio."""
     from mds.client import project_path
 
-    if by not in {"file", "shape"}:
-        raise MdsError("--by is file or shape.")
+    if by not in {"file", "shape", "family"} and not by.startswith("tag:"):
+        raise MdsError("--by is file, shape, family or tag:KEY.")
     try:
         ratio = {name: float(share) for name, share in options.pairs(shares, "a split").items()}
     except ValueError as error:

@@ -55,6 +55,12 @@ def create(
             f"In more than one split: {count(leaks['count'], 'shape')} ({examples}). "
             "Scores will look better than they are. See `mds split --by shape --overwrite`."
         )
+    if torn := snapshot["summary"].get("families_in_several_splits"):
+        examples = listing([" ~ ".join(names) for names in torn["examples"]])
+        warn(
+            f"Families of near-copies in more than one split: {torn['count']:,} ({examples}). "
+            "`mds split --by family --overwrite` keeps each family on one side."
+        )
 
 
 def _post_first(client: "Client", path: str, bodies: list[dict[str, Any]]) -> Any:

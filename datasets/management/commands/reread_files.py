@@ -6,8 +6,8 @@ from datasets.ingest import rereading
 
 class Command(OperatorCommand):
     help = (
-        "Gives stored files the facts of this release, such as colours and tolerances. Idle "
-        "workers do so too. Stop it at any time, and run it again to go on."
+        "Gives stored files the facts of this release, such as tolerances and descriptors. "
+        "Idle workers do so too. Stop it at any time, and run it again to go on."
     )
 
     def run(self, **options: Any) -> None:

@@ -1,8 +1,12 @@
 """Fields, pending pushes, and what tells annotators what is meant."""
 
+import io
+
+from datasets.geometry.mesh import Mesh
 from datasets.models import ClassExample, LabelClass, PendingPush
+from datasets.storage import store
 from sharing.models import Drawing, Guideline, GuidelinePicture
-from tests.access.expectations import ADMINS, ENGINEERS, READERS, Case, part
+from tests.access.expectations import ADMINS, ENGINEERS, READERS, STAFF, WRITERS, Case, part
 
 SERVICE_USERS = {"datasets/ingest/pending_pushes.py"}
 
@@ -41,16 +45,16 @@ EXPECTATIONS = {
         Case(
             "mine",
             lambda p, me: pending(part(p, me, "open"), me),
-            read=ENGINEERS,
-            create=ENGINEERS,
-            delete=ENGINEERS,
+            read=WRITERS,
+            create=WRITERS,
+            delete=WRITERS,
         ),
     ],
     ClassExample: [
         Case(
             "any",
             lambda p, me: example(part(p, me, "open")),
-            read=READERS,
+            read=STAFF,
             create=ENGINEERS,
             delete=ENGINEERS,
         )
@@ -65,13 +69,15 @@ EXPECTATIONS = {
         )
     ],
     GuidelinePicture: [
-        Case("of a project's page", picture, read=READERS, create=ADMINS, delete=ADMINS)
+        Case("of a project's page", picture, read=STAFF, create=ADMINS, delete=ADMINS)
     ],
 }
 
 
 def populate(scene):
     scene.example, scene.picture = example(scene.part), picture(scene.project)
+    mesh = Mesh.join([], centre=[0, 0, 0]).encode()
+    store().write(scene.part.blob.mesh_key, io.BytesIO(mesh))
     drawing = of(scene.part, Drawing, pdf=b"%PDF-1.4 %%EOF")
     for row in (scene.example, scene.picture, drawing, pending(scene.part)):
         row.save()
@@ -80,7 +86,7 @@ def populate(scene):
 def requests(scene):
     label_set, at = scene.project.label_set_id, f"/parts/{scene.part.pk}"
     field = {"name": "note", "type": "text", "on": "part"}
-    fields, chosen = f"/api/label-sets/{label_set}/fields", {"class_name": "stock"}
+    fields, chosen = f"/api/label-sets/{label_set}/fields", {"class_name": "stock", "faces": [0]}
     return {
         "api/label-sets/<uuid:id>/fields": [
             ("PUT", fields, field),
@@ -95,7 +101,7 @@ def requests(scene):
         ],
         "api/parts/<uuid:id>/examples": [("POST", f"/api{at}/examples", chosen)],
         "api/examples/<uuid:id>": [("DELETE", f"/api/examples/{scene.example.pk}", None)],
-        "parts/<uuid:id>/examples": [("POST", f"{at}/examples", chosen)],
+        "parts/<uuid:id>/examples": [("POST", f"{at}/examples", chosen | {"faces": "0"})],
         "examples/<uuid:id>/delete": [("POST", f"/examples/{scene.example.pk}/delete", {})],
         "api/parts/<uuid:id>/drawing": [
             ("GET", f"/api{at}/drawing", None),

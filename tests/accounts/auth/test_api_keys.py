@@ -44,7 +44,7 @@ def test_a_key_holds_its_creators_present_permissions_within_its_scopes(world):
 def test_a_read_key_pulls_a_snapshot_and_writes_nothing_by_any_route(world):
     scene, key = Scene(world), Api(world.admin).with_key("read")
     tools = [name for name, tool in TOOLS.items() if tool.only_reads]
-    reads = ("/manifest", "/downloads", "/dataset-url", *tools)
+    reads = ("/manifest", "/downloads", "/dataset-url", "/arrays", *tools)
     for route, requests in scene.requests().items():
         for method, path, body in requests:
             # Bucket credentials only read, and have tests of their own.

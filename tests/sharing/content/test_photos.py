@@ -1,7 +1,7 @@
 import io
 from datetime import timedelta
+from pathlib import Path
 
-import pillow_heif
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test.client import encode_multipart
@@ -14,8 +14,6 @@ from sharing import tasks
 from sharing.models import Photo
 from tests.support.clients import Api, browser, ok, refused, take_jobs, transfer
 
-pillow_heif.register_heif_opener()
-
 
 def encoded(picture, kind, **options):
     picture.save(file := io.BytesIO(), kind, **options)
@@ -24,6 +22,9 @@ def encoded(picture, kind, **options):
 
 def sideways(kind):
     """Red on the left as stored, and so red on top when it is upright. It has a location."""
+    if kind == "HEIF":
+        # The same picture. No encoder is installed, as they come under the GPL.
+        return Path(__file__).with_name("sideways.heic").read_bytes()
     picture, exif = Image.new("RGB", (64, 32), "blue"), Image.Exif()
     picture.paste("red", (0, 0, 32, 32))
     exif[ExifTags.Base.Orientation] = 6

@@ -1,0 +1,1 @@
+"""Chooses which held parts to label."""

@@ -1,0 +1,1 @@
+"""Makes tags of a spreadsheet that has a row for each part."""
