@@ -13,7 +13,7 @@ QUICK = tests/access/test_check_rls.py tests/access/test_permission_names.py \
 	tests/compatibility tests/datasets/ingest/test_push.py tests/datasets/versioning/test_snapshots.py \
 	tests/sharing/audience/test_shares.py tests/structure/test_sql.py tests/test_docs.py
 
-.PHONY: run test quick check check-js format-js installed thorough weaken bench schema screenshots
+.PHONY: run test quick check check-js format-js installed thorough weaken bench schema screenshots reference
 .PHONY: architecture install loaders platforms libraries programs weed pin
 
 # Modules are compiled as they are first used. Unless that is saved, every process does it again.
@@ -77,6 +77,10 @@ schema: .venv/installed
 # Redraws the state diagram and the map of SQL functions in docs/architecture.md.
 architecture: .venv/installed
 	.venv/bin/python -m tests.structure.sql
+
+# Rewrites docs/reference.md.
+reference: .venv/installed
+	.venv/bin/python -m pytest tests/reference.py
 
 # Remakes the pictures in docs/images.
 screenshots: .venv/installed

@@ -1,16 +1,20 @@
-import json
 import re
 
-from accounts.site_settings.configuration import KEYS
+from tests import reference
 from tests.support.shared import ROOT
 
-PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
 
 
-def test_the_manual_gives_every_setting_with_its_default():
-    text = "".join(page.read_text() for page in PAGES)
-    listed = dict(re.findall(r"^\| `([a-z]+\.\w+)` \| `([^`]+)` \|", text, re.MULTILINE))
-    assert listed == {name: json.dumps(key.default) for name, key in KEYS.items()}
+def test_the_reference_is_what_the_code_says(world):
+    assert reference.PAGE.read_text() == reference.generated(), "Run `make reference`."
+
+
+def test_the_contributors_guide_names_only_targets_that_exist():
+    text = (ROOT / "docs/guides/contributor.md").read_text()
+    targets = set(re.findall(r"(?m)(?:^|`)make ([a-z-]+)", text))
+    assert {"run", "check", "test"} <= targets
+    assert targets <= set(re.findall(r"(?m)^([a-z-]+):", (ROOT / "Makefile").read_text()))
 
 
 def test_the_example_environment_names_every_variable():

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, TypeVar, cast
 
 from django.core.exceptions import SuspiciousOperation
@@ -11,7 +11,7 @@ from rest_framework.exceptions import APIException
 from rest_framework.generics import GenericAPIView
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.serializers import BaseSerializer
+from rest_framework.serializers import BaseSerializer, Serializer
 
 from accounts.access import mirror
 from accounts.access.actor import Actor
@@ -52,6 +52,18 @@ class Endpoint(GenericAPIView[Any]):
         self.accepted_fields = frozenset(writable).union(self.accepted_fields or ())
         self._note_unknown("body", serializer, self.request.data)
         return _validated(serializer)
+
+    def plain_body(self, shape: type[Serializer[Any]]) -> dict[str, Any]:
+        """`body` for a busy route, whose serializer needs neither context nor `initial_data`.
+
+        Building a serializer's fields takes longer than validating with them, so one is shared.
+        """
+        serializer = _shared(shape)
+        self.accepted_fields = frozenset(serializer.fields).union(self.accepted_fields or ())
+        self._note_unknown("body", serializer, self.request.data)
+        if not isinstance(self.request.data, Mapping):
+            return self.body(shape)
+        return dict(serializer.run_validation(self.request.data))
 
     def finalize_response(
         self, request: Request, response: Response, *args: Any, **kwargs: Any
@@ -108,6 +120,13 @@ def without_savepoint(atomic_function: _F) -> _F:
     An error rolls the whole request back, so a savepoint would only add two round trips.
     """
     return cast(_F, vars(atomic_function)["__wrapped__"])
+
+
+@cache
+def _shared(shape: type[Serializer[Any]]) -> Serializer[Any]:
+    serializer = shape()
+    serializer.fields  # noqa: B018  Built now, before threads share it.
+    return serializer
 
 
 def _validated(serializer: BaseSerializer[Any]) -> dict[str, Any]:

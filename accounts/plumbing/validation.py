@@ -30,7 +30,7 @@ def one_line(text: str) -> str:
 
 def validate(row: Model, *, only: Collection[str] = ()) -> None:
     """Validates a row's fields, raising `Invalid`. The database checks relations and uniqueness."""
-    fields = row._meta.fields
+    fields = [field for field in row._meta.fields if not getattr(field, "generated", False)]
     skipped = [each.name for each in fields if each.is_relation or (only and each.name not in only)]
     for field in fields:
         value = None if field.name in skipped else getattr(row, field.attname)

@@ -148,7 +148,7 @@ class Submit(Endpoint):
     def post(self, request: Request, id: UUID) -> Response:
         """Submit a label for every face, for review. Repeating the request adds no version."""
         part, is_held = labelling.find_to_submit(self.actor, id)
-        body = _with_current_classes(part, self.body(SubmissionIn))
+        body = _with_current_classes(part, self.plain_body(SubmissionIn))
         submit = without_savepoint(labelling.submit)
         return Response({"id": submit(actor=self.actor, part=part, is_held=is_held, **body)})
 

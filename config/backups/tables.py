@@ -24,7 +24,8 @@ from datasets.storage.base import CHUNK
 COLUMNS = f"""
     SELECT c.relname, array_agg(a.attname::text ORDER BY a.attnum)
     FROM pg_class c
-    JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
+    JOIN pg_attribute a
+      ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped AND a.attgenerated = ''
     WHERE c.relnamespace = to_regnamespace('{SCHEMA}') AND c.relkind = 'r' GROUP BY 1 ORDER BY 1
 """
 FOREIGN_KEYS = f"""

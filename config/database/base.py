@@ -1,3 +1,5 @@
+import select
+import time
 from typing import Any
 
 from django.db.backends.postgresql import base
@@ -11,12 +13,25 @@ class DatabaseWrapper(base.DatabaseWrapper):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.execute_wrappers.append(raise_refusals)
+        self._checked_at = 0.0
 
     def get_connection_params(self) -> dict[str, Any]:
         params = super().get_connection_params()
         if home := self.settings_dict.get("EMBEDDED"):
             params.update(host=str(embedded.attach(home).socket_dir), port=embedded.PORT)
         return params
+
+    def is_usable(self) -> bool:
+        """Spares a busy connection the round trip of Django's check.
+
+        A server that ends a connection says so first, which makes its socket readable.
+        """
+        is_recent, self._checked_at = time.monotonic() - self._checked_at < 1, time.monotonic()
+        if is_recent and self.connection and not (self.connection.closed or self.errors_occurred):
+            (waiting := select.poll()).register(self.connection.fileno(), select.POLLIN)
+            if not waiting.poll(0):
+                return True
+        return super().is_usable()
 
     def init_connection_state(self) -> None:
         super().init_connection_state()

@@ -12,7 +12,7 @@ from accounts import perms
 from accounts.access.actor import Actor
 from accounts.access.mirror import find
 from accounts.auth import passwords
-from accounts.models import Tenant
+from accounts.models import User
 from accounts.people import onboarding, tenancy
 from accounts.rls import acting_as
 from annotations.prelabels import training
@@ -39,8 +39,9 @@ PAST_ANNOTATORS = ["generated-1@demo.example", "generated-2@demo.example"]
 
 def load(system: Actor) -> None:
     """Creates the demo's users, projects and parts. The caller must have service access."""
-    tenancy.create_tenant(actor=system, slug=demo.OTHER_TENANT, name="Neighbour")
-    people = {login.email: _onboard(login, system) for login in demo.LOGINS}
+    if not demo.is_loaded():
+        demo.add_people(system)
+    people = {login.email: _actor_of(login, system) for login in demo.LOGINS}
     admin, engineer, annotator = (
         people[f"{name}@demo.example"] for name in ("admin", "engineer", "annotator")
     )
@@ -126,12 +127,8 @@ def _push_designs(actor: Actor, project: Project, numbers: Iterable[int], split:
     return _push_all(actor, project, steps, {}, pushing.Options(split=split, source=SOURCE))
 
 
-def _onboard(login: demo.Login, system: Actor) -> Actor:
-    inside = Actor.system(Tenant.objects.get(slug=login.tenant), system.credential)
-    password = demo.saved_passwords()[login.email]
-    user = onboarding.onboard(
-        actor=inside, email=login.email, role=login.role, password=password
-    ).user
+def _actor_of(login: demo.Login, system: Actor) -> Actor:
+    user = User.objects.get(email=login.email)
     actor = Actor.load(user.pk, login.tenant, credential=system.credential)
     assert actor
     return actor

@@ -2,8 +2,10 @@ from typing import Any
 from uuid import UUID
 
 from django.db.models import QuerySet
+from django.http import HttpResponse
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
+from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -55,6 +57,9 @@ class Face(serializers.Serializer[None]):
     meshed = serializers.BooleanField()
     radius = serializers.FloatField(allow_null=True)
     hollow = serializers.BooleanField(help_text="The face curves inwards, like a hole's wall.")
+    spline = serializers.BooleanField(
+        required=False, help_text="The file stores this plane, cylinder or cone as a spline."
+    )
     tangent = serializers.ListField(child=serializers.IntegerField())
     concave = serializers.ListField(child=serializers.IntegerField())
     convex = serializers.ListField(child=serializers.IntegerField())
@@ -201,10 +206,12 @@ class Geometry(Endpoint):
     needs = {"GET": ANYONE_SIGNED_IN}
 
     @extend_schema(responses=GeometryOut)
-    def get(self, request: Request, id: UUID) -> Response:
+    def get(self, request: Request, id: UUID) -> HttpResponse:
         """A part's faces, bodies, features and repeats, and a signed URL for its mesh."""
-        geometry = downloads.geometry(self.actor, self.row(Part, pk=id))
-        return Response(geometry | {"mesh_url": request.build_absolute_uri(geometry["mesh_url"])})
+        signed, rest = downloads.geometry_as_text(self.actor, self.row(Part, pk=id))
+        signed["mesh_url"] = request.build_absolute_uri(signed["mesh_url"])
+        joined = JSONRenderer().render(signed)[:-1] + b"," + rest.encode()[1:]
+        return HttpResponse(joined, content_type="application/json")
 
 
 class PullStep(ProjectEndpoint):

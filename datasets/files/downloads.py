@@ -4,6 +4,7 @@ Row-level security doesn't cover the file store, so every storage key that is si
 a row that the caller can see.
 """
 
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -20,7 +21,7 @@ from accounts.access.mirror import rules_for, visible
 from accounts.errors import Conflict, Denied, Invalid
 from accounts.models import AuditEvent
 from accounts.plumbing.extensions import ExtensionPoint
-from accounts.rls import call_for_rows
+from accounts.rls import call_for_rows, select
 from accounts.site_settings import configuration, limits
 from datasets.access import masking
 from datasets.models import Blob, Part, SnapshotItem, is_original
@@ -49,6 +50,19 @@ BARE_MESH_SECONDS = 300
 # Conditions under which more people may download a part's file, added by other apps. The app must
 # also let those people read the part's row.
 DOWNLOAD_RULES = ExtensionPoint[Callable[[Actor], Q]]()
+# A file that an earlier release read has no colours, until it is read again.
+_DRAWING = """
+    SELECT json_build_object(
+        'solid_count', solid_count, 'box_mm', box_mm, 'facts_version', facts_version,
+        'faces', CASE WHEN faces -> 0 ? 'colour' THEN faces ELSE to_jsonb(ARRAY(
+            SELECT face || '{"colour": null}' FROM jsonb_array_elements(faces) AS face
+        )) END,
+        'bodies', coalesce(structure -> 'bodies', '[]'),
+        'features', coalesce(structure -> 'features', '[]'),
+        'repeats', coalesce(structure -> 'repeats', '[]'),
+        'pmi', coalesce(structure -> 'pmi', '[]')
+    )::text FROM datasets_blob WHERE id = %s
+"""
 
 
 @dataclass(frozen=True)
@@ -137,7 +151,7 @@ def sign_mesh(actor: Actor, part: Part) -> Download:
 
 
 def _sign_mesh(actor: Actor, part: Part | SnapshotItem) -> Download:
-    blob = visible(actor, Blob).filter(pk=part.blob_id).first()
+    blob = visible(actor, Blob).defer(*BULKY).filter(pk=part.blob_id).first()
     if blob is None:
         raise _no_access()
     if not blob.is_ready:
@@ -149,40 +163,48 @@ def _sign_mesh(actor: Actor, part: Part | SnapshotItem) -> Download:
 
 def geometry(actor: Actor, part: Part) -> dict[str, Any]:
     """All that the viewer needs to draw a part: its faces, their structure, and the mesh's URL."""
-    if part.is_masked:
-        return bare_geometry(actor, part)
-    return _drawing(sign_mesh(actor, part))
+    return _parsed(*geometry_as_text(actor, part))
+
+
+def geometry_as_text(actor: Actor, part: Part) -> tuple[dict[str, Any], str]:
+    """`geometry` in two halves: the mesh's URL and its expiry, and the JSON text of the rest.
+
+    As Python objects, the faces of a large part would take many times the memory.
+    """
+    return _bare(actor, part) if part.is_masked else _drawing(sign_mesh(actor, part))
 
 
 def frozen_geometry(actor: Actor, item: SnapshotItem) -> dict[str, Any]:
     """`geometry` of a snapshot's item, whatever has become of its part since."""
-    return _drawing(_sign_mesh(actor, item))
+    return _parsed(*_drawing(_sign_mesh(actor, item)))
 
 
-def _drawing(signed: Download) -> dict[str, Any]:
-    return {
-        "mesh_url": signed.url,
-        "expires_at": signed.expires_at,
-        "solid_count": signed.blob.solid_count,
-        "box_mm": signed.blob.box_mm,
-        "faces": [{"colour": None, **face} for face in signed.blob.faces or []],
-        "pmi": [],
-        **(signed.blob.structure or {"bodies": [], "features": [], "repeats": []}),
-        "facts_version": signed.blob.facts_version,
-    }
+def _drawing(signed: Download) -> tuple[dict[str, Any], str]:
+    [(text,)] = select(_DRAWING, signed.blob.pk) or [(None,)]
+    if text is None:
+        raise _no_access()
+    return {"mesh_url": signed.url, "expires_at": signed.expires_at}, text
+
+
+def _parsed(signed: dict[str, Any], text: str) -> dict[str, Any]:
+    return {**signed, **json.loads(text)}
 
 
 def bare_geometry(actor: Actor, part: Part) -> dict[str, Any]:
     """`geometry` without any name from the file, for a masked part or one of the actor's exam."""
+    return _parsed(*_bare(actor, part))
+
+
+def _bare(actor: Actor, part: Part) -> tuple[dict[str, Any], str]:
     _pace(actor, part)
-    for _, key, found in call_for_rows("bare_shapes", [part.pk], True):
+    for key, text in select("SELECT key, geometry::text FROM bare_shapes(%s, true)", [part.pk]):
         seconds = min(
             BARE_MESH_SECONDS, configuration.value_of(URL_SECONDS, actor, part.workspace_id)
         )
         expires_at = timezone.now() + timedelta(seconds=seconds)
         audit.record_all([_event(actor, "mesh.signed", part, expires_at)])
         url = store().download_url(f"{key}.mesh", seconds=seconds)
-        return {"mesh_url": url, "expires_at": expires_at, **found}
+        return {"mesh_url": url, "expires_at": expires_at}, text
     raise _no_access()
 
 

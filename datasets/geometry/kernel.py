@@ -118,7 +118,7 @@ def _recognise_splines(
     found = {}
     for index, facts in enumerate(described):
         if facts["surface"] in splines.FREE_FORM and (exact := splines.recognise(faces[index])):
-            facts.update(surface=exact.kind, radius=exact.radius, hollow=exact.hollow)
+            facts.update(surface=exact.kind, radius=exact.radius, hollow=exact.hollow, spline=True)
             found[index] = exact
     return found
 

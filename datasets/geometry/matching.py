@@ -36,9 +36,8 @@ class Region:
             sum(piece["area"] * piece["centroid"][axis] for piece in pieces) / (area or 1)
             for axis in range(3)
         ]
-        return cls(
-            indices, area, centroid, _curve(pieces[0]), pieces[0]["surface"] not in EXACT_SURFACES
-        )
+        is_free_form = pieces[0]["surface"] not in EXACT_SURFACES or pieces[0].get("spline", False)
+        return cls(indices, area, centroid, _curve(pieces[0]), is_free_form)
 
     @property
     def along(self) -> float:

@@ -27,7 +27,7 @@ class PartDrawing(Endpoint):
         """A part's PDF drawing."""
         return drawings.as_response(self.actor, self.row(Part, pk=id))
 
-    @extend_schema(request={"application/pdf": OpenApiTypes.BINARY}, responses={204: None})
+    @extend_schema(request={"application/octet-stream": OpenApiTypes.BINARY}, responses={204: None})
     def put(self, request: Request, id: UUID) -> Response:
         """Attach a PDF, as the body itself or as a form's one file, in place of any other."""
         part = self.row(Part, pk=id)

@@ -27,8 +27,8 @@ async function send(file, query) {
     const packed = await new Response(
       file.stream().pipeThrough(new CompressionStream("gzip")),
     ).blob();
-    const path = `/api/projects/${byId("table").dataset.project}/tag-table?${new URLSearchParams(query)}`;
-    const report = await api("POST", path, packed);
+    const [slug, options] = [byId("table").dataset.project, new URLSearchParams(query)];
+    const report = await api("POST", `/api/projects/${slug}/tag-table?${options}`, packed);
     if (report.change) location.assign(onSite(`/parts/bulk/${report.change.id}`));
     else if (report.question) ask(file, query, report.question);
     else preview(file, query, report);

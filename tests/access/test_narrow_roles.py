@@ -99,6 +99,8 @@ def test_reviewers_and_narrowed_roles_reach_no_more_than_they_should(request, wo
         inside, usual = outcomes(world, case, user, world.project), expected(world, case, role)
         if name.startswith(("Label", "TagDefinition")) and name.startswith(SHARED):
             usual &= {"read"}
+        if name.startswith("ClassExample"):
+            usual &= {"read"}
         assert inside <= usual if name.startswith(NEVER_LIMITED) else inside == usual, role
         outside = outcomes(world, case, user, sibling)
         if not (name.startswith(SHARED) or by_share_or_for_all(name)):

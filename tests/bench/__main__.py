@@ -20,6 +20,7 @@ from tests.bench import (  # noqa: E402
     checkouts,
     choosing,
     growth,
+    large_part,
     neighbours,
     reading,
     requests,
@@ -38,6 +39,7 @@ GROUPS = [
     "bulk",
     "choosing",
     "neighbours",
+    "large",
     "policies",
     "browsing",
     "transfers",
@@ -324,7 +326,7 @@ def main():
                 Site((options.keep or work) / str(parts), parts, **s3.environment)
                 for parts in (options.parts, 10 * options.parts)
             )
-            if set(options.only) - {"history", "many", "bulk", "choosing", "neighbours"}:
+            if set(options.only) - {"history", "many", "bulk", "choosing", "neighbours", "large"}:
                 small.fill()
             if {"scale", "projects", "policies", "snapshots"} & set(options.only):
                 large.fill()
@@ -342,6 +344,7 @@ def main():
                 "bulk": lambda: bulk(work, options.parts),
                 "choosing": lambda: choose(work, options.parts),
                 "neighbours": lambda: beside_a_neighbour(work),
+                "large": lambda: web_peaks.append(large_part.measure(work)),
                 "policies": lambda: policies(large),
                 "browsing": lambda: next_part(small, work),
                 "transfers": lambda: push_and_pull(small, s3, work, options.files),

@@ -29,9 +29,9 @@ def test_files_from_another_system_add_no_part_and_what_is_left_out_is_named(vis
         expect(page.locator("#upload-summary")).to_have_text(summary)
 
     choose({"Tr\u00e4ger.step": step}, "1 added, 0 already here, 0 refused.")
-    copied = {"TRA\u0308GER.STP": step.replace(b"\n", b"\r\n"), "._a.step": b"\0", "b.igs": b"x"}
+    copied = {"TRA\u0308GER.STP": step.replace(b"\n", b"\r\n"), "._a.step": b"\0", "b.x_t": b"x"}
     choose(copied, "0 added, 1 already here, 1 refused.")
-    expect(page.locator("#upload-notes li")).to_contain_text(["b.igs: ", "line endings differ"])
+    expect(page.locator("#upload-notes li")).to_contain_text(["b.x_t: ", "line endings differ"])
     assert page.evaluate(READ_A_DROP) == [
         ["/in/a.step", False],
         ["in/link.step", True],

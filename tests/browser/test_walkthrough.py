@@ -6,10 +6,14 @@ from playwright.sync_api import Page
 
 from tests.browser.walkthrough import DOCUMENT, Terminal, follow
 
+ROLES = ["annotator", "reviewer", "engineer", "admin", "operator"]
 
-def test_the_walkthrough_works_as_written(
+
+def test_the_walkthrough_and_the_guides_work_as_written(
     visit: Callable[..., Page], migrated_home: Callable[[], Path], tmp_path: Path
 ) -> None:
     pictures: list[str] = []
-    follow(Terminal(tmp_path, migrated_home()), visit, lambda name, *_: pictures.append(name))
+    terminal = Terminal(tmp_path, migrated_home())
+    guides = [DOCUMENT.parent / f"guides/{role}.md" for role in ROLES]
+    follow(terminal, visit, lambda name, *_: pictures.append(name), guides)
     assert pictures == re.findall(r"\(images/(.+)\.png\)", DOCUMENT.read_text())

@@ -5,7 +5,7 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -77,6 +77,13 @@ class Terminal:
         """As `make run` printed it."""
         return re.findall(rf" {re.escape(email)} +(\S+)", self.site.log.read_text())[0]
 
+    def run_all(self, document: Path) -> None:
+        self.blocks = read_blocks(document.read_text())
+        assert self.blocks, document
+        while self.blocks:
+            login = re.search(r"mds login --email (\S+)", self.blocks[0].commands)
+            self.run_next_block(typing=self.password_of(login[1]) if login else "")
+
     def run_next_block(self, *, typing: str = "") -> None:
         block, saved = self.blocks.pop(0), self.folder / "environment.json"
         # The next block's shell starts with the environment that this one ends with.
@@ -98,7 +105,10 @@ def choose(within: Page | Locator, role: str, name: str) -> None:
     within.get_by_role(role, name=name, exact=True).click()
 
 
-def follow(terminal: Terminal, visit: Callable[..., Page], camera: Camera) -> None:
+def follow(
+    terminal: Terminal, visit: Callable[..., Page], camera: Camera, guides: Iterable[Path] = ()
+) -> None:
+    """The commands of the guides run afterwards, on the same demo."""
     with terminal.serving() as site:
         admin, annotator = visit(site=site), visit(site=site)
         admin.goto("/admin/")
@@ -114,6 +124,8 @@ def follow(terminal: Terminal, visit: Callable[..., Page], camera: Camera) -> No
         # The server would wait for their open connections before it stops.
         admin.context.close()
         annotator.context.close()
+        for guide in guides:
+            terminal.run_all(guide)
 
 
 def _onboard(terminal: Terminal, admin: Page, camera: Camera) -> str:

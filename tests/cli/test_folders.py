@@ -56,17 +56,17 @@ def test_links_are_followed_once(tmp_path):
 
 
 def test_whatever_looks_like_a_part_and_is_left_out_is_named(tmp_path):
-    named = {"b.IGS", "sub/c.sldprt", "d.prt.3", "e.step.gz", "more.7z"}
+    named = {"b.SAT", "sub/c.sldprt", "d.prt.3", "e.step.gz", "more.7z"}
     quiet = {"._a.step", "__MACOSX/x.step", ".git/y.step", "notes.txt", "~$c.sldprt", ".cache/z"}
     parts = touch(tmp_path / "parts", "a.step", ".old/f.step", *named, *quiet)
     (parts / "export").write_bytes(sample(0).step)
-    for archive, members in {"x.zip": ["g.iges"], "y.zip": ["h.stp", "i.x_t", ".j/k.stp"]}.items():
+    for archive, members in {"x.zip": ["g.jt"], "y.zip": ["h.stp", "i.x_t", ".j/k.stp"]}.items():
         with zipfile.ZipFile(parts / archive, "w") as packed:
             for member in members:
                 packed.writestr(member, "")
     found = sources.find([parts, parts / "._a.step"], tmp_path)
     assert list(found.files) == ["a", "h"]
-    inside = {"x.zip/g.iges", "y.zip/i.x_t", "y.zip/.j/k.stp"}
+    inside = {"x.zip/g.jt", "y.zip/i.x_t", "y.zip/.j/k.stp"}
     assert left_out(found, parts) == {*named, *inside, "export", ".old/*"}
     with pytest.raises(MdsError, match=r"There is no .*\n  Left out, .*c.sldprt"):
         sources.find([parts / "sub"], tmp_path)
@@ -153,9 +153,9 @@ def test_prune_stays_in_its_folder_and_spares_another_spelling_of_a_file(tmp_pat
 
 
 def test_the_commands_say_what_they_left_out_removed_and_found_extra(mds, folder):
-    write(folder, {"old/a.step": sample(3).step, "d.iges": b""})
+    write(folder, {"old/a.step": sample(3).step, "d.x_t": b""})
     done = mds("push", "parts", "--names-from-paths")
-    assert ("4 created" in done.stdout, "read: parts/d.iges." in done.stderr) == (True, True)
+    assert ("4 created" in done.stdout, "read: parts/d.x_t." in done.stderr) == (True, True)
     mds("pull", "-o", "out")
     said = mds("pull", "-o", "out", "--limit", 3, "--prune").stdout
     assert "Removed 1 file of earlier pulls: old__a.step." in said

@@ -97,4 +97,4 @@ def test_a_part_that_cannot_be_converted_is_named_and_the_unlabelled_rest_load(
     parts = library.Dataset(out)
     assert (parts.part_ids, parts.unconverted) == (["a", "c"], ["b"])
     assert parts[1]["labels"].tolist() == [-1] * len(sample(2).labels)
-    assert "Use graph, mesh or both" in mds.fails("pull", "--with=voxels", "-o", out)
+    assert "Use graph, mesh or pmi" in mds.fails("pull", "--with=voxels", "-o", out)

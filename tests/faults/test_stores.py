@@ -146,10 +146,10 @@ def test_a_kernel_that_crashes_or_hangs_costs_one_part_until_it_is_pushed_again(
     engineer.push(world.project, files)
     ask = reader._ask
 
-    def strike_once(child, step, seconds):
+    def strike_once(child, step, seconds, *rest):
         monkeypatch.setattr(reader, "_ask", ask)
         child.send_signal(getattr(signals, signal))
-        return ask(child, step, 0.5 if signal == "SIGSTOP" else seconds)
+        return ask(child, step, 0.5 if signal == "SIGSTOP" else seconds, *rest)
 
     monkeypatch.setattr(reader, "_ask", strike_once)
     run_jobs()

@@ -212,11 +212,9 @@ def test_an_engineer_of_another_project_reaches_none_of_this_ones_rows(
         m for m in models if in_project & {f.name for f in m._meta.fields} and m.__name__ != "Order"
     ]
     rows = [row for model in owned for row in scene.rows(model).values()]
-    secrets = {str(row["id"]) for row in rows} | {
-        world.project.slug,
-        scene.part.name,
-        scene.part.blob_hash,
-    }
+    secrets = {str(row["id"]) for row in rows}
+    secrets |= {world.project.slug, scene.part.name, scene.part.blob_hash}
+    secrets.remove(str(scene.guideline.pk))  # It is for every project of the workspace.
     request.getfixturevalue(removed)
     options = {"raise_request_exception": removed != "without_python"}
     doors = Api(user, **options), browser(user, **options)

@@ -11,5 +11,5 @@ class Command(ServiceCommand):
         # Imported late, because `content` loads the geometry kernel, which is slow.
         from config.demo import content
 
-        if not demo.is_loaded():
+        if not demo.is_loaded() or demo.lacks_parts():
             content.load(self.actor_in(None))

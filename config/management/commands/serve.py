@@ -55,7 +55,9 @@ class Command(BaseCommand):
         # Return large allocations to the system when they are freed. Otherwise glibc keeps each
         # thread's peak memory.
         os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**20))
-        self.prepare_database(with_demo=options["demo"])
+        self.prepare_database(with_demo=False)
+        lacks_demo = options["demo"] and demo.begin()
+        connections.close_all()
 
         children: list[Child] = []
         try:
@@ -66,6 +68,10 @@ class Command(BaseCommand):
             while not _answers(listener):
                 _tend(children, pause=0.05)
             self.announce(with_demo=options["demo"])
+            if lacks_demo:
+                self._load_demo(children)
+            self.stdout.write("Press Ctrl-C to stop it.")
+            self.stdout.flush()
             while True:
                 _tend(children, pause=1)
         finally:
@@ -80,22 +86,30 @@ class Command(BaseCommand):
         except OperationalError as error:
             reason = str(error).splitlines()[0]
             raise CommandError(f"The database can't be reached: {reason}") from error
-        if with_demo and not demo.is_loaded():
-            self.stdout.write("Generating the demo's parts. This happens once.")
-            self.stdout.flush()
-            loader = Child("demo", ["-m", "config.manage", "load_demo"])
-            try:
-                if loader.process.wait():
-                    raise CommandError("The demo could not be loaded. Its errors are above.")
-            finally:
-                supervisor.stop([loader])
+        if with_demo and demo.begin():
+            self._load_demo([])
         connections.close_all()
+
+    def _load_demo(self, children: list[Child]) -> None:
+        self.stdout.write(
+            "Generating the demo's parts. This happens once, and you can sign in now."
+        )
+        self.stdout.flush()
+        loader = Child("demo", ["-m", "config.manage", "load_demo"])
+        try:
+            while loader.process.poll() is None:
+                _tend(children, pause=0.2)
+        finally:
+            supervisor.stop([loader])
+        if demo.lacks_parts():
+            raise CommandError("The demo could not be loaded. Its errors are above.")
+        connections.close_all()
+        self.stdout.write("The demo's parts are ready.")
 
     def announce(self, *, with_demo: bool) -> None:
         self.stdout.write(f"Partkeep is running at {os.environ['PARTKEEP_URL']}")
         if with_demo:
             self.stdout.write("\n" + demo.describe_logins() + "\n\n")
-        self.stdout.write("Press Ctrl-C to stop it.")
         self.stdout.flush()
 
 

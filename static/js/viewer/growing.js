@@ -1,5 +1,6 @@
 // Tools that grow a selection, using the edge and surface types that the CAD kernel found for each face.
 
+import { groupBy } from "./structure.js";
 import { addTool, needSelection } from "./toolbar.js";
 
 const TOLERANCE = 1e-3;
@@ -15,8 +16,9 @@ export function enableGrowing(state, faces) {
   // pocket, but stops at the pocket's rounded rim.
   const inPocket = (face) => [...face.concave, ...face.tangent.filter((next) => face.hollow || faces[next].hollow)];
   const similar = () => {
-    const samples = [...state.selection].map((face) => faces[face]);
-    state.select(state.facesWhere((face) => samples.some((sample) => areAlike(sample, faces[face]))));
+    const samples = groupBy([...state.selection].map((face) => faces[face]), (face) => bandOf(face));
+    const near = (face) => [0, -1, 1].map((step) => samples.get(bandOf(face, step)) ?? []);
+    state.select(state.facesWhere((face) => near(faces[face]).some((band) => band.some((sample) => areAlike(sample, faces[face])))));
   };
   needSelection(
     state,
@@ -30,4 +32,9 @@ function areAlike(one, other) {
   const size = one.radius ? "radius" : "area";
   const isSameKind = one.surface === other.surface && one.hollow === other.hollow;
   return isSameKind && Math.abs(one[size] - other[size]) <= TOLERANCE * Math.abs(one[size]);
+}
+
+/** Faces that are alike are in one band of sizes or in the next, so no face need be compared with every other. */
+function bandOf({ surface, hollow, radius, area }, step = 0) {
+  return `${surface} ${hollow} ${Math.floor(Math.log(Math.abs(radius || area)) / (1.1 * TOLERANCE)) + step}`;
 }

@@ -8,6 +8,12 @@ from datasets.storage import store
 from sharing.models import Drawing, Guideline, GuidelinePicture
 from tests.access.expectations import ADMINS, ENGINEERS, READERS, STAFF, WRITERS, Case, part
 
+# Their answers name nothing of the scene.
+UNREACHED = {
+    "classes/<uuid:id>/field/remove",
+    "guideline-pictures/<uuid:id>",
+    "api/guidelines/<uuid:id>/pictures/<path:name>",
+}
 SERVICE_USERS = {"datasets/ingest/pending_pushes.py"}
 
 

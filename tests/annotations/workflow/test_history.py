@@ -43,6 +43,7 @@ def test_the_history_says_who_did_what_and_why(world):
     engineer.push(world.project, {"lid": sample.step}, {"lid": labels.values()}, approved=True)
     run_jobs()
     engineer.push(world.project, {"lid": make.sample(2).step}, replace=True)
+    run_jobs()
 
     assert history(world, part_id, "action", "new_status", "reason", "actor", "person") == [
         ("pushed", "unannotated", "", "engineer", None),
@@ -62,6 +63,7 @@ def test_the_history_says_who_did_what_and_why(world):
         ("assigned", "in-progress", "", "engineer", "annotator"),
         ("approved", "approved", "import", "engineer", None),
         ("replaced", "unannotated", "push", "engineer", None),
+        ("queued", "pre-labeled", "push", None, None),
     ]
     steps = history(world, part_id, "old_status", "new_status")
     assert [old for old, _ in steps] == ["", *(new for _, new in steps[:-1])]

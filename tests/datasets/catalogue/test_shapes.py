@@ -50,7 +50,7 @@ def test_a_snapshot_warns_of_one_shape_in_two_splits_until_they_are_split_by_sha
         body = {"name": name, "filters": {"annotation_status": "pre-labeled"}}
         made = ok(api.post(f"{path}/snapshots", body), 201)
         page = browser(world.engineer).get(f"/snapshots/{made['id']}").text
-        return made["summary"].get("shapes_in_several_splits"), "more than one split" in page
+        return made["summary"].get("shapes_in_several_splits"), "shape is in more" in page
 
     for name, split in zip(TWINS, ["train", "test", "train"], strict=True):
         Part.objects.filter(pk=parts[name].pk).update(split=split)

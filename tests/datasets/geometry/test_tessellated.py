@@ -52,6 +52,7 @@ def test_a_solid_of_triangles_reads_however_it_is_wound(inside_out, normals):
     assert facts["structure"] == {
         "bodies": [{"name": "block", "faces": list(range(6))}],
         "features": [],
+        "pmi": [],
         "repeats": [[0, 1], [2, 3], [4, 5]],
     }
 

@@ -73,7 +73,8 @@ def test_a_plain_replacement_says_that_it_drops_the_approval(api, world, plate):
 
 
 def test_labels_outlast_a_replacement_that_can_not_be_read(api, world, plate):
-    assert replace(api, world, b"not STEP", **KEEP)[1].error
+    _, part = replace(api, world, b"not STEP", **KEEP)
+    assert (part.status, part.error, bool(part.warning)) == ("approved", "", True)
     _, part = replace(api, world, shapes.in_halves(plate), **KEEP)
     assert (part.status, part.error) == ("approved", "")
 

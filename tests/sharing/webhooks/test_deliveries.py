@@ -111,6 +111,7 @@ def test_a_failure_is_retried_until_it_is_given_up_and_can_be_sent_again(
     wait_until_due(), work()
     assert (len(receiver.received), take_jobs("send_webhooks")) == (2, [])
     for _ in range(12):
+        Webhook.objects.update(busy_until=timezone.now())
         wait_until_due(), work("retry_webhooks")
     [failed] = log(admin, hook, state="failed")
     assert [attempt["status"] for attempt in failed["attempts"]] == [500] * 10
@@ -120,6 +121,26 @@ def test_a_failure_is_retried_until_it_is_given_up_and_can_be_sent_again(
 
     assert [row["state"] for row in log(admin, hook)] == ["delivered"]
     assert [each.headers["webhook-id"] for each in receiver.received] == [failed["id"]] * 11
+
+
+def test_an_address_that_keeps_failing_rests_longer_each_time_until_it_answers(
+    world, admin, receiver, hook
+):
+    receiver.answers += [500] * 7
+    for _ in range(8):
+        approve(world)
+
+    def rest():
+        return round((Webhook.objects.get().busy_until - timezone.now()).total_seconds() / 45)
+
+    work(), work("retry_webhooks")
+    assert (len(receiver.received), rest()) == (5, 1)
+    for sent, expected in (6, 2), (7, 4):
+        Webhook.objects.update(busy_until=timezone.now()), work("retry_webhooks")
+        assert (len(receiver.received), rest()) == (sent, expected)
+
+    ok(admin.post(f"{hook['path']}/ping"), 202), work()
+    assert (rest(), Webhook.objects.get().failures_in_a_row) == (0, 0)
 
 
 def test_an_address_that_turns_private_is_refused_at_the_delivery(admin, receiver, names, hook):
