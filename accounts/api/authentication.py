@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Any, cast
 
 from rest_framework.authentication import SessionAuthentication
 from rest_framework.request import Request
@@ -12,7 +12,9 @@ class ActorAuthentication(SessionAuthentication):
         if actor is None:
             return None
         if not request.headers.get("Authorization"):
-            self.enforce_csrf(request)
+            # DRF's request would parse the body to look for the token, and a file is no form.
+            is_file = request._request.content_type == "application/octet-stream"
+            self.enforce_csrf(cast(Request, request._request) if is_file else request)
         return actor.user, actor
 
     def authenticate_header(self, request: Request) -> str:

@@ -20,6 +20,7 @@ from annotations.models import Annotation, InferenceRun
 from annotations.models.versions import Kind
 from annotations.prelabels import inference, training
 from datasets.catalogue.filters import filter_parts, parts_of
+from datasets.geometry import structure
 from datasets.ingest import holding
 from datasets.models import Part, Project
 
@@ -93,11 +94,15 @@ def _diverse(held: QuerySet[Part], others: QuerySet[Part], seed: int) -> _Picks:
     from datasets.similarity import sampling, vectors
 
     rows, matrix = vectors.load(held, "id")
-    if len(rows) < held.count():
-        raise Conflict("Some of these parts have no descriptor yet. See `manage.py reread_files`.")
+    is_older = Q(blob__facts_version__lt=structure.VERSION, blob__descriptor__isnull=True)
+    if len(rows) < held.count() or others.filter(is_older, face_count__gt=0).exists():
+        raise Conflict(
+            "Some of the project's parts have no descriptor yet. Idle workers add them, and so "
+            "does `manage.py reread_files`."
+        )
     for at, distance in sampling.covering(matrix, vectors.load(others.order_by("name"))[1], seed):
         if distance is None:
-            why = "A typical part to start with, as nothing is labelled or queued yet."
+            why = "It is a typical part to start with, as there is none to compare it with."
         else:
             why = f"It is {distance:.2f} from the nearest part that is labelled, queued or chosen."
         yield rows[at][0], why

@@ -210,8 +210,15 @@ class Geometry(Endpoint):
         """A part's faces, bodies, features and repeats, and a signed URL for its mesh."""
         signed, rest = downloads.geometry_as_text(self.actor, self.row(Part, pk=id))
         signed["mesh_url"] = request.build_absolute_uri(signed["mesh_url"])
-        joined = JSONRenderer().render(signed)[:-1] + b"," + rest.encode()[1:]
-        return HttpResponse(joined, content_type="application/json")
+        response = HttpResponse(content_type="application/json")
+        # The two objects become one, and each piece is freed as it is written.
+        response.write(JSONRenderer().render(signed).removesuffix(b"}") + b",")
+        response.write(rest.pop(0).removeprefix("{"))
+        while rest:
+            response.write(rest.pop(0))
+        # Without this header, Django's middleware would join the pieces to count them.
+        response["Content-Length"] = sum(map(len, response))
+        return response
 
 
 class PullStep(ProjectEndpoint):

@@ -52,7 +52,7 @@ BARE_MESH_SECONDS = 300
 DOWNLOAD_RULES = ExtensionPoint[Callable[[Actor], Q]]()
 # A file that an earlier release read has no colours, until it is read again.
 _DRAWING = """
-    SELECT json_build_object(
+    SELECT NULL, json_build_object(
         'solid_count', solid_count, 'box_mm', box_mm, 'facts_version', facts_version,
         'faces', CASE WHEN faces -> 0 ? 'colour' THEN faces ELSE to_jsonb(ARRAY(
             SELECT face || '{"colour": null}' FROM jsonb_array_elements(faces) AS face
@@ -62,6 +62,12 @@ _DRAWING = """
         'repeats', coalesce(structure -> 'repeats', '[]'),
         'pmi', coalesce(structure -> 'pmi', '[]')
     )::text FROM datasets_blob WHERE id = %s
+"""
+# One long row would enlarge the connection's buffer for good, and be copied whole several times.
+_IN_PIECES = """
+    WITH found (key, text) AS MATERIALIZED ({})
+    SELECT key, substr(text, start, 262144)
+    FROM found, generate_series(1, length(text), 262144) AS start ORDER BY start
 """
 
 
@@ -166,8 +172,8 @@ def geometry(actor: Actor, part: Part) -> dict[str, Any]:
     return _parsed(*geometry_as_text(actor, part))
 
 
-def geometry_as_text(actor: Actor, part: Part) -> tuple[dict[str, Any], str]:
-    """`geometry` in two halves: the mesh's URL and its expiry, and the JSON text of the rest.
+def geometry_as_text(actor: Actor, part: Part) -> tuple[dict[str, Any], list[str]]:
+    """`geometry` in two halves: the mesh's URL and its expiry, and pieces of the rest's JSON.
 
     As Python objects, the faces of a large part would take many times the memory.
     """
@@ -179,15 +185,20 @@ def frozen_geometry(actor: Actor, item: SnapshotItem) -> dict[str, Any]:
     return _parsed(*_drawing(_sign_mesh(actor, item)))
 
 
-def _drawing(signed: Download) -> tuple[dict[str, Any], str]:
-    [(text,)] = select(_DRAWING, signed.blob.pk) or [(None,)]
-    if text is None:
+def _drawing(signed: Download) -> tuple[dict[str, Any], list[str]]:
+    _, pieces = _in_pieces(_DRAWING, signed.blob.pk)
+    return {"mesh_url": signed.url, "expires_at": signed.expires_at}, pieces
+
+
+def _in_pieces(query: str, argument: Any) -> tuple[str, list[str]]:
+    """For a query that gives the caller one key and one text, or no row."""
+    if not (rows := select(_IN_PIECES.format(query), argument)):
         raise _no_access()
-    return {"mesh_url": signed.url, "expires_at": signed.expires_at}, text
+    return rows[0][0], [piece for _, piece in rows]
 
 
-def _parsed(signed: dict[str, Any], text: str) -> dict[str, Any]:
-    return {**signed, **json.loads(text)}
+def _parsed(signed: dict[str, Any], pieces: list[str]) -> dict[str, Any]:
+    return {**signed, **json.loads("".join(pieces))}
 
 
 def bare_geometry(actor: Actor, part: Part) -> dict[str, Any]:
@@ -195,17 +206,14 @@ def bare_geometry(actor: Actor, part: Part) -> dict[str, Any]:
     return _parsed(*_bare(actor, part))
 
 
-def _bare(actor: Actor, part: Part) -> tuple[dict[str, Any], str]:
+def _bare(actor: Actor, part: Part) -> tuple[dict[str, Any], list[str]]:
     _pace(actor, part)
-    for key, text in select("SELECT key, geometry::text FROM bare_shapes(%s, true)", [part.pk]):
-        seconds = min(
-            BARE_MESH_SECONDS, configuration.value_of(URL_SECONDS, actor, part.workspace_id)
-        )
-        expires_at = timezone.now() + timedelta(seconds=seconds)
-        audit.record_all([_event(actor, "mesh.signed", part, expires_at)])
-        url = store().download_url(f"{key}.mesh", seconds=seconds)
-        return {"mesh_url": url, "expires_at": expires_at}, text
-    raise _no_access()
+    key, pieces = _in_pieces("SELECT key, geometry::text FROM bare_shapes(%s, true)", [part.pk])
+    seconds = min(BARE_MESH_SECONDS, configuration.value_of(URL_SECONDS, actor, part.workspace_id))
+    expires_at = timezone.now() + timedelta(seconds=seconds)
+    audit.record_all([_event(actor, "mesh.signed", part, expires_at)])
+    url = store().download_url(f"{key}.mesh", seconds=seconds)
+    return {"mesh_url": url, "expires_at": expires_at}, pieces
 
 
 def thumbnails(actor: Actor, parts: Sequence[Part]) -> dict[UUID, str]:

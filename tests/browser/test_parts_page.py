@@ -25,6 +25,20 @@ def test_dropped_files_appear_with_thumbnails_and_counts(visit, team):
     expect(page.locator("tbody tr")).to_contain_text(["This is not a STEP file"])
 
 
+def test_a_table_becomes_tags_once_its_question_is_answered(visit, team):
+    push(team, {"bracket": sample(1).step})
+    page, table = visit(team.member("engineer")), b"File;Price\nbracket.step;1,250\nlost;2\n"
+    page.locator("#table").set_input_files(
+        {"name": "t.csv", "mimeType": "text/csv", "buffer": table}
+    )
+    page.get_by_role("button", name="Comma").click()
+    expect(page.locator("#table-report")).to_contain_text("lost (row 3)")
+    with page.expect_navigation():
+        page.get_by_role("button", name="Tag 1 part").click()
+    page.goto("/parts?where=price<2")
+    expect(page.get_by_role("row", name="bracket")).to_contain_text("price=1.250")
+
+
 def test_an_engineer_tags_assigns_downloads_and_deletes_a_part(visit, team):
     push(team, {"bracket": sample(1).step})
     annotator, page = team.member("annotator"), visit(team.member("engineer"))

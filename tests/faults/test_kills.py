@@ -164,6 +164,26 @@ def test_the_workers_are_killed_in_mid_job(pair):
         wait_until(lambda: not sql(pair, "SELECT FROM datasets_part WHERE processing"), "the jobs")
 
 
+def test_a_stopping_worker_keeps_its_heartbeat_and_finishes_its_job(pair):
+    sweep = "FROM procrastinate_jobs WHERE task_name = 'sweep_files' AND status = 'doing'"
+    beats = (
+        f"SELECT last_heartbeat FROM procrastinate_workers WHERE id IN (SELECT worker_id {sweep})"
+    )
+    workers = [each for site in pair.sites for each in family(site, "worker")]
+    with connect(pair) as db, db.transaction():
+        db.execute("LOCK partkeep.datasets_blob")
+        sql(pair, START_SWEEP)
+        wait_until(lambda: sql(pair, beats), "the job to start")
+        for each in workers:
+            each.terminate()
+        time.sleep(1)
+        before = sql(pair, beats)
+        wait_until(lambda: sql(pair, beats) > before, "a heartbeat")
+        assert sql(pair, f"SELECT attempts {sweep}") == [(0,)]
+    wait_until(lambda: not any(each.is_running() for each in workers), "the workers to stop")
+    assert not sql(pair, "SELECT FROM procrastinate_jobs WHERE task_name = 'sweep_files'")
+
+
 def test_postgresql_is_killed(pair):
     with annotators_at_work(pair):
         postmaster = psutil.Process(

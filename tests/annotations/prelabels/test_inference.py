@@ -247,6 +247,14 @@ def test_bad_pre_labels_are_refused_whole(world, body, status, cause):
     assert not Annotation.objects.filter(part=part).exists()
 
 
+def test_pre_labels_ignore_the_fields_that_only_a_submission_has(world):
+    part = make.Part(project=world.project)
+    extra = {"revision": 0, "submission_revision": 1, "part_fields": {}, "instance_fields": []}
+    body = {"labels": LABELS, **extra}
+    answer = ok(Api(world.operator).post(f"/api/parts/{part.pk}/pre-labels", body))
+    assert (answer["outcome"], set(answer["ignored_fields"])) == ("pre-labelled", set(extra))
+
+
 def post(world, confidence, model="net"):
     part = make.Part(project=world.project)
     body = {"labels": LABELS, "confidences": {"0": 1, "1": confidence, "2": 1}, "model": model}

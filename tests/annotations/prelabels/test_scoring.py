@@ -1,6 +1,7 @@
 """The predictions of a model that runs elsewhere."""
 
 import gzip
+import io
 import json
 import random
 import re
@@ -12,6 +13,7 @@ from sklearn import metrics
 from accounts.models import AuditEvent
 from annotations.models import Evaluation, PreLabelModel, PushedLabels, ScoredPart
 from datasets.models import Part
+from datasets.storage import store
 from tests.endings.steps import erase, tables_with
 from tests.support.clients import browser, by_face, finish_runs, ok, refused
 from tests.support.factories import sample
@@ -222,7 +224,20 @@ def test_a_prediction_for_a_replaced_file_is_not_used(taught):
     assert (taught.progress(run)["outcomes"], taught.versions(part)) == ({}, [])
 
 
-def test_erasing_a_part_takes_it_out_of_the_scores(taught):
+@pytest.fixture
+def files_put_back(taught):
+    """Other tests use the team's files, and the store is not rolled back with the database."""
+    kept = {}
+    blob = Part.objects.get(project=taught.project, name="part-23").blob
+    for key in (blob.key, blob.mesh_key, blob.thumbnail_key):
+        with store().open(key) as file:
+            kept[key] = file.read()
+    yield
+    for key, content in kept.items():
+        store().write(key, io.BytesIO(content))
+
+
+def test_erasing_a_part_takes_it_out_of_the_scores(taught, files_put_back):
     taught.push([30])
     predicted = noisy(2, 0.3)
     ok(push(taught, predicted | {"part-30": sample(30).labels}))

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from datasets.models import Part
+from datasets.models import Blob, Part
 from datasets.similarity import families, sampling, vectors
 from tests.annotations.prelabels.conftest import QUICK
 from tests.support import factories as make
@@ -176,3 +176,10 @@ def test_each_kind_is_one_family_and_a_varied_sample_has_each_new_kind_once():
     for seed in range(5):
         chosen = [at for at, _ in sampling.covering(points, points[kinds < 20], seed)]
         assert (sorted(kinds[chosen[:10]]), sorted(chosen)) == ([*range(20, 30)], [*range(600)])
+
+
+def test_varied_parts_are_not_chosen_until_the_older_parts_have_descriptors(held):
+    older = make.Part(project=held.project)
+    Blob.objects.filter(pk=older.blob_id).update(facts_version=1, descriptor=None)
+    body = {"method": "diverse", "count": 1}
+    assert "no descriptor yet" in refused(held.api.post(f"{held.route}/selections", body), 409)

@@ -261,3 +261,18 @@ def test_a_seek_never_mixes_two_versions_of_a_file(s3, key):
         file.seek(2)
         with pytest.raises(Unavailable, match="PreconditionFailed"):
             file.read()
+
+
+def test_keys_that_begin_with_the_buckets_name_are_still_found(s3, key):
+    plain = s3.store()
+    doubled = f"{plain.bucket_name}/{key}"
+    assert s3.store(may_repeat_bucket=True).key_root == ""
+    plain.write(doubled, io.BytesIO(b"stored earlier"))
+    try:
+        store = s3.store(may_repeat_bucket=True)
+        assert read(store, key) == b"stored earlier"
+        assert [each.key for each in store.list(key)] == [key]
+        store.delete_all([key])
+        assert plain.size(doubled) is None
+    finally:
+        plain.delete(doubled)
