@@ -59,8 +59,6 @@ class PredictionOut(serializers.Serializer[Prediction]):
 
 
 class PreLabelsIn(SubmissionIn):
-    # Pre-labels have no draft and no values of fields. None removes an inherited field.
-    revision = submission_revision = part_fields = instance_fields = None  # type: ignore[assignment]
     confidences = serializers.DictField(
         child=serializers.FloatField(min_value=0, max_value=1),
         required=False,

@@ -22,6 +22,8 @@ from datasets.catalogue.projects import find_project
 from datasets.models import Part, Project, Status
 from datasets.vocabulary.labels import Classes, Instances, clean_instances, require_complete
 
+_ONLY_FOR_SUBMISSIONS = ("revision", "submission_revision", "part_fields", "instance_fields")
+
 
 @transaction.atomic
 def start_inference(
@@ -89,12 +91,18 @@ def receive_pre_labels(*, actor: Actor, part: Part, **posted: Any) -> dict[str, 
     actor.require(perms.INFERENCE_TEAM_RUN, part.workspace_id, part.project_id)
     classes = Classes.of(part.label_set_id)
     classes.require_unchanged(posted.pop("class_numbers", {}))
+    unused = [name for name in _ONLY_FOR_SUBMISSIONS if posted.pop(name, None) is not None]
     answer: dict[str, Any] = {"outcome": post_pre_labels(actor=actor, part=part, **posted)}
+    if unused:
+        answer["warning"] = (
+            f"Pre-labels don't use these, so they were left out: {', '.join(unused)}."
+        )
     numbers = classes.parse(posted["labels"], part.face_count)
     if faces := [face for face, number in enumerate(numbers) if number in classes.unusable]:
         names = ", ".join(sorted({posted["labels"][str(face)] for face in faces}))
         answer["retired_faces"] = faces
-        answer["warning"] = f"Faces of a retired class were left for a person to label: {names}."
+        warning = f"Faces of a retired class were left for a person to label: {names}."
+        answer["warning"] = f"{warning} {answer.get('warning', '')}".strip()
     return answer
 
 

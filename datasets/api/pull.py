@@ -2,7 +2,7 @@ from typing import Any
 from uuid import UUID
 
 from django.db.models import QuerySet
-from django.http import HttpResponse
+from django.http import HttpResponse, HttpResponseBase, StreamingHttpResponse
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.renderers import JSONRenderer
@@ -206,19 +206,17 @@ class Geometry(Endpoint):
     needs = {"GET": ANYONE_SIGNED_IN}
 
     @extend_schema(responses=GeometryOut)
-    def get(self, request: Request, id: UUID) -> HttpResponse:
+    def get(self, request: Request, id: UUID) -> HttpResponseBase:
         """A part's faces, bodies, features and repeats, and a signed URL for its mesh."""
         signed, rest = downloads.geometry_as_text(self.actor, self.row(Part, pk=id))
         signed["mesh_url"] = request.build_absolute_uri(signed["mesh_url"])
-        response = HttpResponse(content_type="application/json")
-        # The two objects become one, and each piece is freed as it is written.
-        response.write(JSONRenderer().render(signed).removesuffix(b"}") + b",")
-        response.write(rest.pop(0).removeprefix("{"))
-        while rest:
-            response.write(rest.pop(0))
-        # Without this header, Django's middleware would join the pieces to count them.
-        response["Content-Length"] = sum(map(len, response))
-        return response
+        # The two JSON objects become one.
+        rest[0] = JSONRenderer().render(signed).decode().removesuffix("}") + "," + rest[0][1:]
+        if len(rest) == 1:
+            return HttpResponse(rest[0], content_type="application/json")
+        # Each piece is freed as it is sent. A whole response would wait for the garbage collector.
+        pieces = (rest.pop(0) for _ in range(len(rest)))
+        return StreamingHttpResponse(pieces, content_type="application/json")
 
 
 class PullStep(ProjectEndpoint):

@@ -66,9 +66,11 @@ _DRAWING = """
 # One long row would enlarge the connection's buffer for good, and be copied whole several times.
 _IN_PIECES = """
     WITH found (key, text) AS MATERIALIZED ({})
-    SELECT key, substr(text, start, 262144)
-    FROM found, generate_series(1, length(text), 262144) AS start ORDER BY start
+    SELECT key, substr(text, start, %s)
+    FROM found, generate_series(1, length(text), %s) AS start ORDER BY start
 """
+# In characters. `serve` has the system take back allocations of 1 MiB or more when they are freed.
+_PIECE = 1_100_000
 
 
 @dataclass(frozen=True)
@@ -192,7 +194,7 @@ def _drawing(signed: Download) -> tuple[dict[str, Any], list[str]]:
 
 def _in_pieces(query: str, argument: Any) -> tuple[str, list[str]]:
     """For a query that gives the caller one key and one text, or no row."""
-    if not (rows := select(_IN_PIECES.format(query), argument)):
+    if not (rows := select(_IN_PIECES.format(query), argument, _PIECE, _PIECE)):
         raise _no_access()
     return rows[0][0], [piece for _, piece in rows]
 

@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jsonschema
+
 ROOT, FILE = Path(__file__).parents[2], "docs/openapi.json"
 UPPER, LOWER = ("maximum", "maxLength", "maxItems"), ("minimum", "minLength", "minItems")
 
@@ -70,11 +72,17 @@ def _narrower(old, new, where):
         yield f"{where} takes fewer values."
     is_lower = any(new.get(key, float("inf")) < old.get(key, float("inf")) for key in UPPER)
     is_higher = any(new.get(key, float("-inf")) > old.get(key, float("-inf")) for key in LOWER)
-    if is_lower or is_higher or new.get("pattern") not in {None, old.get("pattern")}:
+    is_tighter = is_lower or is_higher or new.get("pattern") not in {None, old.get("pattern")}
+    if is_tighter and not _takes_all(new, old.get("enum")):
         yield f"{where} has a tighter limit."
     for name in set(new.get("required", [])) - set(old.get("required", [])):
         yield f"{where} now requires {name}."
     yield from _inner(_narrower, old, new, where)
+
+
+def _takes_all(schema, values):
+    """Whether every value of an enumeration that the schema replaces still fits."""
+    return bool(values) and all(map(jsonschema.Draft4Validator(schema).is_valid, values))
 
 
 def _less_certain(old, new, where):

@@ -252,7 +252,8 @@ def test_pre_labels_ignore_the_fields_that_only_a_submission_has(world):
     extra = {"revision": 0, "submission_revision": 1, "part_fields": {}, "instance_fields": []}
     body = {"labels": LABELS, **extra}
     answer = ok(Api(world.operator).post(f"/api/parts/{part.pk}/pre-labels", body))
-    assert (answer["outcome"], set(answer["ignored_fields"])) == ("pre-labelled", set(extra))
+    assert answer["outcome"] == "pre-labelled"
+    assert answer["warning"].endswith(f"left out: {', '.join(extra)}.")
 
 
 def post(world, confidence, model="net"):
