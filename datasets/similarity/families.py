@@ -1,6 +1,7 @@
 """Groups near-copies. Two parts are in one family if a chain of near-copies joins them."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,7 @@ from scipy.spatial import KDTree
 
 from datasets.similarity import vectors
 
-# Each point is linked to this many of its near-copies, which bounds the work in a large family.
-_LINKS = 8
+_TREES, _DIRECTIONS, _LEAF = 8, 12, 256
 
 
 def families_in(rows: QuerySet[Any], *columns: str) -> list[list[tuple[Any, ...]]]:
@@ -28,23 +28,45 @@ def group(matrix: np.ndarray) -> np.ndarray:
     """The number of each row's family."""
     if len(matrix) < 2:
         return np.zeros(len(matrix), int)
-    # Copies would use up each other's links, so each tight bunch is first made one point.
+    # No tree can divide copies, so each tight bunch is first made one point.
     points, bunch_of = _bunches(matrix)
-    # A tree splits along axes, so turn the points until they vary most along those.
-    centred = points - points.mean(axis=0)
-    turned = centred @ np.linalg.eigh(centred.T @ centred)[1]
-    tree = KDTree(turned, leafsize=32)
-    # In the tree's own order, one search finds what the last one left in the processor's cache.
-    _, nearest = tree.query(turned[tree.indices], _LINKS + 1, distance_upper_bound=vectors.NEAR)
-    at, link = np.nonzero(nearest < len(points))
-    edges = coo_array(
-        (np.ones(len(at), bool), (tree.indices[at], nearest[at, link])), (len(points),) * 2
-    )
+    points -= points.mean(axis=0)
+    pairs = np.hstack([leaf[_links(points[leaf])] for leaf in _leaves(points)])
+    edges = coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), (len(points),) * 2)
     return np.asarray(connected_components(edges, directed=False)[1][bunch_of])
+
+
+def _leaves(points: np.ndarray) -> Iterator[np.ndarray]:
+    """Small sets of rows, such that two near-copies are very likely to share one.
+
+    In this many dimensions, an exact search takes about 50 times as long for ten times the points.
+    """
+    chance = np.random.default_rng(0)
+    for _ in range(_TREES if len(points) > _LEAF else 1):
+        # Each tree divides the points along other directions in which they differ.
+        one, other = points[chance.integers(0, len(points), (2, _DIRECTIONS))]
+        projected = points @ np.linalg.qr((one - other).T)[0]
+        nodes = [KDTree(projected, leafsize=_LEAF, compact_nodes=False).tree]
+        while nodes:
+            if isinstance(node := nodes.pop(), KDTree.leafnode):
+                yield node.idx
+            else:
+                nodes += [node.less, node.greater]
+
+
+def _links(points: np.ndarray) -> np.ndarray:
+    """Two rows of places. They pair enough of these points to join all near-copies."""
+    is_near = vectors.Points(points).squares_to(points) < vectors.NEAR**2
+    if np.count_nonzero(is_near) < 3 * len(points):
+        pairs = np.array(np.divmod(np.flatnonzero(is_near), len(points)))
+        return np.asarray(pairs[:, pairs[0] < pairs[1]])
+    # A large family has too many pairs to keep, so each member is paired with its first.
+    family = connected_components(is_near, directed=False)[1]
+    return np.array([np.arange(len(points)), np.unique(family, return_index=True)[1][family]])
 
 
 def _bunches(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One point for each occupied cell of a grid, and each row's cell."""
     cells = np.ascontiguousarray(np.round(matrix * (np.sqrt(matrix.shape[1]) / vectors.NEAR)), "i2")
     _, first, cell_of = np.unique(cells.view(f"V{cells.strides[0]}").ravel(), True, True)
-    return matrix[first].astype(float), cell_of
+    return matrix[first], cell_of

@@ -183,3 +183,11 @@ def test_varied_parts_are_not_chosen_until_the_older_parts_have_descriptors(held
     Blob.objects.filter(pk=older.blob_id).update(facts_version=1, descriptor=None)
     body = {"method": "diverse", "count": 1}
     assert "no descriptor yet" in refused(held.api.post(f"{held.route}/selections", body), 409)
+
+
+def test_nearly_every_pair_at_the_limit_is_found_and_no_other():
+    chance = np.random.default_rng(0)
+    points, steps = chance.normal(0, 0.05, (2, 3000, 36))
+    steps *= np.resize([0.039, 0.041], (3000, 1)) / np.linalg.norm(steps, axis=1, keepdims=True)
+    one, other = families.group(np.vstack([points, points + steps]).astype("f4")).reshape(2, -1)
+    assert ((one == other)[::2].mean() > 0.99, (one == other)[1::2].any()) == (True, False)
