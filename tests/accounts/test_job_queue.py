@@ -2,6 +2,9 @@
 
 from uuid import uuid4
 
+from procrastinate.contrib.django.db_cleanup import close_db_connections
+
+from accounts.management.commands import worker
 from accounts.plumbing import job_queue
 from accounts.rls import select
 from datasets.ingest.tasks import process_parts
@@ -37,3 +40,7 @@ def test_a_tenants_webhooks_share_four_places_of_their_own_lane(own_jobs_only):
     for number in range(40):
         job_queue.enqueue_for(tenant, send_webhooks, webhook_id=str(number))
     assert (len({lock for _, lock in waiting("network")}), waiting("default")) == (4, [])
+
+
+def test_a_lane_checks_the_database_connection_before_each_job():
+    assert close_db_connections in worker._lane(["default"], 1, pause=1).task_middleware

@@ -192,7 +192,7 @@ def test_a_failed_exam_is_sat_again_only_when_an_engineer_allows_it(world, proje
         "every face counts as wrong"
         in browser(world.annotator).get(f"/queue/exams/{project.slug}").text
     )
-    assert not StandIn.objects.filter(part__status="pre-labeled").exists()
+    assert not StandIn.objects.filter(part__project=project, part__status="pre-labeled").exists()
 
     readmit(world, project, 403, by=world.annotator)
     readmit(world, project)

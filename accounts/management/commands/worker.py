@@ -139,4 +139,6 @@ def _lane(queues: list[str], concurrency: int, *, pause: float) -> Worker:
         fetch_job_polling_interval=pause,
         delete_jobs="successful",
         install_signal_handlers=False,
+        # This checks a thread's database connection before each job, as it may have been lost.
+        task_middleware=app.worker_defaults["task_middleware"],
     )
