@@ -45,7 +45,7 @@ def test_the_installed_packages_do_the_main_job(source, tmp_path):
         install(source, "", tmp_path / "server"),
         install(source, "cli", tmp_path / "client"),
     )
-    for module in ("django", "OCP", "numpy", "datasets"):
+    for module in ("django", "OCP", "torch", "datasets"):
         assert (
             run(
                 [
