@@ -1,4 +1,4 @@
-"""The contributor's guide has a recipe for a field on a part. It works in a copy of the code."""
+"""The recipe for a field on a part, in `docs/architecture.md`, works in a copy of the code."""
 
 import shutil
 import sys
