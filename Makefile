@@ -78,7 +78,7 @@ schema: .venv/installed
 architecture: .venv/installed
 	.venv/bin/python -m tests.structure.sql
 
-# Rewrites docs/reference.md.
+# Rewrites docs/reference.md and docs/limits.md.
 reference: .venv/installed
 	.venv/bin/python -m pytest tests/reference.py
 

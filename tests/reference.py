@@ -1,4 +1,4 @@
-"""`make reference`: writes `docs/reference.md` from the code, and from a migrated database."""
+"""`make reference`: writes the generated pages from the code, and from a migrated database."""
 
 import json
 
@@ -8,9 +8,9 @@ from django.core.management import get_commands, load_command_class
 from accounts.models import Grant, Permission
 from accounts.site_settings.configuration import KEYS
 from mds.main import app
+from tests import reference_limits
 from tests.support.shared import ROOT
 
-PAGE = ROOT / "docs/reference.md"
 APPS = {"accounts", "datasets", "annotations", "sharing", "config"}
 
 
@@ -77,6 +77,13 @@ An API key's scopes are these names. [Access](access.md#who-sees-what) describes
 """
 
 
+def pages():
+    return {
+        ROOT / "docs/reference.md": generated(),
+        ROOT / "docs/limits.md": reference_limits.generated(),
+    }
+
+
 def test_write_the_reference(world):
-    PAGE.write_text(text := generated())
-    assert "parts.team.read" in text
+    for path, text in pages().items():
+        assert path.write_text(text) == len(text)

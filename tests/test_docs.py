@@ -7,7 +7,8 @@ PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
 
 
 def test_the_reference_is_what_the_code_says(world):
-    assert reference.PAGE.read_text() == reference.generated(), "Run `make reference`."
+    for path, text in reference.pages().items():
+        assert path.read_text() == text, "Run `make reference`."
 
 
 def test_the_contributors_guide_names_only_targets_that_exist():

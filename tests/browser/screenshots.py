@@ -20,7 +20,7 @@ EDGES = """element => {
 def photograph(name: str, page: Page, *elements: Locator) -> None:
     page.wait_for_load_state("networkidle")
     page.mouse.move(0, 0)
-    picture = Image.open(io.BytesIO(page.screenshot(full_page=True))).convert("RGB")
+    picture = Image.open(io.BytesIO(page.screenshot(full_page=bool(elements)))).convert("RGB")
     if elements:
         lefts, tops, rights, bottoms = zip(*(e.evaluate(EDGES) for e in elements), strict=True)
         left, top = max(min(lefts) - MARGIN, 0), max(min(tops) - MARGIN, 0)

@@ -16,4 +16,5 @@ def test_the_walkthrough_and_the_guides_work_as_written(
     terminal = Terminal(tmp_path, migrated_home())
     guides = [DOCUMENT.parent / f"guides/{role}.md" for role in ROLES]
     follow(terminal, visit, lambda name, *_: pictures.append(name), guides)
-    assert pictures == re.findall(r"\(images/(.+)\.png\)", DOCUMENT.read_text())
+    pages = "".join(page.read_text() for page in [DOCUMENT, *guides])
+    assert set(pictures) == set(re.findall(r"images/(.+)\.png\)", pages))

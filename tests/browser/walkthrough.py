@@ -121,6 +121,9 @@ def follow(
         _see_who_can_read(admin, camera)
         _offboard(terminal, admin, annotator, camera)
         assert not terminal.blocks, "The document has commands that were not run."
+        for name in ("dashboard", "parts"):
+            assert admin.goto(f"/{name}?project=actuator").ok
+            camera(name, admin)
         # The server would wait for their open connections before it stops.
         admin.context.close()
         annotator.context.close()
@@ -143,6 +146,7 @@ def _label(annotator: Page, link: str, camera: Camera) -> None:
     annotator.get_by_label("The same again").fill(PASSWORD)
     choose(annotator, "button", "Join")
     choose(annotator, "link", "Open the queue")
+    camera("queue", annotator, annotator.locator("body > header"), annotator.locator("main"))
     choose(annotator, "button", "Next part")
     bench = Bench(annotator)
     heading = annotator.get_by_role("heading", name=ALIAS_PREFIX)
@@ -166,6 +170,8 @@ def _approve(terminal: Terminal, admin: Page, camera: Camera) -> None:
     expect(admin.get_by_role("row", name="block-021")).to_contain_text(ANNOTATOR)
     camera("review", admin, admin.locator("body > header"), admin.locator("#chosen"))
     choose(admin, "link", "block-021")
+    Bench(admin).wait()
+    camera("reviewing", admin)
     with admin.expect_navigation():
         choose(admin, "button", "Approve")
     terminal.run_next_block(typing=terminal.password_of("engineer@demo.example"))
