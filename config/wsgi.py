@@ -1,14 +1,24 @@
 import gc
 import os
 
-from django.core.wsgi import get_wsgi_application
-from django.urls import get_resolver
+import django
+from django.core.handlers.wsgi import WSGIHandler
+from django.http import HttpRequest
+from django.urls import ResolverMatch, get_resolver
+
+
+class _Handler(WSGIHandler):
+    def resolve_request(self, request: HttpRequest) -> ResolverMatch:
+        """`PrincipalMiddleware` has already searched the routes."""
+        return request.resolver_match or super().resolve_request(request)
+
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
 # NumPy's threads would only compete with those of other requests.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(50_000)  # Collect rarely while Django starts, as there is little garbage.
-application = get_wsgi_application()
+django.setup(set_prefix=False)
+application = _Handler()
 
 # Models can be imported only once Django is set up.
 from accounts.rls.safety import require_restricted_login  # noqa: E402

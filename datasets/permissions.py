@@ -174,12 +174,15 @@ def _of_pullable_file(actor: Actor, column: str) -> Q:
 
 @mirrors(Blob)
 class BlobRules(Rules[Blob]):
+    reads_all = perms.PARTS_TEAM_READ
     create = perms.PARTS_OWN_CREATE
 
     def holds(self, actor: Actor, permission: str, row: Blob) -> bool:
         return places.holds_in_any_project(actor, permission, row.workspace_id)
 
     def readable(self, actor: Actor) -> Q:
+        if actor.can(self.reads_all, None):
+            return where_holds(actor, self.reads_all)
         return _of_pullable_file(actor, "pk") | through_own_part(actor, blob=OuterRef("pk"))
 
 
@@ -191,6 +194,8 @@ class ArrayFileRules(Rules[ArrayFile]):
 
 @mirrors(Part)
 class PartRules(InProject[Part]):
+    reads_all = perms.PARTS_TEAM_READ
+
     def readable(self, actor: Actor) -> Q:
         return self.where(actor, perms.PARTS_TEAM_READ) | _owned(actor)
 

@@ -18,15 +18,18 @@ INSERT = f"SELECT add_audit_event({'%s, ' * len(PLAIN)}%s)"
 
 
 def record(actor: Actor, action: str, target: Model | None = None, /, **details: Any) -> None:
-    """Writes one audit event. It uses raw SQL for speed, as nearly every change calls it."""
-    row = event(actor, action, target, **details)
-    values = [getattr(row, name) for name in PLAIN]
-    with connection.cursor() as cursor:
-        cursor.execute(INSERT, [*values, json.dumps(row.details, cls=DETAILS.encoder)])
+    """Writes one audit event."""
+    record_all([event(actor, action, target, **details)])
 
 
 def record_all(events: Iterable[AuditEvent]) -> None:
-    AuditEvent.objects.bulk_create(events)
+    if len(rows := list(events)) != 1:
+        AuditEvent.objects.bulk_create(rows)
+        return
+    # Raw SQL for speed, as nearly every change writes one event.
+    values = [getattr(rows[0], name) for name in PLAIN]
+    with connection.cursor() as cursor:
+        cursor.execute(INSERT, [*values, json.dumps(rows[0].details, cls=DETAILS.encoder)])
 
 
 def event(actor: Actor, action: str, target: Model | None = None, /, **details: Any) -> AuditEvent:

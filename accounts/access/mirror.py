@@ -11,6 +11,7 @@ from django.db.models import Exists, Model, Q, QuerySet
 
 from accounts.access.actor import Actor
 from accounts.errors import Denied, NotFound
+from accounts.plumbing.lookups import among
 
 M = TypeVar("M", bound=Model)
 Action = Literal["create", "update", "delete"]
@@ -32,6 +33,8 @@ class Rules(Generic[M]):
     delete: ClassVar[str | None] = None
     # Columns that `visible` defers and the admin hides. The read policy withholds some of them too.
     secret_fields: ClassVar[tuple[str, ...]] = ()
+    # Whoever holds this permission tenant-wide reads every row, so other apps' rules are not built.
+    reads_all: ClassVar[str | None] = None
 
     def __init__(self) -> None:
         self.openings: list[Callable[[Actor], Q]] = []
@@ -87,7 +90,7 @@ def rules_for(model: type[M]) -> Rules[M]:
 
 
 def where_holds(actor: Actor, permission: str, field: str = "workspace_id") -> Q:
-    return Q(**{f"{field}__in": actor.workspaces_with(permission)})
+    return among(field, actor.workspaces_with(permission))
 
 
 def exists(rows: QuerySet[Any]) -> Q:
@@ -97,6 +100,8 @@ def exists(rows: QuerySet[Any]) -> Q:
 def readable_rows(actor: Actor, model: type[Model]) -> Q:
     rules = rules_for(model)
     condition = rules.readable(actor)
+    if rules.reads_all and actor.can(rules.reads_all, None):
+        return condition
     for opening in rules.openings:
         condition |= opening(actor)
     return condition

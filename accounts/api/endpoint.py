@@ -79,7 +79,7 @@ class Endpoint(GenericAPIView[Any]):
         return _validated(serializer)
 
     def paginate_queryset(self, queryset: Any) -> Any:
-        self._note_unknown("query", PageQuery(), self.request.query_params)
+        self._note_unknown("query", _shared(PageQuery), self.request.query_params)
         return super().paginate_queryset(queryset)
 
     @cached_property

@@ -66,13 +66,15 @@ LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
 DECLARE
     live record;
     facts json;
+    tenant json;
 BEGIN
     SELECT s.user_id, s.created_at, s.last_seen_at, t.slug INTO live
     FROM accounts_session s LEFT JOIN accounts_tenant t ON t.id = s.tenant_id
     WHERE s.id = p_session AND s.ended_at IS NULL AND s.expires_at > p_now;
     facts := describe_caller(live.user_id, coalesce(p_tenant_slug, live.slug));
-    IF facts IS NULL OR (p_tenant_slug IS NULL AND facts -> 'tenant' ->> 'slug' <> live.slug)
-        OR has_left_since(live.user_id, (facts -> 'tenant' ->> 'id')::uuid, live.created_at)
+    tenant := facts -> 'tenant';
+    IF facts IS NULL OR (p_tenant_slug IS NULL AND tenant ->> 'slug' <> live.slug)
+        OR has_left_since(live.user_id, (tenant ->> 'id')::uuid, live.created_at)
     THEN
         RETURN NULL;
     ELSIF p_now > live.last_seen_at + p_step THEN
@@ -80,7 +82,7 @@ BEGIN
     END IF;
     -- A process of the last release, still running during an upgrade, opens sessions with no tenant.
     IF live.slug IS NULL AND p_tenant_slug IS NULL THEN
-        UPDATE accounts_session SET tenant_id = (facts -> 'tenant' ->> 'id')::uuid WHERE id = p_session;
+        UPDATE accounts_session SET tenant_id = (tenant ->> 'id')::uuid WHERE id = p_session;
     END IF;
     RETURN facts;
 END $$;

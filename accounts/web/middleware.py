@@ -54,10 +54,11 @@ class PrincipalMiddleware(AuthenticationMiddleware):
     def _as_caller(self, request: Any) -> HttpResponseBase:
         request.actor, request.user = None, AnonymousUser()
         has_no_caller = _manages_own_transactions(request)
-        if has_no_caller:
+        if has_no_caller and "\0" in request.path_info:
             # These paths may hold a secret, and a malformed secret must fail just as a wrong one
             # does.
             request.path_info = request.path_info.replace("\0", "\ufffd")
+            request.resolver_match = resolve(request.path_info)
         if "\0" in request.path_info or "%00" in request.META.get("QUERY_STRING", ""):
             raise Invalid("The address holds a NUL character.")
         if has_no_caller:

@@ -15,6 +15,7 @@ from datasets.models.conditions import (
     holds_for_part,
     holds_in_any_project,
     holds_in_project,
+    or_false,
 )
 from datasets.models.labels import field_values_field, instances_field
 from datasets.models.parts import OF_PART, PartModel
@@ -27,7 +28,7 @@ COLUMNS = """
     confidences revision saved_at field_values
 """.split()
 OWN = all_of(is_caller("author_id"), holds_for_part(perms.ANNOTATIONS_OWN_CREATE))
-_REVIEWS = holds_for_part(perms.QUEUE_TEAM_REVIEW)
+_REVIEWS = or_false(holds_for_part(perms.QUEUE_TEAM_REVIEW))
 _FOR_REVIEW = "is_for_review(part_id)"
 
 
@@ -152,7 +153,7 @@ class Review(PartModel):
             Policy.opens(
                 "datasets_part",
                 all_of(
-                    holds_in_project(perms.QUEUE_TEAM_REVIEW),
+                    or_false(holds_in_project(perms.QUEUE_TEAM_REVIEW)),
                     UNMASKED,
                     "(status = 'in-review' AND is_for_review(id)) OR was_decided_by_caller(id)",
                 ),

@@ -11,6 +11,7 @@ from django.db.models.functions import Cast
 
 from accounts.access.actor import Actor
 from accounts.access.mirror import NOTHING, where_holds
+from accounts.plumbing.lookups import among
 from accounts.rls import call
 
 # Makes a filter for the rows that are in any of these projects.
@@ -68,10 +69,8 @@ def where_has_but_lacks(actor: Actor, permission: str, broader: str, in_projects
 
     Most people have no other workspace, and the ORM then drops the whole branch from the query.
     """
-    rest = Q(
-        workspace_id__in=set(actor.workspaces_with(permission))
-        - set(actor.workspaces_with(broader))
-    )
+    lacking = set(actor.workspaces_with(permission)) - set(actor.workspaces_with(broader))
+    rest = among("workspace_id", lacking)
     if not actor.limited_roles_with(permission):
         return rest
     return rest | where_limited(actor, permission, in_projects)

@@ -14,7 +14,10 @@ def unchecked(actor: Actor) -> list[UUID]:
     """The projects that have never checked annotators, where the actor is only an annotator."""
     if not (places := where_only_annotating(actor)):
         return []
-    return [pk for (pk,) in select("SELECT projects_without_checks(%s::uuid[])", list(places))]
+    if "unchecked" not in actor.cache:
+        rows = select("SELECT projects_without_checks(%s::uuid[])", list(places))
+        actor.cache["unchecked"] = [pk for (pk,) in rows]
+    return list(actor.cache["unchecked"])
 
 
 def owner_is_hidden(actor: Actor) -> Callable[[Any], bool]:

@@ -88,7 +88,7 @@ def fetchable(actor: Actor) -> QuerySet[Part]:
     to only one of those parts.
     """
     condition = rules_for(Part).readable(actor)
-    for opening in DOWNLOAD_RULES:
+    for opening in () if actor.can(perms.PARTS_TEAM_READ, None) else DOWNLOAD_RULES:
         condition |= opening(actor)
     return Part.objects.filter(condition, masking.unmasked(actor))
 

@@ -24,6 +24,14 @@ def holds_for_part(permission: str) -> str:
     return any_of(holds(permission), f"part_is_in(part_id, {projects_with(permission)})")
 
 
+def or_false(condition: str) -> str:
+    """Put this before a costly test in an AND, which goes on past NULL and stops only at false.
+
+    The `holds` conditions of this module are NULL for a caller who lacks the permission.
+    """
+    return f"({condition}) IS TRUE"
+
+
 def holds_through(permission: str, column: str, table: str) -> str:
     """The caller has `permission` in the project of the `table` row that `column` points at."""
     parents = f"SELECT id FROM {table} WHERE project_id = ANY({projects_with(permission)})"

@@ -8,7 +8,7 @@ from django.db.models import F, OuterRef, Q, QuerySet
 from accounts import perms
 from accounts.access.actor import Actor
 from accounts.access.mirror import NOTHING, allowed, exists, where_holds
-from accounts.plumbing.lookups import AnyOf
+from accounts.plumbing.lookups import AnyOf, among
 from annotations.permissions import works_on_its_part
 from datasets.access import masking, places
 from datasets.catalogue.filters import with_status
@@ -22,7 +22,7 @@ Level = PartShare.Level
 def shares_of(actor: Actor, permission: str, *levels: str) -> QuerySet[PartShare]:
     """The actor's shares in the active tenant, if they hold `permission` anywhere in it."""
     own = PartShare.objects.filter(
-        Q(user_id=actor.user_id), workspace_id__in=actor.workspace_ids, waiting=False
+        among("workspace_id", actor.workspace_ids), user_id=actor.user_id, waiting=False
     )
     return (
         own.filter(level__in=levels or Level.values)
