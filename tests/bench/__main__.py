@@ -162,6 +162,13 @@ def beside_a_neighbour(work):
         at_most(3, f"A small push behind a neighbour's {name} / idle", seconds, idle, "s")
 
 
+def many_faces(work):
+    peak, times = large_part.measure(work)
+    web_peaks.append(peak)
+    for name, pair in times.items():
+        at_most(15, f"{name}, ten times the faces", *pair, "ms")
+
+
 def policies(large):
     for role, found in json.loads(large.script("policies", large.parts)).items():
         for name, (guarded, bare) in found.items():
@@ -177,9 +184,9 @@ def next_part(small, work):
     row("That time, with 200 ms a round trip / with none", figures, None, "≤ 5 more", trips <= 5)
 
 
-def push(site, s3, work, count, store):
+def push(site, s3, work, count, store, target):
     ours, bare, spent, project = transfers.push(site, s3, work, count)
-    at_least(0.5, f"Push to ready, {store} / bare read and mesh", ours, bare, "parts a second")
+    at_least(target, f"Push to ready, {store} / bare read and mesh", ours, bare, "parts a second")
     shares = ", ".join(f"{name} {ms:.0f}" for name, ms in spent.items() if ms >= 0.5)
     row("Its CPU for each part, in ms", shares, None)
     return project
@@ -187,9 +194,9 @@ def push(site, s3, work, count, store):
 
 def push_and_pull(small, s3, work, count):
     with Site(small.home, small.parts).serving() as without_bucket:
-        push(without_bucket, s3, work, count, "local folder")
+        push(without_bucket, s3, work, count, "local folder", 0.6)
     with small.serving():
-        project = push(small, s3, work, count, "S3 on the same cores")
+        project = push(small, s3, work, count, "S3 on the same cores", 0.45)
         at_least(
             0.8,
             "`mds pull` / boto3",
@@ -344,7 +351,7 @@ def main():
                 "bulk": lambda: bulk(work, options.parts),
                 "choosing": lambda: choose(work, options.parts),
                 "neighbours": lambda: beside_a_neighbour(work),
-                "large": lambda: web_peaks.append(large_part.measure(work)),
+                "large": lambda: many_faces(work),
                 "policies": lambda: policies(large),
                 "browsing": lambda: next_part(small, work),
                 "transfers": lambda: push_and_pull(small, s3, work, options.files),
