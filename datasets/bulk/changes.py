@@ -65,8 +65,8 @@ def start(*, actor: Actor, project: Project, request: BulkRequest) -> BulkChange
     count = len(choice.ids)
     if request.expect not in {None, count}:
         raise Conflict(
-            f"The choice now comes to {count:,} parts, and not {request.expect:,}. "
-            "Nothing was changed."
+            f"The selection changed from {request.expect:,} parts to {count:,}. "
+            "Nothing was changed. Preview it again."
         )
     change = BulkChange(
         workspace_id=project.workspace_id,

@@ -107,9 +107,9 @@ class LocalStore(Store, FileSystemStorage):
 def check_signature(method: str, key: str, query: Mapping[str, str]) -> None:
     terms = {name: value for name, value in query.items() if name != "signature"}
     if not constant_time_compare(query.get("signature", ""), _signature(method, key, terms)):
-        raise Denied("The URL's signature does not match.")
+        raise Denied("The URL's signature does not match. Use the whole URL, as it was given.")
     if int(terms["expires"]) < time.time():
-        raise Denied("The URL has expired.")
+        raise Denied("The URL has expired. Reload the page, or ask for a new URL.")
 
 
 def _signed_url(method: str, key: str, seconds: int, terms: dict[str, str]) -> str:

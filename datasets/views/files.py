@@ -19,7 +19,7 @@ from datasets.storage.local import LocalStore, check_signature
 def file(request: HttpRequest, key: str) -> HttpResponseBase:
     local = store()
     if not isinstance(local, LocalStore):
-        raise NotFound("Files are in the bucket.")
+        raise NotFound("This server doesn't serve files itself. They are in the bucket.")
     terms = {name: request.GET.get(name, "") for name in request.GET}
     check_signature("PUT" if request.method == "PUT" else "GET", key, terms)
 
@@ -32,7 +32,7 @@ def file(request: HttpRequest, key: str) -> HttpResponseBase:
     try:
         response = FileResponse(local.path(key).open("rb"), content_type=content_type(key))
     except FileNotFoundError as error:
-        raise NotFound("The file is not in the store.") from error
+        raise NotFound("The file is not in the store. Ask the operator to restore it.") from error
     if "name" in terms:
         response["Content-Disposition"] = disposition(terms["name"])
     response["Cache-Control"] = "private, no-store"

@@ -29,9 +29,9 @@ def attach_drawing(*, actor: Actor, part: Part, content: bytes) -> None:
     if len(content) > LARGEST_FILE:
         raise TooLarge(f"A drawing is at most {LARGEST_FILE // 2**20} MB.")
     if b"%PDF-" not in content[:1024]:
-        raise Invalid("This is not a PDF.")
+        raise Invalid("This file is not a PDF. Export the drawing as one.")
     if b"%%EOF" not in content:
-        raise Invalid("The PDF is cut off.")
+        raise Invalid("The PDF is cut off. Export or download it again.")
     locks.hold(f"drawing {part.pk}")
     Drawing.objects.filter(part=part).delete()
     drawing.save(force_insert=True)

@@ -37,7 +37,7 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 BEGIN
     PERFORM lock_links(caller_id());
     IF NOT is_service() AND NOT link_is_backed(caller_id(), p_part, p_workspace, p_snapshot) THEN
-        PERFORM refuse(403, 'You can no longer share this.');
+        PERFORM refuse(403, 'Your access has changed, so you can no longer share this.');
     END IF;
 END $$;
 
@@ -94,7 +94,7 @@ BEGIN
     IF blob.face_count IS NULL THEN
         PERFORM refuse(404, 'There is no such part here, or it can''t be drawn.');
     ELSIF p_want = 'file' AND NOT p_may_download THEN
-        PERFORM refuse(403, 'The STEP file is not offered here.');
+        PERFORM refuse(403, 'This link does not include the STEP file. Ask whoever sent it for one that does.');
     ELSIF p_want IN ('file', 'mesh') THEN
         key := concat_ws('/', blob.tenant_id, blob.workspace_id, blob.sha256) || CASE p_want WHEN 'mesh' THEN '.mesh' ELSE '' END;
         PERFORM record_visit(p_want || '.signed', blob.workspace_id, p_credential, 'part', p_part, p_name, p_signing);

@@ -111,3 +111,21 @@ def test_a_login_that_inherits_its_roles_is_caught(database):
     with as_superuser(create, "DROP ROLE careless"), connections["owner"].cursor() as cursor:
         [fault] = login_faults(cursor, "careless")
     assert "NOINHERIT" in fault
+
+
+def test_another_login_that_reads_past_the_policies_is_named_and_is_no_fault(database):
+    create = "CREATE ROLE reporting LOGIN BYPASSRLS IN ROLE pg_read_all_data"
+    with as_superuser(create, "DROP ROLE reporting"):
+        call_command("check_rls", stdout=(printed := io.StringIO()))
+    assert "the login reporting has BYPASSRLS" in printed.getvalue()
+
+
+def test_a_time_limit_that_the_host_sets_does_not_stop_a_migration(database):
+    limit = "ALTER ROLE partkeep_owner SET statement_timeout = '2min'"
+    with as_superuser(limit, "ALTER ROLE partkeep_owner RESET statement_timeout"):
+        connections["owner"].close()
+        with connections["owner"].cursor() as cursor:
+            cursor.execute(
+                "SELECT setting, reset_val FROM pg_settings WHERE name = 'statement_timeout'"
+            )
+            assert cursor.fetchone() == ("0", "120000")

@@ -15,6 +15,7 @@ class FakeCloudflare(FakeService):
     def __init__(self):
         super().__init__()
         self.tokens, self.next_value = {"writer": {}}, ROTATED_TOKEN
+        self.user_tokens = set()
 
     @property
     def environment(self):
@@ -50,6 +51,9 @@ class FakeCloudflare(FakeService):
                 result = {"id": "rotated", "value": self.next_value}
             case "DELETE", ["tokens", token] if token in self.tokens:
                 del self.tokens[token]
+                result = {"id": token}
+            case "DELETE", ["", "user", "tokens", token] if token in self.user_tokens:
+                self.user_tokens.remove(token)
                 result = {"id": token}
             case _:
                 raise Failure(404, "Not found")

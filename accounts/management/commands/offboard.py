@@ -27,7 +27,9 @@ class Command(ServiceCommand):
         }
         where = "everywhere" if everywhere else f"from {options['tenant']}"
         if options["undo"] and options["dry_run"]:
-            raise CommandError("--undo has no preview.")
+            raise CommandError(
+                "--undo has no preview. Leave out --dry-run to reinstate the person."
+            )
         if options["undo"]:
             changed = offboarding.reinstate(**arguments)
             self.stdout.write(

@@ -70,7 +70,9 @@ class Command(OperatorCommand):
             f"Left alone: {len(self.strangers):,} Supabase accounts with no Partkeep user."
         )
         if (failed and not options["dry_run"]) or ((differing or warned) and options["check"]):
-            raise CommandError("Supabase is out of step.")
+            raise CommandError(
+                "Supabase is out of step with Partkeep. The lines above say for whom."
+            )
 
     def sync_user(self, user: Any, link: SupabaseLink) -> list[Plan]:
         """Syncs one user, unless this is a dry run. Returns a plan for each Supabase account."""

@@ -220,9 +220,9 @@ def split(
     try:
         ratio = {name: float(share) for name, share in options.pairs(shares, "a split").items()}
     except ValueError as error:
-        raise MdsError("A share is a number, as in train=80.") from error
+        raise MdsError("Give each split's share as a number, as in train=80.") from error
     if not all(map(math.isfinite, ratio.values())):
-        raise MdsError("A share is a finite number.")
+        raise MdsError("Give each split's share as a finite number, as in train=80.")
     client, body = (
         options.connect(),
         {"ratio": ratio, "seed": seed, "overwrite": overwrite, "by": by},

@@ -133,7 +133,7 @@ def _change(slug: str | None, project: str | None, **changes: Any) -> str:
 
     slug = not_empty(project if slug is None else slug, "The project's slug")
     if project not in {None, slug}:
-        raise MdsError("Name the project once.")
+        raise MdsError("Name the project once: as an argument, or with --project.")
     client = connect()
     path = project_path(client.project(slug)["slug"])
     changed = client.request("PATCH", path, json=changes)

@@ -90,7 +90,7 @@ def test_a_dry_run_says_what_would_happen_and_changes_nothing(world, parts, bulk
 
 
 def test_nothing_is_deleted_if_the_count_is_not_the_one_shown(world, parts, bulk):
-    assert "5 parts, and not 4" in refused(bulk(action="delete", all=True, expect=4), 409)
+    assert "from 4 parts to 5" in refused(bulk(action="delete", all=True, expect=4), 409)
     ok(bulk(action="delete", filters={"search": "B"}, expect=1), 201)
     assert names(world) == "acde"
 

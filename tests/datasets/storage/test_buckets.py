@@ -171,3 +171,11 @@ def test_a_new_key_that_does_not_work_is_deleted_again(cloudflare, manage, tmp_p
     with pytest.raises(CommandError, match="deleted again"):
         manage("rotate_storage_key")
     assert (set(cloudflare.tokens), list(tmp_path.iterdir())) == ({"writer"}, [])
+
+
+def test_a_key_that_belongs_to_a_user_is_retired_too(cloudflare, manage):
+    cloudflare.user_tokens.add("from-the-dashboard")
+    manage("rotate_storage_key", "--retire=from-the-dashboard")
+    assert cloudflare.user_tokens == set()
+    with pytest.raises(CommandError, match="delete it in the dashboard"):
+        manage("rotate_storage_key", "--retire=from-the-dashboard")
