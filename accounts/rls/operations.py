@@ -1,9 +1,17 @@
-"""A migration operation for changing many policies at once."""
+"""Migration operations that make many changes at once."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
-from django.db.migrations import AddConstraint, Migration, RemoveConstraint
+from django.db.migrations import (
+    AddConstraint,
+    AddField,
+    AddIndex,
+    CreateModel,
+    Migration,
+    RemoveConstraint,
+)
 from django.db.migrations.operations.base import Operation
 from django.db.migrations.state import ProjectState
 
@@ -40,23 +48,41 @@ class ChangeConstraints(Operation):
             each.database_backwards(*arguments)
 
 
+class _Additions(ChangeConstraints):
+    """Adds tables, or columns, or indexes and constraints, and then rebuilds every model once."""
+
+    def describe(self) -> str:
+        return f"Make {len(self.operations)} additions"
+
+    def state_forwards(self, app_label: str, state: ProjectState) -> None:
+        state.is_delayed = True
+        state.clear_delayed_apps_cache()
+        for each in self.operations:
+            each.state_forwards(app_label, state)
+
+
 def group_constraints(
     action: str, migration: Migration | None = None, fake: bool | None = False
 ) -> None:
-    """A migration executor's callback, which groups a migration's constraints as it starts.
+    """A migration executor's callback, which groups a migration's like operations as it starts.
 
-    It halves the time that a new database takes, without any edit to a released migration.
+    A new database then takes a fraction of the time, without any edit to a released migration.
     """
     if action != "apply_start" or migration is None:
         return
     grouped: list[Operation] = []
-    run: list[AddConstraint | RemoveConstraint] = []
-    for each in migration.operations:
-        if not isinstance(each, AddConstraint | RemoveConstraint):
-            grouped.append(each)
-            run = []
-        elif not run or (isinstance(run[-1], AddConstraint) and isinstance(each, RemoveConstraint)):
-            grouped.append(ChangeConstraints(run := [each]))
+    for kind, found in groupby(migration.operations, _kind):
+        run: list[Any] = list(found)
+        if kind is None or len(run) == 1:
+            grouped += run
+        elif all(isinstance(each, AddConstraint | RemoveConstraint) for each in run):
+            grouped.append(ChangeConstraints(run))
         else:
-            run.append(each)
+            grouped.append(_Additions(run))
     migration.operations = grouped  # type: ignore[misc]
+
+
+def _kind(operation: Operation) -> type[Operation] | None:
+    """Operations of one kind can share the models from before the first and after the last."""
+    kind = AddConstraint if type(operation) is AddIndex else type(operation)
+    return kind if kind in {CreateModel, AddField, AddConstraint, RemoveConstraint} else None
