@@ -22,12 +22,12 @@ def main(memory_bytes: int) -> None:
     # The kernel prints warnings to standard output, so answers use a duplicate of that descriptor.
     answers, nowhere = os.fdopen(os.dup(1), "wb"), os.open(os.devnull, os.O_WRONLY)
     os.dup2(nowhere, 1)
-    # Importing the kernel creates many long-lived objects, which the garbage collector can skip.
+    # The garbage collector runs only between files, and skips the kernel's long-lived objects.
+    # During a large file it would walk the same faces again and again.
     gc.disable()
     from datasets.geometry import components, kernel, thumbnail
 
     gc.freeze()
-    gc.enable()
     log = io.StringIO()
 
     def send(answer: dict[str, Any], *files: bytes) -> None:
@@ -69,6 +69,7 @@ def main(memory_bytes: int) -> None:
         except Exception as error:
             send({"error": _explain(error, memory_bytes), "restart": True})
             return
+        gc.collect()
 
 
 def _receive() -> bytes:

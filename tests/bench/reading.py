@@ -3,6 +3,7 @@
 python -m tests.bench.reading {transfer,whole,structure,arrays} FILE...
 """
 
+import gc
 import io
 import json
 import os
@@ -47,6 +48,9 @@ def whole(content: bytes) -> dict[str, Any]:
     """All that the geometry process does for a file, and how much of it finds the structure."""
     from datasets.geometry import descriptor, kernel, thumbnail
 
+    # As in the geometry process, garbage is collected only between files.
+    gc.collect()
+    gc.disable()
     start = time.process_time()
     reading = kernel.read(_plain(content), face_limit=50_000, hole_limit=5_000)
     reading.mesh.encode()
