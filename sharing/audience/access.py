@@ -22,7 +22,7 @@ Level = PartShare.Level
 def shares_of(actor: Actor, permission: str, *levels: str) -> QuerySet[PartShare]:
     """The actor's shares in the active tenant, if they hold `permission` anywhere in it."""
     own = PartShare.objects.filter(
-        among("workspace_id", actor.workspace_ids), user_id=actor.user_id, waiting=False
+        Q(user_id=actor.user_id), among("workspace_id", actor.workspace_ids), waiting=False
     )
     return (
         own.filter(level__in=levels or Level.values)
