@@ -27,6 +27,7 @@ MOVED = {
     "annotations.prelabels.training:STARTS": "accounts.perms:TRAINING_TEAM_START",
     "annotations.prelabels.training:TUNES": "accounts.perms:TRAINING_TEAM_TUNE",
     "annotations.reports.work:COUNTED": "annotations.deprecated:COUNTED",
+    "annotations.workflow.queue:waiting_for": "annotations.deprecated:waiting_for",
     "annotations.runners.lifecycle:PASSING_TROUBLE": "annotations.runners.lifecycle:TRANSIENT_ERRORS",
     "annotations.runners.lifecycle:carry_out": "annotations.runners.lifecycle:execute_run",
     "annotations.workflow.labelling:LABELS": "accounts.perms:ANNOTATIONS_OWN_CREATE",

@@ -5,7 +5,7 @@ from typing import Any
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 
 from accounts import perms
 from accounts.access import audit
@@ -16,7 +16,6 @@ from accounts.models import User
 from accounts.rls import call, call_for_rows
 from accounts.site_settings import configuration, limits
 from annotations.models import Assignment
-from annotations.models.assignments import State
 from annotations.workflow import admission
 from datasets.catalogue.outcomes import Outcome
 from datasets.models import Part, Status
@@ -152,17 +151,6 @@ def clean_reason(text: str, *, missing: str = "") -> str:
 
 def own_assignments(actor: Actor) -> QuerySet[Assignment]:
     return visible(actor, Assignment).filter(annotator_id=actor.user_id)
-
-
-def waiting_for(actor: Actor) -> QuerySet[Part]:
-    """The waiting parts that the actor could be given, as far as they may see them."""
-    declined = own_assignments(actor).filter(state=State.HANDED_BACK)
-    return visible(actor, Part).filter(
-        # PostgreSQL hashes this list. With NOT EXISTS, it goes through the list for every part.
-        ~Q(pk__in=declined.values("part")),
-        project__in=[pk for pk, _ in call_for_rows("projects_with_work")],
-        status=Status.PRE_LABELED,
-    )
 
 
 def count_waiting(actor: Actor, *, up_to: int) -> dict[str, int]:
