@@ -19,7 +19,7 @@ CLAIM = "/functions/v1/claim-next-part"
 DASHBOARD = "/dashboard?project=p0"
 MANY_PROJECTS, REPEATS = 550, 100
 SEARCHES = f"""
-    SELECT lock_first_waiting(ARRAY(SELECT id FROM accounts_workspace), NULL, new_id())
+    SELECT lock_first_waiting(ARRAY(SELECT id FROM accounts_workspace), NULL, new_id(), '{{}}')
     FROM generate_series(1, {REPEATS})
 """
 

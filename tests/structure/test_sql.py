@@ -4,9 +4,11 @@ import ast
 import re
 
 import pytest
+from django.db import connections
 
 from accounts.rls import Policy, Trigger, call_for_rows
 from accounts.rls.inspection import declared
+from tests.bench import growth
 from tests.structure import sql
 from tests.support.shared import ROOT
 
@@ -140,3 +142,9 @@ def test_the_manual_draws_the_transitions_and_functions_that_there_are(db):
     assert set(sql.transitions()) == in_database
     page = sql.PAGE.read_text()
     assert sql.redrawn(page) == page, "Run `make architecture`."
+
+
+def test_the_benchmark_calls_the_queues_search_as_it_is_declared(database):
+    with connections["owner"].cursor() as cursor:
+        cursor.execute(f"EXPLAIN VERBOSE {growth.SEARCHES}")
+        assert "lock_first_waiting" in str(cursor.fetchall())
