@@ -1,27 +1,43 @@
-"""Groups near-copies. Two parts are in one family if a chain of near-copies joins them."""
+"""Groups near-copies. Two parts are in one family if a chain of near-copies joins them.
+
+Web processes run this, so it does without SciPy, which would add 30 MB to each.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 from django.db.models import QuerySet
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
+from accounts.plumbing.lookups import among
 from datasets.similarity import vectors
 
 _TREES, _DIRECTIONS, _LEAF = 8, 12, 256
+_BATCH = 5000
 
 
 def families_in(rows: QuerySet[Any], *columns: str) -> list[list[tuple[Any, ...]]]:
     """The columns of the members of each family of two or more, largest first."""
-    found, matrix = vectors.load(rows.order_by("name"), *columns)
-    members = defaultdict(list)
-    for row, number in zip(found, group(matrix).tolist(), strict=True):
-        members[number].append(row)
-    return sorted((each for each in members.values() if len(each) > 1), key=len, reverse=True)
+    ids, matrix = vectors.load_ids(rows)
+    numbers = group(matrix)
+    related = np.flatnonzero(np.bincount(numbers)[numbers] > 1)
+    found: list[tuple[str, int, tuple[Any, ...]]] = []
+    for start in range(0, len(related), _BATCH):
+        family_of = {
+            UUID(bytes=ids[at].tobytes()): int(numbers[at]) for at in related[start:][:_BATCH]
+        }
+        members = rows.filter(among("pk", family_of)).order_by()
+        found += (
+            (row[1], family_of[row[0]], row[2:])
+            for row in members.values_list("pk", "name", *columns)
+        )
+    families = defaultdict(list)
+    for _, number, row in sorted(found, key=itemgetter(0)):
+        families[number].append(row)
+    return sorted((each for each in families.values() if len(each) > 1), key=len, reverse=True)
 
 
 def group(matrix: np.ndarray) -> np.ndarray:
@@ -32,8 +48,7 @@ def group(matrix: np.ndarray) -> np.ndarray:
     points, bunch_of = _bunches(matrix)
     points -= points.mean(axis=0)
     pairs = np.hstack([leaf[_links(points[leaf])] for leaf in _leaves(points)])
-    edges = coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), (len(points),) * 2)
-    return np.asarray(connected_components(edges, directed=False)[1][bunch_of])
+    return np.asarray(_firsts(len(points), pairs)[bunch_of])
 
 
 def _leaves(points: np.ndarray) -> Iterator[np.ndarray]:
@@ -46,23 +61,36 @@ def _leaves(points: np.ndarray) -> Iterator[np.ndarray]:
         # Each tree divides the points along other directions in which they differ.
         one, other = points[chance.integers(0, len(points), (2, _DIRECTIONS))]
         projected = points @ np.linalg.qr((one - other).T)[0]
-        nodes = [KDTree(projected, leafsize=_LEAF, compact_nodes=False).tree]
+        nodes = [np.arange(len(points))]
         while nodes:
-            if isinstance(node := nodes.pop(), KDTree.leafnode):
-                yield node.idx
-            else:
-                nodes += [node.less, node.greater]
+            if len(rows := nodes.pop()) <= _LEAF:
+                yield rows
+                continue
+            widest = projected[rows[:: len(rows) // _LEAF]].var(axis=0).argmax()
+            half = len(rows) // 2
+            nodes += np.split(rows[np.argpartition(projected[rows, widest], half)], [half])
 
 
 def _links(points: np.ndarray) -> np.ndarray:
     """Two rows of places. They pair enough of these points to join all near-copies."""
     is_near = vectors.Points(points).squares_to(points) < vectors.NEAR**2
-    if np.count_nonzero(is_near) < 3 * len(points):
-        pairs = np.array(np.divmod(np.flatnonzero(is_near), len(points)))
-        return np.asarray(pairs[:, pairs[0] < pairs[1]])
+    pairs = np.array(np.divmod(np.flatnonzero(is_near), len(points)))
+    pairs = pairs[:, pairs[0] < pairs[1]]
+    if pairs.shape[1] < len(points):
+        return np.asarray(pairs)
     # A large family has too many pairs to keep, so each member is paired with its first.
-    family = connected_components(is_near, directed=False)[1]
-    return np.array([np.arange(len(points)), np.unique(family, return_index=True)[1][family]])
+    return np.array([np.arange(len(points)), _firsts(len(points), pairs)])
+
+
+def _firsts(count: int, pairs: np.ndarray) -> np.ndarray:
+    """For each place, the lowest that a chain of these pairs joins it to."""
+    first = np.arange(count)
+    while (pairs := pairs[:, pairs[0] != pairs[1]]).size:
+        np.minimum.at(first, pairs.max(axis=0), pairs.min(axis=0))
+        while not np.array_equal(further := first[first], first):
+            first = further
+        pairs = first[pairs]
+    return first
 
 
 def _bunches(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -26,7 +26,6 @@ from datasets.similarity import vectors
 _LONGEST_COMMIT = timedelta(seconds=30)
 _RELOAD_AFTER = timedelta(hours=1)
 _MOST_KEPT = 300_000
-_BATCH = 5000
 
 
 @dataclass(frozen=True)
@@ -84,10 +83,12 @@ def _index_of(project_id: UUID, parts: QuerySet[Part]) -> _Index:
         fresh = [pk for pk, at in recent.items() if old.recent.get(pk) != at]
         ids, points = old.ids, old.points
         if fresh:
-            ids, points = _joined([(ids, points.matrix), *_batches(parts.filter(pk__in=fresh))])
+            more, matrix = vectors.load_ids(parts.filter(pk__in=fresh))
+            ids, points = np.vstack([ids, more]), vectors.Points(np.vstack([points.matrix, matrix]))
         index = _Index(ids, points, old.loaded_at, now, recent)
     else:
-        index = _Index(*_joined(list(_batches(parts))), now, now, recent)
+        ids, matrix = vectors.load_ids(parts)
+        index = _Index(ids, vectors.Points(matrix), now, now, recent)
     with _lock:
         _indexes.pop(project_id, None)
         while (
@@ -97,20 +98,3 @@ def _index_of(project_id: UUID, parts: QuerySet[Part]) -> _Index:
             _indexes.popitem(last=False)
         _indexes[project_id] = index
     return index
-
-
-def _batches(parts: QuerySet[Part]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Ids as rows of bytes, and descriptors. Python's own objects would take far more memory."""
-    last = UUID(int=0)
-    while True:
-        batch = parts.filter(pk__gt=last).order_by("id")
-        rows, matrix = vectors.load(batch, "id", limit=_BATCH)
-        yield np.frombuffer(b"".join(pk.bytes for (pk,) in rows), np.uint8).reshape(-1, 16), matrix
-        if len(rows) < _BATCH:
-            return
-        [last] = rows[-1]
-
-
-def _joined(batches: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, vectors.Points]:
-    ids, matrix = map(np.concatenate, zip(*batches, strict=True))
-    return ids, vectors.Points(matrix)

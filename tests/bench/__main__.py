@@ -154,6 +154,7 @@ def choose(work, parts):
         at_most(5, f"{name.capitalize()} / a plain list", large[name], large["list"], "ms")
     for name in ("select", "group", "table"):
         at_most(15, f"{name.capitalize()}, ten times the parts", large[name], small[name], "ms")
+    row("A web process's peak, in each", f"{large['memory']:.0f} / {small['memory']:.0f} MB", None)
 
 
 def beside_a_neighbour(work):

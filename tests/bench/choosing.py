@@ -42,6 +42,7 @@ def _measure(site):
                 with timing(samples.setdefault(name, [])):
                     assert json.loads(person.call(*request))["results"]
             found[name] = min(samples[name])
+        found["memory"] = site.web_memory()
         rows = (f"p0-{n:07}.step;{n},5;steel" for n in range(site.parts))
         (table := site.home / "table.csv").write_text("\n".join(["File;Mass;Alloy", *rows]))
         began = time.perf_counter()
