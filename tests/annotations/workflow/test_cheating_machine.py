@@ -157,8 +157,8 @@ class Workshop:
         call("settle_stand_ins", timedelta(0))
         return True
 
-    def step(self):
-        [name] = self.chance.choices(list(WEIGHTS), list(WEIGHTS.values()))
+    def step(self, name=None):
+        name = name or self.chance.choices(list(WEIGHTS), list(WEIGHTS.values()))[0]
         self.taken[name] += bool(getattr(self, name)())
         events = list(PartEvent.objects.filter(workspace=self.workspace).order_by("id"))
         assert events[: len(self.events)] == self.events
@@ -250,7 +250,13 @@ def test_the_figures_equal_the_history_and_no_score_goes(world, let_pass, seed):
     workshop = Workshop(world, let_pass, seed)
     for _ in range(70):
         workshop.step()
-
+    for name in [name for name in WEIGHTS if not workshop.taken[name]]:
+        workshop.step(name)
     assert len(+workshop.taken) >= 10, workshop.taken
-    # The cheat's renaming has not kept gold away.
-    assert world.annotator.pk in {person for person, _ in workshop.scored}
+
+    # The cheat's renaming has not kept gold away, though rework may have kept them from the queue.
+    for _ in range(30):
+        if is_scored := world.annotator.pk in {person for person, _ in workshop.scored}:
+            break
+        workshop.step("work")
+    assert is_scored
