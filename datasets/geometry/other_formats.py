@@ -28,7 +28,9 @@ _SEWING_TOLERANCE = 0.01
 _IGES_COLOURS = "000000 ff0000 00ff00 0000ff ffff00 ff00ff 00ffff ffffff".split()
 # The kernel reads IGES only by a path, and a confined process can make no file. So this one, which
 # is in memory, is made on import.
-_SCRATCH = os.memfd_create("iges") if sys.platform == "linux" else None
+_SCRATCH: int | None = None
+if sys.platform == "linux":
+    _SCRATCH = os.memfd_create("iges")
 
 
 class Read(NamedTuple):
