@@ -61,7 +61,7 @@ class _Additions(ChangeConstraints):
             each.state_forwards(app_label, state)
 
 
-def group_constraints(
+def group_operations(
     action: str, migration: Migration | None = None, fake: bool | None = False
 ) -> None:
     """A migration executor's callback, which groups a migration's like operations as it starts.

@@ -12,7 +12,7 @@ from django.db.migrations.executor import MigrationExecutor
 from accounts.errors import Conflict, Invalid
 from accounts.rls import provision
 from accounts.rls.names import OWNER_ALIAS, SCHEMA
-from accounts.rls.operations import group_constraints
+from accounts.rls.operations import group_operations
 from config.backups import files, tables
 from config.backups.encryption import SUFFIX, Identities
 from config.backups.layout import KEYS, SUMS, Backup, Entry, table_path
@@ -115,7 +115,7 @@ def _build_schema(migrations: set[tuple[str, str]]) -> None:
     if MigrationExecutor(connection).loader.applied_migrations.keys() - migrations:
         tables.owner().execute(f"DROP SCHEMA {SCHEMA} CASCADE")
     provision.before_migrations()
-    executor = MigrationExecutor(connection, group_constraints)
+    executor = MigrationExecutor(connection, group_operations)
     graph, applied = executor.loader.graph, executor.loader.applied_migrations
     everything = executor.migration_plan(graph.leaf_nodes(), clean_start=True)
     wanted = migrations - applied.keys()

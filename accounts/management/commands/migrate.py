@@ -7,7 +7,7 @@ from django.db import connections, transaction
 from accounts.management.schema import require_owner
 from accounts.rls import function_sources, provision
 from accounts.rls.names import OWNER_ALIAS
-from accounts.rls.operations import group_constraints
+from accounts.rls.operations import group_operations
 
 
 class Command(migrate.Command):
@@ -46,7 +46,7 @@ class Command(migrate.Command):
     def migration_progress_callback(
         self, action: str, migration: Any = None, fake: bool = False
     ) -> None:
-        group_constraints(action, migration)
+        group_operations(action, migration)
         super().migration_progress_callback(action, migration, fake)
 
     def _check_functions(self) -> None:

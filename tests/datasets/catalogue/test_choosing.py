@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from datasets.models import Blob, Part
-from datasets.similarity import families, sampling, vectors
+from datasets.similarity import grouping, sampling, vectors
 from tests.annotations.prelabels.conftest import QUICK
 from tests.support import factories as make
 from tests.support import shapes
@@ -168,9 +168,9 @@ def test_each_kind_is_one_family_and_a_varied_sample_has_each_new_kind_once():
     kinds = chance.integers(0, 30, 600)
     points = (centres[kinds] + chance.normal(0, 0.002, (600, 36))).astype(np.float32)
     assert (
-        len(Counter(zip(kinds, families.group(points), strict=True)))
+        len(Counter(zip(kinds, grouping.group(points), strict=True)))
         == 30
-        == len(set(families.group(points)))
+        == len(set(grouping.group(points)))
     )
 
     for seed in range(5):
@@ -189,5 +189,5 @@ def test_nearly_every_pair_at_the_limit_is_found_and_no_other():
     chance = np.random.default_rng(0)
     points, steps = chance.normal(0, 0.05, (2, 3000, 36))
     steps *= np.resize([0.039, 0.041], (3000, 1)) / np.linalg.norm(steps, axis=1, keepdims=True)
-    one, other = families.group(np.vstack([points, points + steps]).astype("f4")).reshape(2, -1)
+    one, other = grouping.group(np.vstack([points, points + steps]).astype("f4")).reshape(2, -1)
     assert ((one == other)[::2].mean() > 0.99, (one == other)[1::2].any()) == (True, False)
