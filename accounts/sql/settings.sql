@@ -43,11 +43,11 @@ END $$;
 CREATE OR REPLACE FUNCTION resolve_settings(p_tenant uuid, p_workspace uuid)
 RETURNS TABLE (key text, tier text, value jsonb)
 LANGUAGE plpgsql STABLE SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
+DECLARE
+    caller uuid := caller_id();
 BEGIN
-    IF is_service() OR (
-        p_tenant = active_tenant() AND (p_tenant = ANY(tenants_of(caller_id())) OR lone_agent() IS NOT NULL)
-    ) THEN
-        RETURN QUERY SELECT * FROM settings_for(p_tenant, p_workspace, caller_id());
+    IF is_service() OR (p_tenant = active_tenant() AND (p_tenant = ANY(tenants_of(caller)) OR lone_agent() IS NOT NULL)) THEN
+        RETURN QUERY SELECT * FROM settings_for(p_tenant, p_workspace, caller);
     END IF;
 END $$;
 

@@ -11,7 +11,8 @@ $$;
 -- hour, which is where a day can begin in some time zone. Only their newest spell ever grows, so working in two
 -- tabs counts no time twice.
 CREATE OR REPLACE FUNCTION note_activity(p_project uuid, p_person uuid, p_is_work boolean) RETURNS void
-LANGUAGE plpgsql SET search_path = partkeep, pg_temp AS $$
+LANGUAGE plpgsql SET search_path = partkeep, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
 DECLARE
     at timestamptz := clock_timestamp();
     spell annotations_workentry;

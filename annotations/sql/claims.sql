@@ -24,16 +24,18 @@ BEGIN
     END IF;
 
     -- Parts whose lease is running come before assigned parts that have not been opened.
-    FOR part, part_name, workspace, project IN
-        SELECT p.id, p.name, p.workspace_id, p.project_id
-        FROM annotations_assignment a JOIN datasets_part p ON p.id = a.part_id JOIN datasets_project j ON j.id = p.project_id
-        WHERE a.annotator_id = caller AND a.state = 'open' AND a.workspace_id = ANY(allowed)
-          AND (chosen IS NULL OR j.id = chosen) AND NOT (j.paused AND a.lease_expires_at IS NULL)
-        ORDER BY a.lease_expires_at IS NULL, a.sent_back, j.priority DESC, p.priority DESC, a.id
-    LOOP
-        is_new := NOT renew_lease(part);
-        EXIT WHEN NOT is_new;
-    END LOOP;
+    IF has_open_part(caller) THEN
+        FOR part, part_name, workspace, project IN
+            SELECT p.id, p.name, p.workspace_id, p.project_id
+            FROM annotations_assignment a JOIN datasets_part p ON p.id = a.part_id JOIN datasets_project j ON j.id = p.project_id
+            WHERE a.annotator_id = caller AND a.state = 'open' AND a.workspace_id = ANY(allowed)
+              AND (chosen IS NULL OR j.id = chosen) AND NOT (j.paused AND a.lease_expires_at IS NULL)
+            ORDER BY a.lease_expires_at IS NULL, a.sent_back, j.priority DESC, p.priority DESC, a.id
+        LOOP
+            is_new := NOT renew_lease(part);
+            EXIT WHEN NOT is_new;
+        END LOOP;
+    END IF;
 
     IF is_new IS NOT false THEN
         PERFORM expire_leases(allowed);
@@ -48,6 +50,15 @@ BEGIN
         part_name := part_alias(part);
     END IF;
     RETURN NEXT;
+END $$;
+
+-- The sub-select hides the state from the planner, which would read the whole index of active assignments if that
+-- was small when last analyzed. Unlike a bitmap scan, a plain one skips the entries of parts that were submitted.
+CREATE OR REPLACE FUNCTION has_open_part(p_annotator uuid) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_bitmapscan = off AS $$
+BEGIN
+    RETURN EXISTS (SELECT FROM annotations_assignment WHERE annotator_id = p_annotator AND state = (SELECT 'open'));
 END $$;
 
 -- The workspaces that the caller claims from, and those of their projects that a limited role doesn't list.

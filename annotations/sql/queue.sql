@@ -45,6 +45,8 @@ BEGIN
         SELECT id, part_id, workspace_id, annotator_id FROM annotations_assignment
         WHERE state = 'open' AND lease_expires_at < now()
           AND (p_workspaces IS NULL OR workspace_id = ANY(p_workspaces))
+        -- This order makes the planner use the index of leases, even if it was empty when last analyzed.
+        ORDER BY lease_expires_at
     LOOP
         PERFORM FROM datasets_part WHERE id = idle.part_id FOR NO KEY UPDATE SKIP LOCKED;
         CONTINUE WHEN NOT FOUND;

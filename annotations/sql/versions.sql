@@ -130,6 +130,8 @@ BEGIN
         SELECT number FROM datasets_labelclass WHERE label_set_id = part.label_set_id
     )) IS NOT TRUE THEN
         PERFORM refuse(400, 'Every face needs a class from the project''s label set.');
+    ELSIF p_instances = '[]' THEN
+        RETURN;
     ELSIF (
         SELECT count(*) <> count(DISTINCT face) FILTER (WHERE face::text ~ '^\d+$' AND face < to_jsonb(part.face_count))
         FROM jsonb_array_elements(p_instances) AS instance, jsonb_array_elements(instance) AS face

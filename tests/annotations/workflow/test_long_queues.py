@@ -5,7 +5,7 @@ import random
 import pytest
 from django.db import connection
 
-from annotations.models import Assignment, QueueBookmark
+from annotations.models import Assignment, QueueBookmark, WorkEntry
 from datasets.models import CanonicalLabels, Part, Project, StandIn
 from tests.annotations.workflow.test_quality import configure, label_next
 from tests.support import factories as make
@@ -23,21 +23,22 @@ def record(parts, annotator, state):
     Assignment.objects.bulk_create(rows)
 
 
-def parts_read():
-    """How many parts this transaction has read, from their table or its indexes."""
+def rows_read(model):
+    """How many rows this transaction has read, from the table or its indexes."""
     with connection.cursor() as cursor:
         cursor.execute(
             "SELECT sum(pg_stat_get_xact_tuples_returned(indexrelid)) "
             "+ pg_stat_get_xact_tuples_returned(indrelid) "
-            "FROM pg_index WHERE indrelid = 'datasets_part'::regclass GROUP BY indrelid"
+            "FROM pg_index WHERE indrelid = %s::regclass GROUP BY indrelid",
+            [model._meta.db_table],
         )
         return cursor.fetchone()[0]
 
 
 def rows_read_by_a_claim(user):
-    before = parts_read()
+    before = rows_read(Part)
     assert Api(user).claim()["id"]
-    return parts_read() - before
+    return rows_read(Part) - before
 
 
 @pytest.mark.parametrize("order", ["oldest", "least-confident"])
@@ -134,3 +135,22 @@ def test_gold_is_drawn_without_reading_every_part_approved_since_the_last_analyz
 
     assert rows_read_by_a_claim(world.annotator) < len(approved)
     assert StandIn.objects.filter(original__in=gold).count() == 2
+
+
+def test_a_cycle_does_not_read_the_work_that_has_piled_up_since_the_last_analyze(world, analyze):
+    first, other = make.Part(project=world.project), make.member("annotator", world.tenant)
+    copies_of(first, 12)
+    record(copies_of(first, 300, status="unannotated"), other, "approved")
+    analyze(Assignment, WorkEntry)
+    # A statement's plan is kept for good after five runs.
+    for _ in range(7):
+        label_next(world.annotator)
+    record(copies_of(first, 300, status="in-review"), other, "submitted")
+    spell = WorkEntry.objects.values("workspace_id", "project_id", "kind", "faces", "seconds")[0]
+    WorkEntry.objects.bulk_create(WorkEntry(person=other, **spell) for _ in range(300))
+    before = {model: rows_read(model) for model in (Assignment, WorkEntry)}
+
+    label_next(world.annotator)
+
+    read = {model.__name__: rows_read(model) - count for model, count in before.items()}
+    assert max(read.values()) < 100, read
