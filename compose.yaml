@@ -60,6 +60,8 @@ services:
   worker:
     <<: *partkeep
     command: [worker]
+    # Running jobs finish first.
+    stop_grace_period: 40s
     healthcheck: {disable: true}
     depends_on:
       manage: {condition: service_completed_successfully}

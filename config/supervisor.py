@@ -13,6 +13,8 @@ from django.conf import settings
 from django.core.management import CommandError
 
 STOP_SECONDS = 6
+# Longer than sending a mail or a webhook can take, as running such a job again would send it twice.
+WORKER_STOP_SECONDS = 40
 # `serve` gives up on a child that dies within HEALTHY_SECONDS of starting, MOST_EARLY_DEATHS times
 # in a row.
 HEALTHY_SECONDS, MOST_EARLY_DEATHS = 10, 5
@@ -24,8 +26,16 @@ WATCHER = 'read line; kill -TERM "$0"'
 class Child:
     """A subprocess in its own process group, so that its descendants can be killed with it."""
 
-    def __init__(self, name: str, arguments: Sequence[str], pass_fds: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        name: str,
+        arguments: Sequence[str],
+        pass_fds: Sequence[int] = (),
+        *,
+        stop_seconds: float = STOP_SECONDS,
+    ) -> None:
         self.name, self.arguments, self.pass_fds = name, arguments, pass_fds
+        self.stop_seconds = stop_seconds
         self.early_deaths = 0
         self.watcher: subprocess.Popen[bytes] | None = None
         self.start()
@@ -68,18 +78,41 @@ class Child:
 
 
 def stop(children: Sequence[Child]) -> None:
-    """Terminates the children, and kills any that are left after `STOP_SECONDS`.
+    """Terminates the children, and kills any that is left after its `stop_seconds`.
 
     A job that is interrupted is picked up again by the next worker.
     """
     for child in children:
         child.process.terminate()
-    deadline = time.monotonic() + STOP_SECONDS
+    started = time.monotonic()
     for child in children:
-        with suppress(subprocess.TimeoutExpired):
-            child.process.wait(max(deadline - time.monotonic(), 0))
+        _wait(child, until=started + STOP_SECONDS)
+        if child.process.poll() is None and child.stop_seconds > STOP_SECONDS:
+            _wait_unless_interrupted(child, until=started + child.stop_seconds)
         child.clear_away()
         child.process.wait()
+
+
+def _wait(child: Child, *, until: float) -> None:
+    with suppress(subprocess.TimeoutExpired):
+        child.process.wait(max(until - time.monotonic(), 0))
+
+
+def _wait_unless_interrupted(child: Child, *, until: float) -> None:
+    handlers = {
+        number: signal.signal(number, lambda *_: child.signal_group(signal.SIGKILL))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    # The terminal may have been closed.
+    with suppress(OSError):
+        print(
+            f"The {child.name} has {until - time.monotonic():.0f} s to finish its jobs. Press "
+            "Ctrl-C to stop it now. A job that is cut short runs again at the next start.",
+            file=sys.stderr,
+        )
+    _wait(child, until=until)
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
 
 
 def _end_with_parent() -> None:

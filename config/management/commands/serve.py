@@ -64,7 +64,9 @@ class Command(BaseCommand):
             children.append(_web_server(listener, options["web"]))
             if options["jobs"]:
                 arguments = ["-m", "config.manage", "worker", f"--concurrency={options['jobs']}"]
-                children.append(Child("worker", arguments))
+                children.append(
+                    Child("worker", arguments, stop_seconds=supervisor.WORKER_STOP_SECONDS)
+                )
             while not _answers(listener):
                 _tend(children, pause=0.05)
             self.announce(with_demo=options["demo"])
