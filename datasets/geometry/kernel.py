@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -12,8 +13,11 @@ from OCP.Bnd import Bnd_Box
 from OCP.BRepAdaptor import BRepAdaptor_Surface
 from OCP.BRepBndLib import BRepBndLib
 from OCP.BRepGProp import BRepGProp
+from OCP.BRepLib import BRepLib
+from OCP.GeomAbs import GeomAbs_Plane
 from OCP.GProp import GProp_GProps
-from OCP.TopAbs import TopAbs_SOLID
+from OCP.TopAbs import TopAbs_EDGE, TopAbs_SOLID
+from OCP.TopoDS import TopoDS
 
 from datasets.geometry import (
     Unreadable,
@@ -66,6 +70,7 @@ def read(text: bytes, *, face_limit: int, hole_limit: int | None = None) -> Read
     shape, faces = loaded.shape, loaded.faces
     solids = sub_shapes(shape, TopAbs_SOLID)
     given = tessellated.find(faces, solids)
+    _keep_flat_outlines(faces)
     box = _box(faces, given.patches.values())
     patches = meshing.triangulate(
         shape, faces, deflection=DEFLECTION * math.dist(*box), angle=ANGLE
@@ -109,6 +114,16 @@ def read(text: bytes, *, face_limit: int, hole_limit: int | None = None) -> Read
 def read_graph(text: bytes, *, face_limit: int, hole_limit: int | None = None) -> bytes:
     """The part's face adjacency graph as an `.npz` file, with the faces in the order of `read`."""
     return as_npz(grids.graph_of(load(text, face_limit, hole_limit).faces))
+
+
+def _keep_flat_outlines(faces: list[Any]) -> None:
+    """Stores each edge's curve on a plane, which the kernel would project anew for every use."""
+    for face in faces:
+        # The kernel's errors share no base class, and this step only saves time.
+        with suppress(Exception):
+            if BRepAdaptor_Surface(face, False).GetType() == GeomAbs_Plane:
+                for edge in joins.explore(face, TopAbs_EDGE):
+                    BRepLib.BuildPCurveForEdgeOnPlane_s(TopoDS.Edge(edge), face)
 
 
 def _recognise_splines(
