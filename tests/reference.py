@@ -12,6 +12,8 @@ from tests import reference_limits
 from tests.support.shared import ROOT
 
 APPS = {"accounts", "datasets", "annotations", "sharing", "config"}
+TIERS = {"user_workspace": "user in a workspace"}
+ROLES = {"workspace_admin": "admin", "ml_engineer": "engineer"}
 
 
 def table(headings, rows):
@@ -21,7 +23,7 @@ def table(headings, rows):
 
 def settings():
     for name, key in KEYS.items():
-        tiers = ", ".join(tier.label.lower() for tier in key.tiers)
+        tiers = ", ".join(TIERS.get(tier.value, tier.value) for tier in key.tiers)
         yield f"`{name}`", f"`{json.dumps(key.default)}`", tiers, key.description
 
 
@@ -34,9 +36,9 @@ def server_commands():
 def client_commands(group, path="mds"):
     for name in group.list_commands(None):
         command = group.get_command(None, name)
-        if hasattr(command, "commands"):
+        if is_group := hasattr(command, "commands"):
             yield from client_commands(command, f"{path} {name}")
-        elif not command.hidden:
+        if not command.hidden and (not is_group or command.invoke_without_command):
             yield f"`{path} {name}`", " ".join(command.help.split("\n\n")[0].split())
 
 
@@ -44,7 +46,10 @@ def permissions():
     grants = Grant.objects.order_by("-role__rank", "role").values_list("permission", "role")
     for each in Permission.objects.all():
         roles = [role for permission, role in grants if permission == each.name]
-        yield f"`{each.name}`", each.description, ", ".join(roles)
+        if "platform_admin" not in roles:
+            roles[-1] += " alone"
+        named = [ROLES.get(role, role) for role in roles if role != "platform_admin"]
+        yield f"`{each.name}`", each.description, ", ".join(named) or "platform admin alone"
 
 
 def generated():
@@ -72,6 +77,7 @@ These are [the client's](cli.md):
 ## Permissions
 
 An API key's scopes are these names. [Access](access.md#who-sees-what) describes the roles.
+A platform admin holds all but those that another role holds alone.
 
 {table(["Permission", "Allows", "Held by"], permissions())}
 """

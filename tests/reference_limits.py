@@ -11,14 +11,16 @@ from accounts.plumbing import table_files
 from accounts.web import pagination
 from annotations.runners import training
 from annotations.selecting import selection
+from annotations.workflow import queue, review
 from datasets import names
+from datasets.api import push
 from datasets.bulk import requests
-from datasets.catalogue import examples
+from datasets.catalogue import examples, filters
 from datasets.geometry import components
 from datasets.models import tags
 from datasets.tables import reading
 from datasets.views import part_list
-from datasets.vocabulary import fields, label_set_files, label_sets, tagging
+from datasets.vocabulary import field_values, fields, label_set_files, label_sets, tagging
 from mds import archives
 from sharing.content import comments, drawings, guidelines, photos, pictures
 from sharing.views import order_pages
@@ -34,8 +36,11 @@ def rows():
     body = mb(settings.DATA_UPLOAD_MAX_MEMORY_SIZE)
     days = {kind: lifetime.days for kind, lifetime in signin.LIFETIMES.items()}
     return [
-        ("A file", mb(settings.MAX_FILE_BYTES), "PARTKEEP_MAX_FILE_MB"),
-        ("A client's files, at a time", mb(settings.MAX_FILE_BYTES), "PARTKEEP_MAX_FILE_MB"),
+        (
+            "A file, or a client's files at a time",
+            mb(settings.MAX_FILE_BYTES),
+            "PARTKEEP_MAX_FILE_MB",
+        ),
         ("A file, unpacked", mb(settings.MAX_UNPACKED_BYTES), "PARTKEEP_MAX_UNPACKED_MB"),
         ("Faces in a part", f"{settings.MAX_FACES:,}", "PARTKEEP_MAX_FACES"),
         ("Time to read a file", f"{settings.GEOMETRY_SECONDS} s", "PARTKEEP_GEOMETRY_SECONDS"),
@@ -53,6 +58,8 @@ def rows():
         ("A part's id", f"{names.LONGEST_PART_NAME} bytes, with no slash or control character"),
         ("Tags given at once", f"{tagging.MOST_TAGS}, of {tags.LONGEST_VALUE} characters each"),
         ("A request's body", f"{body}, nested {parsing.DEEPEST_NESTING} deep"),
+        ("Files in one request of a push", f"{push.LARGEST_BATCH}"),
+        ("Part ids in a filter, or in one request of a pull", f"{filters.MOST_NAMES:,}"),
         ("Parts named in a bulk change", f"{requests.MOST_NAMED:,}. Filters may choose more."),
         ("Parts chosen at once by `mds select`", f"{selection.MOST:,}"),
         (
@@ -75,6 +82,10 @@ def rows():
         ),
         ("A scaled photo's width", f"One of {', '.join(map(str, pictures.WIDTHS))} pixels"),
         ("A comment, or a client's feedback", f"{comments.LONGEST_COMMENT:,} characters"),
+        ("A reason for handing or sending a part back", f"{queue.LONGEST_REASON:,} characters"),
+        ("Notes at faces in a rejection", f"{review._MOST_NOTES}"),
+        ("A field's text", f"{field_values._LONGEST_TEXT:,} characters"),
+        ("People in a limited thread", f"{comments.MOST_PARTICIPANTS}"),
         ("A visitor's request, apart from files", f"{order_pages.LARGEST_FORM // 1000} kB"),
         ("Webhooks in a workspace", f"{subscriptions.MOST_WEBHOOKS}"),
         ("Training", f"{training.MOST_FACES:,} faces to learn from, and as many to score on"),
