@@ -1,6 +1,7 @@
 -- Changes a person's address, and replaces a person with a pseudonym. Other apps follow by triggers on `accounts_user`.
 
 -- Sets the caller's address from the link that was mailed to it. Returns it, with their Supabase account if they have one.
+-- A later request, or a new password, cancels the change.
 CREATE OR REPLACE FUNCTION confirm_address_change(p_change uuid, p_secret text) RETURNS TABLE (address text, account uuid)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE

@@ -18,7 +18,7 @@ BEGIN
     DELETE FROM sharing_photo WHERE uploader_id = NEW.id;
     UPDATE sharing_comment SET author_name = NEW.email WHERE author_id = NEW.id;
     UPDATE sharing_comment SET body = without_person(body, workspace_id = ANY(places)) WHERE names_person(body, workspace_id = ANY(places));
-    UPDATE sharing_notification SET text = without_person(text) WHERE names_person(text);
+    UPDATE sharing_notification SET text = without_person(text, workspace_id = ANY(places)) WHERE names_person(text, workspace_id = ANY(places));
     UPDATE sharing_guideline SET body = without_person(body, true) WHERE workspace_id = ANY(places) AND names_person(body, true);
     RETURN NULL;
 END $$;

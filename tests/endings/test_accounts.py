@@ -52,7 +52,11 @@ def test_a_forgotten_person_is_nowhere_and_their_work_stays(world, person, mailb
     ok(admin.post(f"/api/parts/{part.pk}/threads", {"body": thanks}), 201)
     ok(admin.post(f"/api/parts/{part.pk}/shares", {"email": EMAIL, "level": "viewer"}))
     ok(own.post(f"/api/parts/{part.pk}/submit", {"labels": by_face(make.CLASSES)}))
-    photo = make.Photo(part=part, uploader=person)
+    photo, colleague = make.Photo(part=part, uploader=person), Api(world.annotator)
+    torn = make.Part(project=world.project)
+    colleague.claim()
+    report = {"reason": "Zephyrine Quillfeather says it is torn", "broken": True}
+    ok(colleague.post(f"/api/parts/{torn.pk}/release", report), 204)
     mailbox.collect()
     ok(own.put("/api/me/email", {"token": ask_to_change(own, mailbox).rpartition("/")[2]}))
     with pytest.raises(CommandError, match="Offboard them first"):
