@@ -19,7 +19,7 @@ from accounts.reports.effective_access import EffectiveRole, effective_roles
 from datasets.files.bucket_access import BUCKET_CREDENTIALS
 from datasets.models import Part
 
-FETCHES = ("file.signed", "mesh.signed", "arrays.signed", BUCKET_CREDENTIALS)
+FETCHES = ("file.signed", "mesh.signed", "arrays.signed", "drawing.opened", BUCKET_CREDENTIALS)
 EVERYTHING = "Details, file and labels"
 LOOK_BACK = timedelta(days=30)
 MOST_LISTED = 500

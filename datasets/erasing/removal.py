@@ -150,6 +150,7 @@ def _fetchers(erased: Erased) -> list[dict[str, Any]]:
         "file.signed": "file",
         "mesh.signed": "mesh",
         "arrays.signed": "arrays",
+        "drawing.opened": "drawing",
         BUCKET_CREDENTIALS: "bucket credentials",
     }
     return [

@@ -6,6 +6,7 @@ import pytest
 from PIL import Image
 
 from datasets.models import Blob, Part, StandIn
+from tests.endings.steps import work
 from tests.support import factories as make
 from tests.support.clients import Api, browser, by_face, ok, refused, run_jobs
 
@@ -83,3 +84,16 @@ def test_annotators_see_an_example_and_its_part_is_no_gold(world, is_example):
     page = browser(world.annotator).get(f"/queue/{Api(world.annotator).claim()['id']}")
     assert ("An example of hole" in page.text) == is_example
     assert StandIn.objects.filter(original=part).exists() != is_example
+
+
+def test_offboarding_and_an_erasure_name_whoever_opened_a_drawing(world):
+    part, admin = make.Part(project=world.project), Api(world.admin)
+    ok(Api(world.engineer).put(drawing := f"/api/parts/{part.pk}/drawing", PDF), 204)
+    assert Api(world.viewer).get(drawing).content == PDF
+
+    assert part.name in admin.get(f"/api/users/{world.viewer.pk}/offboarding").text
+    chosen = {"project": world.project.slug, "part_ids": [part.name]}
+    assert admin.post("/api/erasures", chosen).status_code < 300
+    work("run_erasure")
+    [erasure] = admin.results("/api/erasures")
+    assert '"got":"drawing"' in admin.get(f"/api/erasures/{erasure['id']}").text
