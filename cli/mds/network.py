@@ -104,7 +104,7 @@ def _certificate_refusal(error: BaseException | None) -> ssl.SSLCertVerification
 
 
 def trusted(ca_file: str = "") -> ssl.SSLContext:
-    """The system's authorities, which `SSL_CERT_FILE` replaces, and those in `ca_file`."""
+    """The system's authorities, whose bundle `SSL_CERT_FILE` replaces, and those in `ca_file`."""
     context = ssl.create_default_context()
     if not (ssl.get_default_verify_paths().cafile or os.environ.get("SSL_CERT_DIR")):
         # Python has no bundle of its own here, as on macOS and Windows.

@@ -37,6 +37,8 @@ from datasets.vocabulary.labels import Classes, Instances
 
 Outcome = Literal["upload", "stored", "created", "replaced", "updated", "unchanged", "refused"]
 # The statuses in which a part accepts pushed pre-labels: nobody has started labelling it.
+# How the error from the SQL function `reported_as_broken` begins.
+_REPORTED_AS_BROKEN = "An annotator reported"
 TAKES_PRE_LABELS = {Status.UNANNOTATED, Status.PRE_LABELED}
 
 
@@ -373,6 +375,7 @@ class _Push:
         """Handles a push of the file that the part already has.
 
         The part is updated only for new tags, split, source or labels, or to retry after an error.
+        An annotator's report that it is broken is about this very file, so that report stands.
         """
         result = Result(part.name, "unchanged")
         if self.options.hold and not part.on_hold:
@@ -385,7 +388,8 @@ class _Push:
         restates = not self.tags.items() <= self.existing_tags[part.pk].items() or any(
             getattr(part, name) != value for name, value in self._stated().items()
         )
-        reprocesses = labels is not None or bool(part.error)
+        is_reported = part.error.startswith(_REPORTED_AS_BROKEN)
+        reprocesses = labels is not None or (bool(part.error) and not is_reported)
         if restates or reprocesses:
             self._require_change(part)
             result.outcome = "updated"

@@ -236,3 +236,18 @@ def test_mds_unassigns_withdraws_everything_and_warns_of_what_is_ignored(
     monkeypatch.setenv("MDS_TOKEN", access_token(annotator))
     Client().get("/api/parts/count", smallest=100)
     assert "ignored 'smallest'" in capsys.readouterr().err
+
+
+def test_pushing_a_folder_again_leaves_a_broken_part_out_of_the_queue(admin, team):
+    admin("push parts --wait")
+    annotator = Api(team.member("annotator"))
+    part = annotator.claim()
+    report = {"reason": "A face is torn", "broken": True}
+    ok(annotator.post(f"/api/parts/{part['id']}/release", report), 204)
+
+    assert "reported this part as broken" in admin("push parts --wait", status=1)
+    assert ok(admin.api.get(f"/api/parts/{part['id']}"))["annotation_status"] == "unannotated"
+
+
+def test_an_empty_filter_of_a_list_is_warned_of(admin):
+    assert "--split is empty, so it filters nothing." in admin("query --split=")

@@ -40,7 +40,10 @@ def erase(
     id_file: IdFile = None,
     every: All = False,
     all_projects: Annotated[
-        bool, Option("--all-projects", help="Look in every project, and not just one.")
+        bool,
+        Option(
+            "--all-projects", help="Look in every project. You must administer all that you see."
+        ),
     ] = False,
     receipt: Annotated[
         Path | None, Option(metavar="FILE", help="Write what was removed, and who had fetched it.")

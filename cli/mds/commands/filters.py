@@ -34,12 +34,16 @@ OPTIONS: dict[str, Any] = {
     "has_feature": _texts("--has-feature", "KIND", "Such as hole, fillet or pocket. Repeatable."),
     "held": _flag("--held/--not-held", "Whether it waits to be selected."),
     "search": _text("--search", "TEXT", "Only parts with this in their id, in any case."),
-    "failed": _flag("--failed/--not-failed", "Whether the file could not be read."),
+    "failed": _flag(
+        "--failed/--not-failed", "Whether it has an error, such as an unreadable or broken file."
+    ),
     "annotator": _text("--annotator", "EMAIL", "Only parts that they have open, or submitted."),
     "handed_back": _flag("--handed-back/--not-handed-back", "Whether an annotator gave it up."),
     "pushed_from": _text("--pushed-from", "YYYY-MM-DD", "Pushed on this day or later."),
     "pushed_to": _text("--pushed-to", "YYYY-MM-DD", "Pushed on this day or earlier."),
-    "submitted_from": _text("--submitted-from", "YYYY-MM-DD", "Submitted on this day or later."),
+    "submitted_from": _text(
+        "--submitted-from", "YYYY-MM-DD", "Submitted on this day or later, by any --annotator."
+    ),
     "submitted_to": _text("--submitted-to", "YYYY-MM-DD", "Submitted on this day or earlier."),
 }
 API_NAMES = {"status": "annotation_status", "tags": "tag", "features": "feature_types"}

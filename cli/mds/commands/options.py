@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Option, echo
 
 from mds.errors import MdsError
 
@@ -25,7 +25,7 @@ Status = Annotated[
 Split = Annotated[str | None, Option("--split", help="Only this split.")]
 Source = Annotated[str | None, Option("--source", help="Only this source.")]
 Tags = Annotated[
-    list[str] | None, Option("--tag", metavar="K=V", help="Only parts with this tag. Repeatable.")
+    list[str] | None, Option("--tag", metavar="K[=V]", help="Only parts with this tag. Repeatable.")
 ]
 Features = Annotated[
     list[str] | None,
@@ -48,6 +48,8 @@ def filters(
         "tag": tags,
         "feature_types": features,
     }
+    for name in (name for name, value in given.items() if value == ""):
+        echo(f"--{name.replace('_', '-')} is empty, so it filters nothing.", err=True)
     return {name: value for name, value in given.items() if value}
 
 
