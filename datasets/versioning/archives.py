@@ -112,9 +112,14 @@ def _as_cell(text: str) -> str:
     return f"'{text}" if is_signed or bare.startswith(("=", "@")) else text
 
 
-def _stem(stem: str, taken: set[str]) -> str:
-    """A name that stays unique on a disk that ignores case and Unicode form."""
-    suffix = "~" + hashlib.sha256(stem.encode()).hexdigest()[:8]
+def _stem(part_id: str, taken: set[str]) -> str:
+    """A name that Windows accepts, unique on a disk that ignores case and Unicode form."""
+    suffix = "~" + hashlib.sha256(part_id.encode()).hexdigest()[:8]
+    stem = re.sub(r'[\\:*?"<>|]', "_", part_id)
+    if re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", stem):
+        stem = f"_{stem}"
+    if stem != part_id:
+        stem += suffix
     while (folded := unicodedata.normalize("NFD", stem).upper().casefold()) in taken:
         stem += suffix
     taken.add(folded)

@@ -47,6 +47,20 @@ def test_a_snapshots_zip_is_what_a_pull_writes(mds, team, tmp_path):
     assert browser(team.member("annotator")).get(f"/snapshots/{snapshot}/zip").status_code == 403
 
 
+def test_a_zip_has_only_names_that_windows_accepts(mds, team, tmp_path):
+    push(team, {name: sample(seed).step for seed, name in enumerate(["M6: 20?", "aux"])})
+    engineer, path = team.member("engineer"), f"/api/projects/{team.project.slug}/snapshots"
+    body = {"name": "v1", "filters": {"annotation_status": "pre-labeled"}}
+    snapshot = ok(Api(engineer).post(path, body), 201)["id"]
+
+    zipped = unpack(browser(engineer).get(f"/snapshots/{snapshot}/zip"), tmp_path / "zipped")
+
+    assert {name.partition("~")[0] for name in zipped if "~" in name} == {"M6_ 20_", "_aux"}
+    mds("verify", tmp_path / "zipped")
+    mds("push", tmp_path / "zipped")
+    assert len(Api(engineer).results("/api/parts", project=team.project.slug)) == 2
+
+
 def test_a_client_gets_only_their_own_delivered_parts_and_can_ask_for_more(mds, team, tmp_path):
     ordered = approved_parts(team)[0]
     with service_access():
