@@ -1,4 +1,7 @@
-"""Reads `.env`. A line that could be misread is refused by its number, and is never printed."""
+"""Reads `.env`. A line that could be misread is refused by its number, and is never printed.
+
+It takes `export`, spaces around `=`, quotes, a byte order mark, UTF-16 and Windows line endings.
+"""
 
 import codecs
 import difflib

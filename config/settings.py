@@ -37,8 +37,16 @@ def reading(name: str, wanted: str) -> Iterator[None]:
 
 class Env(environ.Env):  # type: ignore[misc]
     def int(self, var: str, default: Any) -> Any:
+        text = self.str(var, None)
         with reading(var, "a whole number"):
-            return super().int(var, default)
+            return default if text is None else int(text)
+
+    def bool(self, var: Any, default: Any = False) -> Any:
+        return self.parse_value(text, bool) if (text := self.str(var)) else default
+
+    def list(self, var: Any, cast: Any = None, default: Any = ()) -> Any:
+        text = self.str(var)
+        return self.parse_value(text, [cast] if cast else list) if text else default
 
     def str(self, var: Any, default: Any = "") -> Any:
         """django-environ takes any value that begins with `$` for another variable's name."""
@@ -72,15 +80,13 @@ ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
 if PARTKEEP_URL:
     ALLOWED_HOSTS.append(split_domain_port(urlsplit(PARTKEEP_URL).netloc)[0])
     CSRF_TRUSTED_ORIGINS = [SITE_ORIGIN]
+_proxies = env.list("PARTKEEP_TRUSTED_PROXIES", default=[])
 with reading("PARTKEEP_TRUSTED_PROXIES", "addresses or networks, like 127.0.0.1,10.0.0.0/8"):
-    TRUSTED_PROXIES = [
-        ip_network(each.strip()) for each in env.list("PARTKEEP_TRUSTED_PROXIES", default=[])
-    ]
+    TRUSTED_PROXIES = [ip_network(each.strip()) for each in _proxies]
 # Webhooks are sent only to public addresses, and to these.
+_networks = env.list("PARTKEEP_WEBHOOK_NETWORKS", default=[])
 with reading("PARTKEEP_WEBHOOK_NETWORKS", "addresses or networks, like 10.1.2.3,10.8.0.0/16"):
-    WEBHOOK_NETWORKS = [
-        ip_network(each.strip()) for each in env.list("PARTKEEP_WEBHOOK_NETWORKS", default=[])
-    ]
+    WEBHOOK_NETWORKS = [ip_network(each.strip()) for each in _networks]
 
 # HTTPS is assumed unless PARTKEEP_URL starts with http://. If the variable is unset, `serve` sets
 # it to its own http:// address.

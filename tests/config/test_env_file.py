@@ -85,3 +85,12 @@ def test_a_dollar_smtps_and_an_endpoint_with_its_bucket(tmp_path):
     code = "import json, config.settings as s\n"
     code += f"print(json.dumps({{n: vars(s)[n] for n in {[*wanted]}}}))"
     assert json.loads(run([sys.executable, "-c", code], environment).stdout) == wanted
+
+
+@pytest.mark.parametrize(
+    "name", ["PARTKEEP_MAX_FACES", "PARTKEEP_DEBUG", "PARTKEEP_TRUSTED_PROXIES"]
+)
+def test_a_number_a_switch_or_a_list_that_names_an_unset_variable_is_refused(tmp_path, name):
+    environment = {"PARTKEEP_HOME": str(tmp_path), "PARTKEEP_ENV_FILE": os.devnull, name: "$TYPO"}
+    done = run([sys.executable, "-m", "config.manage", "check"], environment, check=False)
+    assert f"{name} names another variable, which is not set." in done.stderr
