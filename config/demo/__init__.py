@@ -30,6 +30,7 @@ LOGINS = [
     Login("engineer@demo.example", "ml_engineer"),
     Login("contributor@demo.example", "contributor"),
     Login("operator@demo.example", "operator"),
+    Login("reviewer@demo.example", "reviewer"),
     Login("annotator@demo.example", "annotator"),
     Login("viewer@demo.example", "viewer"),
     Login("guest@demo.example", "guest"),
@@ -45,7 +46,7 @@ def is_loaded() -> bool:
 def add_people(system: Actor) -> None:
     """The quick part of the demo. The caller must have service access."""
     tenancy.create_tenant(actor=system, slug=OTHER_TENANT, name="Neighbour")
-    for login in LOGINS:
+    for login in _saved_logins():
         inside = Actor.system(Tenant.objects.get(slug=login.tenant), system.credential)
         password = saved_passwords()[login.email]
         onboarding.onboard(actor=inside, email=login.email, role=login.role, password=password)
@@ -78,8 +79,13 @@ def saved_passwords() -> dict[str, str]:
     return dict(json.loads(home.write_once(path, json.dumps(fresh, indent=2))))
 
 
+def _saved_logins() -> list[Login]:
+    """A demo that an earlier release made lacks the roles that were added since."""
+    return [login for login in LOGINS if login.email in saved_passwords()]
+
+
 def describe_logins() -> str:
     saved = saved_passwords()
     rows = [("Role", "Email", "Password", "Tenant")]
-    rows += [(each.role, each.email, saved[each.email], each.tenant) for each in LOGINS]
+    rows += [(each.role, each.email, saved[each.email], each.tenant) for each in _saved_logins()]
     return "\n".join("  {:<17}{:<27}{:<19}{}".format(*row) for row in rows)

@@ -41,7 +41,8 @@ def load(system: Actor) -> None:
     """Creates the demo's users, projects and parts. The caller must have service access."""
     if not demo.is_loaded():
         demo.add_people(system)
-    people = {login.email: _actor_of(login, system) for login in demo.LOGINS}
+    saved = demo.saved_passwords()
+    people = {each.email: _actor_of(each, system) for each in demo.LOGINS if each.email in saved}
     admin, engineer, annotator = (
         people[f"{name}@demo.example"] for name in ("admin", "engineer", "annotator")
     )

@@ -1,3 +1,4 @@
+import json
 import re
 import signal
 import socket
@@ -7,7 +8,7 @@ import pytest
 from django.conf import settings
 from django.core.management import CommandError
 
-from config import preflight
+from config import demo, preflight
 from config.database import embedded
 from datasets.models import Status
 from datasets.vocabulary.label_sets import BUILT_IN
@@ -55,7 +56,7 @@ def test_the_demo_starts_stops_cleanly_and_keeps_its_data(tmp_path):
     site = Installation(tmp_path / "a folder" / ("x" * 90))
     with site.serving("--demo"):
         printed = logins(site)
-        assert {role for role, *_ in printed} == {"platform_admin", *ROLES.values()}
+        assert {role for role, *_ in printed} == {"platform_admin", "reviewer", *ROLES.values()}
         parts = {}
         for role, email, password, tenant in printed:
             http = site.sign_in(email, password)
@@ -139,3 +140,10 @@ def test_doctor_says_what_to_do_about_a_new_database_and_no_worker(tmp_path, mig
     assert "manage.py migrate" in Installation(tmp_path).manage("doctor", check=False).stdout
     site = Installation(migrated_home())
     assert site.manage("doctor", check=False).stderr.strip().endswith("Needs attention: Worker.")
+
+
+def test_a_demo_from_before_there_were_reviewers_still_prints_its_logins(settings, tmp_path):
+    settings.PARTKEEP_HOME = tmp_path
+    saved = {login.email: "secret" for login in demo.LOGINS if login.role != "reviewer"}
+    (tmp_path / "demo-passwords.json").write_text(json.dumps(saved))
+    assert demo.describe_logins().count("secret") == len(demo.LOGINS) - 1
