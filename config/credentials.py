@@ -19,6 +19,7 @@ def configured() -> dict[str, str]:
         "SUPABASE_SERVICE_KEY": settings.SUPABASE_SERVICE_KEY,
         "SUPABASE_JWT_SECRET": settings.SUPABASE_JWT_SECRET,
         "PARTKEEP_EMAIL_URL": settings.EMAIL_URL,
+        "PARTKEEP_METRICS_TOKEN": settings.METRICS_TOKEN,
     }
     return {name: value for name, value in values.items() if value}
 

@@ -9,6 +9,7 @@ from accounts.models import Session
 from accounts.people import rosters
 from accounts.plumbing import table_files
 from accounts.web import pagination
+from annotations.evaluating import pushing
 from annotations.runners import training
 from annotations.selecting import selection
 from annotations.workflow import queue, review
@@ -87,6 +88,7 @@ def rows():
         ("A field's text", f"{field_values._LONGEST_TEXT:,} characters"),
         ("People in a limited thread", f"{comments.MOST_PARTICIPANTS}"),
         ("A visitor's request, apart from files", f"{order_pages.LARGEST_FORM // 1000} kB"),
+        ("Wrong lines named in a file of predictions", f"{pushing._MOST_PROBLEMS}"),
         ("Webhooks in a workspace", f"{subscriptions.MOST_WEBHOOKS}"),
         ("Training", f"{training.MOST_FACES:,} faces to learn from, and as many to score on"),
         (
@@ -127,5 +129,5 @@ counters. "Address" there means IP address, and an IPv6 /64 is one address. A da
 orders are counted until midnight in the order's tenant.
 
 The limit on file URLs counts refused requests too. It does not apply to anyone who may read every
-part of the workspace.
+part of the project.
 """

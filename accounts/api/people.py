@@ -280,7 +280,7 @@ class UserRole(Endpoint):
 
     @extend_schema(request=RoleIn, responses=RoleOut)
     def put(self, request: Request, id: str) -> Response:
-        """Change someone's role: tenant-wide, unless `workspace` is given."""
+        """Change someone's role or invitation: tenant-wide, unless `workspace` is given."""
         body = self.body(RoleIn)
         return set_role(
             self.actor, id, body["role"], workspace_named(self.actor, body), body.get("projects")

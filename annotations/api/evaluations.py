@@ -53,7 +53,7 @@ class ClassScoresOut(serializers.Serializer[Any]):
 class EvaluationOut(AccuracyOut):
     model = serializers.CharField()
     snapshot = serializers.CharField(allow_null=True)
-    splits = serializers.DictField(child=AccuracyOut())
+    splits = serializers.DictField(child=AccuracyOut(), help_text='Parts with none are under "".')
     classes = ClassScoresOut(many=True)
     confusion = serializers.ListField(
         child=serializers.ListField(child=serializers.IntegerField()),

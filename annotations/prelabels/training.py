@@ -98,7 +98,7 @@ def can_run(actor: Actor, model: PreLabelModel) -> bool:
 
 
 def find_runnable(actor: Actor, project: Project, name: str = "") -> PreLabelModel:
-    """The runnable model called `name` or, with no name, the newest that is not held back."""
+    """The runnable model called `name` or, with no name, the first of `runnable`."""
     if not name:
         if newest := runnable(models_of(actor, project)).first():
             return newest

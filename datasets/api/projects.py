@@ -78,7 +78,7 @@ class ProjectIn(Protection):
     slug = serializers.SlugField(max_length=50)
     name = serializers.CharField(max_length=200)
     label_set = serializers.CharField(
-        help_text="`machining`, `mfcad`, `mfcad++`, `fusion360` or your own."
+        help_text="`machining`, `mfcad`, `mfcad++`, `mftrcad`, `fusion360` or your own."
     )
     workspace = serializers.CharField(required=False, allow_null=True)
     pre_labelling = serializers.ChoiceField(

@@ -28,6 +28,7 @@ const enableMode = { label: enableLabelling, review: enableReviewing }[data.mode
 explain("Click", "Select a face. With Shift, add it or take it out");
 explain("Double-click", "Select the face's whole instance, or else its feature");
 explain("Drag", "Orbit. With the right button, pan. The wheel zooms");
+explain("Arrows", "In the face list: move, and open or close a group. With Shift, add");
 onKey("Escape", "Select nothing", () => state.select([]));
 onKey("?", null, () => byId("shortcuts").showModal());
 showPalette(state, { editable: Boolean(enableMode) });

@@ -37,10 +37,12 @@ class Block:
 def read_blocks(text: str) -> list[Block]:
     blocks: list[Block] = []
     for language, body in re.findall(r"^ *```(\w*)\n(.*?)^ *```$", text, re.MULTILINE | re.DOTALL):
-        assert language in {"sh", "text"}, f"A block marked '{language}' would go untested."
+        assert language in {"sh", "text", "mermaid"}, (
+            f"A block marked '{language}' would go untested."
+        )
         if language == "sh":
             blocks.append(Block(body, []))
-        else:
+        elif language == "text":
             blocks[-1].output.extend(body.splitlines())
     return blocks
 
