@@ -103,8 +103,6 @@ class EmbeddedServer:
         # Connections over the socket need no password, so only the server's system user may open
         # it.
         options += ["-c", "unix_socket_permissions=0700", "-c", "shared_buffers=256MB"]
-        # The default is for spinning disks, and makes the planner read small tables whole.
-        options += ["-c", "random_page_cost=1.1"]
         # A failed statement would be logged with its values, password hashes among them.
         options += ["-c", "log_min_error_statement=panic", "-c", "log_error_verbosity=terse"]
         # After a crash the server may be recovering, or its old processes may still be exiting.
