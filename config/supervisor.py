@@ -13,7 +13,7 @@ from django.conf import settings
 from django.core.management import CommandError
 
 STOP_SECONDS = 6
-# Longer than sending a mail or a webhook can take, as running such a job again would send it twice.
+# Longer than the time-outs of mail and webhooks, as running such a job again would send it twice.
 WORKER_STOP_SECONDS = 40
 # `serve` gives up on a child that dies within HEALTHY_SECONDS of starting, MOST_EARLY_DEATHS times
 # in a row.

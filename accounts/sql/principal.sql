@@ -241,13 +241,10 @@ DECLARE
     as_service boolean := is_service();
     every_one boolean := as_service OR in_person();
     tenant uuid := active_tenant();
-    named uuid := nullif(current_setting('partkeep.user_id', true), '');
-    runs_platform boolean;
 BEGIN
-    SELECT is_platform_admin INTO runs_platform FROM accounts_user WHERE id = p_user AND (as_service OR (id = named AND is_active));
-    IF NOT FOUND THEN
+    IF NOT coalesce(as_service OR p_user = caller_id(), false) THEN
         RETURN '{}';
-    ELSIF runs_platform THEN
+    ELSIF EXISTS (SELECT FROM accounts_user WHERE id = p_user AND is_platform_admin) THEN
         RETURN ARRAY(SELECT id FROM accounts_tenant WHERE every_one OR id = tenant);
     END IF;
     RETURN ARRAY(

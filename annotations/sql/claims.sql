@@ -52,6 +52,7 @@ BEGIN
     RETURN NEXT;
 END $$;
 
+-- Most claims come with no part open, and this finds that out with one look-up.
 -- The sub-select hides the state from the planner, which would read the whole index of active assignments if that
 -- was small when last analyzed. Unlike a bitmap scan, a plain one skips the entries of parts that were submitted.
 CREATE OR REPLACE FUNCTION has_open_part(p_annotator uuid) RETURNS boolean

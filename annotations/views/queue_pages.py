@@ -165,7 +165,7 @@ def withdraw_all(request: HttpRequest, actor: Actor) -> HttpResponse:
 @action(perms.QUEUE_OWN_CLAIM)
 def hand_back(request: HttpRequest, actor: Actor, id: UUID) -> HttpResponse:
     part = find(actor, Part, pk=id)
-    with reporting(request, f"Handed back {part.name}. The queue won't offer you this file again."):
+    with reporting(request, f"Handed back {part.name}. The queue won't offer it to you again."):
         queue.hand_back(
             actor=actor,
             part=part,

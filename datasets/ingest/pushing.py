@@ -37,9 +37,9 @@ from datasets.vocabulary.labels import Classes, Instances
 
 Outcome = Literal["upload", "stored", "created", "replaced", "updated", "unchanged", "refused"]
 # The statuses in which a part accepts pushed pre-labels: nobody has started labelling it.
+TAKES_PRE_LABELS = {Status.UNANNOTATED, Status.PRE_LABELED}
 # How the error from the SQL function `reported_as_broken` begins.
 _REPORTED_AS_BROKEN = "An annotator reported"
-TAKES_PRE_LABELS = {Status.UNANNOTATED, Status.PRE_LABELED}
 
 
 @dataclass(frozen=True)

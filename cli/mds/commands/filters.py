@@ -42,7 +42,9 @@ OPTIONS: dict[str, Any] = {
     "pushed_from": _text("--pushed-from", "YYYY-MM-DD", "Pushed on this day or later."),
     "pushed_to": _text("--pushed-to", "YYYY-MM-DD", "Pushed on this day or earlier."),
     "submitted_from": _text(
-        "--submitted-from", "YYYY-MM-DD", "Submitted on this day or later, by any --annotator."
+        "--submitted-from",
+        "YYYY-MM-DD",
+        "Submitted on this day or later. With --annotator, by them.",
     ),
     "submitted_to": _text("--submitted-to", "YYYY-MM-DD", "Submitted on this day or earlier."),
 }

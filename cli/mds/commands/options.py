@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option, echo
+from typer import Option
 
+from mds.commands.output import warn
 from mds.errors import MdsError
 
 if TYPE_CHECKING:
@@ -48,8 +49,9 @@ def filters(
         "tag": tags,
         "feature_types": features,
     }
-    for name in (name for name, value in given.items() if value == ""):
-        echo(f"--{name.replace('_', '-')} is empty, so it filters nothing.", err=True)
+    for name, value in given.items():
+        if value == "":
+            warn(f"--{name.replace('_', '-')} is empty, so it filters nothing.")
     return {name: value for name, value in given.items() if value}
 
 
