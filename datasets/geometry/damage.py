@@ -52,6 +52,9 @@ def affects_shape(reader: Any, text: bytes) -> bool:
     if _lacks_a_solid_or_its_place(reader, text):
         return True
     model, process = reader.Model(), reader.WS().TransferReader().TransientProcess()
+    # Checking every record is slow, so skip it if reading and transfer gave not even a warning.
+    if not model.Reports().NbEntities() and process.CheckList(False).IsEmpty(False):
+        return False
     failed = [*_failed(reader.WS().ModelCheckList()), *_failed(process.CheckList(True))]
     if any(_is_shape(model.Value(position)) for position in failed):
         return True

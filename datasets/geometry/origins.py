@@ -9,7 +9,7 @@ from OCP.StepShape import StepShape_Face
 from OCP.StepVisual import StepVisual_TessellatedFace
 from OCP.TopLoc import TopLoc_Location
 
-from datasets.geometry.text import scan_records
+from datasets.geometry.text import likely_faces, scan_records
 
 
 def describe(reader: Any, text: bytes, faces: list[Any]) -> list[dict[str, Any]]:
@@ -25,20 +25,19 @@ def describe(reader: Any, text: bytes, faces: list[Any]) -> list[dict[str, Any]]
     # The kernel's `Number` method returns 0, so record numbers come from the text: the model's i-th
     # entity is the file's i-th record. Entities are matched by `id()`, which is stable as long as
     # `fetched` keeps a reference to each.
-    records, likely = scan_records(text)
-    if len(records) != model.NbEntities():
-        records, likely = [], []
+    count, records = likely_faces(text)
     # Fetching an entity is slow, so first try only the records that look like faces.
-    fetched = {position: model.Value(position) for position in likely}
+    fetched = _fetch(model, count, records)
     known = _by_slot(process, unplaced, fetched.values())
     if not all(slot in known for slot in every_slot):
-        fetched = {position: model.Value(position) for position in range(1, len(records) + 1)}
+        records = dict(enumerate(scan_records(text)[0], start=1))
+        fetched = _fetch(model, len(records), records)
         known = _by_slot(process, unplaced, map(process.Mapped, range(1, process.NbMapped() + 1)))
     entities = [
         known.get(slot) or transfer.EntityFromShapeResult(unplaced.FindKey(slot), 1)
         for slot in every_slot
     ]
-    numbers = {id(entity): records[position - 1] for position, entity in fetched.items()}
+    numbers = {id(entity): records[position] for position, entity in fetched.items()}
     origins = [{"entity": numbers.get(id(entity)), "name": _name(entity)} for entity in entities]
     return [origins[slot - 1] for slot in slots]
 
@@ -49,6 +48,13 @@ def decoded(string: Any) -> str:
         return str(string.ToCString())
     except UnicodeDecodeError as error:
         return error.object.decode("latin-1")
+
+
+def _fetch(model: Any, record_count: int, positions: Iterable[int]) -> dict[int, Any]:
+    """The entities at these positions. There are none if the kernel has skipped a record."""
+    if record_count != model.NbEntities():
+        return {}
+    return {position: model.Value(position) for position in positions}
 
 
 def _by_slot(process: Any, unplaced: Any, entities: Iterable[Any]) -> dict[int, Any]:

@@ -2,8 +2,9 @@
 
 import json
 import logging
+import math
 import os
-import selectors
+import select
 import signal
 import subprocess
 import sys
@@ -149,6 +150,7 @@ def _ask(
     child: subprocess.Popen[bytes], step: IO[bytes], seconds: float, wants: str
 ) -> tuple[dict[str, Any], list[bytes]]:
     pipes = _Pipes(child, seconds)
+    pipes.slow_at = time.monotonic() + _SLOW_SECONDS
     limits = {
         "unpacked_limit": settings.MAX_UNPACKED_BYTES,
         "face_limit": settings.MAX_FACES,
@@ -220,6 +222,7 @@ class _Pipes:
         self.to_child, self.from_child = child.stdin.fileno(), child.stdout.fileno()
         self.pid = child.pid
         self.deadline = time.monotonic() + seconds
+        self.slow_at = math.inf
         os.set_blocking(self.to_child, False)
 
     def send(self, frame: bytes) -> None:
@@ -227,7 +230,7 @@ class _Pipes:
         # A child that stopped reading may have said why.
         with suppress(BrokenPipeError):
             while rest:
-                self._wait(self.to_child, selectors.EVENT_WRITE)
+                self._wait(self.to_child, select.POLLOUT)
                 with suppress(BlockingIOError):
                     rest = rest[os.write(self.to_child, rest) :]
 
@@ -240,7 +243,7 @@ class _Pipes:
     def _read(self, size: int) -> bytes:
         chunks = []
         while size:
-            self._wait(self.from_child, selectors.EVENT_READ)
+            self._wait(self.from_child, select.POLLIN)
             if not (chunk := os.read(self.from_child, min(size, CHUNK))):
                 raise _Broken
             chunks.append(chunk)
@@ -248,14 +251,16 @@ class _Pipes:
         return b"".join(chunks)
 
     def _wait(self, descriptor: int, event: int) -> None:
-        with selectors.DefaultSelector() as selector:
-            selector.register(descriptor, event)
-            while (left := self.deadline - time.monotonic()) > 0:
-                if selector.select(min(left, MEMORY_CHECK_SECONDS)):
-                    return
-                if sys.platform != "linux" and _is_too_large(self.pid):
-                    raise _TooLarge
-            raise _TimedOut
+        (waiting := select.poll()).register(descriptor, event)
+        while (left := self.deadline - time.monotonic()) > 0:
+            if waiting.poll(1000 * min(left, MEMORY_CHECK_SECONDS)):
+                return
+            if sys.platform != "linux" and _is_too_large(self.pid):
+                raise _TooLarge
+            if time.monotonic() > self.slow_at:
+                self.slow_at = math.inf
+                threading.Thread(target=_keep_one_ready, daemon=True).start()
+        raise _TimedOut
 
 
 def _is_too_large(pid: int) -> bool:
@@ -279,12 +284,9 @@ def borrow() -> Iterator[Reader]:
         reader = _idle.pop()
     except IndexError:
         reader = Reader()
-    (timer := threading.Timer(_SLOW_SECONDS, _keep_one_ready)).daemon = True
-    timer.start()
     try:
         yield reader
     finally:
-        timer.cancel()
         _idle.append(reader)
 
 

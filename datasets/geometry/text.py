@@ -18,6 +18,9 @@ RECORD = re.compile(
     rb"#(\d++)\s*+=\s*+(ADVANCED_FACE|FACE_SURFACE|(?:COMPLEX_)?TRIANGULATED_FACE|\(|)",
     re.IGNORECASE,
 )
+_FACE_RECORD = re.compile(
+    rb"=\s*+(?:ADVANCED_FACE|FACE_SURFACE|(?:COMPLEX_)?TRIANGULATED_FACE|\()", re.IGNORECASE
+)
 START = re.compile(rb"(?:\s|/\*.*?\*/)*+ISO-10303-21\s*;", re.DOTALL)
 END = b"END-ISO-10303-21"
 HEADER_BYTES = 4096
@@ -45,6 +48,21 @@ def scan_records(text: bytes) -> tuple[list[int], list[int]]:
     found = RECORD.findall(without_prose(text))
     likely = [position for position, (_, kind) in enumerate(found, start=1) if kind]
     return [int(number) for number, _ in found], likely
+
+
+def likely_faces(text: bytes) -> tuple[int, dict[int, int]]:
+    """Counts the records, and gives the `#` number of each likely face by its 1-based position.
+
+    It is much quicker than `scan_records`. In a damaged file, the count may be too high.
+    """
+    plain, numbers, position, counted_to = without_prose(text), {}, 0, 0
+    for face in _FACE_RECORD.finditer(plain):
+        position += plain.count(b"=", counted_to, face.end())
+        number = plain[plain.rfind(b"#", counted_to, face.start()) + 1 : face.start()].strip()
+        if number.isdigit():
+            numbers[position] = int(number)
+        counted_to = face.end()
+    return position + plain.count(b"=", counted_to), numbers
 
 
 def records_named(text: bytes, types: bytes = rb"") -> dict[int, bytes]:

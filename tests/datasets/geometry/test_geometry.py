@@ -9,6 +9,7 @@ import sys
 import threading
 import zipfile
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -292,6 +293,7 @@ def test_records_are_found_outside_strings_and_comments_alone():
     step = b"""#7 = POINT('#1=ADVANCED_FACE(', 'it''s /*'); /* #2=X('); */
         #3=advanced_face('a'); #9 /* here */ = /* too */ ( A() B() ); #4=FACE_SURFACE(#3);"""
     assert text.scan_records(step) == ([7, 3, 9, 4], [2, 3, 4])
+    assert text.likely_faces(step) == (4, {2: 3, 3: 9, 4: 4})
 
 
 def test_strings_and_comments_are_found_wherever_the_last_comment_is():
@@ -301,3 +303,19 @@ def test_strings_and_comments_are_found_wherever_the_last_comment_is():
     )
     for step in (b"".join(choose(pieces, k=12)) for _ in range(500)):
         assert text.without_prose(step) == text.PROSE.sub(b" ", step)
+
+
+def test_a_slow_file_has_another_kernel_started_for_the_next_one(reader, step, monkeypatch):
+    started = threading.Event()
+    monkeypatch.setattr("datasets.geometry.reader._keep_one_ready", started.set)
+    read(reader, step)
+    assert not started.is_set()
+
+    monkeypatch.setattr("datasets.geometry.reader._SLOW_SECONDS", 0)
+    reader.child.send_signal(signal.SIGSTOP)
+    with ThreadPoolExecutor(1) as pool:
+        reading = pool.submit(read, reader, step)
+        was_started = started.wait(30)
+        reader.child.send_signal(signal.SIGCONT)
+    assert was_started
+    assert reading.result().facts["face_count"]
