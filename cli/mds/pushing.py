@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from mds.files import sha256_of, sha256_with_other_line_ends
 from mds.progress import Bar, bar
 from mds.transfers import Transfers, with_fresh_url
 
-BATCH_FILES, BATCH_BYTES, BATCH_LABELS = 100, 64 * 2**20, 60_000
+BATCH_FILES, BATCH_BYTES, BATCH_LABELS = 200, 64 * 2**20, 60_000
 STALLED_SECONDS = 60
 _NAMES_IN_A_URL = 15
 NOT_UPLOADED = "The file has not been uploaded."
@@ -96,9 +97,13 @@ class _Pusher:
     def push(self, batch: list[File]) -> Iterator[Result]:
         files = {file.part_id: file for file in batch}
         described = {each["part_id"]: each for each in self.transfers.each(_describe, batch)}
-        plans = self._send("uploads", list(described.values()))
+        answer = self._send("uploads", list(described.values()))
+        plans = answer["results"]
         # Files with the same content share a URL, and one upload serves them all.
         uploads = {described[plan["part_id"]]["sha256"]: plan for plan in plans if plan["url"]}
+        paths = {sha256: files[plan["part_id"]].path for sha256, plan in uploads.items()}
+        bundled = self._upload_bundle(answer.get("bundle"), paths)
+        uploads = {sha256: plan for sha256, plan in uploads.items() if sha256 not in bundled}
         self.progress.advance(len(batch) - len(uploads))
 
         def upload(plan: dict[str, Any]) -> str:
@@ -114,8 +119,19 @@ class _Pusher:
                 file = files[plan["part_id"]]
                 labelled = {"labels": file.labels, "labels_by_name": file.labels_by_name}
                 ready.append({**entry, **labelled, "instances": file.instances, **file.values})
-        for added in self._send("parts", ready) if ready else []:
+        for added in self._send("parts", ready, bundled)["results"] if ready else []:
             yield Result(**{name: added[name] for name in Result.__annotations__ if name in added})
+
+    def _upload_bundle(self, bundle: dict[str, Any] | None, paths: dict[str, Path]) -> list[str]:
+        """Uploads the small files in one request, and returns their hashes.
+
+        If that fails, it returns none, so that each file gets a try and a message of its own.
+        """
+        if bundle:
+            with suppress(MdsError, OSError):
+                self.transfers.upload(bundle["url"], *(paths[each] for each in bundle["sha256"]))
+                return list(bundle["sha256"])
+        return []
 
     def _upload(self, url: str, file: File, entry: dict[str, Any]) -> str:
         """Uploads one file. Returns the error message, or an empty string on success."""
@@ -123,7 +139,7 @@ class _Pusher:
             with_fresh_url(
                 lambda url: self.transfers.upload(url, file.path),
                 url,
-                renew=lambda: self._send("uploads", [entry])[0]["url"],
+                renew=lambda: self._send("uploads", [entry])["results"][0]["url"],
             )
         except MdsError as error:
             return str(error)
@@ -131,13 +147,13 @@ class _Pusher:
             self.progress.advance()
         return ""
 
-    def _send(self, step: str, files: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        body = {"files": files, **asdict(self.options)}
+    def _send(self, step: str, files: list[dict[str, Any]], bundle: Sequence[str] = ()) -> Any:
+        body = {"files": files, "bundle": bundle, **asdict(self.options)}
         # An older server warns of a field that it doesn't know.
-        for name in ("labels_from_colours", "explode", "hold"):
+        for name in ("labels_from_colours", "explode", "hold", "bundle"):
             if not body[name]:
                 del body[name]
-        return list(self.client.post(project_path(self.project, step), body)["results"])
+        return self.client.post(project_path(self.project, step), body)
 
 
 def _describe(file: File) -> dict[str, Any]:
@@ -161,6 +177,7 @@ def wait(
         return [part for part in found if part["part_id"] in part_ids]
 
     left, moved_at = len(part_ids), time.monotonic()
+    began, at_first = moved_at, 0
     with bar("Reading", left) as progress:
         while remaining := len(parts(processing=True)):
             if remaining != left:
@@ -172,9 +189,15 @@ def wait(
                 if not _has_worker(client):
                     on_stall()
                     moved_at = float("inf")
-            # Each poll lists every waiting part, so poll less often when many remain.
-            time.sleep(min(0.1 + remaining / 100, 10))
+            at_first = at_first or remaining
+            time.sleep(_pause(time.monotonic() - began, at_first - remaining, remaining))
     return parts(failed=True)
+
+
+def _pause(waited: float, done: int, remaining: int) -> float:
+    """Each poll lists every waiting part, so wait for most of the time that they should take."""
+    expected = waited * remaining / max(done, 1)
+    return 0.1 + min(0.8 * expected, remaining / 100, 2 + 2 * waited, 10)
 
 
 def warnings_of(client: Client, project: str, part_ids: Sequence[str]) -> dict[str, str]:

@@ -1,8 +1,10 @@
 """Uploads to and downloads from signed URLs. The API key or token is never sent to them."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Self, TypeVar
@@ -42,12 +44,18 @@ class Transfers:
     def each(self, work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         return self.pool.map(work, items)
 
-    def upload(self, url: str, path: Path) -> None:
+    def upload(self, url: str, path: Path, *more: Path) -> None:
+        """Sends a file, or several end to end."""
+
+        def chunks() -> Generator[bytes]:
+            for each in (path, *more):
+                with each.open("rb") as file:
+                    yield from iter(partial(file.read, 2**18), b"")
+
         def attempt() -> None:
-            size = {"Content-Length": str(path.stat().st_size)}
-            with path.open("rb") as file:
-                content = self._until_stopped(iter(lambda: file.read(2**18), b""))
-                _check(self.http.put(url, content=content, headers=size))
+            size = {"Content-Length": str(sum(each.stat().st_size for each in (path, *more)))}
+            with closing(chunks()) as content:
+                _check(self.http.put(url, content=self._until_stopped(content), headers=size))
 
         retrying(attempt, target="the file store")
 

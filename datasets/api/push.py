@@ -1,5 +1,4 @@
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any, get_args
 
 from drf_spectacular.utils import extend_schema
@@ -106,29 +105,59 @@ class PushResults(serializers.Serializer[None]):
     results = PushResult(many=True)
 
 
+class UploadBundle(serializers.Serializer[None]):
+    url = serializers.CharField()
+    sha256 = serializers.ListField(child=serializers.CharField(), help_text="Its files, in order.")
+
+
+class UploadPlan(PushResults):
+    bundle = UploadBundle(
+        allow_null=True, help_text="Small files that may be PUT end to end, in one request."
+    )
+
+
+class UploadedPush(Push):
+    bundle = serializers.ListField(
+        child=serializers.CharField(),
+        max_length=LARGEST_BATCH,
+        required=False,
+        help_text="The `sha256` list of the first step's `bundle`, if that was uploaded.",
+    )
+
+
 class PushStep(ProjectEndpoint):
     needs = {"POST": (perms.PARTS_OWN_CREATE,)}
+    _shape = Push
 
     def run(self, step: Callable[..., list[pushing.Result]]) -> Response:
-        project, body = self.project, self.body(Push)
-        files = [pushing.File(**file) for file in body.pop("files")]
-        results = step(
-            actor=self.actor, project=project, files=files, options=pushing.Options(**body)
-        )
+        return self._answer(step(**self._arguments()))
+
+    def _arguments(self) -> dict[str, Any]:
+        project, body = self.project, self.body(self._shape)
+        arguments = {"bundle": body.pop("bundle")} if "bundle" in body else {}
+        arguments["files"] = [pushing.File(**file) for file in body.pop("files")]
+        return dict(arguments, actor=self.actor, project=project, options=pushing.Options(**body))
+
+    def _answer(self, results: list[pushing.Result], **more: Any) -> Response:
         for result in results:
             result.url = result.url and self.request.build_absolute_uri(result.url)
-        return Response({"results": [asdict(result) for result in results]})
+        return Response({"results": [vars(result) for result in results], **more})
 
 
 class Uploads(PushStep):
-    @extend_schema(request=Push, responses=PushResults)
+    @extend_schema(request=Push, responses=UploadPlan)
     def post(self, request: Request, project: str) -> Response:
         """The first step of a push. PUT each file whose outcome is `upload` to its `url`."""
-        return self.run(pushing.plan_uploads)
+        plan = pushing.plan_push(**self._arguments())
+        if plan.bundle:
+            plan.bundle["url"] = request.build_absolute_uri(plan.bundle["url"])
+        return self._answer(plan.results, bundle=plan.bundle)
 
 
 class PushedParts(PushStep):
-    @extend_schema(request=Push, responses=PushResults)
+    _shape = UploadedPush
+
+    @extend_schema(request=UploadedPush, responses=PushResults)
     def post(self, request: Request, project: str) -> Response:
         """The second step of a push: check the uploads' hashes, and add the parts."""
         return self.run(pushing.add_parts)

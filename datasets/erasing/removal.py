@@ -36,7 +36,7 @@ from datasets.models import (
     SnapshotItem,
     StandIn,
 )
-from datasets.models.blobs import BULKY, key_prefix
+from datasets.models.blobs import BULKY
 from datasets.storage import store
 from datasets.versioning import snapshots
 
@@ -202,8 +202,7 @@ def _remove_files(erasure_id: str) -> None:
         staging.lock_files(workspace.pk, exclusive=True)
         again = Blob.objects.filter(workspace=workspace, sha256__in=hashes).defer(*BULKY)
         pushed_since = {key for b in again for key in b.all_keys}
-        uploads = store().list(staging.PREFIX + key_prefix(workspace.tenant_id, workspace.pk))
-        staged = [each.key for each in uploads if each.key.rpartition("/")[2] in hashes]
+        staged = staging.uploads_that_may_hold(workspace, hashes)
         for key in {*erasure.stored_keys, *staged} - pushed_since:
             store().delete(key)
         # A download that was under way during the first transaction may have been audited since.

@@ -4,6 +4,8 @@ import hashlib
 import tempfile
 from collections.abc import Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
 from uuid import UUID
 
 from django.conf import settings
@@ -11,10 +13,12 @@ from django.db import transaction
 
 from accounts.access.actor import Actor
 from accounts.access.mirror import visible
+from accounts.models import Workspace
 from accounts.plumbing import locks
+from datasets.files.bundles import Bundle, Opener
 from datasets.geometry import kinds
 from datasets.models import Blob
-from datasets.models.blobs import BULKY
+from datasets.models.blobs import BULKY, key_prefix
 from datasets.storage import MissingFile, store
 from datasets.storage.base import CHUNK
 
@@ -43,6 +47,13 @@ def stored(actor: Actor, workspace_id: UUID, hashes: Iterable[str]) -> dict[str,
     return {blob.sha256: blob for blob in blobs.defer(*BULKY)}
 
 
+def uploads_that_may_hold(workspace: Workspace, hashes: Collection[str]) -> list[str]:
+    """The keys of anyone's unfinished uploads of these files, and of every bundle."""
+    uploads = store().list(PREFIX + key_prefix(workspace.tenant_id, workspace.pk))
+    names = {each.key: each.key.rpartition("/")[2] for each in uploads}
+    return [key for key, name in names.items() if name in hashes or name.startswith(Bundle.PREFIX)]
+
+
 def lock_files(workspace_id: UUID, *, exclusive: bool = False) -> None:
     """Locks a workspace's files until the transaction ends.
 
@@ -53,7 +64,7 @@ def lock_files(workspace_id: UUID, *, exclusive: bool = False) -> None:
 
 
 def accept(
-    actor: Actor, workspace_id: UUID, hashes: Collection[str]
+    actor: Actor, workspace_id: UUID, hashes: Collection[str], bundle: Bundle | None = None
 ) -> tuple[dict[str, Blob], dict[str, str]]:
     """Verifies the staged uploads with these hashes, and stores them as `Blob`s.
 
@@ -65,22 +76,29 @@ def accept(
         Blob(tenant=actor.tenant, workspace_id=workspace_id, sha256=sha256)
         for sha256 in sorted(set(hashes) - stored(actor, workspace_id, hashes).keys())
     ]
-    keys = [staging_key(actor, workspace_id, blob.sha256) for blob in arriving]
-    with ThreadPoolExecutor(TRANSFERS_AT_ONCE) as pool:
-        outcomes = list(pool.map(_verify_and_store, arriving, keys))
+    keys = {blob.sha256: staging_key(actor, workspace_id, blob.sha256) for blob in arriving}
+    with ExitStack() as stack:
+        bundled: dict[str, Opener] = {}
+        if bundle:
+            keys[bundle.name] = staging_key(actor, workspace_id, bundle.name)
+            bundled = stack.enter_context(bundle.unpacked(keys[bundle.name]))
+        uploads = [bundled.get(b.sha256) or partial(store().open, keys[b.sha256]) for b in arriving]
+        with ThreadPoolExecutor(TRANSFERS_AT_ONCE) as pool:
+            outcomes = list(pool.map(_verify_and_store, arriving, uploads))
     problems = {b.sha256: why for b, why in zip(arriving, outcomes, strict=True) if why}
     Blob.objects.bulk_create(
         [blob for blob in arriving if blob.sha256 not in problems], ignore_conflicts=True
     )
+    used = [key for name, key in keys.items() if name not in bundled]
     # A lambda, because Django logs a failed callback's `__qualname__`, which a `partial` lacks.
-    transaction.on_commit(lambda: store().delete_all(keys), robust=True)
+    transaction.on_commit(lambda: store().delete_all(used), robust=True)
     blobs = stored(actor, workspace_id, hashes)
     if unseen := [b.sha256 for b in arriving if b.sha256 not in {*problems, *blobs}]:
         blobs |= {blob.sha256: blob for blob in Blob.objects.raw(_UPLOADED, [workspace_id, unseen])}
     return blobs, problems
 
 
-def _verify_and_store(blob: Blob, key: str) -> str:
+def _verify_and_store(blob: Blob, open_upload: Opener) -> str:
     """Checks an upload's size and hash, and stores it. Returns an error message, or "" if none.
 
     It stores the local copy that it hashed, because the upload URL could still overwrite the staged
@@ -89,7 +107,7 @@ def _verify_and_store(blob: Blob, key: str) -> str:
     digest, blob.size = hashlib.sha256(), 0
     with tempfile.SpooledTemporaryFile(CHUNK) as copy:
         try:
-            with store().open(key) as staged:
+            with open_upload() as staged:
                 while chunk := staged.read(CHUNK):
                     blob.size += len(chunk)
                     if blob.size > settings.MAX_FILE_BYTES:

@@ -28,6 +28,7 @@ from accounts.rls import call
 from datasets.catalogue import history
 from datasets.catalogue.filters import parts_of
 from datasets.files import staging
+from datasets.files.bundles import Bundle
 from datasets.ingest import label_imports, namesakes, revisions, tasks
 from datasets.models import Blob, LabelImport, Part, PendingPush, Project, Status
 from datasets.names import composed, validate_part_name
@@ -87,15 +88,27 @@ class Result:
     is_pending: bool = False
 
 
+@dataclass
+class Plan:
+    results: list[Result]
+    # A `url`, and the `sha256` of each file to upload there, in order.
+    bundle: dict[str, Any] | None = None
+
+
 def plan_uploads(
     *, actor: Actor, project: Project, files: Sequence[File], options: Options
 ) -> list[Result]:
     """For each file: a URL to upload it to, or that it is stored already, or why it is refused."""
+    return plan_push(actor=actor, project=project, files=files, options=options).results
+
+
+def plan_push(*, actor: Actor, project: Project, files: Sequence[File], options: Options) -> Plan:
+    """`plan_uploads`, with a bundle that can be uploaded in place of its small files."""
     push = _Push(actor, project, files, options)
     files = [push.as_stored(file) for file in files]
     known = staging.stored(actor, project.workspace_id, [file.sha256 for file in files])
-    results = []
-    for file in files:
+    results, wanted = [], {}
+    for sent, file in zip(push.files, files, strict=True):
         try:
             push.check(file)
         except Refusal as refusal:
@@ -106,20 +119,32 @@ def plan_uploads(
         else:
             url = staging.upload_url(actor, project.workspace_id, file.sha256, file.size)
             results.append(Result(file.part_id, "upload", url=url))
+            wanted[sent.sha256] = sent.size
+    plan = Plan(results)
+    if len((bundle := Bundle.of_small_files(wanted)).sizes) > 1:
+        url = staging.upload_url(actor, project.workspace_id, bundle.name, bundle.size)
+        plan.bundle = {"url": url, "sha256": list(bundle.sizes)}
     if urls := sum(result.url is not None for result in results):
         expires_at = timezone.now() + timedelta(seconds=staging.UPLOAD_SECONDS)
         details = {"files": urls, "expires_at": expires_at, "signer": store().signer}
         audit.record(actor, "upload.signed", project, **details)
-    return results
+    return plan
 
 
 @transaction.atomic
 def add_parts(
-    *, actor: Actor, project: Project, files: Sequence[File], options: Options
+    *,
+    actor: Actor,
+    project: Project,
+    files: Sequence[File],
+    options: Options,
+    bundle: Sequence[str] = (),
 ) -> list[Result]:
+    """`bundle` has the hashes of the files that were uploaded as one, in order."""
     push = _Push(actor, project, files, options)
     hashes = {push.as_stored(file).sha256 for file in files}
-    blobs, problems = staging.accept(actor, project.workspace_id, hashes)
+    bundled = Bundle.named_by(bundle, {f.sha256: f.size for f in files}) if bundle else None
+    blobs, problems = staging.accept(actor, project.workspace_id, hashes, bundled)
     return _add(push, blobs, problems)
 
 

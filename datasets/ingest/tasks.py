@@ -12,7 +12,7 @@ from accounts.plumbing.job_queue import enqueue
 from datasets.ingest import processing
 
 # A job's overhead is about that of reading a small part, so each job takes many parts.
-PARTS_PER_JOB = 25
+PARTS_PER_JOB = 50
 # Split even a small push into about this many jobs, so that workers share it.
 FEWEST_JOBS = 4
 ATTEMPTS = 8

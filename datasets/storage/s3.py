@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
@@ -10,13 +11,14 @@ from typing import IO, TYPE_CHECKING, Any
 
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
+from botocore.utils import determine_content_length
 from django.core.files import File
 from django.core.files.base import ContentFile
 from storages.backends.s3 import S3Storage
 from storages.utils import clean_name
 
 from accounts.errors import Unavailable
-from datasets.storage.base import MissingFile, Store, Stored, content_type, disposition
+from datasets.storage.base import CHUNK, MissingFile, Store, Stored, content_type, disposition
 from datasets.storage.reader import StreamedFile
 
 if TYPE_CHECKING:
@@ -77,6 +79,7 @@ class S3Store(Store, S3Storage):  # type: ignore[misc]
         self.client: S3Client = self.connection.meta.client
         for call in CHECKSUMMED_CALLS:
             self.client.meta.events.register(f"before-sign.s3.{call}", _use_content_md5)
+        self.client.meta.events.register("before-sign.s3.PutObject", _send_small_body_at_once)
 
     @cached_property
     def connection(self) -> Any:
@@ -200,6 +203,12 @@ class S3Store(Store, S3Storage):  # type: ignore[misc]
 
     def _address(self, name: str) -> dict[str, Any]:
         return {"Bucket": self.bucket_name, "Key": self._key(name)}
+
+
+def _send_small_body_at_once(request: Any, **event: Any) -> None:
+    """boto3 would first ask whether the bucket wants the body, which takes a round trip."""
+    if (determine_content_length(request.data) or math.inf) <= CHUNK:
+        del request.headers["Expect"]
 
 
 def _use_content_md5(request: Any, **event: Any) -> None:

@@ -65,6 +65,8 @@ def push(site, s3, work, count):
     spent = {
         name: 1000 * (now - before[name]) / count for name, now in cpu_seconds(site, s3).items()
     }
+    # The machine's speed drifts, so the bare loop runs on either side of the push.
+    bare = (bare + seconds(site.script, "bare", "mesh", folder)) / 2
     return count / ours, count / bare, spent, project
 
 

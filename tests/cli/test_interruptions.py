@@ -53,9 +53,11 @@ def drop(request):
     raise httpx.ReadError("Connection reset")
 
 
-@pytest.mark.parametrize(
-    "fault", [drop, lambda _: httpx.Response(503), lambda _: httpx.Response(403)]
-)
+def expire(request):
+    return httpx.Response(403)
+
+
+@pytest.mark.parametrize("fault", [drop, lambda _: httpx.Response(503), expire])
 def test_a_dropped_line_a_busy_store_and_an_expired_url_are_ridden_out(client, line, folder, fault):
     def first_time(request):
         same = [
@@ -66,7 +68,34 @@ def test_a_dropped_line_a_busy_store_and_an_expired_url_are_ridden_out(client, l
     line.fault = first_time
     assert push(client, folder) == ["created"] * 3
     assert pull(client, folder.parent / "out").downloaded == 3
-    assert len(line.requests) == 12
+    # A refused bundle is not signed again. Its files then go one by one.
+    assert len(line.requests) == 6 + (7 if fault is expire else 2)
+
+
+def test_small_files_go_in_one_request_and_a_large_one_in_its_own(client, line, folder):
+    (folder / "large.step").write_bytes(b" " * 2**20)
+    assert push(client, folder) == ["created"] * 4
+    assert len(line.requests) == 2
+
+
+def test_a_file_that_grows_during_a_push_does_not_stop_the_others(client, folder, monkeypatch):
+    def describe_and_grow(file, describe=pushing._describe):
+        described = describe(file)
+        if file.part_id == "a":
+            file.path.write_bytes(file.path.read_bytes() + b"more")
+        return described
+
+    monkeypatch.setattr(pushing, "_describe", describe_and_grow)
+    assert push(client, folder) == ["refused", "created", "created"]
+
+
+@pytest.mark.parametrize("parts_a_second", [1, 30, 100, 400])
+def test_waiting_ends_soon_after_the_last_part_however_fast_the_workers_are(parts_a_second):
+    parts, waited, polls = 2000, 0, 0
+    while (done := int(waited * parts_a_second)) < parts:
+        waited, polls = waited + pushing._pause(waited, done, parts - done), polls + 1
+    assert waited - parts / parts_a_second < 0.2
+    assert polls < 10 + waited / 2
 
 
 def test_an_interrupted_push_resumes_without_sending_anything_twice(

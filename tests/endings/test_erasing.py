@@ -14,9 +14,10 @@ from datasets.models import Erasure, Part, Snapshot, StandIn
 from datasets.storage import store
 from datasets.vocabulary.label_sets import BUILT_IN
 from sharing.models import Webhook
+from tests.datasets.ingest import test_bundles
 from tests.endings.steps import erase, tables_with, work
 from tests.support import factories as make
-from tests.support.clients import Api, browser, by_face, ok, refused, run_jobs, sql_as
+from tests.support.clients import Api, browser, by_face, ok, refused, run_jobs, sql_as, transfer
 from tests.support.factories import sample
 
 SECRET, OLD_NAME = "zeppelin bracket", "zeppelin-draft"
@@ -79,6 +80,22 @@ def part(world, project):
 def stored(world):
     keys = [each.key for each in store().list(f"{world.tenant.pk}/{world.workspace.pk}/")]
     return [key for key in keys if any(sha256 in key for sha256 in VERSIONS)]
+
+
+def test_erasing_reaches_uploads_that_were_never_added(world, project, part):
+    engineer, files = Api(world.engineer), {"draft": sample(4).step, "other": b"other"}
+    body = {"files": test_bundles.described(files)}
+    plan = ok(engineer.post(f"/api/projects/{project.slug}/uploads", body))
+    transfer("PUT", plan["bundle"]["url"], b"".join(files.values()))
+    transfer("PUT", plan["results"][1]["url"], b"other")
+    engineer.push(project, {"draft": sample(4).step}, tags={"customer": "acme"})
+
+    erase(world.admin, **ACME)
+
+    left = store().list(f"staging/{world.tenant.pk}/")
+    names = {each.key.rpartition("/")[2] for each in left}
+    assert not any(name.startswith(("bundle", body["files"][0]["sha256"])) for name in names)
+    assert body["files"][1]["sha256"] in names
 
 
 def test_erasing_leaves_no_name_and_no_file_and_keeps_pay(world, project, part):

@@ -276,3 +276,10 @@ def test_keys_that_begin_with_the_buckets_name_are_still_found(s3, key):
         assert plain.size(doubled) is None
     finally:
         plain.delete(doubled)
+
+
+def test_only_a_large_file_waits_for_the_bucket_to_ask_for_it(s3, proxy, key):
+    store = s3.store(endpoint=proxy.endpoint)
+    for content in (b"small", CONTENT):
+        store.write(key, io.BytesIO(content))
+    assert [each.headers["Expect"] for each in proxy.requests] == [None, "100-continue"]
