@@ -7,10 +7,12 @@ same connection, even through a transaction pooler.
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 from uuid import UUID
 
 from django.db import connection, transaction
+from psycopg.sql import quote
 
 from accounts.rls.functions import call
 from accounts.rls.names import ANONYMOUS, SCHEMA, SERVICE, USER
@@ -93,27 +95,39 @@ def call_with_service_access(function: str, *arguments: Any) -> Any:
         with service_access():
             return call(function, *arguments)
     with connection.cursor() as cursor:
-        query = f"{ASSUME}; SELECT {function}({', '.join(['%s'] * len(arguments))})"
-        cursor.execute(query, [*Principal(SERVICE), *arguments])
+        query = f"SELECT {function}({', '.join(['%s'] * len(arguments))})"
+        cursor.execute(f"{_assuming(Principal(SERVICE))}; {query}", arguments)
         cursor.nextset()
         return cursor.fetchone()[0]
 
 
 @contextmanager
 def assume(principal: Principal) -> Iterator[None]:
-    outer, nested = _current.get(), connection.in_atomic_block
+    database: Any = transaction.get_connection()
+    outer, nested = _current.get(), database.in_atomic_block
     token = _current.set(principal)
     try:
+        # The backend in `config.database` sends this along with BEGIN, and then clears it.
+        database.after_begin = _assuming(principal)
         with transaction.atomic():
-            _apply(principal)
+            if database.after_begin:
+                database.after_begin = ""
+                _apply(principal)
             yield
             # Rolling a savepoint back restores the outer principal; releasing it does not.
             if nested and not transaction.get_rollback():
                 _apply(outer)
     finally:
+        database.after_begin = ""
         _current.reset(token)
 
 
 def _apply(principal: Principal) -> None:
     with connection.cursor() as cursor:
-        cursor.execute(ASSUME, principal)
+        cursor.execute(_assuming(principal))
+
+
+@lru_cache(maxsize=1024)
+def _assuming(principal: Principal) -> str:
+    """`ASSUME` with its values filled in. Quoting them for every request would be slow."""
+    return ASSUME % tuple(map(quote, principal))

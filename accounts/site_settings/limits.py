@@ -1,6 +1,5 @@
 """Rate limits. They are counted in the database, so every process shares them."""
 
-import json
 import math
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -11,16 +10,9 @@ from accounts.access.actor import Actor
 from accounts.errors import Throttled
 from accounts.models import RateCounter
 from accounts.models.settings import Tier
-from accounts.rls import call_for_rows, select
+from accounts.rls import call, call_for_rows
 from accounts.site_settings import configuration, time_zones
 from accounts.site_settings.configuration import Key
-
-# Counts a use and reads the limit's most specific value in one round trip, for every claim.
-_SPEND = """
-    SELECT total, seconds_left, (
-        SELECT value FROM resolve_settings(%s, NULL) WHERE key = %s AND tier = ANY(%s) LIMIT 1
-    ) FROM count_against_limit(%s, %s, %s)
-"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +44,11 @@ def declare(
 def spend(actor: Actor, limit: Limit) -> None:
     """Count one use by the caller, and refuse it if that is one too many."""
     actor.spent.append(limit)
-    key, counting = limit.key, (_name(limit, ""), 1, limit.seconds)
-    tiers = [tier.value for tier in key.tiers]
-    [(total, seconds_left, most)] = select(_SPEND, actor.tenant.pk, key.name, tiers, *counting)
-    if total > (key.default if most is None else json.loads(most)):
-        raise Throttled(limit.message, seconds=seconds_left)
+    key, tiers = limit.key, [tier.value for tier in limit.key.tiers]
+    if wait := call(
+        "spend_allowance", actor.tenant.pk, key.name, tiers, key.default, limit.seconds
+    ):
+        raise Throttled(limit.message, seconds=wait)
 
 
 def spend_again(actor: Actor) -> None:

@@ -20,4 +20,14 @@ BEGIN
     RETURNING c.count, least(greatest(ceil(extract(epoch FROM c.resets_at - now())), 1), p_seconds)::integer;
 END $$;
 
-GRANT EXECUTE ON FUNCTION count_against_limit TO partkeep_user, partkeep_service;
+-- Counts one use by the caller. If that is one too many, it returns the seconds until the count resets. The limit
+-- is the most specific value of the setting `p_key` in these tiers, or else `p_default`.
+CREATE OR REPLACE FUNCTION spend_allowance(p_tenant uuid, p_key text, p_tiers text[], p_default integer, p_seconds integer)
+RETURNS integer LANGUAGE plpgsql SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+    RETURN seconds_left FROM count_against_limit(p_key, 1, p_seconds) WHERE total > coalesce(
+        (SELECT value::numeric FROM resolve_settings(p_tenant, NULL) WHERE key = p_key AND tier = ANY(p_tiers) LIMIT 1), p_default
+    );
+END $$;
+
+GRANT EXECUTE ON FUNCTION count_against_limit, spend_allowance TO partkeep_user, partkeep_service;

@@ -25,6 +25,38 @@ BEGIN
     WHERE p.id = p_part;
 END $$;
 
+-- Writes the audit event of the caller's claim or submission, as `accounts.access.audit.record` would in a round
+-- trip of its own. With no credential it writes nothing, because an earlier release's web process then does.
+CREATE OR REPLACE FUNCTION record_caller_event(p_action text, p_part uuid, p_details jsonb, p_credential text, p_address inet)
+RETURNS void LANGUAGE plpgsql SET search_path = partkeep, pg_temp
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off AS $$
+DECLARE
+    caller uuid := nullif(current_setting('partkeep.user_id', true), '');
+    agent uuid := nullif(current_setting('partkeep.agent_id', true), '');
+    part record;
+BEGIN
+    IF p_credential IS NULL THEN
+        RETURN;
+    ELSIF agent IS NOT NULL THEN
+        IF running_agent() IS NULL THEN
+            PERFORM refuse(403, 'The agent has been turned off.');
+        END IF;
+        p_details := p_details || jsonb_build_object('agent', (SELECT name FROM accounts_agent WHERE id = agent));
+    END IF;
+    SELECT name, workspace_id, project_id INTO part FROM datasets_part WHERE id = p_part;
+    IF is_masked_for(caller, part.project_id) THEN
+        p_details := p_details || jsonb_build_object('alias', part_alias(p_part));
+    END IF;
+    INSERT INTO accounts_auditevent (
+        id, created_at, tenant_id, workspace_id, actor_id, actor_name, agent_id,
+        credential, address, action, target_type, target_id, target_name, details
+    ) VALUES (
+        new_id(), clock_timestamp(), active_tenant(), part.workspace_id, caller,
+        coalesce((SELECT email FROM accounts_user WHERE id = caller), 'agent ' || (p_details ->> 'agent')), agent,
+        p_credential, p_address, p_action, 'part', p_part, part.name, p_details
+    );
+END $$;
+
 -- Opens an assignment of each of these locked parts. With no `p_lease_end`, the lease starts when the annotator
 -- opens the part.
 CREATE OR REPLACE FUNCTION begin_assignments(p_parts uuid[], p_action text, p_annotator uuid, p_lease_end timestamptz)

@@ -2,7 +2,8 @@
 
 -- Returns the caller's open part if they have one, or else claims the next waiting part. With a slug, both
 -- come only from that project. No row if nothing is waiting, or `admission_to` stops the caller wherever something is.
-CREATE OR REPLACE FUNCTION claim_part(p_slug text)
+-- The last two arguments go to `record_caller_event`.
+CREATE OR REPLACE FUNCTION claim_part(p_slug text, p_credential text DEFAULT NULL, p_address inet DEFAULT NULL)
 RETURNS TABLE (part uuid, part_name text, workspace uuid, is_new boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -44,6 +45,7 @@ BEGIN
             RETURN;
         END IF;
         is_new := true;
+        PERFORM record_caller_event('part.claimed', part, '{}', p_credential, p_address);
     END IF;
     PERFORM note_activity(project, caller, false);
     IF is_masked_for(caller, project) THEN

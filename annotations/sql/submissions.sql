@@ -141,8 +141,10 @@ BEGIN
     );
 END $$;
 
+-- The last two arguments go to `record_caller_event`.
 CREATE OR REPLACE FUNCTION submit_labels(
-    p_part uuid, p_blob_hash text, p_labels smallint[], p_instances jsonb DEFAULT '[]', p_values jsonb DEFAULT '{}'
+    p_part uuid, p_blob_hash text, p_labels smallint[], p_instances jsonb DEFAULT '[]', p_values jsonb DEFAULT '{}',
+    p_credential text DEFAULT NULL, p_address inet DEFAULT NULL
 ) RETURNS TABLE (version uuid, is_new boolean)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = partkeep, pg_temp AS $$
 DECLARE
@@ -187,6 +189,7 @@ BEGIN
         PERFORM approve_version(version, NULL, 'sampling');
         PERFORM record_system_event('part.approved', p_part, jsonb_build_object('version', version, 'by', 'review.policy'));
     END IF;
+    PERFORM record_caller_event('part.submitted', p_part, jsonb_build_object('version', version), p_credential, p_address);
     is_new := true;
     RETURN NEXT;
 END $$;

@@ -175,12 +175,8 @@ def submit(
     work = numbers, groups, values
     if revision is not None and not _repeats_submission(actor, part, revision, work):
         _current_draft(actor, part, revision, submission_revision)
-    [(version_id, is_new)] = call_for_rows(
-        "submit_labels", part.pk, part.blob_hash, numbers, Jsonb(groups), Jsonb(values)
-    )
-    if is_new:
-        audit.record(actor, "part.submitted", part, version=version_id)
-    return UUID(str(version_id))
+    stored, audited = (numbers, Jsonb(groups), Jsonb(values)), (actor.credential, actor.address)
+    return UUID(str(call("submit_labels", part.pk, part.blob_hash, *stored, *audited)))
 
 
 @transaction.atomic

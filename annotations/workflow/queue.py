@@ -49,13 +49,11 @@ def claim_next(*, actor: Actor, project: str | None = None) -> Part | None:
     if perms.QUEUE_OWN_CLAIM not in actor.permissions:
         raise actor.refusal(perms.QUEUE_OWN_CLAIM)
     limits.spend(actor, CLAIMS)
-    for part_id, name, workspace_id, is_new in call_for_rows("claim_part", project):
-        part = Part.from_db(
+    claimed = call_for_rows("claim_part", project, actor.credential, actor.address)
+    for part_id, name, workspace_id, _ in claimed:
+        return Part.from_db(
             "default", ["id", "workspace_id", "name"], [part_id, workspace_id, name]
         )
-        if is_new:
-            audit.record(actor, "part.claimed", part)
-        return part
     admission.raise_obstacle(actor, project)
     return None
 

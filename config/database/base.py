@@ -14,12 +14,28 @@ class DatabaseWrapper(base.DatabaseWrapper):
         super().__init__(*args, **kwargs)
         self.execute_wrappers.append(raise_refusals)
         self._checked_at = 0.0
+        # SQL to send along with the next BEGIN. `accounts.rls.principal` sets it.
+        self.after_begin = ""
 
     def get_connection_params(self) -> dict[str, Any]:
         params = super().get_connection_params()
         if home := self.settings_dict.get("EMBEDDED"):
             params.update(host=str(embedded.attach(home).socket_dir), port=embedded.PORT)
         return params
+
+    def _set_autocommit(self, autocommit: bool) -> None:
+        if autocommit or not self.after_begin:
+            super()._set_autocommit(autocommit)  # type: ignore[misc]
+            return
+        # psycopg would spend a round trip on BEGIN alone.
+        statements, self.after_begin = f"BEGIN; {self.after_begin}", ""
+        try:
+            with self.wrap_database_errors:
+                self.connection.execute(statements)
+        except BaseException:
+            # Django doesn't yet count this as a transaction, and would never roll it back.
+            self.close()
+            raise
 
     def is_usable(self) -> bool:
         """Spares a busy connection the round trip of Django's check.

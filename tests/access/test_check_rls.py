@@ -34,7 +34,7 @@ DRIFT = {
     "CREATE OR REPLACE FUNCTION in_person() RETURNS boolean LANGUAGE sql AS 'SELECT true'": "in_person() differs from its source",
     "ALTER FUNCTION is_stand_in SECURITY DEFINER": "is_stand_in(uuid) differs from its source",
     "GRANT EXECUTE ON FUNCTION promote_labels TO partkeep_user": "can be executed by partkeep_user, which its source does not",
-    "REVOKE EXECUTE ON FUNCTION claim_part FROM partkeep_user": "claim_part(text) can't be executed by partkeep_user",
+    "REVOKE EXECUTE ON FUNCTION claim_part FROM partkeep_user": "claim_part(text, text, inet) can't be executed by partkeep_user",
     "DROP FUNCTION lease_end": "lease_end(uuid) is missing",
     "CREATE FUNCTION mix_in_gold(uuid) RETURNS int LANGUAGE sql AS 'SELECT 1'": "mix_in_gold(uuid) is left over",
     "CREATE FUNCTION claim_part(int) RETURNS int LANGUAGE sql AS 'SELECT 1'": "claim_part(integer) is left over",

@@ -17,6 +17,7 @@ from accounts.rls import (
     call_for_rows,
     call_with_service_access,
     select,
+    service_access,
 )
 from accounts.rls.principal import NOBODY, assume
 from tests.access import subjects
@@ -218,6 +219,27 @@ def test_the_principal_ends_with_its_transaction(saved_world, team):
     with transaction.atomic(), connection.cursor() as cursor:
         cursor.execute("SELECT current_user, current_setting('partkeep.user_id')")
         assert cursor.fetchone() == ("partkeep_app", "")
+
+
+def test_a_principals_text_stays_text(database):
+    address = "it's 100%s \\'); SET LOCAL ROLE partkeep_service; --"
+    with anonymous_access(address):
+        found = select("SELECT current_user, current_setting('partkeep.address')")
+    assert found == [("partkeep_anon", address)]
+
+
+def test_a_role_that_cannot_be_taken_leaves_no_transaction_open(database):
+    with pytest.raises(ProgrammingError), assume(NOBODY._replace(role="partkeep_owner")):
+        pytest.fail("The block ran.")
+    assert select("SELECT current_user") == [("partkeep_app",)]
+
+
+def test_a_transaction_that_begins_with_its_principal_can_be_rolled_back(database):
+    with service_access():
+        select("SELECT count_against_limit('rolled back', 1, 60)")
+        transaction.set_rollback(True)
+    with service_access():
+        assert select("SELECT FROM accounts_ratecounter WHERE key = 'rolled back'") == []
 
 
 def test_a_single_call_keeps_no_service_access_even_if_it_fails(database):

@@ -8,6 +8,7 @@ import json
 import sys
 from collections import defaultdict
 from contextlib import contextmanager
+from unittest import mock
 
 import django
 
@@ -21,7 +22,6 @@ from django.test import RequestFactory  # noqa: E402
 from accounts.models import User  # noqa: E402
 from accounts.rls import service_access  # noqa: E402
 from accounts.rls.names import USER  # noqa: E402
-from accounts.rls.principal import ASSUME  # noqa: E402
 from config.database import embedded  # noqa: E402
 from datasets.models import Part  # noqa: E402
 from tests.bench import requests  # noqa: E402
@@ -62,20 +62,13 @@ class PersonInProcess(Person):
 @contextmanager
 def unguarded_connection():
     """It is a second connection, as a function plans its statements anew when the role changes."""
-
-    def change_role(execute, sql, params, *rest):
-        if sql == ASSUME and params.role == USER:
-            params = params._replace(role=UNGUARDED)
-        return execute(sql, params, *rest)
-
     with embedded.attach(settings.PARTKEEP_HOME).connect_as_superuser() as db:
         db.execute(f"DROP ROLE IF EXISTS {UNGUARDED}")
         db.execute(f"CREATE ROLE {UNGUARDED} BYPASSRLS IN ROLE {USER}")
         connection = connections["default"].copy()
         connection.settings_dict["USER"] = "postgres"
         try:
-            with connection.execute_wrapper(change_role):
-                yield connection
+            yield connection
         finally:
             connection.close()
             db.execute(f"DROP ROLE {UNGUARDED}")
@@ -86,7 +79,8 @@ def turns(both):
     for _ in range(WARM_UP + SAMPLES):
         for side, connection in enumerate(both):
             connections["default"] = connection
-            yield side
+            with mock.patch("accounts.rls.principal.USER", (USER, UNGUARDED)[side]):
+                yield side
     connections["default"] = both[0]
 
 

@@ -3,10 +3,13 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
+from accounts.access import audit
+from accounts.access.actor import Actor
 from accounts.models import AuditEvent, Setting
+from accounts.rls import acting_as, call
 from annotations import tasks
 from annotations.models import Assignment
-from annotations.workflow import queue
+from annotations.workflow import labelling, queue
 from datasets.models import Part
 from tests.support import factories
 from tests.support.clients import Api, browser, by_face, ok, refused
@@ -67,6 +70,46 @@ def test_an_annotator_gets_their_open_part_again_and_cannot_choose(world, annota
         annotator.put(f"/api/parts/{second.pk}/assignment", {"annotator": world.annotator.pk}), 403
     )
     assert AuditEvent.objects.filter(action="part.claimed", target_id=first.pk).count() == 1
+
+
+def audited(event):
+    return {name: getattr(event, name) for name in [*audit.PLAIN[2:], "details"]}
+
+
+def test_sql_audits_a_claim_and_a_submission_once_and_as_python_would(world):
+    part = factories.Part(project=world.project)
+    actor = world.actor(world.annotator, credential="session:1", address="2001:db8::1")
+    with acting_as(actor):
+        for _ in range(2):
+            queue.claim_next(actor=actor)
+        for _ in range(2):
+            version = labelling.submit(actor=actor, part=part, is_held=True, **LABELS)
+
+    assert list(map(audited, AuditEvent.objects.filter(target_id=part.pk).order_by("id"))) == [
+        audited(audit.event(actor, "part.claimed", part)),
+        audited(audit.event(actor, "part.submitted", part, version=str(version))),
+    ]
+
+
+@pytest.mark.parametrize("is_attended", [True, False])
+def test_an_agents_submission_is_audited_with_its_name(world, is_attended):
+    part = factories.Part(project=world.project)
+    agent = factories.Agent(tenant=world.tenant, role_id="ml_engineer")
+    actor = Actor.of_agent(agent, world.tenant, "test")
+    if is_attended:
+        actor = world.actor(world.engineer, agent=agent)
+    with acting_as(actor):
+        version = labelling.submit(actor=actor, part=part, is_held=True, **LABELS)
+
+    expected = audit.event(actor, "part.submitted", part, version=str(version))
+    assert audited(AuditEvent.objects.get(target_id=part.pk)) == audited(expected)
+
+
+def test_a_claim_by_an_earlier_release_leaves_its_audit_row_to_that_release(world):
+    part = factories.Part(project=world.project)
+    with acting_as(world.actor(world.annotator)):
+        assert call("claim_next_part") == part.pk
+    assert not AuditEvent.objects.filter(target_id=part.pk).exists()
 
 
 def test_an_engineer_has_no_queue(world):
