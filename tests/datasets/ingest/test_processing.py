@@ -94,7 +94,7 @@ def test_more_parts_take_no_more_statements(engineer, project, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("count", "sizes"), [(0, []), (2, [1, 1]), (7, [2, 2, 2, 1]), (125, [25] * 5)]
+    ("count", "sizes"), [(0, []), (2, [1, 1]), (7, [2, 2, 2, 1]), (250, [50] * 5)]
 )
 def test_a_push_is_spread_over_jobs(db, count, sizes):
     tasks.process_later(range(count))
