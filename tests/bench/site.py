@@ -32,6 +32,8 @@ class Site(Installation):
             print(f"Making {self.parts:,} parts.", file=sys.stderr)
             self.script("catalogue", self.parts)
             done.touch()
+        else:
+            self.manage("migrate")
         return self
 
     def person(self, name):
