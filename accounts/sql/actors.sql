@@ -4,53 +4,28 @@
 -- With no tenant named: their home tenant, the default one, or else the first that they joined.
 -- With the prefix of an API key, their roles are cut down to its ceiling.
 CREATE OR REPLACE FUNCTION describe_caller(p_user uuid, p_tenant_slug text, p_key text DEFAULT '') RETURNS json
-LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan
-SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off AS $$
+LANGUAGE plpgsql STABLE SET search_path = partkeep, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
     person record;
     tenant record;
     ceiling jsonb;
-    roles json[];
 BEGIN
     SELECT * INTO person FROM accounts_user WHERE id = p_user AND is_active;
     IF NOT FOUND THEN
         RETURN NULL;
     END IF;
-    -- Nearly every request names a tenant that the user is in, and this finds that without sorting.
-    SELECT t.id, t.slug, t.name INTO tenant FROM accounts_tenant t
-    WHERE t.slug = p_tenant_slug
-      AND (SELECT true FROM accounts_membership WHERE user_id = p_user AND tenant_id = t.id AND ended_at IS NULL LIMIT 1);
+    SELECT t.id, t.slug, t.name INTO tenant
+    FROM accounts_tenant t
+    LEFT JOIN accounts_membership m ON m.tenant_id = t.id AND m.user_id = p_user AND m.ended_at IS NULL
+    WHERE (m.id IS NOT NULL OR person.is_platform_admin)
+    ORDER BY t.slug IS NOT DISTINCT FROM p_tenant_slug DESC, t.id IS NOT DISTINCT FROM person.home_tenant_id DESC,
+        t.slug = 'default' DESC, m.id, t.id
+    LIMIT 1;
     IF NOT FOUND THEN
-        SELECT t.id, t.slug, t.name INTO tenant
-        FROM accounts_tenant t
-        LEFT JOIN accounts_membership m ON m.tenant_id = t.id AND m.user_id = p_user AND m.ended_at IS NULL
-        WHERE (m.id IS NOT NULL OR person.is_platform_admin)
-        ORDER BY t.slug IS NOT DISTINCT FROM p_tenant_slug DESC, t.id IS NOT DISTINCT FROM person.home_tenant_id DESC,
-            t.slug = 'default' DESC, m.id, t.id
-        LIMIT 1;
-        IF NOT FOUND THEN
-            RETURN NULL;
-        END IF;
+        RETURN NULL;
     END IF;
     IF p_key <> '' THEN
         ceiling := (SELECT k.ceiling FROM accounts_apikey k WHERE k.prefix = p_key);
-    END IF;
-    IF ceiling IS NOT NULL THEN
-        roles := ARRAY(SELECT to_json(r) FROM roles_within(p_user, tenant.id, ceiling) r);
-    ELSE
-        roles := ARRAY(
-            SELECT json_build_object(
-                'workspace', m.workspace_id, 'role', m.role_id, 'rank', (SELECT rank FROM accounts_role WHERE name = m.role_id),
-                'projects', m.project_ids, 'paused', m.paused_at IS NOT NULL,
-                'permissions', ARRAY(SELECT permission_id FROM accounts_grant WHERE role_id = m.role_id)
-            )
-            FROM (
-                SELECT workspace_id, role_id, project_ids, paused_at FROM accounts_membership
-                WHERE user_id = p_user AND tenant_id = tenant.id AND ended_at IS NULL
-                UNION ALL
-                SELECT NULL, 'platform_admin', NULL, NULL WHERE person.is_platform_admin
-            ) m
-        );
     END IF;
     RETURN json_build_object(
         'user', to_json(person),
@@ -59,7 +34,20 @@ BEGIN
         'has_authenticator', EXISTS (SELECT FROM accounts_authenticator WHERE user_id = p_user),
         'confined_to', confinement(p_user, tenant.id),
         'aliases', (SELECT json_object_agg(name, alias) FROM accounts_permission WHERE alias <> ''),
-        'roles', roles
+        'roles', CASE WHEN ceiling IS NOT NULL THEN ARRAY(SELECT to_json(r) FROM roles_within(p_user, tenant.id, ceiling) r) ELSE ARRAY(
+            SELECT json_build_object(
+                'workspace', held.workspace_id, 'role', r.name, 'rank', r.rank,
+                'projects', held.project_ids, 'paused', held.paused_at IS NOT NULL,
+                'permissions', ARRAY(SELECT permission_id FROM accounts_grant WHERE role_id = r.name)
+            )
+            FROM (
+                SELECT workspace_id, role_id, project_ids, paused_at FROM accounts_membership
+                WHERE user_id = p_user AND tenant_id = tenant.id AND ended_at IS NULL
+                UNION ALL
+                SELECT NULL, 'platform_admin', NULL, NULL WHERE person.is_platform_admin
+            ) held
+            JOIN accounts_role r ON r.name = held.role_id
+        ) END
     );
 END $$;
 

@@ -3,7 +3,7 @@
 CREATE OR REPLACE FUNCTION id_at(p_time timestamptz) RETURNS uuid
 LANGUAGE plpgsql VOLATILE SET search_path = partkeep, pg_temp AS $$
 DECLARE
-    micros bigint := date_part('epoch', p_time) * 1000000;
+    micros bigint := extract(epoch FROM p_time) * 1000000;
 BEGIN
     RETURN lpad(to_hex(micros / 1000), 12, '0') || '7' || lpad(to_hex(micros % 1000 * 4096 / 1000), 3, '0')
         || right(replace(gen_random_uuid()::text, '-', ''), 16);

@@ -5,6 +5,7 @@ from django.utils import timezone
 
 from accounts.access import audit
 from accounts.access.actor import Actor
+from accounts.errors import Denied
 from accounts.models import AuditEvent, Setting
 from accounts.rls import acting_as, call
 from annotations import tasks
@@ -103,6 +104,14 @@ def test_an_agents_submission_is_audited_with_its_name(world, is_attended):
 
     expected = audit.event(actor, "part.submitted", part, version=str(version))
     assert audited(AuditEvent.objects.get(target_id=part.pk)) == audited(expected)
+
+
+def test_nothing_is_submitted_through_an_agent_that_has_been_turned_off(world):
+    part = factories.Part(project=world.project)
+    actor = world.actor(world.engineer, agent=factories.Agent(tenant=world.tenant, enabled=False))
+    with pytest.raises(Denied, match="turned off"), acting_as(actor):
+        labelling.submit(actor=actor, part=part, is_held=True, **LABELS)
+    assert status(part) == "pre-labeled"
 
 
 def test_a_claim_by_an_earlier_release_leaves_its_audit_row_to_that_release(world):
